@@ -1,0 +1,124 @@
+"""Reading files as people save them: encodings, delimiters, decimal commas and headers."""
+
+import codecs
+import contextlib
+import csv
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from preprocess._common import GsimError, check_size
+
+#: A million terms of OpenFermion text take 50 to 200 MB.
+MAX_FILE_BYTES = 2**30
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+Row = tuple[int, list[str]]
+
+
+@contextlib.contextmanager
+def naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Put the file's name in front of any error about it."""
+    if not isinstance(path, str | os.PathLike):
+        raise GsimError(f"Expected the path of a file, not {type(path).__name__}.")
+    try:
+        yield
+    except GsimError as error:
+        raise type(error)(f"{os.fspath(path)}: {error}") from None
+    except OSError as error:
+        raise GsimError(f"{os.fspath(path)}: {error.strerror or error}. Check the path.") from None
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    check_size(Path(path).stat().st_size, MAX_FILE_BYTES, "the file has {} bytes", None)
+    with open(path, "rb") as file:
+        data = file.read(MAX_FILE_BYTES + 1 if not Path(path).is_file() else -1)
+    check_size(len(data), MAX_FILE_BYTES, "the input has at least {} bytes", None)
+    return data
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    return decode(read_bytes(path))
+
+
+def decode(data: bytes) -> str:
+    """UTF-8, or UTF-16 or UTF-32 by their mark. Comments may be in a legacy code page."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    even, odd = data[:400:2], data[1:400:2]
+    if encoding == "utf-8-sig" and 2 * max(even.count(0), odd.count(0)) > len(even):
+        encoding = "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8-sig":
+            raise GsimError(f"the file is binary, or {encoding} text that is cut short.") from None
+        text = data.decode("cp1252", errors="replace")
+    text = text.rstrip("\x1a")
+    if re.search(r"[\x00-\x08\x0e-\x1f]", text):
+        raise GsimError("the file is binary, not text. Save it as UTF-8 text.")
+    if not text.strip():
+        raise GsimError("the file is empty.")
+    return text
+
+
+def delimiter_of(text: str) -> str | None:
+    """The cell delimiter of a table, or None for white space."""
+    if declared := re.match(r'\s*"?sep=(.)', text):
+        return declared[1]
+    unquoted = re.sub(r'"[^"\n]*"', "", text)
+    for mark in ";|":
+        if mark in unquoted:
+            return mark
+    if re.search(r"[^\s,][ ]*\t[ ]*[^\s,]", unquoted):
+        return "\t"
+    return "," if "," in unquoted else None
+
+
+def table_rows(text: str, delimiter: str | None) -> list[Row]:
+    """Each non-empty row with its line number. Columns that are empty throughout are dropped."""
+    lines = text.split("\n")
+    if delimiter is None:
+        split = [[cell.strip('"') for cell in line.split()] for line in lines]
+    else:
+        try:
+            split = [
+                next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+                if '"' in line
+                else line.split(delimiter)
+                for line in lines
+            ]
+        except csv.Error as error:
+            raise GsimError(f"the table is malformed: {error}.") from None
+    rows = [(number, [cell.strip() for cell in cells]) for number, cells in enumerate(split, 1)]
+    rows = [row for row in rows if any(row[1]) and not row[1][0].startswith("sep=")]
+    used = sorted({column for _, cells in rows for column, cell in enumerate(cells) if cell})
+    return [(n, [cells[i] if i < len(cells) else "" for i in used]) for n, cells in rows]
+
+
+def number_in(cell: str, decimal_comma: bool) -> complex | None:
+    """The number in a cell, or None."""
+    if decimal_comma and "." not in cell:
+        cell = cell.replace(",", ".")
+    if "_" in cell or not cell.isascii():
+        return None
+    try:
+        value = complex(re.sub(r"\s*([-+()])\s*", r"\1", cell))
+    except ValueError:
+        return None
+    return value if value.imag else value.real
+
+
+def check_decimal_marks(cells: list[tuple[int, str]]) -> None:
+    """Refuse numbers whose points could be thousands separators beside decimal commas."""
+    comma = next((entry for entry in cells if "," in entry[1]), None)
+    point = next((entry for entry in cells if "." in entry[1]), None)
+    if comma and point:
+        raise GsimError(
+            f"line {comma[0]} has {comma[1]!r} but line {point[0]} has {point[1]!r}, so the "
+            "decimal mark is ambiguous. Use one mark and no thousands separators."
+        )

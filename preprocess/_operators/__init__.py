@@ -1,0 +1,1 @@
+"""Operators: their arithmetic, their constructors, and the forms they are read from."""
