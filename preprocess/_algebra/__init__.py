@@ -1,0 +1,1 @@
+"""Lie closure and the analysis of the resulting algebra."""

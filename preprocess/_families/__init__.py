@@ -1,0 +1,1 @@
+"""One module per basis family. Each turns a problem into a representation."""

@@ -1,0 +1,1 @@
+"""Input states, each with the exact forms that the basis families ask for."""

@@ -1,0 +1,92 @@
+"""What every state can tell the basis families, and mixtures of states."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from preprocess._common import Array, GsimError
+from preprocess._counting import orbit_labels, orbit_strings
+from preprocess._states.spin import Blocks
+
+
+class State(ABC):
+    """An input state. Make one with the functions in `gs.states`."""
+
+    n_qubits: int
+    #: Known to be unchanged by every permutation of the qubits, or by a shift around the ring.
+    _symmetric = _shift_invariant = False
+    #: Known to be a pure stabiliser state.
+    _stabiliser = False
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__.lower()} state on {self.n_qubits} qubits>"
+
+    @abstractmethod
+    def _expect(self, strings: Array) -> Array:
+        """The expectation of each packed Pauli string."""
+
+    @abstractmethod
+    def _weights(self) -> set[int]:
+        """The Hamming weights that the state can have."""
+
+    @abstractmethod
+    def _ensemble(self, bits: Array) -> tuple[Array, Array]:
+        """Pure states as columns of amplitudes on the rows of `bits`, and their probabilities."""
+
+    @abstractmethod
+    def _spin_blocks(self) -> Blocks:
+        """The state, averaged over permutations, as spin blocks."""
+
+    def _orbit_means(self) -> Array:
+        """The expectation of each Pauli orbit. This default is for symmetric states."""
+        return self._expect(orbit_strings(orbit_labels(self.n_qubits), self.n_qubits))
+
+
+class Mixture(State):
+    def __init__(self, members: Sequence[State], probabilities: Array) -> None:
+        self._members = [(p, state) for p, state in zip(probabilities, members) if p]
+        self.n_qubits = members[0].n_qubits
+        self._symmetric = all(state._symmetric for _, state in self._members)
+        self._shift_invariant = all(state._shift_invariant for _, state in self._members)
+
+    def _expect(self, strings: Array) -> Array:
+        return sum(p * state._expect(strings) for p, state in self._members)
+
+    def _weights(self) -> set[int]:
+        return set().union(*(state._weights() for _, state in self._members))
+
+    def _ensemble(self, bits: Array) -> tuple[Array, Array]:
+        parts = [(p, *state._ensemble(bits)) for p, state in self._members]
+        return np.hstack([v for _, v, _ in parts]), np.concatenate([p * w for p, _, w in parts])
+
+    def _spin_blocks(self) -> Blocks:
+        total: Blocks = {}
+        for p, state in self._members:
+            for spin, block in state._spin_blocks().items():
+                total[spin] = total.get(spin, 0) + p * block
+        return total
+
+    def _orbit_means(self) -> Array:
+        return sum(p * state._orbit_means() for p, state in self._members)
+
+
+def state_list(states: Any) -> list[State]:
+    """A non-empty list of states on equally many qubits."""
+    states = list(states) if isinstance(states, list | tuple) else [states]
+    if not states:
+        raise GsimError("The list of states is empty; give at least one.")
+    for state in states:
+        if not isinstance(state, State):
+            raise GsimError(
+                f"Expected a state, not a {type(state).__name__}. Make one with gs.states, such "
+                'as gs.states.bits("0110") or gs.states.vector(amplitudes).'
+            )
+    if len(sizes := {state.n_qubits for state in states}) > 1:
+        raise GsimError(
+            f"States in one list must have one size, but these have {sorted(sizes)} qubits."
+        )
+    return states

@@ -1,0 +1,132 @@
+"""The public ways to make a state, with their input checks."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from preprocess._common import GsimError, finite_array, whole_number
+from preprocess._states.base import Mixture, State, state_list
+from preprocess._states.families import Dicke, Ghz, Product, Vector
+from preprocess._states.graphs import Graph
+
+#: A norm this close to one is taken as one. It admits input rounded to float32.
+_NORM_SLACK = 1e-6
+
+
+def zeros(n: int) -> State:
+    """|0>^n."""
+    return Product(np.tile([0.0, 0.0, 1.0], (whole_number(n, "n", 1), 1)))
+
+
+def plus(n: int) -> State:
+    """|+>^n."""
+    return Product(np.tile([1.0, 0.0, 0.0], (whole_number(n, "n", 1), 1)))
+
+
+def bits(string: str | Iterable[int]) -> State:
+    """A computational basis state, such as "0110". Qubit 0 is the first bit."""
+    digits = list(string) if isinstance(string, Iterable) else []
+    if not digits or not all(np.ndim(d) == 0 and d in (0, 1, "0", "1") for d in digits):
+        raise GsimError(f'A bit string has only zeros and ones, such as "0110", not {string!r}.')
+    return Product(np.array([[0.0, 0.0, 1.0 - 2 * int(digit)] for digit in digits]))
+
+
+def product(bloch_vectors: Any) -> State:
+    """A product state from one (x, y, z) for each qubit. A vector shorter than one is mixed."""
+    bloch = finite_array(bloch_vectors, "The Bloch vectors")
+    if bloch.ndim != 2 or bloch.shape[1] != 3 or not len(bloch):
+        raise GsimError(f"The Bloch vectors must have shape (qubits, 3), not {bloch.shape}.")
+    lengths = np.linalg.norm(bloch, axis=1, keepdims=True)
+    if lengths.max() > 1 + _NORM_SLACK:
+        raise GsimError(
+            f"The Bloch vector of qubit {lengths.argmax()} has length {lengths.max():.6g}; "
+            "scale it to at most 1."
+        )
+    return Product(bloch / np.maximum(lengths, 1.0))
+
+
+def ghz(n: int) -> State:
+    """(|0...0> + |1...1>)/√2."""
+    return Ghz(whole_number(n, "n", 1))
+
+
+def dicke(n: int, k: int) -> State:
+    """The equal superposition of all bit strings with k ones."""
+    n, k = whole_number(n, "n", 1), whole_number(k, "k")
+    if k > n:
+        raise GsimError(f"A Dicke state on {n} qubits cannot have {k} ones; lower k.")
+    return Dicke(n, k)
+
+
+def vector(amplitudes: Any) -> State:
+    """A state from its 2^n amplitudes, with qubit 0 as the most significant bit of the index."""
+    array = finite_array(amplitudes, "The amplitudes", complex)
+    if array.ndim != 1 or len(array) < 2 or len(array) & (len(array) - 1):
+        raise GsimError(
+            f"The amplitudes must be a flat array of length 2^n, not of shape {array.shape}."
+        )
+    norm = np.linalg.norm(array)
+    if abs(norm - 1) > _NORM_SLACK:
+        raise GsimError(f"The amplitudes have norm {norm:.8g}; divide them by it.")
+    return Vector(array / norm)
+
+
+def mixture(states: Sequence[State], weights: Any = None) -> State:
+    """A statistical mixture. The weights are probabilities, and equal by default."""
+    members = state_list(states)
+    if weights is None:
+        return Mixture(members, np.full(len(members), 1 / len(members)))
+    weights = finite_array(weights, "The weights")
+    if weights.shape != (len(members),):
+        raise GsimError(f"{len(members)} states need as many weights, not shape {weights.shape}.")
+    if weights.min() < 0 or abs(weights.sum() - 1) > _NORM_SLACK:
+        raise GsimError(
+            "The weights must be non-negative and add up to 1. For any other linear combination, "
+            "pass the list of states to gs.expectation and weight its outputs."
+        )
+    return Mixture(members, weights / weights.sum())
+
+
+def graph(edges: Any, n: int | None = None) -> State:
+    """The graph state of a list of edges on the vertices 0 to n - 1, or of a NetworkX graph.
+
+    NetworkX nodes become qubits in ascending order if they are whole numbers, and otherwise in
+    the order that the graph lists them.
+    """
+    if hasattr(edges, "is_directed"):
+        edges, n = _networkx_edges(edges, n)
+    try:
+        pairs = [tuple(edge) for edge in edges]
+    except TypeError:
+        pairs = [()]
+    if any(len(pair) != 2 for pair in pairs):
+        raise GsimError("The edges must be pairs of vertices, such as [(0, 1), (1, 2)].")
+    array = np.array([[whole_number(v, "A vertex") for v in pair] for pair in pairs], np.int64)
+    array = array.reshape(-1, 2)
+    if n is None:
+        raise GsimError("Give n, the number of vertices: edges alone do not show isolated ones.")
+    n = whole_number(n, "n", 1)
+    if array.max(initial=0) >= n:
+        raise GsimError(
+            f"Vertex {array.max()} is outside 0 to {n - 1}; raise n or renumber from 0."
+        )
+    if (loops := array[array[:, 0] == array[:, 1]]).size:
+        raise GsimError(
+            f"Vertex {loops[0, 0]} has a self-loop, which has no graph state; remove it."
+        )
+    return Graph(np.unique(np.sort(array, axis=1), axis=0), n)
+
+
+def _networkx_edges(network: Any, n: int | None) -> tuple[list[tuple[int, int]], int]:
+    if network.is_directed():
+        raise GsimError("A graph state needs an undirected graph; call .to_undirected() first.")
+    nodes = list(network.nodes)
+    if all(isinstance(node, int | np.integer) for node in nodes):
+        nodes = sorted(nodes) if n is None else list(range(whole_number(n, "n", 1)))
+    if len(nodes) != (len(nodes) if n is None else n) or not set(network.nodes) <= set(nodes):
+        raise GsimError(
+            f"The graph's nodes do not fit the vertices 0 to n - 1 for n = {n}; omit n."
+        )
+    place = {node: index for index, node in enumerate(nodes)}
+    return [(place[a], place[b]) for a, b in network.edges()], len(nodes)

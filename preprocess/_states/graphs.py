@@ -1,0 +1,158 @@
+"""Graph states: by their stabilisers, and exactly, one connected component at a time."""
+
+import functools
+import math
+
+import numpy as np
+
+from preprocess._common import Array, TooLargeError
+from preprocess._counting import orbit_labels, orbit_sizes, orbit_strings
+from preprocess._packed import ONE, from_codes, kernel, lowest_bit, pack, popcount, to_codes
+from preprocess._program import groups
+from preprocess._representation import components
+from preprocess._states.base import State
+from preprocess._states.spin import Blocks, add_qubit, coherent, couple, pure_block, vector_blocks
+
+#: Components other than complete graphs and stars need 2^size amplitudes.
+MAX_COMPONENT = 24
+_HALF = math.sqrt(0.5)
+
+
+@kernel
+def _graph_expectations(strings: Array, adjacency: Array) -> Array:
+    """A string counts only if its Z part is the neighbourhood sum of its X part."""
+    half, out = strings.shape[1] // 2, np.zeros(len(strings))
+    z = np.empty(half, np.uint64)
+    for k in range(len(strings)):
+        power = 0  # one for each Y, and one for each end of an edge inside the X part
+        for v in range(half):
+            z[v] = strings[k, half + v]
+            power += popcount(strings[k, v] & z[v])
+        for w in range(half):
+            word = strings[k, w]
+            while word:
+                vertex = 64 * w + lowest_bit(word)
+                word &= word - ONE
+                for v in range(half):
+                    z[v] ^= adjacency[vertex, v]
+                    power += popcount(adjacency[vertex, v] & strings[k, v])
+        if not z.any():
+            out[k] = 1 - (power & 2)
+    return out
+
+
+@kernel
+def _stabiliser_sums(neighbours: Array) -> Array:
+    """The signed number of stabilisers with each (p, q, r), by a Gray code over all of them."""
+    n = len(neighbours)
+    sums = np.zeros((n + 1, n + 1, n + 1))
+    sums[0, 0, 0], x, z, edges = 1.0, np.uint64(0), np.uint64(0), 0
+    for step in range(1, 1 << n):
+        vertex = lowest_bit(np.uint64(step))
+        edges += popcount(x & neighbours[vertex])
+        x, z = x ^ (ONE << np.uint64(vertex)), z ^ neighbours[vertex]
+        q = popcount(x & z)
+        sums[popcount(x) - q, q, popcount(z) - q] += 1 - ((q + 2 * edges) & 2)
+    return sums
+
+
+@kernel
+def _convolve(left: Array, right: Array) -> Array:
+    size = len(left) + len(right) - 1
+    out = np.zeros((size, size, size))
+    for a in range(len(right)):
+        for b in range(len(right) - a):
+            for c in range(len(right) - a - b):
+                if right[a, b, c]:
+                    for p in range(len(left)):
+                        for q in range(len(left) - p):
+                            for r in range(len(left) - p - q):
+                                out[p + a, q + b, r + c] += right[a, b, c] * left[p, q, r]
+    return out
+
+
+class Graph(State):
+    _stabiliser = True
+
+    def __init__(self, edges: Array, n: int) -> None:
+        """`edges` are distinct pairs in ascending order."""
+        self._edges, self.n_qubits = edges, n
+        self._symmetric = len(edges) in (0, math.comb(n, 2))
+        shifted = np.unique(np.sort((edges + 1) % n, axis=1), axis=0)
+        self._shift_invariant = np.array_equal(shifted, edges)
+        neighbours = [0] * n
+        for a, b in edges.tolist():
+            neighbours[a] |= 1 << b
+            neighbours[b] |= 1 << a
+        self._adjacency = pack(zip(neighbours), n, 1)
+
+    def _expect(self, strings: Array) -> Array:
+        return _graph_expectations(strings, self._adjacency)
+
+    def _weights(self) -> set[int]:
+        return set(range(self.n_qubits + 1))
+
+    def _ensemble(self, bits: Array) -> tuple[Array, Array]:
+        parity = np.zeros(len(bits), np.uint8)
+        for a, b in self._edges:
+            parity ^= bits[:, a] & bits[:, b]
+        return (1.0 - 2 * parity[:, None]) * 2.0 ** (-self.n_qubits / 2), np.ones(1)
+
+    def _pieces(self) -> list["Graph"]:
+        """The connected components, largest first, with all isolated vertices as one."""
+        label = components(*self._edges.T, self.n_qubits)
+        label[np.bincount(label)[label] == 1] = -1
+        pieces = []
+        for vertices in sorted(groups(label), key=len, reverse=True):
+            edges = self._edges[label[self._edges[:, 0]] == label[vertices[0]]]
+            piece = Graph(np.searchsorted(vertices, edges), len(vertices))
+            if len(vertices) > MAX_COMPONENT and not piece._symmetric and piece._hub() is None:
+                raise TooLargeError(
+                    f"The graph has a component of {len(vertices)} vertices, past the limit of "
+                    f"{MAX_COMPONENT} for exact spin blocks and orbits. Only complete graphs and "
+                    "stars can be larger; use smaller components."
+                )
+            pieces.append(piece)
+        return pieces
+
+    def _hub(self) -> int | None:
+        """The centre, if the graph is a star."""
+        degree = np.bincount(self._edges.ravel(), minlength=self.n_qubits)
+        is_star = degree.max() == len(self._edges) == self.n_qubits - 1
+        return int(degree.argmax()) if is_star else None
+
+    def _spin_blocks(self) -> Blocks:
+        return functools.reduce(couple, (piece._piece_blocks() for piece in self._pieces()))
+
+    def _piece_blocks(self) -> Blocks:
+        n = self.n_qubits
+        if self._symmetric:
+            k = np.arange(n + 1) * (len(self._edges) > 0)
+            return pure_block(coherent(_HALF, _HALF, n) * (-1) ** (k * (k - 1) // 2))
+        if self._hub() is not None:
+            leaves = np.stack([coherent(_HALF, sign * _HALF, n - 1) for sign in (1, -1)], axis=1)
+            coupled = add_qubit(_HALF * leaves[None, :, :, None])
+            return {spin: np.outer(vector, vector) for spin, vector in coupled.items()}
+        vector = np.full(1, 2.0 ** (-n / 2))
+        for vertex in range(n):
+            shared = np.arange(len(vector), dtype=np.uint64) & self._adjacency[vertex, 0]
+            vector = np.append(vector, vector * (1.0 - 2 * (np.bitwise_count(shared) & 1)))
+        return vector_blocks(vector)
+
+    def _orbit_means(self) -> Array:
+        sums = functools.reduce(_convolve, (piece._piece_sums() for piece in self._pieces()))
+        labels = orbit_labels(self.n_qubits)
+        return sums[tuple(labels.T)] / orbit_sizes(labels, self.n_qubits)
+
+    def _piece_sums(self) -> Array:
+        """The sum of the expectations of all strings with each (p, q, r)."""
+        n, hub = self.n_qubits, self._hub()
+        if not self._symmetric and hub is None:
+            return _stabiliser_sums(self._adjacency.ravel())
+        # All vertices but one are alike, so one string stands for each orbit on the others.
+        labels, sums = orbit_labels(n - 1), np.zeros((n + 1,) * 3)
+        codes = to_codes(orbit_strings(labels, n), n)[:, :-1]
+        for code, step in enumerate(((0, 0, 0), (1, 0, 0), (0, 0, 1), (0, 1, 0))):
+            strings = from_codes(np.insert(codes, hub or 0, code, axis=1))
+            sums[tuple((labels + step).T)] += self._expect(strings) * orbit_sizes(labels, n - 1)
+        return sums
