@@ -1,0 +1,1 @@
+"""The `gsim-jax` command."""

@@ -1,0 +1,95 @@
+"""Choosing a method: the one place in `gsim_jax` that knows the basis families by name."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from preprocess._common import GsimError, TooLargeError
+from preprocess._families import cycles, majorana, mggm, orbits, schur, sector, strings
+from preprocess._operators.operator import expanded_size
+from preprocess._problem import Problem
+from preprocess._representation import Plan, Representation
+
+PLANNERS: dict[str, Callable[[Problem], Plan]] = {
+    "majorana": majorana.plan,
+    "sector": sector.plan,
+    "schur": schur.plan,
+    "orbits": orbits.plan,
+    "mggm": mggm.plan,
+    "cycles": cycles.plan,
+    "strings": strings.plan,
+}
+#: A layer this cheap is lost in the cost of a call, so nothing cheaper is looked for.
+_NEGLIGIBLE = 10_000
+
+
+def represent(problem: Problem, method: str) -> Representation:
+    if method == "auto":
+        return _cheapest(problem)
+    if not isinstance(method, str) or method not in PLANNERS:
+        raise GsimError(
+            f'Unknown method {method!r}; choose "auto" or one of {", ".join(PLANNERS)}.'
+        )
+    return explained(method, lambda: PLANNERS[method](problem).build())
+
+
+def explained(method: str, build: Callable[[], Representation]) -> Representation:
+    try:
+        return build()
+    except GsimError as error:
+        fix = "" if isinstance(error, TooLargeError) else ' Try method="auto".'
+        raise type(error)(
+            f'method="{method}" cannot represent this problem. {error}{fix}'
+        ) from None
+
+
+def represent_probabilities(problem: Problem, method: str) -> Representation:
+    builders = {"sector": sector.probabilities, "mggm": mggm.probabilities}
+    if method == "auto":
+        return builders["mggm" if problem.noise else "sector"](problem)
+    if not isinstance(method, str) or method not in builders:
+        raise GsimError(f'Probabilities need method "auto", "sector" or "mggm", not {method!r}.')
+    return explained(method, lambda: builders[method](problem))
+
+
+def represent_amplitudes(problem: Problem) -> Representation:
+    return sector.amplitudes(problem)
+
+
+def _cheapest(problem: Problem) -> Representation:
+    """Methods of known cost are planned first. Those that must grow a basis come last."""
+    plans: dict[str, Plan] = {}
+    errors: dict[str, GsimError] = {}
+
+    def consider(method: str, problem: Problem) -> None:
+        try:
+            plans[method] = PLANNERS[method](problem)
+        except GsimError as error:
+            errors[method] = error
+
+    def grow(problem: Problem) -> None:
+        if cycles.on_ring(problem.generators, problem.n):
+            consider("cycles", problem)
+        # A cycle holds at least one string, so strings cannot fit where cycles do not.
+        if "cycles" not in plans and not isinstance(errors.get("cycles"), TooLargeError):
+            consider("strings", problem)
+
+    for method in ("orbits", "mggm") if problem.noise else ("majorana", "sector", "schur"):
+        consider(method, problem)
+    best = min((plan.cost for plan in plans.values()), default=0.0)
+    if (
+        best > _NEGLIGIBLE
+        and sum(map(expanded_size, problem.generators + problem.observables)) < best / 16
+    ):
+        grow(replace(problem, max_dim=min(int(best / 32), problem.max_dim, 50_000)))
+        errors.pop("cycles", None)
+    for stage in (lambda: None, lambda: grow(problem)):
+        stage()
+        while plans:
+            method = min(plans, key=lambda name: plans[name].cost)
+            try:
+                return plans.pop(method).build()
+            except GsimError as error:
+                errors[method] = error
+    ordered = sorted(errors.items(), key=lambda item: not isinstance(item[1], TooLargeError))
+    reasons = "".join(f"\n  {method}: {error}" for method, error in ordered)
+    raise type(ordered[0][1])(f"No exact method fits this problem.{reasons}")
