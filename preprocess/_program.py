@@ -55,26 +55,37 @@ def canonical_form(block: Array) -> tuple[list[tuple[Array, Array]], Array, Arra
     return [(np.arange(len(block)), basis)], first, first + 1, rates
 
 
+class Blocks(NamedTuple):
+    """The connected blocks of all factors. A node is factor * size + row."""
+
+    nodes: Array
+    #: The block of each node.
+    component: Array
+    #: Each entry's two nodes, as places in `nodes`, and its block.
+    ends: Array
+    owner: Array
+
+
+def blocks_of(couplings: Couplings, size: int) -> Blocks:
+    offset = couplings.factor.astype(np.int64) * size
+    nodes, ends = np.unique([offset + couplings.row, offset + couplings.col], return_inverse=True)
+    component = components(ends[0], ends[1], len(nodes))
+    return Blocks(nodes, component, ends, component[ends[0]])
+
+
 def compile_program(couplings: Couplings, size: int) -> Program:
     """Split every factor on `size` rows into connected blocks, and diagonalise each kind once."""
-    count, offset = len(couplings.row), couplings.factor.astype(np.int64) * size
-    nodes, ends = np.unique(
-        np.concatenate([offset + couplings.row, offset + couplings.col]), return_inverse=True
-    )
-    component = components(ends[:count], ends[count:], len(nodes))
+    nodes, component, ends, owner = blocks_of(couplings, size)
     sizes = np.bincount(component)
     order = np.argsort(component, kind="stable")
     first = np.cumsum(sizes) - sizes
     local = np.empty(len(nodes), np.int64)
     local[order] = np.arange(len(nodes)) - first[component[order]]
-    owner = component[ends[:count]]
     factor_of = nodes[order[first]] // size
 
     planes = [couplings.select(sizes[owner] == 2)[1:]]
     frames: list[Frames] = []
-    kinds = list(
-        _distinct_blocks(sizes, owner, local[ends[:count]], local[ends[count:]], couplings.value)
-    )
+    kinds = list(_distinct_blocks(sizes, owner, local[ends[0]], local[ends[1]], couplings.value))
     load = np.zeros(len(couplings.angle))
     for members, _, _, _ in kinds:
         load[np.unique(factor_of[members])] += sizes[members[0]] ** 2

@@ -10,7 +10,7 @@ import numpy as np
 
 from gsim_jax._engine.constants import constant
 from gsim_jax._engine.readout import read_out
-from gsim_jax._engine.threaded import ThreadedSweeps
+from gsim_jax._engine.threaded import ThreadedSweeps, thread_count
 from gsim_jax._engine.xla import XlaSweeps
 from preprocess._common import GsimError
 from preprocess._program import Program, compile_program
@@ -18,6 +18,8 @@ from preprocess._representation import Representation
 
 #: Below this many element updates, XLA is as fast as a callback and needs no Numba compilation.
 _CALLBACK_WORTHY = 20_000
+#: From this many propagated numbers on, a whole batch of them would not stay in cache.
+_LARGE = 2**13
 Evolve = Callable[[jax.Array, jax.Array], jax.Array]
 
 
@@ -65,19 +67,22 @@ class Simulator:
             on_cpu = jax.default_backend() == "cpu"
             backend = "numba" if worthy and on_cpu and diff == "reversible" else "xla"
         self.backend = backend
-        evolve: Evolve = _idle
-        if entries:
+        sweeps = None
+        if entries and layers:
             sweeps = (ThreadedSweeps if backend == "numba" else XlaSweeps)(program, start)
-            evolve = _reversible(sweeps) if diff == "reversible" else sweeps.forward
+        evolve = _idle if sweeps is None else sweeps.forward
 
         @jax.jit
         def run(theta: jax.Array, damping: jax.Array | None, batch: jax.Array | None) -> jax.Array:
-            x = constant(start, theta.dtype)
             angles = theta[::-1] if representation.backwards else theta
+            reversible = sweeps is not None and diff == "reversible"
+            if reversible and damping is None and backend == "numba" and start.size >= _LARGE:
+                return _in_turns(representation, sweeps)(angles, batch)
+            x, step = constant(start, theta.dtype), _reversible(sweeps) if reversible else evolve
             if damping is None:
-                x = evolve(angles, x)
+                x = step(angles, x)
             else:
-                x = _evolve_with_noise(representation, evolve, angles, x, damping)
+                x = _evolve_with_noise(representation, step, angles, x, damping)
             return read_out(representation, x, batch)
 
         self.run = run
@@ -87,7 +92,7 @@ def _idle(theta: jax.Array, x: jax.Array) -> jax.Array:
     return x
 
 
-def _reversible(sweeps: ThreadedSweeps | XlaSweeps) -> Evolve:
+def _reversible(sweeps: Any) -> Evolve:
     """Gates are orthogonal, so the backward pass undoes them and keeps only the final array."""
 
     @jax.custom_vjp
@@ -100,6 +105,46 @@ def _reversible(sweeps: ThreadedSweeps | XlaSweeps) -> Evolve:
 
     evolve.defvjp(forward, lambda saved, cotangent: sweeps.backward(*saved, cotangent))
     return evolve
+
+
+def _in_turns(representation: Representation, sweeps: Any) -> Callable[..., jax.Array]:
+    """The reversible pass with its readout, which `vmap` runs on a few samples at a time."""
+
+    @_few_at_a_time
+    def value(theta: jax.Array, batch: Any) -> jax.Array:
+        return forward(theta, batch)[0]
+
+    def forward(theta: jax.Array, batch: Any) -> tuple[jax.Array, jax.Array]:
+        final = sweeps.forward(theta, constant(representation.start, theta.dtype))
+        return read_out(representation, final, batch), final
+
+    @_few_at_a_time
+    def backward(theta: jax.Array, batch: Any, final: jax.Array, cotangent: jax.Array) -> jax.Array:
+        (y,) = jax.vjp(lambda x: read_out(representation, x, batch), final)[1](cotangent)
+        return sweeps.backward(theta, final, y)[0]
+
+    def remember(theta: jax.Array, batch: Any) -> tuple[jax.Array, Any]:
+        result, final = _few_at_a_time(forward)(theta, batch)
+        return result, (theta, batch, final)
+
+    function = jax.custom_vjp(lambda theta, batch: value(theta, batch))
+    function.defvjp(remember, lambda saved, cotangent: (backward(*saved, cotangent), None))
+    return function
+
+
+def _few_at_a_time(function: Callable[..., Any]) -> Callable[..., Any]:
+    wrapped = jax.custom_batching.custom_vmap(function)
+
+    @wrapped.def_vmap
+    def rule(_: int, batched: list[Any], *args: Any) -> tuple[Any, Any]:
+        def one(mapped: list[Any]) -> Any:
+            return function(*(m if b else arg for m, b, arg in zip(mapped, batched, args)))
+
+        mapped = [arg if b else None for b, arg in zip(batched, args)]
+        result = jax.lax.map(one, mapped, batch_size=thread_count())
+        return result, jax.tree.map(lambda _: True, result)
+
+    return wrapped
 
 
 def _evolve_with_noise(

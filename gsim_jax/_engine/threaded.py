@@ -12,17 +12,21 @@ from jax.experimental.buffer_callback import buffer_callback
 
 from gsim_jax._engine.kernels import ENTER, EXPAND, LEAVE, PAD, PLANES, Tables, sweep
 from preprocess._common import Array
-from preprocess._program import Program, expansion_matrix, groups
+from preprocess._program import Program, blocks_of, expansion_matrix, groups
 
 #: Below this many element updates, handing work to another thread costs more than it saves.
 _THREAD_WORTHY = 1_000_000
-_WIDTH = 16
+
+
+def thread_count() -> int:
+    """The usable cores, or what the environment variable NUMBA_NUM_THREADS says."""
+    return int(numba.config.NUMBA_NUM_THREADS)
 
 
 @functools.cache
 def _pool() -> ThreadPoolExecutor:
     # Numba's own default thread pool aborts when two XLA threads enter it at once.
-    return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "gsim-jax")
+    return ThreadPoolExecutor(thread_count(), "gsim-jax")
 
 
 class ThreadedSweeps:
@@ -31,8 +35,9 @@ class ThreadedSweeps:
     def __init__(self, program: Program, start: Array) -> None:
         parts, rows, columns = start.shape
         self.tables, work = _lay_out(program, parts, rows)
-        self.lanes = (0,) * (1 if columns < 4 else _WIDTH)
-        width = len(self.lanes)
+        # Wide tiles spread each plane's overhead best, but frames need their sums in registers.
+        width = 1 if columns < 4 else 16 if columns < 256 or program.frames else 32
+        self.lanes = (0,) * width
         live = np.logical_or.reduceat(start.any(1), np.arange(0, columns, width), axis=1)
         self.complete = bool(live.all())
         tiles = np.argwhere(live) * [1, width]
@@ -61,7 +66,7 @@ class ThreadedSweeps:
         if not self.complete:
             target[...] = 0.0
         busy = count * shape[0] * self.costs.sum() >= _THREAD_WORTHY
-        threads = numba.config.NUMBA_NUM_THREADS if busy else 1
+        threads = thread_count() if busy else 1
         # Threads share out the samples if they divide well, and otherwise the tiles.
         even = count % threads == 0 or count >= 8 * threads
         shares = [self.tiles] if even else self._share(threads)
@@ -123,7 +128,7 @@ def _lay_out(program: Program, parts: int, height: int) -> tuple[Tables, Array]:
     starts, stops, columns, values = ([np.zeros(0, int)] for _ in range(4))
     used = entries = stored = widest = 0
     expansions = program.expansions
-    for same in groups(expansions.factor.astype(np.int64) * parts + expansions.row // height):
+    for same in groups(blocks_of(expansions, parts * height).owner):
         touched, matrix, bound = expansion_matrix(expansions.select(same))
         factor, size = expansions.factor[same[0]], len(touched)
         op = (touched[:1] // height, factor, EXPAND, used, used + size, len(rate), 10 * matrix.nnz)
@@ -152,6 +157,8 @@ def _lay_out(program: Program, parts: int, height: int) -> tuple[Tables, Array]:
 
     part, factor, kinds, a, b, c, work = (np.concatenate(column) for column in zip(*ops))
     order = np.lexsort((np.array([1, 0, 2, 3])[kinds], factor, part))
+    if len(order) == len(planes.row) == len(head):
+        order = order[_wavefront(planes.row[a[order]], planes.col[a[order]], parts * height)]
     tables = Tables(
         np.searchsorted(part[order], np.arange(parts + 1)).astype(np.uint64),
         np.stack([kinds, a, b, c], axis=1)[order].astype(np.uint32),
@@ -167,3 +174,12 @@ def _lay_out(program: Program, parts: int, height: int) -> tuple[Tables, Array]:
         widest,
     )
     return tables, np.bincount(part, work, parts)
+
+
+def _wavefront(first: Array, second: Array, size: int) -> Array:
+    """An equivalent order of single planes that walks along the rows, reusing them from cache."""
+    reached, keys = list(range(size)), []
+    for u, v in zip(first.tolist(), second.tolist()):
+        reached[u] = reached[v] = max(reached[u], reached[v])
+        keys.append(reached[u])
+    return np.argsort(keys, kind="stable")
