@@ -7,3 +7,5 @@ from preprocess._common import GsimError, TooLargeError
 from preprocess._operators.build import cycle, exchange, excitation, orbit, rbs
 from preprocess._operators.operator import Operator
 from preprocess._operators.reading import pauli, read_operator
+from preprocess._algebra.algebra import Algebra
+from preprocess._algebra.closure import lie_closure, predicted_variance

@@ -109,7 +109,7 @@ class MggmSpace(CompleteSpace):
         )
         return Brackets(*out[:used].T)
 
-    def log2_trace(self) -> float:
+    def log2_trace(self) -> int:
         return 0
 
     def sizes(self) -> Array:

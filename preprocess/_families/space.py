@@ -88,7 +88,7 @@ class Space(ABC):
     def identity(self) -> tuple[Array, Array]:
         return self.terms(Operator({(0, 0, 0): 1.0}))
 
-    def log2_trace(self) -> float:
+    def log2_trace(self) -> int:
         """The base-two logarithm of tr(u²) for a unit operator u."""
         return self.n
 

@@ -224,6 +224,11 @@ def add_all(operators: list[Operator]) -> Operator:
     return total
 
 
+def without_identity(operator: Operator) -> Operator:
+    terms = {key: value for key, value in operator._terms.items() if key != IDENTITY}
+    return Operator(terms, operator._n, operator._orbits)
+
+
 def hermitian_part(operator: Operator) -> Operator:
     terms = {key: value.real for key, value in operator._terms.items()}
     return Operator(terms, operator._n, {k: v.real for k, v in operator._orbits.items()})
