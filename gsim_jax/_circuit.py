@@ -20,11 +20,8 @@ class PauliChannel(eqx.Module):
     px: Any
     py: Any
     pz: Any
-
-    def _letters(self) -> str:
-        """The errors that may occur. A traced rate may have any value."""
-        rates = zip("XYZ", (self.px, self.py, self.pz))
-        return "".join(letter for letter, p in rates if isinstance(p, jax.core.Tracer) or p)
+    #: The errors that may occur. A traced rate may have any value.
+    _letters: str = eqx.field(static=True)
 
     def _damping(self, dtype: Any) -> jax.Array:
         """The factors on X, Y and Z. Traced rates cannot raise an error, so bad ones give NaN."""
@@ -46,7 +43,8 @@ def pauli_channel(px: Any, py: Any, pz: Any) -> PauliChannel:
     rates = [_rate(p) for p in (px, py, pz)]
     if (total := sum(p for p in rates if isinstance(p, float))) > 1 + 1e-15:
         raise GsimError(f"The noise rates add up to {total:.6g}; lower them to at most 1 in all.")
-    return PauliChannel(*rates)
+    letters = "".join(k for k, p in zip("XYZ", rates) if isinstance(p, jax.core.Tracer) or p)
+    return PauliChannel(rates[0], rates[1], rates[2], letters)
 
 
 def depolarizing(p: Any) -> PauliChannel:

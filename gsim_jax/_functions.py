@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gsim_jax._circuit import Circuit, PauliChannel, check_angles, check_circuit
+from gsim_jax._circuit import Circuit, check_angles, check_circuit
 from gsim_jax._engine.simulator import Simulator, check_options
 from gsim_jax._methods import represent, represent_amplitudes, represent_probabilities
 from preprocess._common import MAX_DIM, GsimError, whole_number
@@ -23,10 +23,13 @@ class CircuitFunction(eqx.Module):
     """A function of `theta`. With a list of states, `batch` picks some of them by index."""
 
     _simulator: Simulator = eqx.field(static=True)
-    _noise: PauliChannel | None
+    _circuit: Circuit
     _many_states: bool = eqx.field(static=True)
-    #: The shape of `theta`.
-    shape: tuple[int, int] = eqx.field(static=True)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of `theta`."""
+        return self._circuit.shape
 
     @property
     def method(self) -> str:
@@ -51,7 +54,8 @@ class CircuitFunction(eqx.Module):
                 or not jnp.issubdtype(batch.dtype, jnp.integer)
             ):
                 raise GsimError("batch must be a flat array of indices into a list of states.")
-        damping = None if self._noise is None else self._noise._damping(theta.dtype)
+        noise = self._circuit.noise
+        damping = noise._damping(theta.dtype) if noise is not None and noise._letters else None
         result = self._finish(self._simulator.run(theta, damping, batch), theta)
         return result if self._many_states else result[0]
 
@@ -132,7 +136,7 @@ def make_problem(
     check_circuit(circuit)
     states = state_list(state)
     n = qubit_count([*circuit.generators, *observables], states[0].n_qubits)
-    noise = "" if circuit.noise is None else circuit.noise._letters()
+    noise = "" if circuit.noise is None else circuit.noise._letters
     return Problem(
         n, list(circuit.generators), states, observables, noise, whole_number(max_dim, "max_dim", 1)
     )
@@ -141,9 +145,8 @@ def make_problem(
 def _fields(
     circuit: Circuit, state: Any, representation: Any, diff: str, backend: str
 ) -> tuple[Any, ...]:
-    noise = circuit.noise if circuit.noise is not None and circuit.noise._letters() else None
     simulator = Simulator(representation, circuit.layers, diff, backend)
-    return simulator, noise, not isinstance(state, State), circuit.shape
+    return simulator, circuit, not isinstance(state, State)
 
 
 def _observables(observables: Any) -> list[Operator]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from preprocess._common import GsimError, TooLargeError
+from preprocess._common import Array, GsimError, TooLargeError
 from preprocess._families import cycles, majorana, mggm, orbits, schur, sector, strings
 from preprocess._operators.operator import expanded_size
 from preprocess._problem import Problem
@@ -53,6 +53,10 @@ def represent_probabilities(problem: Problem, method: str) -> Representation:
 
 def represent_amplitudes(problem: Problem) -> Representation:
     return sector.amplitudes(problem)
+
+
+def represent_heisenberg(problem: Problem) -> tuple[Representation, Array]:
+    return strings.heisenberg(problem)
 
 
 def _cheapest(problem: Problem) -> Representation:

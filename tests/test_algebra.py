@@ -238,7 +238,9 @@ def test_the_basis_order_is_the_same_in_every_process_and_needs_no_jax():
         "assert 'jax' not in sys.modules"
     )
     first, second = (
-        subprocess.check_output([sys.executable, "-c", code], env=os.environ | {"PYTHONHASHSEED": s})
+        subprocess.check_output(
+            [sys.executable, "-c", code], env=os.environ | {"PYTHONHASHSEED": s}
+        )
         for s in "12"
     )
     assert first == second

@@ -56,10 +56,9 @@ class Simulator:
         layers: int,
         diff: str,
         backend: str,
-        program: Program | None = None,
     ) -> None:
         self.representation = representation
-        self.program = program = program_of(representation) if program is None else program
+        program = program_of(representation)
         start = representation.start
         entries = len(program.planes.row) + 10 * len(program.expansions.row)
         if backend == "auto":

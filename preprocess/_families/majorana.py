@@ -122,7 +122,7 @@ def _sector_states(
 
 def mode_pairs(upper: sp.coo_array) -> tuple[sp.coo_array, Array]:
     """Orthonormal columns u, v, ... and weights λ, -λ, ... that give Σ λ (u vᵀ - v uᵀ)."""
-    size, (a, b), values = upper.shape[0], upper.coords, upper.data
+    size, (a, b, values) = upper.shape[0], sp.find(upper)
     component = components(a, b, size)
     lone = np.bincount(component)[component[a]] == 2
     ends = np.stack([a[lone], b[lone]], axis=1).ravel()

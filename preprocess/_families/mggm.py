@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from preprocess._common import Array, GsimError, check_size
 from preprocess._families.hilbert import Hermitian
 from preprocess._families.sector import sector_of
-from preprocess._families.space import Brackets, CompleteSpace, adjoint_representation, couplings_of
+from preprocess._families.space import Brackets, CompleteSpace, adjoint_representation
 from preprocess._families.weights import Sector
 from preprocess._operators.operator import Operator, add_all, multiply
 from preprocess._packed import kernel
@@ -20,7 +20,6 @@ from preprocess._representation import (
     Plan,
     Representation,
     check_entries,
-    linear_representation,
     plane_cost,
 )
 from preprocess._states.base import State
@@ -167,9 +166,5 @@ def probabilities(problem: Problem) -> Representation:
     space = _space(problem)
     index = np.arange(space.d)
     diagonal = sp.csr_array((np.ones(space.d), (index, index * (space.d + 1))))
-    couplings = couplings_of(space, space.generator_terms(problem.generators))
-    states = sp.vstack([sp.csr_array(space.state_coordinates(s)[None]) for s in problem.states])
-    representation = linear_representation(
-        "mggm", couplings, states, diagonal, space.letters(), problem.max_dim
-    )
+    representation = adjoint_representation(space, problem, diagonal)
     return replace(representation, labels=space.sector.names())

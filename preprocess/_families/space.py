@@ -148,12 +148,10 @@ def summed(owner: Array, row: Array, col: Array, value: Array, size: int) -> tup
     return owner[first], row[first], col[first], total[keep]
 
 
-def couplings_of(
-    space: Space, generators: Sequence[tuple[Array, Array]], split: bool = True
-) -> Couplings:
+def couplings_of(space: Space, generators: Sequence[tuple[Array, Array]]) -> Couplings:
     """The generators in orthonormal coordinates, on rows that they must leave closed."""
     terms = Terms(space, generators)
-    parts = [space.commuting_parts(labels) * split for labels, _ in generators]
+    parts = [space.commuting_parts(labels) for labels, _ in generators]
     counts = np.array([part.max(initial=0) + 1 for part in parts], int)
     factor = np.concatenate([np.zeros(0, int), *parts]) + (np.cumsum(counts) - counts)[terms.owner]
     brackets = space.brackets(terms.labels, np.arange(space.size))
@@ -165,16 +163,25 @@ def couplings_of(
     return join(angle, [summed(factor[use], row, col, value, space.size)])  # type: ignore[list-item]
 
 
-def adjoint_representation(space: Space, problem: Problem) -> Representation:
-    """The paper's method, on the smallest set of rows that holds the observables and is closed."""
+def grow_from_observables(space: Space, problem: Problem) -> Couplings:
+    """Number the smallest set of rows that holds the observables and is closed under the gates."""
     generators = space.generator_terms(problem.generators)
-    space.coordinates(problem.observables, grow=True)
+    for observable in problem.observables:
+        space.index(space.terms(observable)[0], grow=True)
     if not space.size:
         space.index(space.identity()[0], grow=True)
     space.close(Terms(space, generators).labels)
-    couplings = couplings_of(space, generators)
+    return couplings_of(space, generators)
+
+
+def adjoint_representation(
+    space: Space, problem: Problem, observables: Any = None
+) -> Representation:
+    """The paper's method. `observables` in coordinates take the place of the problem's."""
+    couplings = grow_from_observables(space, problem)
     states = sp.vstack([sp.csr_array(space.state_coordinates(s)[None]) for s in problem.states])
-    observables = space.coordinates(problem.observables)
+    if observables is None:
+        observables = space.coordinates(problem.observables)
     return linear_representation(
         space.name, couplings, states, observables, space.letters(), problem.max_dim
     )

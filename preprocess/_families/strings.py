@@ -3,9 +3,15 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from preprocess._common import MAX_DIM, Array, TooLargeError
-from preprocess._families.space import Brackets, Space, adjoint_representation
+from preprocess._families.space import (
+    Brackets,
+    Space,
+    adjoint_representation,
+    grow_from_observables,
+)
 from preprocess._operators.operator import Operator, strings
 from preprocess._packed import (
     ONE,
@@ -18,12 +24,13 @@ from preprocess._packed import (
     syndrome_into,
     syndromes,
     to_bits,
+    to_codes,
     to_labels,
     unpack,
     word_count,
 )
 from preprocess._problem import Problem
-from preprocess._representation import Plan, check_entries, components
+from preprocess._representation import Plan, Representation, check_entries, components
 from preprocess._states.base import State
 
 #: Strings longer than this many words count against max_dim in proportion to their length.
@@ -250,3 +257,22 @@ class StringSpace(Space):
 def plan(problem: Problem) -> Plan:
     representation = adjoint_representation(StringSpace(problem.n, problem.max_dim), problem)
     return Plan(representation.cost, lambda: representation)
+
+
+def heisenberg(problem: Problem) -> tuple[Representation, Array]:
+    """The evolved observables themselves, one output for each string, whatever the state.
+
+    The table lists each string's letters as 4 q + (1, 2 or 3 for X, Y or Z), padded with identities.
+    """
+    space = StringSpace(problem.n, problem.max_dim)
+    couplings = grow_from_observables(space, problem)
+    check_entries(
+        space.size * max(problem.n, len(problem.observables)),
+        problem.max_dim,
+        "The table of strings",
+    )
+    start = np.ascontiguousarray(space.coordinates(problem.observables).toarray().T)[None]
+    letters = np.array([0, 1, 3, 2])[to_codes(space.strings, problem.n)] + 4 * np.arange(problem.n)
+    return Representation(
+        "strings", space.size, couplings, start, True, sp.eye_array(space.size, format="csr")
+    ), letters

@@ -2,11 +2,14 @@
 
 import functools
 import numbers
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from preprocess._common import GsimError, whole_number
-from preprocess._operators.operator import IDENTITY, MAX_QUBITS, Operator, Term, multiply
+import numpy as np
+
+from preprocess._common import Array, GsimError, whole_number
+from preprocess._operators.operator import IDENTITY, MAX_QUBITS, Operator, Term, as_scalar, multiply
 
 _X_BITS, _Z_BITS = str.maketrans("IXYZ", "0110"), str.maketrans("IXYZ", "0011")
 
@@ -131,3 +134,24 @@ def excitation(occupied: int | Sequence[int], virtual: int | Sequence[int]) -> O
     _distinct(old + new, "an excitation")
     forward = ladder_product([(m, True) for m in new] + [(m, False) for m in reversed(old)])
     return Operator({key: -2 * value.imag for key, value in forward._terms.items()})
+
+
+def from_integrals(constant: complex, one: Array, two: Array) -> Operator:
+    """constant + Σ one[p, q] a†_p a_q + Σ two[p, q, r, s] a†_p a†_q a_r a_s, by Jordan-Wigner."""
+    pair = functools.cache(lambda *factors: ladder_product(factors)._terms)
+    terms: dict[Term, complex] = defaultdict(float, {IDENTITY: constant})
+    for p, q in zip(*np.nonzero(one)):
+        for key, value in pair((p, True), (q, False)).items():
+            terms[key] += value * one[p, q].item()
+    low, high = np.triu_indices(len(one), 1)
+    ordered = two[low, high] - two[high, low]
+    ordered = ordered[:, low, high] - ordered[:, high, low]
+    for i, j in zip(*np.nonzero(ordered)):
+        create, remove = (
+            pair((low[i], True), (high[i], True)),
+            pair((low[j], False), (high[j], False)),
+        )
+        weight = ordered[i, j].item()
+        for key, value in multiply(create, remove).items():
+            terms[key] += weight * value
+    return Operator({key: as_scalar(value) or 0.0 for key, value in terms.items()}, len(one))

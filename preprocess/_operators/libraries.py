@@ -4,7 +4,13 @@ from collections.abc import Iterable
 from typing import Any
 
 from preprocess._common import GsimError, require
-from preprocess._operators.build import label_term, ladder_product, qubit_index, wire_index
+from preprocess._operators.build import (
+    from_integrals,
+    label_term,
+    ladder_product,
+    qubit_index,
+    wire_index,
+)
 from preprocess._operators.operator import Operator, Term, add_all, as_scalar, letters, strings
 
 
@@ -85,21 +91,13 @@ def _from_openfermion(value: Any) -> Operator:
             ([(qubit_index(q), letter) for q, letter in word], v) for word, v in value.terms.items()
         )
     if isinstance(value, of.FermionOperator):
-        words, n = value.terms.items(), 0
-    elif isinstance(value, of.InteractionOperator):
-        # Not get_fermion_operator, which drops coefficients below 1e-8.
-        words, n = [((), value.constant)], value.n_qubits
-        for tensor, kinds in (
-            (value.one_body_tensor, (1, 0)),
-            (value.two_body_tensor, (1, 1, 0, 0)),
-        ):
-            words += [(tuple(zip(at, kinds)), tensor[at]) for at in zip(*tensor.nonzero())]
-    else:
-        raise GsimError(
-            f"OpenFermion's {type(value).__name__} is not supported; use a QubitOperator, "
-            "FermionOperator or InteractionOperator."
-        )
-    return add_all([Operator(n=n), *(_coefficient(v) * ladder_product(word) for word, v in words)])
+        return add_all([_coefficient(v) * ladder_product(word) for word, v in value.terms.items()])
+    if isinstance(value, of.InteractionOperator):
+        return from_integrals(value.constant, value.one_body_tensor, value.two_body_tensor)
+    raise GsimError(
+        f"OpenFermion's {type(value).__name__} is not supported; use a QubitOperator, "
+        "FermionOperator or InteractionOperator."
+    )
 
 
 def to_pennylane(operator: Operator, wires: Iterable[Any] | None) -> Any:

@@ -1,0 +1,63 @@
+"""Ready circuits: UCCSD, the amplitude encoder, and exact free-fermion ground states."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gsim_jax._circuit import Circuit
+from preprocess._common import MAX_DIM, Array, whole_number
+from preprocess._models.chemistry import uccsd_generators
+from preprocess._models.encoding import (
+    encoder_gates,
+    gray_code,
+    hyperspherical_angles,
+    padded_vector,
+)
+from preprocess._models.givens import ground_state_circuit
+from preprocess._states import constructors
+from preprocess._states.base import State
+
+
+class Preparation(NamedTuple):
+    """A circuit, the state that it starts from, and its angles."""
+
+    circuit: Circuit
+    state: State
+    theta: Array
+
+
+class Encoder(NamedTuple):
+    """Entry j of the unit `vector` is the amplitude of labels[j], which is output order[j] of
+    `gs.amplitudes` and `gs.probabilities`."""
+
+    circuit: Circuit
+    state: State
+    theta: Array
+    vector: Array
+    labels: list[str]
+    order: Array
+
+
+def uccsd(bits: str, layers: int = 1, *, conserve_spin: bool = False) -> Circuit:
+    """A gate for each double, then each single, excitation out of a bit string.
+
+    `conserve_spin` takes even and odd qubits as the two spins, and leaves out spin flips.
+    """
+    constructors.bits(bits)
+    return Circuit(uccsd_generators("".join(map(str, bits)), conserve_spin), layers)
+
+
+def encoder(vector: Any, n: int, k: int, *, max_dim: int = MAX_DIM) -> Encoder:
+    """C(n, k) - 1 RBS gates that load a real vector, normalised and padded, at Hamming weight k."""
+    masks = gray_code(whole_number(n, "n", 1), whole_number(k, "k"), max_dim)
+    unit = padded_vector(vector, len(masks))
+    labels = [f"{mask:0{n}b}"[::-1] for mask in masks]
+    circuit, state = Circuit(encoder_gates(masks)), constructors.bits(labels[0])
+    order = np.argsort(np.argsort(labels))
+    return Encoder(circuit, state, hyperspherical_angles(unit)[None], unit, labels, order)
+
+
+def prepare_ground_state(hamiltonian: Any, *, n_qubits: int | None = None) -> Preparation:
+    """The circuit that makes the ground state of free fermions on an open chain, untrained."""
+    generators, bloch, theta = ground_state_circuit(hamiltonian, n_qubits)
+    return Preparation(Circuit(generators, len(theta)), constructors.product(bloch), theta)

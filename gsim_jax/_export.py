@@ -1,0 +1,150 @@
+"""Circuits with their angles, out to Qiskit, PennyLane and OpenQASM 3. Qubit q stays qubit q."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from gsim_jax._circuit import Circuit, check_circuit
+from preprocess._common import Array, GsimError, finite_array, require, set_bits, whole_number
+from preprocess._operators.operator import Term, letters, qubit_count
+from preprocess._rotations import Gate, preparation, rotations, standard_gates
+from preprocess._states.base import State, state_list
+
+_PENNYLANE_NAMES = {
+    "h": "Hadamard",
+    "x": "PauliX",
+    "cx": "CNOT",
+    "cz": "CZ",
+    "ry": "RY",
+    "p": "PhaseShift",
+}
+
+
+def layer_rotations(circuit: Circuit, trotter_steps: int | None) -> list[tuple[int, Term, float]]:
+    check_circuit(circuit)
+    if circuit.noise is not None and circuit.noise._letters:
+        raise GsimError("Noise is not a gate, and cannot be exported; use a circuit without it.")
+    steps = None if trotter_steps is None else whole_number(trotter_steps, "trotter_steps", 1)
+    return rotations(circuit.generators, steps)
+
+
+def concrete_angles(circuit: Circuit, theta: Any) -> Array:
+    angles = finite_array(theta, "theta")
+    if angles.shape != circuit.shape:
+        raise GsimError(f"theta has shape {angles.shape}, but the circuit needs {circuit.shape}.")
+    return angles
+
+
+def _start(circuit: Circuit, state: State | None, n_qubits: int | None) -> tuple[int, list[Gate]]:
+    if state is None:
+        return qubit_count(circuit.generators, n_qubits), []
+    if (n := state_list([state])[0].n_qubits) != n_qubits and n_qubits is not None:
+        raise GsimError(f"The state has {n} qubits, not {n_qubits}.")
+    return qubit_count(circuit.generators, n), preparation(state)
+
+
+def _gates(
+    circuit: Circuit,
+    theta: Any,
+    state: State | None,
+    n_qubits: int | None,
+    trotter_steps: int | None,
+) -> tuple[int, list[Gate]]:
+    layer = layer_rotations(circuit, trotter_steps)
+    n, gates = _start(circuit, state, n_qubits)
+    for angles in concrete_angles(circuit, theta).tolist():
+        for k, term, rate in layer:
+            gates += standard_gates(term, rate * angles[k])
+    return n, gates
+
+
+def to_qasm(
+    circuit: Circuit,
+    theta: Any,
+    *,
+    state: State | None = None,
+    n_qubits: int | None = None,
+    trotter_steps: int | None = None,
+) -> str:
+    """An OpenQASM 3 program. With `state` it starts by preparing that.
+
+    A generator whose terms do not commute is refused, unless `trotter_steps` asks for a
+    first-order Trotter product.
+    """
+    n, gates = _gates(circuit, theta, state, n_qubits, trotter_steps)
+    lines = ["OPENQASM 3.0;", 'include "stdgates.inc";', f"qubit[{n}] q;"]
+    for name, qubits, angle, controls in gates:
+        head = (
+            f"ctrl({len(controls)}) @ " * bool(controls)
+            + name
+            + f"({angle!r})" * (angle is not None)
+        )
+        lines.append(f"{head} {', '.join(f'q[{q}]' for q in controls + qubits)}".rstrip() + ";")
+    return "\n".join(lines) + "\n"
+
+
+def to_qiskit(
+    circuit: Circuit,
+    theta: Any,
+    *,
+    state: State | None = None,
+    n_qubits: int | None = None,
+    trotter_steps: int | None = None,
+) -> Any:
+    """A `QuantumCircuit` of standard gates. The arguments are those of `to_qasm`."""
+    qiskit = require("qiskit", "qiskit")
+    n, gates = _gates(circuit, theta, state, n_qubits, trotter_steps)
+    result = qiskit.QuantumCircuit(n)
+    for name, qubits, angle, controls in gates:
+        if name == "gphase":
+            result.global_phase += angle
+        elif controls:
+            getattr(result, "mc" + name)(angle, list(controls), *qubits)
+        else:
+            getattr(result, name)(*([] if angle is None else [angle]), *qubits)
+    return result
+
+
+def to_pennylane(
+    circuit: Circuit,
+    theta: Any,
+    *,
+    state: State | None = None,
+    wires: Iterable[Any] | None = None,
+    trotter_steps: int | None = None,
+) -> Callable[[], list[Any]]:
+    """A quantum function: call it inside a QNode to apply the gates. `wires[q]` names qubit q."""
+    qml = require("pennylane", "pennylane")
+    layer, angles = layer_rotations(circuit, trotter_steps), concrete_angles(circuit, theta)
+    names = None if wires is None else list(wires)
+    n, first = _start(circuit, state, None if names is None else len(names))
+    order = list(range(n)) if names is None else names
+
+    def apply() -> list[Any]:
+        prepared = [
+            getattr(qml, _PENNYLANE_NAMES[name])(
+                *([] if angle is None else [angle]), wires=[order[q] for q in qubits]
+            )
+            for name, qubits, angle, _ in first
+        ]
+        return prepared + pennylane_gates(layer, angles, order)
+
+    return apply
+
+
+def pennylane_gates(
+    layer: list[tuple[int, Term, float]], theta: Any, wires: Sequence[Any]
+) -> list[Any]:
+    """`theta` may belong to any array library, so that PennyLane can differentiate the gates."""
+    qml, gates = require("pennylane", "pennylane"), []
+    for row in range(len(theta)):
+        for k, (x, z, c), rate in layer:
+            factors, controls = letters(x, z), [wires[q] for q in set_bits(c)]
+            if factors:
+                word = "".join(letter for _, letter in factors)
+                gate = qml.PauliRot(2 * rate * theta[row, k], word, [wires[q] for q, _ in factors])
+            elif controls:
+                gate = qml.PhaseShift(-rate * theta[row, k], controls.pop())
+            else:
+                gate = qml.GlobalPhase(rate * theta[row, k])
+            gates.append(qml.ctrl(gate, controls) if controls else gate)
+    return gates

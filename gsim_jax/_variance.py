@@ -1,0 +1,96 @@
+"""The variance of a loss and of its gradient over random angles, by sampling."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from gsim_jax._circuit import Circuit, check_circuit
+from gsim_jax._functions import CircuitFunction
+from gsim_jax._sharding import sharded
+from preprocess._common import GsimError, progress_bar, whole_number
+
+#: A default batch holds about this many angles and propagated numbers on each device.
+_BATCH_NUMBERS = 2**21
+_MAX_BATCH = 32
+
+
+class VarianceEstimate(NamedTuple):
+    """Sample statistics, with the standard error of each variance. The gradient's are per angle."""
+
+    mean: Any
+    variance: Any
+    error: Any
+    gradient_variance: Any
+    gradient_error: Any
+
+
+class _Moments:
+    """Running sums of the first four powers, about the first sample so that little cancels."""
+
+    def __init__(self) -> None:
+        self.count, self.origin, self.sums = 0, np.zeros(()), np.zeros(())
+
+    def add(self, samples: Any) -> None:
+        for sample in np.asarray(samples, float):
+            self.origin = self.origin if self.count else sample
+            shifted = sample - self.origin
+            square = shifted * shifted
+            self.sums = self.sums + np.stack([shifted, square, square * shifted, square * square])
+            self.count += 1
+
+    def statistics(self) -> tuple[Any, Any, Any]:
+        count, (m1, m2, m3, m4) = self.count, self.sums / self.count
+        variance = (m2 - m1**2) * count / (count - 1)
+        fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
+        spread = np.maximum(fourth - variance**2 * (count - 3) / (count - 1), 0.0)
+        return self.origin + m1, variance, np.sqrt(spread / count)
+
+
+def sample_variance(
+    loss: Callable[[jax.Array], jax.Array],
+    circuit: Circuit,
+    key: jax.Array,
+    *,
+    samples: int = 100,
+    gradient: bool = True,
+    batch_size: int | None = None,
+    devices: Any = None,
+    progress: bool | None = None,
+) -> VarianceEstimate:
+    """Estimate the variance of `loss` over `circuit.random_parameters`.
+
+    Sample k uses `jax.random.fold_in(key, k)`, so neither the batch size, which is for each
+    device, nor the number of devices changes the result.
+    """
+    check_circuit(circuit)
+    samples = whole_number(samples, "samples", 2)
+    if gradient and jax.eval_shape(loss, circuit.random_parameters(key)).shape != ():
+        raise GsimError(
+            "The gradient needs a scalar loss; sum the outputs, or pass gradient=False."
+        )
+    if batch_size is None:
+        known = isinstance(loss, CircuitFunction)
+        held = loss._simulator.representation.start.size if known else _BATCH_NUMBERS // 16  # type: ignore[attr-defined]
+        batch_size = min(max(_BATCH_NUMBERS // (held + math.prod(circuit.shape)), 2), _MAX_BATCH)
+    count = len(jax.devices() if devices is None else devices)
+    rounds = math.ceil(samples / (count * whole_number(batch_size, "batch_size", 1)))
+    size = math.ceil(samples / rounds)
+
+    def one(index: jax.Array) -> tuple[jax.Array, ...]:
+        theta = circuit.random_parameters(jax.random.fold_in(key, index))
+        return jax.value_and_grad(loss)(theta) if gradient else (loss(theta),)
+
+    evaluate, moments = sharded(one, devices=devices), (_Moments(), _Moments())
+    with progress_bar(progress, total=samples, desc="sampling", unit=" samples") as bar:
+        for first in range(0, samples, size):
+            for moment, values in zip(
+                moments, evaluate(first + jnp.arange(size, dtype=jnp.uint32))
+            ):
+                moment.add(np.asarray(values)[: samples - first])
+            bar.update(min(size, samples - first))
+    slopes = moments[1].statistics()[1:] if gradient else (None, None)
+    return VarianceEstimate(*moments[0].statistics(), *slopes)

@@ -1,0 +1,1 @@
+"""Ready-made Hamiltonians, circuits and exact answers."""
