@@ -1,0 +1,58 @@
+"""`gsim-jax inspect`: the algebra of a Hamiltonian's terms, its symmetries, and the method."""
+
+import contextlib
+from argparse import Namespace
+from typing import Any
+
+import gsim_jax as gs
+from gsim_jax._cli.job import make_ansatz, read_inputs
+from preprocess._families.cycles import has_uniform_bulk
+from preprocess._families.fermions import Modes
+from preprocess._operators.operator import strings
+from preprocess._problem import is_permutation_symmetric, is_shift_invariant, weight_leak
+
+
+def inspect(args: Namespace) -> dict[str, Any]:
+    inputs = read_inputs(args)
+    hamiltonian, n = inputs.hamiltonian, inputs.state.n_qubits
+    ansatz = make_ansatz(args, inputs)
+    result: dict[str, Any] = {"qubits": n, "terms": len(hamiltonian)}
+    result |= dict.fromkeys(("dim", "algebra", "center", "ideals"))
+    # The method may fit, as UCCSD does, where the algebra of the terms is past the limit.
+    with contextlib.suppress(gs.TooLargeError):
+        algebra = gs.lie_closure(
+            inputs.generators,
+            n_qubits=n,
+            max_dim=args.max_dim,
+            progress=False if args.quiet else None,
+        )
+        result["dim"] = algebra.dim
+        result |= {
+            "algebra": algebra.name,
+            "center": algebra.center.dim,
+            "ideals": [i.dim for i in algebra.ideals],
+        }
+    return result | {
+        "symmetry": _symmetries(hamiltonian, n),
+        "ansatz": ansatz.name,
+        "method": ansatz.energy.method,
+    }
+
+
+def _symmetries(hamiltonian: gs.Operator, n: int) -> list[str]:
+    def is_free() -> bool:
+        return Modes(strings(hamiltonian), n) is not None
+
+    ring = is_shift_invariant(hamiltonian, n)
+    tests = {
+        "free fermions": is_free,
+        "permutation": lambda: is_permutation_symmetric(hamiltonian, n),
+        "translation": lambda: ring,
+        "translation with open ends": lambda: not ring and has_uniform_bulk(hamiltonian, n),
+        "Hamming weight": lambda: not weight_leak(hamiltonian),
+    }
+    found = []
+    for name, test in tests.items():
+        with contextlib.suppress(gs.GsimError):
+            found += [name] * test()
+    return found

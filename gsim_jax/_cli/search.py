@@ -1,0 +1,104 @@
+"""Minimising an energy over several runs, restarting those that stall."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import jax
+import numpy as np
+
+import gsim_jax as gs
+from gsim_jax._cli.job import Ansatz
+from preprocess._common import Array
+
+#: A run is judged by what it gained over this many steps.
+_WINDOW = 200
+#: Relative errors: exact to rounding, small enough to stop a slow run, and small enough to keep one.
+_EXACT, _SMALL, _GOOD = 1e-10, 1e-6, 1e-5
+#: A run that is slow to converge gets this many steps to do better than `_SMALL`.
+_PATIENCE = 1000
+
+
+@dataclass
+class Search:
+    """All that is needed to resume. `theta` is where the last run has got to, if it is unfinished."""
+
+    runs: list[list[float]] = field(default_factory=list)
+    theta: Array | None = None
+    best: Array | None = None
+    energy: float = math.inf
+    converged: bool = False
+    finished: bool = False
+
+    @property
+    def steps(self) -> int:
+        return sum(len(run) - 1 for run in self.runs)
+
+
+def relative_error(energy: float, exact: float) -> float:
+    return abs(energy - exact) / (abs(exact) or 1.0)
+
+
+def _should_stop(run: list[float], exact: float | None) -> bool:
+    if len(run) <= _WINDOW:
+        return False
+    if exact is None:
+        return run[-_WINDOW] - run[-1] < _SMALL * abs(run[-1])
+    before, now = relative_error(run[-_WINDOW], exact), relative_error(run[-1], exact)
+    return now > 0.9 * before if now > _GOOD else now < _SMALL and len(run) > _PATIENCE
+
+
+def _is_solved(search: Search, exact: float | None) -> bool:
+    """Close to the exact energy, or, where that is unknown, found three times."""
+    if exact is None:
+        return (
+            sum(relative_error(min(run), search.energy) < 10 * _SMALL for run in search.runs) >= 3
+        )
+    slow = len(search.runs[-1]) > _WINDOW
+    return relative_error(search.energy, exact) < (_GOOD if slow else _EXACT)
+
+
+def minimise(
+    search: Search,
+    ansatz: Ansatz,
+    exact: float | None,
+    steps: int,
+    restarts: int,
+    seed: int,
+    progress: bool,
+    after_step: Callable[[], bool],
+) -> None:
+    """Advance `search` until it is finished, or until `after_step` returns True."""
+    stopped = False
+
+    def record(step: int, theta: jax.Array, energy: float) -> bool:
+        nonlocal stopped
+        if search.theta is None:
+            search.runs.append([energy])
+        elif step:
+            search.runs[-1].append(energy)
+        search.theta = np.asarray(theta)
+        if energy < search.energy:
+            search.energy, search.best = energy, search.theta
+        stopped = after_step()
+        return stopped or _should_stop(search.runs[-1], exact)
+
+    while not search.finished:
+        start = search.theta
+        if start is None:
+            key = jax.random.fold_in(jax.random.key(seed), len(search.runs))
+            # UCCSD starts at its reference state and strays further with each restart.
+            scale = min(0.03 * len(search.runs) ** 2, 1.0) if ansatz.name == "uccsd" else 1.0
+            start = scale * np.asarray(ansatz.circuit.random_parameters(key))
+        gs.train(
+            ansatz.energy,
+            start,
+            steps=steps - search.steps,
+            tol=1e-14,
+            progress=progress,
+            callback=record,
+        )
+        if stopped:
+            return
+        search.theta, search.converged = None, _is_solved(search, exact)
+        search.finished = search.converged or search.steps >= steps or len(search.runs) > restarts
