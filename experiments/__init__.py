@@ -1,0 +1,1 @@
+"""The paper's experiments and the benchmarks. They use only the public interface."""
