@@ -17,15 +17,23 @@ from preprocess._operators.reading import hermitian_list
 class PauliChannel(eqx.Module):
     """X, Y and Z errors with these probabilities, on every qubit after each layer."""
 
-    px: Any
-    py: Any
-    pz: Any
-    #: The errors that may occur. A traced rate may have any value.
-    _letters: str = eqx.field(static=True)
+    #: Plain rates are static, so that an optimiser never trains them. A traced one is None here.
+    _fixed: tuple[float | None, ...] = eqx.field(static=True)
+    _traced: tuple[Any, ...]
+
+    @property
+    def rates(self) -> tuple[Any, ...]:
+        """The probabilities of X, Y and Z."""
+        return tuple(t if f is None else f for f, t in zip(self._fixed, self._traced))
+
+    @property
+    def _letters(self) -> str:
+        """The errors that may occur."""
+        return "".join(letter for letter, rate in zip("XYZ", self._fixed) if rate != 0)
 
     def _damping(self, dtype: Any) -> jax.Array:
         """The factors on X, Y and Z. Traced rates cannot raise an error, so bad ones give NaN."""
-        rates = jnp.stack([jnp.asarray(p, dtype) for p in (self.px, self.py, self.pz)])
+        rates = jnp.stack([jnp.asarray(p, dtype) for p in self.rates])
         valid = (rates.min() >= 0) & (rates.sum() <= 1 + 4 * jnp.finfo(dtype).eps)
         return (1 - 2 * (rates.sum() - rates)) * jnp.where(valid, 1.0, jnp.nan).astype(dtype)
 
@@ -43,8 +51,8 @@ def pauli_channel(px: Any, py: Any, pz: Any) -> PauliChannel:
     rates = [_rate(p) for p in (px, py, pz)]
     if (total := sum(p for p in rates if isinstance(p, float))) > 1 + 1e-15:
         raise GsimError(f"The noise rates add up to {total:.6g}; lower them to at most 1 in all.")
-    letters = "".join(k for k, p in zip("XYZ", rates) if isinstance(p, jax.core.Tracer) or p)
-    return PauliChannel(rates[0], rates[1], rates[2], letters)
+    fixed = tuple(p if isinstance(p, float) else None for p in rates)
+    return PauliChannel(fixed, tuple(None if isinstance(p, float) else p for p in rates))
 
 
 def depolarizing(p: Any) -> PauliChannel:

@@ -53,7 +53,7 @@ def save(
     header: dict[str, Any] = {
         "generators": [[str(generator), generator.n_qubits] for generator in circuit.generators],
         "layers": circuit.layers,
-        "noise": None if noise is None else [float(noise.px), float(noise.py), float(noise.pz)],
+        "noise": None if noise is None else list(map(float, noise.rates)),
         "function": None,
     }
     arrays = {} if theta is None else {"theta": concrete_angles(circuit, theta)}

@@ -77,9 +77,11 @@ class _Stepper:
             value, grad = optax.value_and_grad_from_state(self.loss)(parameters, state=state)
         else:
             value, grad = jax.value_and_grad(self.loss)(parameters)
-        updates, state = self.optimizer.update(
-            grad, state, parameters, value=value, grad=grad, value_fn=self.loss
-        )
+        # Optax's line searches mix booleans and floats, which JAX's strict settings reject.
+        with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+            updates, state = self.optimizer.update(
+                grad, state, parameters, value=value, grad=grad, value_fn=self.loss
+            )
         finite = jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(parameters)]).all()
         flat = ~jnp.stack([leaf.any() for leaf in jax.tree.leaves(grad)]).any()
         return (

@@ -24,6 +24,7 @@ from preprocess._operators.text import clean, parse
 from preprocess._states.base import State
 from preprocess._states.constructors import graph
 
+_DECIMAL_COMMA = re.compile(r"^[ \t]*[-+]?\d+,\d+(e[-+]?\d+)?[ \t]*$", re.MULTILINE | re.IGNORECASE)
 Path = str | os.PathLike[str]
 
 
@@ -76,7 +77,7 @@ def read_vector(path: Path) -> Array:
         if (array := _array(data)) is None:
             text = clean(decode(data))
             delimiter = delimiter_of(text)
-            if delimiter == "," and re.fullmatch(r"\s*([-+]?\d+,\d+\s*)+", text):
+            if delimiter == "," and "." not in text and _DECIMAL_COMMA.search(text):
                 raise GsimError(
                     "a comma could be a decimal mark or a separator here. Use decimal points, or "
                     "end each number with a semicolon."

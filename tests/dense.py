@@ -92,7 +92,20 @@ def random_state(kind, n, rng):
     return gs.states.graph(edges, n), pure(graph_vector(edges, n))
 
 
-KINDS = ["plus", "zeros", "bits", "product", "mixed", "vector", "ghz", "dicke", "mixture", "graph", "complete", "star"]
+KINDS = [
+    "plus",
+    "zeros",
+    "bits",
+    "product",
+    "mixed",
+    "vector",
+    "ghz",
+    "dicke",
+    "mixture",
+    "graph",
+    "complete",
+    "star",
+]
 
 
 def gate(generator, angle):

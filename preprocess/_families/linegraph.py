@@ -8,12 +8,13 @@ Edge = tuple[int, int]
 def root_graph(neighbours: list[int]) -> tuple[list[Edge], list[int]] | None:
     """Each vertex's edge, and the first node of each component, closed by the number of nodes.
 
-    `neighbours[v]` is a bit set. Vertices with the same neighbours get the same edge. Returns
+    `neighbours[v]` is a bit set. Vertices with the same neighbours may share an edge. Returns
     None if the graph is no line graph.
     """
     twin: dict[int, int] = {}
     same = [twin.setdefault(mask, v) if mask else v for v, mask in enumerate(neighbours)]
     waiting = sum(1 << v for v, first in enumerate(same) if first == v)
+    twins = [(v, first) for v, first in enumerate(same) if first != v]
     edges: dict[int, Edge] = {}
     starts = [0]
     while waiting:
@@ -25,9 +26,19 @@ def root_graph(neighbours: list[int]) -> tuple[list[Edge], list[int]] | None:
         found = _place(order[1:], neighbours, {order[0]: (0, 1)}, [1 << order[0]] * 2)
         if found is None:
             return None
+        _separate_twins(found, [(v, first) for v, first in twins if first in found])
         edges |= {v: (a + starts[-1], b + starts[-1]) for v, (a, b) in found.items()}
         starts.append(starts[-1] + 1 + max(b for _, b in found.values()))
-    return [edges[first] for first in same], starts
+    return [edges.get(v, edges[first]) for v, first in enumerate(same)], starts
+
+
+def _separate_twins(edges: dict[int, Edge], twins: list[tuple[int, int]]) -> None:
+    """On three or four nodes, an edge and the one opposite it have the same neighbours."""
+    if max(b for _, b in edges.values()) in (2, 3):
+        for vertex, first in twins:
+            a, b = sorted({0, 1, 2, 3} - set(edges[first]))
+            if (a, b) not in edges.values():
+                edges[vertex] = a, b
 
 
 def _place(

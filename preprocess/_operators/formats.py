@@ -32,6 +32,10 @@ def parse_any(text: str) -> Operator:
         return _json(text)
     if header := _OPENFERMION.match(text) or _HEADER.match(text):
         text = "\n" * header[0].count("\n") + text[header.end() :]
+    body = text.rstrip()
+    if re.search(r"\]\s*\+\s*\n", body) and not body.endswith(("]", "+")):
+        line, token = body.count("\n") + 1, body.rpartition("\n")[2].strip()[:40]
+        raise GsimError(f"line {line}: {token!r} has no closing bracket; the file is cut short.")
     outside_calls = re.sub(r"\([^()\n]*\)", "", text)
     delimiter = delimiter_of(outside_calls)
     if delimiter == "\t" and re.search(r"[\[(@*]|\+\s*$", outside_calls, re.MULTILINE):

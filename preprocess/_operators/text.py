@@ -26,7 +26,7 @@ _TOKEN = re.compile(
     | (?P<newline>\n)
     | (?P<call>(?:Pauli)?[XYZ]\([^()\n]*\)|I(?:dentity)?\([^()\n]*\))
     | (?P<orbit>orbit\([^()\n]*\))
-    | (?P<label>[IXYZ]+(?![\w.]))
+    | (?P<label>[IXYZ]+(?![\w.]|-\d))
     | (?P<other>[^\s+*@()\[\]-]+)
     )""",
     re.VERBOSE | re.IGNORECASE | re.ASCII,

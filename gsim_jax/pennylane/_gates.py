@@ -1,0 +1,181 @@
+"""PennyLane operations and observables as generators and angles."""
+
+import functools
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qml
+from pennylane.exceptions import DeviceError
+
+import gsim_jax as gs
+from gsim_jax.pennylane._operation import CircuitOperation
+from preprocess._common import set_bits
+from preprocess._operators.operator import Operator, Term, add_all, controlled_strings
+from preprocess._operators.reading import hermitian
+from preprocess._rotations import commuting_terms
+
+#: An operator in a form that is quick to hash and to compare.
+Key = tuple[tuple[Term, Any], ...]
+#: An operator known only as a matrix is expanded in strings on at most this many wires.
+_MAX_DENSE_WIRES = 5
+_EVOLUTIONS = ("Evolution", "Exp", "CommutingEvolution", "ApproxTimeEvolution")
+
+
+class Gates(NamedTuple):
+    """Gates with one angle each: `angles` is a number, or an array that lists them in order."""
+
+    generators: tuple[Key, ...]
+    angles: Any
+
+
+def unsupported(what: str, fix: str) -> DeviceError:
+    return DeviceError(f"{what} is not supported on gsim.jax: {fix}.")
+
+
+def is_variable(value: Any) -> bool:
+    """Whether JAX or Autograd is tracing the value, so that it cannot be read as a constant."""
+    return qml.math.is_abstract(value) or type(value).__name__ == "ArrayBox"
+
+
+def key_of(operator: Operator) -> Key:
+    return tuple(operator._terms.items())
+
+
+@functools.lru_cache(maxsize=2**16)
+def _placed(key: Key, qubits: tuple[int, ...]) -> Key:
+    """The operator with its qubit k moved to qubits[k]."""
+
+    def move(mask: int) -> int:
+        return sum(1 << qubits[k] for k in set_bits(mask))
+
+    return tuple(((move(x), move(z), move(c)), value) for (x, z, c), value in key)
+
+
+def pauli_terms(op: Any, wires: Mapping[Any, int]) -> list[tuple[Any, Operator]]:
+    """A Hermitian operator as coefficients, which may be traced, and strings."""
+    if op.pauli_rep is not None:
+        names = [
+            " ".join(f"{letter}{wires[w]}" for w, letter in word.items()) for word in op.pauli_rep
+        ]
+        return [(value, _string(name)) for name, value in zip(names, op.pauli_rep.values())]
+    if isinstance(op, qml.ops.Sum):
+        return [term for part in op.operands for term in pauli_terms(part, wires)]
+    if isinstance(op, qml.ops.SProd):
+        return [(op.scalar * value, string) for value, string in pauli_terms(op.base, wires)]
+    if (
+        len(op.wires) > _MAX_DENSE_WIRES
+        or any(map(is_variable, op.data))
+        or not (op.has_matrix or op.has_sparse_matrix)
+    ):
+        raise unsupported(f"The operator {op.name}", "write it as a sum of Pauli words")
+    with qml.QueuingManager.stop_recording():
+        matrix = np.asarray(qml.matrix(op, wire_order=op.wires))
+    terms = []
+    for word in itertools.product("IXYZ", repeat=len(op.wires)):
+        value = np.vdot(gs.pauli("".join(word)).to_matrix(len(word)), matrix) / len(matrix)
+        if abs(value) > 1e-15 * np.abs(matrix).max():
+            terms.append(
+                (value, _string(" ".join(f"{k}{wires[w]}" for w, k in zip(op.wires, word))))
+            )
+    return terms
+
+
+@functools.lru_cache(maxsize=2**16)
+def _string(text: str) -> Operator:
+    return gs.pauli(text or "I")
+
+
+def constant_sum(terms: list[tuple[Any, Operator]], role: str) -> Operator:
+    return hermitian(add_all([complex(value) * string for value, string in terms]), role)
+
+
+_LOCAL: dict[Any, Key] = {}
+
+
+def _local_generator(op: Any) -> Key:
+    """H of the gate exp(-i θ H) on its own wires, numbered from 0."""
+    count = len(op.wires)
+    if op.name == "FermionicSingleExcitation":
+        return key_of(0.5 * gs.excitation(0, count - 1))
+    if op.name == "FermionicDoubleExcitation":
+        split = len(op.hyperparameters["wires1"])
+        return key_of(-0.5 * gs.excitation([0, split - 1], [split, count - 1]))
+    simple = set(op.hyperparameters) <= {"pauli_word", "num_wires"}
+    name = type(op), count, op.hyperparameters.get("pauli_word")
+    if not simple or name not in _LOCAL:
+        terms = pauli_terms(op.generator(), {wire: k for k, wire in enumerate(op.wires)})
+        key = key_of(-constant_sum(terms, "generator"))
+        return _LOCAL.setdefault(name, key) if simple else key
+    return _LOCAL[name]
+
+
+def _evolution(op: Any, wires: Mapping[Any, int]) -> Iterator[Gates]:
+    if op.name in ("Evolution", "Exp"):
+        base, time = op.base, op.param if op.name == "Evolution" else 1j * op.coeff
+        if (
+            not is_variable(time)
+            and qml.math.imag(time)
+            or "complex" not in qml.math.get_dtype_name(op.coeff)
+        ):
+            raise unsupported(f"{op.name} with a real exponent", "it is not unitary")
+        time = time if op.name == "Evolution" else qml.math.real(time)
+    else:
+        base, time = (
+            op.hyperparameters["hamiltonian"],
+            op.data[0 if op.name == "CommutingEvolution" else -1],
+        )
+    terms = pauli_terms(base, wires)
+    commute = commuting_terms(add_all([string for _, string in terms])) is not None
+    if op.name.endswith("TimeEvolution") and not commute:  # this one is defined as a product
+        for part in op.decomposition():
+            yield from gates_of(part, wires)
+    elif not any(is_variable(value) for value, _ in terms):
+        yield Gates((key_of(constant_sum(terms, "generator")),), time)
+    elif commute:
+        yield from (
+            Gates((key_of(string),), qml.math.real(value) * time) for value, string in terms
+        )
+    else:
+        raise unsupported(
+            f"{op.name} with traced coefficients on terms that do not commute",
+            "give the coefficients as Python or NumPy numbers",
+        )
+
+
+def is_rotation(op: Any) -> bool:
+    if op.name.startswith("Fermionic") and op.name.endswith("Excitation"):
+        return True
+    return op.num_params == 1 and op.has_generator and not qml.math.ndim(op.data[0])
+
+
+def gates_of(op: Any, wires: Mapping[Any, int]) -> Iterator[Gates]:
+    """The gates of an operation for which `is_native` holds."""
+    qubits = tuple(wires[wire] for wire in op.wires)
+    if isinstance(op, CircuitOperation):
+        circuit = op.hyperparameters["circuit"]
+        keys = (key_of(Operator(controlled_strings(generator))) for generator in circuit.generators)
+        yield Gates(tuple(_placed(key, qubits) for key in keys) * circuit.layers, op.data[0])
+    elif op.name in _EVOLUTIONS:
+        yield from _evolution(op, wires)
+    else:
+        yield Gates((_placed(_local_generator(op), qubits),), op.data[0])
+
+
+def is_native(op: Any) -> bool:
+    return isinstance(op, CircuitOperation) or op.name in _EVOLUTIONS or is_rotation(op)
+
+
+def merged(gates: list[Gates]) -> list[Gates]:
+    """Join neighbours that commute and share one angle object, so that their symmetry shows."""
+    result = []
+    for _, group in itertools.groupby(gates, key=lambda gate: id(gate.angles)):
+        run = list(group)
+        if len(run) > 1 and not qml.math.ndim(run[0].angles):
+            parts = [Operator(dict(gate.generators[0])) for gate in run]
+            every = Operator({term: 1.0 for part in parts for term in part._terms})
+            if commuting_terms(every) is not None:
+                run = [Gates((key_of(add_all(parts)),), run[0].angles)]
+        result += run
+    return result

@@ -1,0 +1,48 @@
+"""A whole circuit as one PennyLane operation."""
+
+from typing import Any
+
+import pennylane as qml
+
+from gsim_jax._circuit import Circuit, check_circuit
+from gsim_jax._export import layer_rotations, pennylane_gates
+from preprocess._common import GsimError
+from preprocess._operators.operator import qubit_count
+
+
+class CircuitOperation(qml.operation.Operation):
+    """`circuit` with all its angles in one array; qubit q is `wires[q]`, by default wire q.
+
+    On `gsim.jax` it compiles in a time that does not grow with the number of angles. Other
+    devices get plain Pauli rotations.
+    """
+
+    num_params = 1
+    ndim_params = (2,)
+    grad_method = None
+
+    def __init__(self, theta: Any, circuit: Circuit, wires: Any = None) -> None:
+        check_circuit(circuit)
+        if circuit.noise is not None and circuit.noise._letters:
+            raise GsimError(
+                "An operation cannot hold noise; use gs.expectation for a noisy circuit."
+            )
+        if tuple(qml.math.shape(theta))[-2:] != circuit.shape:
+            raise GsimError(
+                f"theta has shape {qml.math.shape(theta)}, but the circuit needs {circuit.shape}."
+            )
+        wires = qml.wires.Wires(
+            range(qubit_count(circuit.generators, None)) if wires is None else wires
+        )
+        qubit_count(circuit.generators, len(wires))
+        self._hyperparameters = {"circuit": circuit}
+        super().__init__(theta, wires=wires)
+
+    @property
+    def hash(self) -> int:
+        # PennyLane would hash the circuit's short text, which two circuits can share.
+        return hash((super().hash, *map(str, self.hyperparameters["circuit"].generators)))
+
+    @staticmethod
+    def compute_decomposition(theta: Any, wires: Any, circuit: Circuit) -> list[Any]:
+        return pennylane_gates(layer_rotations(circuit, None), theta, list(wires))

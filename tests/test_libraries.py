@@ -1,0 +1,128 @@
+"""Operators and circuits to and from PennyLane, Qiskit and OpenFermion."""
+
+import numpy as np
+import openfermion as of
+import pennylane as qml
+import pytest
+import qiskit.qasm3
+from hypothesis import given
+from hypothesis import strategies as st
+from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector
+
+import gsim_jax as gs
+from tests import dense
+from tests.dense import angles, matrix, random_state
+
+
+@given(st.integers(0, 10**6))
+def test_operators_survive_each_library_and_its_printed_form(seed):
+    rng = np.random.default_rng(seed)
+    words = {"".join(rng.choice(list("IXYZ"), 4)) for _ in range(rng.integers(1, 12))}
+    operator = sum(
+        round(rng.normal(), 5) * (1j if seed % 3 == 0 else 1) * gs.pauli(word)
+        for word in sorted(words)
+    )
+    forms = operator.to_pennylane(), operator.to_qiskit(4), operator.to_openfermion()
+    matrices = (
+        qml.matrix(forms[0], wire_order=range(4)),
+        forms[1].to_operator().reverse_qargs().data,
+        of.get_sparse_operator(forms[2], 4).toarray(),
+    )
+    for form, theirs in zip(forms, matrices):
+        np.testing.assert_allclose(theirs, matrix(operator, 4), atol=1e-13)
+        assert gs.pauli(form) == gs.pauli(str(form)) == operator
+    assert gs.pauli(forms[0].pauli_rep) == gs.pauli(str(forms[0].pauli_rep)) == operator
+
+
+def test_orders_and_phases():
+    assert gs.pauli(SparsePauliOp("XYZ")) == gs.pauli("Z0 Y1 X2")
+    assert gs.pauli(Pauli("-iXI")) == gs.pauli(repr(Pauli("-iXI"))) == gs.pauli("-1j X1")
+    assert gs.pauli(qml.X("b") @ qml.Z("a")) == gs.pauli("Z0 X1")
+    assert gs.pauli(qml.X("b")) == gs.pauli(str(qml.X("b"))) == gs.pauli("X1")
+    assert gs.pauli(qml.X("left"), wires=["right", "left"]) == gs.pauli("X1")
+    assert gs.pauli(qml.Hamiltonian([1.0, 2.0], [qml.Z(0), qml.Z(0)])) == gs.pauli("3 Z0")
+    assert gs.pauli(gs.pauli("1e-12 X0").to_openfermion()) == gs.pauli("1e-12 X0")
+    for bad in (qml.X("left"), qml.X("a") @ qml.X(0), qml.CNOT([0, 1]) @ qml.Rot(1, 2, 3, 0)):
+        with pytest.raises(gs.GsimError):
+            gs.pauli(bad)
+
+
+def test_every_argument_takes_every_form():
+    circuit = gs.Circuit([qml.X(0), SparsePauliOp("ZZ"), of.QubitOperator("Y1")])
+    f = gs.expectation(circuit, gs.states.zeros(2), qml.Z(0) + qml.Z(1))
+    assert float(f(np.array([[0.3, 0.0, 0.2]]))) == pytest.approx(np.cos(0.6) + np.cos(0.4))
+
+
+def test_fermions_go_through_jordan_wigner(tmp_path):
+    interaction = of.random_interaction_operator(4, real=False, seed=0)
+    fermions = of.get_fermion_operator(interaction)
+    wanted = of.get_sparse_operator(interaction).toarray()
+    of.save_operator(fermions, "f", str(tmp_path), plain_text=True)
+    of.save_operator(of.jordan_wigner(fermions), "q", str(tmp_path), plain_text=True)
+    for operator in (
+        interaction,
+        fermions,
+        *(gs.read_operator(tmp_path / f"{name}.data") for name in "fq"),
+    ):
+        np.testing.assert_allclose(gs.pauli(operator).to_matrix(4), wanted, atol=1e-12)
+
+
+GENERATORS = [
+    "Y0",
+    "0.3 X0 Y2 Z3 + 2",
+    gs.cycle("ZZ", 4),
+    gs.rbs(3, 1, [0, 2]),
+    gs.excitation([0, 1], [2, 3]),
+    "N1 N3 + N0",
+    gs.orbit(0, 2, 0, 4),
+    "X1 N2",
+]
+
+
+@pytest.mark.parametrize("kind", ["bits", "product", "graph", "ghz"])
+def test_exported_circuits_give_the_same_state(kind):
+    (state, rho), circuit = (
+        random_state(kind, 4, np.random.default_rng(0)),
+        gs.Circuit(GENERATORS, 2),
+    )
+    theta, observable = angles(circuit.shape), gs.pauli("X0 Z1 + 0.3 Y3")
+    wanted, value = (
+        dense.evolve(GENERATORS, theta, rho)[1],
+        gs.expectation(circuit, state, observable)(theta),
+    )
+    for exported in (
+        gs.to_qiskit(circuit, theta, state=state),
+        qiskit.qasm3.loads(gs.to_qasm(circuit, theta, state=state)),
+    ):
+        np.testing.assert_allclose(
+            dense.pure(Statevector(exported).reverse_qargs().data), wanted, atol=1e-11
+        )
+        np.testing.assert_allclose(
+            Statevector(exported).expectation_value(observable.to_qiskit()), value, atol=1e-10
+        )
+    gates = gs.to_pennylane(circuit, theta, state=state, wires="dcba")
+    node = qml.QNode(
+        lambda: (gates(), qml.state())[1], qml.device("default.qubit", wires=list("dcba"))
+    )
+    np.testing.assert_allclose(dense.pure(node()), wanted, atol=1e-11)
+
+
+def test_export_keeps_the_global_phase():
+    theta = angles((1, 8))
+    exported = Statevector(qiskit.qasm3.loads(gs.to_qasm(gs.Circuit(GENERATORS), theta)))
+    np.testing.assert_allclose(
+        exported.reverse_qargs().data, dense.unitary(GENERATORS, theta, 4)[:, 0], atol=1e-11
+    )
+
+
+def test_inexact_gates_need_a_trotter_request():
+    circuit, theta = gs.Circuit(["X0 + Z0 Z1"]), np.ones((1, 1))
+    for export in (gs.to_qasm, gs.to_qiskit, gs.to_pennylane):
+        with pytest.raises(gs.GsimError, match="trotter_steps"):
+            export(circuit, theta)
+    product = Statevector(gs.to_qiskit(circuit, theta, trotter_steps=5)).reverse_qargs().data
+    np.testing.assert_allclose(
+        product, dense.unitary(["X0", "Z0 Z1"], np.full((5, 2), 0.2), 2)[:, 0], atol=1e-13
+    )
+    with pytest.raises(gs.GsimError, match="Noise"):
+        gs.to_qasm(gs.Circuit(["X0"], 1, gs.depolarizing(0.1)), theta)

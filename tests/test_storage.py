@@ -1,0 +1,106 @@
+"""Saving and loading. `stored/` keeps a file of each format version, which must always open."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+import gsim_jax as gs
+from gsim_jax._cli.main import main
+from tests import dense
+from tests.dense import angles, ising
+
+STORED = Path(__file__).parent / "stored"
+CHAIN, HOPS = (
+    gs.Circuit(sum(ising(4), []), 2),
+    gs.Circuit([gs.rbs(0, 1, [2]), "Z0 Z1 + 0.1", gs.rbs(1, 3)], 2),
+)
+NOISY = gs.Circuit(
+    [gs.orbit(1, 0, 0, 4), gs.orbit(0, 0, 2, 4) / 3], 2, gs.pauli_channel(0.1, 0, 0.05)
+)
+BITS = gs.states.bits("1010")
+FUNCTIONS = {
+    "wick": (
+        CHAIN,
+        lambda: gs.expectation(
+            CHAIN, [gs.states.zeros(4), BITS], ["X0 X2 + 2", "Z0 Z1"], method="majorana"
+        ),
+    ),
+    "noisy": (NOISY, lambda: gs.expectation(NOISY, BITS, gs.orbit(0, 0, 2, 4))),
+    "correlations": (CHAIN, lambda: gs.correlations(CHAIN, BITS, ["Z0", "Y0 X1"])),
+    "probabilities": (HOPS, lambda: gs.probabilities(HOPS, BITS)),
+    "amplitudes": (HOPS, lambda: gs.amplitudes(HOPS, BITS)),
+}
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_new_and_stored_files_give_the_same_function(name, tmp_path):
+    circuit, make = FUNCTIONS[name]
+    f, theta = make(), angles(circuit.shape)
+    gs.save(tmp_path / "file", circuit, theta, f)
+    for path in (tmp_path / "file", STORED / "v1" / f"{name}.npz"):
+        loaded = gs.load(path)
+        assert loaded.circuit == circuit and type(loaded.function) is type(f)
+        np.testing.assert_array_equal(loaded.theta, theta)
+        np.testing.assert_allclose(loaded.function(theta), f(theta), atol=1e-13)
+        assert getattr(loaded.function, "labels", None) == getattr(f, "labels", None)
+
+
+def test_a_stored_function_differentiates_correctly():
+    circuit, theta, f = gs.load(STORED / "v1" / "noisy.npz", backend="numba")
+    rho = dense.pure(dense.bits_vector("1010"))
+    wanted = dense.value_and_grad(
+        circuit.generators, theta, rho, gs.orbit(0, 0, 2, 4), (0.1, 0, 0.05)
+    )[1]
+    np.testing.assert_allclose(jax.grad(f)(theta), wanted, atol=1e-12)
+
+
+def test_a_stored_checkpoint_resumes(tmp_path, capsys):
+    shutil.copy(STORED / "v1" / "checkpoint.npz", tmp_path)
+    assert main(["vqe", "--qubits", "3", "--out", str(tmp_path), "--json"]) == 0
+    printed = capsys.readouterr()
+    assert "resuming at step 4" in printed.err and json.loads(printed.out)["relative_error"] < 1e-10
+
+
+def rewritten(path, **changes):
+    with np.load(path) as archive:
+        arrays = dict(archive)
+    header = json.loads(arrays["header"].tobytes()) | changes.pop("header", {})
+    np.savez(
+        path, **arrays | changes | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
+    )
+
+
+@pytest.mark.parametrize(
+    "damage, message",
+    [
+        (lambda path: path.write_bytes(b""), "empty"),
+        (lambda path: path.write_bytes(path.read_bytes()[:-40]), "cut short"),
+        (lambda path: path.write_bytes(bytes(range(256))), "damaged"),
+        (lambda path: rewritten(path, header={"format_version": 2}), "version 2.*Upgrade"),
+        (lambda path: rewritten(path, row=np.array([10**6])), "outside"),
+        (lambda path: rewritten(path, theta=np.array([None])), "damaged"),
+        (Path.unlink, "No such file"),
+    ],
+)
+def test_bad_files_are_refused(damage, message, tmp_path):
+    damage(path := Path(shutil.copy(STORED / "v1" / "wick.npz", tmp_path)))
+    with pytest.raises(gs.GsimError, match=message):
+        gs.load(path)
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    gs.save(tmp_path / "file", CHAIN)
+    with pytest.raises(gs.GsimError, match="for this circuit"):
+        gs.save(tmp_path / "file", HOPS, None, FUNCTIONS["noisy"][1]())
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(gs.GsimError, match="No space"):
+        gs.save(tmp_path / "file", HOPS)
+    assert gs.load(tmp_path / "file") == (CHAIN, None, None) and os.listdir(tmp_path) == ["file"]
