@@ -40,7 +40,7 @@ def random_graph(n: int, density: float, rng: np.random.Generator) -> tuple[Edge
 
 
 def disconnected_graphs(n: int, rng: np.random.Generator, count: int = 10) -> gs.states.State:
-    """An equal mixture of graph states, each made of connected G(m, 1/2) graphs with 2 <= m <= 10."""
+    """An equal mixture of graph states, each a union of connected G(m, 1/2) with m up to 10."""
     states = []
     for _ in range(count):
         edges: Edges = []

@@ -21,7 +21,7 @@ _FITS = (
 
 
 def network_loss(n: int, layers: int, state: gs.states.State) -> Callable[[jax.Array], jax.Array]:
-    """The loss of layers X, Y, ZZ, with each X then Y rewritten as Z, Y, Z, which halves the work."""
+    """The loss of layers X, Y, ZZ. Rewriting X then Y as Z, Y, Z halves the work."""
     z, y, zz = gs.orbit(0, 0, 1, n), gs.orbit(0, 1, 0, n), gs.orbit(0, 0, 2, n)
     output = gs.expectation(gs.Circuit([z, y, z, zz], layers), state, gs.orbit(2, 0, 0, n))
 

@@ -16,6 +16,7 @@ from preprocess._common import MAX_DIM, GsimError, whole_number
 from preprocess._operators.operator import Operator, hermitian_part, qubit_count
 from preprocess._operators.reading import hermitian, hermitian_list
 from preprocess._problem import Problem
+from preprocess._representation import Representation
 from preprocess._states.base import State, state_list
 
 
@@ -143,8 +144,8 @@ def make_problem(
 
 
 def _fields(
-    circuit: Circuit, state: Any, representation: Any, diff: str, backend: str
-) -> tuple[Any, ...]:
+    circuit: Circuit, state: Any, representation: Representation, diff: str, backend: str
+) -> tuple[Simulator, Circuit, bool]:
     simulator = Simulator(representation, circuit.layers, diff, backend)
     return simulator, circuit, not isinstance(state, State)
 

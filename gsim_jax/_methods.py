@@ -77,6 +77,14 @@ def _cheapest(problem: Problem) -> Representation:
         if "cycles" not in plans and not isinstance(errors.get("cycles"), TooLargeError):
             consider("strings", problem)
 
+    def build() -> Representation | None:
+        for method in sorted(plans, key=lambda name: plans[name].cost):
+            try:
+                return plans.pop(method).build()
+            except GsimError as error:
+                errors[method] = error
+        return None
+
     for method in ("orbits", "mggm") if problem.noise else ("majorana", "sector", "schur"):
         consider(method, problem)
     best = min((plan.cost for plan in plans.values()), default=0.0)
@@ -86,14 +94,11 @@ def _cheapest(problem: Problem) -> Representation:
     ):
         grow(replace(problem, max_dim=min(int(best / 32), problem.max_dim, 50_000)))
         errors.pop("cycles", None)
-    for stage in (lambda: None, lambda: grow(problem)):
-        stage()
-        while plans:
-            method = min(plans, key=lambda name: plans[name].cost)
-            try:
-                return plans.pop(method).build()
-            except GsimError as error:
-                errors[method] = error
+    if (representation := build()) is None:
+        grow(problem)
+        representation = build()
+    if representation is not None:
+        return representation
     ordered = sorted(errors.items(), key=lambda item: not isinstance(item[1], TooLargeError))
     reasons = "".join(f"\n  {method}: {error}" for method, error in ordered)
     raise type(ordered[0][1])(f"No exact method fits this problem.{reasons}")

@@ -58,19 +58,10 @@ def save(
     }
     arrays = {} if theta is None else {"theta": concrete_angles(circuit, theta)}
     if function is not None:
-        if not isinstance(function, CircuitFunction) or not _belongs(function, circuit):
+        if not isinstance(function, CircuitFunction) or function._circuit != circuit:
             raise GsimError("function must come from gs.expectation or the like, for this circuit.")
         header["function"] = _flatten(function, arrays)
     write_archive(path, "circuit", header, arrays)
-
-
-def _belongs(function: CircuitFunction, circuit: Circuit) -> bool:
-    mine = function._circuit
-    return (
-        mine.shape == circuit.shape
-        and mine.generators == circuit.generators
-        and mine.noise == circuit.noise
-    )
 
 
 def load(path: str | os.PathLike[str], *, diff: str = "reversible", backend: str = "auto") -> Saved:

@@ -63,13 +63,10 @@ class _Stepper:
         out = jax.eval_shape(self.loss, parameters)
         if getattr(out, "shape", None) != () or not jnp.issubdtype(out.dtype, jnp.floating):
             raise GsimError(f"The loss must return one real number, not {out}; sum or average it.")
-        both = jax.tree.map(
-            lambda x: jnp.array(x, jnp.result_type(x)),
-            (parameters, self.optimizer.init(parameters)),
-        )
-        return *both, max(
-            1e-12, 2 * float(jnp.finfo(out.dtype).eps)
-        ) if self._tol is None else self._tol
+        both = parameters, self.optimizer.init(parameters)
+        parameters, state = jax.tree.map(lambda x: jnp.array(x, jnp.result_type(x)), both)
+        default = max(1e-12, 2 * float(jnp.finfo(out.dtype).eps))
+        return parameters, state, default if self._tol is None else self._tol
 
     def __call__(self, parameters: Any, state: Any) -> tuple[Any, Any, jax.Array, jax.Array]:
         """The next parameters and state, the present loss, and whether its gradient is zero."""
@@ -94,7 +91,7 @@ class _Stepper:
 
 @contextlib.contextmanager
 def deferred_interrupt() -> Iterator[Callable[[], bool]]:
-    """Turn the first Ctrl-C into a flag. Raised inside a kernel's callback, it would be lost to XLA."""
+    """Turn the first Ctrl-C into a flag. Raised inside a callback, it would be lost to XLA."""
     caught: list[bool] = []
     main = threading.current_thread() is threading.main_thread()
     if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
@@ -135,7 +132,8 @@ def train(
     steps, stepper = whole_number(steps, "steps"), _Stepper(loss, theta, optimizer, tol)
     parameters, state, tol = stepper.begin(stepper.start)
     step = jax.jit(stepper.__call__, donate_argnums=1)
-    best, history, converged, shown = (math.inf, parameters), [], False, 0.0
+    best, converged, shown = (math.inf, parameters), False, 0.0
+    history: list[float] = []
     with (
         progress_bar(progress, total=steps, desc="training", unit=" steps") as bar,
         deferred_interrupt() as interrupted,
@@ -149,7 +147,8 @@ def train(
                             f"The loss is {value} at the starting theta; start from finite values."
                         )
                     warnings.warn(
-                        f"The loss became {value} at step {count}; keeping the best finite parameters.",
+                        f"The loss became {value} at step {count}; "
+                        "keeping the best finite parameters.",
                         stacklevel=2,
                     )
                     break

@@ -1,4 +1,4 @@
-"""Operators, bases and structure constants for gsim-jax, in NumPy and Numba. It never imports JAX."""
+"""Operators, bases and structure constants, in NumPy and Numba. It never imports JAX."""
 
 from preprocess._algebra.closure import lie_closure
 from preprocess._bases import adjoint_generators, structure_constants

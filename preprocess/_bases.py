@@ -21,7 +21,7 @@ BASES = ("strings", "cycles", "orbits", "mggm")
 
 
 class AdjointGenerators(NamedTuple):
-    """The name of each basis operator B_a, and for each generator H the Φ of i[H, B_a] = Σ Φ[a, b] B_b."""
+    """The name of each B_a, and for each generator H the Φ of i[H, B_a] = Σ Φ[a, b] B_b."""
 
     labels: list[Any]
     matrices: list[sp.coo_array]

@@ -1,5 +1,6 @@
 """Graphs, vectors and lists of generators from files."""
 
+import contextlib
 import io
 import os
 import re
@@ -18,7 +19,7 @@ from preprocess._files import (
     read_text,
     table_rows,
 )
-from preprocess._operators.formats import parse_any
+from preprocess._operators.formats import is_label_table, parse_any
 from preprocess._operators.operator import MAX_QUBITS, Operator
 from preprocess._operators.text import clean, parse
 from preprocess._states.base import State
@@ -112,8 +113,8 @@ def read_graph(path: Path, n: int | None = None) -> State:
         if table.shape[1] != 2:
             if table.shape[0] != table.shape[1] or not np.isin(table, (0, 1)).all():
                 raise GsimError(
-                    f"the table has shape {table.shape}; expected two vertices in each row, with no "
-                    "weights, or a square adjacency matrix of zeros and ones."
+                    f"the table has shape {table.shape}; expected two vertices in each row, "
+                    "with no weights, or a square adjacency matrix of zeros and ones."
                 )
             if (table != table.T).any():
                 raise GsimError("the adjacency matrix is not symmetric, so the graph is directed.")
@@ -125,18 +126,11 @@ def read_generators(path: Path) -> list[Operator]:
     """One generator for each line that is an operator; in other formats, one for each term."""
     with naming(path):
         text = clean(read_text(path))
-        whole = parse_any(text) if not re.search(r"^\s*orbit\(", text, re.MULTILINE) else None
-        try:
-            if (
-                whole is None
-                or re.search(r"\[|^\s*[IXYZ]+\s+[-+]?[\d.]+\s*$", text, re.M | re.I) is None
-            ):
-                return [
-                    parse(line, k) for k, line in enumerate(text.split("\n"), 1) if line.strip()
-                ]
-        except GsimError:
-            if whole is None:
-                raise
+        whole = parse_any(text)
+        with contextlib.suppress(GsimError):
+            lines = [parse(line) for line in text.split("\n") if line.strip()]
+            if "[" not in text and (len(lines) == 1 or not is_label_table(text)):
+                return lines
         return gates_of(whole)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from preprocess._common import MAX_DIM, ROUNDING, GsimError, set_bits
-from preprocess._operators.build import rotate
+from preprocess._operators.build import orbit, rotate
 from preprocess._operators.operator import (
     MAX_EXPANSION,
     PHASES,
@@ -29,7 +29,7 @@ _LEAK = 1e-12
 
 @dataclass(frozen=True)
 class Problem:
-    """Hermitian operators and states on n qubits. `noise` names the letters that the noise applies."""
+    """Hermitian operators and states on n qubits. `noise` has the letters of its errors."""
 
     n: int
     generators: list[Operator]
@@ -48,7 +48,7 @@ class Problem:
         observable_has: Callable[[Operator], bool],
         name: str,
     ) -> None:
-        """If the states or the observables have the symmetry, averaging the others changes nothing."""
+        """If one side has the symmetry, averaging the other over it changes nothing."""
         if not all(map(state_has, self.states)) and not all(map(observable_has, self.observables)):
             raise GsimError(
                 f"Neither the states nor the observables all have {name} symmetry, so averaging "
@@ -101,8 +101,15 @@ def is_shift_invariant(operator: Operator, n: int) -> bool:
 
 
 def weight_leak(operator: Operator) -> float:
-    """The largest Pauli coefficient of [N, operator], or zero where that is only rounding."""
+    """The largest coefficient of [N, operator], or zero where that is only rounding."""
     if any(p + q for p, q, _ in operator._orbits):
+        n = operator.n_qubits
+        if is_permutation_symmetric(operator, n):
+            number = orbit(0, 0, 1, n) * (n / 2)
+            leak = max(
+                map(abs, (number @ operator - operator @ number)._orbits.values()), default=0
+            )
+            return leak if leak > _LEAK * max(map(abs, operator._orbits.values())) else 0.0
         operator = Operator({(x, z, 0): v for (x, z), v in strings(operator).items()})
     commutator: dict[Term, complex] = defaultdict(complex)
     for (x, z, c), value in operator._terms.items():

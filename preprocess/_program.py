@@ -1,7 +1,7 @@
 """Couplings as the three things that the engine can do: planes, frames and expansions."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -83,7 +83,7 @@ def compile_program(couplings: Couplings, size: int) -> Program:
     local[order] = np.arange(len(nodes)) - first[component[order]]
     factor_of = nodes[order[first]] // size
 
-    planes = [couplings.select(sizes[owner] == 2)[1:]]
+    planes: list[Any] = [couplings.select(sizes[owner] == 2)[1:]]
     frames: list[Frames] = []
     kinds = list(_distinct_blocks(sizes, owner, local[ends[0]], local[ends[1]], couplings.value))
     load = np.zeros(len(couplings.angle))
@@ -101,7 +101,7 @@ def compile_program(couplings: Couplings, size: int) -> Program:
             frames += [Frames(matrix, factor, rows[:, half]) for half, matrix in halves]
             piece = np.broadcast_arrays(factor[:, None], rows[:, u], rows[:, v], rates)
             planes.append(tuple(part.ravel() for part in piece))
-    turns = join(couplings.angle, planes)  # type: ignore[arg-type]
+    turns = join(couplings.angle, planes)
     flip = turns.value < 0
     turns = turns._replace(
         row=np.where(flip, turns.col, turns.row),

@@ -44,9 +44,7 @@ class Couplings(NamedTuple):
         return kept._replace(row=position[kept.row], col=position[kept.col])
 
 
-def join(
-    angles: Sequence[int] | Array, pieces: Sequence[tuple[Any, Array, Array, Array]]
-) -> Couplings:
+def join(angles: Sequence[int] | Array, pieces: Sequence[Sequence[Any]]) -> Couplings:
     """Couplings from pieces (factor, row, col, value). Zero entries are dropped."""
     columns = [[np.zeros(0, kind)] for kind in (np.int32, np.int32, np.int32, float)]
     for piece in pieces:
@@ -60,6 +58,11 @@ def components(row: Array, col: Array, size: int) -> Array:
     """The connected component of each of `size` nodes."""
     graph = sp.coo_array((np.ones(len(row), bool), (row, col)), shape=(size, size))
     return connected_components(graph, directed=False)[1]
+
+
+def linked(adjacency: Array) -> Array:
+    """The connected component of each node of a dense boolean matrix."""
+    return connected_components(sp.csr_array(adjacency), directed=False)[1]
 
 
 def reachable(couplings: Couplings, *seeds: Array) -> Array:

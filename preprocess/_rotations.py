@@ -45,8 +45,9 @@ def rotations(
         if (terms := commuting_terms(generator)) is None:
             if trotter_steps is None:
                 raise GsimError(
-                    f"The terms of generator {k}, {brief(generator)}, do not commute, so its gate is "
-                    "no product of Pauli rotations. Pass trotter_steps to accept an approximation."
+                    f"The terms of generator {k}, {brief(generator)}, do not commute, so its "
+                    "gate is no product of Pauli rotations. Pass trotter_steps to accept an "
+                    "approximation."
                 )
             terms = [
                 (term, v.real / trotter_steps) for term, v in controlled_strings(generator).items()
@@ -84,7 +85,8 @@ def preparation(state: State) -> list[Gate]:
         return [("h", (0,), None, ()), *(("cx", (q - 1, q), None, ()) for q in qubits[1:])]
     if not isinstance(state, Product) or not state._pure.all():
         raise GsimError(
-            "Only pure product, graph and GHZ states can be exported; leave `state` out and prepare it yourself."
+            "Only pure product, graph and GHZ states can be exported; "
+            "leave `state` out and prepare it yourself."
         )
     gates: list[Gate] = []
     for q, (x, y, z) in enumerate(state._bloch.tolist()):

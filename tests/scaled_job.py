@@ -1,4 +1,4 @@
-"""The work that test_scale_out.py runs on each layout. Arguments: devices, processes, rank, port."""
+"""What test_scale_out.py runs on each layout. Arguments: devices, processes, rank, port."""
 
 import json
 import sys

@@ -157,7 +157,8 @@ def test_bad_flags_and_folders(run):
 @pytest.mark.parametrize("kill, status", [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_an_interrupted_run_resumes(kill, status, run, tmp_path):
     command = "vqe --qubits 40 --steps 900 --out out"
-    code = "import signal, runpy; signal.signal(2, signal.default_int_handler); runpy.run_module('gsim_jax', run_name='__main__')"
+    code = "import signal, runpy; signal.signal(2, signal.default_int_handler)\n"
+    code += "runpy.run_module('gsim_jax', run_name='__main__')"
     with subprocess.Popen(
         [sys.executable, "-c", code, *command.split()], stderr=subprocess.PIPE, text=True
     ) as process:

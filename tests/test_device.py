@@ -220,7 +220,8 @@ def test_shots_are_refused():
 
 def test_pennylanes_device_suite(tmp_path):
     """Left out are the tests that insist on CNOT or on the state vector."""
-    skipped = "test_basic_grad test_backprop_state test_parameter_shift test_probs test_multi_meas test_hessian test_wires_expval"
+    skipped = "test_basic_grad test_backprop_state test_parameter_shift test_probs "
+    skipped += "test_multi_meas test_hessian test_wires_expval"
     command = [
         sys.executable,
         "-m",

@@ -15,7 +15,8 @@ FORMS = {
     "ours": "-0.75 X0 Z2 + 2\n+ 1e-12 Y1\n",
     "openfermion": "QubitOperator:\n(-0.75+0j) [X0 Z2] +\n2.0 [] +\n1e-12 [Y1]",
     "pennylane": "(\n    -0.75 * (X(0) @ Z(2))\n  + 2.0 * I()\n  + 1e-12 * Y(1)\n)",
-    "qiskit": "SparsePauliOp(['ZIX', 'III', 'IYI'],\n  coeffs=[-7.5e-01+0.j,  2.0e+00+0.j,  1.0e-12+0.j])",
+    "qiskit": "SparsePauliOp(['ZIX', 'III', 'IYI'],\n"
+    "  coeffs=[-7.5e-01+0.j,  2.0e+00+0.j,  1.0e-12+0.j])",
     "lines": "# a comment\n-0.75 XIZ\n\n2 III\n1e-12 IYI  # another\n",
     "label first": "label coefficient\nXIZ -0.75\nIII 2\nIYI 1e-12\n",
     "csv": "coefficient,label\n-0.75,XIZ\n2,III\n1e-12,IYI\n",

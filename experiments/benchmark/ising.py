@@ -64,7 +64,7 @@ def rows() -> Iterator[Row]:
     both = jax.jit(jax.value_and_grad(ising(n, n)[1]))
     longer = compiled(jax.value_and_grad(ising(n, 10 * n)[1]), angles(2000, 399))
     yield at_most("Time at ten times the depth", longer / compiled(both, theta, 30), 10, "×")
-    added = f"{1000 * (deep[1] - shallow[1]):.0f} MB; one copy of the angles is {80 * theta.size / 1e6:.1f} MB"
+    added = f"{1000 * (deep[1] - shallow[1]):.0f} MB; the angles are {80 * theta.size / 1e6:.1f} MB"
     yield "Memory added at ten times the depth", added, "", ""
     batch = jax.device_put(angles(100, *theta.shape))
     items = list(batch)

@@ -71,7 +71,7 @@ def rows() -> Iterator[Row]:
         * encoder.theta.size
     )
     for method, least in (("auto", 100), ("mggm", 20)):
-        work = f'The encoder by `"{method}"` with set-up and compilation, against SciPy (scaled from 12 gates)'
+        work = f'The encoder by `"{method}"` with set-up and compilation, against SciPy'
         yield speedup(work, seconds(lambda: encode(method)), base, least)  # noqa: B023
     f, theta = brickwork(50, 2, 50), angles(50, 98)
     theirs = seconds(lambda: _ffsim_forward(theta, 50, 2), 3)

@@ -13,7 +13,7 @@ from preprocess._common import Array
 
 #: A run is judged by what it gained over this many steps.
 _WINDOW = 200
-#: Relative errors: exact to rounding, small enough to stop a slow run, and small enough to keep one.
+#: Relative errors: exact to rounding, enough to stop a slow run, and enough to keep one.
 _EXACT, _SMALL, _GOOD = 1e-10, 1e-6, 1e-5
 #: A run that is slow to converge gets this many steps to do better than `_SMALL`.
 _PATIENCE = 1000
@@ -21,7 +21,7 @@ _PATIENCE = 1000
 
 @dataclass
 class Search:
-    """All that is needed to resume. `theta` is where the last run has got to, if it is unfinished."""
+    """All that is needed to resume. `theta` is where an unfinished run has got to."""
 
     runs: list[list[float]] = field(default_factory=list)
     theta: Array | None = None

@@ -33,7 +33,8 @@ def vqe(args: Namespace) -> dict[str, Any]:
     if not args.quiet:
         resumed = f", resuming at step {search.steps}" if search.runs else ""
         print(
-            f"{n} qubits, {ansatz.circuit.layers} layers of {ansatz.circuit.shape[1]} gates, by {ansatz.energy.method}{resumed}",
+            f"{n} qubits, {ansatz.circuit.layers} layers of {ansatz.circuit.shape[1]} gates, "
+            f"by {ansatz.energy.method}{resumed}",
             file=sys.stderr,
         )
 
@@ -101,7 +102,8 @@ def _open(folder: Path, settings: dict[str, Any]) -> Search:
     with read_archive(folder / _CHECKPOINT, "checkpoint") as (header, arrays):
         if other := [name for name, value in settings.items() if header["settings"][name] != value]:
             raise gs.GsimError(
-                f"it was made with other settings ({', '.join(other)}). Use the same ones, or another --out."
+                f"it was made with other settings ({', '.join(other)}). "
+                "Use the same ones, or another --out."
             )
         return Search(theta=arrays.get("theta"), best=arrays["best"], **header["search"])
 

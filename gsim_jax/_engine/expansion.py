@@ -36,7 +36,7 @@ def _evaluate(z: jax.Array, x: jax.Array, *matrix: jax.Array) -> jax.Array:
     sines = np.sin(t).astype(x.dtype).reshape(*[1] * (z.ndim + 1), -1)
     bessel = jnp.cos(phase - (z / steps)[None, ..., None] * sines).mean(-1)[..., None, None]
 
-    def term(carry: tuple[jax.Array, ...], j: jax.Array) -> tuple[tuple[jax.Array, ...], None]:
+    def term(carry: Any, j: jax.Array) -> tuple[Any, None]:
         old, new, result = carry
         return (new, 2 * multiply(new, *matrix) + old, result + 2 * j * new), None
 

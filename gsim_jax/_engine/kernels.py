@@ -48,7 +48,7 @@ class Tables(NamedTuple):
 
 @_compile
 def sincos(x: Array, sin: Array, cos: Array, count: int) -> None:
-    """Sines and cosines to the last bit or two, in a loop that vectorises, unlike the C library's."""
+    """Sines and cosines to the last bit or two, in a loop that vectorises."""
     for k in range(count):
         turns = np.rint(x[k] * (2 / math.pi))
         r = x[k] - turns * 1.5707963267341256  # π/2 in three parts with exact products

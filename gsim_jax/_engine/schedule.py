@@ -10,7 +10,7 @@ from preprocess._program import Program, expansion_matrix, groups
 
 
 class Steps(NamedTuple):
-    """Steps of like shape, stacked along the first axis of each table. Padding points past the rows.
+    """Steps of like shape, stacked along each table's first axis. Padding points past the rows.
 
     Row rows[k] turns towards partner[k] by slot[k]; `rows` is None where that lists every row.
     Each bucket of `frames` is (rows, matrix numbers), and draws on its stack in `Schedule.pools`.
@@ -25,11 +25,11 @@ class Steps(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """Step t is entry index[t] of kinds[kind[t]]. Slot s is the angle rate[s] * theta[angle[s]]."""
+    """Step t is entry place[t] of kinds[kind[t]]. Slot s is the angle rate[s] * theta[angle[s]]."""
 
     kinds: list[Steps]
     kind: Array
-    index: Array
+    place: Array
     pools: dict[int, Array]
     angle: Array
     rate: Array
@@ -96,7 +96,7 @@ def make_schedule(program: Program, size: int) -> Schedule:
         (expansions.factor[same[0]], *expansion_matrix(expansions.select(same)))
         for same in groups(expansions.factor)
     ]
-    keys = [
+    keys: list[Any] = [
         [0j],
         planes.angle[planes.factor] + 1j * planes.value,
         [planes.angle[f] + 1j * b for f, _, _, b in large],
@@ -138,7 +138,7 @@ def make_schedule(program: Program, size: int) -> Schedule:
                 frames[side] = tuple(_stack(index[level[factor[mine]]], count, columns))
         chosen = [(k, *entry) for k, entry in enumerate(large) if kind[level[entry[0]]] == number]
         expansion = _expansion_tables(chosen, slot[1 + len(turn) :]) if chosen else None
-        kinds.append(Steps(*tables, frames, expansion))
+        kinds.append(Steps(tables[0], tables[1], tables[2], frames, expansion))
     angle, rate = np.tile(slots.real.astype(int), 2), np.append(slots.imag, -slots.imag)
     return Schedule(kinds, kind, index, {side: b[0] for side, b in buckets.items()}, angle, rate)
 

@@ -40,7 +40,7 @@ class ThreadedSweeps:
         self.lanes = (0,) * width
         live = np.logical_or.reduceat(start.any(1), np.arange(0, columns, width), axis=1)
         self.complete = bool(live.all())
-        tiles = np.argwhere(live) * [1, width]
+        tiles: Array = np.argwhere(live) * np.array([1, width])
         self.tiles = tiles[np.argsort(-work[tiles[:, 0]], kind="stable")]
         self.costs = work[self.tiles[:, 0]] * max(width, 4)
 

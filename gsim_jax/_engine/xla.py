@@ -17,7 +17,8 @@ from preprocess._program import Program
 
 #: A layer with more runs of like steps than this becomes one loop with a switch in it.
 _MAX_RUNS = 8
-Carry = tuple[jax.Array, ...]
+#: The array; going backward also its cotangent, and within a layer the slopes.
+Carry = Any
 Trig = tuple[jax.Array, jax.Array, jax.Array]
 
 
@@ -47,7 +48,7 @@ class XlaSweeps:
         )
         runs = [
             list(run)
-            for _, run in itertools.groupby(zip(schedule.kind, schedule.index), key=lambda s: s[0])
+            for _, run in itertools.groupby(zip(schedule.kind, schedule.place), key=lambda s: s[0])
         ]
 
         def layer(arrays: Carry, theta: jax.Array) -> tuple[Carry, Any]:
@@ -65,7 +66,7 @@ class XlaSweeps:
                 carry, _ = jax.lax.scan(
                     lambda carry, at: (jax.lax.switch(at[0], branches, carry, at[1]), None),
                     carry,
-                    (constant(schedule.kind), constant(schedule.index)),
+                    (constant(schedule.kind), constant(schedule.place)),
                     reverse=backward,
                 )
             else:

@@ -66,7 +66,7 @@ class GsimDevice(Device):
         return "gsim.jax"
 
     def supports_derivatives(self, execution_config: Any = None, circuit: Any = None) -> bool:
-        """The device differentiates inside the caller's own framework, which PennyLane calls backprop."""
+        """It differentiates in the caller's own framework, which PennyLane calls backprop."""
         if execution_config is None:
             return True
         interface = getattr(execution_config.interface, "value", execution_config.interface)
@@ -117,7 +117,9 @@ class GsimDevice(Device):
         for first, rest, state, measurements in _readings(tape, wires):
             gates = merged([gate for op in rest for gate in gates_of(op, wires)])
             generators = tuple(key for gate in gates for key in gate.generators)
-            known = (None, False) if state is None else (state.tobytes(), state.ndim == 1)
+            known: tuple[bytes | None, bool] = (
+                (None, False) if state is None else (state.tobytes(), state.ndim == 1)
+            )
             function = self._function(
                 Structure(
                     len(wires),

@@ -45,7 +45,7 @@ class Function:
             return Function(lambda g, *args: jax.vjp(function, *args)[1](g)[k])
 
         defvjp_argnum(on_numpy, lambda k, _, args, __: lambda g: pullback(k).on_numpy(g, *args))
-        self.on_numpy = on_numpy
+        self.on_numpy: Callable[..., Any] = on_numpy
 
 
 def _circuit(keys: tuple[Key, ...]) -> gs.Circuit:

@@ -147,7 +147,9 @@ def _evolution(op: Any, wires: Mapping[Any, int]) -> Iterator[Gates]:
 def is_rotation(op: Any) -> bool:
     if op.name.startswith("Fermionic") and op.name.endswith("Excitation"):
         return True
-    return op.num_params == 1 and op.has_generator and not qml.math.ndim(op.data[0])
+    if op.num_params != 1 or not op.has_generator or qml.math.ndim(op.data[0]):
+        return False
+    return not np.iscomplexobj(op.data[0])
 
 
 def gates_of(op: Any, wires: Mapping[Any, int]) -> Iterator[Gates]:

@@ -35,7 +35,7 @@ def check_measurement(mp: Any) -> None:
 
 
 class Measurements:
-    """Outputs are the expectations of `observables`, then the probabilities on each of `marginals`."""
+    """Outputs are the means of `observables`, then the probabilities on each of `marginals`."""
 
     def __init__(
         self, measurements: Sequence[Any], wires: Mapping[Any, int], in_sector: bool

@@ -18,7 +18,7 @@ def expanded(ops: Sequence[Any], busy: set[Any], depth: int = 0) -> list[Any]:
 
     `busy` collects the wires whose state is no longer that of a single qubit.
     """
-    result = []
+    result: list[Any] = []
     for op in ops:
         fresh = not busy & set(op.wires)
         if op.name in ("Identity", "Barrier", "GlobalPhase"):
@@ -52,7 +52,7 @@ def _is_bits(op: Any) -> bool:
 
 
 def _is_single(op: Any) -> bool:
-    """A gate on one qubit that can be folded into its state. One of several angles is split first."""
+    """A gate on one qubit that can join its state. One with several angles is split first."""
     return (
         len(op.wires) == 1
         and op.has_matrix
@@ -68,7 +68,7 @@ def _is_single(op: Any) -> bool:
 def split(ops: Sequence[Any], with_rotations: bool) -> tuple[list[Any], list[Any]]:
     """The operations that make the state, and the gates.
 
-    A rotation that leads on its wire stays a gate unless `with_rotations`, or a fixed gate follows it.
+    A leading rotation stays a gate unless `with_rotations`, or a fixed gate follows it.
     """
     busy: set[Any] = set()
     leading = []

@@ -107,7 +107,8 @@ class Algebra:
             name = f" {self.name}" if self._quick or "_parts" in self.__dict__ else ""
         except GsimError:
             name = ""
-        return f"<Lie algebra{name} of dimension {self.dim} on {self.n_qubits} qubits, in {self._family.name}>"
+        place = f"on {self.n_qubits} qubits, in {self._family.name}"
+        return f"<Lie algebra{name} of dimension {self.dim} {place}>"
 
     def structure_constants(self) -> sp.coo_array:
         """The sparse, fully antisymmetric f with i[B_a, B_b] = Σ_c f[a, b, c] B_c."""

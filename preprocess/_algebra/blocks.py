@@ -21,7 +21,7 @@ from preprocess._families.schur import spin_matrices
 from preprocess._families.weights import Sector
 from preprocess._operators.operator import Operator
 from preprocess._program import groups
-from preprocess._representation import components
+from preprocess._representation import linked
 from preprocess._states.base import State
 
 MAX_BLOCK = 3000
@@ -197,7 +197,7 @@ def prove_blocks(
             known, [gap - 1e-11 * known[-1], gap + 1e-11 * known[-1]], "left"
         )
         coupling = np.abs(vectors.conj().T @ probe @ vectors)
-        group = components(*((high - low == 1) & (low > 0) & (coupling > 1e-6)).nonzero(), len(gap))
+        group = linked((high - low == 1) & (low > 0) & (coupling > 1e-6))
         if group.any() and (not may_split or coupling[group[:, None] != group].max() > 1e-10):
             return None
         frame += [(part, vectors[:, members]) for members in groups(group)]
@@ -211,7 +211,7 @@ def prove_blocks(
 def _central_part(
     layout: Layout, frame: list[Piece], entries: Hermitian, count: int
 ) -> Array | None:
-    """Orthonormal rows that span the generators' traces on the pieces, or None if their rank is unclear."""
+    """Orthonormal rows spanning the generators' traces on the pieces; None if in doubt."""
     means, root = np.zeros((count, len(frame))), _root_traces(layout, frame)
     for k, (part, columns) in enumerate(frame):
         item, _, row, col, value = (column[entries.part == part] for column in entries)

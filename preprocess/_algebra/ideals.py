@@ -9,7 +9,7 @@ from preprocess._algebra.algebra import Algebra, label_constants
 from preprocess._algebra.span import spread_out
 from preprocess._common import Array, GsimError, check_size
 from preprocess._program import groups
-from preprocess._representation import components
+from preprocess._representation import linked
 
 MAX_DIM = 5000
 _EXCEPTIONAL = {(2, 14): "g2", (4, 52): "f4", (6, 78): "e6", (7, 133): "e7", (8, 248): "e8"}
@@ -31,7 +31,8 @@ def split_by_roots(algebra: Algebra) -> tuple[Algebra, list[Algebra]]:
 
     for seed in range(4):
         elements = np.random.default_rng(seed).normal(size=(2, algebra.dim))
-        if (found := _split(*_adjoints(algebra, support, elements), elements[1])) is not None:
+        a, b = _adjoints(algebra, support, elements)
+        if (found := _split(a, b, elements[1])) is not None:
             return part(found[0]), [part(*ideal) for ideal in found[1]]
     raise GsimError("The ideals cannot be told apart in float64. Use simpler coefficients.")
 
@@ -63,7 +64,7 @@ def _split(a: Array, b: Array, element: Array) -> tuple[Array, list[tuple[Array,
     # b takes a root vector into the Cartan subalgebra along the root, in proportion to its length.
     along = cartan.T @ moved / (roots.T @ element)
     ideals, used = [], [np.zeros((cartan.shape[1], 0))]
-    for members in groups(components(*(links > 1e-6).nonzero(), len(links))):
+    for members in groups(linked(links > 1e-6)):
         directions, strengths, _ = np.linalg.svd(
             np.hstack([along.real[:, members], along.imag[:, members]]), full_matrices=False
         )

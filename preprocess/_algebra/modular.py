@@ -26,7 +26,7 @@ def primes() -> Iterator[int]:
 
 
 class Echelon(NamedTuple):
-    """Sparse rows. Row k is cols and values[starts[k]:starts[k + 1]], led by a 1 in its last column."""
+    """Sparse rows. Row k is at starts[k]:starts[k + 1], led by a 1 in its last column."""
 
     rank: Array
     pivot: Array
@@ -56,7 +56,7 @@ def _insert(work: Array, low: int, high: int, rows: Echelon, prime: int) -> None
             used += 1
         col -= 1
     if used > begin:
-        inverse, base, power = 1, np.int64(values[begin]), prime - 2
+        inverse, base, power = np.int64(1), np.int64(values[begin]), prime - 2
         while power:
             inverse = inverse * base % prime if power & 1 else inverse
             base, power = base * base % prime, power >> 1
@@ -119,7 +119,7 @@ def _commutators(
 
 
 class ModularClosure:
-    """The closure of the generators and the identity. Commutators of labels are shared by all primes."""
+    """The closure of the generators and the identity. All primes share the commutators."""
 
     def __init__(self, space: Space, terms: Terms, exact: Exact, max_dim: int, bar: Any) -> None:
         self.space, self.terms, self.exact, self.max_dim, self.bar = (

@@ -42,7 +42,8 @@ def _split(space: StringSpace, generators: Array) -> tuple[Algebra, list[Algebra
     for g, mask in enumerate(anticommuting_sets(generators, generators)):
         others = np.flatnonzero(np.frombuffer(bin(mask)[:1:-1].encode(), np.uint8) == ord("1"))
         ends.append((0 * others + g, others))
-    part = components(*map(np.concatenate, zip(*ends)), space.size)
+    first, second = map(np.concatenate, zip(*ends))
+    part = components(first, second, space.size)
     central, moving = np.flatnonzero(~marks.any(1)), np.flatnonzero(marks.any(1))
     center = Algebra(space, len(central), lambda: sp.eye_array(space.size, format="csr")[central])
     return center, [

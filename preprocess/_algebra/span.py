@@ -62,7 +62,7 @@ def close_sums(
                 return found.shape[0] - 1, lambda: _traceless(space, found)
             if separated or exact.unknown.max() > 1:
                 raise GsimError(
-                    f"The rank cannot be decided: the dimension is at most {rank - 1}, but some of it "
+                    f"The rank cannot be decided: the dimension is at most {rank - 1}, but some "
                     "may come from rounding in the irrational coefficients. Use coefficients that "
                     "are simple fractions of one another, or give the terms as separate generators."
                 )

@@ -60,7 +60,8 @@ class RingSpace(StringSpace):
         if state._shift_invariant:
             return state._expect(self.strings)
         codes = to_codes(self.strings, self.n)
-        return sum(state._expect(from_codes(np.roll(codes, k, 1))) for k in range(self.n)) / self.n
+        shifts = (state._expect(from_codes(np.roll(codes, k, 1))) for k in range(self.n))
+        return sum(shifts, np.zeros(self.size)) / self.n
 
     def names(self) -> list[Any]:
         return [label.rstrip("I") or "I" for label in super().names()]
@@ -189,7 +190,7 @@ class ChainSpace(Space):
 
 
 def has_uniform_bulk(operator: Operator, n: int) -> bool:
-    """Whether each pattern has one coefficient along the chain, apart from its first and last place.
+    """Whether each pattern has one coefficient along the chain, but for its two end places.
 
     Identities at the ends of a pattern keep it further from the ends, so any unbroken run of
     places that covers at least half of the chain counts too.

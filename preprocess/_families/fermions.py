@@ -6,16 +6,19 @@ terms. Fixing the sign of each such C picks a sector, in which the terms are fre
 
 import itertools
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
 from preprocess._common import Array, GsimError, set_bits
 from preprocess._families.linegraph import root_graph
-from preprocess._operators.operator import string_product
+from preprocess._operators.operator import Operator, string_product, strings
 from preprocess._packed import anticommuting_sets, pack, products
 from preprocess._states.base import State
 
 String = tuple[int, int]
+#: One term of an operator: its number, modes, coefficient, and bit set of conserved strings.
+Entry = tuple[int, tuple[int, ...], float, int]
 MAX_TERMS = 50_000
 _PAIR_WORDS = 2**21
 
@@ -131,8 +134,34 @@ class Modes:
             rows = mode[low : low + step, None]
             a, b = ((mode > rows) & (mode < ends[rows])).nonzero()
             a, b = a + low, np.ascontiguousarray(b)
-            strings, power = products(left, a, right, b)
-            values = state._expect(strings) * (1 - (power + powers[a]) % 4)
+            pairs, power = products(left, a, right, b)
+            values = state._expect(pairs) * (1 - (power + powers[a]) % 4)
             found.append((a[values != 0], b[values != 0], values[values != 0]))
         a, b, values = map(np.concatenate, zip(*found))
         return a, b, values
+
+
+def entries_of(
+    operators: Sequence[Operator], modes: Modes, where: dict[String, Any], symmetries: Symmetries
+) -> list[Entry]:
+    entries = []
+    for item, operator in enumerate(operators):
+        for term, value in strings(operator).items():
+            if where.get(term):
+                sign, conserved = modes.split(term, where[term])
+                other_sign, mask = symmetries.express(*conserved)
+                entries.append((item, where[term], sign * other_sign * value, mask))
+    return entries
+
+
+def in_sectors(
+    entries: list[Entry], sectors: list[int], degree: int
+) -> tuple[Array, Array, Array, Array]:
+    """The terms of one degree in every sector: item, part, modes and coefficient."""
+    chosen = [entry for entry in entries if len(entry[1]) == degree]
+    item = np.tile(np.array([entry[0] for entry in chosen], int), len(sectors))
+    found = np.tile(
+        np.array([entry[1] for entry in chosen], int).reshape(-1, degree), (len(sectors), 1)
+    )
+    values = [value * character(mask, sector) for sector in sectors for _, _, value, mask in chosen]
+    return item, np.repeat(np.arange(len(sectors)), len(chosen)), found, np.array(values, float)

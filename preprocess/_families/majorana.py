@@ -1,18 +1,26 @@
 """Free fermions in the compact picture: one rotation of the modes for each sector."""
 
-import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from preprocess._common import Array, GsimError
-from preprocess._families.fermions import MAX_TERMS, Modes, String, Symmetries, character
+from preprocess._families.fermions import (
+    MAX_TERMS,
+    Entry,
+    Modes,
+    String,
+    Symmetries,
+    character,
+    entries_of,
+    in_sectors,
+)
 from preprocess._families.space import summed
-from preprocess._operators.operator import Operator, brief, expanded_size, strings
+from preprocess._families.wick import MAX_DEGREE, pairings, require_gaussian, with_products
+from preprocess._operators.operator import Operator, brief, expanded_size, is_plain, strings
 from preprocess._packed import pack
 from preprocess._problem import Problem
 from preprocess._program import canonical_form, groups
@@ -29,10 +37,6 @@ from preprocess._states.base import State
 
 #: At most this many conserved strings may be undecided by the state; each doubles the work.
 MAX_FREE_SYMMETRIES = 6
-#: Wick's theorem is applied to products of up to this many modes, which have 945 pairings.
-MAX_DEGREE = 10
-#: One term of an operator: its number, modes, coefficient, and bit set of conserved strings.
-Entry = tuple[int, tuple[int, ...], float, int]
 
 
 def find_modes(problem: Problem) -> tuple[Modes, dict[String, tuple[int, ...]]]:
@@ -41,8 +45,9 @@ def find_modes(problem: Problem) -> tuple[Modes, dict[String, tuple[int, ...]]]:
     Observable strings that are no pair of those modes are tried as edges of their own. That takes
     in single modes and joins separate chains.
     """
-    if sum(map(expanded_size, problem.generators)) > 20 * MAX_TERMS:
-        raise GsimError("The generators have too many terms to be free fermions.")
+    unexpanded = problem.generators + [o for o in problem.observables if not is_plain(o)]
+    if sum(map(expanded_size, unexpanded)) > 4 * MAX_TERMS:
+        raise GsimError("The operators have too many terms to be free fermions.")
     gates = [term for generator in problem.generators for term in strings(generator)]
     measured = list(dict.fromkeys(term for o in problem.observables for term in strings(o)))
     modes = Modes(gates, problem.n)
@@ -72,19 +77,6 @@ def find_modes(problem: Problem) -> tuple[Modes, dict[String, tuple[int, ...]]]:
     return modes, dict(zip(measured, located))  # type: ignore[arg-type]
 
 
-def entries_of(
-    operators: Sequence[Operator], modes: Modes, where: dict[String, Any], symmetries: Symmetries
-) -> list[Entry]:
-    entries = []
-    for item, operator in enumerate(operators):
-        for term, value in strings(operator).items():
-            if where.get(term):
-                sign, conserved = modes.split(term, where[term])
-                other_sign, mask = symmetries.express(*conserved)
-                entries.append((item, where[term], sign * other_sign * value, mask))
-    return entries
-
-
 def _sectors(
     symmetries: Symmetries, states: Sequence[State], n: int
 ) -> tuple[list[int], list[int]]:
@@ -93,7 +85,7 @@ def _sectors(
     decided = np.abs(values.mean(0)) > 1 - 1e-15
     if (free := int((~decided).sum())) > MAX_FREE_SYMMETRIES:
         raise GsimError(
-            f"The state is spread over 2^{free} sectors of free fermions, past 2^{MAX_FREE_SYMMETRIES}."
+            f"The state is spread over 2^{free} sectors, past the limit of 2^{MAX_FREE_SYMMETRIES}."
         )
     fixed = sum(1 << int(k) for k in np.flatnonzero(decided & (values[0] < 0)))
     masks = [
@@ -142,35 +134,6 @@ def mode_pairs(upper: sp.coo_array) -> tuple[sp.coo_array, Array]:
     return sp.hstack(columns), np.kron(np.concatenate(rates), [1.0, -1.0])
 
 
-@functools.cache
-def _pairings(degree: int) -> list[tuple[int, tuple[int, ...]]]:
-    """The terms of a Pfaffian: a sign, and the positions 0 to degree - 1 in pairs."""
-
-    def pair_up(left: tuple[int, ...]) -> Iterator[tuple[int, tuple[int, ...]]]:
-        if not left:
-            yield 1, ()
-        for k in range(1, len(left)):
-            for sign, rest in pair_up(left[1:k] + left[k + 1 :]):
-                yield sign * (-1) ** (k + 1), (left[0], left[k], *rest)
-
-    return list(pair_up(tuple(range(degree))))
-
-
-def _require_gaussian(
-    state: State, sectors: list[tuple[float, sp.coo_array]], modes: Modes
-) -> None:
-    """A stabiliser state obeys Wick's theorem if at most one pair of its modes is left unpaired."""
-    for chance, upper in sectors:
-        unpaired = np.diff(modes.starts) - 2 * np.bincount(
-            modes.component[upper.row], minlength=len(modes.starts) - 1
-        )
-        if not state._stabiliser or (chance and (unpaired // 2).sum() > 1):
-            raise GsimError(
-                "The observable has products of four or more modes, and the state is not a Gaussian "
-                'stabiliser state, so Wick\'s theorem does not apply; "strings" has no such limit.'
-            )
-
-
 def plan(problem: Problem) -> Plan:
     problem.require_no_noise()
     modes, where = find_modes(problem)
@@ -182,7 +145,7 @@ def plan(problem: Problem) -> Plan:
             f"The observable has a product of {degree} modes, past the limit of {MAX_DEGREE}."
         )
     sectors, masks = _sectors(symmetries, problem.states, problem.n)
-    count = sum(len(_pairings(len(entry[1]))) * len(entry[1]) for entry in measured) * len(sectors)
+    count = sum(len(pairings(len(entry[1]))) * len(entry[1]) for entry in measured) * len(sectors)
     check_entries(count, problem.max_dim, "The observables' pairings")
     size = max(modes.count, 1)
     support = max(map(len, _supports(measured, len(problem.observables))))
@@ -196,7 +159,7 @@ def plan(problem: Problem) -> Plan:
         ]
         if degree > 2:
             for state, found in zip(problem.states, states):
-                _require_gaussian(state, found, modes)
+                require_gaussian(state, found, modes)
         live = [p for p in range(len(sectors)) if any(state[p][0] for state in states)]
         states = [[state[p] for p in live] for state in states]
         return _represent(
@@ -213,19 +176,6 @@ def _supports(entries: list[Entry], count: int) -> list[set[int]]:
     return supports
 
 
-def in_sectors(
-    entries: list[Entry], sectors: list[int], degree: int
-) -> tuple[Array, Array, Array, Array]:
-    """The terms of one degree in every sector: item, part, modes and coefficient."""
-    chosen = [entry for entry in entries if len(entry[1]) == degree]
-    item = np.tile(np.array([entry[0] for entry in chosen], int), len(sectors))
-    found = np.tile(
-        np.array([entry[1] for entry in chosen], int).reshape(-1, degree), (len(sectors), 1)
-    )
-    values = [value * character(mask, sector) for sector in sectors for _, _, value, mask in chosen]
-    return item, np.repeat(np.arange(len(sectors)), len(chosen)), found, np.array(values, float)
-
-
 def _represent(
     problem: Problem,
     modes: Modes,
@@ -238,8 +188,9 @@ def _represent(
 ) -> Representation:
     size, count = modes.count, len(problem.observables)
     item, part, pair, value = in_sectors(gates, sectors, 2)
-    rows = summed(item, *(pair + size * part[:, None]).T, 2 * value, size * len(sectors))
-    couplings = join(np.arange(len(problem.generators)), [rows])  # type: ignore[list-item]
+    a, b = (pair + size * part[:, None]).T
+    rows = summed(item, a, b, 2 * value, size * len(sectors))
+    couplings = join(np.arange(len(problem.generators)), [rows])
     item, part, pair, value = in_sectors(measured, sectors, 2)
     if backwards:
         chosen = [[(item == o) & (part == p) for p in range(len(sectors))] for o in range(count)]
@@ -269,7 +220,7 @@ def _represent(
         result, quadratic=replace(result.quadratic, paired=True), offset=_constants(problem, where)
     )
     chances = np.array([[chance for chance, _ in state] for state in states]).T
-    return _with_products(result, modes, measured, sectors, chances)
+    return with_products(result, modes, measured, sectors, chances)
 
 
 def _constants(problem: Problem, where: dict[String, tuple[int, ...]]) -> Array:
@@ -280,41 +231,3 @@ def _constants(problem: Problem, where: dict[String, tuple[int, ...]]) -> Array:
             terms, values = pack(still, problem.n), np.array(list(still.values()))
             offset[:, o] = [state._expect(terms) @ values for state in problem.states]
     return offset
-
-
-def _with_products(
-    result: Representation, modes: Modes, measured: list[Entry], sectors: list[int], chances: Array
-) -> Representation:
-    """Add the terms of four or more modes, as Pfaffians of each sector's normalised covariance."""
-    quadratic, shape = result.quadratic, (len(sectors), modes.count, modes.count)
-    assert quadratic is not None
-    keys, matrices = [], [result.matrix]
-    for degree in sorted({len(entry[1]) for entry in measured} - {2}):
-        item, part, found, value = in_sectors(measured, sectors, degree)
-        signs, orders = map(np.array, zip(*_pairings(degree)))
-        a, b = found[:, orders[:, ::2]], found[:, orders[:, 1::2]]
-        term, pairing = (modes.component[a] == modes.component[b]).all(2).nonzero()
-        keys.append(
-            np.ravel_multi_index((part[term, None], a[term, pairing], b[term, pairing]), shape)
-        )
-        places = item[term], np.arange(len(term))
-        matrices.append(
-            sp.csr_array(
-                (value[term] * signs[pairing], places), (result.matrix.shape[0], len(term))
-            )
-        )
-    if not keys:
-        return result
-    old = np.ravel_multi_index(quadratic.entries.T, shape)
-    needed = np.unique(np.concatenate([old, *(key.ravel() for key in keys)]))
-    pairs = result.matrix.tocoo()
-    places = pairs.row, np.searchsorted(needed, old)[pairs.col]
-    matrices[0] = sp.csr_array((pairs.data, places), (pairs.shape[0], len(needed)))
-    quadratic = replace(
-        quadratic,
-        entries=np.stack(np.unravel_index(needed, shape), axis=1),
-        weights=quadratic.weights / np.where(chances, chances, 1.0)[:, :, None],
-        monomials=tuple(np.searchsorted(needed, key) for key in keys),
-        scale=chances,
-    )
-    return replace(result, matrix=sp.hstack(matrices, format="csr"), quadratic=quadratic)

@@ -90,7 +90,7 @@ def _multiply(
     room: int,
     out: Array,
 ) -> tuple[int, int]:
-    """Entries (p, q, r, count, pair) for the pairs from `first` on, while `room` is left in `out`."""
+    """Entries (p, q, r, count, pair) for the pairs from `first` on, while `out` has `room`."""
     used = 0
     for pair in range(first, len(terms) * len(rows)):
         if used + room > len(out):
@@ -104,7 +104,7 @@ def _multiply(
 
 
 def _products(terms: Array, rows: Array, n: int, parity: int, max_dim: int) -> Brackets:
-    """S_term A_row = i^parity Σ value A_col, over the products of that parity. Rows are positions."""
+    """S_term A_row = i^parity Σ value A_col, over products of that parity. Rows are places."""
     room, sums = math.comb(n + 3, 3), np.full((n + 1,) * 3, np.nan)
     out, pieces, done, total = np.empty((room + 2**16, 5)), [np.zeros((0, 5))], 0, 0
     while done < len(terms) * len(rows):

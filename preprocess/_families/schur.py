@@ -29,7 +29,8 @@ def spin_matrices(operators: Sequence[Operator], n: int, spins: Sequence[int]) -
     places, place = np.unique(table[:, :4].real.astype(np.int64), axis=0, return_inverse=True)
     values = np.zeros(len(places), complex)
     np.add.at(values, place.ravel(), table[:, 4])
-    return Hermitian(*places.T, values)
+    item, part, row, col = places.T
+    return Hermitian(item, part, row, col, values)
 
 
 def plan(problem: Problem) -> Plan:

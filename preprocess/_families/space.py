@@ -160,7 +160,7 @@ def couplings_of(space: Space, generators: Sequence[tuple[Array, Array]]) -> Cou
     sizes = space.sizes()
     value = value * terms.values[use] * np.sqrt(sizes[row] / sizes[col])
     angle = np.repeat(np.arange(len(generators)), counts)
-    return join(angle, [summed(factor[use], row, col, value, space.size)])  # type: ignore[list-item]
+    return join(angle, [summed(factor[use], row, col, value, space.size)])
 
 
 def grow_from_observables(space: Space, problem: Problem) -> Couplings:

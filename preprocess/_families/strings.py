@@ -30,7 +30,7 @@ from preprocess._packed import (
     word_count,
 )
 from preprocess._problem import Problem
-from preprocess._representation import Plan, Representation, check_entries, components
+from preprocess._representation import Plan, Representation, check_entries, linked
 from preprocess._states.base import State
 
 #: Strings longer than this many words count against max_dim in proportion to their length.
@@ -39,7 +39,7 @@ _MAX_SPLIT = 8192
 
 
 @kernel
-def _find(string: Array, rows: Array, table: Array) -> int:
+def _find(string: Array, rows: Array, table: Array) -> Any:
     """The slot of the open-addressed `table` that holds `string`, or the free one where it goes."""
     code = np.uint64(0)
     for word in string:
@@ -234,7 +234,7 @@ class StringSpace(Space):
     def commuting_parts(self, labels: Array) -> Array:
         if not 1 < len(labels) <= _MAX_SPLIT or self.ring:
             return super().commuting_parts(labels)
-        return components(*to_bits(syndromes(labels, labels), len(labels)).nonzero(), len(labels))
+        return linked(to_bits(syndromes(labels, labels), len(labels)))
 
     def sizes(self) -> Array:
         return np.ones(self.size)
@@ -262,7 +262,7 @@ def plan(problem: Problem) -> Plan:
 def heisenberg(problem: Problem) -> tuple[Representation, Array]:
     """The evolved observables themselves, one output for each string, whatever the state.
 
-    The table lists each string's letters as 4 q + (1, 2 or 3 for X, Y or Z), padded with identities.
+    The table gives each string's letter on qubit q as 4 q + (0, 1, 2 or 3 for I, X, Y or Z).
     """
     space = StringSpace(problem.n, problem.max_dim)
     couplings = grow_from_observables(space, problem)

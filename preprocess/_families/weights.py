@@ -140,7 +140,7 @@ class Sector:
     def matrices(
         self, operators: Sequence[Operator], conserve: bool = False
     ) -> tuple[Hermitian, Array]:
-        """The operators' blocks, and the multiple of the identity taken out of each if `conserve`."""
+        """The operators' blocks, and the multiple of the identity that `conserve` took out."""
         terms = sorted(
             (item, *key, value)
             for item, operator in enumerate(operators)

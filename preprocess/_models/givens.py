@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from preprocess._common import Array, GsimError
-from preprocess._families.fermions import Modes, Symmetries
-from preprocess._families.majorana import entries_of
+from preprocess._families.fermions import Modes, Symmetries, entries_of
 from preprocess._models.ground import coupling_matrix, normal_modes
 from preprocess._operators.operator import Operator, qubit_count, strings
 from preprocess._operators.reading import hermitian

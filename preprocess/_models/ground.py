@@ -11,8 +11,14 @@ from scipy.sparse.linalg import eigsh
 
 from preprocess._bases import make_sector
 from preprocess._common import MAX_DIM, Array, GsimError, TooLargeError
-from preprocess._families.fermions import Modes, Symmetries, character
-from preprocess._families.majorana import Entry, entries_of, in_sectors
+from preprocess._families.fermions import (
+    Entry,
+    Modes,
+    Symmetries,
+    character,
+    entries_of,
+    in_sectors,
+)
 from preprocess._families.weights import Sector
 from preprocess._operators.operator import Operator, qubit_count, strings
 from preprocess._operators.reading import hermitian

@@ -42,13 +42,17 @@ def parse_any(text: str) -> Operator:
         delimiter = None
     if delimiter is not None:
         return _table(table_rows(text, delimiter), delimiter)
-    lines = [line for line in text.split("\n") if line.strip()]
-    # One line such as "XZ -0.5" or "X 0" is an expression; a column of them is a table.
-    several = len(lines) > 1 or bool(re.match(r"\s*[IXYZ]+\s+\d*\.", text, re.IGNORECASE))
-    if several and all(_LABEL_FIRST.fullmatch(line) for line in lines):
+    if is_label_table(text):
         rows = [(k, line.split(None, 1)) for k, line in enumerate(text.split("\n"), 1)]
         return _table([row for row in rows if row[1]], " ")
     return parse(text)
+
+
+def is_label_table(text: str) -> bool:
+    """One line such as "XZ -0.5" or "X 0" is an expression, but a column of them is a table."""
+    lines = [line for line in text.split("\n") if line.strip()]
+    several = len(lines) > 1 or bool(re.match(r"\s*[IXYZ]+\s+\d*\.", text, re.IGNORECASE))
+    return several and all(_LABEL_FIRST.fullmatch(line) for line in lines)
 
 
 def _table(rows: list[Row], delimiter: str) -> Operator:

@@ -97,14 +97,12 @@ class _Parser:
         self.advance()
 
     def advance(self) -> None:
-        breaks = 0
-        for match in self.tokens:
+        for breaks, match in enumerate(self.tokens):
             kind = str(match.lastgroup)
             if kind != "newline":
                 self.kind, self.token, self.end = kind, match[kind], match.end()
                 self.line, self.new_line = self.line + breaks, breaks > 0
                 return
-            breaks += 1
         self.kind = "end"
 
     def at(self, symbols: str) -> bool:

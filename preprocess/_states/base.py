@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
@@ -54,7 +55,7 @@ class Mixture(State):
         self._shift_invariant = all(state._shift_invariant for _, state in self._members)
 
     def _expect(self, strings: Array) -> Array:
-        return sum(p * state._expect(strings) for p, state in self._members)
+        return functools.reduce(np.add, (p * state._expect(strings) for p, state in self._members))
 
     def _weights(self) -> set[int]:
         return set().union(*(state._weights() for _, state in self._members))
@@ -71,7 +72,7 @@ class Mixture(State):
         return total
 
     def _orbit_means(self) -> Array:
-        return sum(p * state._orbit_means() for p, state in self._members)
+        return functools.reduce(np.add, (p * state._orbit_means() for p, state in self._members))
 
 
 def state_list(states: Any) -> list[State]:

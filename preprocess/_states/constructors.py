@@ -26,7 +26,7 @@ def plus(n: int) -> State:
 
 def bits(string: str | Iterable[int]) -> State:
     """A computational basis state, such as "0110". Qubit 0 is the first bit."""
-    digits = list(string) if isinstance(string, Iterable) else []
+    digits: list[Any] = list(string) if isinstance(string, Iterable) else []
     if not digits or not all(np.ndim(d) == 0 and d in (0, 1, "0", "1") for d in digits):
         raise GsimError(f'A bit string has only zeros and ones, such as "0110", not {string!r}.')
     return Product(np.array([[0.0, 0.0, 1.0 - 2 * int(digit)] for digit in digits]))

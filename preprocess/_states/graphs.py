@@ -100,7 +100,7 @@ class Graph(State):
 
     def _pieces(self) -> list["Graph"]:
         """The connected components, largest first, with all isolated vertices as one."""
-        label = components(*self._edges.T, self.n_qubits)
+        label = components(self._edges[:, 0], self._edges[:, 1], self.n_qubits)
         label[np.bincount(label)[label] == 1] = -1
         pieces = []
         for vertices in sorted(groups(label), key=len, reverse=True):
