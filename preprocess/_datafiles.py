@@ -17,6 +17,7 @@ from preprocess._files import (
     number_in,
     read_bytes,
     read_text,
+    table_body,
     table_rows,
 )
 from preprocess._operators.formats import is_label_table, parse_any
@@ -42,33 +43,15 @@ def _array(data: bytes) -> Array | None:
 
 
 def _numbers(rows: list[Row]) -> Array:
-    """The table under any title and header, which are leading rows without a number."""
-    first = next(
-        (
-            k
-            for k, (_, cells) in enumerate(rows)
-            if any(re.match(r"[-+]?([.,]?\d|(nan|inf)$)", c.lower()) for c in cells)
-        ),
-        None,
-    )
-    if first is None:
+    if not (rows := table_body(rows, lambda _: False)):
         raise GsimError("the file has no numbers.")
-    used = sorted({i for _, cells in rows[first:] for i, cell in enumerate(cells) if cell})
-    if (
-        first
-        and len(used) > 1
-        and used[0] == 0
-        and not rows[first - 1][1][0]
-        and all(rows[first - 1][1][i] for i in used[1:])
-    ):
-        used = used[1:]  # the unnamed index column that pandas writes
-    cells = [(line, row[i]) for line, row in rows[first:] for i in used]
+    cells = [(line, cell) for line, row in rows for cell in row]
     values = [number_in(cell, True) for _, cell in cells]
     for (line, cell), value in zip(cells, values):
         if not isinstance(value, float) or not np.isfinite(value):
             raise GsimError(f"line {line}: cannot read {cell[:40]!r} as a finite real number.")
     check_decimal_marks(cells)
-    return np.array(values).reshape(-1, len(used))
+    return np.array(values).reshape(len(rows), -1)
 
 
 def read_vector(path: Path) -> Array:
@@ -83,6 +66,9 @@ def read_vector(path: Path) -> Array:
                     "a comma could be a decimal mark or a separator here. Use decimal points, or "
                     "end each number with a semicolon."
                 )
+            if empty := re.search(r'^""$', text, re.MULTILINE):
+                line = text.count("\n", 0, empty.start()) + 1
+                raise GsimError(f"line {line}: the cell is empty; fill it in or remove it.")
             array = _numbers(table_rows(text, delimiter))
         if not array.size or array.size != max(array.shape, default=1):
             raise GsimError(

@@ -86,7 +86,7 @@ def test_uccsd_keeps_the_electron_count(run, tmp_path):
 def test_generators_that_are_sums_and_an_unknown_exact_energy(run):
     n, bonds = 30, 435 * gs.orbit(0, 0, 2, 30)
     result = run(
-        "vqe h --generators g --layers 2",
+        "vqe h --generators g --layers 1 --restarts 2",
         h=str(bonds / n - gs.cycle("X", n)),
         g=f"{bonds}\n{gs.cycle('X', n)}\n",
     )

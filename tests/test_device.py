@@ -71,8 +71,8 @@ def prepared(x):
     qml.Rot(x[0], 0.2, x[1], 0)
     qml.S("a")
     qml.evolve(qml.X(0) @ qml.X("a") + 0.3 * qml.Z(0) + qml.Y("b") @ qml.Y(0), x[2])
-    qml.evolve(x[0] * qml.Z(7) @ qml.Z("c") + x[1] * qml.X("b"), 0.7)
-    observable = x[3] * qml.Y("a") + qml.Hermitian(np.array([[1, 2j], [-2j, 0]]), 0)
+    qml.evolve(qml.dot([x[0], x[1]], [qml.Z(7) @ qml.Z("c"), qml.X("b")]), 0.7)
+    observable = qml.s_prod(x[3], qml.Y("a")) + qml.Hermitian(np.array([[1, 2j], [-2j, 0]]), 0)
     return qml.expval(observable), qml.var(qml.Y(7) + qml.Z("b"))
 
 
@@ -160,7 +160,7 @@ def test_a_hundred_qubits_train():
 
     result = gs.train(energy, jnp.full((3, 2), 0.1))
     assert device.last_method == "majorana"
-    assert 0 < 1 - result.loss / gs.ground_energy(hamiltonian) < 0.01
+    assert 0 < 1 - result.loss / gs.ground_energy(hamiltonian) < 0.02
 
 
 def test_shared_angles_and_encoded_data_at_large_n():

@@ -20,7 +20,7 @@ class Steps(NamedTuple):
     rows: Any
     partner: Any
     slot: Any
-    frames: dict[int, tuple[Any, Any]]
+    frames: dict[int, Any]
     expansion: Any
 
 

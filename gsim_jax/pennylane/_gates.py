@@ -5,8 +5,10 @@ import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import pennylane as qml
+from autograd.tracer import isbox
 from pennylane.exceptions import DeviceError
 
 import gsim_jax as gs
@@ -36,7 +38,7 @@ def unsupported(what: str, fix: str) -> DeviceError:
 
 def is_variable(value: Any) -> bool:
     """Whether JAX or Autograd is tracing the value, so that it cannot be read as a constant."""
-    return qml.math.is_abstract(value) or type(value).__name__ == "ArrayBox"
+    return isinstance(value, jax.core.Tracer) or isbox(value)
 
 
 def key_of(operator: Operator) -> Key:

@@ -50,7 +50,7 @@ def with_products(
     """Add the terms of four or more modes, as Pfaffians of each sector's normalised covariance."""
     quadratic, shape = result.quadratic, (len(sectors), modes.count, modes.count)
     assert quadratic is not None
-    keys: list[Any] = []
+    keys: list[Array] = []
     matrices = [result.matrix]
     for degree in sorted({len(entry[1]) for entry in measured} - {2}):
         item, part, found, value = in_sectors(measured, sectors, degree)
@@ -68,8 +68,8 @@ def with_products(
         )
     if not keys:
         return result
-    old = np.ravel_multi_index(quadratic.entries.T, shape)
-    needed = np.unique(np.concatenate([old, *(key.ravel() for key in keys)]))
+    old: Any = np.ravel_multi_index(quadratic.entries.T, shape)
+    needed: Array = np.unique(np.concatenate([old, *(key.ravel() for key in keys)]))
     pairs = result.matrix.tocoo()
     places = pairs.row, np.searchsorted(needed, old)[pairs.col]
     matrices[0] = sp.csr_array((pairs.data, places), (pairs.shape[0], len(needed)))

@@ -5,7 +5,14 @@ import re
 from typing import Any
 
 from preprocess._common import GsimError
-from preprocess._files import Row, check_decimal_marks, delimiter_of, number_in, table_rows
+from preprocess._files import (
+    Row,
+    check_decimal_marks,
+    delimiter_of,
+    number_in,
+    table_body,
+    table_rows,
+)
 from preprocess._operators.build import qubit_index
 from preprocess._operators.libraries import from_qiskit_labels, from_words
 from preprocess._operators.operator import PHASES, Operator, add_all
@@ -57,22 +64,10 @@ def is_label_table(text: str) -> bool:
 
 def _table(rows: list[Row], delimiter: str) -> Operator:
     """Rows of a coefficient and a term, in either order, under an optional title and header."""
-
-    def is_heading(cells: list[str]) -> bool:
-        return not any(
-            cell and (_TERM_CELL.fullmatch(cell) or number_in(cell, True) is not None)
-            for cell in cells
-        ) and not re.match(r"[-+(]?[.,]?\d", "".join(cells))
-
-    first = next((k for k, (_, cells) in enumerate(rows) if not is_heading(cells)), len(rows))
-    if first == len(rows):
-        raise GsimError("the table has no row with a coefficient and a term, such as 0.5,XIZ.")
-    used = sorted({i for _, cells in rows[first:] for i, cell in enumerate(cells) if cell})
-    if first and rows[first - 1][1][0] == "" and len(used) == 3 and used[0] == 0:
-        used = used[1:]  # the unnamed index column that pandas writes
+    if not (rows := table_body(rows, _TERM_CELL.fullmatch)):
+        raise GsimError("no line has a coefficient and a term, such as 0.5,XIZ.")
     terms, numbers, lengths = [], [], set()
-    for line, row in rows[first:]:
-        cells = [row[i] for i in used]
+    for line, cells in rows:
         values = [number_in(cell, True) for cell in cells]
         if len(cells) != 2 or values.count(None) != 1:
             raise GsimError(

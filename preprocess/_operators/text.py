@@ -32,6 +32,7 @@ _TOKEN = re.compile(
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
 _FERMIONS = re.compile(r"[ \t]*(?:\d+\^?[ \t]*)+\]", re.ASCII)
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|DIV/0!|NAME\?|[A-Z]{3,6}!)")
 _MAX_NESTING = 100
 _TYPOGRAPHY = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2010": "-", "\u2011": "-", "\u00a0": " ", "\u202f": " "}
@@ -42,6 +43,9 @@ _TYPOGRAPHY = str.maketrans(
 def clean(text: str) -> str:
     """Plain line ends, signs and spaces, and no comments. Line numbers stay as they were."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if fault := _SPREADSHEET_ERROR.search(text):
+        line = text.count("\n", 0, fault.start()) + 1
+        raise GsimError(f"line {line}: {fault[0]!r} is a spreadsheet's error; correct that cell.")
     return re.sub(r"#[^\n]*", "", text if text.isascii() else text.translate(_TYPOGRAPHY))
 
 
