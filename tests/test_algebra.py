@@ -62,6 +62,13 @@ def test_the_equivariant_algebra_has_one_central_direction(n):
     assert [ideal.name for ideal in algebra.ideals] == [f"su({d})" for d in range(n + 1, 1, -2)]
 
 
+@pytest.mark.parametrize("n", [20, 41, 100])
+def test_the_complete_graph_splits_each_spin_by_parity(n):
+    sides = [half for d in range(n + 1, 0, -2) for half in (d // 2, d - d // 2) if half > 1]
+    ideals = gs.lie_closure(equivariant(n)[::2]).ideals
+    assert [ideal.dim for ideal in ideals] == [d * d - 1 for d in sorted(sides, reverse=True)]
+
+
 def test_relabelling_changes_nothing():
     for a, b, c, d in itertools.permutations(range(4)):
         assert gs.lie_closure([heisenberg(a, b), heisenberg(b, c) + heisenberg(c, d)]).dim == 12

@@ -96,6 +96,15 @@ def test_missing_and_oversized_files(write, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
+    "text, message",
+    [("x\n1,5\n-2\n", "decimal"), ("x\nn/a\n2\n", "line 2"), ('1\n""\n2', "line 2.*empty")],
+)
+def test_bad_vector_files(text, message, write):
+    with pytest.raises(gs.GsimError, match=message):
+        gs.read_vector(write(text))
+
+
+@pytest.mark.parametrize(
     "text",
     [
         "1.5\n-2\n0\n",
@@ -103,14 +112,10 @@ def test_missing_and_oversized_files(write, tmp_path, monkeypatch):
         "1.5, -2, 0",
         "1,5;-2;0",
         "1.5 -2 0e0",
-        "x\n1,5\n-2\n0\n",
+        ",x\n0,1.5\n1,-2\n2,0",
     ],
 )
 def test_vectors(text, write):
-    if text.startswith("x"):
-        with pytest.raises(gs.GsimError, match="decimal"):
-            gs.read_vector(write(text))
-        return
     for disguise in DISGUISES.values():
         assert gs.read_vector(write(disguise(text))).tolist() == [1.5, -2, 0]
 

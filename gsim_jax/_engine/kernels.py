@@ -12,6 +12,8 @@ from preprocess._common import Array
 PLANES, ENTER, LEAVE, EXPAND = range(4)
 #: Rows of frame matrices are padded to a multiple of this.
 PAD = 8
+#: Rows of sparse matrices are padded to a multiple of this, which unrolls their short loops.
+BUNDLE = 4
 _EIGHT = (0,) * PAD
 #: Sines and cosines are tabulated for as many layers as fill about this many slots.
 _TABLE = 8192
@@ -163,11 +165,13 @@ def _expand(
         for order in range(1, len(j)):
             gain, weight = splat(lanes, 1.0 if order == 1 else 2.0), splat(lanes, 2 * j[order])
             for i in range(size):
-                row, at = splat(lanes, 0.0), np.uint64(a + i)
-                for e in range(starts[at], stops[at]):
-                    row = row + splat(lanes, values[e]) * load(
-                        lanes, work, new + columns[e] * width
-                    )
+                row, e = splat(lanes, 0.0), np.uint64(starts[np.uint64(a + i)])
+                while e < stops[np.uint64(a + i)]:
+                    for lane in range(BUNDLE):
+                        at = e + np.uint64(lane)
+                        entry = load(lanes, work, new + columns[at] * width)
+                        row = row + splat(lanes, values[at]) * entry
+                    e += np.uint64(BUNDLE)
                 row = gain * row + load(lanes, work, old + i * width)
                 store(work, old + i * width, row)
                 store(

@@ -61,6 +61,7 @@ class Simulator:
         program = program_of(representation)
         start = representation.start
         entries = len(program.planes.row) + 10 * len(program.expansions.row)
+        entries += sum(frames.rows.size * len(frames.matrix) // 4 for frames in program.frames)
         if backend == "auto":
             worthy = layers * entries * start.shape[2] >= _CALLBACK_WORTHY
             on_cpu = jax.default_backend() == "cpu"

@@ -8,9 +8,10 @@ from typing import Any
 import jax
 import numba
 import numpy as np
+import scipy.sparse as sp
 from jax.experimental.buffer_callback import buffer_callback
 
-from gsim_jax._engine.kernels import ENTER, EXPAND, LEAVE, PAD, PLANES, Tables, sweep
+from gsim_jax._engine.kernels import BUNDLE, ENTER, EXPAND, LEAVE, PAD, PLANES, Tables, sweep
 from preprocess._common import Array
 from preprocess._program import Program, blocks_of, expansion_matrix, groups
 
@@ -130,6 +131,7 @@ def _lay_out(program: Program, parts: int, height: int) -> tuple[Tables, Array]:
     expansions = program.expansions
     for same in groups(blocks_of(expansions, parts * height).owner):
         touched, matrix, bound = expansion_matrix(expansions.select(same))
+        matrix = _in_bundles(matrix)
         factor, size = expansions.factor[same[0]], len(touched)
         op = (touched[:1] // height, factor, EXPAND, used, used + size, len(rate), 10 * matrix.nnz)
         ops.append(np.broadcast_arrays(*op))
@@ -174,6 +176,16 @@ def _lay_out(program: Program, parts: int, height: int) -> tuple[Tables, Array]:
         widest,
     )
     return tables, np.bincount(part, work, parts)
+
+
+def _in_bundles(matrix: sp.csr_array) -> sp.csr_array:
+    """The same matrix, with stored zeros that fill each row up to whole bundles."""
+    missing = -np.diff(matrix.indptr) % BUNDLE
+    at = np.repeat(matrix.indptr[1:], missing)
+    pointers = matrix.indptr + np.append(0, np.cumsum(missing))
+    return sp.csr_array(
+        (np.insert(matrix.data, at, 0), np.insert(matrix.indices, at, 0), pointers), matrix.shape
+    )
 
 
 def _wavefront(first: Array, second: Array, size: int) -> Array:

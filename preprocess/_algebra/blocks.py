@@ -25,6 +25,8 @@ from preprocess._representation import linked
 from preprocess._states.base import State
 
 MAX_BLOCK = 3000
+#: Turns magnify rounding by their angle, which must stay far below what tells two gaps apart.
+_LONGEST_TURN, _SAME_GAP = 300, 1e-9
 
 
 class SpinLayout:
@@ -156,7 +158,7 @@ class BlockAlgebra(Algebra):
         for part, c in self._frame:
             rest[part] -= c @ (c.conj().T @ blocks[part] @ c) @ c.conj().T
         return all(
-            np.linalg.norm(r) <= 1e-9 * np.linalg.norm(block) for r, block in zip(rest, blocks)
+            np.linalg.norm(r) <= 1e-8 * np.linalg.norm(block) for r, block in zip(rest, blocks)
         )
 
 
@@ -183,10 +185,13 @@ def prove_blocks(
         return [mixed.dense(0, part, side) for part, side in enumerate(sides)]
 
     element = combination()
-    for _ in range(3):  # turn it by random gates, to leave any symmetry that a plain sum has
+    # Turn it by random gates, to leave any symmetry that a plain sum has. Spins mix slowly.
+    for _ in range(16 if len(sides) > 1 else 3):
         for part, (turn, extra) in enumerate(zip(combination(), combination())):
             values, vectors = scipy.linalg.eigh(turn, driver="evd")
-            gate = (vectors * np.exp(3j * math.sqrt(sides[0]) * values)) @ vectors.conj().T
+            gate = (
+                vectors * np.exp(1j * min(4 * sides[0], _LONGEST_TURN) * values)
+            ) @ vectors.conj().T
             element[part] = gate @ element[part] @ gate.conj().T + extra
     spectra = [scipy.linalg.eigh(block, driver="evd") for block in element]
     gaps = [np.abs(values[:, None] - values) for values, _ in spectra]
@@ -194,11 +199,11 @@ def prove_blocks(
     frame: list[Piece] = []
     for part, ((_, vectors), gap, probe) in enumerate(zip(spectra, gaps, combination())):
         low, high = np.searchsorted(
-            known, [gap - 1e-11 * known[-1], gap + 1e-11 * known[-1]], "left"
+            known, [gap - _SAME_GAP * known[-1], gap + _SAME_GAP * known[-1]], "left"
         )
         coupling = np.abs(vectors.conj().T @ probe @ vectors)
         group = linked((high - low == 1) & (low > 0) & (coupling > 1e-6))
-        if group.any() and (not may_split or coupling[group[:, None] != group].max() > 1e-10):
+        if group.any() and (not may_split or coupling[group[:, None] != group].max() > 1e-8):
             return None
         frame += [(part, vectors[:, members]) for members in groups(group)]
     if (central := _central_part(layout, frame, entries, count)) is None:
