@@ -146,6 +146,15 @@ def test_orbit_products_match_matrices(seed):
     )
 
 
+@given(labels, labels)
+def test_inner_products_match_matrices(left, right):
+    a = build(left)[0] + 2j * gs.orbit(1, 0, 1, 3) + gs.orbit(0, 0, 1, 3)
+    b = build(right)[0] + gs.orbit(1, 0, 1, 3) - 3 * gs.orbit(0, 1, 0, 3) + "Z1"
+    assert a.inner(b) == pytest.approx(
+        np.vdot(dense.matrix(a, 3), dense.matrix(b, 3)) / 8, abs=1e-12
+    )
+
+
 def test_large_orbits_and_controls_stay_unexpanded():
     assert len(gs.orbit(20, 20, 20, 100) @ gs.orbit(1, 0, 0, 100)) == 4
     assert len(gs.rbs(0, 1, range(2, 200))) == 2

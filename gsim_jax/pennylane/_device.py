@@ -117,26 +117,21 @@ class GsimDevice(Device):
         for first, rest, state, measurements in _readings(tape, wires):
             gates = merged([gate for op in rest for gate in gates_of(op, wires)])
             generators = tuple(key for gate in gates for key in gate.generators)
-            known: tuple[bytes | None, bool] = (
-                (None, False) if state is None else (state.tobytes(), state.ndim == 1)
+            structure = Structure(
+                len(wires),
+                generators,
+                None if state is None else state.tobytes(),
+                state is not None and state.ndim == 1,
+                tuple(measurements.observables),
+                tuple(measurements.marginals),
             )
-            function = self._function(
-                Structure(
-                    len(wires),
-                    generators,
-                    *known,
-                    tuple(measurements.observables),
-                    tuple(measurements.marginals),
-                )
-            )
+            function = self._function(structure)
             if isinstance(function, GsimError):
                 errors.append(function)
                 continue
-            arguments = [[gate.angles for gate in gates]] + (
-                [] if state is not None else [bloch_vectors(first, wires)]
-            )
+            bloch = [bloch_vectors(first, wires)] if state is None else []
             self.last_method = function.method
-            return measurements.results(_call(function, *arguments))
+            return measurements.results(_call(function, [gate.angles for gate in gates], *bloch))
         if not errors:
             raise unsupported("StatePrep with traced amplitudes", "give them as a NumPy array")
         raise NoMethodError(f"This circuit is not supported on gsim.jax. {errors[-1]}")

@@ -135,6 +135,20 @@ class Operator:
     def __repr__(self) -> str:
         return f"pauli({str(self)!r})"
 
+    def inner(self, other: Any) -> complex:
+        """tr(A† B) / 2^n. Orbits are not expanded."""
+        right = _coerce(other)
+        n = _common_size([self, right])
+        a, b = (strings(Operator(side._terms)) for side in (self, right))
+        # Each string of an orbit has the same share of it.
+        shares = [
+            {k: v / orbit_size(k, n) for k, v in side._orbits.items()} for side in (self, right)
+        ]
+        pairs = [(v, b.get(k, 0.0) + shares[1].get(letter_counts(*k), 0.0)) for k, v in a.items()]
+        pairs += [(shares[0].get(letter_counts(*k), 0.0), v) for k, v in b.items()]
+        pairs += [(v, right._orbits.get(k, 0.0)) for k, v in shares[0].items()]
+        return sum((mine.conjugate() * theirs for mine, theirs in pairs), 0.0)
+
     def to_matrix(self, n: int | None = None) -> Array:
         """The dense matrix on `n` qubits, with qubit 0 as the most significant bit."""
         n = qubit_count([self], n)
