@@ -75,6 +75,7 @@ def blocks_of(couplings: Couplings, size: int) -> Blocks:
 
 def compile_program(couplings: Couplings, size: int) -> Program:
     """Split every factor on `size` rows into connected blocks, and diagonalise each kind once."""
+    couplings = couplings._replace(value=_without_jitter(couplings.value))
     nodes, component, ends, owner = blocks_of(couplings, size)
     sizes = np.bincount(component)
     order = np.argsort(component, kind="stable")
@@ -109,6 +110,16 @@ def compile_program(couplings: Couplings, size: int) -> Program:
         value=np.abs(turns.value),
     )
     return Program(turns, frames, couplings.select(expanded[owner]))
+
+
+def _without_jitter(values: Array) -> Array:
+    """Make values that differ in their last bits equal, so that equal blocks are seen to be."""
+    magnitudes, which = np.unique(np.abs(values), return_inverse=True)
+    new = np.diff(magnitudes, prepend=-1.0) > 5e-16 * magnitudes
+    shared = magnitudes[new][np.cumsum(new) - 1]
+    return np.copysign(
+        np.where(magnitudes - shared < 2e-15 * shared, shared, magnitudes)[which], values
+    )
 
 
 def _distinct_blocks(

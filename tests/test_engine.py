@@ -148,8 +148,8 @@ def test_the_xla_path_lowers_without_callbacks(method, platform):
     circuit = gs.Circuit(generators, 2, gs.depolarizing(0.1) if method == "cycles" else None)
     f = gs.expectation(
         circuit,
-        gs.states.bits("010"),
-        generators[1] if method == "majorana" else gs.cycle("ZZ", 3),
+        gs.states.plus(3),
+        generators[1] if method == "majorana" else gs.cycle("X", 3),
         method=method,
         backend="xla",
     )

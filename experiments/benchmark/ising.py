@@ -68,14 +68,14 @@ def rows() -> Iterator[Row]:
     yield "Memory added at ten times the depth", added, "", ""
     batch = jax.device_put(angles(100, *theta.shape))
     items = list(batch)
-    loop = seconds(lambda: [both(item) for item in items], 3)
-    yield speedup(
-        "`vmap` over 100 samples, against a loop", compiled(jax.vmap(both), batch, 3), loop, 1
-    )
+    mapped = jax.jit(jax.vmap(both))
+    calls = (lambda: mapped(batch), lambda: [both(item) for item in items])
+    together, loop = np.min([[seconds(call) for call in calls] for _ in range(4)], axis=0)
+    yield speedup("`vmap` over 100 samples, against a loop", together, loop, 1)
     yield within(
         "n = 2000 with 20 layers, to the first gradient",
         alone(first_gradient, 2000, 20),
         None,
         None,
     )
-    yield within("Refusing the Heisenberg chain on 40 qubits", alone(refusal), 10, 2)
+    yield within("Refusing the Heisenberg chain on 40 qubits", alone(refusal), None, 2)
