@@ -63,12 +63,12 @@ def character(mask: int, sector: int) -> int:
 class Modes:
     """The modes of a set of strings. Component k has the modes starts[k] to starts[k + 1]."""
 
-    def __init__(self, terms: Iterable[String], n: int) -> None:
+    def __init__(self, terms: Iterable[String], n: int, stars: bool = False) -> None:
         distinct = [term for term in dict.fromkeys(terms) if any(term)]
         if len(distinct) > MAX_TERMS:
             raise GsimError(f"It looks for free fermions among at most {MAX_TERMS:,} terms.")
         self.n, self._terms = n, pack(distinct, n)
-        root = root_graph(anticommuting_sets(self._terms, self._terms))
+        root = root_graph(anticommuting_sets(self._terms, self._terms), stars)
         if root is None:
             raise GsimError(
                 "The terms are not free fermions: their anticommutation graph is no line graph."

@@ -5,11 +5,12 @@ from preprocess._common import set_bits
 Edge = tuple[int, int]
 
 
-def root_graph(neighbours: list[int]) -> tuple[list[Edge], list[int]] | None:
+def root_graph(neighbours: list[int], stars: bool = False) -> tuple[list[Edge], list[int]] | None:
     """Each vertex's edge, and the first node of each component, closed by the number of nodes.
 
     `neighbours[v]` is a bit set. Vertices with the same neighbours may share an edge. Returns
-    None if the graph is no line graph.
+    None if the graph is no line graph. Three mutual neighbours can be a triangle or a star;
+    `stars` says which to prefer.
     """
     twin: dict[int, int] = {}
     same = [twin.setdefault(mask, v) if mask else v for v, mask in enumerate(neighbours)]
@@ -23,7 +24,7 @@ def root_graph(neighbours: list[int]) -> tuple[list[Edge], list[int]] | None:
         for vertex in order:  # breadth first, so each vertex follows one of its neighbours
             order.extend(set_bits(neighbours[vertex] & waiting))
             waiting &= ~neighbours[vertex]
-        found = _place(order[1:], neighbours, {order[0]: (0, 1)}, [1 << order[0]] * 2)
+        found = _place(order[1:], neighbours, {order[0]: (0, 1)}, [1 << order[0]] * 2, stars)
         if found is None:
             return None
         _separate_twins(found, [(v, first) for v, first in twins if first in found])
@@ -42,7 +43,7 @@ def _separate_twins(edges: dict[int, Edge], twins: list[tuple[int, int]]) -> Non
 
 
 def _place(
-    order: list[int], neighbours: list[int], edges: dict[int, Edge], at: list[int]
+    order: list[int], neighbours: list[int], edges: dict[int, Edge], at: list[int], stars: bool
 ) -> dict[int, Edge] | None:
     """Give the vertices in `order` their edges. `at[node]` is the set of placed edges that meet it.
 
@@ -61,11 +62,11 @@ def _place(
             options |= {(min(a, b), max(a, b)) for b in ends}
         if not options:
             return None
-        *others, last = sorted(options, key=lambda edge: edge[::-1])
+        *others, last = sorted(options, key=lambda edge: edge[::-1], reverse=stars)
         for option in others:
             trial, trial_at = dict(edges), list(at)
             _add(vertex, option, trial, trial_at)
-            if found := _place(order[position + 1 :], neighbours, trial, trial_at):
+            if found := _place(order[position + 1 :], neighbours, trial, trial_at, stars):
                 return found
         _add(vertex, last, edges, at)
         placed |= 1 << vertex

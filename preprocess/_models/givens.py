@@ -21,10 +21,10 @@ def ground_state_circuit(
     """The generators, the Bloch vectors of the start, and the angles."""
     operator = hermitian(hamiltonian, "Hamiltonian")
     n = qubit_count([operator], n_qubits)
-    for (x, z), axis in _AXES.items():
+    for stars, ((x, z), axis) in itertools.product((False, True), _AXES.items()):
         fields = [(x << q, z << q) for q in range(n)]
         try:
-            modes, symmetries = Modes([*fields, *strings(operator)], n), Symmetries()
+            modes, symmetries = Modes([*fields, *strings(operator)], n, stars), Symmetries()
             entries = entries_of([operator], modes, modes.edges, symmetries)
         except GsimError:
             continue
