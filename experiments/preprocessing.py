@@ -83,7 +83,9 @@ def experiment(run: Run) -> None:
         (line,) = axes.loglog(sizes[name], values, "o", label=label)
         axes.loglog(sizes[name], curve(sizes[name]), "--", color=line.get_color(), linewidth=1)
         axes.set(xlabel="qubits n", ylabel="seconds", title=series.panel)
-        axes.legend()
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" * (f"{x:g}"[0] in "2468"))
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2))
         fit = {"exponent": round(exponent, 2), "error": round(error, 2), "paper": series.paper}
         table.append(
             {

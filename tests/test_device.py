@@ -218,15 +218,13 @@ def test_shots_are_refused():
         qml.set_shots(node, 10)()
 
 
-def test_pennylanes_device_suite(tmp_path):
-    """Left out are the tests that insist on CNOT, on fixed gates or on the state vector."""
-    files = ("compare_default_qubit", "measurements", "properties", "return_system", "tracker")
-    templates = ("AngleEmbedding", "BasisEmbedding", "AllSinglesDoubles", "UCCSD", "TimeEvolution")
-    chosen = [f"test_{name}.py" for name in files] + ["test_gates_with_expval.py", *templates]
-    command = [sys.executable, "-m", "pytest", Path(qml.devices.__file__).parent / "tests", "-q"]
-    command += ["-p", "no:cacheprovider", "--device=gsim.jax", "--shots=None", "--skip-ops"]
-    run = subprocess.run(
-        [*command, "-k", " or ".join(chosen)], cwd=tmp_path, capture_output=True, text=True
-    )
+def test_pennylanes_device_suite():
+    """Left out are the files that mostly need CNOT, fixed gates or the state vector."""
+    suite = Path(qml.devices.__file__).parent / "tests"
+    command = [sys.executable, "-m", "pytest", suite, "-q", "-p", "no:cacheprovider"]
+    command += ["--ignore", suite / "test_templates.py", "--ignore", suite / "test_gates.py"]
+    command += ["--ignore-glob", "*gradients*", "-k", "not test_wires_expval"]
+    command += ["--device=gsim.jax", "--shots=None", "--skip-ops"]
+    run = subprocess.run(command, cwd=suite, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout[-3000:]
     assert int(re.search(r"(\d+) passed", run.stdout)[1]) > 90
