@@ -224,7 +224,8 @@ def test_pennylanes_device_suite():
     command = [sys.executable, "-m", "pytest", suite, "-q", "-p", "no:cacheprovider"]
     command += ["--ignore", suite / "test_templates.py", "--ignore", suite / "test_gates.py"]
     command += ["--ignore-glob", "*gradients*", "-k", "not test_wires_expval"]
-    command += ["--device=gsim.jax", "--shots=None", "--skip-ops"]
+    # Full tracebacks for the hundreds of refused gates would take minutes to render.
+    command += ["--device=gsim.jax", "--shots=None", "--skip-ops", "--tb=line"]
     run = subprocess.run(command, cwd=suite, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout[-3000:]
     assert int(re.search(r"(\d+) passed", run.stdout)[1]) > 90
