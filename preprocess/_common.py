@@ -3,8 +3,11 @@
 import importlib
 import math
 import numbers
+import os
 import sys
+import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeAlias
 
@@ -26,6 +29,18 @@ class GsimError(ValueError):
 
 class TooLargeError(GsimError):
     """The work would pass a size limit."""
+
+
+def warn(message: str) -> None:
+    """Issue a UserWarning at the line of the user's program that called into this project."""
+    root = Path(__file__).parent.parent
+    ours = tuple(f"{root / package}{os.sep}" for package in ("preprocess", "gsim_jax"))
+    frame = sys._getframe()
+    level = 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(ours):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, stacklevel=level)
 
 
 def whole_number(value: Any, name: str, minimum: int = 0) -> int:

@@ -5,10 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
-import numpy as np
 
 from gsim_jax._engine.constants import constant
+from gsim_jax._engine.noise import Evolve, evolve_with_noise
 from gsim_jax._engine.readout import read_out
 from gsim_jax._engine.threaded import ThreadedSweeps, thread_count
 from gsim_jax._engine.xla import XlaSweeps
@@ -20,7 +19,6 @@ from preprocess._representation import Representation
 _CALLBACK_WORTHY = 20_000
 #: From this many propagated numbers on, a whole batch of them would not stay in cache.
 _LARGE = 2**13
-Evolve = Callable[[jax.Array, jax.Array], jax.Array]
 
 
 def check_options(diff: str, backend: str) -> None:
@@ -82,7 +80,7 @@ class Simulator:
             if damping is None:
                 x = step(angles, x)
             else:
-                x = _evolve_with_noise(representation, step, angles, x, damping)
+                x = evolve_with_noise(representation, step, angles, x, damping)
             return read_out(representation, x, batch)
 
         self.run = run
@@ -145,34 +143,3 @@ def _few_at_a_time(function: Callable[..., Any]) -> Callable[..., Any]:
         return result, jax.tree.map(lambda _: True, result)
 
     return wrapped
-
-
-def _evolve_with_noise(
-    representation: Representation,
-    evolve: Evolve,
-    theta: jax.Array,
-    x: jax.Array,
-    damping: jax.Array,
-) -> jax.Array:
-    """Damping cannot be undone, so about 2 √layers checkpoints are kept in its place."""
-    letters = representation.letters
-    assert letters is not None
-    # Powers by repeated products have a finite derivative at zero, unlike `**`.
-    factors = jnp.broadcast_to(damping, (int(letters.max()), 3))
-    powers = jnp.concatenate([jnp.ones((1, 3), x.dtype), jnp.cumprod(factors, axis=0)])
-    by_x, by_y, by_z = (powers[constant(letters[:, k]), k] for k in range(3))
-    scale = (by_x * by_y * by_z)[None, :, None]
-
-    def layer(x: jax.Array, angles: jax.Array) -> tuple[jax.Array, None]:
-        if representation.backwards:
-            return evolve(angles[None], scale * x), None
-        return scale * evolve(angles[None], x), None
-
-    @jax.checkpoint
-    def stretch(x: jax.Array, angles: jax.Array) -> tuple[jax.Array, None]:
-        return jax.lax.scan(layer, x, angles)[0], None
-
-    length = max(math.isqrt(len(theta)), 1)
-    whole, rest = jnp.split(theta, np.array([len(theta) // length * length]))
-    x, _ = jax.lax.scan(stretch, x, whole.reshape(len(whole) // length, length, theta.shape[1]))
-    return stretch(x, rest)[0] if len(rest) else x
