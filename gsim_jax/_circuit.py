@@ -9,9 +9,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from preprocess._common import GsimError, whole_number
+from preprocess._common import GsimError, check_size, whole_number
 from preprocess._operators.operator import Operator, qubit_count
 from preprocess._operators.reading import hermitian_list
+
+#: The limit on layers times generators. So many angles take 400 MB.
+MAX_ANGLES = 50_000_000
 
 
 class PauliChannel(eqx.Module):
@@ -32,10 +35,11 @@ class PauliChannel(eqx.Module):
         return "".join(letter for letter, rate in zip("XYZ", self._fixed) if rate != 0)
 
     def _damping(self, dtype: Any) -> jax.Array:
-        """The factors on X, Y and Z. Traced rates cannot raise an error, so bad ones give NaN."""
+        """The share of X, Y and Z that is lost. Traced rates cannot raise, so bad ones give NaN."""
         rates = jnp.stack([jnp.asarray(p, dtype) for p in self.rates])
         valid = (rates.min() >= 0) & (rates.sum() <= 1 + 4 * jnp.finfo(dtype).eps)
-        return (1 - 2 * (rates.sum() - rates)) * jnp.where(valid, 1.0, jnp.nan).astype(dtype)
+        others = jnp.roll(rates, 1) + jnp.roll(rates, 2)
+        return 2 * others * jnp.where(valid, 1.0, jnp.nan).astype(dtype)
 
 
 def _rate(p: Any) -> Any:
@@ -73,6 +77,8 @@ class Circuit(eqx.Module):
     ) -> None:
         self.generators = tuple(hermitian_list(generators, "generator"))
         self.layers = whole_number(layers, "layers")
+        angles = self.layers * max(len(self.generators), 1)
+        check_size(angles, MAX_ANGLES, "Use fewer layers: the circuit would have {} angles", None)
         if noise is not None and not isinstance(noise, PauliChannel):
             raise GsimError(
                 f"noise must come from gs.depolarizing or gs.pauli_channel, not {noise!r}."
@@ -92,6 +98,10 @@ class Circuit(eqx.Module):
     def __repr__(self) -> str:
         noise = "" if self.noise is None else ", with noise"
         return f"<Circuit of {self.layers} layers of {len(self.generators)} gates{noise}>"
+
+
+def is_noisy(circuit: Circuit) -> bool:
+    return circuit.noise is not None and bool(circuit.noise._letters)
 
 
 def check_circuit(circuit: Any) -> None:

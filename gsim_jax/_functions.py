@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import equinox as eqx
@@ -9,23 +10,32 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gsim_jax._circuit import Circuit, check_angles, check_circuit
+from gsim_jax._circuit import Circuit, check_angles, check_circuit, is_noisy
 from gsim_jax._engine.simulator import Simulator, check_options
 from gsim_jax._methods import represent, represent_amplitudes, represent_probabilities
-from preprocess._common import MAX_DIM, GsimError, whole_number
+from gsim_jax._precision import Evaluator, global_phase
+from preprocess._common import MAX_DIM, GsimError, check_size, whole_number
 from preprocess._operators.operator import Operator, hermitian_part, qubit_count
 from preprocess._operators.reading import hermitian, hermitian_list
 from preprocess._problem import Problem
-from preprocess._representation import Representation
+from preprocess._representation import Representation, check_entries
 from preprocess._states.base import State, state_list
+
+#: The limits on one call of `sample`, over all states.
+MAX_DRAWS = 100_000_000
+MAX_DRAWN_BITS = 2_000_000_000
 
 
 class CircuitFunction(eqx.Module):
     """A function of `theta`. With a list of states, `batch` picks some of them by index."""
 
-    _simulator: Simulator = eqx.field(static=True)
+    _evaluator: Evaluator = eqx.field(static=True)
     _circuit: Circuit
     _many_states: bool = eqx.field(static=True)
+
+    @property
+    def _simulator(self) -> Simulator:
+        return self._evaluator.simulator
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -48,17 +58,30 @@ class CircuitFunction(eqx.Module):
     def __call__(self, theta: Any, batch: Any = None) -> jax.Array:
         theta = check_angles(theta, self.shape)
         if batch is not None:
-            batch = jnp.asarray(batch)
-            if (
-                not self._many_states
-                or batch.ndim != 1
-                or not jnp.issubdtype(batch.dtype, jnp.integer)
-            ):
-                raise GsimError("batch must be a flat array of indices into a list of states.")
+            batch = self._checked_batch(batch)
         noise = self._circuit.noise
         damping = noise._damping(theta.dtype) if noise is not None and noise._letters else None
-        result = self._finish(self._simulator.run(theta, damping, batch), theta)
+        result = self._finish(self._evaluator.run(theta, damping, batch), theta)
         return result if self._many_states else result[0]
+
+    def _checked_batch(self, batch: Any) -> jax.Array:
+        """Indices count as in NumPy. A traced one cannot raise, and gives NaN if it is outside."""
+        count = self._simulator.representation.output_shape[0]
+        traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(batch))
+        try:
+            indices = jnp.asarray(batch) if traced else np.asarray(batch)
+        except (TypeError, ValueError):
+            indices = np.zeros(())
+        if not self._many_states or indices.ndim != 1 or indices.dtype.kind not in "iu":
+            raise GsimError("batch must be a flat array of indices into a list of states.")
+        if not traced and len(indices):
+            for index in (int(indices.min()), int(indices.max())):
+                if not -count <= index < count:
+                    raise GsimError(
+                        f"batch has the index {index}, but there are {count} states; "
+                        f"use 0 to {count - 1}."
+                    )
+        return jnp.asarray(indices)
 
     def _finish(self, table: jax.Array, theta: jax.Array) -> jax.Array:
         """The outputs, from a table with one row for each state."""
@@ -99,11 +122,14 @@ class Probabilities(CircuitFunction):
 
     def sample(self, theta: Any, key: jax.Array, shots: int) -> jax.Array:
         """Measured bit strings as an integer array (shots, qubits), after any axis of states."""
-        chances = jnp.maximum(self._chances(theta), 0)
-        bits = np.array([np.frombuffer(label.encode(), np.int8) for label in self.labels]) - ord(
-            "0"
-        )
         shape = (whole_number(shots, "shots"),)
+        draws = shape[0] * self._simulator.representation.output_shape[0]
+        labels = self.labels
+        advice = "Take the shots in several calls: these would be {} "
+        check_size(draws, MAX_DRAWS, advice + "bit strings", None)
+        check_size(draws * len(labels[0]), MAX_DRAWN_BITS, advice + "bits", None)
+        chances = jnp.maximum(self._chances(theta), 0)
+        bits = np.array([np.frombuffer(label.encode(), np.int8) for label in labels]) - ord("0")
 
         def draw(key: jax.Array, p: jax.Array) -> jax.Array:
             return jnp.asarray(bits)[jax.random.choice(key, len(bits), shape, p=p)]
@@ -120,12 +146,9 @@ class Amplitudes(Probabilities):
     """What `amplitudes` returns."""
 
     def _finish(self, table: jax.Array, theta: jax.Array) -> jax.Array:
-        phase = jnp.sum(
-            theta.sum(0) * jnp.asarray(self._simulator.representation.shifts, theta.dtype)
-        )
-        return jax.lax.complex(table[:, ::2], table[:, 1::2]) * jax.lax.complex(
-            jnp.cos(phase), -jnp.sin(phase)
-        )
+        shifts = self._simulator.representation.shifts
+        assert shifts is not None
+        return jax.lax.complex(table[:, ::2], table[:, 1::2]) * global_phase(theta, shifts)
 
     def _chances(self, theta: Any) -> jax.Array:
         return jnp.abs(self(theta)) ** 2
@@ -137,17 +160,28 @@ def make_problem(
     check_circuit(circuit)
     states = state_list(state)
     n = qubit_count([*circuit.generators, *observables], states[0].n_qubits)
-    noise = "" if circuit.noise is None else circuit.noise._letters
-    return Problem(
-        n, list(circuit.generators), states, observables, noise, whole_number(max_dim, "max_dim", 1)
+    problem = Problem(
+        n, list(circuit.generators), states, observables, "", whole_number(max_dim, "max_dim", 1)
     )
+    if circuit.noise is None:
+        return problem
+    rates = circuit.noise.rates
+    known = all(isinstance(rate, float) for rate in rates)
+    return replace(problem, noise=circuit.noise._letters, noise_rates=rates if known else None)
+
+
+def make_evaluator(
+    circuit: Circuit, representation: Representation, diff: str, backend: str
+) -> Evaluator:
+    simulator = Simulator(representation, circuit.layers, diff, backend)
+    return Evaluator(simulator, circuit.layers, is_noisy(circuit))
 
 
 def _fields(
     circuit: Circuit, state: Any, representation: Representation, diff: str, backend: str
-) -> tuple[Simulator, Circuit, bool]:
-    simulator = Simulator(representation, circuit.layers, diff, backend)
-    return simulator, circuit, not isinstance(state, State)
+) -> tuple[Evaluator, Circuit, bool]:
+    evaluator = make_evaluator(circuit, representation, diff, backend)
+    return evaluator, circuit, not isinstance(state, State)
 
 
 def _observables(observables: Any) -> list[Operator]:
@@ -192,7 +226,9 @@ def correlations(
     """The complex Hermitian matrix <A_i A_j> as a function of the angles."""
     check_options(diff, backend)
     factors = _observables(observables)
-    make_problem(circuit, state, factors, max_dim)
+    max_dim = make_problem(circuit, state, factors, max_dim).max_dim
+    check_size(len(factors) ** 2, max(max_dim, MAX_DIM), "The correlations would have {} entries")
+    check_entries(sum(map(len, factors)) ** 2 // 2, max_dim, "The products of the observables")
     parts = {}
     for i, j in itertools.combinations_with_replacement(range(len(factors)), 2):
         product = factors[i] @ factors[j]

@@ -1,5 +1,6 @@
 """Choosing a method: the one place in `gsim_jax` that knows the basis families by name."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -20,11 +21,13 @@ PLANNERS: dict[str, Callable[[Problem], Plan]] = {
 }
 #: A layer this cheap is lost in the cost of a call, so nothing cheaper is looked for.
 _NEGLIGIBLE = 10_000
+#: Past this growth of rounding, about 1e-11 in float64, noisy orbits give way to spin blocks.
+_ORBITS_TRUSTED = 5e4
 
 
 def represent(problem: Problem, method: str) -> Representation:
     if method == "auto":
-        return _cheapest(problem)
+        return _most_accurate(problem)
     if not isinstance(method, str) or method not in PLANNERS:
         raise GsimError(
             f'Unknown method {method!r}; choose "auto" or one of {", ".join(PLANNERS)}.'
@@ -57,6 +60,20 @@ def represent_amplitudes(problem: Problem) -> Representation:
 
 def represent_heisenberg(problem: Problem) -> tuple[Representation, Array]:
     return strings.heisenberg(problem)
+
+
+def magnification(representation: Representation) -> float:
+    """The factor by which the method's own basis can magnify rounding."""
+    return orbits.magnification(representation) if representation.method == "orbits" else 1.0
+
+
+def _most_accurate(problem: Problem) -> Representation:
+    """The cheapest method, unless that loses digits which spin blocks would keep."""
+    representation = _cheapest(problem)
+    if magnification(representation) > _ORBITS_TRUSTED:
+        with contextlib.suppress(GsimError):
+            return schur.plan(problem).build()
+    return representation
 
 
 def _cheapest(problem: Problem) -> Representation:
@@ -96,6 +113,9 @@ def _cheapest(problem: Problem) -> Representation:
         errors.pop("cycles", None)
     if (representation := build()) is None:
         grow(problem)
+        representation = build()
+    if representation is None and problem.noise:
+        consider("schur", problem)
         representation = build()
     if representation is not None:
         return representation

@@ -1,15 +1,13 @@
 """Saving and loading a circuit, its angles and its preprocessing."""
 
-import math
 import os
 from typing import Any, NamedTuple
 
-import numpy as np
 import scipy.sparse as sp
 
 from gsim_jax._archive import read_archive, write_archive
-from gsim_jax._circuit import Circuit, check_circuit, pauli_channel
-from gsim_jax._engine.simulator import Simulator, check_options
+from gsim_jax._circuit import Circuit, check_circuit, is_noisy, pauli_channel
+from gsim_jax._engine.simulator import check_options
 from gsim_jax._export import concrete_angles
 from gsim_jax._functions import (
     Amplitudes,
@@ -17,7 +15,9 @@ from gsim_jax._functions import (
     Correlations,
     Expectation,
     Probabilities,
+    make_evaluator,
 )
+from gsim_jax._integrity import check_function, check_representation, require
 from preprocess._common import Array, GsimError
 from preprocess._operators.operator import Operator
 from preprocess._operators.text import parse
@@ -30,7 +30,7 @@ _KINDS: dict[str, tuple[type[CircuitFunction], tuple[str, ...]]] = {
     "probabilities": (Probabilities, ()),
     "amplitudes": (Amplitudes, ()),
 }
-_OPTIONAL = ("offset", "letters", "shifts")
+_OPTIONAL = ("offset", "letters", "shifts", "blocks")
 
 
 class Saved(NamedTuple):
@@ -61,6 +61,7 @@ def save(
         if not isinstance(function, CircuitFunction) or function._circuit != circuit:
             raise GsimError("function must come from gs.expectation or the like, for this circuit.")
         header["function"] = _flatten(function, arrays)
+    header["arrays"] = sorted(arrays)
     write_archive(path, "circuit", header, arrays)
 
 
@@ -68,30 +69,37 @@ def load(path: str | os.PathLike[str], *, diff: str = "reversible", backend: str
     """Read what `save` wrote. `diff` and `backend` are as for `expectation`."""
     check_options(diff, backend)
     with read_archive(path, "circuit") as (header, arrays):
-        generators = [parse(text) + Operator(n=n) for text, n in header["generators"]]
-        noise = None if header["noise"] is None else pauli_channel(*header["noise"])
-        circuit, stored, function = (
-            Circuit(generators, header["layers"], noise),
-            header["function"],
-            None,
-        )
-        if stored is not None:
-            simulator = Simulator(
-                _representation(stored, arrays, circuit), circuit.layers, diff, backend
-            )
-            function = _KINDS[stored["kind"]][0](
-                simulator, circuit, stored["many_states"], *stored["fields"]
-            )
-        return Saved(
-            circuit,
-            concrete_angles(circuit, arrays["theta"]) if "theta" in arrays else None,
-            function,
-        )
+        try:
+            return _restore(header, arrays, diff, backend)
+        except KeyError as error:
+            raise GsimError(
+                f"the file is damaged: it lacks the entry {error}. Restore it, or make it again."
+            ) from None
+
+
+def _restore(header: dict[str, Any], arrays: dict[str, Array], diff: str, backend: str) -> Saved:
+    for name in header.get("arrays", ()):
+        if name not in arrays:
+            raise KeyError(name)
+    generators = [parse(text) + Operator(n=n) for text, n in header["generators"]]
+    noise = None if header["noise"] is None else pauli_channel(*header["noise"])
+    circuit = Circuit(generators, header["layers"], noise)
+    theta = concrete_angles(circuit, arrays["theta"]) if "theta" in arrays else None
+    stored = header["function"]
+    if stored is None:
+        require(set(arrays) <= {"theta"}, "it has a function's arrays, but no function")
+        return Saved(circuit, theta, None)
+    representation = _representation(stored, arrays)
+    check_representation(representation, len(generators), is_noisy(circuit))
+    check_function(representation, stored, len(generators))
+    evaluator = make_evaluator(circuit, representation, diff, backend)
+    kind = _KINDS[stored["kind"]][0]
+    return Saved(circuit, theta, kind(evaluator, circuit, stored["many_states"], *stored["fields"]))
 
 
 def _flatten(function: CircuitFunction, arrays: dict[str, Any]) -> dict[str, Any]:
     r, kind = function._simulator.representation, type(function).__name__.lower()
-    arrays |= r.couplings._asdict() | {"start": r.start}
+    arrays |= r.couplings._asdict() | {_start_name(r.blocks): r.start}
     arrays |= {
         f"matrix_{name}": getattr(r.matrix, name) for name in ("data", "indices", "indptr", "shape")
     }
@@ -113,15 +121,14 @@ def _flatten(function: CircuitFunction, arrays: dict[str, Any]) -> dict[str, Any
     }
 
 
-def _representation(
-    stored: dict[str, Any], arrays: dict[str, Array], circuit: Circuit
-) -> Representation:
-    couplings, start = Couplings(*(arrays[name] for name in Couplings._fields)), arrays["start"]
-    rows = math.prod(start.shape[:2])
-    # The kernel checks no bounds, so a file must not be able to point outside an array.
-    for values, size in zip(couplings, (len(circuit.generators), len(couplings.angle), rows, rows)):
-        if values.dtype.kind != "i" or ((values < 0) | (values >= size)).any():
-            raise GsimError("the file is damaged: a gate points outside its arrays.")
+def _start_name(blocks: Array | None) -> str:
+    """A reader that knows nothing of noisy spin blocks finds no start, and refuses the file."""
+    return "start" if blocks is None else "block_identity"
+
+
+def _representation(stored: dict[str, Any], arrays: dict[str, Array]) -> Representation:
+    couplings = Couplings(*(arrays[name] for name in Couplings._fields))
+    start = arrays[_start_name(arrays.get("blocks"))]
     data, indices, indptr, shape = (
         arrays[f"matrix_{name}"] for name in ("data", "indices", "indptr", "shape")
     )
@@ -138,7 +145,7 @@ def _representation(
         stored["method"],
         stored["dim"],
         couplings,
-        start.astype(np.float64),
+        start,
         stored["backwards"],
         matrix,
         quadratic,

@@ -116,6 +116,21 @@ class Representation:
     shifts: Array | None = None
     #: For probabilities and amplitudes: the bit string of each output.
     labels: tuple[str, ...] = ()
+    #: For noisy spin blocks: Re B + Im B of what is propagated, as (items, parts, side, side).
+    #: Its entries are then the features, and `start` is the identity on each block.
+    blocks: Array | None = None
+
+    @property
+    def output_shape(self) -> tuple[int, int]:
+        """The numbers of states and of observables."""
+        if self.blocks is not None:
+            moving = len(self.blocks)
+        elif self.quadratic is not None:
+            moving = self.quadratic.weights.shape[1]
+        else:
+            moving = self.start.shape[2]
+        fixed = self.matrix.shape[0]
+        return (fixed, moving) if self.backwards else (moving, fixed)
 
     @property
     def cost(self) -> float:

@@ -1,11 +1,13 @@
 """Permutation symmetry in the adjoint picture: Pauli orbits, multiplied by contingency tables."""
 
+import itertools
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import norm
 
 from preprocess._common import MAX_DIM, Array, check_size
 from preprocess._counting import binomials, orbit_index, orbit_labels, orbit_sizes
@@ -15,9 +17,6 @@ from preprocess._packed import kernel
 from preprocess._problem import Problem, is_permutation_symmetric, orbit_coefficients, require_all
 from preprocess._representation import Plan, Representation, check_entries, plane_cost
 from preprocess._states.base import State
-
-#: Warn when rounding may reach this fraction of the observable's size.
-_WARN_AT = 1e-10
 
 
 @kernel
@@ -193,23 +192,19 @@ def check_problem(problem: Problem) -> None:
 def plan(problem: Problem) -> Plan:
     check_problem(problem)
     space = OrbitSpace(problem.n, problem.max_dim)
-
-    def build() -> Representation:
-        representation = adjoint_representation(space, problem)
-        _warn_if_ill_conditioned(representation, problem)
-        return representation
-
-    return Plan(plane_cost(10 * space.size * len(problem.generators), 1), build)
+    cost = plane_cost(10 * space.size * len(problem.generators), 1)
+    return Plan(cost, lambda: adjoint_representation(space, problem))
 
 
-def _warn_if_ill_conditioned(representation: Representation, problem: Problem) -> None:
-    """A nearly symmetric state has coordinates of norm up to 2^(n/2), which magnify rounding."""
-    moving = np.linalg.norm(representation.start[0], axis=0).max()
-    fixed = np.sqrt(representation.matrix.power(2).sum(1).max())
-    scale = max(sum(map(abs, orbit_coefficients(o).values())) for o in problem.observables)
-    if (error := np.finfo(float).eps * moving * fixed) > _WARN_AT * scale:
-        warnings.warn(
-            f'method="orbits" loses digits on this state: expect errors up to about {error:.0e} '
-            'in float64. Without noise, method="schur" keeps them all.',
-            stacklevel=2,
-        )
+def magnification(representation: Representation) -> float:
+    """How much rounding can grow, relative to the sum of an observable's coefficients.
+
+    A nearly symmetric state has coordinates of norm up to 2^(n/2), and they must nearly cancel.
+    """
+    assert representation.letters is not None
+    n = next(n for n in itertools.count() if math.comb(n + 3, 3) >= representation.dim)
+    sides = [sp.csr_array(representation.start[0].T), representation.matrix]
+    observables, states = sides if representation.backwards else sides[::-1]
+    coefficients = abs(observables) @ np.sqrt(orbit_sizes(representation.letters, n))
+    relative = norm(observables, axis=1) / np.where(coefficients, coefficients, 1.0)
+    return float(relative.max() * norm(states, axis=1).max())

@@ -1,0 +1,125 @@
+"""Keeping digits: float64 inside where float32 would lose them, and a warning where both would."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from gsim_jax._engine.simulator import Simulator
+from gsim_jax._engine.widening import in_float64
+from gsim_jax._methods import magnification
+from preprocess._common import Array, warn
+from preprocess._representation import Couplings
+
+#: float32 is used throughout while its rounding grows by less than this, to about 1e-5.
+_TOLERATED_GROWTH = 256
+#: A larger error than this, relative to the observable's coefficients, earns a warning.
+_WARN_AT = {"float32": 1e-7, "float64": 1e-10}
+#: One generator whose rates differ by this factor cannot keep the digits of the small ones.
+_STIFF = 1e7
+_EPSILON = float(np.finfo(float).eps)
+
+
+class Evaluator:
+    """A simulator, run in the precision that its result needs."""
+
+    def __init__(self, simulator: Simulator, layers: int, noisy: bool) -> None:
+        self.simulator = simulator
+        self._layers = layers
+        self._noisy = noisy
+        self._wide = in_float64(simulator.run)
+        self._checked: set[str] = set()
+        representation = simulator.representation
+        self._magnification = magnification(representation)
+        self._rate = 2 * float(np.abs(representation.couplings.value).max(initial=0.0))
+        self._stiff_rate = _stiff_rate(representation.couplings)
+        self._warn_of_loss(jnp.result_type(float).name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Evaluator, (self.simulator, self._layers, self._noisy)
+
+    def run(self, theta: jax.Array, damping: Any, batch: Any) -> jax.Array:
+        self._warn_of_loss(theta.dtype.name)
+        if theta.dtype == jnp.float32 and (growth := self._growth(theta)) > _TOLERATED_GROWTH:
+            if has_float64():
+                return self._wide(theta, damping, batch)
+            warn(
+                "This function loses digits in float32, and the device has no float64: expect "
+                f"errors up to about {growth * 2**-24:.0e} of the observable. Run it on a CPU."
+            )
+        return self.simulator.run(theta, damping, batch)
+
+    def _growth(self, theta: jax.Array) -> float:
+        """Roughly how many roundings add up in the result, if all is done in float32."""
+        representation = self.simulator.representation
+        if representation.blocks is not None:
+            return math.inf if has_float64() else self._layers * representation.start.shape[2]
+        growth = self._magnification + 2 * self._layers * self._noisy
+        if self.simulator.backend == "numba":  # its kernel always works in float64
+            return growth
+        rows = math.prod(representation.start.shape[:2])
+        turns_of_a_row = 2 * self._layers * len(representation.couplings.row) / rows
+        angle = math.pi
+        if not isinstance(theta, jax.core.Tracer) and theta.is_fully_addressable:
+            angle = max(angle, float(np.abs(np.asarray(theta)).max(initial=0.0)))
+        return growth + turns_of_a_row / 2 + math.sqrt(self._layers) * self._rate * angle / 2
+
+    def _warn_of_loss(self, precision: str) -> None:
+        """Warn, once for each precision, if even float64 arithmetic falls short of it."""
+        if precision in self._checked:
+            return
+        self._checked.add(precision)
+        if (error := _EPSILON * self._magnification) > _WARN_AT[precision]:
+            warn(
+                f'method="orbits" loses digits on this state: expect errors up to about '
+                f'{error:.0e} of the observable in {precision}. method="schur" keeps them all.'
+            )
+        if (error := _EPSILON * self._stiff_rate) > _WARN_AT[precision]:
+            warn(
+                f"A generator with terms of very different sizes loses digits: expect errors up "
+                f"to about {error:.0e} for each unit of its angle in {precision}. If its large "
+                "terms commute with the rest, give them a gate of their own."
+            )
+
+
+def has_float64() -> bool:
+    return jax.default_backend() in ("cpu", "gpu")
+
+
+def _stiff_rate(couplings: Couplings) -> float:
+    """The largest rate of a generator that is huge, both in itself and beside its smallest."""
+    rates = np.abs(couplings.value)
+    if rates.max(initial=0.0) < _STIFF:
+        return 0.0
+    generator = couplings.angle[couplings.factor]
+    largest = np.zeros(generator.max() + 1)
+    np.maximum.at(largest, generator, rates)
+    return float(largest[generator][largest[generator] > _STIFF * rates].max(initial=0.0))
+
+
+def global_phase(theta: jax.Array, shifts: Array) -> jax.Array:
+    """exp(-i Σ θ[layer, k] shifts[k]), accurate however large the shifts are."""
+    if np.abs(shifts).sum() * len(theta) * math.pi <= _TOLERATED_GROWTH:
+        angle = jnp.sum(theta.sum(0) * jnp.asarray(shifts, theta.dtype))
+        return jax.lax.complex(jnp.cos(angle), -jnp.sin(angle))
+    pieces = []
+    for _ in range(3):  # three times 24 bits hold the 53 of a float64
+        pieces.append(shifts.astype(np.float32))
+        shifts = shifts - pieces[-1]
+    widen = theta.dtype == jnp.float32 and has_float64()
+    phase = (_wide_phase if widen else _exact_phase)(theta, np.stack(pieces).astype(theta.dtype))
+    return jax.lax.complex(phase[0], phase[1])
+
+
+@jax.jit
+def _exact_phase(theta: jax.Array, pieces: jax.Array) -> jax.Array:
+    """The phase's real and imaginary part. Half an angle's bits times a piece is not rounded."""
+    high = jax.lax.stop_gradient(jax.lax.reduce_precision(theta, 11, 25))
+    products = jnp.stack([high, theta - high])[:, :, None] * pieces[None, None]
+    angle = jnp.arctan2(jnp.sin(products), jnp.cos(products)).sum()
+    return jnp.stack([jnp.cos(angle), -jnp.sin(angle)])
+
+
+_wide_phase = in_float64(_exact_phase)
