@@ -1,11 +1,13 @@
 """The public ways to make a state, with their input checks."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from preprocess._common import GsimError, finite_array, whole_number
+from preprocess._common import Array, GsimError, check_size, finite_array, warn, whole_number
+from preprocess._operators.operator import MAX_QUBITS
 from preprocess._states.base import Mixture, State, state_list
 from preprocess._states.families import Dicke, Ghz, Product, Vector
 from preprocess._states.graphs import Graph
@@ -14,22 +16,41 @@ from preprocess._states.graphs import Graph
 _NORM_SLACK = 1e-6
 
 
+def state_size(n: Any) -> int:
+    """`n` as a number of qubits, checked before any memory is spent on them."""
+    count = whole_number(n, "n", 1)
+    check_size(count, MAX_QUBITS, "The state has {} qubits", None)
+    return count
+
+
 def zeros(n: int) -> State:
     """|0>^n."""
-    return Product(np.tile([0.0, 0.0, 1.0], (whole_number(n, "n", 1), 1)))
+    return Product(np.tile([0.0, 0.0, 1.0], (state_size(n), 1)))
 
 
 def plus(n: int) -> State:
     """|+>^n."""
-    return Product(np.tile([1.0, 0.0, 0.0], (whole_number(n, "n", 1), 1)))
+    return Product(np.tile([1.0, 0.0, 0.0], (state_size(n), 1)))
 
 
 def bits(string: str | Iterable[int]) -> State:
     """A computational basis state, such as "0110". Qubit 0 is the first bit."""
-    digits: list[Any] = list(string) if isinstance(string, Iterable) else []
-    if not digits or not all(np.ndim(d) == 0 and d in (0, 1, "0", "1") for d in digits):
-        raise GsimError(f'A bit string has only zeros and ones, such as "0110", not {string!r}.')
-    return Product(np.array([[0.0, 0.0, 1.0 - 2 * int(digit)] for digit in digits]))
+    ones = np.frombuffer(bit_string(string).encode(), np.uint8) == ord("1")
+    bloch = np.zeros((len(ones), 3))
+    bloch[:, 2] = 1.0 - 2 * ones
+    return Product(bloch)
+
+
+def bit_string(string: Any) -> str:
+    """Zeros and ones of any type as text."""
+    digits = list(itertools.islice(string, MAX_QUBITS + 1)) if np.iterable(string) else []
+    check_size(len(digits), MAX_QUBITS, "The bit string has at least {} qubits", None)
+    scalars = isinstance(string, str) or all(np.ndim(digit) == 0 for digit in digits)
+    if not digits or not scalars or not all(digit in ("0", "1", 0, 1) for digit in digits):
+        raise GsimError(
+            f'A bit string has only zeros and ones, such as "0110", not {repr(string)[:80]}.'
+        )
+    return "".join("1" if digit in ("1", 1) else "0" for digit in digits)
 
 
 def product(bloch_vectors: Any) -> State:
@@ -37,6 +58,7 @@ def product(bloch_vectors: Any) -> State:
     bloch = finite_array(bloch_vectors, "The Bloch vectors")
     if bloch.ndim != 2 or bloch.shape[1] != 3 or not len(bloch):
         raise GsimError(f"The Bloch vectors must have shape (qubits, 3), not {bloch.shape}.")
+    state_size(len(bloch))
     lengths = np.linalg.norm(bloch, axis=1, keepdims=True)
     if lengths.max() > 1 + _NORM_SLACK:
         raise GsimError(
@@ -48,12 +70,13 @@ def product(bloch_vectors: Any) -> State:
 
 def ghz(n: int) -> State:
     """(|0...0> + |1...1>)/√2."""
-    return Ghz(whole_number(n, "n", 1))
+    return Ghz(state_size(n))
 
 
 def dicke(n: int, k: int) -> State:
     """The equal superposition of all bit strings with k ones."""
-    n, k = whole_number(n, "n", 1), whole_number(k, "k")
+    n = state_size(n)
+    k = whole_number(k, "k")
     if k > n:
         raise GsimError(f"A Dicke state on {n} qubits cannot have {k} ones; lower k.")
     return Dicke(n, k)
@@ -92,21 +115,15 @@ def graph(edges: Any, n: int | None = None) -> State:
     """The graph state of a list of edges on the vertices 0 to n - 1, or of a NetworkX graph.
 
     NetworkX nodes become qubits in ascending order if they are whole numbers, and otherwise in
-    the order that the graph lists them.
+    the order that the graph lists them. An edge that is listed twice is one edge.
     """
+    n = None if n is None else state_size(n)
     if hasattr(edges, "is_directed"):
         edges, n = _networkx_edges(edges, n)
-    try:
-        pairs = [tuple(edge) for edge in edges]
-    except TypeError:
-        pairs = [()]
-    if any(len(pair) != 2 for pair in pairs):
-        raise GsimError("The edges must be pairs of vertices, such as [(0, 1), (1, 2)].")
-    array = np.array([[whole_number(v, "A vertex") for v in pair] for pair in pairs], np.int64)
-    array = array.reshape(-1, 2)
+    array = _edge_array(edges)
     if n is None:
         raise GsimError("Give n, the number of vertices: edges alone do not show isolated ones.")
-    n = whole_number(n, "n", 1)
+    n = state_size(n)
     if array.max(initial=0) >= n:
         raise GsimError(
             f"Vertex {array.max()} is outside 0 to {n - 1}; raise n or renumber from 0."
@@ -118,12 +135,33 @@ def graph(edges: Any, n: int | None = None) -> State:
     return Graph(np.unique(np.sort(array, axis=1), axis=0), n)
 
 
+def _edge_array(edges: Any) -> Array:
+    """The edges as rows of two whole numbers."""
+    if isinstance(edges, np.ndarray) and edges.dtype.kind == "i" and edges.shape[1:] == (2,):
+        whole_number(int(edges.min(initial=0)), "A vertex")
+        return edges.astype(np.int64)
+    try:
+        pairs = [tuple(edge) for edge in edges]
+    except TypeError:
+        pairs = [()]
+    if any(len(pair) != 2 for pair in pairs):
+        raise GsimError("The edges must be pairs of vertices, such as [(0, 1), (1, 2)].")
+    vertices = [whole_number(vertex, "A vertex") for pair in pairs for vertex in pair]
+    state_size(max(vertices, default=0) + 1)
+    return np.array(vertices, np.int64).reshape(-1, 2)
+
+
 def _networkx_edges(network: Any, n: int | None) -> tuple[list[tuple[int, int]], int]:
     if network.is_directed():
         raise GsimError("A graph state needs an undirected graph; call .to_undirected() first.")
+    if any(np.any(weight != 1) for _, _, weight in network.edges(data="weight", default=1)):
+        warn(
+            "The graph's edge weights are left out, since a graph state has none. Remove them, "
+            "or pass list(graph.edges) and n."
+        )
     nodes = list(network.nodes)
     if all(isinstance(node, int | np.integer) for node in nodes):
-        nodes = sorted(nodes) if n is None else list(range(whole_number(n, "n", 1)))
+        nodes = sorted(nodes) if n is None else list(range(n))
     if len(nodes) != (len(nodes) if n is None else n) or not set(network.nodes) <= set(nodes):
         raise GsimError(
             f"The graph's nodes do not fit the vertices 0 to n - 1 for n = {n}; omit n."

@@ -2,12 +2,13 @@
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from preprocess._common import Array, TooLargeError
 from preprocess._counting import orbit_labels, orbit_sizes, orbit_strings
-from preprocess._packed import ONE, from_codes, kernel, lowest_bit, pack, popcount, to_codes
+from preprocess._packed import ONE, from_codes, kernel, lowest_bit, popcount, to_codes, word_count
 from preprocess._program import groups
 from preprocess._representation import components
 from preprocess._states.base import State
@@ -19,7 +20,7 @@ _HALF = math.sqrt(0.5)
 
 
 @kernel
-def _graph_expectations(strings: Array, adjacency: Array) -> Array:
+def _graph_expectations(strings: Array, starts: Array, words: Array, masks: Array) -> Array:
     """A string counts only if its Z part is the neighbourhood sum of its X part."""
     half, out = strings.shape[1] // 2, np.zeros(len(strings))
     z = np.empty(half, np.uint64)
@@ -33,9 +34,9 @@ def _graph_expectations(strings: Array, adjacency: Array) -> Array:
             while word:
                 vertex = 64 * w + lowest_bit(word)
                 word &= word - ONE
-                for v in range(half):
-                    z[v] ^= adjacency[vertex, v]
-                    power += popcount(adjacency[vertex, v] & strings[k, v])
+                for entry in range(starts[vertex], starts[vertex + 1]):
+                    z[words[entry]] ^= masks[entry]
+                    power += popcount(masks[entry] & strings[k, words[entry]])
         if not z.any():
             out[k] = 1 - (power & 2)
     return out
@@ -71,6 +72,27 @@ def _convolve(left: Array, right: Array) -> Array:
     return out
 
 
+class Adjacency(NamedTuple):
+    """The non-zero 64-bit words of the adjacency matrix, so that memory follows the edges.
+
+    Entries starts[v] to starts[v + 1] belong to vertex v. A connected graph of at most 64
+    vertices has one entry for each, so masks[v] is then the whole neighbourhood of v.
+    """
+
+    starts: Array
+    words: Array
+    masks: Array
+
+
+def _adjacency(edges: Array, n: int) -> Adjacency:
+    vertices, neighbours = np.concatenate([edges, edges[:, ::-1]]).T
+    width = word_count(n)
+    keys, places = np.unique(vertices * width + neighbours // 64, return_inverse=True)
+    masks = np.zeros(len(keys), np.uint64)
+    np.bitwise_or.at(masks, places, ONE << (neighbours % 64).astype(np.uint64))
+    return Adjacency(np.searchsorted(keys, np.arange(n + 1) * width), keys % width, masks)
+
+
 class Graph(State):
     _stabiliser = True
 
@@ -80,14 +102,10 @@ class Graph(State):
         self._symmetric = len(edges) in (0, math.comb(n, 2))
         shifted = np.unique(np.sort((edges + 1) % n, axis=1), axis=0)
         self._shift_invariant = np.array_equal(shifted, edges)
-        neighbours = [0] * n
-        for a, b in edges.tolist():
-            neighbours[a] |= 1 << b
-            neighbours[b] |= 1 << a
-        self._adjacency = pack(zip(neighbours), n, 1)
+        self._adjacency = _adjacency(edges, n)
 
     def _expect(self, strings: Array) -> Array:
-        return _graph_expectations(strings, self._adjacency)
+        return _graph_expectations(strings, *self._adjacency)
 
     def _weights(self) -> set[int]:
         return set(range(self.n_qubits + 1))
@@ -135,7 +153,7 @@ class Graph(State):
             return {spin: np.outer(vector, vector) for spin, vector in coupled.items()}
         vector = np.full(1, 2.0 ** (-n / 2))
         for vertex in range(n):
-            shared = np.arange(len(vector), dtype=np.uint64) & self._adjacency[vertex, 0]
+            shared = np.arange(len(vector), dtype=np.uint64) & self._adjacency.masks[vertex]
             vector = np.append(vector, vector * (1.0 - 2 * (np.bitwise_count(shared) & 1)))
         return vector_blocks(vector)
 
@@ -148,7 +166,7 @@ class Graph(State):
         """The sum of the expectations of all strings with each (p, q, r)."""
         n, hub = self.n_qubits, self._hub()
         if not self._symmetric and hub is None:
-            return _stabiliser_sums(self._adjacency.ravel())
+            return _stabiliser_sums(self._adjacency.masks)
         # All vertices but one are alike, so one string stands for each orbit on the others.
         labels, sums = orbit_labels(n - 1), np.zeros((n + 1,) * 3)
         codes = to_codes(orbit_strings(labels, n), n)[:, :-1]
