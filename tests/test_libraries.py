@@ -1,5 +1,7 @@
-"""Operators and circuits to and from PennyLane, Qiskit and OpenFermion."""
+"""Operators and circuits to and from other libraries."""
 
+import cirq
+import ffsim
 import numpy as np
 import openfermion as of
 import pennylane as qml
@@ -7,7 +9,7 @@ import pytest
 import qiskit.qasm3
 from hypothesis import given
 from hypothesis import strategies as st
-from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector
+from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp, Statevector
 
 import gsim_jax as gs
 from tests import dense
@@ -65,6 +67,112 @@ def test_fermions_go_through_jordan_wigner(tmp_path):
         *(gs.read_operator(tmp_path / f"{name}.data") for name in "fq"),
     ):
         np.testing.assert_allclose(gs.pauli(operator).to_matrix(4), wanted, atol=1e-12)
+
+
+def openfermion_operators():
+    rng = np.random.default_rng(0)
+    majoranas = of.MajoranaOperator((5, 0), 0.3j) + of.MajoranaOperator((1, 2, 4), 0.2 - 1j)
+    yield majoranas + of.MajoranaOperator((), 2.0)
+    yield of.random_quadratic_hamiltonian(3, conserves_particle_number=False, seed=1)
+    yield of.QuadraticHamiltonian(np.diag([1.0, 2.0, 0.5]), constant=0.3, chemical_potential=0.7)
+    yield of.random_diagonal_coulomb_hamiltonian(3, seed=2)
+    yield of.PolynomialTensor({(0, 1): rng.normal(size=(3, 3)), (1, 0, 1): rng.random((3, 3, 3))})
+
+
+def test_openfermion_operators_have_their_own_matrices():
+    for operator in openfermion_operators():
+        theirs = of.get_sparse_operator(of.get_fermion_operator(operator), 3).toarray()
+        np.testing.assert_allclose(gs.pauli(operator).to_matrix(), theirs, atol=1e-13)
+    assert gs.pauli(of.IsingOperator("Z0 Z2", 0.5)) == gs.pauli("0.5 Z0 Z2")
+    molecule = of.MolecularData([("H", (0, 0, 0))], "sto-3g", 2)
+    molecule.nuclear_repulsion = 0.5
+    molecule.one_body_integrals = np.full((1, 1), 2.0)
+    molecule.two_body_integrals = np.full((1, 1, 1, 1), 4.0)
+    np.testing.assert_array_equal(gs.pauli(molecule).to_matrix(), np.diag([0.5, 2.5, 2.5, 8.5]))
+
+
+def test_fermi_words_and_sentences_have_their_own_matrices():
+    word = qml.FermiA(2) * qml.FermiC(0) * qml.FermiC(2)
+    sentence = (0.3 + 0.1j) * word + 0.5 * qml.FermiC(1) * qml.FermiA(0) + 2
+    shuffled = qml.FermiWord({(1, 0): "+", (0, 2): "-"})
+    for operator in (qml.FermiC(2), word, sentence):
+        np.testing.assert_allclose(gs.pauli(operator).to_matrix(), operator.to_mat(3), atol=1e-15)
+    assert gs.pauli(shuffled) == gs.pauli(qml.FermiA(2) * qml.FermiC(0))
+
+
+def ffsim_operators():
+    yield ffsim.fermi_hubbard_1d(3, 1.0, 4.0, chemical_potential=0.3)
+    yield ffsim.random.random_fermion_hamiltonian(3, n_terms=8, seed=0)
+    yield ffsim.random.random_molecular_hamiltonian(3, seed=1)
+    yield ffsim.random.random_diagonal_coulomb_hamiltonian(3, seed=2)
+    for z_representation in (False, True):
+        yield ffsim.random.random_double_factorized_hamiltonian(
+            3, rank=2, z_representation=z_representation, seed=3
+        )
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_ffsim_operators_act_on_its_own_state_vectors():
+    electrons = (2, 1)
+    vector = ffsim.random.random_state_vector(9, seed=0)
+
+    def on_qubits(amplitudes):
+        full = ffsim.qiskit.ffsim_vec_to_qiskit_vec(amplitudes, 3, electrons)
+        return Statevector(full).reverse_qargs().data
+
+    for operator in ffsim_operators():
+        wanted = on_qubits(ffsim.linear_operator(operator, 3, electrons) @ vector)
+        found = gs.pauli(operator).to_matrix() @ on_qubits(vector)
+        np.testing.assert_allclose(found, wanted, atol=1e-10)
+
+
+def test_an_ffsim_operator_on_part_of_a_system_needs_its_size():
+    operator = ffsim.FermionOperator({(ffsim.cre_b(1), ffsim.des_a(0)): 1 + 2j})
+    with pytest.warns(UserWarning, match="read on 2 orbitals.*wires=range"):
+        assert gs.pauli(operator) == gs.pauli(ffsim.qiskit.jordan_wigner(operator))
+    assert gs.pauli(operator, wires=range(8)) == gs.pauli(ffsim.qiskit.jordan_wigner(operator, 4))
+    with pytest.raises(gs.GsimError, match="orbital 1"):
+        gs.pauli(operator, wires=range(2))
+
+
+def test_cirq_operators_have_their_own_matrices():
+    qubits = a, b, c = cirq.LineQubit.range(3)
+    string = 0.5j * cirq.X(a) * cirq.Y(c)
+    for operator in (string, string - 0.25 * cirq.Z(b) + 2, cirq.Y(b)):
+        np.testing.assert_array_equal(gs.pauli(operator).to_matrix(3), operator.matrix(qubits))
+    assert gs.pauli(-cirq.DensePauliString("XIY")) == gs.pauli("-X0 Y2")
+    assert gs.pauli(cirq.I(a)) == 1
+    grid = cirq.GridQubit.rect(2, 2)
+    assert gs.pauli(cirq.X(grid[2]), wires=grid) == gs.pauli("X2")
+
+
+def test_small_terms_and_imaginary_parts_survive():
+    small = 2.0**-60 * (1 + 1j)
+    number = small * gs.pauli("0.5 - 0.5 Z0")
+    up = ffsim.FermionOperator({(ffsim.cre_a(0), ffsim.des_a(0)): small})
+    for operator in (
+        of.PolynomialTensor({(1, 0): np.full((1, 1), small)}),
+        of.DiagonalCoulombHamiltonian(np.full((1, 1), small), np.zeros((1, 1))),
+        of.MajoranaOperator.from_dict({(): small / 2, (0, 1): 0.5j * small}),
+        qml.FermiSentence({qml.FermiC(0) * qml.FermiA(0): small}),
+        up,
+        small * (0.5 - 0.5 * cirq.Z(cirq.LineQubit(0))),
+    ):
+        assert gs.pauli(operator) == number, type(operator)
+
+
+def test_other_objects_are_refused_by_name():
+    for value, message in [
+        (of.BosonOperator("0^ 0"), "BosonOperator"),
+        (of.InteractionRDM(np.eye(2), np.zeros((2,) * 4)), "InteractionRDM"),
+        (of.DOCIHamiltonian.zero(2), "qubit_operator"),
+        (ffsim.cre_a(0), "FermionAction"),
+        (cirq.H(cirq.LineQubit(0)), "not a Pauli sum"),
+        (cirq.X(cirq.GridQubit(0, 1)), "wires"),
+        (SparseObservable("0" * 40), "past the limit"),
+    ]:
+        with pytest.raises(gs.GsimError, match=message):
+            gs.pauli(value)
 
 
 GENERATORS = [
