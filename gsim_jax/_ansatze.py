@@ -43,17 +43,19 @@ def uccsd(bits: str, layers: int = 1, *, conserve_spin: bool = False) -> Circuit
 
     `conserve_spin` takes even and odd qubits as the two spins, and leaves out spin flips.
     """
-    constructors.bits(bits)
-    return Circuit(uccsd_generators("".join(map(str, bits)), conserve_spin), layers)
+    layers = whole_number(layers, "layers")
+    return Circuit(uccsd_generators(constructors.bit_string(bits), conserve_spin), layers)
 
 
 def encoder(vector: Any, n: int, k: int, *, max_dim: int = MAX_DIM) -> Encoder:
     """C(n, k) - 1 RBS gates that load a real vector, normalised and padded, at Hamming weight k."""
-    masks = gray_code(whole_number(n, "n", 1), whole_number(k, "k"), max_dim)
+    n = whole_number(n, "n", 1)
+    masks = gray_code(n, whole_number(k, "k"), max_dim)
     unit = padded_vector(vector, len(masks))
     labels = [f"{mask:0{n}b}"[::-1] for mask in masks]
-    circuit, state = Circuit(encoder_gates(masks)), constructors.bits(labels[0])
-    order = np.argsort(np.argsort(labels))
+    circuit = Circuit(encoder_gates(masks))
+    state = constructors.bits(labels[0])
+    order = np.argsort(sorted(range(len(labels)), key=labels.__getitem__))
     return Encoder(circuit, state, hyperspherical_angles(unit)[None], unit, labels, order)
 
 

@@ -1,14 +1,27 @@
 """Circuits with their angles, out to Qiskit, PennyLane and OpenQASM 3. Qubit q stays qubit q."""
 
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from gsim_jax._circuit import Circuit, check_circuit
-from preprocess._common import Array, GsimError, finite_array, require, set_bits, whole_number
-from preprocess._operators.operator import Term, letters, qubit_count
+from preprocess._common import (
+    Array,
+    GsimError,
+    check_size,
+    finite_array,
+    require,
+    set_bits,
+    whole_number,
+)
+from preprocess._operators.operator import MAX_QUBITS, Term, letters, qubit_count
 from preprocess._rotations import Gate, preparation, rotations, standard_gates
 from preprocess._states.base import State, state_list
 
+#: A standard gate takes about 200 bytes on its way out, and a PennyLane gate about 1,000.
+MAX_GATES = 10_000_000
+MAX_ROTATIONS = 2_000_000
+_FEWER = "Use fewer layers or trotter_steps: the exported circuit would have {} "
 _PENNYLANE_NAMES = {
     "h": "Hadamard",
     "x": "PauliX",
@@ -24,7 +37,22 @@ def layer_rotations(circuit: Circuit, trotter_steps: int | None) -> list[tuple[i
     if circuit.noise is not None and circuit.noise._letters:
         raise GsimError("Noise is not a gate, and cannot be exported; use a circuit without it.")
     steps = None if trotter_steps is None else whole_number(trotter_steps, "trotter_steps", 1)
-    return rotations(circuit.generators, steps)
+    layers = max(circuit.layers, 1)
+    if steps is not None:
+        # A second step repeats just the terms that every further step repeats.
+        once, twice = (len(rotations(circuit.generators, count)) for count in (1, 2))
+        count = layers * (once + (steps - 1) * (twice - once))
+        check_size(count, MAX_ROTATIONS, _FEWER + "rotations", None)
+    layer = rotations(circuit.generators, steps)
+    check_size(layers * len(layer), MAX_ROTATIONS, _FEWER + "rotations", None)
+    return layer
+
+
+def _gate_count(term: Term) -> int:
+    """The length of `standard_gates`: a rotation between basis changes and CNOT ladders."""
+    x, z, _ = term
+    weight = (x | z).bit_count()
+    return 1 if weight < 2 else 2 * (x.bit_count() + (x & z).bit_count() + weight) - 1
 
 
 def concrete_angles(circuit: Circuit, theta: Any) -> Array:
@@ -36,7 +64,9 @@ def concrete_angles(circuit: Circuit, theta: Any) -> Array:
 
 def _start(circuit: Circuit, state: State | None, n_qubits: int | None) -> tuple[int, list[Gate]]:
     if state is None:
-        return qubit_count(circuit.generators, n_qubits), []
+        n = qubit_count(circuit.generators, n_qubits)
+        check_size(n, MAX_QUBITS, "The exported circuit would have {} qubits", None)
+        return n, []
     if (n := state_list([state])[0].n_qubits) != n_qubits and n_qubits is not None:
         raise GsimError(f"The state has {n} qubits, not {n_qubits}.")
     return qubit_count(circuit.generators, n), preparation(state)
@@ -50,8 +80,11 @@ def _gates(
     trotter_steps: int | None,
 ) -> tuple[int, list[Gate]]:
     layer = layer_rotations(circuit, trotter_steps)
+    count = circuit.layers * sum(_gate_count(term) for _, term, _ in layer)
+    check_size(count, MAX_GATES, _FEWER + "gates", None)
     n, gates = _start(circuit, state, n_qubits)
-    for angles in concrete_angles(circuit, theta).tolist():
+    table = concrete_angles(circuit, theta)
+    for angles in table.tolist() if layer else []:
         for k, term, rate in layer:
             gates += standard_gates(term, rate * angles[k])
     return n, gates
@@ -115,7 +148,7 @@ def to_pennylane(
     """A quantum function: call it inside a QNode to apply the gates. `wires[q]` names qubit q."""
     qml = require("pennylane", "pennylane")
     layer, angles = layer_rotations(circuit, trotter_steps), concrete_angles(circuit, theta)
-    names = None if wires is None else list(wires)
+    names = None if wires is None else list(itertools.islice(wires, MAX_QUBITS + 1))
     n, first = _start(circuit, state, None if names is None else len(names))
     order = list(range(n)) if names is None else names
 

@@ -136,3 +136,24 @@ def test_the_classifier_learns(loss, floor):
     assert [nx.is_connected(network) for network in networks] == (labels[400:] > 0).tolist()
     model = gs.train_classifier(graphs[:400], labels[:400] > 0, jax.random.key(0), n=10, loss=loss)
     assert model.accuracy(networks, labels[400:]) >= floor
+
+
+@pytest.mark.parametrize("k", [0, 2])
+def test_a_sector_of_one_state_has_no_sign_to_encode(k):
+    assert gs.encoder([3], 2, k).vector.tolist() == [1]
+    with pytest.raises(gs.GsimError, match="global sign"):
+        gs.encoder([-1], 2, k)
+
+
+@pytest.mark.parametrize("vector", [[-1], [0, -1], [0, 0, -1], [-1, -0.0, 0], [0, -1, -0.0]])
+def test_the_encoder_keeps_the_sign_of_a_lone_entry(vector):
+    encoder = gs.encoder(vector, 3, 1)
+    unitary = dense.unitary(encoder.circuit.generators, encoder.theta, 3)
+    rows = [int(label, 2) for label in encoder.labels]
+    np.testing.assert_allclose(unitary[rows, rows[0]], (vector + [0, 0])[:3], atol=1e-15)
+
+
+def test_uccsd_reads_bits_of_any_type():
+    wanted = gs.uccsd("1100").generators
+    for bits in ([True, True, False, False], np.array([1.0, 1, 0, 0]), iter([1, 1, 0, 0])):
+        assert gs.uccsd(bits).generators == wanted

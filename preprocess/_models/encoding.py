@@ -6,22 +6,54 @@ from typing import Any
 
 import numpy as np
 
-from preprocess._common import Array, GsimError, check_size, finite_array, set_bits
+from preprocess._common import (
+    MAX_DIM,
+    Array,
+    GsimError,
+    TooLargeError,
+    check_size,
+    finite_array,
+    set_bits,
+)
 from preprocess._operators.build import rbs
-from preprocess._operators.operator import Operator
+from preprocess._operators.operator import MAX_QUBITS, Operator
+
+#: C(n, k) is above 1e59 where k and n - k both pass this, and takes long to work out.
+_MAX_CHOSEN = 100
+#: At the default limit, this admits weight 1 on 22,000 qubits and weight 2 on 1,000.
+_LETTERS_PER_LABEL = 250
+#: Each one in a label is a control of a gate.
+_ONES_PER_LABEL = 50
+
+
+def _check_sector(n: int, k: int, max_dim: int) -> None:
+    if k > n:
+        raise GsimError(f"The weight {k} is more than the {n} qubits; lower it.")
+    check_size(n, MAX_QUBITS, "The encoder has {} qubits", None)
+    if min(k, n - k) > _MAX_CHOSEN:
+        raise TooLargeError(
+            f"The sector of weight {k} on {n:,} qubits has a dimension above 1e59, past any "
+            "limit; lower n or k."
+        )
+    size = math.comb(n, k)
+    check_size(size, max_dim, f"The sector of weight {k} on {n} qubits has dimension {{}}")
+    letters = max(max_dim, MAX_DIM) * _LETTERS_PER_LABEL
+    check_size(size * n, letters, f"The encoder's {size:,} labels would have {{}} letters in all")
+    ones = max(max_dim, MAX_DIM) * _ONES_PER_LABEL
+    check_size(size * k, ones, f"The encoder's {size:,} labels would have {{}} ones in all")
 
 
 def gray_code(n: int, k: int, max_dim: int) -> list[int]:
     """All masks with k of n bits, in the revolving-door order: neighbours differ by one swap."""
-    if k > n:
-        raise GsimError(f"The weight {k} is more than the {n} qubits; lower it.")
-    check_size(
-        math.comb(n, k), max_dim, f"The sector of weight {k} on {n} qubits has dimension {{}}"
-    )
+    _check_sector(n, k, max_dim)
+    if k == n:
+        return [(1 << n) - 1]
     lists: list[list[int]] = [[0]] + [[] for _ in range(k)]
     for qubit in range(n):
         for ones in range(min(k, qubit + 1), max(k - n + qubit, 0), -1):
             lists[ones] += [mask | 1 << qubit for mask in reversed(lists[ones - 1])]
+        if (spent := k - n + qubit) >= 0:
+            lists[spent] = []  # too few qubits are left to bring these masks up to weight k
     return lists[k]
 
 
@@ -46,6 +78,11 @@ def padded_vector(vector: Any, size: int) -> Array:
         )
     if not values.any():
         raise GsimError("The vector to encode is zero, which is no state; give a non-zero entry.")
+    if size == 1 and values[0] < 0:
+        raise GsimError(
+            "The sector has one state, so the circuit has no gate and cannot prepare the global "
+            "sign of a negative entry. Negate the vector, or choose k between 1 and n - 1."
+        )
     values = values / np.abs(values).max()
     return np.pad(values / np.linalg.norm(values), (0, size - len(values)))
 
