@@ -154,6 +154,18 @@ class Amplitudes(Probabilities):
         return jnp.abs(self(theta)) ** 2
 
 
+def split_constant(loss: Any) -> tuple[Any, Any]:
+    """A function and a float64 constant that add up to `loss`, if it has a large known one."""
+    if not isinstance(loss, Expectation):
+        return loss, 0.0
+    offset = loss._simulator.representation.offset
+    if offset is None or np.abs(offset).max() <= 1:
+        return loss, 0.0
+    offset = offset if loss._many_observables else offset[:, 0]
+    varying = replace(loss, _evaluator=loss._evaluator.without_offset())
+    return varying, offset if loss._many_states else offset[0]
+
+
 def make_problem(
     circuit: Circuit, state: Any, observables: list[Operator], max_dim: int
 ) -> Problem:
@@ -173,8 +185,7 @@ def make_problem(
 def make_evaluator(
     circuit: Circuit, representation: Representation, diff: str, backend: str
 ) -> Evaluator:
-    simulator = Simulator(representation, circuit.layers, diff, backend)
-    return Evaluator(simulator, circuit.layers, is_noisy(circuit))
+    return Evaluator(representation, circuit.layers, is_noisy(circuit), diff, backend)
 
 
 def _fields(

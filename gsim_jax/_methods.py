@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from preprocess._common import Array, GsimError, TooLargeError
+from preprocess._conserved import without_constants
 from preprocess._families import cycles, majorana, mggm, orbits, schur, sector, strings
 from preprocess._operators.operator import expanded_size
 from preprocess._problem import Problem
@@ -26,6 +27,16 @@ _ORBITS_TRUSTED = 5e4
 
 
 def represent(problem: Problem, method: str) -> Representation:
+    reduced, offset = without_constants(problem)
+    representation = _by_method(reduced, method)
+    if offset is None:
+        return representation
+    if representation.offset is not None:
+        offset += representation.offset
+    return replace(representation, offset=offset)
+
+
+def _by_method(problem: Problem, method: str) -> Representation:
     if method == "auto":
         return _most_accurate(problem)
     if not isinstance(method, str) or method not in PLANNERS:
@@ -46,6 +57,7 @@ def explained(method: str, build: Callable[[], Representation]) -> Representatio
 
 
 def represent_probabilities(problem: Problem, method: str) -> Representation:
+    problem = without_constants(problem)[0]
     builders = {"sector": sector.probabilities, "mggm": mggm.probabilities}
     if method == "auto":
         return builders["mggm" if problem.noise else "sector"](problem)

@@ -1,6 +1,7 @@
 """Keeping digits: float64 inside where float32 would lose them, and a warning where both would."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -11,7 +12,7 @@ from gsim_jax._engine.simulator import Simulator
 from gsim_jax._engine.widening import in_float64
 from gsim_jax._methods import magnification
 from preprocess._common import Array, warn
-from preprocess._representation import Couplings
+from preprocess._representation import Couplings, Representation
 
 #: float32 is used throughout while its rounding grows by less than this, to about 1e-5.
 _TOLERATED_GROWTH = 256
@@ -25,20 +26,28 @@ _EPSILON = float(np.finfo(float).eps)
 class Evaluator:
     """A simulator, run in the precision that its result needs."""
 
-    def __init__(self, simulator: Simulator, layers: int, noisy: bool) -> None:
-        self.simulator = simulator
+    def __init__(
+        self, representation: Representation, layers: int, noisy: bool, diff: str, backend: str
+    ) -> None:
+        self.simulator = Simulator(representation, layers, diff, backend)
         self._layers = layers
         self._noisy = noisy
-        self._wide = in_float64(simulator.run)
+        self._options = (layers, noisy, diff, backend)
+        self._wide = in_float64(self.simulator.run)
         self._checked: set[str] = set()
-        representation = simulator.representation
         self._magnification = magnification(representation)
         self._rate = 2 * float(np.abs(representation.couplings.value).max(initial=0.0))
         self._stiff_rate = _stiff_rate(representation.couplings)
         self._warn_of_loss(jnp.result_type(float).name)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Evaluator, (self.simulator, self._layers, self._noisy)
+        return Evaluator, (self.simulator.representation, *self._options)
+
+    def __deepcopy__(self, _: Any) -> "Evaluator":
+        return self
+
+    def without_offset(self) -> "Evaluator":
+        return Evaluator(replace(self.simulator.representation, offset=None), *self._options)
 
     def run(self, theta: jax.Array, damping: Any, batch: Any) -> jax.Array:
         self._warn_of_loss(theta.dtype.name)

@@ -9,13 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from gsim_jax._circuit import Circuit, check_circuit
-from gsim_jax._functions import CircuitFunction
+from gsim_jax._functions import CircuitFunction, split_constant
 from gsim_jax._sharding import sharded
-from preprocess._common import GsimError, progress_bar, whole_number
+from preprocess._common import GsimError, check_size, progress_bar, warn, whole_number
 
 #: A default batch holds about this many angles and propagated numbers on each device.
 _BATCH_NUMBERS = 2**21
 _MAX_BATCH = 32
+#: The limits on the samples, and on the numbers that a batch holds on each device.
+MAX_SAMPLES = 100_000_000
+_MAX_BATCH_NUMBERS = 500_000_000
 
 
 class VarianceEstimate(NamedTuple):
@@ -33,8 +36,10 @@ class _Moments:
 
     def __init__(self) -> None:
         self.count, self.origin, self.sums = 0, np.zeros(()), np.zeros(())
+        self.dtype = np.dtype(float)
 
     def add(self, samples: Any) -> None:
+        self.dtype = samples.dtype
         for sample in np.asarray(samples, float):
             self.origin = self.origin if self.count else sample
             shifted = sample - self.origin
@@ -68,16 +73,15 @@ def sample_variance(
     """
     check_circuit(circuit)
     samples = whole_number(samples, "samples", 2)
+    check_size(samples, MAX_SAMPLES, "Take fewer samples: {} were asked for", None)
+    loss, constant = split_constant(loss)
     if gradient and jax.eval_shape(loss, circuit.random_parameters(key)).shape != ():
         raise GsimError(
             "The gradient needs a scalar loss; sum the outputs, or pass gradient=False."
         )
-    if batch_size is None:
-        known = isinstance(loss, CircuitFunction)
-        held = loss._simulator.representation.start.size if known else _BATCH_NUMBERS // 16  # type: ignore[attr-defined]
-        batch_size = min(max(_BATCH_NUMBERS // (held + math.prod(circuit.shape)), 2), _MAX_BATCH)
+    batch_size = _checked_batch_size(batch_size, loss, circuit, samples)
     count = len(jax.devices() if devices is None else devices)
-    rounds = math.ceil(samples / (count * whole_number(batch_size, "batch_size", 1)))
+    rounds = math.ceil(samples / (count * batch_size))
     size = math.ceil(samples / rounds)
 
     def one(index: jax.Array) -> tuple[jax.Array, ...]:
@@ -93,4 +97,32 @@ def sample_variance(
                 moment.add(np.asarray(values)[: samples - first])
             bar.update(min(size, samples - first))
     slopes = moments[1].statistics()[1:] if gradient else (None, None)
-    return VarianceEstimate(*moments[0].statistics(), *slopes)
+    mean, variance, error = moments[0].statistics()
+    _warn_if_rounded_away(mean, variance, moments[0].dtype)
+    return VarianceEstimate(mean + constant, variance, error, *slopes)
+
+
+def _checked_batch_size(batch_size: Any, loss: Any, circuit: Circuit, samples: int) -> int:
+    known = isinstance(loss, CircuitFunction)
+    held = loss._simulator.representation.start.size if known else 0
+    numbers = held + math.prod(circuit.shape)
+    if batch_size is None:
+        guessed = numbers if known else numbers + _BATCH_NUMBERS // 16
+        return min(max(_BATCH_NUMBERS // guessed, 2), _MAX_BATCH)
+    size = whole_number(batch_size, "batch_size", 1)
+    advice = "Lower batch_size: a batch would hold {} numbers"
+    check_size(min(size, samples) * numbers, _MAX_BATCH_NUMBERS, advice, None)
+    return size
+
+
+def _warn_if_rounded_away(mean: Any, variance: Any, dtype: Any) -> None:
+    """Values far from zero are rounded coarsely, which adds to their variance or erases it."""
+    if not jnp.issubdtype(dtype, jnp.floating):
+        return
+    step = float(jnp.finfo(dtype).eps) * np.abs(mean)
+    if np.any((np.abs(mean) > 10) & (variance < (100 * step) ** 2)):
+        warn(
+            f"The loss varies so little about its mean that rounding in {dtype} loses digits of "
+            "its variance. Take the constant out of the loss, or pass the function from "
+            "gs.expectation itself."
+        )

@@ -25,6 +25,8 @@ from preprocess._states.base import State
 
 #: A commutator with the number operator this much smaller than the coefficients is rounding.
 _LEAK = 1e-12
+#: A coefficient above this is a term in its own right, however large the terms beside it are.
+_VISIBLE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,10 @@ def require_all(generators: Sequence[Operator], has: Callable[[Operator], bool],
 
 
 def alike(values: Sequence[Any]) -> bool:
-    return max(abs(value - values[0]) for value in values) <= ROUNDING * abs(values[0])
+    """Whether the values differ only by rounding. Huge ones must agree to their last two bits."""
+    size = abs(values[0])
+    tolerance = min(ROUNDING * size, max(_VISIBLE, 5e-16 * size))
+    return max(abs(value - values[0]) for value in values) <= tolerance
 
 
 def _by_orbit(operator: Operator) -> dict[Counts, list[Any]]:
@@ -111,22 +116,33 @@ def weight_leak(operator: Operator) -> float:
             leak = max(
                 map(abs, (number @ operator - operator @ number)._orbits.values()), default=0
             )
-            return leak if leak > _LEAK * max(map(abs, operator._orbits.values())) else 0.0
+            flipping = max(abs(v) for (p, q, _), v in operator._orbits.items() if p + q)
+            largest = max(map(abs, operator._orbits.values()))
+            rounding = max(min(_LEAK * largest, _VISIBLE), ROUNDING * flipping)
+            return leak if leak > rounding else 0.0
         operator = Operator({(x, z, 0): v for (x, z), v in strings(operator).items()})
     commutator: dict[Term, complex] = defaultdict(complex)
+    parts: dict[Term, float] = defaultdict(float)
     for (x, z, c), value in operator._terms.items():
         for qubit in set_bits(x):
             _, flipped, power = string_product(x, z, 0, 1 << qubit)
             commutator[x, flipped, c] += value * PHASES[power]
-    leak = max(map(abs, commutator.values()), default=0.0)
-    if leak <= _LEAK * max((abs(v) for key, v in operator._terms.items() if key[0]), default=0.0):
-        return 0.0
-    if leak <= ROUNDING / 10 * max(abs(v) for key, v in operator._terms.items() if any(key)):
+            parts[x, flipped, c] += abs(value)
+    uncancelled = (abs(v) for key, v in commutator.items() if abs(v) > ROUNDING / 10 * parts[key])
+    leak = max(uncancelled, default=0.0)
+    if not leak or leak <= _stray_size(operator):
         return 0.0
     controlled = Operator(operator._terms)
     if not is_plain(controlled) and expanded_size(controlled) <= 4096:
         return weight_leak(Operator({(x, z, 0): v for (x, z), v in strings(controlled).items()}))
     return leak
+
+
+def _stray_size(operator: Operator) -> float:
+    """The size of the terms that rounding may have left behind when the operator was made."""
+    flipping = max(abs(v) for key, v in operator._terms.items() if key[0])
+    largest = max(abs(v) for key, v in operator._terms.items() if any(key))
+    return min(max(_LEAK * flipping, ROUNDING / 10 * largest), _VISIBLE)
 
 
 def require_conserved_weight(generators: Sequence[Operator]) -> None:

@@ -104,3 +104,43 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(gs.GsimError, match="No space"):
         gs.save(tmp_path / "file", HOPS)
     assert gs.load(tmp_path / "file") == (CHAIN, None, None) and os.listdir(tmp_path) == ["file"]
+
+
+def entries_of(path):
+    with np.load(path) as archive:
+        arrays = dict(archive)
+    return json.loads(arrays.pop("header").tobytes()), arrays
+
+
+def damaged_copies(header, arrays):
+    """The contents with each entry in turn left out, and each array cut short."""
+
+    def without(entries, name):
+        return {key: value for key, value in entries.items() if key != name}
+
+    for name, array in arrays.items():
+        yield header, without(arrays, name)
+        if len(array):
+            yield header, arrays | {name: array[:-1]}
+    for name in header.keys() - {"arrays"}:
+        yield without(header, name), arrays
+    for name in header["function"]:
+        yield header | {"function": without(header["function"], name)}, arrays
+
+
+@pytest.mark.parametrize("name", [*FUNCTIONS, "blocks"])
+def test_a_file_that_lacks_anything_is_refused(name, tmp_path):
+    path = tmp_path / "file.npz"
+    if name == "blocks":
+        f = gs.expectation(NOISY, BITS, gs.orbit(0, 0, 2, 4) + 2, method="schur")
+        gs.save(path, NOISY, angles(NOISY.shape), f)
+        header, arrays = entries_of(path)
+    else:  # These list no arrays, so only the ones that their function needs can be missed.
+        header, arrays = entries_of(STORED / "v1" / f"{name}.npz")
+        del arrays["theta"]
+        if name != "noisy":
+            arrays.pop("letters", None)
+    for fields, rest in damaged_copies(header, arrays):
+        np.savez(path, header=np.frombuffer(json.dumps(fields).encode(), np.uint8), **rest)
+        with pytest.raises(gs.GsimError):
+            gs.load(path)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from preprocess._common import Array, GsimError, set_bits
+from preprocess._common import Array, GsimError, check_size, set_bits
 from preprocess._families.linegraph import root_graph
 from preprocess._operators.operator import Operator, string_product, strings
 from preprocess._packed import anticommuting_sets, pack, products
@@ -20,6 +20,8 @@ String = tuple[int, int]
 #: One term of an operator: its number, modes, coefficient, and bit set of conserved strings.
 Entry = tuple[int, tuple[int, ...], float, int]
 MAX_TERMS = 50_000
+#: The limit on terms times qubits. Finding which terms anticommute takes a few bytes for each.
+MAX_LETTERS = 500_000_000
 _PAIR_WORDS = 2**21
 
 
@@ -67,6 +69,7 @@ class Modes:
         distinct = [term for term in dict.fromkeys(terms) if any(term)]
         if len(distinct) > MAX_TERMS:
             raise GsimError(f"It looks for free fermions among at most {MAX_TERMS:,} terms.")
+        check_size(len(distinct) * n, MAX_LETTERS, "Its terms times its qubits are {}", None)
         self.n, self._terms = n, pack(distinct, n)
         root = root_graph(anticommuting_sets(self._terms, self._terms), stars)
         if root is None:

@@ -1,7 +1,7 @@
 """Free fermions in the compact picture: one rotation of the modes for each sector."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from preprocess._common import Array, GsimError
 from preprocess._families.fermions import (
+    MAX_LETTERS,
     MAX_TERMS,
     Entry,
     Modes,
@@ -55,14 +56,11 @@ def find_modes(problem: Problem) -> tuple[Modes, dict[String, tuple[int, ...]]]:
     if None in located:
         misfits = [term for term, found in zip(measured, located) if found is None]
         lightest = min((x | z).bit_count() for x, z in misfits)
-        singles = [(x << q, z << q) for x, z in ((0, 1), (1, 0), (1, 1)) for q in range(problem.n)]
         attempts = [
             misfits,
             [term for term in misfits if (term[0] | term[1]).bit_count() == lightest],
         ]
-        for extra in attempts + [
-            singles[k : k + problem.n] for k in range(0, len(singles), problem.n)
-        ]:
+        for extra in itertools.chain(attempts, _fields(problem.n)):
             try:
                 modes = Modes(gates + extra, problem.n)
             except GsimError:
@@ -75,6 +73,12 @@ def find_modes(problem: Problem) -> tuple[Modes, dict[String, tuple[int, ...]]]:
                 f"The observable's term {term} is no even product of the circuit's modes."
             )
     return modes, dict(zip(measured, located))  # type: ignore[arg-type]
+
+
+def _fields(n: int) -> Iterator[list[String]]:
+    """Z on each qubit, then X, then Y, unless those are too many to be modes."""
+    for x, z in ((0, 1), (1, 0), (1, 1)) if n * n <= MAX_LETTERS else ():
+        yield [(x << q, z << q) for q in range(n)]
 
 
 def _sectors(

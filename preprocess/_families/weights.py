@@ -5,12 +5,16 @@ import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from scipy.special import gammaln
 
-from preprocess._common import Array, check_size
+from preprocess._common import MAX_DIM, Array, TooLargeError, check_size
 from preprocess._families.hilbert import Hermitian
 from preprocess._operators.operator import PHASES, Operator, controlled_strings
 from preprocess._packed import ONE, kernel, lowest_bit, pack, popcount, to_bits, word_count
 from preprocess._representation import check_entries
+
+#: The limit on bit strings times qubits, for each unit of max_dim. Each bit takes a byte.
+_BITS_PER_DIM = 500
 
 
 @kernel
@@ -25,6 +29,14 @@ def _rank(words: Array, n: int, weight: int, choose: Array, offsets: Array) -> i
             word &= word - ONE
             left -= 1
     return offsets[weight] + (choose[n, n - weight] - 1 - rank if holes else rank)
+
+
+@kernel
+def _two_sum(a: complex, b: complex) -> tuple[complex, complex]:
+    """The rounded sum, and exactly what the rounding lost."""
+    total = a + b
+    from_b = total - a
+    return total, (a - (total - from_b)) + (b - from_b)
 
 
 @kernel
@@ -45,18 +57,23 @@ def _entries(
     """Upper entries (group, row, col) for groups of terms that flip the same bits.
 
     With `conserve`, entries between weights are left out, and so is a value that most of the
-    diagonal shares: it is a global phase, and goes to `shifts`.
+    diagonal shares: it is a global phase, and goes to `shifts`. Sums keep their rounding errors
+    (Knuth's two-sum), so huge terms that cancel or are shifted away leave the small ones whole.
     """
     words, used = states.shape[1], 0
     target = np.empty(words, np.uint64)
+    remainders = np.empty(len(states))
     for group in range(first, len(bounds) - 1):
         if used + len(states) > len(out):
             return group, used
         low, high, begin, flips, scale = bounds[group], bounds[group + 1], used, 0, 0.0
         for w in range(words):
             flips += popcount(masks[low, w])
+        smallest = np.inf
         for t in range(low, high):
             scale += abs(values[t])
+            smallest = min(smallest, abs(values[t]))
+        negligible = min(2e-16 * scale, 1e-12 * smallest)
         leader, lead = 0j, 0
         for col in range(len(states)):
             ones = weight = 0
@@ -69,15 +86,18 @@ def _entries(
                 weight += popcount(target[w])
             if offsets[weight] < 0:
                 continue
-            value = 0j
+            total = error = 0j
             for t in range(low, high):
                 parity, missing = 0, np.uint64(0)
                 for w in range(words):
                     parity += popcount(states[col, w] & masks[t, words + w])
                     missing |= masks[t, 2 * words + w] & ~states[col, w]
                 if not missing:
-                    value += -values[t] if parity & 1 else values[t]
-            if flips and abs(value) <= 2e-16 * scale:
+                    total, lost = _two_sum(total, -values[t] if parity & 1 else values[t])
+                    error += lost
+            value, error = _two_sum(total, error)
+            remainders[used - begin] = error.real
+            if flips and abs(value) <= negligible:
                 continue
             row = _rank(target, n, weight, choose, offsets) if flips else col
             if row <= col:
@@ -94,11 +114,28 @@ def _entries(
             shifts[group] = leader.real if conserve else 0.0
             end, used = used, begin
             for k in range(begin, end):
-                if abs(out[k] - shifts[group]) > 2e-16 * scale:
+                shifted = (out[k] - shifts[group]) + remainders[k - begin]
+                if abs(shifted) > negligible:
                     places[used, 1] = places[used, 2] = places[k, 2]
-                    out[used] = out[k] - shifts[group]
+                    out[used] = shifted
                     used += 1
     return len(bounds) - 1, used
+
+
+def _checked_counts(n: int, weights: list[int], max_dim: int) -> list[int]:
+    """The number of bit strings of each weight, if they fit. Vast numbers are only estimated."""
+    which = f"weight {weights[0]}" if len(weights) == 1 else f"{len(weights):,} weights"
+    name = f"The sector of {which} on {n} qubits"
+    depth = max(min(k, n - k) for k in weights)
+    if depth > 200:
+        digits = (gammaln(n + 1) - gammaln(depth + 1) - gammaln(n - depth + 1)) / math.log(10)
+        raise TooLargeError(
+            f"{name} has dimension about 1e{digits:.0f}, past the limit of {max_dim:,}."
+        )
+    counts = [math.comb(n, k) for k in weights]
+    check_size(sum(counts), max_dim, name + " has dimension {}")
+    check_size(sum(counts) * n, _BITS_PER_DIM * max(max_dim, MAX_DIM), name + " has {} bits")
+    return counts
 
 
 class Sector:
@@ -106,10 +143,8 @@ class Sector:
 
     def __init__(self, n: int, weights: Iterable[int], max_dim: int) -> None:
         self.n, self.weights, self.max_dim = n, sorted(weights), max_dim
-        counts = [math.comb(n, k) for k in self.weights]
+        counts = _checked_counts(n, self.weights, max_dim)
         self.size = sum(counts)
-        which = f"weight {self.weights[0]}" if len(counts) == 1 else f"{len(counts)} weights"
-        check_size(self.size, max_dim, f"The sector of {which} on {n} qubits has dimension {{}}")
         self._offsets = np.full(n + 1, -1)
         self._offsets[self.weights] = np.cumsum(counts) - counts
         depth = max(min(k, n - k) for k in self.weights)

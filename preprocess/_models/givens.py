@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from preprocess._common import Array, GsimError
+from preprocess._common import Array, GsimError, check_size
 from preprocess._families.fermions import Modes, Symmetries, entries_of
 from preprocess._models.ground import coupling_matrix, normal_modes
 from preprocess._operators.operator import Operator, qubit_count, strings
 from preprocess._operators.reading import hermitian
 
+#: The circuit has 2 n² angles, which must stay within a circuit's limit.
+_MAX_QUBITS = 5_000
 _AXES = {(1, 0): 0, (0, 1): 2, (1, 1): 1}
 
 
@@ -21,6 +23,7 @@ def ground_state_circuit(
     """The generators, the Bloch vectors of the start, and the angles."""
     operator = hermitian(hamiltonian, "Hamiltonian")
     n = qubit_count([operator], n_qubits)
+    check_size(n, _MAX_QUBITS, "The circuit for a ground state would act on {} qubits", None)
     for stars, ((x, z), axis) in itertools.product((False, True), _AXES.items()):
         fields = [(x << q, z << q) for q in range(n)]
         try:

@@ -1,7 +1,9 @@
 """Exact ground energies, from free fermions or from a small matrix."""
 
+import contextlib
 import functools
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import eigsh
 
 from preprocess._bases import make_sector
-from preprocess._common import MAX_DIM, Array, GsimError, TooLargeError
+from preprocess._common import MAX_DIM, Array, GsimError, TooLargeError, check_size, warn
+from preprocess._conserved import HUGE, identity_coefficient, is_diagonal, largest_coefficient
 from preprocess._families.fermions import (
     Entry,
     Modes,
@@ -20,11 +23,14 @@ from preprocess._families.fermions import (
     in_sectors,
 )
 from preprocess._families.weights import Sector
-from preprocess._operators.operator import Operator, qubit_count, strings
+from preprocess._operators.operator import Operator, qubit_count, strings, without_identity
 from preprocess._operators.reading import hermitian
+from preprocess._problem import weight_leak
 
 _MAX_STATES = 2**16
 _MAX_SIGNS = 12
+#: The modes' matrix is dense, and this many take 800 MB.
+_MAX_MODES = 10_002
 
 
 def ground_energy(
@@ -36,36 +42,61 @@ def ground_energy(
     """
     operator = hermitian(hamiltonian, "Hamiltonian")
     n = qubit_count([operator], n_qubits)
+    if weight is None:
+        n = max(operator.n_qubits, 1)  # idle qubits change no eigenvalue
     try:
-        if weight is None:
-            return _free_fermion_energy(operator, n)
-    except GsimError:
-        pass
-    try:
-        if weight is None:
-            sector = Sector(n, range(n + 1), _MAX_STATES)
-        else:
-            sector = make_sector([operator], n, weight, _MAX_STATES)
-        sector.max_dim = MAX_DIM
-        _, _, row, col, value = sector.matrices([operator])[0]
+        energy, scale = _lowest(operator, n, weight)
     except TooLargeError:
         raise TooLargeError(
             "The exact energy needs free fermions, or a sparse matrix on at most "
-            f"{_MAX_STATES:,} states. Train a circuit instead."
+            f"{_MAX_STATES:,} states. Free fermions may have {_MAX_MODES:,} modes. Train a circuit "
+            "instead."
         ) from None
-    upper = sp.csr_array(
-        (value if value.imag.any() else value.real, (row, col)), (sector.size,) * 2
-    )
+    if (error := 2e-16 * scale) > 1e-10 * max(abs(energy), 1.0):
+        warn(
+            f"Large terms nearly cancel in this energy: expect an error up to about {error:.0e}. "
+            "If they are a penalty on the Hamming weight, pass weight= in their place."
+        )
+    return energy
+
+
+def _lowest(operator: Operator, n: int, weight: int | None) -> tuple[float, float]:
+    """The energy, and the size of the numbers whose rounding is in it."""
+    if weight is not None:
+        return _lowest_in(make_sector([operator], n, weight, _MAX_STATES), operator, True)
+    largest = largest_coefficient(operator)
+    if largest >= HUGE and n <= math.log2(_MAX_STATES) and not weight_leak(operator):
+        # One weight at a time, a huge function of the weight is a constant and leaves exactly.
+        return min(_lowest_in(Sector(n, [k], _MAX_STATES), operator, True) for k in range(n + 1))
+    with contextlib.suppress(GsimError):
+        return _free_fermion_energy(operator, n), largest
+    return _lowest_in(Sector(n, range(n + 1), _MAX_STATES), operator, False)
+
+
+def _lowest_in(sector: Sector, operator: Operator, conserved: bool) -> tuple[float, float]:
+    """As `_lowest`, in one sector. The constant is added last, so it rounds nothing else."""
+    sector.max_dim = MAX_DIM
+    if is_diagonal(operator):  # each entry is then a correctly rounded eigenvalue
+        entries = sector.matrices([operator])[0]
+        return _least_eigenvalue(entries.row, entries.col, entries.value, sector.size), 0.0
+    varying = operator if conserved else without_identity(operator)
+    (_, _, row, col, value), shifts = sector.matrices([varying], conserve=conserved)
+    constant = float(shifts[0]) if conserved else identity_coefficient(operator)
+    scale = np.abs(value).max(initial=0.0)
+    return constant + _least_eigenvalue(row, col, value, sector.size), float(scale)
+
+
+def _least_eigenvalue(row: Array, col: Array, value: Array, size: int) -> float:
+    """The lowest eigenvalue of a Hermitian matrix, from its upper triangle."""
+    upper = sp.csr_array((value if value.imag.any() else value.real, (row, col)), (size, size))
     matrix = upper + sp.triu(upper, 1).conj().T
     if (row == col).all():
         return float(matrix.diagonal().real.min())
-    if sector.size <= 1024:
+    if size <= 1024:
         return float(np.linalg.eigvalsh(matrix.toarray())[0])
     # The shift keeps the wanted eigenvalue away from zero, where the iteration can miss it.
-    shift, start = 2 * abs(matrix).sum(1).max(), np.random.default_rng(0).normal(size=sector.size)
-    lowest = eigsh(matrix - shift * sp.eye_array(sector.size), 1, which="SA", v0=start, ncv=48)[1][
-        :, 0
-    ]
+    shift, start = 2 * abs(matrix).sum(1).max(), np.random.default_rng(0).normal(size=size)
+    lowest = eigsh(matrix - shift * sp.eye_array(size), 1, which="SA", v0=start, ncv=48)[1][:, 0]
     return float(np.vdot(lowest, matrix @ lowest).real)
 
 
@@ -90,6 +121,7 @@ def _free_fermion_energy(operator: Operator, n: int) -> float:
     """The least energy over all signs of the conserved strings, which may fix a chain's parity."""
     terms = strings(operator)
     modes, symmetries = Modes(terms, n), Symmetries()
+    check_size(modes.count, _MAX_MODES, "The Hamiltonian has {} modes", None)
     entries = entries_of([operator], modes, modes.edges, symmetries)
     loops, spans = len(symmetries.basis), modes.spans()
     parities = {}
