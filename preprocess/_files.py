@@ -22,6 +22,9 @@ _MARKS = (
 #: A cell that is meant as a number, if a broken or missing one, and so is no heading.
 _NUMBER_LIKE = re.compile(r"[-+(]?([.,]?\d|(nan|inf|n/?a|null|none)$)", re.IGNORECASE)
 _BRACKETED = re.compile(r"\([\d.,]+\)")
+_CONTROL_CHARACTERS = [chr(code) for code in (*range(0x09), *range(0x0E, 0x20))]
+_SPACED_SIGN = re.compile(r" ?([-+()]) ?")
+_IMAGINARY_UNIT = re.compile(r"(?<=[\d.])i(?=\)?$)")
 Row = tuple[int, list[str]]
 
 
@@ -63,7 +66,7 @@ def decode(data: bytes) -> str:
             raise GsimError(f"the file is binary, or {encoding} text that is cut short.") from None
         text = data.decode("cp1252", errors="replace")
     text = text.rstrip("\x1a")
-    if re.search(r"[\x00-\x08\x0e-\x1f]", text):
+    if any(character in text for character in _CONTROL_CHARACTERS):
         raise GsimError("the file is binary, not text. Save it as UTF-8 text.")
     if not text.strip():
         raise GsimError("the file is empty.")
@@ -72,13 +75,13 @@ def decode(data: bytes) -> str:
 
 def delimiter_of(text: str) -> str | None:
     """The cell delimiter of a table, or None for white space."""
-    if declared := re.match(r'\s*"?sep=(.)', text):
+    if declared := re.match(r'\s*+"?sep=(.)', text):
         return declared[1]
-    unquoted = re.sub(r'"[^"\n]*"', "", text)
+    unquoted = re.sub(r'"[^"\n]*"', "q", text) if '"' in text else text
     for mark in ";|":
         if mark in unquoted:
             return mark
-    if re.search(r"[^\s,][ ]*\t[ ]*[^\s,]", unquoted):
+    if "\t" in unquoted and re.search(r"[^\s,] *+\t *+[^\s,]", unquoted):
         return "\t"
     return "," if "," in unquoted else None
 
@@ -129,15 +132,19 @@ def table_body(rows: list[Row], is_value: Callable[[str], Any]) -> list[Row]:
 
 
 def number_in(cell: str, decimal_comma: bool) -> complex | None:
-    """The number in a cell, or None."""
+    """The number in a cell, or None. The imaginary unit is i or j."""
     if decimal_comma and "." not in cell:
         cell = cell.replace(",", ".")
     if "_" in cell or not cell.isascii():
         return None
     try:
-        value = complex(re.sub(r"\s*([-+()])\s*", r"\1", cell))
+        value = complex(cell)
     except ValueError:
-        return None
+        compact = _SPACED_SIGN.sub(r"\1", " ".join(cell.split()))
+        try:
+            value = complex(_IMAGINARY_UNIT.sub("j", compact))
+        except ValueError:
+            return None
     return value if value.imag else value.real
 
 

@@ -73,7 +73,7 @@ def test_every_form_in_every_disguise(form, write):
         ("0,5,XZ\n", "semicolon"),
         ("(0.5),XZ\n", "brackets"),
         ("c,label\n#DIV/0!,XZ\n1,ZZ", "line 2.*spreadsheet"),
-        ("real,imag,label\n1,2,XZ\n", "one coefficient"),
+        ("value,error,shots,label\n1,2,3,XZ\n", "one coefficient"),
         ("0,5;XZ\n1.000;ZZ\n", "ambiguous"),
         ("[('XZ', (1+0j))]", "which end"),
         ('[[{"0": "X", "0": "Z"}, 1]]', "twice"),

@@ -4,11 +4,11 @@ import argparse
 
 import jax
 
-from experiments.benchmark import algebra, device, equivariant, ising, sector
+from experiments.benchmark import algebra, device, equivariant, ising, reading, sector
 
 GROUPS = {
     module.__name__.rpartition(".")[2]: module
-    for module in (ising, algebra, equivariant, sector, device)
+    for module in (ising, algebra, equivariant, sector, device, reading)
 }
 
 parser = argparse.ArgumentParser("python -m experiments.benchmark", description=__doc__)

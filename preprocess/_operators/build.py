@@ -1,6 +1,7 @@
 """Constructors for the operators of each basis family."""
 
 import functools
+import itertools
 import numbers
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from preprocess._common import Array, GsimError, whole_number
-from preprocess._operators.operator import IDENTITY, MAX_QUBITS, Operator, Term, as_scalar, multiply
+from preprocess._common import Array, GsimError, TooLargeError, check_size, whole_number
+from preprocess._operators.operator import IDENTITY, MAX_QUBITS, Operator, as_scalar
+from preprocess._operators.products import MAX_EXPANSION, Term, check_span, multiply
 
 _X_BITS, _Z_BITS = str.maketrans("IXYZ", "0110"), str.maketrans("IXYZ", "0011")
 
@@ -20,10 +22,25 @@ def label_term(label: str) -> Term:
     return int(backwards.translate(_X_BITS), 2), int(backwards.translate(_Z_BITS), 2), 0
 
 
+def label_terms(labels: Sequence[str]) -> Iterable[Term]:
+    """`label_term` of each label, with the letters of all of them translated in one pass."""
+    backwards = " ".join(labels).upper()[::-1]
+    x = map(int, reversed(backwards.translate(_X_BITS).split()), itertools.repeat(2))
+    z = map(int, reversed(backwards.translate(_Z_BITS).split()), itertools.repeat(2))
+    return zip(x, z, itertools.repeat(0))
+
+
+def _chain_length(value: Any) -> int:
+    n = whole_number(value, "n", 1)
+    check_size(n, MAX_QUBITS, "The operator would have {} qubits", None)
+    return n
+
+
 def qubit_index(value: Any) -> int:
     qubit = whole_number(value, "A qubit")
     if qubit >= MAX_QUBITS:
-        raise GsimError(f"Qubit numbers must be below {MAX_QUBITS:,}, not {qubit}.")
+        shown = qubit if qubit < 10**30 else "one of over 30 digits"
+        raise TooLargeError(f"Qubit numbers must be below {MAX_QUBITS:,}, not {shown}.")
     return qubit
 
 
@@ -48,7 +65,7 @@ def cycle(pattern: str, n: int, periodic: bool = True) -> Operator:
 
     A ring has n shifts, so `cycle("XIXI", 4)` holds each of its two strings twice.
     """
-    n = whole_number(n, "n", 1)
+    n = _chain_length(n)
     if not isinstance(pattern, str) or not pattern or set(pattern.upper()) - set("IXYZ"):
         raise GsimError(f'A pattern is one or more of I, X, Y, Z, such as "XIZ", not {pattern!r}.')
     if len(pattern) > n:
@@ -57,7 +74,9 @@ def cycle(pattern: str, n: int, periodic: bool = True) -> Operator:
         )
     x, z, _ = label_term(pattern)
     terms: dict[Term, complex] = {}
-    for shift in range(n if periodic else n - len(pattern) + 1):
+    shifts = n if periodic else n - len(pattern) + 1
+    check_span(shifts * n // 2)
+    for shift in range(shifts):
         key = (rotate(x, shift, n), rotate(z, shift, n), 0)
         terms[key] = terms.get(key, 0.0) + 1.0
     return Operator(terms, n)
@@ -70,18 +89,29 @@ def rotate(mask: int, shift: int, n: int) -> int:
 
 def orbit(p: int, q: int, r: int, n: int) -> Operator:
     """The average of all strings on `n` qubits with p X's, q Y's and r Z's."""
-    n = whole_number(n, "n", 1)
+    n = _chain_length(n)
     p, q, r = (whole_number(count, "An orbit's letter count") for count in (p, q, r))
     if p + q + r > n:
         raise GsimError(f"The counts {p} + {q} + {r} add up to more than n = {n}; lower them.")
     return Operator(None, n, {(p, q, r): 1.0}) if p + q + r else Operator({IDENTITY: 1.0}, n)
 
 
+def _qubits(values: Iterable[Any]) -> list[int]:
+    """Checked qubit numbers. More than MAX_QUBITS cannot all differ, so no more are taken."""
+    return [qubit_index(value) for value in itertools.islice(values, MAX_QUBITS + 1)]
+
+
 def _distinct(qubits: Iterable[Any], what: str) -> list[int]:
-    checked = [qubit_index(qubit) for qubit in qubits]
+    checked = _qubits(qubits)
     if len(set(checked)) != len(checked):
-        raise GsimError(f"The qubits of {what} must all differ, but they are {checked}.")
+        raise GsimError(f"The qubits of {what} must all differ, but they are {checked[:50]}.")
     return checked
+
+
+def _mask(qubits: list[int]) -> int:
+    bits = np.zeros(max(qubits, default=0) + 1, np.uint8)
+    bits[qubits] = 1
+    return int.from_bytes(np.packbits(bits, bitorder="little").tobytes(), "little")
 
 
 def exchange(i: int, j: int, *, E: float = 0, S: float = 0, R: float = 0, J: float = 0) -> Operator:
@@ -103,22 +133,59 @@ def rbs(i: int, j: int, controls: Iterable[int] = ()) -> Operator:
     """(X_i Y_j - Y_i X_j)/2 where all controls are 1: |10> goes to cos t |10> + sin t |01>."""
     if not isinstance(controls, Iterable):
         raise GsimError(f"controls must be a list of qubits, such as [{controls!r}].")
-    a, b, *rest = (1 << q for q in _distinct((i, j, *controls), "an RBS gate and its controls"))
-    return Operator({(a | b, b, sum(rest)): 0.5, (a | b, a, sum(rest)): -0.5})
+    qubits = _distinct(itertools.chain((i, j), controls), "an RBS gate and its controls")
+    a = 1 << qubits[0]
+    b = 1 << qubits[1]
+    control_mask = _mask(qubits[2:])
+    return Operator({(a | b, b, control_mask): 0.5, (a | b, a, control_mask): -0.5})
 
 
-@functools.lru_cache(maxsize=4096)
-def _ladder(mode: int, create: bool) -> dict[Term, complex]:
-    bit = 1 << qubit_index(mode)
-    return {(bit, bit - 1, 0): 0.5, (bit, 2 * bit - 1, 0): -0.5j if create else 0.5j}
+def _multiply_ladders(factors: tuple[tuple[int, bool], ...]) -> list[tuple[int, complex]]:
+    """The Z mask and coefficient of each string in a product of ladder operators."""
+    terms: dict[Term, complex] = {IDENTITY: 1.0}
+    for mode, create in factors:
+        bit = 1 << mode
+        ladder = {(bit, bit - 1, 0): 0.5, (bit, 2 * bit - 1, 0): -0.5j if create else 0.5j}
+        terms = multiply(terms, ladder)
+    return [(z, value) for (_, z, _), value in terms.items() if value]
+
+
+_short_ladders = functools.lru_cache(maxsize=4096)(_multiply_ladders)
+
+
+def ladder_work(factors: Sequence[tuple[int, bool]]) -> int:
+    """A bound on the string products in `ladder_terms`: each new mode doubles the strings."""
+    modes = len({mode for mode, _ in factors})
+    return (1 + len(factors) - modes) << (modes + 1)
+
+
+def ladder_terms(factors: Sequence[tuple[int, bool]]) -> list[tuple[Term, complex]]:
+    """The strings of a product of (mode, is_creation) ladder operators, by Jordan-Wigner.
+
+    The coefficients depend only on the order of the modes. So the product is taken once on
+    modes 0, 1, 2, ..., and then spread out, with the Z letters that lie between the true modes.
+    """
+    modes = sorted({mode for mode, _ in factors})
+    if len(factors) > 6 or modes and modes[-1] >= MAX_QUBITS:
+        what = f"A product of {len(factors):,} ladder operators takes {{}} products of strings"
+        check_size(ladder_work(factors), 2 * MAX_EXPANSION, what, None)
+        check_span(qubit_index(modes[-1]) << len(modes))
+    flips = parity = 0
+    for mode, _ in factors:
+        flips ^= 1 << mode
+        parity ^= (1 << mode) - 1
+    spread = [parity & ~sum([1 << mode for mode in modes])]
+    for mode in modes:
+        spread += [z | 1 << mode for z in spread]
+    packed = tuple([(modes.index(mode), create) for mode, create in factors])
+    strings = _short_ladders(packed) if len(packed) <= 6 else _multiply_ladders(packed)
+    return [((flips, spread[z], 0), value) for z, value in strings]
 
 
 def ladder_product(factors: Iterable[tuple[int, bool]]) -> Operator:
     """The Jordan-Wigner image of a product of (mode, is_creation) ladder operators."""
-    terms: dict[Term, complex] = {IDENTITY: 1.0}
-    for mode, create in factors:
-        terms = multiply(terms, _ladder(int(mode), bool(create)))
-    return Operator(terms)
+    checked = [(qubit_index(int(mode)), bool(create)) for mode, create in factors]
+    return Operator(dict(ladder_terms(checked)))
 
 
 def excitation(occupied: int | Sequence[int], virtual: int | Sequence[int]) -> Operator:
@@ -126,7 +193,7 @@ def excitation(occupied: int | Sequence[int], virtual: int | Sequence[int]) -> O
 
     T is a†_a a_i for a single and a†_a a†_b a_j a_i for a double, so the gate is exp(θ(T - T†)).
     """
-    old, new = (list(m) if isinstance(m, Iterable) else [m] for m in (occupied, virtual))
+    old, new = (_qubits(m if isinstance(m, Iterable) else [m]) for m in (occupied, virtual))
     if not old or len(old) != len(new):
         raise GsimError(
             "An excitation needs equally many occupied and virtual modes, at least one."

@@ -11,17 +11,23 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from preprocess._common import Array, GsimError, check_size, set_bits, whole_number
+from preprocess._operators.products import (
+    MAX_EXPANSION,
+    PHASES,
+    Term,
+    check_span,
+    multiply,
+    projector,
+)
+from preprocess._operators.products import string_product as string_product
 
-#: Masks (x, z, c) with qubit q in bit q: the string i^|x&z| X^x Z^z, times |1><1| on each of c.
-Term: TypeAlias = tuple[int, int, int]
 #: The numbers of X, Y and Z letters.
 Counts: TypeAlias = tuple[int, int, int]
 
 IDENTITY: Term = (0, 0, 0)
-PHASES = (1, 1j, -1, -1j)
 MAX_QUBITS = 1_000_000
-MAX_EXPANSION = 2_000_000
 MAX_MATRIX_QUBITS = 14
+_NO_CONTROLS = [(0, 1.0)]
 
 
 class Operator:
@@ -39,11 +45,10 @@ class Operator:
         n: int = 0,
         orbits: Mapping[Counts, complex] | None = None,
     ) -> None:
-        self._terms = {key: value for key, value in (terms or {}).items() if value}
-        self._orbits = {key: value for key, value in (orbits or {}).items() if value}
-        if not all(map(cmath.isfinite, (*self._terms.values(), *self._orbits.values()))):
-            raise GsimError("A coefficient is not finite; remove the NaN or infinite value.")
-        self._n = max([n, *((x | z | c).bit_length() for x, z, c in self._terms)])
+        self._terms = _nonzero(terms)
+        self._orbits = _nonzero(orbits)
+        highest = max(itertools.chain.from_iterable(self._terms), default=0)
+        self._n = max(n, highest.bit_length())
         if self._orbits and self._n != n:
             raise GsimError(f"Qubit {self._n - 1} is outside the {n} qubits of the orbit.")
 
@@ -141,9 +146,7 @@ class Operator:
         n = _common_size([self, right])
         a, b = (strings(Operator(side._terms)) for side in (self, right))
         # Each string of an orbit has the same share of it.
-        shares = [
-            {k: v / orbit_size(k, n) for k, v in side._orbits.items()} for side in (self, right)
-        ]
+        shares = [{k: _share(v, k, n) for k, v in side._orbits.items()} for side in (self, right)]
         pairs = [(v, b.get(k, 0.0) + shares[1].get(letter_counts(*k), 0.0)) for k, v in a.items()]
         pairs += [(shares[0].get(letter_counts(*k), 0.0), v) for k, v in b.items()]
         pairs += [(v, right._orbits.get(k, 0.0)) for k, v in shares[0].items()]
@@ -177,6 +180,17 @@ class Operator:
         from preprocess._operators.libraries import to_openfermion
 
         return to_openfermion(self)
+
+
+def _nonzero(terms: Mapping[Any, complex] | None) -> dict[Any, complex]:
+    """A copy without the zeros, once every coefficient is known to be finite."""
+    if not terms:
+        return {}
+    if not all(map(cmath.isfinite, terms.values())):
+        raise GsimError("A coefficient is not finite; remove the NaN or infinite value.")
+    if all(terms.values()):
+        return dict(terms)
+    return {key: value for key, value in terms.items() if value}
 
 
 def _coerce(value: Any) -> Operator:
@@ -221,6 +235,11 @@ def qubit_count(operators: Iterable[Operator], n: int | None) -> int:
     return _common_size([*operators, Operator(n=n)])
 
 
+def term_masks(operator: Operator) -> Mapping[Term, complex]:
+    """The strings and controlled strings, without any orbits."""
+    return operator._terms
+
+
 def add_all(operators: list[Operator]) -> Operator:
     """The sum, in time proportional to the number of terms."""
     total = Operator(n=_common_size(operators))
@@ -248,39 +267,26 @@ def hermitian_part(operator: Operator) -> Operator:
     return Operator(terms, operator._n, {k: v.real for k, v in operator._orbits.items()})
 
 
-def string_product(x1: int, z1: int, x2: int, z2: int) -> tuple[int, int, int]:
-    """(x, z, k) such that the first string times the second is i^k times the string (x, z)."""
-    x, z = x1 ^ x2, z1 ^ z2
-    power = (x1 & z1).bit_count() + (x2 & z2).bit_count() - (x & z).bit_count()
-    return x, z, (power + 2 * (z1 & x2).bit_count()) % 4
-
-
-def multiply(left: Mapping[Term, complex], right: Mapping[Term, complex]) -> dict[Term, complex]:
-    """The product of two sums. A control is expanded only where it meets a letter."""
-    result: dict[Term, complex] = {}
-    for ((x1, z1, c1), a), ((x2, z2, c2), b) in itertools.product(left.items(), right.items()):
-        clash1, clash2 = c1 & (x2 | z2), c2 & (x1 | z1)
-        controls = (c1 | c2) & ~(clash1 | clash2)
-        for extra1, weight1 in _projector(clash1):
-            for extra2, weight2 in _projector(clash2):
-                x, z, power = string_product(x1, z1 | extra1, x2, z2 | extra2)
-                key = (x, z, controls)
-                result[key] = result.get(key, 0.0) + a * b * weight1 * weight2 * PHASES[power]
-    return result
-
-
-def _projector(controls: int) -> list[tuple[int, float]]:
-    """The Z masks and coefficients of the product of (1 - Z)/2 over `controls`."""
-    terms = [(0, 1.0)]
-    for qubit in set_bits(controls):
-        terms = [(z | bit << qubit, w * (0.5 - bit)) for z, w in terms for bit in (0, 1)]
-    return terms
-
-
 def orbit_size(counts: Counts, n: int) -> int:
     """The number of strings on n qubits with these letter counts."""
     p, q, r = counts
     return math.comb(n, p) * math.comb(n - p, q) * math.comb(n - p - q, r)
+
+
+def _rough_orbit_size(counts: Counts, n: int) -> int:
+    """`orbit_size`, but only its power of two past 2^1023, where the exact count takes long."""
+    parts = (*counts, n - sum(counts))
+    bits = (math.lgamma(n + 1) - sum(math.lgamma(part + 1) for part in parts)) / math.log(2)
+    return 1 << round(bits) if bits > 1023 else orbit_size(counts, n)
+
+
+def _share(value: complex, counts: Counts, n: int) -> complex:
+    """The coefficient of each string in `value` times an orbit."""
+    if _rough_orbit_size(counts, n).bit_length() > 2200:
+        return 0.0  # below the smallest float, whatever the value
+    size = orbit_size(counts, n)
+    excess = max(size.bit_length() - 1000, 0)
+    return value / (size >> excess) * 0.5**excess
 
 
 def letter_counts(x: int, z: int) -> Counts:
@@ -292,8 +298,9 @@ def _orbit_members(counts: Counts, n: int) -> Iterator[Term]:
     bits = [1 << qubit for qubit in range(n)]
     for flips in itertools.combinations(bits, p + q):
         x = sum(flips)
+        others = [bit for bit in bits if not bit & x] if r else []
         for ys in itertools.combinations(flips, q):
-            for zs in itertools.combinations([bit for bit in bits if not bit & x], r):
+            for zs in itertools.combinations(others, r):
                 yield x, sum(ys) + sum(zs), 0
 
 
@@ -305,18 +312,19 @@ def is_plain(operator: Operator) -> bool:
 def expanded_size(operator: Operator) -> int:
     """An upper bound on the number of strings that `strings` would return."""
     size = sum(1 << c.bit_count() for _, _, c in operator._terms)
-    return size + sum(orbit_size(counts, operator._n) for counts in operator._orbits)
+    return size + sum(_rough_orbit_size(counts, operator._n) for counts in operator._orbits)
 
 
 def _check_expansion(operator: Operator, size: int) -> None:
     check_size(size, MAX_EXPANSION, brief(operator) + " would expand into {} Pauli strings", None)
+    check_span(size * operator._n // 2)
 
 
 def controlled_strings(operator: Operator) -> Mapping[Term, complex]:
     """The terms with orbits written out and controls kept."""
     if not operator._orbits:
         return operator._terms
-    _check_expansion(operator, sum(orbit_size(key, operator._n) for key in operator._orbits))
+    _check_expansion(operator, expanded_size(Operator(None, operator._n, operator._orbits)))
     terms = dict(operator._terms)
     for counts, value in operator._orbits.items():
         share = value / orbit_size(counts, operator._n)
@@ -331,7 +339,7 @@ def strings(operator: Operator) -> dict[tuple[int, int], Any]:
         _check_expansion(operator, expanded_size(operator))
     result: dict[tuple[int, int], complex] = {}
     for (x, z, c), value in controlled_strings(operator).items():
-        for extra, weight in _projector(c):
+        for extra, weight in projector(c) if c else _NO_CONTROLS:
             result[x, z | extra] = result.get((x, z | extra), 0.0) + weight * value
     return {key: value for key, value in result.items() if value}
 

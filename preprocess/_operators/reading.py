@@ -1,32 +1,39 @@
 """The one door through which operators enter, with the checks that every use needs."""
 
+import contextlib
 import os
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from preprocess._common import GsimError
+from preprocess._common import GsimError, warn
 from preprocess._files import naming, read_text
-from preprocess._operators.formats import parse_any
+from preprocess._operators.cleaning import clean
+from preprocess._operators.formats import Reading, parse_any, recognise
+from preprocess._operators.layouts import bracketed_complex
 from preprocess._operators.libraries import from_library
+from preprocess._operators.molecular_files import read_molecular_file
 from preprocess._operators.operator import IDENTITY, Operator, as_scalar, brief, hermitian_part
-from preprocess._operators.text import clean
+from preprocess._operators.text import parse
 
 #: An imaginary part this much smaller than the largest coefficient is rounding.
 _IMAGINARY = 1e-13
 
 
-def pauli(x: Any, *, wires: Iterable[Any] | None = None) -> Operator:
+def pauli(x: Any, *, wires: Iterable[Any] | None = None, layout: str | None = None) -> Operator:
     """An operator from text, a number, or a PennyLane, Qiskit or OpenFermion object.
 
     `wires` lists PennyLane wires in qubit order. Without it, wire k is qubit k and the
     wires "a" to "z" are qubits 0 to 25, so that a wire is the same qubit in every operator.
+    `layout` is as for `read_operator`.
     """
+    if layout is not None and not isinstance(x, str):
+        raise GsimError(f"layout= is for text, not for a {type(x).__name__}; leave it out.")
     if isinstance(x, Operator):
         return x
     if isinstance(x, str):
-        return parse_any(clean(x))
+        return parse_any(clean(x), layout)
     if not isinstance(x, np.ndarray) and (converted := from_library(x, wires)) is not None:
         return converted
     if (number := as_scalar(x)) is not None:
@@ -37,10 +44,38 @@ def pauli(x: Any, *, wires: Iterable[Any] | None = None) -> Operator:
     )
 
 
-def read_operator(path: str | os.PathLike[str]) -> Operator:
-    """The operator in a file, whose format and encoding are detected. Nothing is evaluated."""
+def read_operator(path: str | os.PathLike[str], *, layout: str | None = None) -> Operator:
+    """The operator in a file, whose format and encoding are detected. Nothing is evaluated.
+
+    `layout` settles a text that has two readings. It is "expression", or the columns in order,
+    such as "term coefficient" or "index real imag term", after "count" for a line of counts.
+    """
+    return _read(path, layout).operator
+
+
+def read_generators(path: str | os.PathLike[str]) -> list[Operator]:
+    """One generator for each line that is an operator; in other formats, one for each term."""
+    reading = _read(path, None)
+    if reading.expression is not None and "[" not in reading.expression:
+        text = bracketed_complex(reading.expression) if reading.columns else reading.expression
+        with contextlib.suppress(GsimError):
+            return [parse(line) for line in text.split("\n") if line.strip()]
+    return gates_of(reading.operator)
+
+
+def gates_of(operator: Operator) -> list[Operator]:
+    """Each term but the identity, without its coefficient."""
+    return [term for _, term in operator.terms() if term != 1]
+
+
+def _read(path: str | os.PathLike[str], layout: str | None) -> Reading:
     with naming(path):
-        return parse_any(clean(read_text(path)))
+        if layout is None and (molecule := read_molecular_file(path)) is not None:
+            return Reading(molecule)
+        reading = recognise(clean(read_text(path)), layout)
+    for doubt in reading.doubts:
+        warn(f"{os.fspath(path)}: {doubt}")
+    return reading
 
 
 def hermitian(x: Any, role: str, *, or_skew: bool = False) -> Operator:

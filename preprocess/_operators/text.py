@@ -1,149 +1,214 @@
-"""A parser for operator expressions: ours, and those that OpenFermion and PennyLane print."""
+"""A parser for operator expressions: ours, and the sums that other libraries print."""
 
-import math
+import cmath
 import re
-from collections.abc import Callable, Iterator
-from typing import NoReturn
+from collections.abc import Callable
+from typing import NoReturn, TypeVar
 
-from preprocess._common import GsimError
-from preprocess._operators.build import label_term, ladder_product, orbit, wire_index
-from preprocess._operators.operator import (
-    IDENTITY,
-    MAX_QUBITS,
-    PHASES,
-    Operator,
-    Term,
-    add_all,
-    string_product,
-)
+from preprocess._common import GsimError, TooLargeError
+from preprocess._operators.build import label_term, orbit, qubit_index, wire_index
+from preprocess._operators.cleaning import clean as clean
+from preprocess._operators.cleaning import line_at
+from preprocess._operators.operator import IDENTITY, Operator
+from preprocess._operators.products import Term
+from preprocess._operators.sums import Allowance, Product, Sum
+from preprocess._operators.words import COMPLEX, FACTOR, NUMBER, WORD, Words, complex_value
 
-NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _TOKEN = re.compile(
-    rf"""[^\S\n]*(?:
-      (?P<letter>[XYZIN]_?\d+(?![\d.]))
-    | (?P<number>(?:{NUMBER}j?(?![\d.])|(?:nan|inf(?:inity)?)j?\b))
+    rf"""\s*+(?:
+      (?P<letter>[XYZIN]_?\d++(?!\.))
+    | (?P<number>{NUMBER}(?:j|(?-i:i)(?![\w(]))?(?![\d.])|(?:nan|inf(?:inity)?)j?\b)
     | (?P<symbol>[-+*@/()\[\]])
-    | (?P<newline>\n)
-    | (?P<call>(?:Pauli)?[XYZ]\([^()\n]*\)|I(?:dentity)?\([^()\n]*\))
-    | (?P<orbit>orbit\([^()\n]*\))
-    | (?P<label>[IXYZ]+(?![\w.]|-\d))
-    | (?P<other>[^\s+*@()\[\]-]+)
+    | (?P<call>(?:(?:Pauli)?[XYZ]|I(?:dentity)?)\((?:q\([^()\n]*+\)|[^()\n]*+)\))
+    | (?P<orbit>orbit\([^()\n]*+\))
+    | (?P<label>I(?=-\d)|[IXYZ]++(?![\w.]|-\d))
+    | (?P<other>[^\s+*@()\[\]-]++)
     )""",
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
-_FERMIONS = re.compile(r"[ \t]*(?:\d+\^?[ \t]*)+\]", re.ASCII)
-_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|DIV/0!|NAME\?|[A-Z]{3,6}!)")
-_MAX_NESTING = 100
-_TYPOGRAPHY = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\u2010": "-", "\u2011": "-", "\u00a0": " ", "\u202f": " "}
-    | {"\u201c": '"', "\u201d": '"', "\u2018": "'", "\u2019": "'", "\ufeff": None, "\u200b": None}
+_LADDERS = r"(?:[0-9]++\^?+[ \t]*+)++"
+#: A whole term that is a coefficient and one string. Long texts hold little else.
+_SIMPLE_TERM = re.compile(
+    rf"""\s*+ ((?:[-+]\s*+)*+)
+    (?: (?: ({NUMBER}) | \(({COMPLEX})\) ) [ \t]*+ \*?+ [ \t]*+ )?+
+    (?: ({WORD})
+      | \[ ((?:{FACTOR}(?<!\))[ ]*+)*+) \]
+      | \( ({WORD}) \)
+      | ([IXYZ]++|[ixyz]{{2,}}+)(?!-\d)
+      | \[ ({_LADDERS}) \]
+    )
+    (?= [ \t]*+ (?: [-+)] | \n\s*+(?![*@/]) | \Z ) )""",
+    re.VERBOSE | re.ASCII,
 )
+_FERMIONS = re.compile(rf"[ \t]*+({_LADDERS})\]")
+_LADDER = re.compile(r"([0-9]+)(\^?)")
+_WIRE = r"""(?:'[^']*+'|"[^"]*+"|(?![XYZN]\d)-?\w++)"""
+_WIRES = re.compile(rf"\s*+(?:wires=)?\[?\s*+(?:{_WIRE}\s*+(?:,\s*+{_WIRE}\s*+)*+)?\]?\s*+")
+_NUMBER_WITH_I = re.compile(rf"\( *+[-+]?{NUMBER} *+[-+] *+{NUMBER}(?:[ *]++[iI]|I) *+\)")
+_END_OF_TERM = re.compile(r"[ \t]*+(?:[-+)\n]|\Z)")
+_MAX_NESTING = 100
+_Result = TypeVar("_Result")
 
 
-def clean(text: str) -> str:
-    """Plain line ends, signs and spaces, and no comments. Line numbers stay as they were."""
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if fault := _SPREADSHEET_ERROR.search(text):
-        line = text.count("\n", 0, fault.start()) + 1
-        raise GsimError(f"line {line}: {fault[0]!r} is a spreadsheet's error; correct that cell.")
-    return re.sub(r"#[^\n]*", "", text if text.isascii() else text.translate(_TYPOGRAPHY))
+def parse(text: str, first_line: int = 1, doubts: list[str] | None = None) -> Operator:
+    """The operator that a cleaned text spells. A line break between two terms adds them.
+
+    A spelling that could mean something else is described in `doubts`.
+    """
+    parser = Parser(text, first_line)
+    operator = parser.whole()
+    if doubts is not None:
+        doubts.extend(parser.doubts)
+    return operator
 
 
-def parse(text: str, first_line: int = 1) -> Operator:
-    """The operator that a cleaned text spells. A line break between two terms adds them."""
-    parser = _Parser(text, first_line)
-    if parser.kind == "end":
-        raise GsimError('The operator text is empty; write terms such as "0.5 X0 Y1 - Z3".')
-    result = parser.sum(0)
-    if parser.kind != "end":
-        parser.fail("it closes nothing")
-    return result
+def _ladders_in(text: str) -> list[tuple[int, bool]]:
+    """OpenFermion's "3^ 1" as (mode, is_creation) pairs."""
+    return [(_whole(mode), bool(dagger)) for mode, dagger in _LADDER.findall(text)]
 
 
-class _Product:
-    """A running product. It stays a single string for as long as it can, which is fast."""
-
-    def __init__(self, sign: float) -> None:
-        self.value: complex = sign
-        self.x = self.z = self.n = 0
-        self.left: Operator | None = None
-
-    def times_string(self, x: int, z: int) -> None:
-        if (x | z) & (self.x | self.z):
-            self.x, self.z, power = string_product(self.x, self.z, x, z)
-            self.value *= PHASES[power]
-        else:
-            self.x, self.z = self.x | x, self.z | z
-
-    def times_operator(self, operator: Operator) -> None:
-        if not operator._orbits and operator._terms.keys() <= {IDENTITY}:
-            self.value *= operator._terms.get(IDENTITY, 0.0)
-            return
-        left = self._operator()
-        self.left, self.x, self.z = operator if left is None else left @ operator, 0, 0
-
-    def _operator(self) -> Operator | None:
-        if not self.x | self.z:
-            return self.left
-        string = Operator({(self.x, self.z, 0): 1.0})
-        return string if self.left is None else self.left @ string
-
-    def result(self) -> Operator:
-        return self.value * (self._operator() or Operator())
+def _whole(digits: str) -> int:
+    if len(digits) > 30:
+        raise TooLargeError("qubit numbers must be below 1,000,000")
+    return int(digits)
 
 
-class _Parser:
-    def __init__(self, text: str, line: int) -> None:
-        self.text, self.line = text, line
-        self.tokens: Iterator[re.Match[str]] = _TOKEN.finditer(text)
-        self.kind, self.token, self.end, self.new_line = "", "", 0, False
+class Parser:
+    """Recursive descent over sums, products and factors, with one token of look-ahead."""
+
+    def __init__(self, text: str, first_line: int = 1, allowance: Allowance | None = None) -> None:
+        self.text = text
+        self.first_line = first_line
+        self.allowance = allowance or Allowance(len(text))
+        self.words = Words()
+        #: An I5 in parentheses does not widen the operator, so those words are kept apart.
+        self.inner_words = Words()
+        self.doubts: list[str] = []
         self.label_length = 0
+        #: Whether a number such as 2i would complete a complex number here.
+        self.imaginary_fits = True
+        self.kind = self.token = ""
+        self.start = self.end = 0
+        self.new_line = False
         self.advance()
 
+    def whole(self) -> Operator:
+        if self.kind == "end":
+            raise GsimError('The operator text is empty; write terms such as "0.5 X0 Y1 - Z3".')
+        result = self.sum(0)
+        if self.kind != "end":
+            self.fail("it closes nothing")
+        return result
+
     def advance(self) -> None:
-        for breaks, match in enumerate(self.tokens):
-            kind = str(match.lastgroup)
-            if kind != "newline":
-                self.kind, self.token, self.end = kind, match[kind], match.end()
-                self.line, self.new_line = self.line + breaks, breaks > 0
-                return
-        self.kind = "end"
+        match = _TOKEN.match(self.text, self.end)
+        if match is None:
+            self.kind = "end"
+            return
+        self.kind = str(match.lastgroup)
+        self.token = match[self.kind]
+        self.start = match.start(self.kind)
+        self.new_line = "\n" in match[0]
+        self.end = match.end()
 
     def at(self, symbols: str) -> bool:
         return self.kind == "symbol" and self.token in symbols
 
-    def fail(self, reason: str) -> NoReturn:
-        place = "the text ends after" if self.kind == "end" else "cannot read"
-        raise GsimError(f"line {self.line}: {place} {self.token[:40]!r}: {reason}.")
+    def line(self) -> int:
+        return self.first_line - 1 + line_at(self.text, self.start)
 
-    def checked(self, make: Callable[[], Operator]) -> Operator:
+    def fail(self, reason: str, kind: type[GsimError] = GsimError) -> NoReturn:
+        place = "the text ends after" if self.kind == "end" else "cannot read"
+        raise kind(f"line {self.line()}: {place} {self.token[:40]!r}: {reason}.") from None
+
+    def checked(self, make: Callable[[], _Result]) -> _Result:
         try:
             return make()
-        except ValueError as error:
-            self.fail(str(error).rstrip("."))
+        except GsimError as error:
+            self.fail(str(error).rstrip("."), type(error))
+
+    def doubt_unit(self, spelling: str) -> None:
+        if not self.doubts:
+            self.doubts.append(
+                f"line {self.line()}: the i in {spelling[:40]!r} was read as the identity, but it "
+                "could be the imaginary unit. Write the unit as j, as in 1j or 0.5j, and the "
+                "identity as I, or leave it out."
+            )
 
     def sum(self, depth: int) -> Operator:
         if depth > _MAX_NESTING:
             self.fail("the parentheses are nested too deeply")
-        terms: dict[Term, complex] = {}
-        others, n = [], 0
+        total = Sum()
+        self.imaginary_fits = True
         while True:
-            sign = 1.0
-            while self.at("+-"):
-                sign = -sign if self.token == "-" else sign
-                self.advance()
-            product = self.product(sign, depth)
-            n = max(n, product.n)
-            if product.left is None:
-                key = (product.x, product.z, 0)
-                terms[key] = terms.get(key, 0.0) + product.value
-            else:
-                others.append(product.result())
+            if self.simple_terms(total, depth) and (self.kind == "end" or self.at(")]")):
+                break
+            product = self.product(depth)
+            self.imaginary_fits = not (product.x or product.z or product.factors)
+            try:
+                total.add_product(product, self.allowance)
+            except GsimError as error:
+                raise type(error)(f"line {self.line()}: {error}") from None
             if self.kind == "end" or self.at(")]"):
-                return add_all([Operator(terms, n), *others])
+                break
+        if depth == 0:
+            total.n = max(total.n, self.words.n_qubits)
+        return total.operator()
 
-    def product(self, sign: float, depth: int) -> _Product:
-        product, previous = _Product(sign), ""
+    def simple_terms(self, total: Sum, depth: int) -> bool:
+        """Add the run of simple terms that starts here, if any, with one match for each.
+
+        This is a short cut only: `product` gives the same for each of them.
+        """
+        if self.kind == "end":
+            return False
+        position = self.start
+        term_of = (self.inner_words if depth else self.words).term
+        while match := _SIMPLE_TERM.match(self.text, position):
+            signs, real, number, word, squared, rounded, label, ladders = match.groups()
+            value = float(real) if real else complex_value(number) if number else 1.0
+            if signs.count("-") % 2:
+                value = -value
+            if not cmath.isfinite(value):
+                break
+            if ladders:
+                self.start = match.start(8)
+                self.token = ladders
+                total.add_bracketed(self.ladders(ladders), value)
+            else:
+                key = self.label(label, total) if label else term_of(word or rounded or squared)
+                if key is None:
+                    break
+                terms = total.bracketed if rounded and key != IDENTITY else total.strings
+                terms[key] = terms.get(key, 0.0) + value
+            self.end = position = match.end()
+        if self.end != position:
+            return False
+        self.imaginary_fits = False
+        self.advance()
+        return True
+
+    def label(self, label: str, owner: Sum | Product) -> Term | None:
+        """The string of a label, or None if earlier labels have another length."""
+        if label in "Ii":
+            return IDENTITY
+        if self.label_length != len(label):
+            if self.label_length:
+                return None
+            self.label_length = len(label)
+        if owner.n < len(label):
+            owner.n = len(label)
+        return label_term(label)
+
+    def ladders(self, text: str) -> list[tuple[Term, complex]]:
+        return self.checked(lambda: self.allowance.ladders(_ladders_in(text)))
+
+    def product(self, depth: int) -> Product:
+        product = Product(1.0)
+        while self.at("+-"):
+            product.value *= -1 if self.token == "-" else 1
+            self.advance()
+        previous = ""
         while True:
             kind = self.kind
             if previous and (kind == "number" or kind == "label" and previous != "number"):
@@ -151,6 +216,7 @@ class _Parser:
             if previous == "label":
                 self.fail("a label such as XIZ must be the last factor; join terms by +")
             self.factor(product, depth)
+            self.imaginary_fits = True
             previous = "number" if kind == "symbol" and not product.x | product.z else kind
             while self.at("/"):
                 self.advance()
@@ -168,30 +234,33 @@ class _Parser:
                 return product
 
     def number(self) -> complex:
-        value = complex(self.token)
-        if not math.isfinite(abs(value)):
+        token = self.token
+        if token[-1] == "i":
+            alone = not self.imaginary_fits and _END_OF_TERM.match(self.text, self.end)
+            if alone:
+                self.doubt_unit(token)
+            token = token[:-1] + ("" if alone else "j")
+        value = complex(token)
+        if not cmath.isfinite(value):
             self.fail("coefficients must be finite")
         return value if value.imag else value.real
 
-    def factor(self, product: _Product, depth: int) -> None:
-        kind, token = self.kind, self.token
-        if kind == "letter":
+    def factor(self, product: Product, depth: int) -> None:
+        token = self.token
+        if self.kind == "letter":
             self.letter(product, token[0], token[1:].lstrip("_"))
-        elif kind == "number":
+        elif self.kind == "number":
             product.value *= self.number()
-        elif kind == "call":
-            name, _, wire = token[:-1].partition("(")
-            if name[0] not in "Ii":
-                wire = re.sub(r"^wires=\[?|\]$", "", wire.strip())
-                self.letter(product, name[-1], wire)
-        elif kind == "label":
-            if token not in "Ii":
-                if self.label_length not in (0, len(token)):
-                    self.fail(f"earlier labels have {self.label_length} letters; pad with I")
-                self.label_length = product.n = len(token)
-            product.times_string(*label_term(token)[:2])
-        elif kind == "orbit":
-            if not re.fullmatch(r"(\s*-?\d+\s*,){3}\s*\d+\s*", token[6:-1]):
+        elif self.kind == "call":
+            self.call(product)
+        elif self.kind == "label":
+            if token[0] == "i" and (token[1:].isupper() or self.text.startswith("*", self.end)):
+                self.doubt_unit(token)
+            if (term := self.label(token, product)) is None:
+                self.fail(f"earlier labels have {self.label_length} letters; pad with I")
+            product.times_string(term[0], term[1])
+        elif self.kind == "orbit":
+            if not re.fullmatch(r"(\s*+-?[0-9]{1,30}\s*+,){3}\s*+[0-9]{1,30}\s*+", token[6:-1]):
                 self.fail("write orbit(p, q, r, n) with four whole numbers")
             product.times_operator(self.checked(lambda: orbit(*map(int, token[6:-1].split(",")))))
         elif self.at("(["):
@@ -200,33 +269,42 @@ class _Parser:
             self.fail('expected a term such as "0.5 X0 Y1", "XIZ" or "0.5 [X0 Y1]"')
         self.advance()
 
-    def letter(self, product: _Product, letter: str, wire: str) -> None:
+    def call(self, product: Product) -> None:
+        """PennyLane's X(0) and PauliX(wires=[0]), or Cirq's X(q(0))."""
+        name, _, wire = self.token[:-1].partition("(")
+        if wire.startswith(("q(", "Q(")):
+            wire = wire[2:-1]
+            if not wire.isdigit():
+                self.fail("only Cirq's line qubits from 0 have numbers; map the qubits to those")
+        if name[0] not in "Ii":
+            self.letter(product, name[-1], re.sub(r"^wires=\[?|\]$", "", wire.strip()))
+        elif not _WIRES.fullmatch(wire):
+            self.fail("the identity's brackets hold only wires; write * before a sum")
+
+    def letter(self, product: Product, letter: str, wire: str) -> None:
         letter = letter.upper()
-        try:
-            qubit = int(wire) if wire.isdigit() else wire_index(wire.strip("'\""), None)
-        except ValueError as error:
-            self.fail(str(error).rstrip("."))
-        if qubit >= MAX_QUBITS:
-            self.fail(f"qubit numbers must be below {MAX_QUBITS:,}")
+        if wire.isascii() and wire.isdigit():
+            qubit = self.checked(lambda: qubit_index(_whole(wire)))
+        else:
+            qubit = self.checked(lambda: wire_index(wire.strip("'\""), None))
         product.n = max(product.n, qubit + 1)
         if letter == "N":
+            self.checked(lambda: self.allowance.spend(0, qubit))
             product.times_operator(Operator({(0, 0, 1 << qubit): 1.0}))
         else:
             product.times_string((letter in "XY") << qubit, (letter in "YZ") << qubit)
 
-    def group(self, product: _Product, depth: int) -> None:
+    def group(self, product: Product, depth: int) -> None:
         """Parentheses around a sum, or OpenFermion's brackets around factors."""
         closing = ")" if self.token == "(" else "]"
-        fermions = _FERMIONS.match(self.text, self.end) if closing == "]" else None
+        if number := _NUMBER_WITH_I.match(self.text, self.start):
+            self.doubt_unit(number[0])
+        if closing == "]" and (fermions := _FERMIONS.match(self.text, self.end)):
+            self.token = fermions[1]
+            product.times_operator(Operator(dict(self.ladders(fermions[1]))))
+            self.end = fermions.end(1)
         self.advance()
-        if fermions:
-            ladder = [
-                (int(w.rstrip("^")), w[-1] == "^") for w in re.findall(r"\d+\^?", fermions[0])
-            ]
-            product.times_operator(self.checked(lambda: ladder_product(ladder)))
-            while not self.at("]"):
-                self.advance()
-        elif closing == "]":
+        if closing == "]":
             while self.kind == "letter" and not self.new_line:
                 self.letter(product, self.token[0], self.token[1:].lstrip("_"))
                 self.advance()

@@ -1,0 +1,70 @@
+"""Reading a million terms in each bulk format, by CPU time."""
+
+import json
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from experiments.benchmark.measure import Row, at_most
+from preprocess import read_operator
+
+TERMS = 1_000_000
+QUBITS = 40
+#: Each term is a coefficient and its (qubit, letter) factors.
+Terms = list[tuple[float, list[tuple[int, str]]]]
+
+
+def random_terms(count: int) -> Terms:
+    """Strings of two to six letters."""
+    rng = np.random.default_rng(0)
+    qubits = rng.random((count, QUBITS)).argsort(axis=1)[:, :6].tolist()
+    letters = rng.choice(list("XYZ"), (count, 6)).tolist()
+    weights = rng.integers(2, 7, count).tolist()
+    values = rng.normal(size=count).tolist()
+    return [
+        (value, sorted(zip(where[:weight], which)))
+        for value, where, which, weight in zip(values, qubits, letters, weights)
+    ]
+
+
+def _word(factors: list[tuple[int, str]], spelling: str = "{1}{0}", between: str = " ") -> str:
+    return between.join(spelling.format(*factor) for factor in factors)
+
+
+def _label(factors: list[tuple[int, str]]) -> str:
+    letters = ["I"] * QUBITS
+    for qubit, letter in factors:
+        letters[qubit] = letter
+    return "".join(letters)
+
+
+FORMATS: dict[str, Callable[[Terms], str]] = {
+    "an expression": lambda terms: " + ".join(f"{v} {_word(f)}" for v, f in terms),
+    "OpenFermion's text": lambda terms: " +\n".join(f"({v}+0j) [{_word(f)}]" for v, f in terms),
+    "PennyLane's print": lambda terms: "(\n    {}\n)".format(
+        "\n  + ".join(f"{v} * ({_word(f, '{1}({0})', ' @ ')})" for v, f in terms)
+    ),
+    "coefficients and labels": lambda terms: "\n".join(f"{v} {_label(f)}" for v, f in terms),
+    "labels and coefficients": lambda terms: "\n".join(f"{_label(f)} {v}" for v, f in terms),
+    "CSV of labels": lambda terms: "\n".join(f"{v},{_label(f)}" for v, f in terms),
+    "CSV of factors": lambda terms: "\n".join(f"{v},{_word(f)}" for v, f in terms),
+    "JSON of labels": lambda terms: json.dumps([[_label(f), v] for v, f in terms]),
+    "JSON of factors": lambda terms: json.dumps([[dict(f), v] for v, f in terms]),
+}
+
+
+def rows() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        paths = {name: Path(folder) / f"{k}.txt" for k, name in enumerate(FORMATS)}
+        terms = random_terms(TERMS)
+        for name, write in FORMATS.items():
+            paths[name].write_text(write(terms))
+        del terms  # or the garbage collector would walk them during every reading
+        for name, path in paths.items():
+            begin = time.process_time()
+            read_operator(path)
+            used = time.process_time() - begin
+            yield at_most(f"Reading {TERMS:,} terms as {name}", used, 8, " s")
