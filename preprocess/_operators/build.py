@@ -22,14 +22,6 @@ def label_term(label: str) -> Term:
     return int(backwards.translate(_X_BITS), 2), int(backwards.translate(_Z_BITS), 2), 0
 
 
-def label_terms(labels: Sequence[str]) -> Iterable[Term]:
-    """`label_term` of each label, with the letters of all of them translated in one pass."""
-    backwards = " ".join(labels).upper()[::-1]
-    x = map(int, reversed(backwards.translate(_X_BITS).split()), itertools.repeat(2))
-    z = map(int, reversed(backwards.translate(_Z_BITS).split()), itertools.repeat(2))
-    return zip(x, z, itertools.repeat(0))
-
-
 def _chain_length(value: Any) -> int:
     n = whole_number(value, "n", 1)
     check_size(n, MAX_QUBITS, "The operator would have {} qubits", None)

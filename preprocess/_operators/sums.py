@@ -121,10 +121,21 @@ class Sum:
         else:
             self.add_bracketed(term_masks(operator).items(), 1.0)
 
-    def add_strings(self, operator: Operator, factor: complex) -> None:
+    def add_operator(self, operator: Operator, factor: complex) -> None:
         self.n = max(self.n, operator.n_qubits)
         for key, value in term_masks(operator).items():
             self.strings[key] = self.strings.get(key, 0.0) + factor * value
+
+    def add_strings(self, terms: Iterable[Term], values: Iterable[complex]) -> None:
+        total = self.strings
+        for key, value in zip(terms, values):
+            total[key] = total.get(key, 0.0) + value
+
+    def add_spelled(self, terms: list[Term], values: list[complex], bodies: list[str]) -> None:
+        """Add strings, of which those spelled in parentheses count as bracketed."""
+        for key, value, body in zip(terms, values, bodies):
+            total = self.bracketed if body[0] == "(" and key != IDENTITY else self.strings
+            total[key] = total.get(key, 0.0) + value
 
     def add_bracketed(self, terms: Iterable[tuple[Term, complex]], factor: complex) -> None:
         total = self.bracketed

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 
 from preprocess._common import GsimError
 from preprocess._files import check_decimal_marks, number_in
-from preprocess._operators.build import label_terms
 from preprocess._operators.operator import Operator
-from preprocess._operators.products import Term
+from preprocess._operators.runs import Strings, strings_of
 from preprocess._operators.sums import Allowance, Sum
 from preprocess._operators.text import Parser
-from preprocess._operators.words import TERM, Words
+from preprocess._operators.words import TERM
 
 #: What a column can be, as `layout=` names it.
 ROLES = ("index", "term", "coefficient", "real", "imag", "skip")
@@ -26,7 +25,8 @@ _HEADINGS = {
     "remark": r"(.*\W)?(note|comment|remark|descr|name|source|type|kind|group|status|tag).*",
 }
 _TERM = re.compile(TERM)
-_LABELS = re.compile(r"[IXYZixyz]*+")
+_TERMS = re.compile(rf"(?:{TERM}\n)*+")
+_BATCH_ROWS = 4096
 #: A cell that is meant as a number, if a broken or missing one.
 _NUMBER_LIKE = re.compile(r"[-+(]{0,2}([.,]?\d|(nan|inf|n/?a|null|none)$)", re.IGNORECASE)
 _BRACKETED = re.compile(r"\([\d.,]++\)")
@@ -219,30 +219,38 @@ def sum_of(
     cells: Sequence[str], values: Sequence[complex], place: Callable[[int], str], doubts: list[str]
 ) -> Operator:
     """The sum of each value times the term in its cell. `place` names a row in messages."""
-    letters = "".join(cells)
-    if all(cells) and _LABELS.fullmatch(letters) and (letters.isupper() or letters.islower()):
-        terms: dict[Term, complex] = {}
-        for key, value in zip(label_terms(cells), values):
-            terms[key] = terms.get(key, 0.0) + value
-        n = max(map(len, cells))
-        return Operator(terms, n if n > 1 or letters.strip("Ii") else 0)
     total = Sum()
-    words = Words()
-    allowance = Allowance(len(letters))
-    for row, (cell, value) in enumerate(zip(cells, values)):
-        if not _TERM.fullmatch(cell):
-            found = f"cannot read {cell[:40]!r}" if cell else "a cell is empty"
-            raise GsimError(f"{place(row)}: {found}: expected a term such as XIZ, X0 Z2 or I.")
-        if not cell.isalpha() and (term := words.term(cell.strip("[]"))):
-            total.strings[term] = total.strings.get(term, 0.0) + value
+    allowance = Allowance(sum(map(len, cells)))
+    for start in range(0, len(cells), _BATCH_ROWS):
+        batch = cells[start : start + _BATCH_ROWS]
+        if strings := _batch_strings(batch):
+            allowance.spend(0, len(batch) * strings.n_qubits)
+            total.n = max(total.n, strings.n_qubits)
+            total.add_strings(strings.terms, values[start : start + _BATCH_ROWS])
             continue
-        parser = Parser(cell, 1, allowance)
-        try:
-            operator = parser.whole()
-        except GsimError as error:
-            raise type(error)(str(error).replace("line 1", place(row), 1)) from None
-        if parser.doubts and not doubts:
-            doubts.append(parser.doubts[0].replace("line 1", place(row), 1))
-        total.add_strings(operator, value)
-    total.n = max(total.n, words.n_qubits)
+        for row, cell in enumerate(batch, start):
+            total.add_operator(_parse_cell(cell, place(row), allowance, doubts), values[row])
     return total.operator()
+
+
+def _batch_strings(cells: Sequence[str]) -> Strings | None:
+    text = "\n".join([*cells, ""])
+    if text.count("\n") != len(cells) or not _TERMS.fullmatch(text):
+        return None
+    if "N" in text or "n" in text or "i" in text and not text.islower() or "i" in cells:
+        return None  # a control, or an i that may be the imaginary unit
+    return strings_of(cells)
+
+
+def _parse_cell(cell: str, place: str, allowance: Allowance, doubts: list[str]) -> Operator:
+    if not _TERM.fullmatch(cell):
+        found = f"cannot read {cell[:40]!r}" if cell else "a cell is empty"
+        raise GsimError(f"{place}: {found}: expected a term such as XIZ, X0 Z2 or I.")
+    parser = Parser(cell, 1, allowance)
+    try:
+        operator = parser.whole()
+    except GsimError as error:
+        raise type(error)(str(error).replace("line 1", place, 1)) from None
+    if parser.doubts and not doubts:
+        doubts.append(parser.doubts[0].replace("line 1", place, 1))
+    return operator

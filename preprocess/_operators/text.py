@@ -11,8 +11,9 @@ from preprocess._operators.cleaning import clean as clean
 from preprocess._operators.cleaning import line_at
 from preprocess._operators.operator import IDENTITY, Operator
 from preprocess._operators.products import Term
+from preprocess._operators.runs import Run, leading_run, strings_of
 from preprocess._operators.sums import Allowance, Product, Sum
-from preprocess._operators.words import COMPLEX, FACTOR, NUMBER, WORD, Words, complex_value
+from preprocess._operators.words import LADDERS, NUMBER
 
 _TOKEN = re.compile(
     rf"""\s*+(?:
@@ -26,27 +27,17 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
-_LADDERS = r"(?:[0-9]++\^?+[ \t]*+)++"
-#: A whole term that is a coefficient and one string. Long texts hold little else.
-_SIMPLE_TERM = re.compile(
-    rf"""\s*+ ((?:[-+]\s*+)*+)
-    (?: (?: ({NUMBER}) | \(({COMPLEX})\) ) [ \t]*+ \*?+ [ \t]*+ )?+
-    (?: ({WORD})
-      | \[ ((?:{FACTOR}(?<!\))[ ]*+)*+) \]
-      | \( ({WORD}) \)
-      | ([IXYZ]++|[ixyz]{{2,}}+)(?!-\d)
-      | \[ ({_LADDERS}) \]
-    )
-    (?= [ \t]*+ (?: [-+)] | \n\s*+(?![*@/]) | \Z ) )""",
-    re.VERBOSE | re.ASCII,
-)
-_FERMIONS = re.compile(rf"[ \t]*+({_LADDERS})\]")
+_FERMIONS = re.compile(rf"[ \t]*+({LADDERS})\]")
+_ONLY_LADDERS = re.compile(r"[][0-9^ \t]*+")
 _LADDER = re.compile(r"([0-9]+)(\^?)")
 _WIRE = r"""(?:'[^']*+'|"[^"]*+"|(?![XYZN]\d)-?\w++)"""
 _WIRES = re.compile(rf"\s*+(?:wires=)?\[?\s*+(?:{_WIRE}\s*+(?:,\s*+{_WIRE}\s*+)*+)?\]?\s*+")
 _NUMBER_WITH_I = re.compile(rf"\( *+[-+]?{NUMBER} *+[-+] *+{NUMBER}(?:[ *]++[iI]|I) *+\)")
 _END_OF_TERM = re.compile(r"[ \t]*+(?:[-+)\n]|\Z)")
 _MAX_NESTING = 100
+#: The characters in one batch of simple terms. A shorter text is not worth a batch.
+MIN_BATCH = 1000
+MAX_BATCH = 2**17
 _Result = TypeVar("_Result")
 
 
@@ -80,9 +71,9 @@ class Parser:
         self.text = text
         self.first_line = first_line
         self.allowance = allowance or Allowance(len(text))
-        self.words = Words()
-        #: An I5 in parentheses does not widen the operator, so those words are kept apart.
-        self.inner_words = Words()
+        #: The position from which the next batch is tried, and its size.
+        self.next_batch = 0
+        self.batch_size = MIN_BATCH
         self.doubts: list[str] = []
         self.label_length = 0
         #: Whether a number such as 2i would complete a complex number here.
@@ -141,7 +132,7 @@ class Parser:
         total = Sum()
         self.imaginary_fits = True
         while True:
-            if self.simple_terms(total, depth) and (self.kind == "end" or self.at(")]")):
+            if self.batches(total) and self.at(")"):
                 break
             product = self.product(depth)
             self.imaginary_fits = not (product.x or product.z or product.factors)
@@ -151,44 +142,63 @@ class Parser:
                 raise type(error)(f"line {self.line()}: {error}") from None
             if self.kind == "end" or self.at(")]"):
                 break
-        if depth == 0:
-            total.n = max(total.n, self.words.n_qubits)
         return total.operator()
 
-    def simple_terms(self, total: Sum, depth: int) -> bool:
-        """Add the run of simple terms that starts here, if any, with one match for each.
-
-        This is a short cut only: `product` gives the same for each of them.
-        """
-        if self.kind == "end":
+    def batches(self, total: Sum) -> bool:
+        """Add the run of simple terms that starts here, and say whether there was one."""
+        if self.start < self.next_batch or self.kind == "end":
             return False
         position = self.start
-        term_of = (self.inner_words if depth else self.words).term
-        while match := _SIMPLE_TERM.match(self.text, position):
-            signs, real, number, word, squared, rounded, label, ladders = match.groups()
-            value = float(real) if real else complex_value(number) if number else 1.0
-            if signs.count("-") % 2:
-                value = -value
-            if not cmath.isfinite(value):
+        while len(self.text) - position >= MIN_BATCH:
+            run = leading_run(self.text[position : position + self.batch_size])
+            added = bool(run.bodies) and self.add_run(run, total, position)
+            filled = added and 2 * run.length > self.batch_size
+            self.batch_size = min(2 * self.batch_size, MAX_BATCH) if filled else MIN_BATCH
+            self.next_batch = position + max(run.length, MIN_BATCH // 4)
+            position += run.length * added
+            if not filled:
                 break
-            if ladders:
-                self.start = match.start(8)
-                self.token = ladders
-                total.add_bracketed(self.ladders(ladders), value)
-            else:
-                key = self.label(label, total) if label else term_of(word or rounded or squared)
-                if key is None:
-                    break
-                terms = total.bracketed if rounded and key != IDENTITY else total.strings
-                terms[key] = terms.get(key, 0.0) + value
-            self.end = position = match.end()
-        if self.end != position:
+        if position == self.start:
             return False
         self.imaginary_fits = False
+        self.end = position
         self.advance()
         return True
 
-    def label(self, label: str, owner: Sum | Product) -> Term | None:
+    def add_run(self, run: Run, total: Sum, position: int) -> bool:
+        if run.has_ladders():
+            return self.add_ladders(run, total, position)
+        strings = strings_of(run.bodies)
+        if strings is None:
+            return False
+        if strings.label_length:
+            if self.label_length not in (0, strings.label_length):
+                return False
+            self.label_length = strings.label_length
+        self.allowance.spend(0, len(run.bodies) * strings.n_qubits)
+        total.n = max(total.n, strings.n_qubits)
+        if "\n(" in "\n".join(["", *run.bodies]):
+            total.add_spelled(strings.terms, run.values, run.bodies)
+        else:
+            total.add_strings(strings.terms, run.values)
+        return True
+
+    def add_ladders(self, run: Run, total: Sum, position: int) -> bool:
+        if not _ONLY_LADDERS.fullmatch("".join(run.bodies)):
+            return False
+        for body, value in zip(run.bodies, run.values):
+            if body == "[]":
+                total.add_strings([IDENTITY], [value])
+                continue
+            try:
+                total.add_bracketed(self.allowance.ladders(_ladders_in(body)), value)
+            except GsimError as error:
+                self.start = self.text.find(body, position)
+                self.token = body
+                self.fail(str(error).rstrip("."), type(error))
+        return True
+
+    def label(self, label: str, product: Product) -> Term | None:
         """The string of a label, or None if earlier labels have another length."""
         if label in "Ii":
             return IDENTITY
@@ -196,8 +206,7 @@ class Parser:
             if self.label_length:
                 return None
             self.label_length = len(label)
-        if owner.n < len(label):
-            owner.n = len(label)
+        product.n = max(product.n, len(label))
         return label_term(label)
 
     def ladders(self, text: str) -> list[tuple[Term, complex]]:
