@@ -1,13 +1,11 @@
-"""Reading files as people save them: encodings, delimiters, decimal commas and headers."""
+"""Reading files as people save them: encodings, delimiters and decimal commas."""
 
 import codecs
 import contextlib
-import csv
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from preprocess._common import GsimError, check_size
 
@@ -19,13 +17,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-#: A cell that is meant as a number, if a broken or missing one, and so is no heading.
-_NUMBER_LIKE = re.compile(r"[-+(]?([.,]?\d|(nan|inf|n/?a|null|none)$)", re.IGNORECASE)
-_BRACKETED = re.compile(r"\([\d.,]+\)")
 _CONTROL_CHARACTERS = [chr(code) for code in (*range(0x09), *range(0x0E, 0x20))]
 _SPACED_SIGN = re.compile(r" ?([-+()]) ?")
 _IMAGINARY_UNIT = re.compile(r"(?<=[\d.])i(?=\)?$)")
-Row = tuple[int, list[str]]
 
 
 @contextlib.contextmanager
@@ -84,51 +78,6 @@ def delimiter_of(text: str) -> str | None:
     if "\t" in unquoted and re.search(r"[^\s,] *+\t *+[^\s,]", unquoted):
         return "\t"
     return "," if "," in unquoted else None
-
-
-def table_rows(text: str, delimiter: str | None) -> list[Row]:
-    """Each non-empty row with its line number. Columns that are empty throughout are dropped."""
-    lines = text.split("\n")
-    if delimiter is None:
-        split = [[cell.strip('"') for cell in line.split()] for line in lines]
-    else:
-        try:
-            split = [
-                next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-                if '"' in line
-                else line.split(delimiter)
-                for line in lines
-            ]
-        except csv.Error as error:
-            raise GsimError(f"the table is malformed: {error}.") from None
-    rows = [(number, [cell.strip() for cell in cells]) for number, cells in enumerate(split, 1)]
-    rows = [row for row in rows if any(row[1]) and not row[1][0].startswith("sep=")]
-    used = sorted({column for _, cells in rows for column, cell in enumerate(cells) if cell})
-    return [(n, [cells[i] if i < len(cells) else "" for i in used]) for n, cells in rows]
-
-
-def table_body(rows: list[Row], is_value: Callable[[str], Any]) -> list[Row]:
-    """The rows under any title and header, less a pandas index and named columns of remarks."""
-
-    def is_data(cell: str) -> bool:
-        return bool(cell and (_NUMBER_LIKE.match(cell) or is_value(cell)))
-
-    first = next((k for k, (_, cells) in enumerate(rows) if any(map(is_data, cells))), len(rows))
-    header, body, used = rows[first - 1][1] if first else None, rows[first:], []
-    for i, column in enumerate(zip(*(cells for _, cells in body))):
-        remarks = all(
-            not cell or len(cell) > 2 and cell[0].isalpha() and not is_data(cell) for cell in column
-        )
-        index = i == 0 and column == tuple(map(str, range(len(body))))
-        if any(column) and not (header and (remarks if header[i] else index and all(header[1:]))):
-            used.append(i)
-    for line, cells in body:
-        if bracketed := next(filter(_BRACKETED.fullmatch, cells), None):
-            raise GsimError(
-                f"line {line}: {bracketed!r} could be positive or, as in spreadsheets, negative. "
-                "Write it without brackets."
-            )
-    return [(line, [cells[i] for i in used]) for line, cells in body]
 
 
 def number_in(cell: str, decimal_comma: bool) -> complex | None:

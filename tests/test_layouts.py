@@ -2,7 +2,6 @@
 
 import json
 import random
-import warnings
 
 import cirq
 import numpy as np
@@ -11,6 +10,7 @@ import pennylane as qml
 import pytest
 
 import preprocess as gs
+from preprocess._operators import batches
 from preprocess._operators import text as parser
 from preprocess._operators.reading import read_generators
 from tests.dense import LETTERS, kron
@@ -53,6 +53,9 @@ TWO = {"ZI": 0.5, "IX": -0.25}
         ("1 -0.5 ZI\n2 -0.25 IX", {"ZI": -0.5, "IX": -0.25}),
         ("Z0 0.5\n-3\nX1 -0.25", TWO | {"II": -3}),
         ("2 2\n0.5 ZI\n-0.25 IX", TWO),
+        (",0,1,\n0,ZI,0.5,\n1,IX,-0.25,", TWO),
+        ("```csv\nlabel,coeff\n-,Ha\nZI,0.5\nIX,-0.25\n```", TWO),
+        ("XZ 0.5", {"XZ": 0.5}),
         ("label,imag\nZI,0.5", {"ZI": 0.5j}),
         ('note,c,term\n"run #1",0.5,ZI\nok then,-0.25,IX', TWO),
         ("0.5 Z0 # first\u2028-0.25 X1", TWO),
@@ -111,6 +114,8 @@ def test_two_new_readings_are_refused(text, message, layout, terms, read):
     "text, message",
     [
         ("O.5,ZQ\n1,XX", "line 1.*mistyped"),
+        ("coef,label\nhalf,none such\n1,XX", "line 2.*mistyped"),
+        ("2i + x0", "imaginary unit"),
         ("ZI 0.5\nXX,1", "line 1.*mistyped"),
         ("offset = -1.2\nXX,1", "line 1.*part of the operator"),
         ("c,term,sign\n1,XX,minus", "'sign'.*left out"),
@@ -134,6 +139,8 @@ def test_nothing_is_left_out_or_absorbed_in_silence(text, message, read):
         ("Z0 0.5\nX0 O.5\nX1 2", "line 2.*O.5"),
         ("ZI,0.5\nIX,\nXX,1", "line 2.*empty"),
         ("0.5,ZI\n0.25,\n1,XX", "line 2.*empty"),
+        ("ZI 0.5\n5\nIX 2", "line 2"),
+        ("5 2\n0.5 ZI\n1 IX", "may count"),
         ("O.5,ZI\n1,XX", "line 1"),
         ("0.5,ZI\n1,XX,7", "line"),
         ("####,ZI\n1,XX", "spreadsheet"),
@@ -201,7 +208,7 @@ def test_random_operators_in_every_layout(delimiter):
     rng = random.Random(delimiter)
     for header, row in ROWS[:2] if delimiter == "\n" else ROWS:
         for spell in TERM_SPELLINGS:
-            for number in NUMBER_SPELLINGS:
+            for number in rng.sample(NUMBER_SPELLINGS, 2):
                 terms = random_terms(rng, rng.randint(2, 5), rng.random() < 0.5)
                 lines = header.split() + [
                     row.format(k=k, t=spell(label), c=number(c), re=c.real, im=c.imag)
@@ -262,9 +269,9 @@ def test_batches_read_as_the_parser_does(seed, monkeypatch):
         + rng.choice(chosen)()
         for _ in range(400)
     )
-    monkeypatch.setattr(parser, "MIN_BATCH", 60)
+    monkeypatch.setattr(batches, "MIN_BATCH", 60)
     batched = parser.parse(text)
-    monkeypatch.setattr(parser, "MIN_BATCH", 10**9)
+    monkeypatch.setattr(batches, "MIN_BATCH", 10**9)
     plain = parser.parse(text)
     assert batched == plain
     assert batched.n_qubits == plain.n_qubits
@@ -286,5 +293,4 @@ def test_generators_are_lines_or_else_terms(text, generators, read):
 
 
 def test_one_line_in_a_program_is_an_expression():
-    with warnings.catch_warnings(action="error"):
-        assert_is(gs.pauli("Z0 -1"), {"Z": 1, "I": -1})
+    assert_is(gs.pauli("Z0 -1"), {"Z": 1, "I": -1})

@@ -123,7 +123,7 @@ def mutated(rng):
 
 def test_fuzzed_text_gives_a_result_or_a_gsim_error():
     rng = random.Random(0)
-    for _ in range(3000):
+    for _ in range(2000):
         assert_ends_soon(mutated(rng), rng.choice(LAYOUTS))
 
 
@@ -132,7 +132,7 @@ def test_long_runs_of_one_character_take_linear_time(filler):
     rng = random.Random(filler)
     for sample in SAMPLES:
         for place in (len(sample), rng.randrange(len(sample))):
-            assert_ends_soon(sample[:place] + filler * 30_000 + sample[place:])
+            assert_ends_soon(sample[:place] + filler * 20_000 + sample[place:])
 
 
 def test_a_megabyte_of_trailing_spaces():

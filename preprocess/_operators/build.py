@@ -36,6 +36,12 @@ def qubit_index(value: Any) -> int:
     return qubit
 
 
+def qubit_in(digits: str) -> int:
+    """The qubit that a run of digits spells. A long run is refused before it is converted."""
+    qubit = int(digits) if len(digits) <= 30 else 10**30
+    return qubit if qubit < MAX_QUBITS else qubit_index(qubit)
+
+
 def wire_index(wire: Any, wires: Mapping[Any, int] | None) -> int:
     """The qubit of a PennyLane wire. It never depends on the other wires of the operator."""
     if wires is not None:

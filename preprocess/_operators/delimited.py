@@ -12,8 +12,11 @@ from preprocess._operators.words import COMPLEX, TERM
 MAX_COLUMNS = 1000
 #: A line of nothing but terms, numbers and signs is a row that has lost its delimiter.
 _ONLY_DATA = re.compile(rf"(?:(?:{TERM}|{COMPLEX})(?![A-Za-z])|[-+*@()\s,;:|='\"])++")
-#: A number with a letter for its first digit, such as O.5.
-_MISTYPED_NUMBER = re.compile(r"[-+(]?[A-Za-z]?[.,]\d|[-+]?[Ool]\d*+$")
+#: A number with a letter for a digit, such as O.5, or a term with one wrong letter.
+_MISTYPED = re.compile(
+    r"[-+(]?[A-Za-z]?[.,]\d|[-+]?[Ool]\d*+$|[XYZ]\d++ \w\d|(?!ID$)(?=..)[IXYZ]*+\w[IXYZ]*+$"
+)
+_UNIT = re.compile(r"-?|[(\[]?(?:ha|hartrees?|e_?h|m?ev|a\.u\.|[kmg]?hz|-)[)\]]?", re.IGNORECASE)
 _CONSTANT = re.compile(r"\b(?:const|offset|shift|nuc|core|identity|scale|factor)\D{0,40}\d", re.I)
 
 
@@ -28,7 +31,7 @@ def delimited_table(text: str, delimiter: str, doubts: list[str]) -> Table:
         cells = [cell.strip() for cell in _cells(line, delimiter)]
         if not _is_heading(cells):
             break
-        _check_heading(number, cells, doubts)
+        _check_heading(number, cells, above[-1] if above else [], doubts)
         above.append(cells)
     else:
         raise GsimError("no line has a coefficient and a term, such as 0.5,XIZ.")
@@ -77,8 +80,8 @@ def _columns(lines: list[str], delimiter: str, characters: int) -> list[Sequence
 
 def _is_heading(cells: list[str]) -> bool:
     """Whether a row above the first row of data is a title or a header."""
-    names = cells[1:] if not cells[0] else cells
-    if names == [str(k) for k in range(len(names))] and len(cells) > 1:
+    names = [cell for cell in cells if cell]
+    if names == [str(k) for k in range(len(names))] and cells[:2] != ["0", ""] and len(cells) > 1:
         return True  # pandas numbers the columns that have no names
     if any(map(is_number_like, cells)):
         return False
@@ -87,13 +90,14 @@ def _is_heading(cells: list[str]) -> bool:
     return not any(is_term(cell) and not (one_letter_names and len(cell) == 1) for cell in cells)
 
 
-def _check_heading(line: int, cells: list[str], doubts: list[str]) -> None:
+def _check_heading(line: int, cells: list[str], previous: list[str], doubts: list[str]) -> None:
     """Keep a mistyped row, or a constant of the operator, from passing as a title."""
     text = " ".join(cell for cell in cells if cell)
-    if any(map(is_number_like, cells)):
+    if any(map(is_number_like, cells)) or all(map(_UNIT.fullmatch, cells)):
         return
     only_data = _ONLY_DATA.fullmatch(text) and re.search(r"\d", text)
-    if only_data or any(map(_MISTYPED_NUMBER.match, cells)):
+    below_header = {"term", "coefficient"} <= set(map(heading_role, previous[:MAX_COLUMNS]))
+    if only_data or below_header or any(map(_MISTYPED.match, cells)):
         doubt = "a mistyped row"
     elif _CONSTANT.search(text):
         doubt = "a part of the operator"

@@ -1,5 +1,6 @@
 """Recognising the format of operator text as a whole, and saying where it has two readings."""
 
+import contextlib
 import re
 from dataclasses import dataclass, field
 
@@ -23,6 +24,7 @@ from preprocess._operators.words import COMPLEX, NUMBER
 
 _OPENFERMION = re.compile(r"\s*+(qubit|fermion)operator:", re.IGNORECASE)
 _QISKIT = re.compile(r"\s*+(sparsepauliop\(|pauli\(\s*+['\"])", re.IGNORECASE)
+_FENCE = re.compile(r"^```(?:csv|tsv|json|te?xt|python)?+[ \t]*+$", re.MULTILINE)
 _TUPLES = re.compile(r"\s*+\[\s*+\(")
 _JSON = re.compile(r"\s*+(\[\s*+[\[{]|\{)")
 #: The coefficient in the older print of CUDA-Q: [0.5+0j] IXZ.
@@ -57,6 +59,8 @@ def parse_any(text: str, layout: str | None = None) -> Operator:
 
 def recognise(text: str, layout: str | None = None, from_file: bool = True) -> Reading:
     """Read cleaned text of any supported format."""
+    if "```" in text:
+        text = _FENCE.sub("", text)
     if layout is not None:
         return _as_told(text, layout)
     counts = _COUNTS.match(text)
@@ -174,7 +178,7 @@ def _columns_or_expression(
                 "as above. If the text is an expression, put each coefficient first."
             ) from None
         # A lone "X 0" is a mistyped X0, and a lone "0.5 0.3 X0" a mistyped sum.
-        if misfit is not None or not (from_file or _is_lone_row(table, before)):
+        if misfit is not None or not _is_lone_row(table, before, from_file):
             raise
         return _from_table(table, [])
     names = {1: ["coefficient"], 2: ["real", "imag"], 3: ["index", "real", "imag"]}
@@ -186,8 +190,10 @@ def _columns_or_expression(
     return reading
 
 
-def _is_lone_row(table: Table, before: int) -> bool:
-    return before == 0 and not table.columns[1][0].isdigit()
+def _is_lone_row(table: Table, before: int, from_file: bool) -> bool:
+    if before:
+        return from_file
+    return not table.columns[1][0].isdigit() or from_file and len(table.columns[0][0]) > 1
 
 
 def _expression(text: str) -> Reading:
@@ -212,7 +218,13 @@ def _below_counts(text: str, counts: re.Match[str]) -> Reading:
     if len(numbers) == 2:
         if sizes.issuperset(numbers):  # the numbers of terms and of qubits, both borne out
             return below
-        return _by_format(text, True)
+        with contextlib.suppress(GsimError):
+            return _by_format(text, True)
+        raise GsimError(
+            f"{place} may count the terms and qubits, but there are {rows} terms on "
+            f"{below.operator.n_qubits} qubits. If nothing is missing, remove the line or pass "
+            f'layout="count {below.columns or "expression"}".'
+        )
     if below.columns:
         raise GsimError(
             f"{place} could be a count of terms or qubits, or a constant. For a count, remove the "

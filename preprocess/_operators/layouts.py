@@ -63,7 +63,7 @@ def row_shape(text: str) -> tuple[int, int] | None:
 def spaced_table(text: str, before: int, after: int) -> tuple[Table, int | None]:
     """The lines that have so many numbers around a term, and the number of the first other line.
 
-    A row with all its numbers and no term is a multiple of the identity.
+    A row with no term is a multiple of the identity, except among labels, which spell that out.
     """
     leading = rf"({_VALUE})(?:[ \t]++|$)" * before
     trailing = rf"(?:{_GAP}|(?<![^ \t\n]))({_VALUE})" * after
@@ -72,10 +72,13 @@ def spaced_table(text: str, before: int, after: int) -> tuple[Table, int | None]
     width = before + 1 + after
     pieces = pattern.split("\n".join(lines))
     columns = [pieces[k :: width + 1] for k in range(1, width + 1)]
-    columns[before] = [cell or "I" for cell in columns[before]]
-    if len(columns[0]) == len(lines):
-        return Table(list(columns), numbers), None
-    misfit = next(k for k, line in zip(numbers, lines) if not pattern.match(line))
+    terms = columns[before]
+    misfit = None
+    if len(terms) < len(lines):
+        misfit = next(k for k, line in zip(numbers, lines) if not pattern.match(line))
+    elif None in terms and any(term.isalpha() for term in terms if term):
+        misfit = numbers[terms.index(None)]
+    columns[before] = [term or "I" for term in terms]
     return Table(list(columns), numbers), misfit
 
 
@@ -127,7 +130,10 @@ def is_surely_columns(table: Table, before: int, after: int) -> bool:
     """As a sum, these rows would have a constant on every line, which nobody writes."""
     if before == 1 and after:
         return is_index(table.columns[0])
-    return len(table.lines) > 1
+    if len(table.lines) > 1:
+        return True
+    label_first = (before, after) == (0, 1) and table.columns[0][0].isalpha()
+    return label_first and bool(re.match(r"\d*+\.", table.columns[1][0]))
 
 
 def column_doubt(text: str, table: Table, roles: Sequence[str]) -> str | None:
@@ -146,7 +152,7 @@ def column_doubt(text: str, table: Table, roles: Sequence[str]) -> str | None:
 
 def stray_row_doubt(text: str) -> str | None:
     """The warning for a line such as "Z0 -1.0" among lines that have their coefficient first."""
-    row = _STRAY_ROW.search(text)
+    row = _STRAY_ROW.search(text) if " -" in text or " +" in text or "\t" in text else None
     if row is None or _JOINING_SIGN.search(text) or not text[: row.start()].strip():
         return None
     return (

@@ -47,7 +47,7 @@ class Operator:
     ) -> None:
         self._terms = _nonzero(terms)
         self._orbits = _nonzero(orbits)
-        highest = max(itertools.chain.from_iterable(self._terms), default=0)
+        highest = max(itertools.chain.from_iterable(self._terms)) if self._terms else 0
         self._n = max(n, highest.bit_length())
         if self._orbits and self._n != n:
             raise GsimError(f"Qubit {self._n - 1} is outside the {n} qubits of the orbit.")

@@ -88,14 +88,16 @@ def leading_run(text: str) -> Run:
 
 def strings_of(bodies: Sequence[str]) -> Strings | None:
     """The strings of labels of one length, or of products of factors on different qubits."""
-    labels = set(filter(str.isalpha, bodies)) - {"I"}
-    if not labels:
-        return _from_factors(bodies)
-    length = len(labels.pop())
-    if set(map(len, bodies)) != {length} or not "".join(bodies).isalpha():
+    data = "".join(bodies).encode()
+    if not data.isalpha() or set(bodies[:1]) == {"I"} == set(bodies):
+        return _from_factors(bodies) if set(filter(str.isalpha, bodies)) <= {"I"} else None
+    length = len(bodies[0])
+    if set(map(len, bodies)) != {length}:
         return None
-    letters = np.frombuffer("".join(bodies).encode(), np.uint8).reshape(-1, length)
-    x, z = (np.packbits(has[letters], axis=1, bitorder="little") for has in (_HAS_X, _HAS_Z))
+    letters = np.frombuffer(data.upper(), np.uint8).reshape(-1, length)
+    is_y = letters == ord("Y")
+    x = np.packbits(is_y | (letters == ord("X")), axis=1, bitorder="little")
+    z = np.packbits(is_y | (letters == ord("Z")), axis=1, bitorder="little")
     return Strings(_terms(x, z), length, length)
 
 

@@ -1,9 +1,10 @@
 """The sums and products that the parser builds up, within an allowance of time and memory."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable
 
 from preprocess._common import check_size
-from preprocess._operators.build import ladder_terms, ladder_work
+from preprocess._operators.build import ladder_terms, ladder_work, qubit_in
 from preprocess._operators.operator import IDENTITY, Operator, add_all, expanded_size, term_masks
 from preprocess._operators.products import (
     PHASES,
@@ -17,6 +18,7 @@ from preprocess._operators.products import (
 #: The products of strings that any text may ask for, and how many more for each character.
 MAX_TEXT_PRODUCTS = 1_000_000
 PRODUCTS_PER_CHARACTER = 16
+_LADDER = re.compile(r"([0-9]+)(\^?)")
 
 
 class Allowance:
@@ -37,9 +39,12 @@ class Allowance:
         self.span += span
         check_span(self.span)
 
-    def ladders(self, factors: Sequence[tuple[int, bool]]) -> list[tuple[Term, complex]]:
+    def ladders(self, text: str) -> list[tuple[Term, complex]]:
+        """The strings of OpenFermion's "3^ 1"."""
+        factors = [(qubit_in(mode), bool(dagger)) for mode, dagger in _LADDER.findall(text)]
         work = ladder_work(factors)
-        self.spend(work, min(max(factors)[0], 10**6) * min(work // 2, 1 << len(factors)))
+        highest_mode = max(factors)[0]
+        self.spend(work, highest_mode * work // 2)
         return ladder_terms(factors)
 
 
@@ -128,8 +133,9 @@ class Sum:
 
     def add_strings(self, terms: Iterable[Term], values: Iterable[complex]) -> None:
         total = self.strings
+        current = total.get
         for key, value in zip(terms, values):
-            total[key] = total.get(key, 0.0) + value
+            total[key] = current(key, 0.0) + value
 
     def add_spelled(self, terms: list[Term], values: list[complex], bodies: list[str]) -> None:
         """Add strings, of which those spelled in parentheses count as bracketed."""

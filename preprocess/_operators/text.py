@@ -5,13 +5,13 @@ import re
 from collections.abc import Callable
 from typing import NoReturn, TypeVar
 
-from preprocess._common import GsimError, TooLargeError
-from preprocess._operators.build import label_term, orbit, qubit_index, wire_index
+from preprocess._common import GsimError
+from preprocess._operators.batches import Batches
+from preprocess._operators.build import label_term, orbit, qubit_in, wire_index
 from preprocess._operators.cleaning import clean as clean
 from preprocess._operators.cleaning import line_at
 from preprocess._operators.operator import IDENTITY, Operator
 from preprocess._operators.products import Term
-from preprocess._operators.runs import Run, leading_run, strings_of
 from preprocess._operators.sums import Allowance, Product, Sum
 from preprocess._operators.words import LADDERS, NUMBER
 
@@ -28,16 +28,11 @@ _TOKEN = re.compile(
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
 _FERMIONS = re.compile(rf"[ \t]*+({LADDERS})\]")
-_ONLY_LADDERS = re.compile(r"[][0-9^ \t]*+")
-_LADDER = re.compile(r"([0-9]+)(\^?)")
 _WIRE = r"""(?:'[^']*+'|"[^"]*+"|(?![XYZN]\d)-?\w++)"""
 _WIRES = re.compile(rf"\s*+(?:wires=)?\[?\s*+(?:{_WIRE}\s*+(?:,\s*+{_WIRE}\s*+)*+)?\]?\s*+")
 _NUMBER_WITH_I = re.compile(rf"\( *+[-+]?{NUMBER} *+[-+] *+{NUMBER}(?:[ *]++[iI]|I) *+\)")
 _END_OF_TERM = re.compile(r"[ \t]*+(?:[-+)\n]|\Z)")
 _MAX_NESTING = 100
-#: The characters in one batch of simple terms. A shorter text is not worth a batch.
-MIN_BATCH = 1000
-MAX_BATCH = 2**17
 _Result = TypeVar("_Result")
 
 
@@ -53,17 +48,6 @@ def parse(text: str, first_line: int = 1, doubts: list[str] | None = None) -> Op
     return operator
 
 
-def _ladders_in(text: str) -> list[tuple[int, bool]]:
-    """OpenFermion's "3^ 1" as (mode, is_creation) pairs."""
-    return [(_whole(mode), bool(dagger)) for mode, dagger in _LADDER.findall(text)]
-
-
-def _whole(digits: str) -> int:
-    if len(digits) > 30:
-        raise TooLargeError("qubit numbers must be below 1,000,000")
-    return int(digits)
-
-
 class Parser:
     """Recursive descent over sums, products and factors, with one token of look-ahead."""
 
@@ -71,11 +55,8 @@ class Parser:
         self.text = text
         self.first_line = first_line
         self.allowance = allowance or Allowance(len(text))
-        #: The position from which the next batch is tried, and its size.
-        self.next_batch = 0
-        self.batch_size = MIN_BATCH
+        self.batches = Batches(text, self.allowance)
         self.doubts: list[str] = []
-        self.label_length = 0
         #: Whether a number such as 2i would complete a complex number here.
         self.imaginary_fits = True
         self.kind = self.token = ""
@@ -130,10 +111,14 @@ class Parser:
         if depth > _MAX_NESTING:
             self.fail("the parentheses are nested too deeply")
         total = Sum()
-        self.imaginary_fits = True
+        self.imaginary_fits = depth > 0
         while True:
-            if self.batches(total) and self.at(")"):
-                break
+            if self.kind != "end" and (end := self.batches.add(self.start, total)) > self.start:
+                self.imaginary_fits = False
+                self.end = end
+                self.advance()
+                if self.at(")"):
+                    break
             product = self.product(depth)
             self.imaginary_fits = not (product.x or product.z or product.factors)
             try:
@@ -144,73 +129,19 @@ class Parser:
                 break
         return total.operator()
 
-    def batches(self, total: Sum) -> bool:
-        """Add the run of simple terms that starts here, and say whether there was one."""
-        if self.start < self.next_batch or self.kind == "end":
-            return False
-        position = self.start
-        while len(self.text) - position >= MIN_BATCH:
-            run = leading_run(self.text[position : position + self.batch_size])
-            added = bool(run.bodies) and self.add_run(run, total, position)
-            filled = added and 2 * run.length > self.batch_size
-            self.batch_size = min(2 * self.batch_size, MAX_BATCH) if filled else MIN_BATCH
-            self.next_batch = position + max(run.length, MIN_BATCH // 4)
-            position += run.length * added
-            if not filled:
-                break
-        if position == self.start:
-            return False
-        self.imaginary_fits = False
-        self.end = position
-        self.advance()
-        return True
-
-    def add_run(self, run: Run, total: Sum, position: int) -> bool:
-        if run.has_ladders():
-            return self.add_ladders(run, total, position)
-        strings = strings_of(run.bodies)
-        if strings is None:
-            return False
-        if strings.label_length:
-            if self.label_length not in (0, strings.label_length):
-                return False
-            self.label_length = strings.label_length
-        self.allowance.spend(0, len(run.bodies) * strings.n_qubits)
-        total.n = max(total.n, strings.n_qubits)
-        if "\n(" in "\n".join(["", *run.bodies]):
-            total.add_spelled(strings.terms, run.values, run.bodies)
-        else:
-            total.add_strings(strings.terms, run.values)
-        return True
-
-    def add_ladders(self, run: Run, total: Sum, position: int) -> bool:
-        if not _ONLY_LADDERS.fullmatch("".join(run.bodies)):
-            return False
-        for body, value in zip(run.bodies, run.values):
-            if body == "[]":
-                total.add_strings([IDENTITY], [value])
-                continue
-            try:
-                total.add_bracketed(self.allowance.ladders(_ladders_in(body)), value)
-            except GsimError as error:
-                self.start = self.text.find(body, position)
-                self.token = body
-                self.fail(str(error).rstrip("."), type(error))
-        return True
-
     def label(self, label: str, product: Product) -> Term | None:
         """The string of a label, or None if earlier labels have another length."""
         if label in "Ii":
             return IDENTITY
-        if self.label_length != len(label):
-            if self.label_length:
+        if self.batches.label_length != len(label):
+            if self.batches.label_length:
                 return None
-            self.label_length = len(label)
+            self.batches.label_length = len(label)
         product.n = max(product.n, len(label))
         return label_term(label)
 
     def ladders(self, text: str) -> list[tuple[Term, complex]]:
-        return self.checked(lambda: self.allowance.ladders(_ladders_in(text)))
+        return self.checked(lambda: self.allowance.ladders(text))
 
     def product(self, depth: int) -> Product:
         product = Product(1.0)
@@ -266,7 +197,7 @@ class Parser:
             if token[0] == "i" and (token[1:].isupper() or self.text.startswith("*", self.end)):
                 self.doubt_unit(token)
             if (term := self.label(token, product)) is None:
-                self.fail(f"earlier labels have {self.label_length} letters; pad with I")
+                self.fail(f"earlier labels have {self.batches.label_length} letters; pad with I")
             product.times_string(term[0], term[1])
         elif self.kind == "orbit":
             if not re.fullmatch(r"(\s*+-?[0-9]{1,30}\s*+,){3}\s*+[0-9]{1,30}\s*+", token[6:-1]):
@@ -293,7 +224,7 @@ class Parser:
     def letter(self, product: Product, letter: str, wire: str) -> None:
         letter = letter.upper()
         if wire.isascii() and wire.isdigit():
-            qubit = self.checked(lambda: qubit_index(_whole(wire)))
+            qubit = self.checked(lambda: qubit_in(wire))
         else:
             qubit = self.checked(lambda: wire_index(wire.strip("'\""), None))
         product.n = max(product.n, qubit + 1)
