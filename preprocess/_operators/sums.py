@@ -16,8 +16,8 @@ from preprocess._operators.products import (
 )
 
 #: The products of strings that any text may ask for, and how many more for each character.
-MAX_TEXT_PRODUCTS = 1_000_000
-PRODUCTS_PER_CHARACTER = 16
+MAX_TEXT_PRODUCTS = 250_000
+PRODUCTS_PER_CHARACTER = 32
 _LADDER = re.compile(r"([0-9]+)(\^?)")
 
 
