@@ -22,8 +22,8 @@ PLANNERS: dict[str, Callable[[Problem], Plan]] = {
 }
 #: A layer this cheap is lost in the cost of a call, so nothing cheaper is looked for.
 _NEGLIGIBLE = 10_000
-#: Past this growth of rounding, about 1e-11 in float64, noisy orbits give way to spin blocks.
-_ORBITS_TRUSTED = 5e4
+#: Past this growth of rounding, to about 1e-10 in float64, noisy orbits give way to spin blocks.
+_ORBITS_TRUSTED = 4e5
 
 
 def represent(problem: Problem, method: str) -> Representation:

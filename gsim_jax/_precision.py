@@ -12,14 +12,16 @@ from gsim_jax._engine.simulator import Simulator
 from gsim_jax._engine.widening import in_float64
 from gsim_jax._methods import magnification
 from preprocess._common import Array, warn
-from preprocess._representation import Couplings, Representation
+from preprocess._representation import Representation
 
 #: float32 is used throughout while its rounding grows by less than this, to about 1e-5.
 _TOLERATED_GROWTH = 256
 #: A larger error than this, relative to the observable's coefficients, earns a warning.
 _WARN_AT = {"float32": 1e-7, "float64": 1e-10}
-#: One generator whose rates differ by this factor cannot keep the digits of the small ones.
-_STIFF = 1e7
+#: So does an error above this in a gate's phase, which is its rate times its angle.
+_WARN_AT_PHASE = {"float32": 1e-7, "float64": 1e-8}
+#: Smaller rates than this are not worth a look at the angles.
+_LARGE_RATE = 1e4
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -37,7 +39,6 @@ class Evaluator:
         self._checked: set[str] = set()
         self._magnification = magnification(representation)
         self._rate = 2 * float(np.abs(representation.couplings.value).max(initial=0.0))
-        self._stiff_rate = _stiff_rate(representation.couplings)
         self._warn_of_loss(jnp.result_type(float).name)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -51,6 +52,8 @@ class Evaluator:
 
     def run(self, theta: jax.Array, damping: Any, batch: Any) -> jax.Array:
         self._warn_of_loss(theta.dtype.name)
+        if self._rate > _LARGE_RATE:
+            self._warn_of_phases(theta)
         if theta.dtype == jnp.float32 and (growth := self._growth(theta)) > _TOLERATED_GROWTH:
             if has_float64():
                 return self._wide(theta, damping, batch)
@@ -70,10 +73,8 @@ class Evaluator:
             return growth
         rows = math.prod(representation.start.shape[:2])
         turns_of_a_row = 2 * self._layers * len(representation.couplings.row) / rows
-        angle = math.pi
-        if not isinstance(theta, jax.core.Tracer) and theta.is_fully_addressable:
-            angle = max(angle, float(np.abs(np.asarray(theta)).max(initial=0.0)))
-        return growth + turns_of_a_row / 2 + math.sqrt(self._layers) * self._rate * angle / 2
+        phases = math.sqrt(self._layers) * self._rate * max(_largest_angle(theta), math.pi)
+        return growth + turns_of_a_row / 2 + phases / 2
 
     def _warn_of_loss(self, precision: str) -> None:
         """Warn, once for each precision, if even float64 arithmetic falls short of it."""
@@ -85,11 +86,14 @@ class Evaluator:
                 f'method="orbits" loses digits on this state: expect errors up to about '
                 f'{error:.0e} of the observable in {precision}. method="schur" keeps them all.'
             )
-        if (error := _EPSILON * self._stiff_rate) > _WARN_AT[precision]:
+
+    def _warn_of_phases(self, theta: jax.Array) -> None:
+        angle = _largest_angle(theta)
+        if (error := _EPSILON * self._rate * angle) > _WARN_AT_PHASE[theta.dtype.name]:
             warn(
-                f"A generator with terms of very different sizes loses digits: expect errors up "
-                f"to about {error:.0e} for each unit of its angle in {precision}. If its large "
-                "terms commute with the rest, give them a gate of their own."
+                f"A generator with a huge term loses digits: at angles near {angle:.0e}, expect "
+                f"errors up to about {error:.0e} even in float64. Take the term out, or choose "
+                "units in which the coefficients are near one."
             )
 
 
@@ -97,15 +101,11 @@ def has_float64() -> bool:
     return jax.default_backend() in ("cpu", "gpu")
 
 
-def _stiff_rate(couplings: Couplings) -> float:
-    """The largest rate of a generator that is huge, both in itself and beside its smallest."""
-    rates = np.abs(couplings.value)
-    if rates.max(initial=0.0) < _STIFF:
-        return 0.0
-    generator = couplings.angle[couplings.factor]
-    largest = np.zeros(generator.max() + 1)
-    np.maximum.at(largest, generator, rates)
-    return float(largest[generator][largest[generator] > _STIFF * rates].max(initial=0.0))
+def _largest_angle(theta: jax.Array) -> float:
+    """The largest magnitude in `theta`, or π if its values cannot be seen."""
+    if isinstance(theta, jax.core.Tracer) or not theta.is_fully_addressable:
+        return math.pi
+    return float(np.abs(np.asarray(theta)).max(initial=0.0))
 
 
 def global_phase(theta: jax.Array, shifts: Array) -> jax.Array:

@@ -95,8 +95,10 @@ def test_a_huge_term_hides_no_broken_symmetry():
 
 
 def test_a_huge_term_that_cannot_be_taken_out_warns():
-    with pytest.warns(UserWarning, match="very different sizes"):
-        gs.expectation(gs.Circuit(["1e12 X0 + Z0"]), gs.states.zeros(1), "Y0")
+    f = gs.expectation(gs.Circuit(["1e12 X0 + Z0"]), gs.states.zeros(1), "Z0")
+    assert f(np.array([[1e-12]])) == pytest.approx(np.cos(2))
+    with pytest.warns(UserWarning, match="huge term loses digits"):
+        f(np.array([[0.7]]))
 
 
 def test_ground_energies_beside_huge_terms():

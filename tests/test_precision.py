@@ -109,6 +109,14 @@ def test_weak_noise_on_a_long_string_shows_in_float32():
     assert float(value) == pytest.approx((1 - 2 * p) ** (n * layers), abs=1e-6)
 
 
+def test_a_deep_circuit_keeps_its_digits_in_float32():
+    theta = np.full((20_000, 1), 0.013, np.float32)
+    with jax.enable_x64(False):
+        f = gs.expectation(gs.Circuit(["X0"], len(theta)), gs.states.zeros(1), "Z0", backend="xla")
+        value = jax.jit(f)(theta)
+    assert float(value) == pytest.approx(np.cos(2 * theta.sum(dtype=float)), abs=1e-7)
+
+
 def test_a_device_without_float64_warns(monkeypatch):
     monkeypatch.setattr(_precision, "has_float64", lambda: False)
     f = gs.expectation(gs.Circuit(["1e4 X0"]), gs.states.zeros(1), "Z0")
