@@ -115,7 +115,7 @@ def vector_layouts(vector):
         yield separator.join(cells)
         yield separator.join(f'"{cell}"' for cell in cells) + separator
     yield ";".join(cells).replace(".", ",") + ";"
-    yield "Run A, second try\namplitude\n" + "\n".join(cells)
+    yield 'Run A, second try\n""\namplitude\n' + "\n".join(cells)
     yield "\n".join(f"{value:.17E}".replace("E", "D") for value in vector)
     yield json.dumps(vector.tolist(), indent=1)
     yield np.array2string(vector, floatmode="unique", max_line_width=60)
@@ -161,6 +161,7 @@ PATH = (4, [(0, 1), (1, 2), (2, 3)])
         ("0 1\n1 0", None, (2, [(0, 1)])),
         ("0 0\n0 0", None, (2, [])),
         ("i j\n0 1", None, (2, [(0, 1)])),
+        ("id of edge\n2 0\n0 1\n1 2", None, TRIANGLE),
         ("Bw", None, TRIANGLE),
         ("[]", 2, (2, [])),
         ('[["b", "a"], ["a", "c"]]', None, (3, [(0, 1), (1, 2)])),
@@ -240,6 +241,8 @@ def test_graphs_past_the_limit(text, write):
         ("0.5,,0.25", "line 1: cell 2 is empty"),
         ("0.5\t0.1\t\t0.25", "line 1: cell 3 is empty"),
         (",x\n0,0.5\n1,\n2,0.1", "line 3: cell 2 is empty"),
+        (",0,1\n0,0.5,", "line 2: cell 3 is empty"),
+        ('x\n""\n0.5', "line 2: cell 1 is empty"),
         ("O.5\n0.25\n0.1", "line 1.*'O.5'"),
         ("x\n--0.5\n0.25", "line 2.*'--0.5'"),
         ("$0.5\n0.25", "line 1.*0.5"),

@@ -33,7 +33,7 @@ class Row(NamedTuple):
 
 
 class Table(NamedTuple):
-    """Rows of cells, less the empty cells at their ends, and what stands above and beside them."""
+    """Rows of cells, less empty ones at their ends, with their header and their index column."""
 
     rows: list[Row]
     delimiter: str | None
@@ -114,16 +114,18 @@ def _is_numbered_header(rows: list[Row]) -> bool:
 
 def _has_index(header: list[str], body: list[Row]) -> bool:
     """An index has distinct labels, under an empty heading or one such as "index"."""
-    if len(header) < 2 or not all(header[1:]):
+    if len(header) < max(2, *(len(row.cells) for row in body)) or not all(header[1:]):
         return False
     labels = [row.cells[0] for row in body]
-    if not all(labels) or len(set(labels)) < len(labels):
+    if not header[0] and counts_up(labels):
+        return True
+    if header[0] and not _INDEX_NAME.fullmatch(header[0]) or len(set(labels)) < len(labels):
         return False
-    if not all(label.isdecimal() or not _is_data(label) for label in labels):
+    if not all(label and (label.isdecimal() or not _is_data(label)) for label in labels):
         return False
-    if header[0]:
-        return bool(_INDEX_NAME.fullmatch(header[0])) and len(header) > 2
-    return len(header) > 2 or counts_up(labels) or header[1] == "0"
+    if len(header) == 2 and header[1] != "0":
+        return False  # two columns may be an edge
+    return all(len(cells) == len(header) and _is_data(cells[-1]) for _, cells in body)
 
 
 def names_an_index(heading: str) -> bool:

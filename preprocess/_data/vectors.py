@@ -23,9 +23,8 @@ def parse_vector(source: str) -> Array:
     """The table of numbers in the text, after every check that is particular to vectors."""
     lines = source.replace("\r\n", "\n").replace("\r", "\n").split("\n")
     text = _without_brackets(clean(source))
-    if empty := re.search(r'^""$', text, re.MULTILINE):
-        raise empty_cell(text.count("\n", 0, empty.start()) + 1, 0)
     table = read_table(text)
+    _check_quoted_gaps(text, table)
     if table.delimiter == "," and "." not in text and not table.index:
         _check_commas(text, table)
     table = _without_positions(table)
@@ -53,8 +52,17 @@ def _without_brackets(text: str) -> str:
     return "\n" * text.count("\n", 0, text.index("[")) + entries.replace(",", ";")
 
 
+def _check_quoted_gaps(text: str, table: Table) -> None:
+    """A CSV writer spells a missing entry of a single column as "". Above a header it is none."""
+    lines = [line.strip() for line in text.split("\n")]
+    above = enumerate(lines[: table.rows[0].line - 1], 1)
+    start = max((number for number, line in above if line.strip('"')), default=0)
+    if '""' in lines[start:]:
+        raise empty_cell(lines.index('""', start) + 1, 0)
+
+
 def _check_commas(text: str, table: Table) -> None:
-    if _DECIMAL_COMMA.search(text) and not (len(table.header) == 2 and _counts_rows(table)):
+    if _DECIMAL_COMMA.search(text) and not _counts_rows(table):
         raise GsimError(
             "a comma could be a decimal mark or a separator here. Use decimal points, or "
             "end each number with a semicolon."
@@ -68,7 +76,9 @@ def _check_commas(text: str, table: Table) -> None:
 
 def _counts_rows(table: Table) -> bool:
     """Whether the first column is headed as an index, and counts the rows from 0 or 1."""
-    if len(table.header) < 2 or not names_an_index(table.header[0]):
+    if len(table.header) != 2 or not names_an_index(table.header[0]):
+        return False
+    if all(len(row.cells) == 1 for row in table.rows):
         return False
     first = [row.cells[0] for row in table.rows]
     return counts_up(first) or counts_up(first, 1)
@@ -96,6 +106,8 @@ def _check_row(table: Table, text: str) -> None:
     margin = next(place for place, cell in enumerate(cells) if cell)
     if "" in cells[margin:]:
         raise empty_cell(line, cells.index("", margin) + bool(table.index))
+    if table.index and len(table.header) > len(cells):
+        raise empty_cell(line, len(cells) + 1)
     if table.delimiter is None:
         doubtful = "\t\t" in text.strip()
     else:
