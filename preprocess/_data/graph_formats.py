@@ -14,7 +14,7 @@ from preprocess._data.edges import (
 )
 from preprocess._data.json_graphs import parse_json_graph
 from preprocess._data.tables import Row, read_table, real_number
-from preprocess._operators.text import clean
+from preprocess._operators.cleaning import clean
 
 _GRAPH6 = re.compile(r"(?:>>(?:graph|sparse)6<<)?(:?)([?-~]+)")
 _JSON = re.compile(r'\s*(\[\s*[\[({\]\d]|\{\s*["}])')

@@ -12,7 +12,7 @@ from preprocess._data.tables import (
     numbers,
     read_table,
 )
-from preprocess._operators.text import clean
+from preprocess._operators.cleaning import clean
 
 _DECIMAL_COMMA = re.compile(r"^[ \t]*[-+]?\d+,\d+(e[-+]?\d+)?[ \t]*$", re.MULTILINE | re.IGNORECASE)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
