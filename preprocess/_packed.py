@@ -8,9 +8,9 @@ import numpy as np
 from numba.extending import intrinsic
 
 from preprocess._common import Array
+from preprocess._compiling import compiler
 
-#: Compiled once, cached on disk, and free to run on several threads.
-kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
+kernel = compiler()
 ONE = np.uint64(1)
 
 

@@ -3,11 +3,11 @@
 import math
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from gsim_jax._engine.simd import load, splat, store, total
 from preprocess._common import Array
+from preprocess._compiling import compiler
 
 PLANES, ENTER, LEAVE, EXPAND = range(4)
 #: Rows of frame matrices are padded to a multiple of this.
@@ -22,7 +22,7 @@ _REACH, _ORDERS = 64.0, 128
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, 0, -1))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, 0, -1))
 
-_compile = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+_compile = compiler(fastmath={"contract"})
 
 
 class Tables(NamedTuple):
