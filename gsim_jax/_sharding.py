@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import AbstractMesh, Mesh, NamedSharding, PartitionSpec
 
-from preprocess._common import GsimError, whole_number
+from gsim_jax._engine.meshes import mesh_around, placed
+from preprocess._common import GsimError, warn, whole_number
 
 
 def sharded(
@@ -21,10 +21,11 @@ def sharded(
 
     Each device works through its share `batch_size` items at a time, or all at once. The batch
     need not divide evenly. Every process passes the whole batch and gets the whole result.
+    Under a mesh of the caller's, the batch is split over that mesh. Inside `jax.shard_map` the
+    work is split already, and each device maps its own arguments.
     """
     size = None if batch_size is None else whole_number(batch_size, "batch_size", 1)
-    mesh = Mesh(np.array(jax.devices() if devices is None else devices), ("batch",))
-    split = PartitionSpec("batch")
+    own_mesh = Mesh(np.array(jax.devices() if devices is None else devices), ("batch",))
 
     def local(args: Any) -> Any:
         if size is None:
@@ -33,16 +34,42 @@ def sharded(
 
     @jax.jit
     def mapped(*args: Any) -> Any:
-        lengths = {leaf.shape[0] if leaf.ndim else 0 for leaf in jax.tree.leaves(args)}
-        if len(lengths) != 1 or 0 in lengths:
-            raise GsimError("The arguments must all have the same non-empty leading axis.")
-        (count,) = lengths
-        padded = jnp.minimum(jnp.arange(count + -count % mesh.size), count - 1)
-        args = jax.tree.map(lambda leaf: leaf[padded], args)
-        result = jax.shard_map(local, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)(
-            args
-        )
-        result = jax.tree.map(lambda leaf: leaf[:count], result)
-        return jax.lax.with_sharding_constraint(result, NamedSharding(mesh, PartitionSpec()))
+        count = _batch_length(args)
+        mesh = mesh_around(args)
+        if mesh.manual_axes:
+            return local(args)
+        if mesh.empty:
+            return _spread(local, args, count, own_mesh)
+        if devices is not None and mesh.size != own_mesh.size:
+            warn(f"The batch is split over the {mesh.size} devices of your mesh, not `devices`.")
+        return _spread(local, args, count, mesh)
 
     return mapped
+
+
+def _batch_length(args: Any) -> int:
+    lengths = {leaf.shape[0] if leaf.ndim else 0 for leaf in jax.tree.leaves(args)}
+    if len(lengths) != 1 or 0 in lengths:
+        raise GsimError("The arguments must all have the same non-empty leading axis.")
+    return lengths.pop()
+
+
+def _spread(local: Callable[[Any], Any], args: Any, count: int, mesh: Mesh | AbstractMesh) -> Any:
+    """Give each device an equal share, filled up with copies of the last item, and join them."""
+    padded = np.minimum(np.arange(count + -count % mesh.size), count - 1)
+    args = jax.tree.map(lambda leaf: leaf[padded], placed(args, mesh))
+    split = PartitionSpec(mesh.axis_names)
+    on_shares = jax.shard_map(local, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
+    try:
+        result = on_shares(placed(args, mesh, split=True))
+    except NotImplementedError:
+        # `shard_map` refuses a function that closes over an array on explicit axes. Run it whole.
+        return _first(count, local(args))
+    result = _first(count, placed(result, mesh))
+    if mesh.explicit_axes:
+        return result
+    return jax.lax.with_sharding_constraint(result, NamedSharding(mesh, PartitionSpec()))
+
+
+def _first(count: int, arrays: Any) -> Any:
+    return jax.tree.map(lambda leaf: leaf[:count], arrays)

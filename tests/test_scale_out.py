@@ -60,3 +60,9 @@ def test_sharded_is_a_map():
         )
     with pytest.raises(gs.GsimError, match="leading axis"):
         gs.sharded(lambda a, b: a * b)(x, x[1:])
+
+
+def test_gradients_and_batches_under_the_users_own_mesh():
+    command = [sys.executable, "-m", "tests.mesh_job"]
+    job = subprocess.run(command, capture_output=True, text=True, timeout=600)
+    assert job.returncode == 0, job.stderr[-3000:]

@@ -7,6 +7,7 @@ from typing import Any
 import jax
 
 from gsim_jax._engine.constants import constant
+from gsim_jax._engine.meshes import mesh_around, placed, typed_like
 from gsim_jax._engine.noise import Evolve, evolve_with_noise
 from gsim_jax._engine.readout import read_out
 from gsim_jax._engine.threaded import ThreadedSweeps, thread_count
@@ -56,6 +57,7 @@ class Simulator:
         backend: str,
     ) -> None:
         self.representation = representation
+        self._arguments = (representation, layers, diff, backend)
         program = program_of(representation)
         start = representation.start
         entries = len(program.planes.row) + 10 * len(program.expansions.row)
@@ -72,11 +74,15 @@ class Simulator:
 
         @jax.jit
         def run(theta: jax.Array, damping: jax.Array | None, batch: jax.Array | None) -> jax.Array:
+            arguments = (theta, damping, batch)
+            theta, damping, batch = placed(arguments, mesh_around(arguments))
+            theta = typed_like(theta, damping, batch)
             angles = theta[::-1] if representation.backwards else theta
             reversible = sweeps is not None and diff == "reversible"
             if reversible and damping is None and backend == "numba" and start.size >= _LARGE:
                 return _in_turns(representation, sweeps)(angles, batch)
-            x, step = constant(start, theta.dtype), _reversible(sweeps) if reversible else evolve
+            x = typed_like(constant(start, theta.dtype), theta)
+            step = _reversible(sweeps) if reversible else evolve
             if damping is None:
                 x = step(angles, x)
             else:
@@ -84,6 +90,14 @@ class Simulator:
             return read_out(representation, x, batch)
 
         self.run = run
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Compiled code cannot be pickled, and "auto" may mean another backend where it lands."""
+        return Simulator, self._arguments
+
+    def __deepcopy__(self, _: Any) -> "Simulator":
+        """Nothing in it changes, so a copy may share it and its compiled code."""
+        return self
 
 
 def _idle(theta: jax.Array, x: jax.Array) -> jax.Array:
@@ -139,7 +153,8 @@ def _few_at_a_time(function: Callable[..., Any]) -> Callable[..., Any]:
             return function(*(m if b else arg for m, b, arg in zip(mapped, batched, args)))
 
         mapped = [arg if b else None for b, arg in zip(batched, args)]
-        result = jax.lax.map(one, mapped, batch_size=thread_count())
+        # A loop cannot run along an axis that is split over devices.
+        result = jax.lax.map(one, placed(mapped, mesh_around(args)), batch_size=thread_count())
         return result, jax.tree.map(lambda _: True, result)
 
-    return wrapped
+    return lambda *args: typed_like(wrapped(*args), args)

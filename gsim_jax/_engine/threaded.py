@@ -2,6 +2,8 @@
 
 import functools
 import math
+import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -12,6 +14,7 @@ import scipy.sparse as sp
 from jax.experimental.buffer_callback import buffer_callback
 
 from gsim_jax._engine.kernels import BUNDLE, ENTER, EXPAND, LEAVE, PAD, PLANES, Tables, sweep
+from gsim_jax._engine.meshes import typed_like
 from preprocess._common import Array
 from preprocess._program import Program, blocks_of, expansion_matrix, groups
 
@@ -28,6 +31,11 @@ def thread_count() -> int:
 def _pool() -> ThreadPoolExecutor:
     # Numba's own default thread pool aborts when two XLA threads enter it at once.
     return ThreadPoolExecutor(thread_count(), "gsim-jax")
+
+
+if hasattr(os, "register_at_fork"):
+    # A forked process inherits the pool but not its threads, and would wait for them for ever.
+    os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
 class ThreadedSweeps:
@@ -47,11 +55,11 @@ class ThreadedSweeps:
 
     def forward(self, theta: jax.Array, x: jax.Array) -> jax.Array:
         result = jax.ShapeDtypeStruct(x.shape, x.dtype)
-        return buffer_callback(self._forward, result, vmap_method="expand_dims")(theta, x)
+        return _call_back(self._forward, result, theta, x)
 
     def backward(self, theta: jax.Array, x: jax.Array, y: jax.Array) -> tuple[jax.Array, jax.Array]:
         result = tuple(jax.ShapeDtypeStruct(a.shape, a.dtype) for a in (theta, x))
-        return buffer_callback(self._backward, result, vmap_method="expand_dims")(theta, x, y)
+        return _call_back(self._backward, result, theta, x, y)
 
     def _forward(self, _: Any, out: Any, theta: Any, x: Any) -> None:
         self._run(np.asarray(out), None, theta, x, x)
@@ -97,6 +105,12 @@ class ThreadedSweeps:
             owner[k] = least = loads.index(min(loads))
             loads[least] += cost + 1
         return [self.tiles[owner == k] for k in range(len(loads))]
+
+
+def _call_back(callback: Callable[..., None], result: Any, *arrays: jax.Array) -> Any:
+    """JAX types a callback's result as equal on all devices, whatever went in. Correct that."""
+    outputs = buffer_callback(callback, result, vmap_method="expand_dims")(*arrays)
+    return typed_like(outputs, arrays)
 
 
 def _flat(buffer: Any, batch: tuple[int, ...], rank: int) -> Array:
