@@ -11,29 +11,24 @@ import numpy as np
 import pennylane as qml
 from pennylane.devices import Device, ExecutionConfig
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
-from pennylane.devices.preprocess import no_sampling, null_postprocessing, validate_device_wires
-from pennylane.exceptions import DeviceError
+from pennylane.devices.preprocess import no_sampling, validate_device_wires
 
 from gsim_jax._engine.simulator import check_options
+from gsim_jax.pennylane._checks import (
+    NOT_UNITARY,
+    NoMethodError,
+    as_device_errors,
+    real_part,
+    unsupported,
+)
 from gsim_jax.pennylane._functions import Function, Structure, build
-from gsim_jax.pennylane._gates import gates_of, merged, unsupported
-from gsim_jax.pennylane._measurements import Measurements, check_measurement
-from gsim_jax.pennylane._preparation import bloch_vectors, constant_state, expanded, split
-from preprocess._common import MAX_DIM, GsimError, TooLargeError
+from gsim_jax.pennylane._gates import gates_of, merged
+from gsim_jax.pennylane._measurements import Measurements
+from gsim_jax.pennylane._preparation import bloch_vectors, constant_state, split
+from gsim_jax.pennylane._tapes import is_expanded, validate_and_expand
+from preprocess._common import MAX_DIM, GsimError
 
 _CACHED_STRUCTURES = 64
-
-
-class NoMethodError(DeviceError, TooLargeError):
-    """No exact method fits the circuit. Handlers of either library's error catch it."""
-
-
-@qml.transform
-def _validate_and_expand(tape: Any) -> Any:
-    for mp in tape.measurements:
-        check_measurement(mp)
-    with qml.QueuingManager.stop_recording():
-        return (tape.copy(operations=expanded(tape.operations, set())),), null_postprocessing
 
 
 @simulator_tracking
@@ -60,6 +55,14 @@ class GsimDevice(Device):
         self._options = {"method": method, "diff": diff, "backend": backend, "max_dim": max_dim}
         self._function = functools.lru_cache(_CACHED_STRUCTURES)(self._build)
         self.last_method: str | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy compiles its own functions."""
+        return {name: value for name, value in vars(self).items() if name != "_function"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._function = functools.lru_cache(_CACHED_STRUCTURES)(self._build)
 
     @property
     def name(self) -> str:
@@ -94,12 +97,19 @@ class GsimDevice(Device):
         pipeline.add_transform(no_sampling, name=self.name)
         pipeline.add_transform(validate_device_wires, self.wires, name=self.name)
         pipeline.add_transform(qml.transforms.broadcast_expand)
-        pipeline.add_transform(_validate_and_expand)
+        pipeline.add_transform(validate_and_expand)
         return pipeline
 
     def execute(self, circuits: Sequence[Any], execution_config: Any = None) -> tuple[Any, ...]:
-        with qml.QueuingManager.stop_recording():
-            return tuple(self._run(tape) for tape in circuits)
+        with qml.QueuingManager.stop_recording(), as_device_errors():
+            return tuple(self._execute(tape) for tape in circuits)
+
+    def _execute(self, tape: Any) -> Any:
+        """A tape that comes straight from the user goes through the pipeline first."""
+        if is_expanded(tape):
+            return self._run(tape)
+        tapes, postprocess = self.preprocess_transforms()((tape,))
+        return postprocess(tuple(self._run(part) for part in tapes))[0]
 
     def _build(self, structure: Structure) -> Function | GsimError:
         """A failure is kept too, so that no call searches for a method twice."""
@@ -109,7 +119,6 @@ class GsimDevice(Device):
             return error.with_traceback(None)
 
     def _run(self, tape: Any) -> Any:
-        (tape,), _ = _validate_and_expand(tape)
         if not tape.measurements:
             return ()
         wires = {wire: k for k, wire in enumerate(self.wires or _in_order(tape.wires) or [0])}
@@ -152,7 +161,8 @@ def _readings(
     narrow, wide = split(tape.operations, False), split(tape.operations, True)
     has_vector = any(isinstance(op, qml.StatePrep) for op in narrow[0])
     angles_in_state = any(
-        op.num_params and len(op.wires) == 1 and op.name[:5] != "Basis" for op in narrow[0]
+        op.num_params and len(op.wires) == 1 and not isinstance(op, qml.BasisState)
+        for op in narrow[0]
     )
     probabilities = any(isinstance(mp, qml.measurements.ProbabilityMP) for mp in tape.measurements)
 
@@ -177,4 +187,5 @@ def _call(function: Function, angles: list[Any], *bloch: Any) -> Any:
         run = list(group)
         pieces += [xp.ravel(array) for array in run] if dimensions else [xp.stack(run)]
     flat = xp.concatenate([piece * 1.0 for piece in pieces[len(pieces) > 1 :]])
+    flat = real_part(flat, NOT_UNITARY)
     return (function.on_jax if interface == "jax" else function.on_numpy)(flat, *bloch)

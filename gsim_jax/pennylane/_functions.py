@@ -10,6 +10,7 @@ import numpy as np
 from autograd.extend import defvjp_argnum, primitive
 
 import gsim_jax as gs
+from gsim_jax._circuit import check_angles
 from gsim_jax._engine.constants import constant
 from gsim_jax._engine.simulator import Simulator
 from gsim_jax._functions import make_problem
@@ -79,7 +80,7 @@ def build(structure: Structure, options: dict[str, Any]) -> Function:
         if structure.marginals:
             joint = outputs.pop()
             for qubits in structure.marginals:
-                outcome = bits[:, qubits] @ (1 << np.arange(len(qubits))[::-1])
+                outcome = bits[:, list(qubits)] @ (1 << np.arange(len(qubits))[::-1])
                 outputs.append(jax.ops.segment_sum(joint, constant(outcome), 2 ** len(qubits)))
         return jnp.concatenate(outputs)
 
@@ -95,7 +96,8 @@ def _of_bloch_vectors(
     simulator = Simulator(representation, circuit.layers, options["diff"], options["backend"])
 
     def function(angles: jax.Array, bloch: jax.Array) -> jax.Array:
-        coefficients = simulator.run(angles.reshape(circuit.shape), None, None)
+        angles = check_angles(angles.reshape(circuit.shape), circuit.shape)
+        coefficients = simulator.run(angles, None, None)
         table = jnp.concatenate(
             [jnp.ones((n, 1), angles.dtype), bloch.astype(angles.dtype)], axis=1
         )

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 import pennylane as qml
-from autograd.tracer import isbox
-from pennylane.exceptions import DeviceError
 
 import gsim_jax as gs
+from gsim_jax.pennylane._checks import NOT_UNITARY, is_variable, real_part, unsupported
 from gsim_jax.pennylane._operation import CircuitOperation
 from preprocess._common import set_bits
 from preprocess._operators.operator import Operator, Term, add_all, controlled_strings
@@ -21,8 +20,11 @@ from preprocess._rotations import commuting_terms
 #: An operator in a form that is quick to hash and to compare.
 Key = tuple[tuple[Term, Any], ...]
 #: An operator known only as a matrix is expanded in strings on at most this many wires.
-_MAX_DENSE_WIRES = 5
-_EVOLUTIONS = ("Evolution", "Exp", "CommutingEvolution", "ApproxTimeEvolution")
+MAX_DENSE_WIRES = 5
+#: These are defined as products of rotations, and are exponentials only if their terms commute.
+_PRODUCTS = ("CommutingEvolution", "ApproxTimeEvolution")
+_EVOLUTIONS = ("Evolution", "Exp", *_PRODUCTS)
+WRAPPERS = (qml.ops.Pow, qml.ops.Adjoint, qml.ops.Controlled)
 
 
 class Gates(NamedTuple):
@@ -30,15 +32,6 @@ class Gates(NamedTuple):
 
     generators: tuple[Key, ...]
     angles: Any
-
-
-def unsupported(what: str, fix: str) -> DeviceError:
-    return DeviceError(f"{what} is not supported on gsim.jax: {fix}.")
-
-
-def is_variable(value: Any) -> bool:
-    """Whether JAX or Autograd is tracing the value, so that it cannot be read as a constant."""
-    return isinstance(value, jax.core.Tracer) or isbox(value)
 
 
 def key_of(operator: Operator) -> Key:
@@ -57,6 +50,13 @@ def _placed(key: Key, qubits: tuple[int, ...]) -> Key:
 
 def pauli_terms(op: Any, wires: Mapping[Any, int]) -> list[tuple[Any, Operator]]:
     """A Hermitian operator as coefficients, which may be traced, and strings."""
+    terms = _pauli_terms(op, wires)
+    if any(qml.math.ndim(value) for value, _ in terms):
+        raise unsupported(f"{op.name} with a batch of coefficients", "map over them with jax.vmap")
+    return terms
+
+
+def _pauli_terms(op: Any, wires: Mapping[Any, int]) -> list[tuple[Any, Operator]]:
     if op.pauli_rep is not None:
         names = [
             " ".join(f"{letter}{wires[w]}" for w, letter in word.items()) for word in op.pauli_rep
@@ -67,7 +67,7 @@ def pauli_terms(op: Any, wires: Mapping[Any, int]) -> list[tuple[Any, Operator]]
     if isinstance(op, qml.ops.SProd):
         return [(op.scalar * value, string) for value, string in pauli_terms(op.base, wires)]
     if (
-        len(op.wires) > _MAX_DENSE_WIRES
+        len(op.wires) > MAX_DENSE_WIRES
         or any(map(is_variable, op.data))
         or not (op.has_matrix or op.has_sparse_matrix)
     ):
@@ -96,7 +96,7 @@ def constant_sum(terms: list[tuple[Any, Operator]], role: str) -> Operator:
 _LOCAL: dict[Any, Key] = {}
 
 
-def _local_generator(op: Any) -> Key:
+def local_generator(op: Any) -> Key:
     """H of the gate exp(-i θ H) on its own wires, numbered from 0."""
     count = len(op.wires)
     if op.name == "FermionicSingleExcitation":
@@ -104,41 +104,48 @@ def _local_generator(op: Any) -> Key:
     if op.name == "FermionicDoubleExcitation":
         split = len(op.hyperparameters["wires1"])
         return key_of(-0.5 * gs.excitation([0, split - 1], [split, count - 1]))
-    simple = set(op.hyperparameters) <= {"pauli_word", "num_wires"}
+    # A user's own gate may keep what its generator depends on anywhere.
+    is_builtin = type(op).__module__.startswith("pennylane.")
+    simple = is_builtin and set(op.hyperparameters) <= {"pauli_word", "num_wires"}
     name = type(op), count, op.hyperparameters.get("pauli_word")
     if not simple or name not in _LOCAL:
         terms = pauli_terms(op.generator(), {wire: k for k, wire in enumerate(op.wires)})
+        if any(is_variable(value) for value, _ in terms):
+            raise unsupported(f"{op.name} with a traced generator", "use qml.evolve by itself")
         key = key_of(-constant_sum(terms, "generator"))
         return _LOCAL.setdefault(name, key) if simple else key
     return _LOCAL[name]
 
 
+def _angle(value: Any) -> Any:
+    """A real angle. Those that JAX traces stay complex here, to be checked all in one go."""
+    return value if isinstance(value, jax.core.Tracer) else real_part(value, NOT_UNITARY)
+
+
+def _hamiltonian_and_time(op: Any) -> tuple[Any, Any]:
+    """H and t of the gate exp(-i t H)."""
+    if op.name == "Evolution":
+        return op.base, op.param
+    if op.name == "Exp":
+        if not np.iscomplexobj(op.coeff):
+            raise unsupported("Exp with a real exponent", "it is not unitary")
+        return op.base, 1j * op.coeff
+    return op.hyperparameters["hamiltonian"], op.data[0 if op.name == "CommutingEvolution" else -1]
+
+
 def _evolution(op: Any, wires: Mapping[Any, int]) -> Iterator[Gates]:
-    if op.name in ("Evolution", "Exp"):
-        base, time = op.base, op.param if op.name == "Evolution" else 1j * op.coeff
-        if (
-            not is_variable(time)
-            and qml.math.imag(time)
-            or "complex" not in qml.math.get_dtype_name(op.coeff)
-        ):
-            raise unsupported(f"{op.name} with a real exponent", "it is not unitary")
-        time = time if op.name == "Evolution" else qml.math.real(time)
-    else:
-        base, time = (
-            op.hyperparameters["hamiltonian"],
-            op.data[0 if op.name == "CommutingEvolution" else -1],
-        )
-    terms = pauli_terms(base, wires)
+    hamiltonian, time = _hamiltonian_and_time(op)
+    if qml.math.ndim(time):
+        raise unsupported(f"{op.name} with a batch of times", "map over them with jax.vmap")
+    terms = pauli_terms(hamiltonian, wires)
     commute = commuting_terms(add_all([string for _, string in terms])) is not None
-    if op.name.endswith("TimeEvolution") and not commute:  # this one is defined as a product
+    if op.name in _PRODUCTS and not commute:
         for part in op.decomposition():
             yield from gates_of(part, wires)
     elif not any(is_variable(value) for value, _ in terms):
-        yield Gates((key_of(constant_sum(terms, "generator")),), time)
+        yield Gates((key_of(constant_sum(terms, "generator")),), _angle(time))
     elif commute:
-        yield from (
-            Gates((key_of(string),), qml.math.real(value) * time) for value, string in terms
-        )
+        yield from (Gates((key_of(string),), _angle(value * time)) for value, string in terms)
     else:
         raise unsupported(
             f"{op.name} with traced coefficients on terms that do not commute",
@@ -147,11 +154,31 @@ def _evolution(op: Any, wires: Mapping[Any, int]) -> Iterator[Gates]:
 
 
 def is_rotation(op: Any) -> bool:
+    """Whether the gate is exp(iθG), with one real angle θ and a constant generator G."""
     if op.name.startswith("Fermionic") and op.name.endswith("Excitation"):
         return True
     if op.num_params != 1 or not op.has_generator or qml.math.ndim(op.data[0]):
         return False
+    inner = innermost(op)
+    if isinstance(inner, qml.ops.Evolution):
+        if any(map(is_variable, inner.base.data)):
+            return False
+    elif isinstance(inner, qml.ops.Exp):  # when traced, it claims a generator even if not unitary
+        return False
     return not np.iscomplexobj(op.data[0])
+
+
+def innermost(op: Any) -> Any:
+    """The gate inside any powers, adjoints and controls."""
+    while isinstance(op, WRAPPERS):
+        op = op.base
+    return op
+
+
+def decomposition(op: Any) -> list[Any]:
+    """That of a power of `Exp` comes as one gate, and not as a list."""
+    parts = op.decomposition()
+    return [parts] if isinstance(parts, qml.operation.Operator) else parts
 
 
 def gates_of(op: Any, wires: Mapping[Any, int]) -> Iterator[Gates]:
@@ -164,7 +191,7 @@ def gates_of(op: Any, wires: Mapping[Any, int]) -> Iterator[Gates]:
     elif op.name in _EVOLUTIONS:
         yield from _evolution(op, wires)
     else:
-        yield Gates((_placed(_local_generator(op), qubits),), op.data[0])
+        yield Gates((_placed(local_generator(op), qubits),), _angle(op.data[0]))
 
 
 def is_native(op: Any) -> bool:

@@ -8,15 +8,9 @@ import pennylane as qml
 import scipy.linalg
 from pennylane.measurements import ExpectationMP, ProbabilityMP, VarianceMP
 
-from gsim_jax.pennylane._gates import (
-    Key,
-    constant_sum,
-    is_variable,
-    key_of,
-    pauli_terms,
-    unsupported,
-)
-from preprocess._operators.operator import Operator, hermitian_part
+from gsim_jax.pennylane._checks import NOT_HERMITIAN, is_variable, real_part, unsupported
+from gsim_jax.pennylane._gates import Key, constant_sum, key_of, pauli_terms
+from preprocess._operators.operator import Operator, hermitian_part, without_identity
 
 #: Outside a sector, probabilities come from the 2^k strings of Z's on at most this many wires.
 MAX_STRING_WIRES = 8
@@ -54,13 +48,16 @@ class Measurements:
 
     def _reader(self, mp: Any) -> Callable[[Any], Any]:
         if isinstance(mp, ProbabilityMP):
-            return self._probabilities(tuple(self._wires[wire] for wire in mp.wires or self._wires))
+            return self._probabilities(tuple(self._wires[wire] for wire in mp.wires))
         terms = pauli_terms(mp.obs, self._wires)
         if any(is_variable(value) for value, _ in terms):
-            weights = qml.math.real(qml.math.stack([value for value, _ in terms]))
+            weights = real_part(qml.math.stack([value for value, _ in terms]), NOT_HERMITIAN)
             parts = [string for _, string in terms]
         else:
             weights, parts = np.ones(1), [constant_sum(terms, "observable")]
+        if isinstance(mp, VarianceMP):
+            # A constant cancels in <H²> - <H>², and would take digits with it.
+            parts = [without_identity(part) for part in parts]
         first = np.array([self._index(part) for part in parts])
         if isinstance(mp, ExpectationMP):
             return lambda outputs: qml.math.sum(outputs[first] * weights)

@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 import pennylane as qml
 
 from gsim_jax._circuit import Circuit, check_circuit
 from gsim_jax._export import layer_rotations, pennylane_gates
+from gsim_jax.pennylane._checks import is_variable
 from preprocess._common import GsimError
 from preprocess._operators.operator import qubit_count
 
@@ -40,9 +42,19 @@ class CircuitOperation(qml.operation.Operation):
 
     @property
     def hash(self) -> int:
-        # PennyLane would hash the circuit's short text, which two circuits can share.
-        return hash((super().hash, *map(str, self.hyperparameters["circuit"].generators)))
+        """PennyLane's own hashes printed text, which rounds the angles and leaves most out."""
+        circuit = self.hyperparameters["circuit"]
+        theta = self.data[0]
+        angles = (
+            id(theta)
+            if is_variable(theta)
+            else np.asarray(qml.math.toarray(theta), complex).tobytes()
+        )
+        generators = tuple(map(str, circuit.generators))
+        return hash((self.name, tuple(self.wires), qml.math.shape(theta), angles, generators))
 
     @staticmethod
     def compute_decomposition(theta: Any, wires: Any, circuit: Circuit) -> list[Any]:
+        if qml.math.ndim(theta) == 3:  # with the batch last, each gate gets a batch of angles
+            theta = qml.math.transpose(theta, (1, 2, 0))
         return pennylane_gates(layer_rotations(circuit, None), theta, list(wires))

@@ -8,47 +8,87 @@ import jax
 import numpy as np
 import pennylane as qml
 
-from gsim_jax.pennylane._gates import is_native, is_rotation, is_variable, unsupported
+from gsim_jax.pennylane._checks import NORM_SLACK, checked, is_not_unitary, is_variable, unsupported
+from gsim_jax.pennylane._gates import decomposition, innermost, is_native, is_rotation
+from gsim_jax.pennylane._powers import rewritten_power
+from preprocess._common import GsimError
 
 _MAX_VECTOR_WIRES = 24
+_MAX_DEPTH = 8
+_NOT_NORMALISED = "A leading gate or basis state that changes the norm", "it is not unitary"
 
 
-def expanded(ops: Sequence[Any], busy: set[Any], depth: int = 0) -> list[Any]:
-    """The operations as gates that the device runs and ones that prepare a state.
-
-    `busy` collects the wires whose state is no longer that of a single qubit.
-    """
-    result: list[Any] = []
+def expanded(ops: Sequence[Any]) -> list[Any]:
+    """The operations as gates that the device runs and ones that prepare a state."""
+    expansion = _Expansion()
     for op in ops:
-        fresh = not busy & set(op.wires)
+        expansion.add(op, 0)
+    return expansion.ops
+
+
+class _Expansion:
+    """The operations so far, the wires they touch, and those that are no longer a lone qubit."""
+
+    def __init__(self) -> None:
+        self.ops: list[Any] = []
+        self._touched: set[Any] = set()
+        self._busy: set[Any] = set()
+
+    def add(self, op: Any, depth: int) -> None:
         if op.name in ("Identity", "Barrier", "GlobalPhase"):
-            continue
-        if op.name in ("BasisState", "BasisEmbedding", "StatePrep", "AmplitudeEmbedding"):
-            if not fresh or any(set(earlier.wires) & set(op.wires) for earlier in result):
+            return
+        can_lead = self._busy.isdisjoint(op.wires) and _is_single(op)
+        if isinstance(op, qml.BasisState | qml.StatePrep):
+            if not self._touched.isdisjoint(op.wires):
                 raise unsupported(f"{op.name} after other gates", "put it first")
-            result.append(op)
-            busy.update(() if _is_bits(op) else op.wires)
-        elif fresh and _is_single(op):
-            result.append(op)
-        elif is_native(op):
-            result.append(op)
-            busy.update(op.wires)
+            self._keep(op, is_lone=_is_bits(op))
+        elif can_lead and not op.num_params:
+            self._keep(op, is_lone=True)
+        elif (parts := rewritten_power(op)) is not None:
+            for part in parts:
+                self.add(part, depth + 1)
+        elif can_lead or is_native(op):
+            self._keep(op, is_lone=can_lead)
         else:
-            problem = unsupported(
-                f"The gate {op.name}",
-                "it is no rotation, and only a wire's first gates may be other single-qubit gates",
-            )
-            if not op.has_decomposition or not op.num_params and len(op.wires) < 4 or depth > 8:
-                raise problem
-            try:
-                result += expanded(op.decomposition(), busy, depth + 1)
-            except qml.exceptions.DeviceError:
-                raise problem from None
-    return result
+            self._decompose(op, depth)
+
+    def _keep(self, op: Any, is_lone: bool) -> None:
+        self.ops.append(op)
+        self._touched.update(op.wires)
+        if not is_lone:
+            self._busy.update(op.wires)
+
+    def _decompose(self, op: Any, depth: int) -> None:
+        problem = unsupported(
+            f"The gate {op.name}",
+            "it is no rotation, and only a wire's first gates may be other single-qubit gates",
+        )
+        is_fixed = not op.num_params and len(op.wires) < 4
+        if not op.has_decomposition or is_fixed or depth > _MAX_DEPTH:
+            raise problem
+        op = _with_checked_matrix(op)
+        try:
+            for part in decomposition(op):
+                self.add(part, depth + 1)
+        except GsimError as error:
+            raise problem from error
+
+
+def _with_checked_matrix(op: Any) -> Any:
+    """PennyLane decomposes any matrix into rotations, whether or not it is unitary."""
+    inner = innermost(op)
+    refusal = (f"{inner.name} with this matrix", "it is not unitary")
+    if isinstance(inner, qml.QubitUnitary) and not inner.has_sparse_matrix:
+        matrix = checked(inner.data[0], is_not_unitary, refusal)
+    elif isinstance(inner, qml.DiagonalQubitUnitary):
+        matrix = checked(inner.data[0], lambda phases: _is_unnormalised(phases[:, None]), refusal)
+    else:
+        return op
+    return op if matrix is inner.data[0] else qml.ops.functions.bind_new_parameters(op, [matrix])
 
 
 def _is_bits(op: Any) -> bool:
-    return op.name.startswith("Basis")
+    return isinstance(op, qml.BasisState)
 
 
 def _is_single(op: Any) -> bool:
@@ -102,9 +142,25 @@ def _spinors(ops: Sequence[Any], wires: Mapping[Any, int]) -> list[Any]:
     return spinors
 
 
+def _keeps_norm(op: Any) -> bool:
+    """Whether that is certain. Checking the others under `jit` takes a host callback."""
+    if _is_bits(op):
+        return not is_variable(op.data[0])
+    if op.num_params:
+        return is_rotation(op) and not isinstance(innermost(op), qml.ops.Evolution)
+    return op.name in ("Hadamard", "PauliX", "PauliY", "PauliZ", "S", "T", "SX")
+
+
+def _is_unnormalised(spinors: Any) -> Any:
+    return (abs((abs(spinors) ** 2).sum(axis=1) - 1) > NORM_SLACK).any()
+
+
 def bloch_vectors(ops: Sequence[Any], wires: Mapping[Any, int]) -> Any:
     """In the array library of the parameters, so that it can be differentiated."""
-    zero, one = qml.math.transpose(qml.math.stack(_spinors(ops, wires)))
+    spinors = qml.math.stack(_spinors(ops, wires))
+    if not all(_keeps_norm(op) for op in ops):
+        spinors = checked(spinors, _is_unnormalised, _NOT_NORMALISED)
+    zero, one = qml.math.transpose(spinors)
     across, real = 2 * qml.math.conj(zero) * one, qml.math.real
     along = real(qml.math.conj(zero) * zero - qml.math.conj(one) * one)
     return qml.math.stack([real(across), qml.math.imag(across), along], axis=1)

@@ -1,0 +1,84 @@
+"""Refusals, and checks on numbers that JAX or Autograd may be tracing."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pennylane as qml
+from autograd.tracer import getval, isbox
+from pennylane.exceptions import DeviceError
+
+from preprocess._common import GsimError, TooLargeError
+
+NOT_UNITARY = "A gate with a real exponent or a complex angle", "it is not unitary"
+NOT_HERMITIAN = "An observable with a complex coefficient", "it is not Hermitian"
+#: A norm this close to one differs from it by no more than rounding in float32.
+NORM_SLACK = 2e-6
+#: An imaginary part of this many roundings of the largest number is itself rounding.
+_ROUNDINGS = 16
+
+
+class UnsupportedError(DeviceError, GsimError):
+    """The device cannot run this exactly. Handlers of either library's error catch it."""
+
+
+class NoMethodError(UnsupportedError, TooLargeError):
+    """No exact method fits the circuit."""
+
+
+def unsupported(what: str, fix: str) -> DeviceError:
+    return UnsupportedError(f"{what} is not supported on gsim.jax: {fix}.")
+
+
+@contextlib.contextmanager
+def as_device_errors() -> Iterator[None]:
+    """Make each refusal of the simulator's a `DeviceError` too."""
+    try:
+        yield
+    except UnsupportedError:
+        raise
+    except GsimError as error:
+        kind = NoMethodError if isinstance(error, TooLargeError) else UnsupportedError
+        raise kind(f"This circuit is not supported on gsim.jax. {error}") from None
+
+
+def is_variable(value: Any) -> bool:
+    """Whether JAX or Autograd is tracing the value, so that it cannot be read as a constant."""
+    return isinstance(value, jax.core.Tracer) or isbox(value)
+
+
+def known_value(value: Any) -> np.ndarray | None:
+    """The numbers in `value`. They are known under `grad`, but not under `jit` or `vmap`."""
+    if isinstance(value, jax.core.Tracer):
+        value = value.to_concrete_value()
+    return None if value is None else np.asarray(getval(value))
+
+
+def checked(value: Any, is_bad: Callable[[Any], Any], refusal: tuple[str, str]) -> Any:
+    """`value`, unless `is_bad(value)`. That raises at once, or else when the compiled code runs."""
+    known = known_value(value)
+    if known is None:
+        return eqx.error_if(value, is_bad(value), str(unsupported(*refusal)))
+    if is_bad(known):
+        raise unsupported(*refusal)
+    return value
+
+
+def real_part(value: Any, refusal: tuple[str, str]) -> Any:
+    """The real part, if that is all there is. A real `value` is returned as the same object."""
+    if not np.iscomplexobj(value):
+        return value
+    return qml.math.real(checked(value, _has_imaginary_part, refusal))
+
+
+def is_not_unitary(matrix: Any) -> Any:
+    return (abs(matrix @ matrix.conj().T - np.eye(len(matrix))) > NORM_SLACK).any()
+
+
+def _has_imaginary_part(array: Any) -> Any:
+    rounding = _ROUNDINGS * jnp.finfo(array.dtype).eps * abs(array.real).max(initial=0.0)
+    return (abs(array.imag) > rounding).any()

@@ -1,0 +1,206 @@
+"""Whatever the device accepts, it computes as `default.qubit` does."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pennylane as qml
+import pytest
+import scipy.linalg
+from pennylane.exceptions import DeviceError
+
+import gsim_jax as gs
+from gsim_jax.pennylane import CircuitOperation, _device, _tapes
+from tests.dense import angles
+from tests.random_tapes import GATES, WRAPPERS, random_circuit
+
+pytestmark = pytest.mark.usefixtures("standard_promotion")
+Tape = qml.tape.QuantumScript
+
+
+def run(ops, *measurements, device="gsim.jax"):
+    return qml.execute([Tape(ops, measurements)], qml.device(device), diff_method="backprop")[0]
+
+
+class DenseFunction:
+    """Stands in for the compiled engine, so that hundreds of tapes are translated in seconds."""
+
+    method = "dense"
+
+    def __init__(self, structure, options):
+        if structure.marginals:
+            raise gs.GsimError("Ask for strings of Z instead.")
+        self.structure = structure
+        if structure.is_vector:
+            gs.states.vector(np.frombuffer(structure.state, complex))
+
+    def on_numpy(self, thetas, bloch=None):
+        rho = self._start(bloch)
+        for key, theta in zip(self.structure.generators, thetas, strict=True):
+            gate = scipy.linalg.expm(-1j * theta * self._matrix(key))
+            rho = gate @ rho @ gate.conj().T
+        return np.array([np.vdot(self._matrix(k), rho).real for k in self.structure.observables])
+
+    def _matrix(self, key):
+        return gs.Operator(dict(key)).to_matrix(self.structure.n)
+
+    def _start(self, bloch):
+        if self.structure.is_vector:
+            vector = np.frombuffer(self.structure.state, complex)
+            return np.outer(vector, vector.conj())
+        rho = np.eye(1)
+        for x, y, z in (
+            np.frombuffer(self.structure.state).reshape(-1, 3) if bloch is None else bloch
+        ):
+            rho = np.kron(rho, np.array([[1 + z, x - 1j * y], [x + 1j * y, 1 - z]]) / 2)
+        return rho
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_random_gates_and_wrappers_agree_or_are_refused(monkeypatch):
+    monkeypatch.setattr(_device, "build", DenseFunction)
+    rng = np.random.default_rng(0)
+    agreed = 0
+    for gate in GATES:
+        for wrapper in (WRAPPERS[0], rng.choice(WRAPPERS[1:])):
+            tape = random_circuit(gate, wrapper, rng)(float(rng.uniform(-9, 9)))
+            try:
+                ours = run(tape.operations, *tape.measurements)
+            except DeviceError:
+                continue
+            except ValueError:  # PennyLane's own check, on the way to a decomposition
+                with pytest.raises(ValueError):
+                    run(tape.operations, *tape.measurements, device="default.qubit")
+                continue
+            theirs = run(tape.operations, *tape.measurements, device="default.qubit")
+            np.testing.assert_allclose(
+                np.hstack(ours), np.hstack(theirs), atol=1e-10, err_msg=str(tape.operations)
+            )
+            agreed += 1
+    assert agreed > len(GATES)
+
+
+def test_a_fractional_power_takes_the_principal_branch():
+    def value(x, device="gsim.jax"):
+        ops = [qml.H(0), qml.pow(qml.PhaseShift(x, 0), 0.5)]
+        return run(ops, qml.expval(qml.X(0)), device=device)
+
+    assert value(4.7) == pytest.approx(0.702713076774, abs=1e-11)
+    trainable = qml.numpy.array(4.7)  # which default.qubit decomposes
+    assert qml.grad(value)(trainable) == pytest.approx(qml.grad(value)(trainable, "default.qubit"))
+
+
+def test_a_traced_power_that_may_leave_the_branch_is_refused():
+    def value(x):
+        return run([qml.adjoint(qml.pow(qml.RX(x, 0), 0.5))], qml.expval(qml.Z(0)))
+
+    assert qml.grad(value)(qml.numpy.array(0.6)) == pytest.approx(-np.sin(0.3) / 2)
+    with pytest.raises(DeviceError, match="fractional power"):
+        jax.jit(value)(0.6)
+
+
+def test_commuting_evolution_is_its_decomposition():
+    value = run([qml.CommutingEvolution(qml.X(0) + qml.Z(0), 0.7)], qml.expval(qml.Z(0)))
+    assert value == pytest.approx(0.1699671429, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    "gate, observable, message",
+    [
+        (lambda z: qml.exp(qml.Z(0), 1j * z), lambda z: qml.X(0), "not unitary"),
+        (lambda z: qml.evolve(qml.s_prod(z, qml.Z(0)), 1.0), lambda z: qml.X(0), "not unitary"),
+        (
+            lambda z: qml.RZ(qml.math.real(z), 0),
+            lambda z: qml.s_prod(z / 0.3, qml.X(0)),
+            "not Hermitian",
+        ),
+    ],
+)
+def test_a_traced_imaginary_part_is_never_dropped(gate, observable, message):
+    def value(z):
+        return run([qml.H(0), gate(z)], qml.expval(observable(z)))
+
+    compiled = jax.jit(value)
+    wanted = run([qml.H(0), gate(0.3)], qml.expval(qml.X(0)), device="default.qubit")
+    np.testing.assert_allclose(compiled(0.3 + 0j), wanted)
+    with pytest.raises((jax.errors.JaxRuntimeError, ValueError), match=message):
+        compiled(0.3 - 0.2j).block_until_ready()
+    with pytest.raises(DeviceError, match=message):
+        jax.grad(lambda x: value(x - 0.2j))(0.3)
+    with pytest.raises(DeviceError, match=message):
+        qml.grad(lambda x: value(x - 0.2j))(qml.numpy.array(0.3))
+
+
+@pytest.mark.parametrize(
+    "ops, observable",
+    [
+        ([0.5 * qml.X(0) + 0.1 * qml.Z(0)], qml.Z(0)),
+        ([qml.QubitUnitary(np.eye(2) / 2, 0)], qml.Z(0)),
+        ([qml.IsingXX(0.2, [0, 1]), qml.QubitUnitary(np.eye(2) / 2, 0)], qml.Z(0)),
+        ([qml.H(0), qml.AllSinglesDoubles([0.3], [0, 1], np.array([1, 0]), [[0, 1]])], qml.Z(0)),
+        ([CircuitOperation(np.array([[0.3j]]), gs.Circuit(["X0"]))], qml.Z(0)),
+        ([qml.RX(0.3, 0)], qml.X(0) @ qml.Z(0)),
+        ([qml.RX(0.3, 0)], qml.s_prod(np.array([1.0, 2.0]), qml.Z(0))),
+    ],
+)
+def test_what_has_no_right_number_here_is_refused(ops, observable):
+    with pytest.raises(DeviceError):
+        run(ops, qml.expval(observable))
+
+
+def test_probabilities_keep_idle_wires():
+    found = run([qml.RX(0.4, 0), qml.Identity(1)], qml.probs())
+    np.testing.assert_allclose(found, [0.960530497001, 0, 0.039469502999, 0], atol=1e-11)
+
+
+def test_a_large_constant_leaves_a_variance_exact():
+    found = run([qml.RX(0.4, 0)], qml.var(qml.Z(0) + 1e9 * qml.I(0)))
+    assert found == pytest.approx(np.sin(0.4) ** 2, abs=1e-13)
+
+
+def test_each_gate_of_a_users_class_has_its_own_generator():
+    class Turn(qml.operation.Operation):
+        def __init__(self, angle, axis):
+            self.axis = axis
+            super().__init__(angle, wires=0)
+
+        def generator(self):
+            return -0.5 * self.axis(0)
+
+    found = run([Turn(0.4, qml.X), Turn(0.9, qml.Z)], qml.expval(qml.Z(0)))
+    assert found == pytest.approx(np.cos(0.4))
+
+
+def test_the_hash_of_a_circuit_operation_sees_every_angle():
+    circuit = gs.Circuit(["X0", "Z0"], 600)
+    theta = angles(circuit.shape)
+    changed = theta.copy()
+    changed[300, 0] += 1e-12
+    first, same, other = (CircuitOperation(t, circuit) for t in (theta, theta.copy(), changed))
+    assert first.hash == same.hash != other.hash
+    assert qml.adjoint(first).hash != qml.adjoint(other).hash
+    assert CircuitOperation(jnp.asarray(changed), circuit).hash != first.hash
+
+
+@pytest.mark.parametrize("device", ["gsim.jax", "default.qubit"])
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_a_circuit_operation_takes_a_batch(count, device):
+    thetas = angles((count, 2, 3))
+    operation = CircuitOperation(thetas, gs.Circuit(["X0 + 2", "N1 Y0", "Z1"], 2))
+    found = run([operation], qml.expval(qml.Z(0)), device=device)
+    np.testing.assert_allclose(found, np.cos(2 * thetas[:, :, 0].sum(1)), atol=1e-12, strict=True)
+
+
+def test_a_tape_is_expanded_once_however_it_arrives(monkeypatch):
+    calls = []
+    expanded = _tapes.expanded
+    monkeypatch.setattr(_tapes, "expanded", lambda ops: calls.append(1) or expanded(ops))
+    tape = Tape([qml.H(0), qml.pow(qml.PhaseShift(4.7, 0), 0.5)], [qml.expval(qml.X(0))])
+    device = qml.device("gsim.jax")
+    for execute in (lambda: device.execute(tape), lambda: qml.execute([tape], device)[0]):
+        calls.clear()
+        assert execute() == pytest.approx(0.702713076774)
+        assert len(calls) == 1
+    batch = Tape([qml.RX(np.array([0.1, 0.2]), 0)], [qml.expval(qml.Z(0))])
+    np.testing.assert_allclose(device.execute(batch), np.cos([0.1, 0.2]))
+    with pytest.raises(DeviceError, match="shots"):
+        device.execute(tape.copy(shots=10))
