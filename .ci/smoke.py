@@ -1,0 +1,35 @@
+"""The main paths of an installed gsim-jax, with nothing but its core dependencies."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import jax
+import numpy as np
+from numpy.testing import assert_allclose
+
+import gsim_jax as gs
+
+jax.config.update("jax_enable_x64", True)
+
+# From 00, exp(-iθ X0 X1) gives <Z0> = cos 2θ, and the angles of the layers add up.
+circuit = gs.Circuit(["X0 X1"], layers=2)
+theta = np.array([[0.1], [0.2]])
+for backend in ("numba", "xla"):
+    energy = gs.expectation(circuit, gs.states.zeros(2), "Z0", backend=backend)
+    value, gradient = jax.value_and_grad(energy)(theta)
+    assert_allclose(value, np.cos(0.6))
+    assert_allclose(gradient, -2 * np.sin(0.6))
+
+assert_allclose(gs.train(energy, theta).loss, -1)
+
+with tempfile.TemporaryDirectory() as name:
+    folder = Path(name)
+    gs.save(folder / "energy.npz", circuit, theta, energy)
+    assert_allclose(gs.load(folder / "energy.npz").function(theta), np.cos(0.6))
+
+    command = [sys.executable, "-m", "gsim_jax", "vqe", "--qubits", "4", "--out", folder / "run"]
+    subprocess.run(command, cwd=folder, check=True)
+    assert any((folder / "run").glob("*.png"))
+print("The smoke test passed.")
