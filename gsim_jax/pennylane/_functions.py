@@ -12,8 +12,7 @@ from autograd.extend import defvjp_argnum, primitive
 import gsim_jax as gs
 from gsim_jax._circuit import check_angles
 from gsim_jax._engine.constants import constant
-from gsim_jax._engine.simulator import Simulator
-from gsim_jax._functions import make_problem
+from gsim_jax._functions import make_evaluator, make_problem
 from gsim_jax._methods import represent_heisenberg
 from gsim_jax.pennylane._gates import Key
 from preprocess._operators.operator import Operator
@@ -93,11 +92,11 @@ def _of_bloch_vectors(
     """Evolve the observables, then evaluate their strings on a product state that may be traced."""
     problem = make_problem(circuit, gs.states.zeros(n), observables, options["max_dim"])
     representation, letters = represent_heisenberg(problem)
-    simulator = Simulator(representation, circuit.layers, options["diff"], options["backend"])
+    evaluator = make_evaluator(circuit, representation, options["diff"], options["backend"])
 
     def function(angles: jax.Array, bloch: jax.Array) -> jax.Array:
         angles = check_angles(angles.reshape(circuit.shape), circuit.shape)
-        coefficients = simulator.run(angles, None, None)
+        coefficients = evaluator.run(angles, None, None)
         table = jnp.concatenate(
             [jnp.ones((n, 1), angles.dtype), bloch.astype(angles.dtype)], axis=1
         )
