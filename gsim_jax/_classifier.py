@@ -11,8 +11,8 @@ import optax
 
 from gsim_jax._circuit import Circuit
 from gsim_jax._functions import Expectation, expectation
-from gsim_jax._train import train
-from preprocess._common import Array, GsimError, finite_array
+from gsim_jax._train import MAX_ANGLES, train
+from preprocess._common import Array, GsimError, check_size, finite_array, whole_number
 from preprocess._operators.build import orbit
 from preprocess._operators.operator import Operator
 from preprocess._states.base import State, state_list
@@ -30,7 +30,10 @@ def logistic_loss(outputs: jax.Array, labels: Any) -> jax.Array:
 
 
 class GraphClassifier(eqx.Module):
-    """Predicts the sign of `scale` <observable> + `shift`. `history` is its training loss."""
+    """Predicts the sign of `scale` <observable> + `shift`.
+
+    `history` is the training loss at each step. The model is that of the least one.
+    """
 
     circuit: Circuit
     observable: Operator = eqx.field(static=True)
@@ -91,6 +94,8 @@ def train_classifier(
     """
     if loss not in ("logistic", "linear"):
         raise GsimError(f'loss must be "logistic" or "linear", not {loss!r}.')
+    angles = 3 * whole_number(layers, "layers")
+    check_size(angles, MAX_ANGLES, "Use fewer layers: the circuit would have {} angles", None)
     states = _states(graphs, n)
     signs, n = _signs(labels, len(states)), states[0].n_qubits
     if abs(signs.sum()) == len(signs):

@@ -1,11 +1,10 @@
-"""Minimising a loss with Optax."""
+"""Minimising a loss with Optax: one run in a Python loop, or many in one compiled loop."""
 
 import contextlib
 import math
 import signal
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -15,11 +14,16 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
+from gsim_jax._convergence import Point, Record
+from gsim_jax._parameters import as_arrays, count_runs, split_by_run
 from gsim_jax._sharding import sharded
-from preprocess._common import GsimError, progress_bar, whole_number
+from gsim_jax._stepper import Stepper
+from preprocess._common import GsimError, check_size, progress_bar, warn, whole_number
 
-#: The loss has converged when it has hardly moved over this many steps.
-_WINDOW = 10
+#: The most losses that `train_many` sets aside room for, over all runs.
+MAX_HISTORY = 100_000_000
+#: The most angles in a circuit that we build and train. L-BFGS keeps some forty copies of them.
+MAX_ANGLES = 2_000_000
 
 
 class TrainResult(NamedTuple):
@@ -29,64 +33,6 @@ class TrainResult(NamedTuple):
     loss: Any
     history: Any
     converged: Any
-
-
-class _Stepper:
-    """One optimiser step. Only the floating-point leaves of the parameters are trained."""
-
-    def __init__(
-        self, loss: Callable[[Any], Any], theta: Any, optimizer: Any, tol: float | None
-    ) -> None:
-        if not callable(loss):
-            raise GsimError("loss must be a function of theta, such as one from gs.expectation.")
-        if tol is not None and not tol >= 0:
-            raise GsimError(f"tol must be zero or more, not {tol!r}.")
-        theta = jax.tree.map(
-            lambda x: jnp.asarray(x) if isinstance(x, float | np.ndarray) else x, theta
-        )
-        if eqx.is_array(theta) and not eqx.is_inexact_array(theta):
-            theta = theta.astype(float)
-        self.start, self._rest = eqx.partition(theta, eqx.is_inexact_array)
-        if not jax.tree.leaves(self.start):
-            raise GsimError("theta holds no floating-point numbers to train.")
-        self.loss = lambda parameters: loss(self.whole(parameters))
-        self.optimizer = optax.with_extra_args_support(
-            optax.lbfgs() if optimizer is None else optimizer
-        )
-        self._tol = tol
-
-    def whole(self, parameters: Any) -> Any:
-        return eqx.combine(parameters, self._rest)
-
-    def begin(self, parameters: Any) -> tuple[Any, Any, float]:
-        """The parameters and the optimiser's state, with the types that a step returns, and tol."""
-        out = jax.eval_shape(self.loss, parameters)
-        if getattr(out, "shape", None) != () or not jnp.issubdtype(out.dtype, jnp.floating):
-            raise GsimError(f"The loss must return one real number, not {out}; sum or average it.")
-        both = parameters, self.optimizer.init(parameters)
-        parameters, state = jax.tree.map(lambda x: jnp.array(x, jnp.result_type(x)), both)
-        default = max(1e-12, 2 * float(jnp.finfo(out.dtype).eps))
-        return parameters, state, default if self._tol is None else self._tol
-
-    def __call__(self, parameters: Any, state: Any) -> tuple[Any, Any, jax.Array, jax.Array]:
-        """The next parameters and state, the present loss, and whether its gradient is zero."""
-        if all(optax.tree.get(state, name) is not None for name in ("value", "grad")):
-            value, grad = optax.value_and_grad_from_state(self.loss)(parameters, state=state)
-        else:
-            value, grad = jax.value_and_grad(self.loss)(parameters)
-        # Optax's line searches mix booleans and floats, which JAX's strict settings reject.
-        with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
-            updates, state = self.optimizer.update(
-                grad, state, parameters, value=value, grad=grad, value_fn=self.loss
-            )
-        finite = jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(parameters)]).all()
-        flat = ~jnp.stack([leaf.any() for leaf in jax.tree.leaves(grad)]).any()
-        return (
-            optax.apply_updates(parameters, updates),
-            state,
-            jnp.where(finite, value, jnp.nan),
-            flat,
-        )
 
 
 @contextlib.contextmanager
@@ -109,8 +55,21 @@ def deferred_interrupt() -> Iterator[Callable[[], bool]]:
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def _settled(recent: Any, first: Any, tol: float, xp: Any) -> Any:
-    return xp.ptp(recent) < tol * xp.maximum(abs(recent[-1]), abs(first - recent[-1]))
+def _checked_tol(tol: Any) -> float | None:
+    if tol is None:
+        return None
+    if np.ndim(tol) or np.asarray(tol).dtype.kind not in "fiu" or not tol >= 0:
+        raise GsimError(f"tol must be zero or more, not {tol!r}.")
+    return float(tol)
+
+
+def _check_problem(loss: Any, theta: Any) -> None:
+    if not callable(loss):
+        raise GsimError("loss must be a function of theta, such as one from gs.expectation.")
+    if isinstance(theta, optax.LookaheadParams):
+        raise GsimError(
+            "Pass plain parameters, not LookaheadParams; the slow copy is kept for you."
+        )
 
 
 def train(
@@ -126,55 +85,70 @@ def train(
     """Minimise a scalar JAX function of an array or pytree, by L-BFGS unless told otherwise.
 
     It converges when ten steps move the loss by less than `tol` times its size or its total
-    drop; the default is 1e-12, or rounding in float32. NaN and Ctrl-C end it with a warning.
-    `callback(step, theta, loss)` runs at each step and stops the run by returning True.
+    drop, and the gradient shows a minimum there. The default is 1e-12, or rounding in float32.
+    NaN and Ctrl-C end it with a warning. `callback(step, theta, loss)` runs at each step and
+    stops the run by returning True.
     """
-    steps, stepper = whole_number(steps, "steps"), _Stepper(loss, theta, optimizer, tol)
-    parameters, state, tol = stepper.begin(stepper.start)
-    step = jax.jit(stepper.__call__, donate_argnums=1)
-    best, converged, shown = (math.inf, parameters), False, 0.0
+    _check_problem(loss, theta)
+    steps = whole_number(steps, "steps")
+    theta = as_arrays(theta)
+    stepper = Stepper(loss, theta, optimizer, _checked_tol(tol))
     history: list[float] = []
+    best = None
+    least = math.inf
+    converged = False
+    shown = 0.0
     with (
         progress_bar(progress, total=steps, desc="training", unit=" steps") as bar,
         deferred_interrupt() as interrupted,
     ):
         try:
-            for count in range(steps + 1):
-                following, state, value, flat = step(parameters, state)
-                if not math.isfinite(value := float(value)):
-                    if not history:
-                        raise GsimError(
-                            f"The loss is {value} at the starting theta; start from finite values."
-                        )
-                    warnings.warn(
-                        f"The loss became {value} at step {count}; "
-                        "keeping the best finite parameters.",
-                        stacklevel=2,
-                    )
-                    break
+            for count, (point, record, converged) in enumerate(_descend(stepper, theta)):  # noqa: B007
+                value = float(point.value)
+                best = record.best
+                least = min(least, value)
                 history.append(value)
-                best = (value, parameters) if value < best[0] else best
-                recent = np.array(history[-_WINDOW - 1 :])
-                converged = bool(flat or count >= _WINDOW and _settled(recent, history[0], tol, np))
                 if time.monotonic() > shown + 0.1:
-                    bar.set_postfix_str(f"loss {best[0]:.12g}", refresh=False)
+                    bar.set_postfix_str(f"loss {least:.12g}", refresh=False)
                     shown = time.monotonic()
                 bar.update(count > 0)
-                if (
-                    callback is not None
-                    and callback(count, stepper.whole(parameters), value)
-                    or converged
-                ):
-                    break
-                if interrupted():
+                if callback is not None:
+                    present = stepper.layout.theta(point.parameters)
+                    if callback(count, present, value):
+                        break
+                if interrupted() and not converged:
                     raise KeyboardInterrupt
-                parameters = following
+                if count == steps:
+                    break
         except KeyboardInterrupt:
             if not history:
                 raise
-            warnings.warn("Training was interrupted; keeping the best parameters.", stacklevel=2)
-        bar.set_postfix_str(f"loss {best[0]:.12g}", refresh=False)
-    return TrainResult(stepper.whole(best[1]), best[0], np.array(history), converged)
+            warn("Training was interrupted; keeping the best parameters.")
+        bar.set_postfix_str(f"loss {least:.12g}", refresh=False)
+    return TrainResult(stepper.layout.theta(best), least, np.array(history), converged)
+
+
+def _descend(stepper: Stepper, theta: Any) -> Iterator[tuple[Point, Record, bool]]:
+    """Each finite point, the record up to it, and whether the run has converged there."""
+    point, state = stepper.begin(theta)
+    if not math.isfinite(value := float(point.value)):
+        raise GsimError(f"The loss is {value} at the starting theta; start from finite values.")
+    record = stepper.criterion.begin(point)
+    previous = point
+    count = 0
+    while math.isfinite(value := float(point.value)):
+        record, verdict = stepper.observe(record, point, previous)
+        stationary = bool(verdict.stationary)
+        stuck = stepper.stops_when_frozen and bool(verdict.frozen)
+        if verdict.needs_probe or stuck and not stationary:
+            stationary = bool(stepper.minimum_is_near(record, point))
+        yield point, record, stationary and bool(verdict.at_best)
+        if stationary or stuck:
+            return
+        previous = point
+        point, state = stepper.advance(point, state)
+        count += 1
+    warn(f"The loss became {value} at step {count}; keeping the best finite parameters.")
 
 
 def train_many(
@@ -188,43 +162,77 @@ def train_many(
 ) -> TrainResult:
     """Independent runs of `train` from each of `thetas`, compiled whole and spread over devices.
 
-    Every field gets a leading axis of runs. A history is NaN after its run has stopped.
+    Every field gets a leading axis of runs. A history is NaN after its run has stopped. An array
+    that is not trained is split among the runs if it has one row for each, and shared otherwise.
     """
-    steps, stepper = whole_number(steps, "steps"), _Stepper(loss, thetas, optimizer, tol)
+    _check_problem(loss, thetas)
+    steps = whole_number(steps, "steps")
+    tol = _checked_tol(tol)
+    thetas = as_arrays(thetas)
+    runs = count_runs(thetas)
+    what = f"Ask for fewer steps or runs: {runs:,} runs of {steps:,} steps would record {{}} losses"
+    check_size(runs * (steps + 1), MAX_HISTORY, what, None)
+    rows, shared = split_by_run(thetas, runs)
 
-    def run(parameters: Any) -> tuple[Any, ...]:
-        parameters, state, limit = stepper.begin(parameters)
-        blank = jnp.full(
-            steps + 1 + _WINDOW, jnp.nan, jax.eval_shape(stepper.loss, parameters).dtype
-        )
+    def run(row: Any) -> TrainResult:
+        theta = eqx.combine(row, shared)
+        result = _compiled_run(Stepper(loss, theta, optimizer, tol), theta, steps)
+        return result._replace(theta=eqx.filter(result.theta, eqx.is_inexact_array))
 
-        def advance(carry: tuple[Any, ...]) -> tuple[Any, ...]:
-            count, parameters, state, best, least, history, _, _ = carry
-            following, state, value, flat = stepper(parameters, state)
-            better = jnp.isfinite(value) & (value < least)
-            history = history.at[count + _WINDOW].set(value)
-            recent = jax.lax.dynamic_slice_in_dim(history, count, _WINDOW + 1)
-            converged = jnp.isfinite(value) & (
-                flat | _settled(recent, history[_WINDOW], limit, jnp)
+    result = sharded(run, batch_size=1, devices=devices)(rows)
+    if not isinstance(result.loss, jax.core.Tracer):
+        failed = np.flatnonzero(~np.isfinite(result.loss))
+        if failed.size:
+            warn(
+                f"The loss is not finite at the start of {failed.size} of {runs} runs, first in "
+                f"run {failed[0]}. Start from finite values, or pick the best with nanargmin."
             )
-            best, least = optax.tree.where(better, (parameters, value), (best, least))
-            going = jnp.isfinite(value) & ~converged & (count < steps)
-            return count + 1, following, state, best, least, history, converged, going
+    return result._replace(theta=eqx.combine(result.theta, thetas))
 
-        first = (
-            0,
-            parameters,
-            state,
-            parameters,
-            jnp.array(jnp.inf, blank.dtype),
-            blank,
-            False,
-            True,
+
+class _Loop(NamedTuple):
+    """What the compiled loop carries from one point to the next."""
+
+    step: Any
+    point: Point
+    previous: Point
+    state: Any
+    record: Record
+    history: jax.Array
+    converged: Any
+    going: Any
+
+
+def _compiled_run(stepper: Stepper, theta: Any, steps: int) -> TrainResult:
+    """The run of `_descend`, as one JAX loop."""
+
+    def judge(loop: _Loop) -> _Loop:
+        record, verdict = stepper.observe(loop.record, loop.point, loop.previous)
+        stuck = verdict.frozen & stepper.stops_when_frozen
+        stationary = jax.lax.cond(
+            verdict.needs_probe | stuck & ~verdict.stationary,
+            lambda: stepper.minimum_is_near(record, loop.point),
+            lambda: verdict.stationary,
         )
-        best, least, history, converged = jax.lax.while_loop(
-            lambda carry: carry[-1], advance, first
-        )[3:7]
-        return best, least, history[_WINDOW:], converged
+        return loop._replace(
+            record=record,
+            history=loop.history.at[loop.step].set(loop.point.value),
+            converged=stationary & verdict.at_best,
+            going=jnp.isfinite(loop.point.value) & ~stationary & ~stuck & (loop.step < steps),
+        )
 
-    best, *rest = sharded(run, batch_size=1, devices=devices)(stepper.start)
-    return TrainResult(stepper.whole(best), *rest)
+    def judge_and_advance(loop: _Loop) -> _Loop:
+        loop = judge(loop)
+        point, state = stepper.advance(loop.point, loop.state)
+        return loop._replace(step=loop.step + 1, point=point, previous=loop.point, state=state)
+
+    point, state = stepper.begin(theta)
+    blank = jnp.full(steps + 1, jnp.nan, point.value.dtype)
+    first = _Loop(0, point, point, state, stepper.criterion.begin(point), blank, False, True)
+    last = jax.lax.while_loop(lambda loop: loop.going, judge_and_advance, first)
+    return TrainResult(
+        stepper.layout.theta(last.record.best),
+        last.record.least.astype(stepper.loss_dtype),
+        last.history.astype(stepper.loss_dtype),
+        last.converged,
+    )

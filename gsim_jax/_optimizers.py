@@ -1,0 +1,153 @@
+"""One calling convention for all of Optax's optimisers."""
+
+import contextlib
+import inspect
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax
+import optax
+
+from preprocess._common import GsimError
+
+_LINE_SEARCHES = ("scale_by_zoom_linesearch.", "scale_by_backtracking_linesearch.")
+
+
+class Optimizer:
+    """An Optax optimiser, L-BFGS by default, with the extra arguments that its kind needs."""
+
+    def __init__(self, given: Any, loss: Callable[[Any], jax.Array], parameters: Any) -> None:
+        self._transformation = _transformation(given)
+        self._loss = loss
+        self._looks_ahead = given is not None and _looks_ahead(self._transformation, parameters)
+        self._ends_in_search = _ends_in_line_search(self._transformation.update)
+
+    def init(self, parameters: Any) -> Any:
+        """The state: Optax's own, and the slow parameters of `optax.lookahead` or None."""
+        slow = parameters if self._looks_ahead else None
+        with _lenient():
+            inner = self._transformation.init(self._paired(parameters, slow))
+        if _find(inner, optax.contrib.DifferentiallyPrivateAggregateState):
+            raise GsimError(
+                "optax.contrib.dpsgd and differentially_private_aggregate need a gradient for each "
+                "example, and a loss has only one. Write the loop with jax.vmap(jax.grad(...))."
+            )
+        return inner, slow
+
+    def update(self, parameters: Any, value: jax.Array, grad: Any, state: Any) -> tuple[Any, Any]:
+        """The next parameters and state."""
+        inner, slow = state
+        paired = self._paired(parameters, slow)
+        with _lenient():
+            extras = self._extra_arguments(inner, value, grad)
+            updates, inner = self._transformation.update(grad, inner, paired, **extras)
+            moved = optax.apply_updates(paired, updates)
+        if self._looks_ahead:
+            return moved.fast, (inner, moved.slow)
+        return moved, (inner, None)
+
+    def final_search(self, state: Any) -> Any:
+        """The state of a line search that has the loss and gradient of the next point, or None.
+
+        Any link after the search may move the point, so only the last link is believed.
+        """
+        if not self._ends_in_search:
+            return None
+        search = state[0]
+        while type(search) is tuple:
+            search = search[-1]
+        return None if search.grad is None else search
+
+    def _paired(self, parameters: Any, slow: Any) -> Any:
+        return optax.LookaheadParams(parameters, slow) if self._looks_ahead else parameters
+
+    def _extra_arguments(self, inner: Any, value: jax.Array, grad: Any) -> dict[str, Any]:
+        """SAM and the line searches refuse arguments that they do not know."""
+        if _find(inner, optax.contrib.SAMState):
+            return {"grad_fn": lambda parameters, _: jax.grad(self._loss)(parameters)}
+        extras = {"value": value, "grad": grad, "value_fn": self._loss}
+        if _find(inner, optax.contrib.HutchinsonState):
+            extras["obj_fn"] = self._loss
+        return extras
+
+
+@contextlib.contextmanager
+def refusing_failures(given: Any) -> Iterator[None]:
+    """Report a failure of the user's optimiser as bad input, with the optimiser's name."""
+    try:
+        yield
+    except GsimError:
+        raise
+    except Exception as error:  # Optax and JAX raise every kind
+        if given is None:
+            raise
+        reason = str(error).strip().partition("\n")[0][:300]
+        raise GsimError(
+            f"The optimizer {_name(given.update)} cannot train this loss and theta "
+            f"({type(error).__name__}: {reason}). It is given the gradient, the parameters, value, "
+            'grad and value_fn. Second derivatives of a circuit need diff="autodiff".'
+        ) from error
+
+
+def _transformation(given: Any) -> Any:
+    if given is None:
+        return optax.lbfgs()
+    if not all(callable(getattr(given, name, None)) for name in ("init", "update")):
+        name = getattr(given, "__name__", repr(given))
+        raise GsimError(f"optimizer must be one of Optax's, such as optax.adam(0.1), not {name}.")
+    if isinstance(given, optax.MultiSteps):
+        return optax.GradientTransformationExtraArgs(given.init, given.update)
+    return optax.with_extra_args_support(given)
+
+
+@contextlib.contextmanager
+def _lenient() -> Iterator[None]:
+    """Optax mixes booleans and floats, which JAX's strict settings reject."""
+    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+        yield
+
+
+def _find(state: Any, kind: type) -> list[Any]:
+    nodes = jax.tree.leaves(state, is_leaf=lambda node: isinstance(node, kind))
+    return [node for node in nodes if isinstance(node, kind)]
+
+
+def _looks_ahead(transformation: Any, parameters: Any) -> bool:
+    """Whether it holds `optax.lookahead`, which takes a fast and a slow copy of the parameters."""
+    try:
+        with _lenient():
+            pair = optax.LookaheadParams.init_synced(parameters)
+            state = jax.eval_shape(transformation.init, pair)
+    except Exception:  # such as a mask that fits only the plain parameters
+        return False
+    return bool(_find(state, optax.LookaheadState))
+
+
+def _origin(update: Any) -> str:
+    return getattr(update, "__qualname__", type(update).__name__)
+
+
+def _closed_over(update: Any) -> dict[str, Any]:
+    """Optax builds optimisers as closures, which is the only record of their parts."""
+    return dict(inspect.getclosurevars(update).nonlocals) if inspect.isfunction(update) else {}
+
+
+def _links(update: Any) -> tuple[Any, ...]:
+    """The update functions of an `optax.chain`; none for anything else."""
+    is_chain = _origin(update).startswith("chain.")
+    return tuple(_closed_over(update).get("update_fns", ())) if is_chain else ()
+
+
+def _ends_in_line_search(update: Any) -> bool:
+    if links := _links(update):
+        return _ends_in_line_search(links[-1])
+    return _origin(update).startswith(_LINE_SEARCHES) and update.__module__.startswith("optax.")
+
+
+def _name(update: Any) -> str:
+    """Such as "chain(scale_by_adam, scale)"."""
+    if links := _links(update):
+        return f"chain({', '.join(map(_name, links))})"
+    if _origin(update).startswith("with_extra_args_support.") and "tx" in _closed_over(update):
+        return _name(_closed_over(update)["tx"].update)
+    return _origin(update).partition(".")[0]

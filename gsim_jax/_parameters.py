@@ -1,0 +1,88 @@
+"""The numbers of a PyTree that are trained, as the real arrays that an optimiser sees."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from preprocess._common import GsimError
+
+
+def as_arrays(theta: Any) -> Any:
+    """`theta` with its floats and NumPy arrays as JAX arrays. A bare integer array is a start."""
+
+    def convert(leaf: Any) -> Any:
+        numeric = isinstance(leaf, np.ndarray) and leaf.dtype.kind in "biu"
+        if numeric or isinstance(leaf, float | complex) or eqx.is_inexact_array(leaf):
+            return jnp.asarray(leaf)
+        return leaf
+
+    is_array = isinstance(theta, np.ndarray | np.generic | jax.Array)
+    if type(theta) is int or is_array and jnp.issubdtype(theta.dtype, jnp.integer):
+        return jnp.asarray(theta, float)
+    if is_array and theta.dtype == bool:
+        return jnp.asarray(theta, float)
+    theta = jax.tree.map(convert, theta)
+    if not any(map(eqx.is_inexact_array, jax.tree.leaves(theta))):
+        raise GsimError("theta holds no floating-point numbers to train; write 1.0 for 1.")
+    return theta
+
+
+class Layout:
+    """Converts between the user's `theta` and the optimiser's parameters.
+
+    The parameters have theta's structure, so that Optax's masks and labels apply, with None for
+    each leaf that is not trained. They share one real `dtype`, which is wide enough for every
+    leaf and for the loss. A complex leaf gains a last axis for its two parts.
+    """
+
+    def __init__(self, theta: Any, loss_dtype: Any) -> None:
+        trained, self._fixed = eqx.partition(theta, eqx.is_inexact_array)
+        self._dtypes = [leaf.dtype for leaf in jax.tree.leaves(trained)]
+        self._structure = jax.tree.structure(trained)
+        precisions = [jnp.finfo(dtype) for dtype in self._dtypes]
+        bits = max(precision.bits for precision in [*precisions, jnp.finfo(loss_dtype)])
+        self.dtype = jnp.dtype(jnp.float64 if bits > 32 else jnp.float32)
+        #: The relative spacing of the numbers in the coarsest leaf.
+        self.eps = max(float(precision.eps) for precision in precisions)
+
+    def parameters(self, theta: Any) -> Any:
+        def to_real(leaf: jax.Array) -> jax.Array:
+            if jnp.iscomplexobj(leaf):
+                leaf = jnp.stack([leaf.real, leaf.imag], axis=-1)
+            return jnp.array(leaf, self.dtype)
+
+        return jax.tree.map(to_real, eqx.filter(theta, eqx.is_inexact_array))
+
+    def theta(self, parameters: Any) -> Any:
+        def restore(leaf: jax.Array, dtype: Any) -> jax.Array:
+            if jnp.issubdtype(dtype, jnp.complexfloating):
+                leaf = jax.lax.complex(leaf[..., 0], leaf[..., 1])
+            return leaf if leaf.dtype == dtype else leaf.astype(dtype)
+
+        leaves = map(restore, jax.tree.leaves(parameters), self._dtypes)
+        return eqx.combine(jax.tree.unflatten(self._structure, leaves), self._fixed)
+
+
+def count_runs(thetas: Any) -> int:
+    """The length of the leading axis that all trained leaves share."""
+    trained = jax.tree.leaves_with_path(eqx.filter(thetas, eqx.is_inexact_array))
+    first = trained[0][1].shape[:1]
+    for path, leaf in trained:
+        if leaf.shape[:1] != first or first in ((), (0,)):
+            raise GsimError(
+                f"thetas{jax.tree_util.keystr(path)} has shape {leaf.shape}, but every floating-"
+                "point leaf needs the same non-empty leading axis, with one row for each run."
+            )
+    return first[0]
+
+
+def split_by_run(thetas: Any, runs: int) -> tuple[Any, Any]:
+    """The arrays that have one row for each run, and the leaves that all runs share."""
+
+    def has_rows(leaf: Any) -> bool:
+        return isinstance(leaf, jax.Array) and leaf.shape[:1] == (runs,)
+
+    return eqx.partition(thetas, has_rows)
