@@ -1,9 +1,11 @@
 """Versioned files, written atomically. An archive is a .npz of plain arrays and a JSON header."""
 
 import contextlib
+import glob
 import json
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -20,18 +22,52 @@ FORMAT_VERSION = 1
 
 @contextlib.contextmanager
 def atomic(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
-    """A file that replaces `path` only once it is complete and on disk."""
+    """A file that replaces `path` only once it is complete and on disk.
+
+    A symbolic link stays, and its target is replaced. A replaced file keeps its permissions.
+    """
     with naming(path):
-        target = Path(path).resolve()
-        partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
+        target = _writable_target(path)
+        partial = target.with_name(f"{_partial_prefix(target)}{secrets.token_hex(4)}.partial")
         try:
             with open(partial, "xb") as file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
+            with contextlib.suppress(OSError):  # a new file, or a disk without permissions
+                shutil.copymode(target, partial)
             os.replace(partial, target)
         finally:
-            partial.unlink(missing_ok=True)
+            with contextlib.suppress(OSError):
+                partial.unlink()
+
+
+def remove_partials(path: Path) -> None:
+    """Remove what killed writers of `path` left. No other process may be writing it."""
+    target = Path(os.path.realpath(path))
+    for partial in target.parent.glob(f"{glob.escape(_partial_prefix(target))}*partial"):
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def _partial_prefix(target: Path) -> str:
+    """Cut short, so that a name of the greatest length still leaves room for the rest."""
+    return f".{target.name[:48]}."
+
+
+def _writable_target(path: str | os.PathLike[str]) -> Path:
+    """The file that `path` leads to. A rename would replace anything, so this checks first."""
+    if "\0" in os.fspath(path):
+        raise GsimError("a file name cannot hold a null character.")
+    target = Path(os.path.realpath(path))
+    if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
+        raise GsimError("this names a directory; add the name of a file.")
+    if os.path.lexists(target):
+        if not target.is_file():
+            raise GsimError("this is a device, a pipe or a loop of links; name an ordinary file.")
+        if not os.access(target, os.W_OK):
+            raise GsimError("the file is read-only; make it writable, or choose another name.")
+    return target
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
@@ -71,6 +107,11 @@ def read_archive(
             yield header, arrays
         except GsimError:
             raise
+        except KeyError as error:
+            raise GsimError(
+                f"the file is damaged or no gsim-jax {kind}: it lacks the entry {error}. "
+                "Restore it, or make it again."
+            ) from None
         except Exception as error:  # zipfile, zlib, json and NumPy each have their own kinds
             raise GsimError(
                 f"the file is empty, cut short, damaged or no gsim-jax {kind} "
