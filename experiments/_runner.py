@@ -4,9 +4,7 @@ import argparse
 import importlib.util
 import io
 import json
-import os
 import sys
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,8 +15,14 @@ import scipy.stats
 from tqdm import tqdm
 
 import gsim_jax as gs
+from gsim_jax._archive import atomic
+from gsim_jax._cli.folder import Claim
+from gsim_jax._cli.process import Signals, run_command
 
 FORMAT_VERSION = 1
+#: The limit on each count, such as --runs.
+_MAX_COUNT = 1_000_000
+_SUFFIXES = (".json", ".csv", ".png")
 Row = dict[str, Any]
 
 
@@ -33,15 +37,13 @@ class Run:
         folder.mkdir(parents=True, exist_ok=True)
         if (path := folder / f"{name}.json").exists():
             self._units = _stored_units(path, settings)
+        elif clash := [suffix for suffix in _SUFFIXES if (folder / f"{name}{suffix}").exists()]:
+            raise gs.GsimError(f"{folder} already holds {name}{clash[0]}; choose another --out.")
         self._save()
 
     def _write(self, suffix: str, data: bytes) -> None:
-        partial = self.folder / f".{self.name}{suffix}.partial"
-        with open(partial, "wb") as file:
+        with atomic(self.folder / f"{self.name}{suffix}") as file:
             file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(self.folder / f"{self.name}{suffix}")
 
     def _save(self) -> None:
         content = {
@@ -101,11 +103,9 @@ class Run:
 def _stored_units(path: Path, settings: dict[str, Any]) -> dict[str, Any]:
     try:
         stored = json.loads(path.read_bytes())
-        newer, old, units = (
-            stored["format_version"] > FORMAT_VERSION,
-            stored["settings"],
-            stored["units"],
-        )
+        newer = stored["format_version"] > FORMAT_VERSION
+        old = stored["settings"]
+        units = {**stored["units"]}
     except (ValueError, KeyError, TypeError):
         raise gs.GsimError(
             f"{path} is damaged or not this experiment's; choose another --out."
@@ -116,11 +116,30 @@ def _stored_units(path: Path, settings: dict[str, Any]) -> dict[str, Any]:
         raise gs.GsimError(
             f"{path} was made with other settings, {old}; use those or another --out."
         )
-    return dict(units)
+    return units
 
 
 def main(name: str, experiment: Callable[[Run], None], **counts: tuple[int, int]) -> None:
     """Run an experiment from the command line. Each count is a flag with (quick, full) defaults."""
+
+    def command(signals: Signals) -> None:
+        folder, settings = _read_flags(name, experiment, counts)
+        jax.config.update("jax_enable_x64", True)
+        signals.advice = "Run the same command to resume."
+        claim = Claim(folder, name, [name + suffix for suffix in _SUFFIXES])
+        with claim, signals.cleaning_up(claim.release):
+            experiment(Run(name, folder, settings))
+
+    started_as = getattr(sys.modules["__main__"].__spec__, "name", "")
+    owns_process = started_as == f"experiments.{name}"
+    if status := run_command(name, command, (gs.GsimError, OSError), owns_process):
+        sys.exit(status)
+
+
+def _read_flags(
+    name: str, experiment: Callable[[Run], None], counts: dict[str, tuple[int, int]]
+) -> tuple[Path, dict[str, Any]]:
+    """The folder and the settings."""
     parser = argparse.ArgumentParser(
         f"python -m experiments.{name}", description=experiment.__doc__
     )
@@ -135,21 +154,13 @@ def main(name: str, experiment: Callable[[Run], None], **counts: tuple[int, int]
         settings[flag] = (
             defaults[not settings["quick"]] if settings[flag] is None else settings[flag]
         )
-    if settings["seed"] < 0 or any(settings[flag] < 1 for flag in counts):
-        parser.error("the seed cannot be negative, and counts must be at least 1")
+    if settings["seed"] < 0 or not all(1 <= settings[flag] <= _MAX_COUNT for flag in counts):
+        parser.error(f"the seed cannot be negative, and counts go from 1 to {_MAX_COUNT:,}")
     if importlib.util.find_spec("matplotlib") is None:
         parser.exit(
             2, f'{name}: the figure needs matplotlib; run `pip install ".[experiments]"`.\n'
         )
-    jax.config.update("jax_enable_x64", True)
-    # gs.train outlives Ctrl-C with a warning, but a run cut short must not be stored.
-    warnings.filterwarnings("error", "Training was interrupted")
-    try:
-        experiment(Run(name, folder, settings))
-    except (gs.GsimError, OSError) as error:
-        parser.exit(2, f"{name}: {error}\n")
-    except (KeyboardInterrupt, UserWarning):
-        parser.exit(130, f"\n{name}: interrupted; run the same command to resume.\n")
+    return folder, settings
 
 
 def power_law(

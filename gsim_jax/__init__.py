@@ -1,27 +1,13 @@
 """gsim-jax: a differentiable Lie-algebraic simulator of quantum circuits.
 
 The names in `__all__`, and those of `gsim_jax.states` and `gsim_jax.pennylane`, are the whole
-public interface.
+public interface. They load on first use, so that the command can start without JAX.
 """
 
-from gsim_jax import states
-from gsim_jax._ansatze import encoder, prepare_ground_state, uccsd
-from gsim_jax._circuit import Circuit, depolarizing, pauli_channel
-from gsim_jax._classifier import linear_loss, logistic_loss, train_classifier
-from gsim_jax._export import to_pennylane, to_qasm, to_qiskit
-from gsim_jax._functions import amplitudes, correlations, expectation, probabilities
-from gsim_jax._sharding import sharded
-from gsim_jax._storage import load, save
-from gsim_jax._train import train, train_many
-from gsim_jax._variance import sample_variance
-from preprocess._algebra.closure import lie_closure, predicted_variance
-from preprocess._common import GsimError, TooLargeError
-from preprocess._datafiles import read_graph, read_vector
-from preprocess._models.chemistry import molecular_hamiltonian
-from preprocess._models.ground import ground_energy
-from preprocess._operators.build import cycle, exchange, excitation, orbit, rbs
-from preprocess._operators.operator import Operator
-from preprocess._operators.reading import pauli, read_operator
+# ruff: noqa: F403, F405
+
+import importlib as _importlib
+import typing as _typing
 
 __all__ = [
     "Circuit",
@@ -64,3 +50,17 @@ __all__ = [
     "train_many",
     "uccsd",
 ]
+
+if _typing.TYPE_CHECKING:
+    from gsim_jax._api import *
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'gsim_jax' has no attribute {name!r}")
+        api = _importlib.import_module("gsim_jax._api")
+        globals()[name] = getattr(api, name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -15,6 +15,7 @@ from PIL import Image
 import gsim_jax as gs
 from gsim_jax._cli import search
 from gsim_jax._cli.main import main
+from gsim_jax._cli.target import Target
 
 
 @pytest.fixture
@@ -104,8 +105,8 @@ def test_an_unreachable_ground_state_is_not_called_converged(run):
 
 
 def test_only_stalled_runs_are_stopped():
-    assert search._should_stop(list(-0.985 + 1e-5 / np.arange(1, 400)), -1.0)
-    assert not search._should_stop(list(-1 + 1 / np.arange(1, 400)), -1.0)
+    assert search._should_stop(list(-0.985 + 1e-5 / np.arange(1, 400)), Target(-1.0, 1.0))
+    assert not search._should_stop(list(-1 + 1 / np.arange(1, 400)), Target(-1.0, 1.0))
 
 
 def test_inspect(run, capsys):

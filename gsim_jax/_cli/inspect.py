@@ -6,6 +6,7 @@ from typing import Any
 
 import gsim_jax as gs
 from gsim_jax._cli.job import make_ansatz, read_inputs
+from gsim_jax._cli.limits import growth_limit
 from preprocess._families.cycles import has_uniform_bulk
 from preprocess._families.fermions import Modes
 from preprocess._operators.operator import strings
@@ -23,7 +24,7 @@ def inspect(args: Namespace) -> dict[str, Any]:
         algebra = gs.lie_closure(
             inputs.generators,
             n_qubits=n,
-            max_dim=args.max_dim,
+            max_dim=growth_limit(args.max_dim),
             progress=False if args.quiet else None,
         )
         result["dim"] = algebra.dim

@@ -6,17 +6,19 @@ from argparse import Namespace
 from typing import NamedTuple
 
 import gsim_jax as gs
+from gsim_jax._cli import limits
 from gsim_jax._functions import Expectation
 from preprocess._datafiles import gates_of, read_generators
 from preprocess._files import naming
 from preprocess._operators.operator import qubit_count
 from preprocess._operators.reading import hermitian
 from preprocess._problem import weight_leak
-from preprocess._representation import ENTRIES_PER_DIM
 
 _DEFAULT_QUBITS = 20
 #: The default depth gives at most this many angles.
-_MAX_ANGLES = 200_000
+_DEFAULT_ANGLES = 200_000
+#: The methods that find their size only by growing a basis.
+_GROWING = ("auto", "strings", "cycles")
 
 
 class Inputs(NamedTuple):
@@ -44,6 +46,7 @@ def read_inputs(args: Namespace) -> Inputs:
     n = args.qubits or (len(given) if given else None)
     if given and n != len(given):
         raise gs.GsimError(f"--state has {len(given)} bits but --qubits is {n}; make them agree.")
+    limits.check_qubits(n or 1, is_chain=args.file is None)
     if args.file is None:
         n = n or _DEFAULT_QUBITS
         fields = gs.cycle("X", n)
@@ -56,52 +59,48 @@ def read_inputs(args: Namespace) -> Inputs:
         gates_of(hamiltonian) if args.generators is None else read_generators(args.generators)
     )
     n = qubit_count([hamiltonian, *generators], n)
-    bits = "0" * n if args.state == "zeros" else given
-    return Inputs(
-        hamiltonian, gs.states.plus(n) if bits is None else gs.states.bits(bits), bits, generators
-    )
+    if args.state == "zeros":
+        return Inputs(hamiltonian, gs.states.zeros(n), "0" * n, generators)
+    state = gs.states.plus(n) if given is None else gs.states.bits(given)
+    return Inputs(hamiltonian, state, given, generators)
 
 
 def make_ansatz(args: Namespace, inputs: Inputs) -> Ansatz:
     hamiltonian, state, bits, generators = inputs
-    n, weight = (
-        state.n_qubits,
-        None if bits is None or weight_leak(hamiltonian) else bits.count("1"),
-    )
+    n = state.n_qubits
+    weight = None if bits is None or weight_leak(hamiltonian) else bits.count("1")
 
     def ansatz(name: str, circuit: gs.Circuit, weight: int | None) -> Ansatz:
-        energy = gs.expectation(
-            circuit, state, hamiltonian, method=args.method, max_dim=args.max_dim
-        )
-        return Ansatz(name, circuit, energy, weight)
+        limits.check_angles(*circuit.shape)
+        return Ansatz(name, circuit, energy_function(args, inputs, name, circuit), weight)
 
-    if (
-        args.generators is None
-        and bits
-        and weight is not None
-        and _uccsd_fits(n, weight, args.max_dim)
-    ):
+    max_dim = limits.known_size_limit(args.max_dim)
+    if args.generators is None and bits and weight and limits.uccsd_fits(n, weight, max_dim):
+        circuit = gs.uccsd(bits, args.layers or 1)
+        limits.check_angles(*circuit.shape)  # too many layers are no reason for another ansatz
         with contextlib.suppress(gs.TooLargeError):
-            return ansatz("uccsd", gs.uccsd(bits, args.layers or 1), weight)
+            return ansatz("uccsd", circuit, weight)
     circuit = gs.Circuit(generators, args.layers or _default_layers(generators, n))
     name = "terms" if args.generators is None else "generators"
-    return ansatz(
-        name, circuit, None if weight is None or any(map(weight_leak, generators)) else weight
+    keeps_weight = weight is not None and not any(map(weight_leak, generators))
+    return ansatz(name, circuit, weight if keeps_weight else None)
+
+
+def energy_function(args: Namespace, inputs: Inputs, name: str, circuit: gs.Circuit) -> Expectation:
+    """The energy after the circuit of the ansatz with this name."""
+    grows = args.method in _GROWING and (name, args.method) != ("uccsd", "auto")
+    limit = limits.growth_limit if grows else limits.known_size_limit
+    return gs.expectation(
+        circuit, inputs.state, inputs.hamiltonian, method=args.method, max_dim=limit(args.max_dim)
     )
-
-
-def _uccsd_fits(n: int, k: int, max_dim: int) -> bool:
-    if not 0 < k < n:
-        return False
-    doubles = math.comb(k, 2) * math.comb(n - k, 2)
-    planes = doubles and doubles * math.comb(n - 4, k - 2)
-    return math.comb(n, k) <= max_dim and 4 * planes <= ENTRIES_PER_DIM * max_dim
 
 
 def _default_layers(generators: list[gs.Operator], n: int) -> int:
     """Twice as many angles as the algebra, or the space of states, has dimensions."""
     try:
-        dim = gs.lie_closure(generators, n_qubits=n, max_dim=_MAX_ANGLES // 2, progress=False).dim
+        dim = gs.lie_closure(
+            generators, n_qubits=n, max_dim=_DEFAULT_ANGLES // 2, progress=False
+        ).dim
     except gs.GsimError:
-        dim = _MAX_ANGLES // 2
+        dim = _DEFAULT_ANGLES // 2
     return max(math.ceil(2 * min(dim, 2 ** (n + 1)) / max(len(generators), 1)), 1)

@@ -1,115 +1,37 @@
-"""Arguments, output and exit status."""
+"""The entry point. Nothing slow is imported until the arguments are read and Ctrl-C is handled."""
 
-import argparse
-import importlib.metadata
+import importlib
 import json
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
-import jax
-
-from gsim_jax._cli.inspect import inspect
-from gsim_jax._cli.vqe import vqe
-from preprocess._common import MAX_DIM, GsimError
-
-INTERRUPTED = 130
+from gsim_jax._cli.arguments import make_parser
+from gsim_jax._cli.process import Signals, run_command
 
 
-def _at_least(minimum: int) -> Any:
-    def whole_number(text: str) -> int:
-        if not minimum <= int(text) < 2**31:
-            raise argparse.ArgumentTypeError(f"must be at least {minimum} and below 2^31")
-        return int(text)
-
-    return whole_number
+class _Refusal(Exception):
+    """A GsimError in the command's words. That class cannot be imported without Numba."""
 
 
-def _parser() -> argparse.ArgumentParser:
-    shared = argparse.ArgumentParser(add_help=False)
-    add = shared.add_argument
-    add(
-        "--qubits", type=_at_least(1), metavar="N", help="number of qubits (default: FILE's, or 20)"
-    )
-    add("--state", default="plus", metavar="plus|zeros|BITS", help="start state (default: plus)")
-    add("--generators", type=Path, metavar="FILE", help="the gates of a layer, one on each line")
-    add("--method", default="auto", help="force a simulation method")
-    add(
-        "--max-dim",
-        type=_at_least(1),
-        default=MAX_DIM,
-        metavar="D",
-        help="size limit (default: %(default)s)",
-    )
-    add("--json", action="store_true", help="print the result as JSON")
-    add("--quiet", action="store_true", help="show no progress")
+def main(argv: Sequence[str] | None = None) -> int:
+    def command(signals: Signals) -> None:
+        args = make_parser().parse_args(argv)
+        commands = importlib.import_module("gsim_jax._cli.commands")
+        try:
+            result = commands.run(args, signals)
+        except commands.GsimError as error:
+            raise _Refusal(str(error).replace("max_dim", "--max-dim")) from None
+        lines = (f"{key.replace('_', ' '):<16}{_shown(value)}" for key, value in result.items())
+        print(json.dumps(result) if args.json else "\n".join(lines))
 
-    parser = argparse.ArgumentParser(
-        prog="gsim-jax", description="Exact Lie-algebraic simulation of quantum circuits."
-    )
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    command = commands.add_parser(
-        "vqe", parents=[shared], help="minimise the energy of a Hamiltonian"
-    )
-    command.set_defaults(run=vqe)
-    add = command.add_argument
-    add(
-        "file",
-        type=Path,
-        nargs="?",
-        metavar="FILE",
-        help="the Hamiltonian (default: the Ising chain)",
-    )
-    add(
-        "--layers",
-        type=_at_least(1),
-        metavar="L",
-        help="default: twice as many angles as dimensions",
-    )
-    add(
-        "--steps",
-        type=_at_least(1),
-        default=4000,
-        help="steps of all runs together (default: %(default)s)",
-    )
-    add("--restarts", type=_at_least(0), default=12, help="most restarts (default: %(default)s)")
-    add("--seed", type=_at_least(0), default=0, help="seed of the starting angles")
-    add("--out", type=Path, metavar="DIR", help="save here; run the same command again to resume")
-    command = commands.add_parser(
-        "inspect", parents=[shared], help="show what a Hamiltonian's terms generate"
-    )
-    command.set_defaults(run=inspect, layers=1)
-    command.add_argument("file", type=Path, metavar="FILE", help="the Hamiltonian")
-    return parser
-
-
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        print(importlib.metadata.version("gsim-jax"))
-        parser.exit()
+    # A program that has loaded JAX calls us as a function, and expects to get control back.
+    return run_command("gsim-jax", command, (_Refusal,), owns_process="jax" not in sys.modules)
 
 
 def _shown(value: Any) -> str:
     if isinstance(value, list):
         return ", ".join(map(str, value[:16])) + ", ..." * (len(value) > 16) or "none"
-    return (
-        "unknown" if value is None else f"{value:.13g}" if isinstance(value, float) else str(value)
-    )
-
-
-def main(argv: Sequence[str] | None = None) -> int:
-    args = _parser().parse_args(argv)
-    jax.config.update("jax_enable_x64", True)
-    try:
-        result = args.run(args)
-    except GsimError as error:
-        print(f"gsim-jax: {str(error).replace('max_dim', '--max-dim')}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt as stop:
-        print(f"\ngsim-jax: interrupted. {stop}".rstrip(), file=sys.stderr)
-        return INTERRUPTED
-    lines = (f"{key.replace('_', ' '):<16}{_shown(value)}" for key, value in result.items())
-    print(json.dumps(result) if args.json else "\n".join(lines))
-    return 0
+    if value is None:
+        return "unknown"
+    return f"{value:.13g}" if isinstance(value, float) else str(value)

@@ -7,18 +7,17 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
 
 from gsim_jax._archive import FORMAT_VERSION
+from gsim_jax._cli.target import Target
 
 _SIZE, _BOX = (1800, 1120), (190, 110, 1720, 980)
 
 
-def convergence_plot(file: IO[bytes], runs: list[list[float]], exact: float | None) -> None:
+def convergence_plot(file: IO[bytes], runs: list[list[float]], target: Target) -> None:
     """The distance to the exact energy, or else to the best one, with the runs side by side."""
     best = min(runs, key=min)
-    floor = min(best) if exact is None else exact
-    curves = [
-        np.log10(np.maximum(np.abs(np.array(run) - floor) / (abs(floor) or 1.0), 1e-16))
-        for run in runs
-    ]
+    floor = min(best) if target.exact is None else target.exact
+    unit = target.unit(floor)
+    curves = [np.log10(np.maximum(np.abs(np.array(run) - floor) / unit, 1e-16)) for run in runs]
     low, high = math.floor(min(map(np.min, curves))), math.floor(max(map(np.max, curves))) + 1
     steps, (left, top, right, bottom) = max(sum(len(run) - 1 for run in runs), 1), _BOX
 
@@ -42,7 +41,8 @@ def convergence_plot(file: IO[bytes], runs: list[list[float]], exact: float | No
         draw.line(points + points[-1:], "#1f5fa8" if run is best else "#909090", 5, "curve")
         first += len(run) - 1
     draw.rectangle(_BOX, outline="black", width=2)
-    title = f"Relative distance to the {'best' if exact is None else 'exact'} energy, {floor:.10g}"
+    kind = "best" if target.exact is None else "exact"
+    title = f"Relative distance to the {kind} energy, {floor + target.offset:.10g}"
     draw.text(((left + right) / 2, top - 40), title, "black", font, "ms")
     draw.text(
         ((left + right) / 2, bottom + 100), "step (the best run in blue)", "black", font, "ms"

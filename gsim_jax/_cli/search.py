@@ -9,6 +9,7 @@ import numpy as np
 
 import gsim_jax as gs
 from gsim_jax._cli.job import Ansatz
+from gsim_jax._cli.target import Target, coefficient_sum
 from preprocess._common import Array
 
 #: A run is judged by what it gained over this many steps.
@@ -17,11 +18,16 @@ _WINDOW = 200
 _EXACT, _SMALL, _GOOD = 1e-10, 1e-6, 1e-5
 #: A run that is slow to converge gets this many steps to do better than `_SMALL`.
 _PATIENCE = 1000
+#: Where the exact energy is unknown, the best run's relative gradient must be below this.
+_FLAT = 1e-3
 
 
 @dataclass
 class Search:
-    """All that is needed to resume. `theta` is where an unfinished run has got to."""
+    """All that is needed to resume. `theta` is where an unfinished run has got to.
+
+    The energies are without the target's offset.
+    """
 
     runs: list[list[float]] = field(default_factory=list)
     theta: Array | None = None
@@ -35,33 +41,36 @@ class Search:
         return sum(len(run) - 1 for run in self.runs)
 
 
-def relative_error(energy: float, exact: float) -> float:
-    return abs(energy - exact) / (abs(exact) or 1.0)
-
-
-def _should_stop(run: list[float], exact: float | None) -> bool:
+def _should_stop(run: list[float], target: Target) -> bool:
     if len(run) <= _WINDOW:
         return False
-    if exact is None:
-        return run[-_WINDOW] - run[-1] < _SMALL * abs(run[-1])
-    before, now = relative_error(run[-_WINDOW], exact), relative_error(run[-1], exact)
+    if target.exact is None:
+        return run[-_WINDOW] - run[-1] < _SMALL * target.strict_unit(run[-1])
+    before = target.distance(run[-_WINDOW], target.exact)
+    now = target.distance(run[-1], target.exact)
     return now > 0.9 * before if now > _GOOD else now < _SMALL and len(run) > _PATIENCE
 
 
-def _is_solved(search: Search, exact: float | None) -> bool:
-    """Close to the exact energy, or, where that is unknown, found three times."""
-    if exact is None:
-        return (
-            sum(relative_error(min(run), search.energy) < 10 * _SMALL for run in search.runs) >= 3
-        )
+def is_solved(search: Search, ansatz: Ansatz, target: Target) -> bool:
+    """Close to the exact energy, or, where that is unknown, a flat point found three times."""
+    if target.exact is None:
+        agreeing = sum(target.distance(min(run), search.energy) < _GOOD for run in search.runs)
+        return agreeing >= 3 and _is_flat(search, ansatz, target)
     slow = len(search.runs[-1]) > _WINDOW
-    return relative_error(search.energy, exact) < (_GOOD if slow else _EXACT)
+    return target.distance(search.energy, target.exact) < (_GOOD if slow else _EXACT)
+
+
+def _is_flat(search: Search, ansatz: Ansatz, target: Target) -> bool:
+    """Each derivative is small for its gate, since a gate twice as strong doubles it."""
+    gradient = np.asarray(jax.grad(ansatz.energy)(search.best))
+    strengths = np.array([coefficient_sum(gate) for gate in ansatz.circuit.generators])
+    return bool((abs(gradient) <= _FLAT * target.strict_unit(search.energy) * strengths).all())
 
 
 def minimise(
     search: Search,
     ansatz: Ansatz,
-    exact: float | None,
+    target: Target,
     steps: int,
     restarts: int,
     seed: int,
@@ -81,7 +90,7 @@ def minimise(
         if energy < search.energy:
             search.energy, search.best = energy, search.theta
         stopped = after_step()
-        return stopped or _should_stop(search.runs[-1], exact)
+        return stopped or _should_stop(search.runs[-1], target)
 
     while not search.finished:
         start = search.theta
@@ -100,5 +109,6 @@ def minimise(
         )
         if stopped:
             return
-        search.theta, search.converged = None, _is_solved(search, exact)
+        search.theta = None
+        search.converged = is_solved(search, ansatz, target)
         search.finished = search.converged or search.steps >= steps or len(search.runs) > restarts

@@ -1,0 +1,88 @@
+"""Storing a search, and reading back only one that can be resumed."""
+
+import hashlib
+import math
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import gsim_jax as gs
+from gsim_jax._archive import read_archive, write_archive
+from gsim_jax._cli.job import Inputs
+from gsim_jax._cli.search import Search
+from preprocess._common import Array
+
+
+def settings_of(args: Namespace, inputs: Inputs) -> dict[str, Any]:
+    """What a resumed run must share with the first. File names do not matter; contents do."""
+
+    def digest(*operators: gs.Operator) -> str:
+        return hashlib.sha256("\n".join(map(str, operators)).encode()).hexdigest()
+
+    flags = ("state", "layers", "method", "steps", "restarts", "seed")
+    return {
+        "hamiltonian": digest(inputs.hamiltonian),
+        "generators": None if args.generators is None else digest(*inputs.generators),
+        "qubits": inputs.state.n_qubits,
+        **{name: getattr(args, name) for name in flags},
+    }
+
+
+def write_checkpoint(path: Path, settings: dict[str, Any], search: Search, offset: float) -> None:
+    fields = vars(search)
+    arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
+    rest = {name: value for name, value in fields.items() if name not in ("theta", "best")}
+    header = {"settings": settings, "search": rest, "offset": offset}
+    write_archive(path, "checkpoint", header, arrays)
+
+
+def read_checkpoint(
+    path: Path, settings: dict[str, Any], offset: float, shape: tuple[int, int] | None
+) -> Search:
+    """The search, with energies less `offset`. Its angles must have `shape`, if that is given."""
+    with read_archive(path, "checkpoint") as (header, arrays):
+        if other := [name for name, value in settings.items() if header["settings"][name] != value]:
+            raise gs.GsimError(
+                f"it was made with other settings ({', '.join(other)}). "
+                "Use the same ones, or another --out."
+            )
+        stored = header["search"]
+        shift = header.get("offset", 0.0) - offset
+        search = Search(
+            runs=[[energy + shift for energy in run] for run in stored["runs"]],
+            theta=arrays.get("theta"),
+            best=arrays["best"],
+            energy=stored["energy"] + shift,
+            converged=stored["converged"],
+            finished=stored["finished"],
+        )
+        _check_progress(search, settings["steps"])
+        for name in arrays.keys() & {"theta", "best"}:
+            _check_angles(name, arrays[name], shape)
+        return search
+
+
+def _check_progress(search: Search, steps: int) -> None:
+    energies = [search.energy, *(energy for run in search.runs for energy in run)]
+    if not (search.runs and all(search.runs) and all(map(math.isfinite, energies))):
+        raise _damaged("its energies are missing or not finite")
+    if search.steps > steps:
+        raise _damaged(f"it has more than {steps} steps")
+    if not isinstance(search.converged, bool) or not isinstance(search.finished, bool):
+        raise _damaged("it does not say whether the search has finished")
+
+
+def _check_angles(name: str, angles: Array, shape: tuple[int, int] | None) -> None:
+    if angles.dtype != np.float64 or not np.isfinite(angles).all():
+        raise _damaged(f"its entry {name!r} is not an array of finite float64 angles")
+    if shape is not None and angles.shape != shape:
+        raise gs.GsimError(
+            f"its entry {name!r} has shape {angles.shape}, but this circuit needs {shape}. It is "
+            "damaged or belongs to another ansatz; use the same flags, or another --out."
+        )
+
+
+def _damaged(reason: str) -> gs.GsimError:
+    return gs.GsimError(f"the file is damaged: {reason}. Restore it, or choose another --out.")

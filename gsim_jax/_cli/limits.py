@@ -1,0 +1,79 @@
+"""The sizes that the command accepts. Each is checked before anything of that size is built."""
+
+import contextlib
+import math
+import os
+from collections.abc import Iterator
+
+import gsim_jax as gs
+from gsim_jax._train import MAX_ANGLES
+from preprocess._common import MAX_DIM, check_size
+from preprocess._operators.operator import MAX_QUBITS
+from preprocess._representation import ENTRIES_PER_DIM
+
+#: The built-in chain rotates a dense matrix of side 2n, and its exact energy needs several more.
+_MAX_CHAIN = 2000
+#: Each gate of UCCSD is stored with masks as long as the register.
+_MAX_GATES_TIMES_QUBITS = 20_000_000
+#: A coordinate with its generator entries and working copies, roughly.
+_BYTES_PER_DIM = 400
+#: Assumed where the system does not tell.
+_USUAL_MEMORY = 2**35
+
+
+def check_qubits(n: int, is_chain: bool) -> None:
+    if is_chain:
+        check_size(n, _MAX_CHAIN, "Use fewer --qubits: the Ising chain would have {}", None)
+    check_size(n, MAX_QUBITS, "Use fewer --qubits: there would be {}", None)
+
+
+def check_angles(layers: int, gates: int) -> None:
+    what = f"Use fewer --layers: {layers:,} layers of {gates:,} gates have {{}} angles"
+    check_size(layers * max(gates, 1), MAX_ANGLES, what, None)
+
+
+def uccsd_fits(n: int, k: int, max_dim: int) -> bool:
+    """Whether UCCSD on n qubits with k particles is within the limits."""
+    if not 0 < k < n:
+        return False
+    doubles = math.comb(k, 2) * math.comb(n - k, 2)
+    if (doubles + k * (n - k)) * n > _MAX_GATES_TIMES_QUBITS:
+        return False
+    planes = doubles and doubles * math.comb(n - 4, k - 2)
+    return math.comb(n, k) <= max_dim and 4 * planes <= ENTRIES_PER_DIM * max_dim
+
+
+def known_size_limit(max_dim: int) -> int:
+    """The limit for a method whose size is known in advance: no more than the memory holds."""
+    return min(max_dim, _largest_dim())
+
+
+def growth_limit(max_dim: int) -> int:
+    """The limit for a basis that grows until it closes.
+
+    An exponential one would grow until the memory is full, if `max_dim` lies beyond that. Such a
+    value is no limit at all, so the default stands in for it.
+    """
+    return max_dim if max_dim <= _largest_dim() else MAX_DIM
+
+
+@contextlib.contextmanager
+def explaining_max_dim(max_dim: int) -> Iterator[None]:
+    """Say so if a refusal comes from a lower limit than the one that the user gave."""
+    try:
+        yield
+    except gs.TooLargeError as error:
+        if max_dim <= _largest_dim() or "max_dim" not in str(error):
+            raise
+        raise gs.TooLargeError(
+            f"{error}\nmax_dim {max_dim:,} was not used, since this machine's memory cannot hold "
+            f"that many dimensions. Pass at most {_largest_dim():,}."
+        ) from None
+
+
+def _largest_dim() -> int:
+    try:
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError, OSError):
+        memory = _USUAL_MEMORY
+    return max(memory // _BYTES_PER_DIM, MAX_DIM)
