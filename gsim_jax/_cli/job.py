@@ -3,6 +3,7 @@
 import contextlib
 import math
 from argparse import Namespace
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import gsim_jax as gs
@@ -71,16 +72,14 @@ def make_ansatz(args: Namespace, inputs: Inputs) -> Ansatz:
     weight = None if bits is None or weight_leak(hamiltonian) else bits.count("1")
 
     def ansatz(name: str, circuit: gs.Circuit, weight: int | None) -> Ansatz:
-        limits.check_angles(*circuit.shape)
         return Ansatz(name, circuit, energy_function(args, inputs, name, circuit), weight)
 
     max_dim = limits.known_size_limit(args.max_dim)
     if args.generators is None and bits and weight and limits.uccsd_fits(n, weight, max_dim):
-        circuit = gs.uccsd(bits, args.layers or 1)
-        limits.check_angles(*circuit.shape)  # too many layers are no reason for another ansatz
+        circuit = _layered(gs.uccsd(bits).generators, args.layers or 1)
         with contextlib.suppress(gs.TooLargeError):
             return ansatz("uccsd", circuit, weight)
-    circuit = gs.Circuit(generators, args.layers or _default_layers(generators, n))
+    circuit = _layered(generators, args.layers or _default_layers(generators, n))
     name = "terms" if args.generators is None else "generators"
     keeps_weight = weight is not None and not any(map(weight_leak, generators))
     return ansatz(name, circuit, weight if keeps_weight else None)
@@ -93,6 +92,11 @@ def energy_function(args: Namespace, inputs: Inputs, name: str, circuit: gs.Circ
     return gs.expectation(
         circuit, inputs.state, inputs.hamiltonian, method=args.method, max_dim=limit(args.max_dim)
     )
+
+
+def _layered(gates: Sequence[gs.Operator], layers: int) -> gs.Circuit:
+    limits.check_angles(layers, len(gates))
+    return gs.Circuit(gates, layers)
 
 
 def _default_layers(generators: list[gs.Operator], n: int) -> int:
