@@ -30,6 +30,7 @@ CREATIONS = " ".join(f"{mode}^" for mode in range(30))
         lambda: gs.pauli(" ".join(f"{k}{q}" for k in "NX" for q in range(40))),
         lambda: gs.pauli("X" + "9" * 5000),
         lambda: gs.pauli("orbit(1, 0, 0, 999999) X0"),
+        lambda: gs.pauli("orbit(1, 1, 0, 900) X0"),
         lambda: ladder_product((mode, True) for mode in range(30)),
         lambda: gs.excitation(range(15), range(15, 30)),
         lambda: gs.rbs(0, 1, range(2, 60)) @ gs.pauli("X" * 60),

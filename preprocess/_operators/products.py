@@ -18,7 +18,7 @@ MAX_PAIRS = 25_000_000
 #: The terms of a sum that is multiplied by another sum. It stops a chain of products early.
 MAX_FACTOR = 1_000_000
 #: A term holds a bit for each qubit up to its highest. This bounds the total over all terms.
-MAX_SPAN = 5_000_000_000
+MAX_SPAN = 2_000_000_000
 
 
 def check_span(span: int) -> None:
@@ -81,8 +81,8 @@ def checked_work(left: Collection[Term], right: Collection[Term]) -> int:
     if min(len(left), len(right)) > 1:
         longer = max(len(left), len(right))
         check_size(longer, MAX_FACTOR, "A factor in a product of sums has {} terms", None)
-    left_letters, left_controls = _support(left)
-    right_letters, right_controls = _support(right)
+    left_letters, left_controls = support(left)
+    right_letters, right_controls = support(right)
     work = pairs
     if left_controls & right_letters or right_controls & left_letters:
         work = _expanded_pairs(left, right)
@@ -95,7 +95,7 @@ def checked_work(left: Collection[Term], right: Collection[Term]) -> int:
     return work
 
 
-def _support(terms: Iterable[Term]) -> tuple[int, int]:
+def support(terms: Iterable[Term]) -> tuple[int, int]:
     """The qubits that hold a letter in any term, and those that hold a control."""
     letters = controls = 0
     for x, z, c in terms:

@@ -142,7 +142,7 @@ def _integers(rows: Array) -> list[int]:
     width = rows.shape[1]
     if width > 8:
         chunks = np.ascontiguousarray(rows).view(f"V{width}").ravel().tolist()
-        return list(map(int.from_bytes, chunks, itertools.repeat("little")))
+        return [int.from_bytes(chunk, "little") for chunk in chunks]
     words = np.zeros((len(rows), 8), np.uint8)
     words[:, :width] = rows
     return words.view("<u8").ravel().tolist()

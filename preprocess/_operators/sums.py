@@ -13,11 +13,14 @@ from preprocess._operators.products import (
     check_span,
     checked_work,
     string_product,
+    support,
 )
 
 #: The products of strings that any text may ask for, and how many more for each character.
 MAX_TEXT_PRODUCTS = 250_000
 PRODUCTS_PER_CHARACTER = 32
+#: Wide strings are slower to multiply and to look up: each counts once more for so many qubits.
+_QUBITS_PER_PRODUCT = 256
 _LADDER = re.compile(r"([0-9]+)(\^?)")
 
 
@@ -86,7 +89,9 @@ class Product:
             allowance.foresee(chain_work(masks, allowance.limit))
         for factor in rest:
             work = _work(result, factor)
-            allowance.spend(work, (work - 1) * max(result.n_qubits, factor.n_qubits) // 2)
+            width = max(result.n_qubits, factor.n_qubits)
+            weighted = work + (work - 1) * (width // _QUBITS_PER_PRODUCT)
+            allowance.spend(weighted, (work - 1) * width // 2)
             result = result @ factor
         return self.value * result
 
@@ -96,11 +101,10 @@ def _work(left: Operator, right: Operator) -> int:
     strings = [term_masks(left), term_masks(right)]
     if len(strings[0]) == len(left) and len(strings[1]) == len(right):
         return checked_work(*strings)
-    if all(terms.keys() <= {IDENTITY} for terms in strings):
-        return len(left) * len(right)
-    sizes = expanded_size(left) * expanded_size(right)
-    # A large orbit is multiplied unexpanded if the strings are symmetric, and else refused by `@`.
-    return sizes if sizes < MAX_TEXT_PRODUCTS else len(left) * len(right)
+    every_qubit = (1 << max(left.n_qubits, right.n_qubits)) - 1
+    if all(letters | controls in (0, every_qubit) for letters, controls in map(support, strings)):
+        return len(left) * len(right)  # perhaps symmetric, and then nothing is written out
+    return expanded_size(left) * expanded_size(right)
 
 
 class Sum:
