@@ -202,6 +202,6 @@ def _term_means(part: Operator, state: State) -> list[float]:
         if state._symmetric:
             members = orbit_strings(np.array([counts]), n)
         else:
-            members = pack(strings(orbit(*counts, n)), n)
+            members = pack(strings(Operator(None, n, {counts: 1.0})), n)
         means.append(value * math.fsum(state._expect(members)) / len(members))
     return means

@@ -28,7 +28,7 @@ def in_float64(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
         if jax.config.jax_enable_x64:  # type: ignore[attr-defined]
             return rounded(*args)
         leaves, tree = jax.tree.flatten(args)
-        return _bind(lambda *flat: [rounded(*tree.unflatten(flat))], leaves)[0]
+        return _bind(lambda *flat: [rounded(*jax.tree.unflatten(tree, flat))], leaves)[0]
 
     return run
 
