@@ -12,7 +12,8 @@ from gsim_jax._sharding import sharded
 from gsim_jax._storage import load, save
 from gsim_jax._train import train, train_many
 from gsim_jax._variance import sample_variance
-from preprocess._algebra.closure import lie_closure, predicted_variance
+from preprocess._algebra.closure import lie_closure
+from preprocess._algebra.variance import predicted_variance
 from preprocess._common import GsimError, TooLargeError
 from preprocess._datafiles import read_graph, read_vector
 from preprocess._models.chemistry import molecular_hamiltonian

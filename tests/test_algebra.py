@@ -224,7 +224,7 @@ def test_the_block_proof_agrees_with_elimination(generators):
         gs.lie_closure(generators),
         random_state("mixture", 8, np.random.default_rng(0))[0],
     )
-    eliminated = proved._explicit()
+    eliminated = proved.eliminated
     assert (proved.dim, proved.name) == (eliminated.dim, eliminated.name)
     for x in (state, gs.orbit(2, 0, 0, 8) + "Y0 Z3"):
         for a, b in [

@@ -1,20 +1,22 @@
 """A proof that an algebra is all of su(d) on each of some blocks, for sizes past elimination.
 
-If a gap λ_a - λ_b in the spectrum of an element occurs only once, and a generator couples those
-two eigenvectors, the algebra holds the whole su(2) on them. Where such pairs connect d
-eigenvectors, it holds su(d) on those, as an ideal of its own.
+Where the roots that the algebra must hold connect d eigenvectors of a random element, it holds
+su(d) on those. If no generator leads out of such a set, that su(d) is an ideal of its own.
 """
+
+from __future__ import annotations
 
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sp
 
 from preprocess._algebra.algebra import Algebra
+from preprocess._algebra.spanned import SpannedAlgebra
+from preprocess._algebra.spectra import RandomElements, gap_counts
 from preprocess._common import Array
 from preprocess._families.hilbert import Hermitian
 from preprocess._families.schur import spin_matrices
@@ -25,8 +27,9 @@ from preprocess._representation import linked
 from preprocess._states.base import State
 
 MAX_BLOCK = 3000
-#: Turns magnify rounding by their angle, which must stay far below what tells two gaps apart.
-_LONGEST_TURN, _SAME_GAP = 300, 1e-9
+#: A coupling above the first is real, and one below the second is rounding.
+_COUPLED = 1e-6
+_UNCOUPLED = 1e-8
 
 
 class SpinLayout:
@@ -35,13 +38,12 @@ class SpinLayout:
     name = "orbits"
 
     def __init__(self, n: int) -> None:
-        self.n, self.sides = n, list(range(n + 1, 0, -2))
+        self.n = n
+        self.log2_trace = n
+        self.sides = list(range(n + 1, 0, -2))
         self.shares = [
             math.comb(n + 1, (n + 1 - d) // 2) * d / ((n + 1) * 2**n) for d in self.sides
         ]
-
-    def log2_trace(self) -> int:
-        return self.n
 
     def matrices(self, operators: Sequence[Operator]) -> Hermitian:
         return spin_matrices(operators, self.n, [side - 1 for side in self.sides])
@@ -54,16 +56,20 @@ class SpinLayout:
 
 
 class SectorLayout:
+    """One block: the bit strings of a Hamming weight."""
+
     name = "mggm"
+    log2_trace = 0
 
     def __init__(self, sector: Sector) -> None:
-        self.sector, self.n, self.sides, self.shares = sector, sector.n, [sector.size], [1.0]
-
-    def log2_trace(self) -> int:
-        return 0
+        self.sector = sector
+        self.n = sector.n
+        self.sides = [sector.size]
+        self.shares = [1.0]
 
     def matrices(self, operators: Sequence[Operator]) -> Hermitian:
-        return self.sector.matrices(operators)[0]
+        """The operators on the sector, up to a multiple of the identity."""
+        return self.sector.matrices(operators, conserve=True)[0]
 
     def densities(self, state: State) -> list[Array]:
         vectors, weights = state._ensemble(self.sector.bits)
@@ -71,14 +77,27 @@ class SectorLayout:
 
 
 Layout = SpinLayout | SectorLayout
-#: A block of a layout, and orthonormal columns that span an invariant subspace of it.
-Piece = tuple[int, Array]
+
+
+class Piece(NamedTuple):
+    """An invariant subspace: the number of its block, and orthonormal columns that span it."""
+
+    part: int
+    columns: Array
+
+    @property
+    def side(self) -> int:
+        return self.columns.shape[1]
+
+    def restrict(self, blocks: list[Array]) -> Array:
+        return self.columns.conj().T @ blocks[self.part] @ self.columns
 
 
 class BlockAlgebra(Algebra):
     """su(d) on each of `pieces`, and the `central` combinations of the projectors on `frame`.
 
-    Only the basis and the structure constants need coordinates; `explicit` works those out.
+    Only the basis and the structure constants need elimination. `eliminate` does that, given
+    this algebra.
     """
 
     def __init__(
@@ -87,146 +106,128 @@ class BlockAlgebra(Algebra):
         frame: list[Piece],
         pieces: list[Piece],
         central: Array,
-        explicit: Callable[[], Algebra],
+        eliminate: Callable[[Algebra], Algebra],
     ) -> None:
-        self._family, self._frame, self._pieces, self._central = layout, frame, pieces, central
-        self._explicit = functools.cache(explicit)
-        self.dim = len(central) + sum(columns.shape[1] ** 2 - 1 for _, columns in pieces)
-        self.n_qubits, self._quick = layout.n, True
-        self._simple = (
-            f"su({pieces[0][1].shape[1]})" if len(pieces) == 1 and not len(central) else ""
-        )
+        self.dim = len(central) + sum(piece.side**2 - 1 for piece in pieces)
+        self.n_qubits = layout.n
+        self.family = layout.name
+        self.log2_trace = layout.log2_trace
+        if len(pieces) == 1 and not len(central):
+            self.simple_name = f"su({pieces[0].side})"
+        self._layout = layout
+        self._frame = frame
+        self._pieces = pieces
+        self._central = central
+        self._eliminate = eliminate
+
+    @functools.cached_property
+    def eliminated(self) -> Algebra:
+        """The same algebra, in coordinates."""
+        return self._eliminate(self)
 
     @property
-    def _space(self) -> Any:  # type: ignore[override]
-        return self._explicit()._space
+    def basis(self) -> Sequence[Operator]:
+        return self.eliminated.basis
 
-    @functools.cached_property
-    def _span(self) -> sp.csr_array:
-        return self._explicit()._span
+    def structure_constants(self) -> sp.coo_array:
+        return self.eliminated.structure_constants()
 
-    @functools.cached_property
-    def _parts(self) -> tuple[Algebra, list[Algebra]]:
-        def ideal(piece: Piece) -> Algebra:
-            found: Algebra = BlockAlgebra(
-                self._family, self._frame, [piece], self._central[:0], lambda: self._twin(found)
-            )
-            return found
-
-        center = BlockAlgebra(
-            self._family, self._frame, [], self._central, lambda: self._explicit().center
-        )
-        return center, sorted(map(ideal, self._pieces), key=lambda found: -found.dim)
+    def split(self) -> tuple[Algebra, list[Algebra]]:
+        part = functools.partial(BlockAlgebra, self._layout, self._frame)
+        center = part([], self._central, lambda _: self.eliminated.center)
+        return center, [part([piece], self._central[:0], self._twin) for piece in self._pieces]
 
     def _twin(self, ideal: Algebra) -> Algebra:
         """The same ideal in coordinates: the one with the same share of a random operator."""
-        whole = self._explicit()
+        whole = self.eliminated
         if ideal.dim == whole.dim:
             return whole
-        rows = np.arange(whole._space.size)
-        probe = whole._space.element(rows, np.random.default_rng(0).normal(size=len(rows)))
-        target = ideal.purity(probe)
-        return min(
-            (i for i in whole.ideals if i.dim == ideal.dim),
-            key=lambda i: abs(i.purity(probe) - target),
-        )
+        assert isinstance(whole, SpannedAlgebra)
+        rows = np.arange(whole.space.size)
+        probe = whole.space.element(rows, np.random.default_rng(0).normal(size=len(rows)))
+        share = ideal.purity(probe)
+        candidates = [other for other in whole.ideals if other.dim == ideal.dim]
+        return min(candidates, key=lambda other: abs(other.purity(probe) - share))
 
-    def _coordinates(self, x: State | Operator) -> list[Array]:
+    def coordinates(self, x: State | Operator) -> list[Array]:
         if isinstance(x, State):
-            return self._family.densities(x)
-        matrices = self._family.matrices([x])
-        return [matrices.dense(0, part, side) for part, side in enumerate(self._family.sides)]
+            return self._layout.densities(x)
+        matrices = self._layout.matrices([x])
+        return [matrices.dense(0, part, side) for part, side in enumerate(self._layout.sides)]
 
-    def _weight(self, coordinates: list[Array]) -> float:
+    def squared_norm(self, coordinates: list[Array]) -> float:
         total = 0.0
-        for part, columns in self._pieces:
-            block = columns.conj().T @ coordinates[part] @ columns
-            total += (
-                self._family.shares[part]
-                * np.linalg.norm(block - np.trace(block) / len(block) * np.eye(len(block))) ** 2
-            )
+        for piece in self._pieces:
+            block = piece.restrict(coordinates)
+            traceless = block - np.trace(block) / piece.side * np.eye(piece.side)
+            total += self._layout.shares[piece.part] * float(np.linalg.norm(traceless)) ** 2
         if len(self._central):
-            means = [np.vdot(c, coordinates[part] @ c).real / c.shape[1] for part, c in self._frame]
-            total += np.sum(
-                (self._central @ (_root_traces(self._family, self._frame) * means)) ** 2
-            )
+            means = [np.trace(p.restrict(coordinates)).real / p.side for p in self._frame]
+            on_projectors = _projector_norms(self._layout, self._frame) * means
+            total += np.sum((self._central @ on_projectors) ** 2)
         return float(total)
 
-    def _holds(self, x: State | Operator, generators: list[Operator]) -> bool:
-        blocks = self._coordinates(x)
-        rest = [block.astype(complex) for block in blocks]
-        for part, c in self._frame:
-            rest[part] -= c @ (c.conj().T @ blocks[part] @ c) @ c.conj().T
+    def holds(self, x: State | Operator, generators: list[Operator]) -> bool:
+        blocks = self.coordinates(x)
+        outside = [block.astype(complex) for block in blocks]
+        for piece in self._frame:
+            outside[piece.part] -= piece.columns @ piece.restrict(blocks) @ piece.columns.conj().T
         return all(
-            np.linalg.norm(r) <= 1e-8 * np.linalg.norm(block) for r, block in zip(rest, blocks)
+            np.linalg.norm(rest) <= _UNCOUPLED * np.linalg.norm(block)
+            for rest, block in zip(outside, blocks)
         )
 
 
-def _root_traces(layout: Layout, frame: list[Piece]) -> Array:
-    return np.sqrt([layout.shares[part] * columns.shape[1] for part, columns in frame])
+def _projector_norms(layout: Layout, frame: list[Piece]) -> Array:
+    return np.sqrt([layout.shares[piece.part] * piece.side for piece in frame])
 
 
 def prove_blocks(
-    layout: Layout, generators: list[Operator], may_split: bool, explicit: Callable[[], Algebra]
+    layout: Layout,
+    generators: list[Operator],
+    may_split: bool,
+    eliminate: Callable[[Algebra], Algebra],
 ) -> Algebra | None:
     """The algebra, or None if it is not of this form beyond doubt.
 
     Without `may_split`, a block that seems to fall into invariant subspaces is not trusted to.
     """
-    rng, sides, count = np.random.default_rng(0), layout.sides, len(generators)
-    entries = layout.matrices(generators)
-    scale = np.zeros(count)
-    np.maximum.at(scale, entries.item, np.abs(entries.value))
-    entries = entries._replace(value=entries.value / np.where(scale, scale, 1.0)[entries.item])
-
-    def combination() -> list[Array]:
-        weights = rng.uniform(0.5, 1.5, count) * rng.choice([-1, 1], count) / math.sqrt(count)
-        mixed = entries._replace(item=0 * entries.item, value=entries.value * weights[entries.item])
-        return [mixed.dense(0, part, side) for part, side in enumerate(sides)]
-
-    element = combination()
-    # Turn it by random gates, to leave any symmetry that a plain sum has. Spins mix slowly.
-    for _ in range(16 if len(sides) > 1 else 3):
-        for part, (turn, extra) in enumerate(zip(combination(), combination())):
-            values, vectors = scipy.linalg.eigh(turn, driver="evd")
-            gate = (
-                vectors * np.exp(1j * min(4 * sides[0], _LONGEST_TURN) * values)
-            ) @ vectors.conj().T
-            element[part] = gate @ element[part] @ gate.conj().T + extra
-    spectra = [scipy.linalg.eigh(block, driver="evd") for block in element]
-    gaps = [np.abs(values[:, None] - values) for values, _ in spectra]
-    known = np.sort(np.concatenate([[0.0], *(gap[np.triu_indices(len(gap), 1)] for gap in gaps)]))
-    frame: list[Piece] = []
-    for part, ((_, vectors), gap, probe) in enumerate(zip(spectra, gaps, combination())):
-        low, high = np.searchsorted(
-            known, [gap - _SAME_GAP * known[-1], gap + _SAME_GAP * known[-1]], "left"
-        )
-        coupling = np.abs(vectors.conj().T @ probe @ vectors)
-        group = linked((high - low == 1) & (low > 0) & (coupling > 1e-6))
-        if group.any() and (not may_split or coupling[group[:, None] != group].max() > 1e-8):
-            return None
-        frame += [(part, vectors[:, members]) for members in groups(group)]
-    if (central := _central_part(layout, frame, entries, count)) is None:
+    elements = RandomElements(layout.matrices(generators), len(generators), layout.sides)
+    if isinstance(layout, SectorLayout) and _nearly_cancels(generators, elements.scale):
         return None
-    return BlockAlgebra(
-        layout, frame, [piece for piece in frame if piece[1].shape[1] > 1], central, explicit
-    )
+    spectra = elements.spectra(16 if len(layout.sides) > 1 else 3)  # spins mix slowly
+    counts = gap_counts([values for values, _ in spectra])
+    frame: list[Piece] = []
+    for part, probe in enumerate(elements.combination()):
+        vectors = spectra[part][1]
+        coupling = np.abs(vectors.conj().T @ probe @ vectors)
+        group = linked((counts[part] == 1) & (coupling > _COUPLED))
+        across = coupling[group[:, None] != group]
+        if across.size and (not may_split or across.max() > _UNCOUPLED):
+            return None
+        frame += [Piece(part, vectors[:, members]) for members in groups(group)]
+    central = _central_part(layout, frame, elements)
+    if central is None:
+        return None
+    pieces = [piece for piece in frame if piece.side > 1]
+    return BlockAlgebra(layout, frame, pieces, central, eliminate)
 
 
-def _central_part(
-    layout: Layout, frame: list[Piece], entries: Hermitian, count: int
-) -> Array | None:
+def _nearly_cancels(generators: list[Operator], largest_entries: Array) -> bool:
+    """Whether so little is left of some generator on the sector that rounding would show in it."""
+    for generator, entry in zip(generators, largest_entries):
+        if 0 < entry < 1e-4 * max((abs(value) for value, _ in generator.terms()), default=0.0):
+            return True
+    return False
+
+
+def _central_part(layout: Layout, frame: list[Piece], elements: RandomElements) -> Array | None:
     """Orthonormal rows spanning the generators' traces on the pieces; None if in doubt."""
-    means, root = np.zeros((count, len(frame))), _root_traces(layout, frame)
-    for k, (part, columns) in enumerate(frame):
-        item, _, row, col, value = (column[entries.part == part] for column in entries)
-        projector = (columns @ columns.conj().T)[col, row]
-        means[:, k] = (
-            np.bincount(item, (value * projector).real * (1 + (row != col)), count)
-            / columns.shape[1]
-        )
-    means -= (means @ root**2 / np.sum(root**2))[:, None]
+    norms = _projector_norms(layout, frame)
+    means = np.stack([elements.means(*piece) for piece in frame], axis=1)
+    means -= (means @ norms**2 / np.sum(norms**2))[:, None]  # the global phase
     _, strengths, directions = np.linalg.svd(means, full_matrices=False)
     if ((strengths > 1e-12) & (strengths < 1e-7)).any():
         return None
-    return np.linalg.qr((directions[strengths > 1e-12] * root).T)[0].T
+    columns, _ = np.linalg.qr((directions[strengths > 1e-12] * norms).T)
+    return columns.T

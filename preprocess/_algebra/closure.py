@@ -1,37 +1,62 @@
-"""`lie_closure` and the variance that it predicts."""
+"""`lie_closure`: the choice of a representation, and of the way that the rank is decided."""
 
+import contextlib
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from preprocess._algebra.algebra import Algebra, empty_algebra
-from preprocess._algebra.blocks import MAX_BLOCK, SectorLayout, SpinLayout, prove_blocks
-from preprocess._algebra.coefficients import are_well_separated, normalised
+from preprocess._algebra.algebra import Algebra
+from preprocess._algebra.blocks import MAX_BLOCK, Layout, SectorLayout, SpinLayout, prove_blocks
+from preprocess._algebra.coefficients import (
+    Part,
+    closest_values,
+    simplified,
+    split_into_parts,
+    without_dust,
+)
+from preprocess._algebra.freebound import free_fermion_bound
 from preprocess._algebra.ideals import split_by_roots
+from preprocess._algebra.oneparticle import OneParticleAlgebra, find_fermions
 from preprocess._algebra.paulis import close_strings
 from preprocess._algebra.span import close_sums
+from preprocess._algebra.spanned import SpannedAlgebra, empty_algebra
 from preprocess._bases import check_basis, make_sector, make_space
-from preprocess._common import (
-    MAX_DIM,
-    GsimError,
-    TooLargeError,
-    check_size,
-    progress_bar,
-    whole_number,
-)
+from preprocess._common import MAX_DIM, TooLargeError, check_size, progress_bar, whole_number
 from preprocess._families.cycles import on_ring
 from preprocess._families.orbits import require_symmetric
+from preprocess._families.space import Space
 from preprocess._families.strings import StringSpace
 from preprocess._operators.operator import Operator, is_plain, qubit_count, without_identity
-from preprocess._operators.reading import hermitian, hermitian_list
-from preprocess._problem import is_permutation_symmetric, is_shift_invariant, weight_leak
-from preprocess._states.base import State, state_list
+from preprocess._operators.reading import hermitian_list
+from preprocess._problem import is_permutation_symmetric, require_conserved_weight
 
 MAX_TERMS = 500_000
 #: Up to this many coordinates, elimination is quick, and no block structure is looked for.
 _SMALL = 150
+
+
+@dataclass(frozen=True)
+class _Request:
+    """The checked arguments of `lie_closure`."""
+
+    generators: list[Operator]
+    n: int
+    basis: str
+    weight: int | None
+    max_dim: int
+    max_terms: int
+    progress: bool | None
+
+    def space(self) -> Space:
+        """A new space for sums, if the generators have its symmetry."""
+        return make_space(self.basis, self.generators, self.n, self.weight, self.max_terms)
+
+    def bar(self) -> Any:
+        delay = 0 if self.progress else 2
+        return progress_bar(self.progress, desc="closure", unit=" dimensions", delay=delay)
 
 
 def lie_closure(
@@ -44,120 +69,118 @@ def lie_closure(
     basis: str = "auto",
     progress: bool | None = None,
 ) -> Algebra:
-    """The Lie algebra of the generators, up to a global phase, with its rank decided exactly.
+    """The Lie algebra of the generators, up to a global phase. Rounding never adds to its rank.
 
     `weight` restricts it to that Hamming-weight sector. `max_terms` limits the distinct strings,
     cycles or orbits in the elements of a closure of sums. `basis` forces a basis family.
     """
     operators = [without_identity(g) for g in hermitian_list(generators, "generator", or_skew=True)]
-    n, max_dim = qubit_count(operators, n_qubits), whole_number(max_dim, "max_dim", 1)
-    max_terms = whole_number(max_terms, "max_terms", 1)
-    single = all(len(g) <= 1 and is_plain(g) for g in operators)
-    if basis == "auto":
-        basis = (
-            "mggm"
-            if weight is not None
-            else "strings"
-            if single
-            else _symmetric_basis(operators, n)
-        )
-    check_basis(basis, weight)
-
-    def explicit() -> Algebra:
-        with progress_bar(
-            progress, desc="closure", unit=" dimensions", delay=0 if progress else 2
-        ) as bar:
-            if single and basis == "strings":
-                strings = StringSpace(n, max_dim)
-                labels = [strings.terms(g)[0] for g in [Operator(), *operators]]
-                return close_strings(strings, np.concatenate(labels), bar)
-            try:
-                space = make_space(basis, operators, n, weight, max_terms)
-                if not (terms := normalised(space.generator_terms(operators))):
-                    return empty_algebra(space)
-                dim, span = close_sums(space, terms, max_dim, bar)
-            except TooLargeError as error:
-                if str(error).startswith("The algebra"):
-                    raise
-                message = str(error).replace("max_dim", "max_terms").replace("dimensions", "terms")
-                raise TooLargeError(message) from None
-        space.max_dim = max(space.max_dim, max_dim)
-        return Algebra(space, dim, span, split_by_roots) if dim else empty_algebra(space)
-
-    layout: SpinLayout | SectorLayout | None = None
-    if basis == "orbits" and math.comb(n + 3, 3) > _SMALL:
-        require_symmetric(operators, n)
-        check_size(n, 500, "The orbit basis on {} qubits is too large", None)
-        layout = SpinLayout(n)
-    elif (
-        basis == "mggm"
-        and _SMALL
-        < (sector := make_sector(operators, n, weight, MAX_DIM)).size ** 2
-        <= MAX_BLOCK**2
-    ):
-        layout = SectorLayout(sector)
-    if layout is not None and operators:
-        values = [np.array([value for value, _ in g.terms()]) for g in operators]
-        separated = all(are_well_separated(v / np.abs(v).max()) for v in values if len(v))
-        if (algebra := prove_blocks(layout, operators, separated, explicit)) is not None:
-            check_size(algebra.dim, max_dim, "The algebra has {} dimensions")
-            return algebra
-    return explicit()
+    n = qubit_count(operators, n_qubits)
+    operators = [without_dust(g) if len(g) > 1 else g for g in operators]
+    request = _Request(
+        operators,
+        n,
+        _best_basis(operators, n, weight) if basis == "auto" else basis,
+        None if weight is None else whole_number(weight, "weight"),
+        whole_number(max_dim, "max_dim", 1),
+        whole_number(max_terms, "max_terms", 1),
+        progress,
+    )
+    check_basis(request.basis, weight)
+    if basis == "auto" and request.weight is not None and 1 < request.weight < n - 1:
+        require_conserved_weight(operators)
+        if (found := find_fermions(operators, n, request.weight)) is not None:
+            fermions, one_particle = found
+            small = _close(replace(request, generators=one_particle, weight=1))
+            return OneParticleAlgebra(small, fermions)
+    return _close(request)
 
 
-def _symmetric_basis(generators: list[Operator], n: int) -> str:
+def _are_single_strings(generators: list[Operator]) -> bool:
+    return all(len(generator) <= 1 and is_plain(generator) for generator in generators)
+
+
+def _best_basis(generators: list[Operator], n: int, weight: int | None) -> str:
+    if weight is not None:
+        return "mggm"
+    if _are_single_strings(generators):
+        return "strings"
     if all(is_permutation_symmetric(generator, n) for generator in generators):
         return "orbits"
     return "cycles" if on_ring(generators, n) else "strings"
 
 
-def predicted_variance(
-    generators: Iterable[Any], state: State, observable: Any, *, max_dim: int = MAX_DIM
-) -> float:
-    """The variance of the loss over deep random circuits: Σ P(ρ) P(O) / dim over the simple ideals.
+def _close(request: _Request) -> Algebra:
+    """Count single strings. For sums, try a proof in a small representation before elimination."""
+    if request.basis == "strings" and _are_single_strings(request.generators):
+        return _count_strings(request.generators, request)
+    layout = _large_layout(request)
+    generators = simplified(request.generators, request.n)
+    parts = split_into_parts(generators, request.n)
 
-    The formula needs the observable or the state to lie in the algebra, and is refused otherwise.
-    """
-    if not isinstance(state, State):
-        state_list(state)
-        raise GsimError("Give one state; for the mean loss over several, use gs.states.mixture.")
-    operators = hermitian_list(generators, "generator", or_skew=True)
-    observable, n = hermitian(observable, "observable"), state.n_qubits
-    qubit_count([*operators, observable], n)
-    weights: list[int | None] = [None]
-    if len(state._weights()) == 1 and not any(map(weight_leak, operators)):
-        (k,) = state._weights()
-        weights.insert(math.comb(n, k) > 100, k)
-    errors = []
-    for weight in weights:
-        try:
-            return _variance(
-                lie_closure(operators, n_qubits=n, weight=weight, max_dim=max_dim),
-                operators,
-                state,
-                observable,
-            )
-        except GsimError as error:
-            errors.append(error)
-    raise errors[0]
-
-
-def _variance(
-    algebra: Algebra, generators: list[Operator], state: State, observable: Operator
-) -> float:
-    # A symmetric basis sees only the symmetric part of each side, so one side must be all there.
-    seen = {
-        "orbits": state._symmetric or is_permutation_symmetric(observable, state.n_qubits),
-        "cycles": state._shift_invariant or is_shift_invariant(observable, state.n_qubits),
-    }
-    if seen.get(algebra._family.name, True) and any(
-        algebra._holds(x, generators) for x in (observable, state)
-    ):
-        rho, o = algebra._coordinates(state), algebra._coordinates(observable)
-        return math.fsum(
-            ideal._weight(rho) * ideal._weight(o) / ideal.dim for ideal in algebra.ideals
+    if layout is not None and generators:
+        smallest, gap = closest_values(parts)
+        may_split = smallest > 1e-4 and gap > 1e-6
+        algebra = prove_blocks(
+            layout, generators, may_split, lambda proved: _eliminate(parts, request, proved.dim)
         )
-    raise GsimError(
-        "Neither the observable nor the state lies in the Lie algebra, so the variance formula "
-        "does not apply. Estimate the variance with gs.sample_variance instead."
-    )
+        if algebra is not None:
+            check_size(algebra.dim, request.max_dim, "The algebra has {} dimensions")
+            return algebra
+
+    at_least = 0
+    if request.basis == "strings" and 1 < len(generators) < len(parts):
+        at_least = free_fermion_bound(generators, request.n)
+        check_size(at_least, request.max_dim, "The algebra has at least {} dimensions")
+    return _eliminate(parts, request, at_least)
+
+
+def _large_layout(request: _Request) -> Layout | None:
+    """The blocks that the generators act on, if elimination would be slow."""
+    if request.basis == "orbits":
+        require_symmetric(request.generators, request.n)
+        check_size(request.n, 500, "The orbit basis on {} qubits is too large", None)
+        return SpinLayout(request.n) if math.comb(request.n + 3, 3) > _SMALL else None
+    if request.basis == "mggm":
+        sector = make_sector(request.generators, request.n, request.weight, MAX_DIM)
+        return SectorLayout(sector) if _SMALL < sector.size**2 <= MAX_BLOCK**2 else None
+    return None
+
+
+def _count_strings(generators: list[Operator], request: _Request) -> Algebra:
+    space = StringSpace(request.n, request.max_dim)
+    labels = [space.terms(generator)[0] for generator in [Operator(), *generators]]
+    with request.bar() as bar:
+        return close_strings(space, np.concatenate(labels), bar)
+
+
+def _eliminate(parts: list[Part], request: _Request, at_least: int) -> Algebra:
+    """The algebra in coordinates, given a dimension that it is proved to have at least.
+
+    The parts, each as a generator of its own, give an algebra that holds this one, and that is
+    sparse and free of irrationals. If it has no more than the proved dimension, it is the same.
+    """
+    if at_least and len(parts) > len({part.generator for part in parts}):
+        separate = [part.signs for part in parts]
+        with contextlib.suppress(TooLargeError):
+            if request.basis == "strings" and _are_single_strings(separate):
+                envelope = _count_strings(separate, request)
+            else:
+                envelope = _span(split_into_parts(separate, request.n), request, 0, at_least)
+            if envelope.dim == at_least:
+                return envelope
+    return _span(parts, request, at_least, request.max_dim)
+
+
+def _span(parts: list[Part], request: _Request, at_least: int, at_most: int) -> Algebra:
+    try:
+        space = request.space()
+        with request.bar() as bar:
+            dim, find_span = close_sums(space, parts, at_least, at_most, bar)
+    except TooLargeError as error:
+        if str(error).startswith("The algebra"):
+            raise
+        message = str(error).replace("max_dim", "max_terms").replace("dimensions", "terms")
+        raise TooLargeError(message) from None
+    space.max_dim = max(space.max_dim, request.max_dim)
+    return SpannedAlgebra(space, dim, find_span, split_by_roots) if dim else empty_algebra(space)

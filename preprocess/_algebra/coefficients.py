@@ -1,14 +1,21 @@
-"""Floating-point coefficients as exact ones: fractions, times an unknown for each irrational."""
+"""Floating-point coefficients as exact ones: fractions, times an unknown for each irrational.
 
+They are read as the user wrote them, before any basis family adds them up. The sums that a sector
+makes of them are then exact too, and keep the relations that they must have.
+"""
+
+import bisect
 import functools
 import math
+from collections import defaultdict
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from preprocess._common import ROUNDING, Array
+from preprocess._common import ROUNDING, Array, GsimError, warn
 from preprocess._families.space import Space, Terms
+from preprocess._operators.operator import Operator, brief
 
 #: A ratio is a fraction if it equals one with a denominator up to this, or that times 10^-k.
 _DENOMINATOR = 10_000
@@ -16,12 +23,28 @@ _DENOMINATOR = 10_000
 _MULTIPLES = sorted(
     {Fraction(a, b) for a in range(1, 7) for b in range(1, 7)}, key=lambda f: f != 1
 )
+_FLOAT_MULTIPLES = [float(multiple) for multiple in _MULTIPLES]
 _MAX_ELIMINATION = 10**7
-Generators = list[tuple[Array, Array]]
+
+
+class Reading(NamedTuple):
+    """A positive number as `fraction` times unknown number `unknown`. Unknown 0 is 1."""
+
+    fraction: Fraction
+    unknown: int
+
+
+class Part(NamedTuple):
+    """The terms of one generator whose coefficients are ± `value`, with the largest scaled to 1."""
+
+    generator: int
+    signs: Operator
+    value: float
+    reading: Reading
 
 
 class Exact(NamedTuple):
-    """Coefficient k of `Terms` is fractions[k] times unknown number unknown[k]; unknown 0 is 1."""
+    """Coefficient k of `Terms` is fractions[k] times unknown number unknown[k]."""
 
     fractions: list[Fraction]
     unknown: Array
@@ -35,13 +58,23 @@ class Exact(NamedTuple):
         return np.array(residues, np.int64) * values[self.unknown] % prime
 
 
-def normalised(generators: Generators) -> Generators:
-    """The non-zero generators, each with 1 as its largest coefficient. Scale is then gone."""
-    return [(labels, values / np.abs(values).max()) for labels, values in generators if len(values)]
+def _scaled(generator: Operator) -> dict[tuple[bool, Any], float]:
+    """Each coefficient over the largest, by (whether its term is an orbit, the term)."""
+    found = {(False, term): value.real for term, value in generator._terms.items()}
+    found |= {(True, counts): value.real for counts, value in generator._orbits.items()}
+    largest = max(map(abs, found.values()), default=1.0)
+    return {key: value / largest for key, value in found.items() if value / largest}
+
+
+def _operator(coefficients: dict[tuple[bool, Any], float], n: int) -> Operator:
+    terms = {key: value for (is_orbit, key), value in coefficients.items() if not is_orbit}
+    orbits = {key: value for (is_orbit, key), value in coefficients.items() if is_orbit}
+    return Operator(terms, n, orbits)
 
 
 @functools.lru_cache(maxsize=2**16)
 def _fraction(value: float) -> Fraction | None:
+    """The simple fraction that a positive value equals to rounding, if there is one."""
     for scale in (1, 10 ** max(-math.ceil(math.log10(value)), 0)):
         near = (Fraction(value) * scale).limit_denominator(_DENOMINATOR) / scale
         if abs(near - value) <= ROUNDING * value:
@@ -49,59 +82,126 @@ def _fraction(value: float) -> Fraction | None:
     return None
 
 
-def make_exact(values: Array) -> Exact:
-    magnitudes, which = np.unique(np.abs(values), return_inverse=True)
-    found: list[tuple[Fraction, int]] = []
-    irrational = np.zeros(0)
-    multiples = np.array(_MULTIPLES, float)
-    for value in magnitudes.tolist():
+def _read(magnitudes: set[float]) -> dict[float, Reading]:
+    irrationals: list[float] = []
+
+    def read(value: float) -> Reading:
         if (fraction := _fraction(value)) is not None:
-            found.append((fraction, 0))
-            continue
-        wanted = value / multiples
-        at = np.searchsorted(irrational, wanted * (1 - ROUNDING))
-        hits = np.flatnonzero(at < np.searchsorted(irrational, wanted * (1 + ROUNDING), "right"))
-        if not len(hits):
-            irrational = np.append(irrational, value)
-        found.append(
-            (_MULTIPLES[hits[0]], at[hits[0]] + 1) if len(hits) else (Fraction(1), len(irrational))
-        )
-    fractions = [
-        found[k][0] if v > 0 else -found[k][0] for k, v in zip(which.tolist(), values.tolist())
-    ]
-    return Exact(fractions, np.array([unknown for _, unknown in found], int)[which])
+            return Reading(fraction, 0)
+        for multiple, factor in zip(_MULTIPLES, _FLOAT_MULTIPLES):
+            at = bisect.bisect_left(irrationals, value / factor * (1 - ROUNDING))
+            if at < len(irrationals) and irrationals[at] <= value / factor * (1 + ROUNDING):
+                return Reading(multiple, at + 1)
+        irrationals.append(value)
+        return Reading(Fraction(1), len(irrationals))
+
+    return {value: read(value) for value in sorted(magnitudes)}
 
 
-def are_well_separated(values: Array) -> bool:
-    """Whether no coefficient is close to zero or to another, short of differing by rounding."""
-    gaps = np.diff(np.unique(np.abs(values)), prepend=0.0)
-    return bool(gaps[:1].min(initial=1.0) > 1e-4 and not ((gaps > ROUNDING) & (gaps < 1e-6)).any())
+def split_into_parts(generators: list[Operator], n: int) -> list[Part]:
+    """The parts of all generators, in the generators' order."""
+    scaled = [_scaled(generator) for generator in generators]
+    readings = _read({abs(value) for each in scaled for value in each.values()})
+    parts = []
+    for index, coefficients in enumerate(scaled):
+        signs: dict[Reading, dict[tuple[bool, Any], float]] = defaultdict(dict)
+        values = {}
+        for key, value in coefficients.items():
+            reading = readings[abs(value)]
+            signs[reading][key] = math.copysign(1.0, value)
+            values[reading] = abs(value)
+        parts += [Part(index, _operator(signs[r], n), values[r], r) for r in signs]
+    return parts
 
 
-def simplified(space: Space, generators: Generators) -> Generators:
-    """Generators of the same span, without irrationals that only mix or repeat the others."""
+def exact_terms(space: Space, parts: list[Part]) -> tuple[Terms, Exact]:
+    """The generators in a space, in floating point and exactly. A label repeats for each part."""
+    pieces = defaultdict(list)
+    part_of: list[Part] = []
+    units: list[float] = []
+    for part, (labels, unit) in zip(parts, space.generator_terms([p.signs for p in parts])):
+        if len(unit):
+            pieces[part.generator].append((labels, unit * part.value))
+            part_of += [part] * len(unit)
+            units += unit.tolist()
+    generators: list[Any] = [tuple(map(np.concatenate, zip(*each))) for each in pieces.values()]
     terms = Terms(space, generators)
-    overlap = len(terms.labels) < len(terms.term)
-    if (
-        not overlap
-        or len(generators) * len(terms.labels) > _MAX_ELIMINATION
-        or not make_exact(terms.values).unknown.any()
-    ):
+    rows = space.index(terms.labels, grow=True)[terms.term]
+    fractions = [
+        part.reading.fraction * _exact_unit(unit, size)
+        for part, unit, size in zip(part_of, units, space.sizes()[rows].tolist())
+    ]
+    return terms, Exact(fractions, np.array([part.reading.unknown for part in part_of], int))
+
+
+@functools.lru_cache(maxsize=2**10)
+def _exact_unit(value: float, size: float) -> Fraction:
+    """What a space makes of coefficients ±1: halves of whole numbers, over the label's size."""
+    if size >= 2**52:
+        raise GsimError(
+            "The rank cannot be decided: a generator is an orbit of more than 2^52 strings. "
+            "Use generators of lower weight, or fewer qubits."
+        )
+    return Fraction(value * size).limit_denominator(2**24) / int(size)
+
+
+def closest_values(parts: list[Part]) -> tuple[float, float]:
+    """The smallest coefficient, and the smallest difference of two that is more than rounding."""
+    values = np.unique([1.0, *(part.value for part in parts)])
+    gaps = np.diff(values)
+    return float(values[0]), float(gaps[gaps > ROUNDING].min(initial=1.0))
+
+
+def without_dust(generator: Operator) -> Operator:
+    """The generator less the strings that only rounding keeps from zero, as cos(π/2) is kept."""
+    scaled = _scaled(generator)
+    dust = {
+        key
+        for key, value in scaled.items()
+        if not key[0] and abs(value) < ROUNDING / 10 and _fraction(abs(value)) is None
+    }
+    if not dust or generator._orbits:
+        return generator
+    warn(
+        f"The generator {brief(generator)} has coefficients below {ROUNDING / 10:g} of its "
+        "largest, which the closure takes as rounding and leaves out. Remove them, or write them "
+        "as round multiples of the largest, such as 1e-17, to keep them."
+    )
+    kept = {key: value for key, value in scaled.items() if key not in dust}
+    return _operator(kept, generator.n_qubits)
+
+
+def simplified(generators: list[Operator], n: int) -> list[Operator]:
+    """Generators of the same span, without irrationals that only mix or repeat the others."""
+    scaled = [_scaled(generator) for generator in generators]
+    keys = list(dict.fromkeys(key for each in scaled for key in each))
+    overlap = len(keys) < sum(map(len, scaled))
+    if not overlap or len(scaled) * len(keys) > _MAX_ELIMINATION or _are_simple(scaled):
         return generators
-    matrix = np.zeros((len(generators), len(terms.labels)))
-    matrix[terms.owner, terms.term] = terms.values
-    scale, waiting, independent = np.abs(matrix), np.ones(len(matrix), bool), []
+    matrix = np.array([[each.get(key, 0.0) for key in keys] for each in scaled])
+    independent = _eliminate(matrix)
+    rows = [matrix[k] / np.abs(matrix[k]).max() for k in independent]
+    reduced = [{keys[j]: row[j].item() for j in np.flatnonzero(row)} for row in rows]
+    if _are_simple(reduced):
+        return [_operator(each, n) for each in reduced]
+    return [generators[k] for k in independent]
+
+
+def _are_simple(scaled: list[dict[tuple[bool, Any], float]]) -> bool:
+    return all(_fraction(abs(value)) is not None for each in scaled for value in each.values())
+
+
+def _eliminate(matrix: Array) -> list[int]:
+    """Gauss-Jordan in place, with full pivoting. Returns the rows that stay independent."""
+    # An entry is zero once it is only the rounding of all that went into it.
+    scale = np.abs(matrix)
+    waiting = np.ones(len(matrix), bool)
     while (candidates := np.abs(matrix) * waiting[:, None]).any():
         row, col = np.unravel_index(candidates.argmax(), matrix.shape)
-        factors = matrix[:, col] / matrix[row, col] * (np.arange(len(matrix)) != row)
+        factors = matrix[:, col] / matrix[row, col]
+        factors[row] = 0.0
         matrix -= np.outer(factors, matrix[row])
         scale += np.outer(np.abs(factors), scale[row])
         matrix[np.abs(matrix) <= ROUNDING / 4 * scale] = 0.0
         waiting[row] = False
-        independent.append(int(row))
-    reduced = normalised(
-        [(terms.labels[matrix[k] != 0], matrix[k][matrix[k] != 0]) for k in sorted(independent)]
-    )
-    if make_exact(Terms(space, reduced).values).unknown.any():
-        return [generators[k] for k in sorted(independent)]
-    return reduced
+    return np.flatnonzero(~waiting).tolist()

@@ -122,26 +122,18 @@ class ModularClosure:
     """The closure of the generators and the identity. All primes share the commutators."""
 
     def __init__(self, space: Space, terms: Terms, exact: Exact, max_dim: int, bar: Any) -> None:
-        self.space, self.terms, self.exact, self.max_dim, self.bar = (
-            space,
-            terms,
-            exact,
-            max_dim,
-            bar,
-        )
-        self._span, self._entries, self._used = (
-            np.zeros((0, 2), np.int64),
-            np.zeros((0, 3), np.int64),
-            0,
-        )
+        self.space = space
+        self.terms = terms
+        self.exact = exact
+        self.max_dim = max_dim
+        self.bar = bar
+        # The commutators of row r are _entries[_span[r, 0]:_span[r, 1]], once they are known.
+        self._span = np.zeros((0, 2), np.int64)
+        self._entries = np.zeros((0, 3), np.int64)
+        self._used = 0
         self._seeds = space.index(terms.labels, grow=True)[terms.term]
         self._identity = space.index(space.identity()[0], grow=True)
         self._sizes = space.sizes()[self._seeds]
-        if self._sizes.max(initial=0) >= 2**52:
-            raise GsimError(
-                "The rank cannot be decided: a generator is an orbit of more than 2^52 strings. "
-                "Use generators of lower weight, or fewer qubits."
-            )
         self.run = functools.cache(self._run)
 
     def _expand(self, labels: Array) -> None:
@@ -203,6 +195,13 @@ class ModularClosure:
         raise GsimError(
             f"The rank cannot be decided: four primes give {ranks}. Rescale the terms slightly."
         )
+
+    def support(self) -> Array:
+        """The rows of the space on which the algebra lies."""
+        prime = next(primes())
+        rows = self.run(prime, prime)
+        used = rows.cols[: rows.starts[rows.rank[0]]]
+        return np.union1d(used, self._seeds).astype(np.int64)
 
     def reduced(self, prime: int, seed: int) -> sp.csr_array:
         """The reduced echelon form, which depends only on the span."""

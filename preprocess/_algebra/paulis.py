@@ -12,57 +12,71 @@ import numpy as np
 import scipy.sparse as sp
 
 from preprocess._algebra.algebra import Algebra
+from preprocess._algebra.names import simple_name
+from preprocess._algebra.spanned import SpannedAlgebra
 from preprocess._common import Array
 from preprocess._families.fermions import Symmetries
 from preprocess._families.strings import StringSpace
-from preprocess._packed import anticommuting_sets, pack, products, syndromes, unpack
+from preprocess._packed import pack, products, syndromes, to_bits, unpack
 from preprocess._program import groups
 from preprocess._representation import components
 
 
-def close_strings(space: StringSpace, generators: Array, bar: Any) -> Algebra:
+def close_strings(space: StringSpace, generators: Array, bar: Any) -> SpannedAlgebra:
     space.index(generators, grow=True)
     generators, done = space.strings.copy(), 0
     while done < space.size:
         rows, done = np.arange(done, space.size), space.size
         space.extend(generators, rows)
         bar.update(len(rows))
-    algebra = Algebra(
-        space, done, lambda: sp.eye_array(done, format="csr"), lambda _: _split(space, generators)
+    algebra = SpannedAlgebra(
+        space,
+        space.size,
+        lambda: sp.eye_array(space.size, format="csr"),
+        lambda _: _split(space, generators),
     )
-    algebra._quick = True
+    algebra.splits_quickly = True
     return algebra
 
 
 def _split(space: StringSpace, generators: Array) -> tuple[Algebra, list[Algebra]]:
-    marks = syndromes(space.strings, generators)
-    row, word = marks.nonzero()
-    # A string lies in the part of any generator that it anticommutes with, and so does that one.
-    ends = [(row, 64 * word + np.bitwise_count((marks & -marks)[row, word] - np.uint64(1)))]
-    for g, mask in enumerate(anticommuting_sets(generators, generators)):
-        others = np.flatnonzero(np.frombuffer(bin(mask)[:1:-1].encode(), np.uint8) == ord("1"))
-        ends.append((0 * others + g, others))
-    first, second = map(np.concatenate, zip(*ends))
-    part = components(first, second, space.size)
-    central, moving = np.flatnonzero(~marks.any(1)), np.flatnonzero(marks.any(1))
-    center = Algebra(space, len(central), lambda: sp.eye_array(space.size, format="csr")[central])
-    return center, [
-        ideal for same in groups(part[moving]) for ideal in _copies(space, moving[same], marks)
+    """The generators are the first rows of the space."""
+    clashes = syndromes(space.strings, generators)
+    # A string lies in the same part as any generator that it anticommutes with. One of those from
+    # each word is enough, once the generators themselves are linked in full.
+    row, word = clashes.nonzero()
+    lowest_bits = (clashes & -clashes)[row, word]
+    generator = 64 * word + np.bitwise_count(lowest_bits - np.uint64(1))
+    first, second = to_bits(clashes[: len(generators)], len(generators)).nonzero()
+    part = components(np.append(row, first), np.append(generator, second), space.size)
+
+    central = np.flatnonzero(~clashes.any(1))
+    moving = np.flatnonzero(clashes.any(1))
+    center = SpannedAlgebra(
+        space, len(central), lambda: sp.eye_array(space.size, format="csr")[central]
+    )
+    ideals = [
+        ideal for same in groups(part[moving]) for ideal in _copies(space, moving[same], clashes)
     ]
+    return center, ideals
 
 
-def _copies(space: StringSpace, rows: Array, marks: Array) -> list[Algebra]:
-    strings, symmetries = space.strings, Symmetries()
-    for x, z in unpack(strings[rows[(marks[rows] == marks[rows[0]]).all(1)]] ^ strings[rows[0]]):
+def _copies(space: StringSpace, rows: Array, clashes: Array) -> list[Algebra]:
+    """The simple ideals on the rows of one connected part."""
+    strings = space.strings
+    # Strings that clash with the same generators differ by a central string.
+    like_the_first = rows[(clashes[rows] == clashes[rows[0]]).all(1)]
+    symmetries = Symmetries()
+    for x, z in unpack(strings[like_the_first] ^ strings[rows[0]]):
         symmetries.express(x, z)
     central = pack(symmetries.basis, space.n)
-    first = (
-        np.unique(marks[rows], axis=0, return_index=True)[1]
-        if len(central)
-        else np.arange(len(rows))
-    )
+    if len(central):
+        _, first = np.unique(clashes[rows], axis=0, return_index=True)
+        rows = rows[np.sort(first)]
+
     # Row m of these tables is the product m of central strings times each representative.
-    index, sign = rows[None, np.sort(first)], np.ones((1, len(first)))
+    index = rows[None]
+    sign = np.ones(index.shape)
     for k in range(len(central)):
         images, powers = products(central, np.full(index.size, k), strings, index.ravel())
         index = np.concatenate([index, space.index(images).reshape(index.shape)])
@@ -72,22 +86,35 @@ def _copies(space: StringSpace, rows: Array, marks: Array) -> list[Algebra]:
     def span(sector: int) -> sp.csr_array:
         characters = 1.0 - 2 * (np.bitwise_count(np.arange(copies) & sector) & 1)
         values = (sign * characters[:, None]).ravel() / math.sqrt(copies)
-        return sp.csr_array(
-            (values, (np.tile(np.arange(dim), copies), index.ravel())), (dim, space.size)
-        )
+        places = (np.tile(np.arange(dim), copies), index.ravel())
+        return sp.csr_array((values, places), (dim, space.size))
 
-    clashes = int(syndromes(strings[index[0]], strings[rows[:1]]).sum())
-    name = _name(dim, clashes, space.n)
+    name = _name(strings[rows], space.n)
     return [
-        Algebra(space, dim, functools.partial(span, sector), simple=name)
+        SpannedAlgebra(space, dim, functools.partial(span, sector), simple_name=name)
         for sector in range(copies)
     ]
 
 
-def _name(dim: int, clashes: int, n: int) -> str:
-    """Strings generate free fermions, or su, so or sp on 2^k states."""
-    side, modes = math.isqrt(dim + 1), (1 + math.isqrt(1 + 8 * dim)) // 2
-    free = dim == math.comb(modes, 2) and clashes == 2 * (modes - 2)
-    if side * side == dim + 1 and side & (side - 1) == 0 and not (free and dim == 15 and n > 2):
-        return f"su({side})"
-    return f"so({modes})" if free or modes % 2 == 0 else f"sp({modes // 2})"
+def _anticommute_with_first(strings: Array) -> Array:
+    return syndromes(strings, strings[:1])[:, 0] != 0
+
+
+def _name(basis: Array, n: int) -> str:
+    """The type of the simple algebra with this basis of strings.
+
+    A set of commuting strings that no other joins is a Cartan subalgebra, which gives the rank r.
+    Rank and dimension leave so(2r + 1) and sp(r) open. The positive roots that do not vanish on one
+    string tell them apart: there are 2r - 1 in the first, and r(r + 1)/2 in the second.
+    """
+    rank = 0
+    candidates = basis
+    while len(candidates):
+        candidates = candidates[~_anticommute_with_first(candidates)][1:]
+        rank += 1
+    moved_roots = int(_anticommute_with_first(basis).sum()) // 2
+    short_roots = {rank * (rank + 1) // 2: rank * (rank - 1), 2 * rank - 1: rank}
+    name = simple_name(rank, (len(basis) - rank) // 2, short_roots.get(moved_roots, 0))
+    if name == "su(4)" and n > 2:
+        return "so(6)"  # the same algebra, by the name that continues a chain's so(2n)
+    return name or f"an unknown simple algebra of rank {rank}"

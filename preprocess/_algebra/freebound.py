@@ -1,0 +1,74 @@
+"""A proved least dimension for sums of free-fermion terms, from their rotations of the modes.
+
+On N modes the algebra lies in so(N), whose matrices have side N where its adjoint has side N²/2.
+The eigenvalues of an element come in pairs ±λ, so each root shows as two equal gaps. The roots that
+the algebra holds link the eigenvectors into sets. A set of m gives so(m) if it is its own mirror
+image under λ → -λ, and otherwise su(m) together with that image.
+"""
+
+import numpy as np
+
+from preprocess._algebra.spectra import RandomElements, gap_counts
+from preprocess._common import Array, GsimError
+from preprocess._families.fermions import Modes, Symmetries, entries_of, in_sectors
+from preprocess._families.hilbert import Hermitian
+from preprocess._operators.operator import Operator, strings
+from preprocess._program import groups
+from preprocess._representation import linked
+
+#: The most modes, counted once for each sign of the conserved strings.
+_MAX_MODES = 1200
+#: Eigenvectors of eigenvalues closer than the first could mix enough to fake the second.
+_SMALLEST_SPACING = 1e-7
+_SMALLEST_COUPLING = 1e-5
+
+
+def free_fermion_bound(generators: list[Operator], n: int) -> int:
+    """A dimension that the algebra has at least; 0 if the terms are not free fermions."""
+    try:
+        elements = _mode_matrices(generators, n)
+    except GsimError:
+        return 0
+    if elements is None:
+        return 0
+    # An element may by chance have a nearly free mode at the ends of a chain, which hides roots.
+    return max(_bound(elements, turns) for turns in (3, 6))
+
+
+def _mode_matrices(generators: list[Operator], n: int) -> RandomElements | None:
+    """The matrices i h, with a block for each chain of modes in each sector."""
+    modes = Modes((term for generator in generators for term in strings(generator)), n)
+    symmetries = Symmetries()
+    entries = entries_of(generators, modes, modes.edges, symmetries)
+    sides = np.diff(modes.starts).tolist()
+    sectors = 2 ** len(symmetries.basis)
+    # so(2) and so(4) are not simple, so the qubits may see less of them than the modes do.
+    if modes.count * sectors > _MAX_MODES or {2, 4} & set(sides):
+        return None
+    item, sector, pair, value = in_sectors(entries, list(range(sectors)), 2)
+    chain = modes.component[pair[:, 0]]
+    row, col = pair.T - np.array(modes.starts)[chain]
+    matrices = Hermitian(item, sector * len(sides) + chain, row, col, 1j * value)
+    return RandomElements(matrices, len(generators), sides * sectors)
+
+
+def _bound(elements: RandomElements, turns: int) -> int:
+    spectra = elements.spectra(turns)
+    eigenvalues = [values for values, _ in spectra]
+    if any(np.diff(v).min() <= _SMALLEST_SPACING * v[-1] for v in eigenvalues):
+        return 0
+    dim = 0
+    traces: list[Array] = []
+    for part, (counts, probe) in enumerate(zip(gap_counts(eigenvalues), elements.combination())):
+        vectors = spectra[part][1]
+        coupling = np.abs(vectors.conj().T @ probe @ vectors)
+        links = (counts == 2) & (coupling > _SMALLEST_COUPLING)
+        for members in groups(linked(links | links[::-1, ::-1])):
+            mirror = len(vectors) - 1 - members[-1]  # the first member of the mirror image
+            if members[0] == mirror:
+                dim += len(members) * (len(members) - 1) // 2
+            elif members[0] < mirror:
+                dim += len(members) ** 2 - 1
+                traces.append(elements.means(part, vectors[:, members]))
+    # The trace on a set is orthogonal to its su(m), so what the generators have of it is extra.
+    return dim + (int(np.linalg.matrix_rank(np.array(traces), 1e-5)) if traces else 0)

@@ -1,0 +1,114 @@
+"""The directions of an algebra that no rounding of its coefficients could have made.
+
+Nested commutators magnify rounding at every level, until it looks like a new dimension. Gates do
+not: they are orthogonal, so a generator taken through a random circuit is an element of the algebra
+whose error is only the sum of the errors of its gates. A singular value of many such samples that
+stands above that sum is a dimension for all coefficients within rounding of the given ones.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+import scipy.special
+
+from preprocess._algebra.adjoint import action_entries, identity_vector, spread_out
+from preprocess._common import ROUNDING, Array, check_size
+from preprocess._families.space import Space, Terms
+
+_MAX_DENSE = 3 * 10**7
+#: The samples of a round come from about this many gates in a row.
+_GATES = 32
+#: The largest angle of a gate, for a generator of unit norm, in each round.
+_REACHES = (8, 32, 128, 512, 2048)
+#: A round is not begun if it needs more multiplications than this.
+_MAX_WORK = 2 * 10**11
+
+
+class _Walk:
+    """Elements of the algebra on the rows `support`, which random gates move about."""
+
+    def __init__(self, space: Space, terms: Terms, support: Array, count: int) -> None:
+        place = np.full(space.size, -1)
+        place[support] = np.arange(len(support))
+        generator, row, col, value = action_entries(space, terms, support)
+        inside = place[col] >= 0
+        self._generator = generator[inside]
+        self._places = (place[row[inside]], place[col[inside]])
+        self._value = value[inside]
+        self._rng = np.random.default_rng(0)
+
+        self.seeds = _unit_generators(space, terms)[support]
+        self.elements = self.seeds @ self._rng.normal(size=(self.seeds.shape[1], count))
+        self.elements /= math.sqrt(self.seeds.shape[1])
+        #: A bound on the error of each element, if every coefficient is off by `ROUNDING`.
+        self.error = ROUNDING
+
+        # Scale each generator so that the magnitudes in a row of its Φ add up to at most 1.
+        shape = (self.seeds.shape[1], len(support))
+        row_sums = sp.csr_array((np.abs(self._value), (self._generator, self._places[0])), shape)
+        self._value /= row_sums.max(axis=1).toarray().ravel()[self._generator]
+
+    def work(self, reach: int) -> int:
+        """The multiplications that one gate takes."""
+        return reach * (len(self._value) + 4 * len(self.elements)) * self.elements.shape[1]
+
+    def step(self, reach: int) -> None:
+        """Turn each element by its own angle about one random combination of the generators."""
+        if not len(self._value):
+            return
+        weights = self._rng.normal(size=self.seeds.shape[1])
+        value = self._value * weights[self._generator]
+        value /= np.bincount(self._places[0], np.abs(value)).max()
+        phi = sp.csr_array((value, self._places), (len(self.elements),) * 2)
+        angles = self._rng.uniform(-reach, reach, self.elements.shape[1])
+        self.elements = _exponential(phi, angles, self.elements)
+        self.error += ROUNDING * reach
+
+
+def _unit_generators(space: Space, terms: Terms) -> Array:
+    """Columns of coordinates, scaled by their terms' size: what cancels in one stays small."""
+    rows = space.index(terms.labels)[terms.term]
+    values = terms.values * np.sqrt(space.sizes()[rows])
+    columns = sp.csr_array((values, (rows, terms.owner)), (space.size, terms.owner[-1] + 1))
+    magnitudes = sp.csr_array((np.abs(values), (rows, terms.owner)), columns.shape)
+    return columns.toarray() / np.sqrt(magnitudes.power(2).sum(0))
+
+
+def _exponential(phi: sp.csr_array, angles: Array, columns: Array) -> Array:
+    """exp(angle Φ) on each column, by Chebyshev's series, for an antisymmetric Φ of norm ≤ 1."""
+    reach = np.abs(angles).max()
+    orders = int(reach + 12 * reach ** (1 / 3)) + 8
+    bessel = scipy.special.jv(np.arange(orders)[:, None], angles)
+    twice = 2 * phi
+    older = columns
+    newer = phi @ columns
+    result = bessel[0] * columns
+    for weights in 2 * bessel[1:]:
+        result += weights * newer
+        older, newer = newer, twice @ newer + older
+    return result
+
+
+def certain_spans(space: Space, terms: Terms, support: Array, rank: int) -> Iterator[sp.csr_array]:
+    """Orthonormal rows for the certain part of the algebra with the identity, round by round.
+
+    The algebra lies on the rows `support`, and has at most `rank` dimensions with the identity.
+    Each round has longer gates, which reach the directions behind weaker couplings.
+    """
+    what = "With irrational coefficients the basis would hold {} numbers"
+    check_size(rank * len(support), _MAX_DENSE, what, None)
+    walk = _Walk(space, terms, support, count=2 + 3 * rank // (2 * _GATES))
+    for reach in _REACHES:
+        if reach > _REACHES[0] and _GATES * walk.work(reach) > _MAX_WORK:
+            return
+        samples = [identity_vector(space)[support, None], walk.seeds]
+        for _ in range(_GATES):
+            walk.step(reach)
+            samples.append(walk.elements)
+        matrix = np.hstack(samples)
+        directions, strengths, _ = scipy.linalg.svd(matrix, full_matrices=False)
+        certain = strengths > walk.error * math.sqrt(matrix.shape[1])
+        yield spread_out(directions[:, certain].T, support, space.size)

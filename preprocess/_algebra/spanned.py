@@ -1,0 +1,138 @@
+"""An algebra given by orthonormal rows of coordinates in a space."""
+
+from __future__ import annotations
+
+import copy
+import functools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from preprocess._algebra.adjoint import action, label_constants
+from preprocess._algebra.algebra import Algebra, Elements
+from preprocess._common import Array
+from preprocess._families.space import CompleteSpace, Space, Terms
+from preprocess._operators.operator import Operator
+from preprocess._representation import check_entries
+from preprocess._states.base import State
+
+#: Finds the centre and the simple ideals.
+Splitter = Callable[["SpannedAlgebra"], tuple[Algebra, list[Algebra]]]
+#: Past this dimension, finding the ideals from their roots could take many seconds.
+_QUICK_DIM = 1000
+
+
+class SpannedAlgebra(Algebra):
+    """`find_span` is called only once the basis is needed.
+
+    Without a `splitter` the algebra is the simple one called `simple_name`, or else is abelian.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        dim: int,
+        find_span: Callable[[], sp.csr_array],
+        splitter: Splitter | None = None,
+        simple_name: str = "",
+    ) -> None:
+        self.space = space
+        self.dim = dim
+        self.n_qubits = space.n
+        self.family = space.name
+        self.log2_trace = space.log2_trace()
+        self.simple_name = simple_name
+        self.splits_quickly = dim <= _QUICK_DIM or splitter is None
+        self._find_span = find_span
+        self._splitter = splitter
+
+    @functools.cached_property
+    def span(self) -> sp.csr_array:
+        """The basis as orthonormal rows of the space's orthonormal coordinates."""
+        return self._find_span()
+
+    @property
+    def support(self) -> Array:
+        """The rows of the space that the basis uses."""
+        return np.unique(self.span.indices).astype(np.int64)
+
+    @functools.cached_property
+    def basis(self) -> Sequence[Operator]:
+        span = self.span
+        scale = np.sqrt(self.space.sizes())
+
+        def element(k: int) -> Operator:
+            entries = slice(span.indptr[k], span.indptr[k + 1])
+            rows = span.indices[entries]
+            return self.space.element(rows, span.data[entries] * scale[rows])
+
+        return Elements(span.shape[0], element)
+
+    def split(self) -> tuple[Algebra, list[Algebra]]:
+        if self._splitter is not None:
+            return self._splitter(self)
+        if self.simple_name:
+            return empty_algebra(self.space), [self]
+        return self, []
+
+    def structure_constants(self) -> sp.coo_array:
+        support = self.support
+        tensor = label_constants(self.space, support)
+        span = self.span[:, support]
+        if len(support) == self.dim and not (span != sp.eye_array(self.dim)).nnz:
+            return tensor
+        for _ in range(3):
+            tensor = _contract_first_axis(tensor, span, self.space.max_dim)
+        return tensor
+
+    def coordinates(self, x: State | Operator) -> Array:
+        self.span  # noqa: B018 - working out the basis may still number new rows
+        if isinstance(x, State):
+            return self.space.state_coordinates(x)
+        return self.space.coordinates([x]).toarray()[0]
+
+    def squared_norm(self, coordinates: Array) -> float:
+        return float(np.sum((self.span @ coordinates) ** 2))
+
+    def holds(self, x: State | Operator, generators: list[Operator]) -> bool:
+        span = self.span
+        space = copy.deepcopy(self.space)  # x may need rows that the algebra's space must not get
+        if not isinstance(x, State):
+            vector = space.coordinates([x], grow=True).toarray()[0]
+        elif isinstance(space, CompleteSpace):
+            vector = space.state_coordinates(x)
+        else:
+            return False
+        outside = vector.copy()
+        outside[: span.shape[1]] -= span.T @ (span @ vector[: span.shape[1]])
+        outside[np.abs(outside) < 1e-13 * np.abs(vector).max(initial=0.0)] = 0.0
+        unit_generators = [
+            (labels, values / np.abs(values).max(initial=1e-300))
+            for labels, values in space.generator_terms(generators)
+        ]
+        phi = action(space, Terms(space, unit_generators), np.flatnonzero(outside), grow=True)
+        phi = phi[: len(outside)]
+        rounding = 1e-10 * np.linalg.norm(vector) * np.abs(phi.data).max(initial=0.0)
+        return bool(np.abs(phi.T @ outside).max(initial=0.0) <= rounding)
+
+
+def empty_algebra(space: Space) -> SpannedAlgebra:
+    return SpannedAlgebra(space, 0, lambda: sp.csr_array((0, space.size)))
+
+
+def _contract_first_axis(tensor: sp.coo_array, span: sp.csr_array, max_dim: int) -> sp.coo_array:
+    """result[j, k, a] = Σ_i span[a, i] tensor[i, j, k]. Three calls change the whole basis."""
+    dim, size = span.shape
+    first, second, third = tensor.coords
+    depth = tensor.shape[2]
+    pairs, pair = np.unique(second.astype(np.int64) * depth + third, return_inverse=True)
+    uses = np.diff(span.tocsc().indptr)
+    check_entries(min(int(uses[first].sum()), dim * len(pairs)), max_dim, "The structure constants")
+
+    unfolded = sp.csr_array((tensor.data, (first, pair)), (size, len(pairs)))
+    product = (span @ unfolded).tocoo()
+    keep = np.abs(product.data) > 1e-14 * np.abs(product.data).max(initial=1.0)
+    second, third = np.divmod(pairs[product.col[keep]], max(depth, 1))
+    places = (second, third, product.row[keep])
+    return sp.coo_array((product.data[keep], places), (*tensor.shape[1:], dim))
