@@ -8,6 +8,7 @@ stands above that sum is a dimension for all coefficients within rounding of the
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -59,11 +60,11 @@ class _Walk:
         """Turn each element by its own angle about one random combination of the generators."""
         if not len(self._value):
             return
-        weights = self._rng.normal(size=self.seeds.shape[1])
+        weights: Array = self._rng.normal(size=(self.seeds.shape[1],))
         value = self._value * weights[self._generator]
         value /= np.bincount(self._places[0], np.abs(value)).max()
         phi = sp.csr_array((value, self._places), (len(self.elements),) * 2)
-        angles = self._rng.uniform(-reach, reach, self.elements.shape[1])
+        angles: Any = reach * (2 * self._rng.random(self.elements.shape[1]) - 1)
         self.elements = _exponential(phi, angles, self.elements)
         self.error += ROUNDING * reach
 
