@@ -90,7 +90,7 @@ class SpannedAlgebra(Algebra):
         self.span  # noqa: B018 - working out the basis may still number new rows
         if isinstance(x, State):
             return self.space.state_coordinates(x)
-        return self.space.coordinates([x]).toarray()[0]
+        return _up_to_a_constant(self.space, x)
 
     def squared_norm(self, coordinates: Array) -> float:
         return float(np.sum((self.span @ coordinates) ** 2))
@@ -99,7 +99,7 @@ class SpannedAlgebra(Algebra):
         span = self.span
         space = copy.deepcopy(self.space)  # x may need rows that the algebra's space must not get
         if not isinstance(x, State):
-            vector = space.coordinates([x], grow=True).toarray()[0]
+            vector = _up_to_a_constant(space, x, grow=True)
         elif isinstance(space, CompleteSpace):
             vector = space.state_coordinates(x)
         else:
@@ -119,6 +119,15 @@ class SpannedAlgebra(Algebra):
 
 def empty_algebra(space: Space) -> SpannedAlgebra:
     return SpannedAlgebra(space, 0, lambda: sp.csr_array((0, space.size)))
+
+
+def _up_to_a_constant(space: Space, operator: Operator, grow: bool = False) -> Array:
+    """Coordinates, without what is constant on a sector: that goes before it is rounded."""
+    ((labels, values),) = space.generator_terms([operator])
+    rows = space.index(labels, grow)
+    vector = np.zeros(space.size)
+    vector[rows[rows >= 0]] = values[rows >= 0]
+    return vector * np.sqrt(space.sizes())
 
 
 def _contract_first_axis(tensor: sp.coo_array, span: sp.csr_array, max_dim: int) -> sp.coo_array:
