@@ -9,10 +9,9 @@ from typing import NamedTuple
 import gsim_jax as gs
 from gsim_jax._cli import limits
 from gsim_jax._functions import Expectation
-from preprocess._datafiles import gates_of, read_generators
 from preprocess._files import naming
 from preprocess._operators.operator import qubit_count
-from preprocess._operators.reading import hermitian
+from preprocess._operators.reading import gates_of, hermitian, read_generators
 from preprocess._problem import weight_leak
 
 _DEFAULT_QUBITS = 20

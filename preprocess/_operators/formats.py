@@ -20,7 +20,7 @@ from preprocess._operators.tables import (
     table_operator,
 )
 from preprocess._operators.text import parse
-from preprocess._operators.words import COMPLEX, NUMBER
+from preprocess._operators.words import COMPLEX
 
 _OPENFERMION = re.compile(r"\s*+(qubit|fermion)operator:", re.IGNORECASE)
 _QISKIT = re.compile(r"\s*+(sparsepauliop\(|pauli\(\s*+['\"])", re.IGNORECASE)
@@ -31,8 +31,6 @@ _JSON = re.compile(r"\s*+(\[\s*+[\[{]|\{)")
 _CUDA_Q = re.compile(rf"\[({COMPLEX})(?<=[jJ])\]")
 _COUNTS = re.compile(r"\s*+([0-9]{1,9})(?:[ \t,;]++([0-9]{1,9}))?[ \t,;]*+\n(?=\s*+\S)")
 _CONTINUED = re.compile(r"\s*+(?:[+*@/]|-[^0-9.])")
-_LABEL_FIRST = re.compile(rf"\s*+[IXYZ]++\s++(\([^\n]*\)|[-+]?{NUMBER})\s*+", re.IGNORECASE)
-_DECIMAL_AFTER_LABEL = re.compile(r"\s*+[IXYZ]++\s++\d*+\.", re.IGNORECASE)
 
 
 @dataclass
@@ -267,10 +265,3 @@ def _as_told(text: str, layout: str) -> Reading:
     text = blanked(text, layouts.spaced_header(text)[1])
     table = layouts.stacked_table(text, len(roles)) or layouts.told_table(text, roles)
     return _from_table(table, doubts, roles)
-
-
-def is_label_table(text: str) -> bool:
-    """One line such as "XZ -0.5" or "X 0" is an expression, but a column of them is a table."""
-    lines = [line for line in text.split("\n") if line.strip()]
-    several = len(lines) > 1 or bool(_DECIMAL_AFTER_LABEL.match(text))
-    return several and all(_LABEL_FIRST.fullmatch(line) for line in lines)

@@ -12,7 +12,7 @@ from preprocess._files import naming, read_text
 from preprocess._operators.cleaning import clean
 from preprocess._operators.formats import Reading, parse_any, recognise
 from preprocess._operators.layouts import bracketed_complex
-from preprocess._operators.libraries import from_library
+from preprocess._operators.libraries import from_library, library_of
 from preprocess._operators.molecular_files import read_molecular_file
 from preprocess._operators.operator import IDENTITY, Operator, as_scalar, brief, hermitian_part
 from preprocess._operators.text import parse
@@ -22,7 +22,7 @@ _IMAGINARY = 1e-13
 
 
 def pauli(x: Any, *, wires: Iterable[Any] | None = None, layout: str | None = None) -> Operator:
-    """An operator from text, a number, or a PennyLane, Qiskit or OpenFermion object.
+    """An operator from text, a number, or a PennyLane, Qiskit, OpenFermion, ffsim or Cirq object.
 
     `wires` lists PennyLane wires in qubit order. Without it, wire k is qubit k and the
     wires "a" to "z" are qubits 0 to 25, so that a wire is the same qubit in every operator.
@@ -40,7 +40,7 @@ def pauli(x: Any, *, wires: Iterable[Any] | None = None, layout: str | None = No
         return Operator({IDENTITY: number})
     raise GsimError(
         f'Cannot make an operator from a {type(x).__name__}. Pass text such as "0.5 X0 Y1 - Z3", '
-        "or a PennyLane, Qiskit or OpenFermion operator."
+        "or an operator of PennyLane, Qiskit, OpenFermion, ffsim or Cirq."
     )
 
 
@@ -102,6 +102,4 @@ def hermitian_list(xs: Any, role: str, *, or_skew: bool = False) -> list[Operato
 
 def _lone(x: Any) -> bool:
     """Other libraries' sums can be iterated, though each is one operator."""
-    kind = type(x)
-    library = kind.__module__.partition(".")[0] in ("pennylane", "qiskit", "openfermion")
-    return library and kind.__name__ != "PauliList"
+    return library_of(x) is not None and type(x).__name__ != "PauliList"
