@@ -130,7 +130,7 @@ def turns_round(point: Point, probed: Point) -> jax.Array:
     products = jax.tree.map(
         lambda here, there: jnp.sum((here / slope) * (there / slope)), point.grad, probed.grad
     )
-    return sum(jax.tree.leaves(products)) <= 0
+    return jnp.stack(jax.tree.leaves(products)).sum() <= 0
 
 
 def all_finite(tree: Any) -> jax.Array:

@@ -40,7 +40,8 @@ class Stepper:
             # Copies, since a step overwrites the state and it may hold the parameters.
             state = jax.tree.map(lambda leaf: jnp.array(leaf, jnp.result_type(leaf)), state)
             _, following = jax.eval_shape(self._update, point, state)
-        if jax.tree.structure(following) == jax.tree.structure(state):
+        structure: Any = jax.tree.structure(state)
+        if structure == jax.tree.structure(following):
             state = jax.tree.map(_cast_like, state, following)
         return point, state
 

@@ -134,7 +134,8 @@ class _Stream:
 
     def _discard(self) -> None:
         """Send what is still buffered nowhere, or Python would fail on it again at exit."""
-        if self._stream is not None and self._stream in (sys.__stdout__, sys.__stderr__):
+        is_standard = self._stream in (sys.__stdout__, sys.__stderr__)
+        if is_standard and self._stream is not None:
             with contextlib.suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:
                 os.dup2(nowhere.fileno(), self._stream.fileno())
 
