@@ -23,7 +23,7 @@ _ROUNDINGS = 16
 
 
 class UnsupportedError(DeviceError, GsimError):
-    """The device cannot run this exactly. Handlers of either library's error catch it."""
+    """The simulator refused the circuit. Handlers of either library's error catch it."""
 
 
 class NoMethodError(UnsupportedError, TooLargeError):
@@ -31,7 +31,8 @@ class NoMethodError(UnsupportedError, TooLargeError):
 
 
 def unsupported(what: str, fix: str) -> DeviceError:
-    return UnsupportedError(f"{what} is not supported on gsim.jax: {fix}.")
+    """No subclass: PennyLane's device suite skips a test only on this very type."""
+    return DeviceError(f"{what} is not supported on gsim.jax: {fix}.")
 
 
 @contextlib.contextmanager
@@ -39,7 +40,7 @@ def as_device_errors() -> Iterator[None]:
     """Make each refusal of the simulator's a `DeviceError` too."""
     try:
         yield
-    except UnsupportedError:
+    except DeviceError:
         raise
     except GsimError as error:
         kind = NoMethodError if isinstance(error, TooLargeError) else UnsupportedError

@@ -61,7 +61,7 @@ class GsimDevice(Device):
         return {name: value for name, value in vars(self).items() if name != "_function"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         self._function = functools.lru_cache(_CACHED_STRUCTURES)(self._build)
 
     @property

@@ -157,13 +157,13 @@ def is_rotation(op: Any) -> bool:
     """Whether the gate is exp(iθG), with one real angle θ and a constant generator G."""
     if op.name.startswith("Fermionic") and op.name.endswith("Excitation"):
         return True
-    if op.num_params != 1 or not op.has_generator or qml.math.ndim(op.data[0]):
-        return False
     inner = innermost(op)
     if isinstance(inner, qml.ops.Evolution):
         if any(map(is_variable, inner.base.data)):
             return False
     elif isinstance(inner, qml.ops.Exp):  # when traced, it claims a generator even if not unitary
+        return False
+    if op.num_params != 1 or not op.has_generator or qml.math.ndim(op.data[0]):
         return False
     return not np.iscomplexobj(op.data[0])
 

@@ -70,7 +70,7 @@ class _Expansion:
         try:
             for part in decomposition(op):
                 self.add(part, depth + 1)
-        except GsimError as error:
+        except (qml.exceptions.DeviceError, GsimError) as error:
             raise problem from error
 
 
