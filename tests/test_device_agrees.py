@@ -204,3 +204,8 @@ def test_a_tape_is_expanded_once_however_it_arrives(monkeypatch):
     np.testing.assert_allclose(device.execute(batch), np.cos([0.1, 0.2]))
     with pytest.raises(DeviceError, match="shots"):
         device.execute(tape.copy(shots=10))
+
+
+def test_an_evolution_on_one_wire_can_be_compiled():
+    value = jax.jit(lambda t: run([qml.evolve(qml.X(0), t)], qml.expval(qml.Z(0))))
+    np.testing.assert_allclose(value(0.4), np.cos(0.8))

@@ -161,9 +161,9 @@ def is_rotation(op: Any) -> bool:
     if isinstance(inner, qml.ops.Evolution):
         if any(map(is_variable, inner.base.data)):
             return False
-    elif isinstance(inner, qml.ops.Exp):  # when traced, it claims a generator even if not unitary
-        return False
-    if op.num_params != 1 or not op.has_generator or qml.math.ndim(op.data[0]):
+    elif isinstance(inner, qml.ops.Exp) or not op.has_generator:
+        return False  # a traced `Exp` claims a generator even if it is not unitary
+    if op.num_params != 1 or qml.math.ndim(op.data[0]):
         return False
     return not np.iscomplexobj(op.data[0])
 
