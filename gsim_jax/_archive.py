@@ -15,9 +15,11 @@ import numpy as np
 from preprocess._common import Array, GsimError
 from preprocess._files import naming
 
+#: A file gets the first version whose layout can hold it, which older releases may read.
+FIRST_VERSION = 1
 #: Raise this when a stored layout changes, migrate the older one on reading, and keep a file of
-#: each version in tests/stored.
-FORMAT_VERSION = 1
+#: each version in tests/stored. Version 2 adds functions on noisy spin blocks.
+LATEST_VERSION = 2
 
 
 @contextlib.contextmanager
@@ -73,14 +75,18 @@ def _writable_target(path: str | os.PathLike[str]) -> Path:
 def write_json(path: Path, content: dict[str, Any]) -> None:
     with atomic(path) as file:
         file.write(
-            json.dumps({"format_version": FORMAT_VERSION, **content}, indent=1).encode() + b"\n"
+            json.dumps({"format_version": FIRST_VERSION, **content}, indent=1).encode() + b"\n"
         )
 
 
 def write_archive(
-    path: str | os.PathLike[str], kind: str, header: dict[str, Any], arrays: dict[str, Any]
+    path: str | os.PathLike[str],
+    kind: str,
+    header: dict[str, Any],
+    arrays: dict[str, Any],
+    version: int = FIRST_VERSION,
 ) -> None:
-    text = json.dumps({"format": f"gsim-jax {kind}", "format_version": FORMAT_VERSION, **header})
+    text = json.dumps({"format": f"gsim-jax {kind}", "format_version": version, **header})
     with atomic(path) as file:
         np.savez_compressed(
             file, allow_pickle=False, header=np.frombuffer(text.encode(), np.uint8), **arrays
@@ -97,10 +103,10 @@ def read_archive(
             with np.load(file, allow_pickle=False) as archive:
                 arrays = dict(archive)
             header = json.loads(arrays.pop("header").tobytes())
-            if header["format_version"] > FORMAT_VERSION:
+            if header["format_version"] > LATEST_VERSION:
                 raise GsimError(
                     f"the file has format version {header['format_version']}, and this release "
-                    f"reads up to {FORMAT_VERSION}. Upgrade gsim-jax."
+                    f"reads up to {LATEST_VERSION}. Upgrade gsim-jax."
                 )
             if header["format"] != f"gsim-jax {kind}":
                 raise GsimError(f"the file is a {header['format']}, not a {kind}.")

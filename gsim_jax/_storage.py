@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import scipy.sparse as sp
 
-from gsim_jax._archive import read_archive, write_archive
+from gsim_jax._archive import FIRST_VERSION, read_archive, write_archive
 from gsim_jax._circuit import Circuit, check_circuit, is_noisy, pauli_channel
 from gsim_jax._engine.simulator import check_options
 from gsim_jax._export import concrete_angles
@@ -31,6 +31,7 @@ _KINDS: dict[str, tuple[type[CircuitFunction], tuple[str, ...]]] = {
     "amplitudes": (Amplitudes, ()),
 }
 _OPTIONAL = ("offset", "letters", "shifts", "blocks")
+_SPIN_BLOCKS_VERSION = 2
 
 
 class Saved(NamedTuple):
@@ -62,7 +63,8 @@ def save(
             raise GsimError("function must come from gs.expectation or the like, for this circuit.")
         header["function"] = _flatten(function, arrays)
     header["arrays"] = sorted(arrays)
-    write_archive(path, "circuit", header, arrays)
+    version = _SPIN_BLOCKS_VERSION if "blocks" in arrays else FIRST_VERSION
+    write_archive(path, "circuit", header, arrays, version)
 
 
 def load(path: str | os.PathLike[str], *, diff: str = "reversible", backend: str = "auto") -> Saved:
@@ -99,7 +101,7 @@ def _restore(header: dict[str, Any], arrays: dict[str, Array], diff: str, backen
 
 def _flatten(function: CircuitFunction, arrays: dict[str, Any]) -> dict[str, Any]:
     r, kind = function._simulator.representation, type(function).__name__.lower()
-    arrays |= r.couplings._asdict() | {_start_name(r.blocks): r.start}
+    arrays |= r.couplings._asdict() | {"start": r.start}
     arrays |= {
         f"matrix_{name}": getattr(r.matrix, name) for name in ("data", "indices", "indptr", "shape")
     }
@@ -121,14 +123,9 @@ def _flatten(function: CircuitFunction, arrays: dict[str, Any]) -> dict[str, Any
     }
 
 
-def _start_name(blocks: Array | None) -> str:
-    """A reader that knows nothing of noisy spin blocks finds no start, and refuses the file."""
-    return "start" if blocks is None else "block_identity"
-
-
 def _representation(stored: dict[str, Any], arrays: dict[str, Array]) -> Representation:
     couplings = Couplings(*(arrays[name] for name in Couplings._fields))
-    start = arrays[_start_name(arrays.get("blocks"))]
+    start = arrays["start"]
     data, indices, indptr, shape = (
         arrays[f"matrix_{name}"] for name in ("data", "indices", "indptr", "shape")
     )

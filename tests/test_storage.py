@@ -81,7 +81,7 @@ def rewritten(path, **changes):
         (lambda path: path.write_bytes(b""), "empty"),
         (lambda path: path.write_bytes(path.read_bytes()[:-40]), "cut short"),
         (lambda path: path.write_bytes(bytes(range(256))), "damaged"),
-        (lambda path: rewritten(path, header={"format_version": 2}), "version 2.*Upgrade"),
+        (lambda path: rewritten(path, header={"format_version": 99}), "version 99.*Upgrade"),
         (lambda path: rewritten(path, row=np.array([10**6])), "outside"),
         (lambda path: rewritten(path, theta=np.array([None])), "damaged"),
         (Path.unlink, "No such file"),
@@ -144,3 +144,16 @@ def test_a_file_that_lacks_anything_is_refused(name, tmp_path):
         np.savez(path, header=np.frombuffer(json.dumps(fields).encode(), np.uint8), **rest)
         with pytest.raises(gs.GsimError):
             gs.load(path)
+
+
+def test_noisy_spin_blocks_are_stored_as_version_2(tmp_path):
+    observable = gs.orbit(0, 0, 2, 4)
+    theta = angles(NOISY.shape)
+    f = gs.expectation(NOISY, BITS, observable, method="schur")
+    gs.save(tmp_path / "file", NOISY, theta, f)
+    rho = dense.pure(dense.bits_vector("1010"))
+    wanted, _ = dense.value_and_grad(NOISY.generators, theta, rho, observable, NOISY.noise.rates)
+    for path in (tmp_path / "file", STORED / "v2" / "spin_blocks.npz"):
+        with np.load(path) as archive:
+            assert json.loads(archive["header"].tobytes())["format_version"] == 2
+        assert float(gs.load(path).function(theta)) == pytest.approx(wanted, abs=1e-13)

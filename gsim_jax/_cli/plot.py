@@ -6,7 +6,7 @@ from typing import IO
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
 
-from gsim_jax._archive import FORMAT_VERSION
+from gsim_jax._archive import FIRST_VERSION
 from gsim_jax._cli.target import Target
 
 _SIZE, _BOX = (1800, 1120), (190, 110, 1720, 980)
@@ -48,5 +48,5 @@ def convergence_plot(file: IO[bytes], runs: list[list[float]], target: Target) -
         ((left + right) / 2, bottom + 100), "step (the best run in blue)", "black", font, "ms"
     )
     notes = PngImagePlugin.PngInfo()
-    notes.add_text("format_version", str(FORMAT_VERSION))
+    notes.add_text("format_version", str(FIRST_VERSION))
     image.reduce(2).save(file, "PNG", pnginfo=notes)
