@@ -5,17 +5,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gsim_jax._circuit import Circuit
-from preprocess._common import MAX_DIM, Array, whole_number
-from preprocess._models.chemistry import uccsd_generators
-from preprocess._models.encoding import (
+from gsim_jax._preprocess import (
+    MAX_DIM,
+    Array,
+    State,
+    constructors,
     encoder_gates,
     gray_code,
+    ground_state_circuit,
     hyperspherical_angles,
     padded_vector,
+    uccsd_generators,
+    whole_number,
 )
-from preprocess._models.givens import ground_state_circuit
-from preprocess._states import constructors
-from preprocess._states.base import State
 
 
 class Preparation(NamedTuple):

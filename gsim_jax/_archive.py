@@ -12,8 +12,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from preprocess._common import Array, GsimError
-from preprocess._files import naming
+from gsim_jax._preprocess import Array, GsimError, naming
 
 #: A file gets the first version whose layout can hold it, which older releases may read.
 FIRST_VERSION = 1

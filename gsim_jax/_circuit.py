@@ -9,9 +9,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from preprocess._common import GsimError, check_size, whole_number
-from preprocess._operators.operator import Operator, qubit_count
-from preprocess._operators.reading import hermitian_list
+from gsim_jax._preprocess import (
+    GsimError,
+    Operator,
+    check_size,
+    hermitian_list,
+    qubit_count,
+    whole_number,
+)
 
 #: The limit on layers times generators. So many angles take 400 MB.
 MAX_ANGLES = 50_000_000

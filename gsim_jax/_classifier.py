@@ -11,12 +11,19 @@ import optax
 
 from gsim_jax._circuit import Circuit
 from gsim_jax._functions import Expectation, expectation
+from gsim_jax._preprocess import (
+    Array,
+    GsimError,
+    Operator,
+    State,
+    check_size,
+    finite_array,
+    graph,
+    orbit,
+    state_list,
+    whole_number,
+)
 from gsim_jax._train import MAX_ANGLES, train
-from preprocess._common import Array, GsimError, check_size, finite_array, whole_number
-from preprocess._operators.build import orbit
-from preprocess._operators.operator import Operator
-from preprocess._states.base import State, state_list
-from preprocess._states.constructors import graph
 
 
 def linear_loss(outputs: jax.Array, labels: Any) -> jax.Array:

@@ -5,18 +5,25 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from gsim_jax._circuit import Circuit, check_circuit
-from preprocess._common import (
+from gsim_jax._preprocess import (
+    MAX_QUBITS,
     Array,
+    Gate,
     GsimError,
+    State,
+    Term,
     check_size,
     finite_array,
+    letters,
+    preparation,
+    qubit_count,
     require,
+    rotations,
     set_bits,
+    standard_gates,
+    state_list,
     whole_number,
 )
-from preprocess._operators.operator import MAX_QUBITS, Term, letters, qubit_count
-from preprocess._rotations import Gate, preparation, rotations, standard_gates
-from preprocess._states.base import State, state_list
 
 #: A standard gate takes about 200 bytes on its way out, and a PennyLane gate about 1,000.
 MAX_GATES = 10_000_000

@@ -12,14 +12,26 @@ import numpy as np
 
 from gsim_jax._circuit import Circuit, check_angles, check_circuit, is_noisy
 from gsim_jax._engine.simulator import Simulator, check_options
-from gsim_jax._methods import represent, represent_amplitudes, represent_probabilities
 from gsim_jax._precision import Evaluator, global_phase
-from preprocess._common import MAX_DIM, GsimError, check_size, whole_number
-from preprocess._operators.operator import Operator, hermitian_part, qubit_count
-from preprocess._operators.reading import hermitian, hermitian_list
-from preprocess._problem import Problem
-from preprocess._representation import Representation, check_entries
-from preprocess._states.base import State, state_list
+from gsim_jax._preprocess import (
+    MAX_DIM,
+    GsimError,
+    Operator,
+    Problem,
+    Representation,
+    State,
+    check_entries,
+    check_size,
+    hermitian,
+    hermitian_list,
+    hermitian_part,
+    qubit_count,
+    represent,
+    represent_amplitudes,
+    represent_probabilities,
+    state_list,
+    whole_number,
+)
 
 #: The limits on one call of `sample`, over all states.
 MAX_DRAWS = 100_000_000

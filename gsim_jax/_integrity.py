@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gsim_jax._methods import PLANNERS
-from preprocess._common import Array, GsimError
-from preprocess._representation import Quadratic, Representation
+from gsim_jax._preprocess import PLANNERS, Array, GsimError, Quadratic, Representation
 
 
 def require(condition: Any, fault: str) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import optax
 
-from preprocess._common import GsimError
+from gsim_jax._preprocess import GsimError
 
 _LINE_SEARCHES = ("scale_by_zoom_linesearch.", "scale_by_backtracking_linesearch.")
 

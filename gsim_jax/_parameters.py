@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from preprocess._common import GsimError
+from gsim_jax._preprocess import GsimError
 
 
 def as_arrays(theta: Any) -> Any:

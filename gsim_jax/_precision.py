@@ -10,9 +10,7 @@ import numpy as np
 
 from gsim_jax._engine.simulator import Simulator
 from gsim_jax._engine.widening import in_float64
-from gsim_jax._methods import magnification
-from preprocess._common import Array, warn
-from preprocess._representation import Representation
+from gsim_jax._preprocess import Array, Representation, magnification, warn
 
 #: float32 is used throughout while its rounding grows by less than this, to about 1e-5.
 _TOLERATED_GROWTH = 256

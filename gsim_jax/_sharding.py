@@ -8,7 +8,7 @@ import numpy as np
 from jax.sharding import AbstractMesh, Mesh, NamedSharding, PartitionSpec
 
 from gsim_jax._engine.meshes import mesh_around, placed
-from preprocess._common import GsimError, warn, whole_number
+from gsim_jax._preprocess import GsimError, warn, whole_number
 
 
 def sharded(

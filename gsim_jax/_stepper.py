@@ -11,7 +11,7 @@ import optax
 from gsim_jax._convergence import Criterion, Point, Record, all_finite, turns_round
 from gsim_jax._optimizers import Optimizer, refusing_failures
 from gsim_jax._parameters import Layout
-from preprocess._common import GsimError
+from gsim_jax._preprocess import GsimError
 
 
 class Stepper:

@@ -18,10 +18,15 @@ from gsim_jax._functions import (
     make_evaluator,
 )
 from gsim_jax._integrity import check_function, check_representation, require
-from preprocess._common import Array, GsimError
-from preprocess._operators.operator import Operator
-from preprocess._operators.text import parse
-from preprocess._representation import Couplings, Quadratic, Representation
+from gsim_jax._preprocess import (
+    Array,
+    Couplings,
+    GsimError,
+    Operator,
+    Quadratic,
+    Representation,
+    parse,
+)
 
 #: The stored name of each kind of function, and the field that it adds.
 _KINDS: dict[str, tuple[type[CircuitFunction], tuple[str, ...]]] = {

@@ -16,9 +16,9 @@ import optax
 
 from gsim_jax._convergence import Point, Record
 from gsim_jax._parameters import as_arrays, count_runs, split_by_run
+from gsim_jax._preprocess import GsimError, check_size, progress_bar, warn, whole_number
 from gsim_jax._sharding import sharded
 from gsim_jax._stepper import Stepper
-from preprocess._common import GsimError, check_size, progress_bar, warn, whole_number
 
 #: The most losses that `train_many` sets aside room for, over all runs.
 MAX_HISTORY = 100_000_000

@@ -10,8 +10,8 @@ import numpy as np
 
 from gsim_jax._circuit import Circuit, check_circuit
 from gsim_jax._functions import CircuitFunction, split_constant
+from gsim_jax._preprocess import GsimError, check_size, progress_bar, warn, whole_number
 from gsim_jax._sharding import sharded
-from preprocess._common import GsimError, check_size, progress_bar, warn, whole_number
 
 #: A default batch holds about this many angles and propagated numbers on each device.
 _BATCH_NUMBERS = 2**21

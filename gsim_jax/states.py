@@ -1,7 +1,7 @@
 """Input states."""
 
-from preprocess._states.base import State
-from preprocess._states.constructors import (
+from gsim_jax._preprocess import (
+    State,
     bits,
     dicke,
     ghz,

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from preprocess._common import MAX_DIM, Array, GsimError, whole_number
-from preprocess._families.cycles import cycle_space
-from preprocess._families.mggm import MggmSpace
-from preprocess._families.orbits import OrbitSpace, require_symmetric
-from preprocess._families.space import Space, Terms, summed
-from preprocess._families.strings import StringSpace
-from preprocess._families.weights import Sector
-from preprocess._operators.operator import Operator, qubit_count, without_identity
-from preprocess._operators.reading import hermitian_list
-from preprocess._problem import require_conserved_weight
+from ._common import MAX_DIM, Array, GsimError, whole_number
+from ._families.cycles import cycle_space
+from ._families.mggm import MggmSpace
+from ._families.orbits import OrbitSpace, require_symmetric
+from ._families.space import Space, Terms, summed
+from ._families.strings import StringSpace
+from ._families.weights import Sector
+from ._operators.operator import Operator, qubit_count, without_identity
+from ._operators.reading import hermitian_list
+from ._problem import require_conserved_weight
 
 BASES = ("strings", "cycles", "orbits", "mggm")
 

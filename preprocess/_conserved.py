@@ -12,22 +12,22 @@ from typing import Any
 
 import numpy as np
 
-from preprocess._common import Array, GsimError
-from preprocess._counting import orbit_strings
-from preprocess._operators.build import orbit
-from preprocess._operators.operator import (
+from ._common import Array, GsimError
+from ._counting import orbit_strings
+from ._operators.build import orbit
+from ._operators.operator import (
     IDENTITY,
     Operator,
     expanded_size,
     orbit_size,
-    string_product,
     strings,
     without_identity,
 )
-from preprocess._packed import pack
-from preprocess._problem import Problem, is_permutation_symmetric, weight_leak
-from preprocess._states.base import State
-from preprocess._states.families import Product
+from ._operators.products import string_product
+from ._packed import pack
+from ._problem import Problem, is_permutation_symmetric, weight_leak
+from ._states.base import State
+from ._states.families import Product
 
 #: Smaller coefficients cost at most three digits, and are left where they are.
 HUGE = 1e3

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from preprocess._common import Array
-from preprocess._packed import from_codes
+from ._common import Array
+from ._packed import from_codes
 
 
 @functools.lru_cache(maxsize=4)

@@ -2,14 +2,14 @@
 
 import os
 
-from preprocess._common import Array, GsimError
-from preprocess._data.edges import from_array
-from preprocess._data.graph_formats import parse_graph
-from preprocess._data.npy import npy_array
-from preprocess._data.vectors import parse_vector
-from preprocess._files import decode, naming, read_bytes
-from preprocess._states.base import State
-from preprocess._states.constructors import graph, state_size
+from ._common import Array, GsimError
+from ._data.edges import from_array
+from ._data.graph_formats import parse_graph
+from ._data.npy import npy_array
+from ._data.vectors import parse_vector
+from ._files import decode, naming, read_bytes
+from ._states.base import State
+from ._states.constructors import graph, state_size
 
 Path = str | os.PathLike[str]
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from preprocess._common import GsimError, check_size
+from ._common import GsimError, check_size
 
 #: A million terms of OpenFermion text take 50 to 200 MB.
 MAX_FILE_BYTES = 2**30

@@ -7,8 +7,8 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
-from preprocess._common import Array
-from preprocess._compiling import compiler
+from ._common import Array
+from ._compiling import compiler
 
 kernel = compiler()
 ONE = np.uint64(1)

@@ -5,23 +5,20 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from preprocess._common import MAX_DIM, ROUNDING, GsimError, set_bits
-from preprocess._operators.build import orbit, rotate
-from preprocess._operators.operator import (
-    MAX_EXPANSION,
-    PHASES,
+from ._common import MAX_DIM, ROUNDING, GsimError, set_bits
+from ._operators.build import orbit, rotate
+from ._operators.operator import (
     Counts,
     Operator,
-    Term,
     brief,
     expanded_size,
     is_plain,
     letter_counts,
     orbit_size,
-    string_product,
     strings,
 )
-from preprocess._states.base import State
+from ._operators.products import MAX_EXPANSION, PHASES, Term, string_product
+from ._states.base import State
 
 #: A commutator with the number operator this much smaller than the coefficients is rounding.
 _LEAK = 1e-12

@@ -8,8 +8,8 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.csgraph import shortest_path
 
-from preprocess._common import Array
-from preprocess._representation import Couplings, components, join
+from ._common import Array
+from ._representation import Couplings, components, join
 
 #: Blocks up to this size are always diagonalised.
 SMALL_BLOCK = 64

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from preprocess._common import Array, TooLargeError, check_size
+from ._common import Array, TooLargeError, check_size
 
 #: The limit on stored numbers (generator entries, propagated columns) for each unit of max_dim.
 ENTRIES_PER_DIM = 20

@@ -4,19 +4,13 @@ import cmath
 import math
 from collections.abc import Sequence
 
-from preprocess._common import GsimError, set_bits
-from preprocess._operators.operator import (
-    Operator,
-    Term,
-    brief,
-    controlled_strings,
-    letters,
-    strings,
-)
-from preprocess._packed import pack, syndromes
-from preprocess._states.base import State
-from preprocess._states.families import Ghz, Product
-from preprocess._states.graphs import Graph
+from ._common import GsimError, set_bits
+from ._operators.operator import Operator, brief, controlled_strings, letters, strings
+from ._operators.products import Term
+from ._packed import pack, syndromes
+from ._states.base import State
+from ._states.families import Ghz, Product
+from ._states.graphs import Graph
 
 #: A standard gate: its name, qubits, angle if any, and controls.
 Gate = tuple[str, tuple[int, ...], float | None, tuple[int, ...]]

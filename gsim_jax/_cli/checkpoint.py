@@ -12,7 +12,7 @@ import gsim_jax as gs
 from gsim_jax._archive import read_archive, write_archive
 from gsim_jax._cli.job import Inputs
 from gsim_jax._cli.search import Search
-from preprocess._common import Array
+from gsim_jax._preprocess import Array
 
 
 def settings_of(args: Namespace, inputs: Inputs) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from gsim_jax._cli.inspect import inspect
 from gsim_jax._cli.limits import explaining_max_dim
 from gsim_jax._cli.process import Signals
 from gsim_jax._cli.vqe import vqe
-from preprocess._common import MAX_DIM, GsimError
+from gsim_jax._preprocess import MAX_DIM, GsimError
 
 __all__ = ["GsimError", "run"]
 

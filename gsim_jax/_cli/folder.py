@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from gsim_jax._archive import remove_partials
-from preprocess._common import GsimError, warn
-from preprocess._files import naming
+from gsim_jax._preprocess import GsimError, naming, warn
 
 if sys.platform == "win32":
     import msvcrt

@@ -7,10 +7,14 @@ from typing import Any
 import gsim_jax as gs
 from gsim_jax._cli.job import make_ansatz, read_inputs
 from gsim_jax._cli.limits import growth_limit
-from preprocess._families.cycles import has_uniform_bulk
-from preprocess._families.fermions import Modes
-from preprocess._operators.operator import strings
-from preprocess._problem import is_permutation_symmetric, is_shift_invariant, weight_leak
+from gsim_jax._preprocess import (
+    Modes,
+    has_uniform_bulk,
+    is_permutation_symmetric,
+    is_shift_invariant,
+    strings,
+    weight_leak,
+)
 
 
 def inspect(args: Namespace) -> dict[str, Any]:

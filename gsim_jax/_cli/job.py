@@ -9,10 +9,14 @@ from typing import NamedTuple
 import gsim_jax as gs
 from gsim_jax._cli import limits
 from gsim_jax._functions import Expectation
-from preprocess._files import naming
-from preprocess._operators.operator import qubit_count
-from preprocess._operators.reading import gates_of, hermitian, read_generators
-from preprocess._problem import weight_leak
+from gsim_jax._preprocess import (
+    gates_of,
+    hermitian,
+    naming,
+    qubit_count,
+    read_generators,
+    weight_leak,
+)
 
 _DEFAULT_QUBITS = 20
 #: The default depth gives at most this many angles.

@@ -10,7 +10,7 @@ import numpy as np
 import gsim_jax as gs
 from gsim_jax._cli.job import Ansatz
 from gsim_jax._cli.target import Target, coefficient_sum
-from preprocess._common import Array
+from gsim_jax._preprocess import Array
 
 #: A run is judged by what it gained over this many steps.
 _WINDOW = 200

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from preprocess._operators.operator import Operator, without_identity
+from gsim_jax._preprocess import Operator, without_identity
 
 #: An energy within this factor of the Hamiltonian's width is a fair scale for its own error.
 _ORDINARY = 100.0

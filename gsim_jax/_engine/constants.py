@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from preprocess._common import Array
+from gsim_jax._preprocess import Array
 
 
 def constant(array: Array, dtype: Any = np.int32) -> jax.Array:

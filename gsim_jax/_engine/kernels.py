@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gsim_jax._engine.simd import load, splat, store, total
-from preprocess._common import Array
-from preprocess._compiling import compiler
+from gsim_jax._preprocess import Array, compiler
 
 PLANES, ENTER, LEAVE, EXPAND = range(4)
 #: Rows of frame matrices are padded to a multiple of this.

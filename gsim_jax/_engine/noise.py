@@ -13,8 +13,7 @@ import numpy as np
 
 from gsim_jax._engine.constants import constant
 from gsim_jax._engine.spin_noise import apply_channel, error_rates
-from preprocess._common import Array
-from preprocess._representation import Representation
+from gsim_jax._preprocess import Array, Representation
 
 #: Takes the angles of some layers and an array, and returns the array after those layers.
 Evolve = Callable[[jax.Array, jax.Array], jax.Array]

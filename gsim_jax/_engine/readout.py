@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import scipy.sparse as sp
 
 from gsim_jax._engine.constants import constant
-from preprocess._representation import Quadratic, Representation
+from gsim_jax._preprocess import Quadratic, Representation
 
 #: A matrix product costs about this much less for each multiplication than a gather does.
 _MATMUL_ADVANTAGE = 16

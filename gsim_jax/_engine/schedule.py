@@ -4,9 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from preprocess._common import Array
-from preprocess._packed import kernel
-from preprocess._program import Program, expansion_matrix, groups
+from gsim_jax._preprocess import Array, Program, expansion_matrix, groups, kernel
 
 
 class Steps(NamedTuple):

@@ -12,9 +12,7 @@ from gsim_jax._engine.noise import Evolve, evolve_with_noise
 from gsim_jax._engine.readout import read_out
 from gsim_jax._engine.threaded import ThreadedSweeps, thread_count
 from gsim_jax._engine.xla import XlaSweeps
-from preprocess._common import GsimError
-from preprocess._program import Program, compile_program
-from preprocess._representation import Representation
+from gsim_jax._preprocess import GsimError, Program, Representation, compile_program
 
 #: Below this many element updates, XLA is as fast as a callback and needs no Numba compilation.
 _CALLBACK_WORTHY = 20_000

@@ -15,8 +15,7 @@ import jax.numpy as jnp
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from preprocess._common import Array
-from preprocess._families.spin_channel import MAX_UNDONE_ERRORS, error_elements
+from gsim_jax._preprocess import MAX_UNDONE_ERRORS, Array, error_elements
 
 #: One Poisson series covers at most this many expected errors, so that exp(-errors) is in range.
 _REACH = 32.0

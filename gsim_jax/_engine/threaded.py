@@ -15,8 +15,7 @@ from jax.experimental.buffer_callback import buffer_callback
 
 from gsim_jax._engine.kernels import BUNDLE, ENTER, EXPAND, LEAVE, PAD, PLANES, Tables, sweep
 from gsim_jax._engine.meshes import typed_like
-from preprocess._common import Array
-from preprocess._program import Program, blocks_of, expansion_matrix, groups
+from gsim_jax._preprocess import Array, Program, blocks_of, expansion_matrix, groups
 
 #: Below this many element updates, handing work to another thread costs more than it saves.
 _THREAD_WORTHY = 1_000_000

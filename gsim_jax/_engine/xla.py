@@ -12,8 +12,7 @@ import numpy as np
 from gsim_jax._engine.constants import constant
 from gsim_jax._engine.expansion import expand, multiply
 from gsim_jax._engine.schedule import Steps, make_schedule
-from preprocess._common import Array
-from preprocess._program import Program
+from gsim_jax._preprocess import Array, Program
 
 #: A layer with more runs of like steps than this becomes one loop with a switch in it.
 _MAX_RUNS = 8

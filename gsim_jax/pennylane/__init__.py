@@ -1,6 +1,6 @@
 """The PennyLane device `gsim.jax`, and an operation that holds a whole `gs.Circuit`."""
 
-from preprocess._common import require
+from gsim_jax._preprocess import require
 
 require("pennylane", "pennylane")
 

@@ -12,7 +12,7 @@ import pennylane as qml
 from autograd.tracer import getval, isbox
 from pennylane.exceptions import DeviceError
 
-from preprocess._common import GsimError, TooLargeError
+from gsim_jax._preprocess import GsimError, TooLargeError
 
 NOT_UNITARY = "A gate with a real exponent or a complex angle", "it is not unitary"
 NOT_HERMITIAN = "An observable with a complex coefficient", "it is not Hermitian"

@@ -14,6 +14,7 @@ from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.devices.preprocess import no_sampling, validate_device_wires
 
 from gsim_jax._engine.simulator import check_options
+from gsim_jax._preprocess import MAX_DIM, GsimError
 from gsim_jax.pennylane._checks import (
     NOT_UNITARY,
     NoMethodError,
@@ -26,7 +27,6 @@ from gsim_jax.pennylane._gates import gates_of, merged
 from gsim_jax.pennylane._measurements import Measurements
 from gsim_jax.pennylane._preparation import bloch_vectors, constant_state, split
 from gsim_jax.pennylane._tapes import is_expanded, validate_and_expand
-from preprocess._common import MAX_DIM, GsimError
 
 _CACHED_STRUCTURES = 64
 

@@ -13,9 +13,8 @@ import gsim_jax as gs
 from gsim_jax._circuit import check_angles
 from gsim_jax._engine.constants import constant
 from gsim_jax._functions import make_evaluator, make_problem
-from gsim_jax._methods import represent_heisenberg
+from gsim_jax._preprocess import Operator, represent_heisenberg
 from gsim_jax.pennylane._gates import Key
-from preprocess._operators.operator import Operator
 
 
 class Structure(NamedTuple):

@@ -10,12 +10,17 @@ import numpy as np
 import pennylane as qml
 
 import gsim_jax as gs
+from gsim_jax._preprocess import (
+    Operator,
+    Term,
+    add_all,
+    commuting_terms,
+    controlled_strings,
+    hermitian,
+    set_bits,
+)
 from gsim_jax.pennylane._checks import NOT_UNITARY, is_variable, real_part, unsupported
 from gsim_jax.pennylane._operation import CircuitOperation
-from preprocess._common import set_bits
-from preprocess._operators.operator import Operator, Term, add_all, controlled_strings
-from preprocess._operators.reading import hermitian
-from preprocess._rotations import commuting_terms
 
 #: An operator in a form that is quick to hash and to compare.
 Key = tuple[tuple[Term, Any], ...]

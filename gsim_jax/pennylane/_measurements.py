@@ -8,9 +8,9 @@ import pennylane as qml
 import scipy.linalg
 from pennylane.measurements import ExpectationMP, ProbabilityMP, VarianceMP
 
+from gsim_jax._preprocess import Operator, hermitian_part, without_identity
 from gsim_jax.pennylane._checks import NOT_HERMITIAN, is_variable, real_part, unsupported
 from gsim_jax.pennylane._gates import Key, constant_sum, key_of, pauli_terms
-from preprocess._operators.operator import Operator, hermitian_part, without_identity
 
 #: Outside a sector, probabilities come from the 2^k strings of Z's on at most this many wires.
 MAX_STRING_WIRES = 8

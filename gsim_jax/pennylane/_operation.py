@@ -7,9 +7,8 @@ import pennylane as qml
 
 from gsim_jax._circuit import Circuit, check_circuit
 from gsim_jax._export import layer_rotations, pennylane_gates
+from gsim_jax._preprocess import GsimError, qubit_count
 from gsim_jax.pennylane._checks import is_variable
-from preprocess._common import GsimError
-from preprocess._operators.operator import qubit_count
 
 
 class CircuitOperation(qml.operation.Operation):

@@ -8,10 +8,10 @@ import jax
 import numpy as np
 import pennylane as qml
 
+from gsim_jax._preprocess import GsimError
 from gsim_jax.pennylane._checks import NORM_SLACK, checked, is_not_unitary, is_variable, unsupported
 from gsim_jax.pennylane._gates import decomposition, innermost, is_native, is_rotation
 from gsim_jax.pennylane._powers import rewritten_power
-from preprocess._common import GsimError
 
 _MAX_VECTOR_WIRES = 24
 _MAX_DEPTH = 8

@@ -11,10 +11,10 @@ from typing import Any
 
 import scipy.sparse as sp
 
-from preprocess._common import GsimError, TooLargeError
-from preprocess._operators.operator import Operator, qubit_count, without_identity
-from preprocess._operators.reading import hermitian
-from preprocess._states.base import State
+from .._common import GsimError, TooLargeError
+from .._operators.operator import Operator, qubit_count, without_identity
+from .._operators.reading import hermitian
+from .._states.base import State
 
 
 class Elements(Sequence[Operator]):

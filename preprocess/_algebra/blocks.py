@@ -14,17 +14,17 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from preprocess._algebra.algebra import Algebra
-from preprocess._algebra.spanned import SpannedAlgebra
-from preprocess._algebra.spectra import RandomElements, gap_counts
-from preprocess._common import Array
-from preprocess._families.hilbert import Hermitian
-from preprocess._families.schur import spin_matrices
-from preprocess._families.weights import Sector
-from preprocess._operators.operator import Operator
-from preprocess._program import groups
-from preprocess._representation import linked
-from preprocess._states.base import State
+from .._common import Array
+from .._families.hilbert import Hermitian
+from .._families.schur import spin_matrices
+from .._families.weights import Sector
+from .._operators.operator import Operator
+from .._program import groups
+from .._representation import linked
+from .._states.base import State
+from .algebra import Algebra
+from .spanned import SpannedAlgebra
+from .spectra import RandomElements, gap_counts
 
 MAX_BLOCK = 3000
 #: A coupling above the first is real, and one below the second is rounding.

@@ -8,30 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from preprocess._algebra.algebra import Algebra
-from preprocess._algebra.blocks import MAX_BLOCK, Layout, SectorLayout, SpinLayout, prove_blocks
-from preprocess._algebra.coefficients import (
-    Part,
-    closest_values,
-    simplified,
-    split_into_parts,
-    without_dust,
-)
-from preprocess._algebra.freebound import free_fermion_bound
-from preprocess._algebra.ideals import split_by_roots
-from preprocess._algebra.oneparticle import OneParticleAlgebra, find_fermions
-from preprocess._algebra.paulis import close_strings
-from preprocess._algebra.span import close_sums
-from preprocess._algebra.spanned import SpannedAlgebra, empty_algebra
-from preprocess._bases import check_basis, make_sector, make_space
-from preprocess._common import MAX_DIM, TooLargeError, check_size, progress_bar, whole_number
-from preprocess._families.cycles import on_ring
-from preprocess._families.orbits import require_symmetric
-from preprocess._families.space import Space
-from preprocess._families.strings import StringSpace
-from preprocess._operators.operator import Operator, is_plain, qubit_count, without_identity
-from preprocess._operators.reading import hermitian_list
-from preprocess._problem import is_permutation_symmetric, require_conserved_weight
+from .._bases import check_basis, make_sector, make_space
+from .._common import MAX_DIM, TooLargeError, check_size, progress_bar, whole_number
+from .._families.cycles import on_ring
+from .._families.orbits import require_symmetric
+from .._families.space import Space
+from .._families.strings import StringSpace
+from .._operators.operator import Operator, is_plain, qubit_count, without_identity
+from .._operators.reading import hermitian_list
+from .._problem import is_permutation_symmetric, require_conserved_weight
+from .algebra import Algebra
+from .blocks import MAX_BLOCK, Layout, SectorLayout, SpinLayout, prove_blocks
+from .coefficients import Part, closest_values, simplified, split_into_parts, without_dust
+from .freebound import free_fermion_bound
+from .ideals import split_by_roots
+from .oneparticle import OneParticleAlgebra, find_fermions
+from .paulis import close_strings
+from .span import close_sums
+from .spanned import SpannedAlgebra, empty_algebra
 
 MAX_TERMS = 500_000
 #: Up to this many coordinates, elimination is quick, and no block structure is looked for.

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from preprocess._common import ROUNDING, Array, GsimError, warn
-from preprocess._families.space import Space, Terms
-from preprocess._operators.operator import Operator, brief
+from .._common import ROUNDING, Array, GsimError, warn
+from .._families.space import Space, Terms
+from .._operators.operator import Operator, brief
 
 #: A ratio is a fraction if it equals one with a denominator up to this, or that times 10^-k.
 _DENOMINATOR = 10_000

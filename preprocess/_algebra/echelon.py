@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from preprocess._common import Array
-from preprocess._packed import kernel
+from .._common import Array
+from .._packed import kernel
 
 
 def primes() -> Iterator[int]:

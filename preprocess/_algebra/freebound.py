@@ -8,13 +8,13 @@ image under λ → -λ, and otherwise su(m) together with that image.
 
 import numpy as np
 
-from preprocess._algebra.spectra import RandomElements, gap_counts
-from preprocess._common import Array, GsimError
-from preprocess._families.fermions import Modes, Symmetries, entries_of, in_sectors
-from preprocess._families.hilbert import Hermitian
-from preprocess._operators.operator import Operator, strings
-from preprocess._program import groups
-from preprocess._representation import linked
+from .._common import Array, GsimError
+from .._families.fermions import Modes, Symmetries, entries_of, in_sectors
+from .._families.hilbert import Hermitian
+from .._operators.operator import Operator, strings
+from .._program import groups
+from .._representation import linked
+from .spectra import RandomElements, gap_counts
 
 #: The most modes, counted once for each sign of the conserved strings.
 _MAX_MODES = 1200

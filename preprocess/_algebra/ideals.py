@@ -4,13 +4,13 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from preprocess._algebra.adjoint import label_constants, spread_out
-from preprocess._algebra.algebra import Algebra
-from preprocess._algebra.names import simple_name
-from preprocess._algebra.spanned import SpannedAlgebra
-from preprocess._common import Array, GsimError, check_size
-from preprocess._program import groups
-from preprocess._representation import linked
+from .._common import Array, GsimError, check_size
+from .._program import groups
+from .._representation import linked
+from .adjoint import label_constants, spread_out
+from .algebra import Algebra
+from .names import simple_name
+from .spanned import SpannedAlgebra
 
 _MAX_DIM = 5000
 _TOO_LARGE = "Finding the ideals needs dense matrices of side {}"

@@ -8,19 +8,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from preprocess._algebra.coefficients import Exact
-from preprocess._algebra.echelon import (
-    Echelon,
-    Vectors,
-    empty_echelon,
-    insert_while_room,
-    padded,
-    primes,
-)
-from preprocess._common import Array, GsimError, check_size
-from preprocess._families.space import Space, Terms
-from preprocess._packed import kernel
-from preprocess._representation import check_entries
+from .._common import Array, GsimError, check_size
+from .._families.space import Space, Terms
+from .._packed import kernel
+from .._representation import check_entries
+from .coefficients import Exact
+from .echelon import Echelon, Vectors, empty_echelon, insert_while_room, padded, primes
 
 _MAX_PRIMES = 24
 #: Rows are commuted in batches of at most this many, and of about this many entries, so that

@@ -15,16 +15,12 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from preprocess._algebra.algebra import Algebra, Elements
-from preprocess._common import MAX_DIM, Array, set_bits
-from preprocess._families.weights import Sector
-from preprocess._operators.operator import (
-    Operator,
-    Term,
-    expanded_size,
-    strings,
-)
-from preprocess._states.base import State
+from .._common import MAX_DIM, Array, set_bits
+from .._families.weights import Sector
+from .._operators.operator import Operator, expanded_size, strings
+from .._operators.products import Term
+from .._states.base import State
+from .algebra import Algebra, Elements
 
 
 class Fermions:

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from preprocess._algebra.algebra import Algebra
-from preprocess._algebra.names import simple_name
-from preprocess._algebra.spanned import SpannedAlgebra
-from preprocess._common import Array
-from preprocess._families.fermions import Symmetries
-from preprocess._families.strings import StringSpace
-from preprocess._packed import pack, products, syndromes, to_bits, unpack
-from preprocess._program import groups
-from preprocess._representation import components
+from .._common import Array
+from .._families.fermions import Symmetries
+from .._families.strings import StringSpace
+from .._packed import pack, products, syndromes, to_bits, unpack
+from .._program import groups
+from .._representation import components
+from .algebra import Algebra
+from .names import simple_name
+from .spanned import SpannedAlgebra
 
 
 def close_strings(space: StringSpace, generators: Array, bar: Any) -> SpannedAlgebra:

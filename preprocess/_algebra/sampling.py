@@ -15,9 +15,9 @@ import scipy.linalg
 import scipy.sparse as sp
 import scipy.special
 
-from preprocess._algebra.adjoint import action_entries, identity_vector, spread_out
-from preprocess._common import ROUNDING, Array, check_size
-from preprocess._families.space import Space, Terms
+from .._common import ROUNDING, Array, check_size
+from .._families.space import Space, Terms
+from .adjoint import action_entries, identity_vector, spread_out
 
 _MAX_DENSE = 3 * 10**7
 #: The samples of a round come from about this many gates in a row.

@@ -13,14 +13,14 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from preprocess._algebra.adjoint import identity_vector, leak, spread_out
-from preprocess._algebra.coefficients import Part, closest_values, exact_terms
-from preprocess._algebra.modular import ModularClosure
-from preprocess._algebra.sampling import certain_spans
-from preprocess._common import ROUNDING, GsimError
-from preprocess._families.space import Space
-from preprocess._program import groups
-from preprocess._representation import components
+from .._common import ROUNDING, GsimError
+from .._families.space import Space
+from .._program import groups
+from .._representation import components
+from .adjoint import identity_vector, leak, spread_out
+from .coefficients import Part, closest_values, exact_terms
+from .modular import ModularClosure
+from .sampling import certain_spans
 
 #: A span whose commutators leave it by less than this is closed.
 _CLOSED = 1e-10

@@ -9,13 +9,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from preprocess._algebra.adjoint import action, label_constants
-from preprocess._algebra.algebra import Algebra, Elements
-from preprocess._common import Array
-from preprocess._families.space import CompleteSpace, Space, Terms
-from preprocess._operators.operator import Operator
-from preprocess._representation import check_entries
-from preprocess._states.base import State
+from .._common import Array
+from .._families.space import CompleteSpace, Space, Terms
+from .._operators.operator import Operator
+from .._representation import check_entries
+from .._states.base import State
+from .adjoint import action, label_constants
+from .algebra import Algebra, Elements
 
 #: Finds the centre and the simple ideals.
 Splitter = Callable[["SpannedAlgebra"], tuple[Algebra, list[Algebra]]]

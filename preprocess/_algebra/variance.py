@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from preprocess._algebra.algebra import Algebra
-from preprocess._algebra.closure import lie_closure
-from preprocess._algebra.oneparticle import find_fermions
-from preprocess._common import MAX_DIM, ROUNDING, GsimError, warn
-from preprocess._operators.operator import Operator, qubit_count, without_identity
-from preprocess._operators.reading import hermitian, hermitian_list
-from preprocess._problem import is_permutation_symmetric, is_shift_invariant, weight_leak
-from preprocess._states.base import State, state_list
+from .._common import MAX_DIM, ROUNDING, GsimError, warn
+from .._operators.operator import Operator, qubit_count, without_identity
+from .._operators.reading import hermitian, hermitian_list
+from .._problem import is_permutation_symmetric, is_shift_invariant, weight_leak
+from .._states.base import State, state_list
+from .algebra import Algebra
+from .closure import lie_closure
+from .oneparticle import find_fermions
 
 #: A sector of up to this many states is tried before the whole space.
 _SMALL_SECTOR = 100

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from preprocess._common import Array, GsimError, check_size, warn
-from preprocess._data.tables import Table, counts_up, numbers, real_number
-from preprocess._operators.operator import MAX_QUBITS
+from .._common import Array, GsimError, check_size, warn
+from .._operators.operator import MAX_QUBITS
+from .tables import Table, counts_up, numbers, real_number
 
 
 class Edges(NamedTuple):
@@ -45,7 +45,7 @@ def from_table(table: Table, n: int | None) -> Edges:
     if _is_matrix(values):
         return _from_matrix(values, _label_order(table), n)
     pairs = _pairs(values, places)
-    if values.shape[1] == 2 and not table.index and _may_be_counts(pairs):
+    if values.shape[1] == 2 and not table.index_cells and _may_be_counts(pairs):
         return _counts_or_edge(pairs, places, n)
     return numbered_edges(pairs, places, n)
 
@@ -70,13 +70,13 @@ def _is_matrix(values: Array) -> bool:
 
 def _label_order(table: Table) -> Array | None:
     """The rank of each row's label, if the labels are whole numbers."""
-    if not table.index:
+    if not table.index_cells:
         return None
-    if table.header != table.index and set(table.header) == set(table.index):
+    if table.header != table.index_cells and set(table.header) == set(table.index_cells):
         raise GsimError("the matrix has its rows and its columns in different orders; sort both.")
-    if not all(label.isdecimal() and len(label) < 19 for label in table.index):
+    if not all(label.isdecimal() and len(label) < 19 for label in table.index_cells):
         return None
-    return np.argsort(np.argsort([int(label) for label in table.index]))
+    return np.argsort(np.argsort([int(label) for label in table.index_cells]))
 
 
 def _from_matrix(matrix: Array, order: Array | None, n: int | None) -> Edges:
@@ -138,7 +138,7 @@ def check_edges(pairs: Array, places: Sequence[str]) -> None:
     repeated[np.unique(keys, return_index=True)[1]] = False
     if repeated.any():
         warn(
-            f"The edge in {places[repeated.argmax()]} is listed twice. It is read as one edge, "
+            f"The edge in {places[int(repeated.argmax())]} is listed twice. It is read as one edge, "
             "though two CZ gates would cancel. Remove one copy to keep it, or both to cancel it."
         )
 

@@ -4,17 +4,11 @@ import re
 
 import numpy as np
 
-from preprocess._common import Array, GsimError, require
-from preprocess._data.edges import (
-    Edges,
-    check_vertex_count,
-    counted_edges,
-    from_table,
-    weight_error,
-)
-from preprocess._data.json_graphs import parse_json_graph
-from preprocess._data.tables import Row, read_table, real_number
-from preprocess._operators.cleaning import clean
+from .._common import Array, GsimError, require
+from .._operators.cleaning import clean
+from .edges import Edges, check_vertex_count, counted_edges, from_table, weight_error
+from .json_graphs import parse_json_graph
+from .tables import Row, read_table, real_number
 
 _GRAPH6 = re.compile(r"(?:>>(?:graph|sparse)6<<)?(:?)([?-~]+)")
 _JSON = re.compile(r'\s*(\[\s*[\[({\]\d]|\{\s*["}])')

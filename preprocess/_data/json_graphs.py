@@ -9,14 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from preprocess._common import GsimError, finite_array, warn
-from preprocess._data.edges import (
-    Edges,
-    check_vertex_count,
-    counted_edges,
-    from_array,
-    weight_error,
-)
+from .._common import GsimError, finite_array, warn
+from .edges import Edges, check_vertex_count, counted_edges, from_array, weight_error
 
 _COUNT_KEYS = ("n", "n_qubits", "num_nodes", "num_vertices", "nodes", "vertices")
 _EDGE_KEYS = ("edges", "links", "adjacency")

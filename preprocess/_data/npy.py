@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from preprocess._common import Array, GsimError, check_size, finite_array, warn
+from .._common import Array, GsimError, check_size, finite_array, warn
 
 #: An adjacency matrix of 7,000 vertices.
 MAX_ENTRIES = 50_000_000

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from preprocess._common import Array, GsimError, warn
-from preprocess._files import check_decimal_marks, delimiter_of, number_in
+from .._common import Array, GsimError, warn
+from .._files import check_decimal_marks, delimiter_of, number_in
 
 #: A cell that is meant as a number, if a broken or missing one, and so is no heading.
 _NUMBER_LIKE = re.compile(r"[-+( ]*([.,]?\d|(nan|inf|infinity|n/?a|null|none)\W*$)", re.IGNORECASE)
@@ -38,7 +38,7 @@ class Table(NamedTuple):
     rows: list[Row]
     delimiter: str | None
     header: list[str]
-    index: list[str]
+    index_cells: list[str]
 
 
 def read_table(text: str) -> Table:
@@ -66,7 +66,7 @@ def read_table(text: str) -> Table:
 
 
 def _split(text: str, delimiter: str | None) -> list[Row]:
-    rows = []
+    rows: list[Row] = []
     for number, line in enumerate(text.split("\n"), 1):
         if delimiter is None:
             cells = [cell.strip('"') for cell in line.split()]
@@ -141,11 +141,11 @@ def numbers(table: Table) -> Array:
                 columns.setdefault(place, []).append(cell)
     used = [place for place in sorted(columns) if not _holds_remarks(table, place, columns[place])]
     cells = []
-    for line, row in table.rows:
+    for line, texts in table.rows:
         for place in used or [0]:
-            if place >= len(row) or not row[place]:
-                raise empty_cell(line, place + bool(table.index))
-            cells.append((line, row[place]))
+            if place >= len(texts) or not texts[place]:
+                raise empty_cell(line, place + bool(table.index_cells))
+            cells.append((line, texts[place]))
     values = [real_number(cell, line) for line, cell in cells]
     check_decimal_marks(cells)
     return np.array(values).reshape(len(table.rows), -1)

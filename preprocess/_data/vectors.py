@@ -2,17 +2,9 @@
 
 import re
 
-from preprocess._common import Array, GsimError, warn
-from preprocess._data.tables import (
-    Row,
-    Table,
-    counts_up,
-    empty_cell,
-    names_an_index,
-    numbers,
-    read_table,
-)
-from preprocess._operators.cleaning import clean
+from .._common import Array, GsimError, warn
+from .._operators.cleaning import clean
+from .tables import Row, Table, counts_up, empty_cell, names_an_index, numbers, read_table
 
 _DECIMAL_COMMA = re.compile(r"^[ \t]*[-+]?\d+,\d+(e[-+]?\d+)?[ \t]*$", re.MULTILINE | re.IGNORECASE)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
@@ -25,7 +17,7 @@ def parse_vector(source: str) -> Array:
     text = _without_brackets(clean(source))
     table = read_table(text)
     _check_quoted_gaps(text, table)
-    if table.delimiter == "," and "." not in text and not table.index:
+    if table.delimiter == "," and "." not in text and not table.index_cells:
         _check_commas(text, table)
     table = _without_positions(table)
     values = numbers(table)
@@ -87,7 +79,7 @@ def _counts_rows(table: Table) -> bool:
 def _without_positions(table: Table) -> Table:
     """Remove a column or a row that only numbers the entries."""
     rows = table.rows
-    if table.index:
+    if table.index_cells:
         return table
     if len(rows) > 1 and _counts_rows(table):
         index = [row.cells[0] for row in rows]
@@ -105,8 +97,8 @@ def _check_row(table: Table, text: str) -> None:
     line, cells = table.rows[0]
     margin = next(place for place, cell in enumerate(cells) if cell)
     if "" in cells[margin:]:
-        raise empty_cell(line, cells.index("", margin) + bool(table.index))
-    if table.index and len(table.header) > len(cells):
+        raise empty_cell(line, cells.index("", margin) + bool(table.index_cells))
+    if table.index_cells and len(table.header) > len(cells):
         raise empty_cell(line, len(cells) + 1)
     if table.delimiter is None:
         doubtful = "\t\t" in text.strip()
@@ -127,7 +119,7 @@ def _check_column(table: Table, lines: list[str]) -> None:
     whole = [bool(_WHOLE.fullmatch(cell)) for cell in rest]
     is_count = first == str(len(rest)) and not all(whole)
     is_name = first == "0" and not any(whole) and not table.header
-    if (is_count or is_name) and not table.index:
+    if (is_count or is_name) and not table.index_cells:
         other = "the number of entries" if is_count else "the name that pandas gives a column"
         warn(
             f"The {first} on line {table.rows[0].line} is read as the first entry, but may be "
@@ -141,8 +133,8 @@ def _check_column(table: Table, lines: list[str]) -> None:
             f"Line {blank[0]} is blank and is skipped, but may be a missing entry. Fill it in or "
             "remove it."
         )
-    numbered = table.index and all(label.isdecimal() for label in table.index)
-    if numbered and not (counts_up(table.index) or counts_up(table.index, 1)):
+    numbered = table.index_cells and all(label.isdecimal() for label in table.index_cells)
+    if numbered and not (counts_up(table.index_cells) or counts_up(table.index_cells, 1)):
         warn(
             "The entries are read in the order of their lines, but the index column has gaps or "
             "another order. Sort and complete it, or remove it."

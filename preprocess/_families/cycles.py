@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from preprocess._common import MAX_DIM, Array, check_size, set_bits
-from preprocess._families.space import Brackets, Space, adjoint_representation, ranges
-from preprocess._families.strings import StringSpace, canonicalise
-from preprocess._operators.operator import Operator, string_product, strings
-from preprocess._packed import count_letters, from_codes, kernel, pack, to_codes, to_labels, unpack
-from preprocess._problem import Problem, alike, is_shift_invariant, require_all
-from preprocess._representation import Plan, check_entries
-from preprocess._states.base import State
+from .._common import MAX_DIM, Array, check_size, set_bits
+from .._operators.operator import Operator, strings
+from .._operators.products import string_product
+from .._packed import count_letters, from_codes, kernel, pack, to_codes, to_labels, unpack
+from .._problem import Problem, alike, is_shift_invariant, require_all
+from .._representation import Plan, check_entries
+from .._states.base import State
+from .space import Brackets, Space, adjoint_representation, ranges
+from .strings import StringSpace, canonicalise
 
 
 @kernel

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from preprocess._common import Array, GsimError, check_size, set_bits
-from preprocess._families.linegraph import root_graph
-from preprocess._operators.operator import Operator, string_product, strings
-from preprocess._packed import anticommuting_sets, pack, products
-from preprocess._states.base import State
+from .._common import Array, GsimError, check_size, set_bits
+from .._operators.operator import Operator, strings
+from .._operators.products import string_product
+from .._packed import anticommuting_sets, pack, products
+from .._states.base import State
+from .linegraph import root_graph
 
 String = tuple[int, int]
 #: One term of an operator: its number, modes, coefficient, and bit set of conserved strings.

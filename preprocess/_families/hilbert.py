@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from preprocess._common import Array
-from preprocess._representation import (
+from .._common import Array
+from .._representation import (
     Couplings,
     Representation,
     join,

@@ -1,6 +1,6 @@
 """The root of a line graph: an edge for each vertex, such that neighbours share one end."""
 
-from preprocess._common import set_bits
+from .._common import set_bits
 
 Edge = tuple[int, int]
 

@@ -7,8 +7,22 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from preprocess._common import Array, GsimError
-from preprocess._families.fermions import (
+from .._common import Array, GsimError
+from .._operators.operator import Operator, brief, expanded_size, is_plain, strings
+from .._packed import pack
+from .._problem import Problem
+from .._program import canonical_form, groups
+from .._representation import (
+    Plan,
+    Representation,
+    check_entries,
+    components,
+    join,
+    plane_cost,
+    quadratic_representation,
+)
+from .._states.base import State
+from .fermions import (
     MAX_LETTERS,
     MAX_TERMS,
     Entry,
@@ -19,22 +33,8 @@ from preprocess._families.fermions import (
     entries_of,
     in_sectors,
 )
-from preprocess._families.space import summed
-from preprocess._families.wick import MAX_DEGREE, pairings, require_gaussian, with_products
-from preprocess._operators.operator import Operator, brief, expanded_size, is_plain, strings
-from preprocess._packed import pack
-from preprocess._problem import Problem
-from preprocess._program import canonical_form, groups
-from preprocess._representation import (
-    Plan,
-    Representation,
-    check_entries,
-    components,
-    join,
-    plane_cost,
-    quadratic_representation,
-)
-from preprocess._states.base import State
+from .space import summed
+from .wick import MAX_DEGREE, pairings, require_gaussian, with_products
 
 #: At most this many conserved strings may be undecided by the state; each doubles the work.
 MAX_FREE_SYMMETRIES = 6

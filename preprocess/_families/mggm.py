@@ -7,22 +7,18 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from preprocess._common import Array, GsimError, check_size
-from preprocess._families.hilbert import Hermitian
-from preprocess._families.sector import sector_of
-from preprocess._families.space import Brackets, CompleteSpace, adjoint_representation
-from preprocess._families.weights import Sector
-from preprocess._operators.operator import Operator, add_all, multiply
-from preprocess._packed import kernel
-from preprocess._problem import Problem
-from preprocess._program import groups
-from preprocess._representation import (
-    Plan,
-    Representation,
-    check_entries,
-    plane_cost,
-)
-from preprocess._states.base import State
+from .._common import Array, GsimError, check_size
+from .._operators.operator import Operator, add_all
+from .._operators.products import multiply
+from .._packed import kernel
+from .._problem import Problem
+from .._program import groups
+from .._representation import Plan, Representation, check_entries, plane_cost
+from .._states.base import State
+from .hilbert import Hermitian
+from .sector import sector_of
+from .space import Brackets, CompleteSpace, adjoint_representation
+from .weights import Sector
 
 
 @kernel

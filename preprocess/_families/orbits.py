@@ -9,14 +9,15 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import norm
 
-from preprocess._common import MAX_DIM, Array, check_size
-from preprocess._counting import binomials, orbit_index, orbit_labels, orbit_sizes
-from preprocess._families.space import Brackets, CompleteSpace, adjoint_representation
-from preprocess._operators.operator import IDENTITY, PHASES, Operator
-from preprocess._packed import kernel
-from preprocess._problem import Problem, is_permutation_symmetric, orbit_coefficients, require_all
-from preprocess._representation import Plan, Representation, check_entries, plane_cost
-from preprocess._states.base import State
+from .._common import MAX_DIM, Array, check_size
+from .._counting import binomials, orbit_index, orbit_labels, orbit_sizes
+from .._operators.operator import IDENTITY, Operator
+from .._operators.products import PHASES
+from .._packed import kernel
+from .._problem import Problem, is_permutation_symmetric, orbit_coefficients, require_all
+from .._representation import Plan, Representation, check_entries, plane_cost
+from .._states.base import State
+from .space import Brackets, CompleteSpace, adjoint_representation
 
 
 @kernel

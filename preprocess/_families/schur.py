@@ -6,21 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from preprocess._common import Array, check_size
-from preprocess._families.hilbert import (
-    Factor,
-    Hermitian,
-    factorise,
-    hilbert_representation,
-    real_couplings,
-)
-from preprocess._families.orbits import check_problem
-from preprocess._families.spin_channel import require_weak_noise
-from preprocess._operators.operator import Operator
-from preprocess._problem import Problem, orbit_coefficients
-from preprocess._representation import Plan, Representation, check_entries, plane_cost
-from preprocess._states.base import State
-from preprocess._states.spin import orbit_entries
+from .._common import Array, check_size
+from .._operators.operator import Operator
+from .._problem import Problem, orbit_coefficients
+from .._representation import Plan, Representation, check_entries, plane_cost
+from .._states.base import State
+from .._states.spin import orbit_entries
+from .hilbert import Factor, Hermitian, factorise, hilbert_representation, real_couplings
+from .orbits import check_problem
+from .spin_channel import require_weak_noise
 
 #: Eigenvalues of a state below this are rounding: a million of them add up to less than 1e-16.
 _NEGLIGIBLE = 1e-22

@@ -6,8 +6,11 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from preprocess._common import GsimError
-from preprocess._families.hilbert import (
+from .._common import GsimError
+from .._problem import Problem, require_conserved_weight
+from .._representation import Plan, Representation, plane_cost
+from .._states.base import State
+from .hilbert import (
     Factor,
     Hermitian,
     factorise,
@@ -15,10 +18,7 @@ from preprocess._families.hilbert import (
     real_columns,
     real_couplings,
 )
-from preprocess._families.weights import Sector
-from preprocess._problem import Problem, require_conserved_weight
-from preprocess._representation import Plan, Representation, plane_cost
-from preprocess._states.base import State
+from .weights import Sector
 
 
 def sector_of(problem: Problem) -> Sector:

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from preprocess._common import Array
-from preprocess._operators.operator import Operator
-from preprocess._problem import Problem
-from preprocess._representation import Couplings, Representation, join, linear_representation
-from preprocess._states.base import State
+from .._common import Array
+from .._operators.operator import Operator
+from .._problem import Problem
+from .._representation import Couplings, Representation, join, linear_representation
+from .._states.base import State
 
 
 class Brackets(NamedTuple):

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from preprocess._common import Array, GsimError
+from .._common import Array, GsimError
 
 #: A channel whose generator has negative rates undoes errors, and m of them magnify rounding by
 #: exp(2m). This many in one layer are admitted.

@@ -5,15 +5,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from preprocess._common import MAX_DIM, Array, TooLargeError
-from preprocess._families.space import (
-    Brackets,
-    Space,
-    adjoint_representation,
-    grow_from_observables,
-)
-from preprocess._operators.operator import Operator, strings
-from preprocess._packed import (
+from .._common import MAX_DIM, Array, TooLargeError
+from .._operators.operator import Operator, strings
+from .._packed import (
     ONE,
     anticommutation_index,
     count_letters,
@@ -29,9 +23,10 @@ from preprocess._packed import (
     unpack,
     word_count,
 )
-from preprocess._problem import Problem
-from preprocess._representation import Plan, Representation, check_entries, linked
-from preprocess._states.base import State
+from .._problem import Problem
+from .._representation import Plan, Representation, check_entries, linked
+from .._states.base import State
+from .space import Brackets, Space, adjoint_representation, grow_from_observables
 
 #: Strings longer than this many words count against max_dim in proportion to their length.
 _FREE_WORDS = 16

@@ -7,11 +7,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy.special import gammaln
 
-from preprocess._common import MAX_DIM, Array, TooLargeError, check_size
-from preprocess._families.hilbert import Hermitian
-from preprocess._operators.operator import PHASES, Operator, controlled_strings
-from preprocess._packed import ONE, kernel, lowest_bit, pack, popcount, to_bits, word_count
-from preprocess._representation import check_entries
+from .._common import MAX_DIM, Array, TooLargeError, check_size
+from .._operators.operator import Operator, controlled_strings
+from .._operators.products import PHASES
+from .._packed import ONE, kernel, lowest_bit, pack, popcount, to_bits, word_count
+from .._representation import check_entries
+from .hilbert import Hermitian
 
 #: The limit on bit strings times qubits, for each unit of max_dim. Each bit takes a byte.
 _BITS_PER_DIM = 500

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from preprocess._common import Array, GsimError
-from preprocess._families.fermions import Entry, Modes, in_sectors
-from preprocess._representation import Representation
-from preprocess._states.base import State
+from .._common import Array, GsimError
+from .._representation import Representation
+from .._states.base import State
+from .fermions import Entry, Modes, in_sectors
 
 #: Wick's theorem is applied to products of up to this many modes, which have 945 pairings.
 MAX_DEGREE = 10

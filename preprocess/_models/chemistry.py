@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from preprocess._common import Array, GsimError, check_size, require, warn
-from preprocess._operators.build import excitation
-from preprocess._operators.integrals import (
+from .._common import Array, GsimError, check_size, require, warn
+from .._operators.build import excitation
+from .._operators.integrals import (
     Integrals,
     check_dense_orbitals,
     interleaved_spins,
     nonzero_integrals,
     restricted_hamiltonian,
 )
-from preprocess._operators.operator import Operator, hermitian_part
+from .._operators.operator import Operator, hermitian_part
 
 #: Integrals below this, in hartree, are zeros of the molecule's symmetry plus rounding.
 _ZERO = 1e-13

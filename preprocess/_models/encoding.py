@@ -6,17 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from preprocess._common import (
-    MAX_DIM,
-    Array,
-    GsimError,
-    TooLargeError,
-    check_size,
-    finite_array,
-    set_bits,
-)
-from preprocess._operators.build import rbs
-from preprocess._operators.operator import MAX_QUBITS, Operator
+from .._common import MAX_DIM, Array, GsimError, TooLargeError, check_size, finite_array, set_bits
+from .._operators.build import rbs
+from .._operators.operator import MAX_QUBITS, Operator
 
 #: C(n, k) is above 1e59 where k and n - k both pass this, and takes long to work out.
 _MAX_CHOSEN = 100

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from preprocess._common import Array, GsimError, check_size
-from preprocess._families.fermions import Modes, Symmetries, entries_of
-from preprocess._models.ground import coupling_matrix, normal_modes
-from preprocess._operators.operator import Operator, qubit_count, strings
-from preprocess._operators.reading import hermitian
+from .._common import Array, GsimError, check_size
+from .._families.fermions import Modes, Symmetries, entries_of
+from .._operators.operator import Operator, qubit_count, strings
+from .._operators.reading import hermitian
+from .ground import coupling_matrix, normal_modes
 
 #: The circuit has 2 n² angles, which must stay within a circuit's limit.
 _MAX_QUBITS = 5_000

@@ -11,21 +11,14 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.linalg import eigsh
 
-from preprocess._bases import make_sector
-from preprocess._common import MAX_DIM, Array, GsimError, TooLargeError, check_size, warn
-from preprocess._conserved import HUGE, identity_coefficient, is_diagonal, largest_coefficient
-from preprocess._families.fermions import (
-    Entry,
-    Modes,
-    Symmetries,
-    character,
-    entries_of,
-    in_sectors,
-)
-from preprocess._families.weights import Sector
-from preprocess._operators.operator import Operator, qubit_count, strings, without_identity
-from preprocess._operators.reading import hermitian
-from preprocess._problem import weight_leak
+from .._bases import make_sector
+from .._common import MAX_DIM, Array, GsimError, TooLargeError, check_size, warn
+from .._conserved import HUGE, identity_coefficient, is_diagonal, largest_coefficient
+from .._families.fermions import Entry, Modes, Symmetries, character, entries_of, in_sectors
+from .._families.weights import Sector
+from .._operators.operator import Operator, qubit_count, strings, without_identity
+from .._operators.reading import hermitian
+from .._problem import weight_leak
 
 _MAX_STATES = 2**16
 _MAX_SIGNS = 12

@@ -2,11 +2,11 @@
 
 import re
 
-from preprocess._common import GsimError
-from preprocess._operators.cleaning import line_at
-from preprocess._operators.operator import IDENTITY
-from preprocess._operators.runs import Run, leading_run, strings_of
-from preprocess._operators.sums import Allowance, Sum
+from .._common import GsimError
+from .cleaning import line_at
+from .operator import IDENTITY
+from .runs import Run, leading_run, strings_of
+from .sums import Allowance, Sum
 
 #: The characters in one batch. A shorter text is not worth one.
 MIN_BATCH = 1000

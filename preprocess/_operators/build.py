@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from preprocess._common import Array, GsimError, TooLargeError, check_size, whole_number
-from preprocess._operators.operator import IDENTITY, MAX_QUBITS, Operator, as_scalar
-from preprocess._operators.products import MAX_EXPANSION, Term, check_span, multiply
+from .._common import Array, GsimError, TooLargeError, check_size, whole_number
+from .operator import IDENTITY, MAX_QUBITS, Operator, as_scalar
+from .products import MAX_EXPANSION, Term, check_span, multiply
 
 _X_BITS, _Z_BITS = str.maketrans("IXYZ", "0110"), str.maketrans("IXYZ", "0011")
 

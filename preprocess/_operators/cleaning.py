@@ -2,7 +2,7 @@
 
 import re
 
-from preprocess._common import GsimError
+from .._common import GsimError
 
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|DIV/0!|NAME\?|[A-Z]{3,6}!|(?<![^\n]#)#{2,}+(?=[,;]\S))")
 _COMMENT = re.compile(r"#[^\n]*+")

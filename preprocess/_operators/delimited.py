@@ -5,9 +5,9 @@ import itertools
 import re
 from collections.abc import Sequence
 
-from preprocess._common import GsimError, check_size
-from preprocess._operators.tables import Table, heading_role, is_number_like, is_term
-from preprocess._operators.words import COMPLEX, TERM
+from .._common import GsimError, check_size
+from .tables import Table, heading_role, is_number_like, is_term
+from .words import COMPLEX, TERM
 
 MAX_COLUMNS = 1000
 #: A line of nothing but terms, numbers and signs is a row that has lost its delimiter.

@@ -10,8 +10,8 @@ import re
 
 import numpy as np
 
-from preprocess._common import Array, GsimError, check_size
-from preprocess._operators.integrals import (
+from .._common import Array, GsimError, check_size
+from .integrals import (
     MAX_MODES,
     Integrals,
     check_integral_count,
@@ -19,7 +19,7 @@ from preprocess._operators.integrals import (
     interleaved_spins,
     restricted_hamiltonian,
 )
-from preprocess._operators.operator import Operator, hermitian_part
+from .operator import Operator, hermitian_part
 
 _COMMENT = re.compile(r"[#!].*")
 _START = re.compile(r"\s*[&$]FCI\b", re.IGNORECASE)

@@ -8,15 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from preprocess._common import Array, GsimError, require, warn
-from preprocess._operators.build import from_integrals, ladder_product, qubit_index
-from preprocess._operators.integrals import (
-    check_dense_orbitals,
-    nonzero_integrals,
-    restricted_hamiltonian,
-)
-from preprocess._operators.molecular_files import from_molecular_data
-from preprocess._operators.operator import IDENTITY, Operator, Term, add_all, as_scalar, multiply
+from .._common import Array, GsimError, require, warn
+from .build import from_integrals, ladder_product, qubit_index
+from .integrals import check_dense_orbitals, nonzero_integrals, restricted_hamiltonian
+from .molecular_files import from_molecular_data
+from .operator import IDENTITY, Operator, add_all, as_scalar
+from .products import Term, multiply
 
 #: A product of (mode, is_creation) ladder operators, and its coefficient.
 LadderTerm = tuple[Iterable[tuple[int, bool]], Any]

@@ -4,23 +4,16 @@ import contextlib
 import re
 from dataclasses import dataclass, field
 
-from preprocess._common import GsimError, TooLargeError, warn
-from preprocess._files import delimiter_of
-from preprocess._operators import layouts
-from preprocess._operators.cleaning import blanked, line_at
-from preprocess._operators.delimited import delimited_table
-from preprocess._operators.operator import Operator
-from preprocess._operators.structured import json_operator, qiskit_operator
-from preprocess._operators.tables import (
-    ROLES,
-    Table,
-    heading_role,
-    is_complete,
-    roles_of,
-    table_operator,
-)
-from preprocess._operators.text import parse
-from preprocess._operators.words import COMPLEX
+from .._common import GsimError, TooLargeError, warn
+from .._files import delimiter_of
+from . import layouts
+from .cleaning import blanked, line_at
+from .delimited import delimited_table
+from .operator import Operator
+from .structured import json_operator, qiskit_operator
+from .tables import ROLES, Table, heading_role, is_complete, roles_of, table_operator
+from .text import parse
+from .words import COMPLEX
 
 _OPENFERMION = re.compile(r"\s*+(qubit|fermion)operator:", re.IGNORECASE)
 _QISKIT = re.compile(r"\s*+(sparsepauliop\(|pauli\(\s*+['\"])", re.IGNORECASE)

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from preprocess._common import Array, GsimError, check_size
-from preprocess._operators.build import ladder_product
-from preprocess._operators.operator import IDENTITY, Operator, Term, multiply
+from .._common import Array, GsimError, check_size
+from .build import ladder_product
+from .operator import IDENTITY, Operator
+from .products import Term, multiply
 
 #: A string on m modes takes m/4 bytes, so even a sparse model on many more would fill the memory.
 MAX_MODES = 20_000

@@ -7,10 +7,10 @@ another operator. The shape of all the lines therefore decides first.
 import re
 from collections.abc import Sequence
 
-from preprocess._common import GsimError
-from preprocess._operators.cleaning import line_at
-from preprocess._operators.tables import Table, heading_role, is_index
-from preprocess._operators.words import COMPLEX, NUMBER, TERM
+from .._common import GsimError
+from .cleaning import line_at
+from .tables import Table, heading_role, is_index
+from .words import COMPLEX, NUMBER, TERM
 
 _SPACED_COMPLEX = rf"\( *+[-+]?+{NUMBER}(?:[ijJ]| *+[-+] *+{NUMBER}[ijJ])? *+\)"
 _VALUE = rf"(?:{COMPLEX}|{_SPACED_COMPLEX})"

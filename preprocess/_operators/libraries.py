@@ -3,23 +3,16 @@
 from collections.abc import Iterable
 from typing import Any
 
-from preprocess._common import GsimError, check_size, require
-from preprocess._operators.build import label_term, qubit_index, wire_index
-from preprocess._operators.fermion_libraries import (
+from .._common import GsimError, check_size, require
+from .build import label_term, qubit_index, wire_index
+from .fermion_libraries import (
     coefficient,
     from_ffsim,
     from_openfermion_fermions,
     from_pennylane_fermions,
 )
-from preprocess._operators.operator import (
-    MAX_EXPANSION,
-    Operator,
-    Term,
-    add_all,
-    as_scalar,
-    letters,
-    strings,
-)
+from .operator import Operator, add_all, as_scalar, letters, strings
+from .products import MAX_EXPANSION, Term
 
 _LIBRARIES = ("pennylane", "qiskit", "openfermion", "ffsim", "cirq")
 

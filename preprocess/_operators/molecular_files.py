@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from preprocess._common import Array, GsimError, require
-from preprocess._files import decode, read_bytes
-from preprocess._operators.fcidump import is_fcidump, parse_fcidump
-from preprocess._operators.integrals import (
+from .._common import Array, GsimError, require
+from .._files import decode, read_bytes
+from .fcidump import is_fcidump, parse_fcidump
+from .integrals import (
     check_dense_orbitals,
     interleaved_spins,
     nonzero_integrals,
     restricted_hamiltonian,
 )
-from preprocess._operators.operator import Operator
+from .operator import Operator
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _HEAD_BYTES = 4096

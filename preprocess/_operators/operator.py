@@ -10,16 +10,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from preprocess._common import Array, GsimError, check_size, set_bits, whole_number
-from preprocess._operators.products import (
-    MAX_EXPANSION,
-    PHASES,
-    Term,
-    check_span,
-    multiply,
-    projector,
-)
-from preprocess._operators.products import string_product as string_product
+from .._common import Array, GsimError, check_size, set_bits, whole_number
+from .products import MAX_EXPANSION, PHASES, Term, check_span, multiply, projector
 
 #: The numbers of X, Y and Z letters.
 Counts: TypeAlias = tuple[int, int, int]
@@ -102,7 +94,7 @@ class Operator:
         right = _coerce(other)
         n = _common_size([self, right])
         if self._orbits or right._orbits:
-            from preprocess._families.orbits import symmetric_product
+            from .._families.orbits import symmetric_product
 
             if (product := symmetric_product(self, right, n)) is not None:
                 return product
@@ -165,19 +157,19 @@ class Operator:
 
     def to_pennylane(self, wires: Iterable[Any] | None = None) -> Any:
         """A PennyLane operator. `wires[q]` names qubit q."""
-        from preprocess._operators.libraries import to_pennylane
+        from .libraries import to_pennylane
 
         return to_pennylane(self, wires)
 
     def to_qiskit(self, n: int | None = None) -> Any:
         """A Qiskit `SparsePauliOp` on `n` qubits."""
-        from preprocess._operators.libraries import to_qiskit
+        from .libraries import to_qiskit
 
         return to_qiskit(self, qubit_count([self], n))
 
     def to_openfermion(self) -> Any:
         """An OpenFermion `QubitOperator`."""
-        from preprocess._operators.libraries import to_openfermion
+        from .libraries import to_openfermion
 
         return to_openfermion(self)
 
@@ -194,7 +186,7 @@ def _nonzero(terms: Mapping[Any, complex] | None) -> dict[Any, complex]:
 
 
 def _coerce(value: Any) -> Operator:
-    from preprocess._operators.reading import pauli
+    from .reading import pauli
 
     return pauli(value)
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from preprocess._common import GsimError, warn
-from preprocess._files import naming, read_text
-from preprocess._operators.cleaning import clean
-from preprocess._operators.formats import Reading, parse_any, recognise
-from preprocess._operators.layouts import bracketed_complex
-from preprocess._operators.libraries import from_library, library_of
-from preprocess._operators.molecular_files import read_molecular_file
-from preprocess._operators.operator import IDENTITY, Operator, as_scalar, brief, hermitian_part
-from preprocess._operators.text import parse
+from .._common import GsimError, warn
+from .._files import naming, read_text
+from .cleaning import clean
+from .formats import Reading, parse_any, recognise
+from .layouts import bracketed_complex
+from .libraries import from_library, library_of
+from .molecular_files import read_molecular_file
+from .operator import IDENTITY, Operator, as_scalar, brief, hermitian_part
+from .text import parse
 
 #: An imaginary part this much smaller than the largest coefficient is rounding.
 _IMAGINARY = 1e-13

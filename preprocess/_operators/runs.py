@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from preprocess._common import Array
-from preprocess._operators.products import Term
-from preprocess._operators.words import COMPLEX, FACTOR, LADDERS, NUMBER, WORD
+from .._common import Array
+from .products import Term
+from .words import COMPLEX, FACTOR, LADDERS, NUMBER, WORD
 
 #: A coefficient and one string, up to the start of the next term; or else all the rest.
 _TERM_OR_REST = re.compile(

@@ -6,13 +6,13 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from preprocess._common import GsimError
-from preprocess._files import number_in
-from preprocess._operators.build import qubit_index
-from preprocess._operators.cleaning import line_at
-from preprocess._operators.operator import IDENTITY, Operator
-from preprocess._operators.products import PHASES, Term, check_span
-from preprocess._operators.tables import is_term, sum_of
+from .._common import GsimError
+from .._files import number_in
+from .build import qubit_index
+from .cleaning import line_at
+from .operator import IDENTITY, Operator
+from .products import PHASES, Term, check_span
+from .tables import is_term, sum_of
 
 _PAULI = re.compile(r"pauli\(['\"](-?)((?-i:i)?)([IXYZ]++)['\"]\)", re.IGNORECASE | re.ASCII)
 _SPARSE = re.compile(r"\w++\(\[([^\]]*+)\],\s*+coeffs=\[([^\]]*+)\]\)", re.IGNORECASE)

@@ -3,18 +3,10 @@
 import re
 from collections.abc import Iterable
 
-from preprocess._common import check_size
-from preprocess._operators.build import ladder_terms, ladder_work, qubit_in
-from preprocess._operators.operator import IDENTITY, Operator, add_all, expanded_size, term_masks
-from preprocess._operators.products import (
-    PHASES,
-    Term,
-    chain_work,
-    check_span,
-    checked_work,
-    string_product,
-    support,
-)
+from .._common import check_size
+from .build import ladder_terms, ladder_work, qubit_in
+from .operator import IDENTITY, Operator, add_all, expanded_size, term_masks
+from .products import PHASES, Term, chain_work, check_span, checked_work, string_product, support
 
 #: The products of strings that any text may ask for, and how many more for each character.
 MAX_TEXT_PRODUCTS = 250_000

@@ -5,13 +5,13 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from preprocess._common import GsimError
-from preprocess._files import check_decimal_marks, number_in
-from preprocess._operators.operator import Operator
-from preprocess._operators.runs import Strings, strings_of
-from preprocess._operators.sums import Allowance, Sum
-from preprocess._operators.text import Parser
-from preprocess._operators.words import TERM
+from .._common import GsimError
+from .._files import check_decimal_marks, number_in
+from .operator import Operator
+from .runs import Strings, strings_of
+from .sums import Allowance, Sum
+from .text import Parser
+from .words import TERM
 
 #: What a column can be, as `layout=` names it.
 ROLES = ("index", "term", "coefficient", "real", "imag", "skip")

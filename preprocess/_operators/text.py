@@ -5,15 +5,14 @@ import re
 from collections.abc import Callable
 from typing import NoReturn, TypeVar
 
-from preprocess._common import GsimError
-from preprocess._operators.batches import Batches
-from preprocess._operators.build import label_term, orbit, qubit_in, wire_index
-from preprocess._operators.cleaning import clean as clean
-from preprocess._operators.cleaning import line_at
-from preprocess._operators.operator import IDENTITY, Operator
-from preprocess._operators.products import Term
-from preprocess._operators.sums import Allowance, Product, Sum
-from preprocess._operators.words import LADDERS, NUMBER
+from .._common import GsimError
+from .batches import Batches
+from .build import label_term, orbit, qubit_in, wire_index
+from .cleaning import line_at
+from .operator import IDENTITY, Operator
+from .products import Term
+from .sums import Allowance, Product, Sum
+from .words import LADDERS, NUMBER
 
 _TOKEN = re.compile(
     rf"""\s*+(?:

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from preprocess._common import Array, GsimError
-from preprocess._counting import orbit_labels, orbit_strings
-from preprocess._states.spin import Blocks
+from .._common import Array, GsimError
+from .._counting import orbit_labels, orbit_strings
+from .spin import Blocks
 
 
 class State(ABC):

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from preprocess._common import Array, GsimError, check_size, finite_array, warn, whole_number
-from preprocess._operators.operator import MAX_QUBITS
-from preprocess._states.base import Mixture, State, state_list
-from preprocess._states.families import Dicke, Ghz, Product, Vector
-from preprocess._states.graphs import Graph
+from .._common import Array, GsimError, check_size, finite_array, warn, whole_number
+from .._operators.operator import MAX_QUBITS
+from .base import Mixture, State, state_list
+from .families import Dicke, Ghz, Product, Vector
+from .graphs import Graph
 
 #: A norm this close to one is taken as one. It admits input rounded to float32.
 _NORM_SLACK = 1e-6

@@ -6,18 +6,11 @@ from collections import Counter
 
 import numpy as np
 
-from preprocess._common import ROUNDING, Array, check_size
-from preprocess._counting import krawtchouk, orbit_labels, orbit_sizes
-from preprocess._packed import ONE, count_letters, from_bits, kernel, lowest_bit, popcount, to_bits
-from preprocess._states.base import State
-from preprocess._states.spin import (
-    Blocks,
-    coherent,
-    couple,
-    orbit_entries,
-    pure_block,
-    vector_blocks,
-)
+from .._common import ROUNDING, Array, check_size
+from .._counting import krawtchouk, orbit_labels, orbit_sizes
+from .._packed import ONE, count_letters, from_bits, kernel, lowest_bit, popcount, to_bits
+from .base import State
+from .spin import Blocks, coherent, couple, orbit_entries, pure_block, vector_blocks
 
 _MAX_MIXED_QUBITS = 12
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from preprocess._common import Array, TooLargeError
-from preprocess._counting import orbit_labels, orbit_sizes, orbit_strings
-from preprocess._packed import ONE, from_codes, kernel, lowest_bit, popcount, to_codes, word_count
-from preprocess._program import groups
-from preprocess._representation import components
-from preprocess._states.base import State
-from preprocess._states.spin import Blocks, add_qubit, coherent, couple, pure_block, vector_blocks
+from .._common import Array, TooLargeError
+from .._counting import orbit_labels, orbit_sizes, orbit_strings
+from .._packed import ONE, from_codes, kernel, lowest_bit, popcount, to_codes, word_count
+from .._program import groups
+from .._representation import components
+from .base import State
+from .spin import Blocks, add_qubit, coherent, couple, pure_block, vector_blocks
 
 #: Components other than complete graphs and stars need 2^size amplitudes.
 MAX_COMPONENT = 24

@@ -10,10 +10,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from preprocess._common import Array
-from preprocess._counting import krawtchouk
-from preprocess._operators.operator import PHASES, Counts, orbit_size
-from preprocess._packed import kernel
+from .._common import Array
+from .._counting import krawtchouk
+from .._operators.operator import Counts, orbit_size
+from .._operators.products import PHASES
+from .._packed import kernel
 
 #: The block of each 2j that occurs.
 Blocks: TypeAlias = dict[int, Array]

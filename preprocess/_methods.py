@@ -1,15 +1,15 @@
-"""Choosing a method: the one place in `gsim_jax` that knows the basis families by name."""
+"""Choosing a method for a problem."""
 
 import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 
-from preprocess._common import Array, GsimError, TooLargeError
-from preprocess._conserved import without_constants
-from preprocess._families import cycles, majorana, mggm, orbits, schur, sector, strings
-from preprocess._operators.operator import expanded_size
-from preprocess._problem import Problem
-from preprocess._representation import Plan, Representation
+from ._common import Array, GsimError, TooLargeError
+from ._conserved import without_constants
+from ._families import cycles, majorana, mggm, orbits, schur, sector, strings
+from ._operators.operator import expanded_size
+from ._problem import Problem
+from ._representation import Plan, Representation
 
 PLANNERS: dict[str, Callable[[Problem], Plan]] = {
     "majorana": majorana.plan,

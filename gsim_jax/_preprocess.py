@@ -1,0 +1,18 @@
+"""The package `preprocess`, loaded from its folder under this module's name.
+
+Users call their own scripts `preprocess`, so `gsim_jax` never imports that name. Giving this module
+the sibling folder as its path makes the files there its submodules. They have this one name in
+every process, which Numba's cache and pickles both record.
+"""
+
+# ruff: noqa: F403
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+__path__ = [str(Path(__file__).parent.parent / "preprocess")]
+
+if TYPE_CHECKING:
+    from preprocess._interface import *
+else:
+    from gsim_jax._preprocess._interface import *
