@@ -137,8 +137,9 @@ def check_edges(pairs: Array, places: Sequence[str]) -> None:
     repeated = np.ones(len(pairs), bool)
     repeated[np.unique(keys, return_index=True)[1]] = False
     if repeated.any():
+        place = places[int(repeated.argmax())]
         warn(
-            f"The edge in {places[int(repeated.argmax())]} is listed twice. It is read as one edge, "
+            f"The edge in {place} is listed twice. It is read as one edge, "
             "though two CZ gates would cancel. Remove one copy to keep it, or both to cancel it."
         )
 
