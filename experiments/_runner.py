@@ -15,9 +15,9 @@ import scipy.stats
 from tqdm import tqdm
 
 import gsim_jax as gs
-from gsim_jax._archive import atomic
 from gsim_jax._cli.folder import Claim
 from gsim_jax._cli.process import Signals, run_command
+from gsim_jax._storage.archive import atomic
 
 FORMAT_VERSION = 1
 #: The limit on each count, such as --runs.

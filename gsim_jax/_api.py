@@ -3,11 +3,13 @@
 # ruff: noqa: F401
 
 import gsim_jax.states as states
-from gsim_jax._ansatze import encoder, prepare_ground_state, uccsd
-from gsim_jax._circuit import Circuit, depolarizing, pauli_channel
-from gsim_jax._classifier import linear_loss, logistic_loss, train_classifier
+from gsim_jax._circuits.circuit import Circuit
+from gsim_jax._circuits.noise import depolarizing, pauli_channel
+from gsim_jax._circuits.ready import encoder, prepare_ground_state, uccsd
 from gsim_jax._export import to_pennylane, to_qasm, to_qiskit
-from gsim_jax._functions import amplitudes, correlations, expectation, probabilities
+from gsim_jax._functions.correlations import correlations
+from gsim_jax._functions.expectation import expectation
+from gsim_jax._functions.probabilities import amplitudes, probabilities
 from gsim_jax._preprocess import (
     GsimError,
     Operator,
@@ -26,7 +28,8 @@ from gsim_jax._preprocess import (
     read_operator,
     read_vector,
 )
-from gsim_jax._sharding import sharded
-from gsim_jax._storage import load, save
-from gsim_jax._train import train, train_many
-from gsim_jax._variance import sample_variance
+from gsim_jax._storage.saving import load, save
+from gsim_jax._training.classifier import linear_loss, logistic_loss, train_classifier
+from gsim_jax._training.sharding import sharded
+from gsim_jax._training.train import train, train_many
+from gsim_jax._training.variance import sample_variance

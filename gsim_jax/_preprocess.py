@@ -7,6 +7,7 @@ every process, which Numba's cache and pickles both record.
 
 # ruff: noqa: F403
 
+import importlib
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,4 +16,5 @@ __path__ = [str(Path(__file__).parent.parent / "preprocess")]
 if TYPE_CHECKING:
     from preprocess._interface import *
 else:
-    from gsim_jax._preprocess._interface import *
+    _interface = importlib.import_module(f"{__name__}._interface")
+    globals().update({name: getattr(_interface, name) for name in _interface.__all__})

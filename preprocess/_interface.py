@@ -1,53 +1,19 @@
-"""All that `gsim_jax` takes from this package."""
+"""All that `gsim_jax` takes from this package. docs/architecture.md describes the groups."""
 
 from ._algebra.closure import lie_closure
 from ._algebra.variance import predicted_variance
-from ._bases import adjoint_generators, structure_constants
-from ._common import (
-    MAX_DIM,
-    Array,
-    GsimError,
-    TooLargeError,
-    check_size,
-    finite_array,
-    progress_bar,
-    require,
-    set_bits,
-    warn,
-    whole_number,
-)
-from ._compiling import compiler
-from ._datafiles import read_graph, read_vector
-from ._families.cycles import has_uniform_bulk
-from ._families.fermions import Modes
-from ._families.spin_channel import MAX_UNDONE_ERRORS, error_elements
-from ._files import naming
-from ._methods import (
-    PLANNERS,
-    magnification,
-    represent,
-    represent_amplitudes,
-    represent_heisenberg,
-    represent_probabilities,
-)
-from ._models.chemistry import molecular_hamiltonian, uccsd_generators
-from ._models.encoding import encoder_gates, gray_code, hyperspherical_angles, padded_vector
-from ._models.givens import ground_state_circuit
-from ._models.ground import ground_energy
-from ._operators.build import cycle, exchange, excitation, orbit, rbs
-from ._operators.operator import (
-    MAX_QUBITS,
-    Operator,
-    add_all,
-    controlled_strings,
-    hermitian_part,
-    letters,
-    qubit_count,
-    strings,
-    without_identity,
-)
-from ._operators.products import Term
-from ._operators.reading import (
+from ._base.arrays import Array, groups
+from ._base.checks import finite_array, whole_number
+from ._base.compiling import compiler
+from ._base.errors import GsimError, TooLargeError, require, warn
+from ._base.limits import ENTRIES_PER_DIM, MAX_DIM, check_entries, check_size
+from ._base.packed import set_bits
+from ._base.progress import progress_bar
+from ._compiler.program import Program, blocks_of, expansion_matrix, program_of
+from ._formats.data.reading import read_graph, read_vector
+from ._formats.export import Exporter
+from ._formats.files import naming
+from ._formats.reading import (
     gates_of,
     hermitian,
     hermitian_list,
@@ -55,106 +21,58 @@ from ._operators.reading import (
     read_generators,
     read_operator,
 )
-from ._operators.text import parse
-from ._packed import kernel
-from ._problem import Problem, is_permutation_symmetric, is_shift_invariant, weight_leak
-from ._program import Program, blocks_of, compile_program, expansion_matrix, groups
-from ._representation import ENTRIES_PER_DIM, Couplings, Quadratic, Representation, check_entries
-from ._rotations import Gate, commuting_terms, preparation, rotations, standard_gates
-from ._states import constructors
+from ._formats.rotations import commuting_terms
+from ._formats.text.parser import parse
+from ._methods.choice import (
+    METHODS,
+    magnification,
+    represent,
+    represent_amplitudes,
+    represent_heisenberg,
+    represent_probabilities,
+)
+from ._methods.common.problem import Problem
+from ._methods.common.representation import Couplings, Quadratic, Representation
+from ._methods.common.spin_channel import MAX_UNDONE_ERRORS, error_elements
+from ._models.chemistry import molecular_hamiltonian, uccsd_generators
+from ._models.encoding import encode
+from ._models.givens import ground_state_circuit
+from ._models.ground import ground_energy
+from ._models.structure import symmetry_names
+from ._operators.build import cycle, exchange, excitation, orbit, rbs
+from ._operators.conservation import weight_leak
+from ._operators.operator import Operator, add_all, hermitian_part, qubit_count, without_identity
+from ._operators.products import Term
+from ._operators.terms import MAX_QUBITS, controlled_strings
+from ._spaces.bases import adjoint_generators, structure_constants
 from ._states.base import State, state_list
 from ._states.constructors import bits, dicke, ghz, graph, mixture, plus, product, vector, zeros
 
+# fmt: off
 __all__ = [
-    "Array",
-    "Couplings",
-    "ENTRIES_PER_DIM",
-    "Gate",
-    "GsimError",
-    "MAX_DIM",
-    "MAX_QUBITS",
-    "MAX_UNDONE_ERRORS",
-    "Modes",
-    "Operator",
-    "PLANNERS",
-    "Problem",
-    "Program",
-    "Quadratic",
-    "Representation",
-    "State",
-    "Term",
-    "TooLargeError",
-    "add_all",
-    "adjoint_generators",
-    "bits",
-    "blocks_of",
-    "check_entries",
-    "check_size",
-    "commuting_terms",
-    "compile_program",
-    "compiler",
-    "constructors",
-    "controlled_strings",
-    "cycle",
-    "dicke",
-    "encoder_gates",
-    "error_elements",
-    "exchange",
-    "excitation",
-    "expansion_matrix",
-    "finite_array",
-    "gates_of",
-    "ghz",
-    "graph",
-    "gray_code",
-    "ground_energy",
-    "ground_state_circuit",
-    "groups",
-    "has_uniform_bulk",
-    "hermitian",
-    "hermitian_list",
-    "hermitian_part",
-    "hyperspherical_angles",
-    "is_permutation_symmetric",
-    "is_shift_invariant",
-    "kernel",
-    "letters",
-    "lie_closure",
-    "magnification",
-    "mixture",
-    "molecular_hamiltonian",
-    "naming",
-    "orbit",
-    "padded_vector",
-    "parse",
-    "pauli",
-    "plus",
-    "predicted_variance",
-    "preparation",
-    "product",
-    "progress_bar",
-    "qubit_count",
-    "rbs",
-    "read_generators",
-    "read_graph",
-    "read_operator",
-    "read_vector",
-    "represent",
-    "represent_amplitudes",
-    "represent_heisenberg",
-    "represent_probabilities",
-    "require",
-    "rotations",
-    "set_bits",
-    "standard_gates",
-    "state_list",
-    "strings",
-    "structure_constants",
-    "uccsd_generators",
-    "vector",
-    "warn",
-    "weight_leak",
-    "whole_number",
-    "without_identity",
-    "zeros",
+    # The public names, which the two packages pass on as they are.
+    "GsimError", "TooLargeError", "Operator", "State",
+    "pauli", "cycle", "exchange", "excitation", "orbit", "rbs",
+    "bits", "dicke", "ghz", "graph", "mixture", "plus", "product", "vector", "zeros",
+    "read_graph", "read_operator", "read_vector",
+    "adjoint_generators", "lie_closure", "predicted_variance", "structure_constants",
+    "ground_energy", "molecular_hamiltonian",
+    # From arguments to a problem.
+    "Problem", "hermitian", "hermitian_list", "qubit_count", "state_list",
+    # From a problem to a representation, by a method.
+    "METHODS", "represent", "represent_amplitudes", "represent_heisenberg",
+    "represent_probabilities", "Representation", "Couplings", "Quadratic", "magnification",
+    # From a representation to the engine's tables.
+    "Program", "program_of", "blocks_of", "expansion_matrix", "groups",
+    "MAX_UNDONE_ERRORS", "error_elements",
+    # Working on operators.
+    "Term", "add_all", "commuting_terms", "controlled_strings", "hermitian_part", "set_bits",
+    "weight_leak", "without_identity",
+    # Files, export and ready circuits.
+    "naming", "parse", "gates_of", "read_generators", "Exporter",
+    "encode", "ground_state_circuit", "symmetry_names", "uccsd_generators",
+    # Checks, limits and tools.
+    "Array", "finite_array", "whole_number", "require", "warn", "progress_bar", "compiler",
+    "ENTRIES_PER_DIM", "MAX_DIM", "MAX_QUBITS", "check_entries", "check_size",
 ]
+# fmt: on

@@ -1,3 +1,5 @@
+"""Strict JAX settings and seeded property tests, for every test."""
+
 import os
 
 # Tests run side by side on small arrays, so BLAS threads and XLA's optimiser only cost time.

@@ -7,7 +7,7 @@ from jax.sharding import PartitionSpec as P
 
 import gsim_jax as gs
 from gsim_jax._engine import simulator
-from preprocess import _program
+from preprocess._compiler import program as _program
 from tests import dense
 
 GENERATORS = ["X0 + Z0 Z1 + 0.5 X1", "Z0"]

@@ -18,7 +18,7 @@ from experiments import _runner
 from gsim_jax._cli import vqe
 from gsim_jax._cli.folder import Claim
 from gsim_jax._cli.main import main
-from preprocess._common import warn
+from preprocess._base.errors import warn
 
 ROOT = Path(__file__).parent.parent
 CHECKPOINT = ROOT / "tests" / "stored" / "v1" / "checkpoint.npz"

@@ -9,7 +9,7 @@ import scipy.special
 
 import gsim_jax as gs
 from gsim_jax._engine import kernels, simulator, threaded
-from preprocess import _program
+from preprocess._compiler import program as _program
 from tests import dense
 from tests.dense import angles, check, ising, random_state, total
 

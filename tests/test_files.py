@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import gsim_jax as gs
-from preprocess import _files
+from preprocess._formats import files as _files
 
 EXPECTED = gs.pauli("-0.75 X0 Z2 + 2 + 1e-12 Y1")
 FORMS = {

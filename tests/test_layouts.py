@@ -10,9 +10,8 @@ import pennylane as qml
 import pytest
 
 import preprocess as gs
-from preprocess._operators import batches
-from preprocess._operators import text as parser
-from preprocess._operators.reading import read_generators
+from preprocess._formats.reading import read_generators
+from preprocess._formats.text import batches, parser
 from tests.dense import LETTERS, kron
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -69,7 +69,7 @@ def test_exact_preparation_on_the_state_vector(n, patterns, edge):
     hamiltonian = total(terms, np.random.default_rng(n + 10 * edge).normal(size=len(terms)))
     circuit, state, theta = gs.prepare_ground_state(hamiltonian)
     rho = dense.kron(
-        (np.eye(2) + sum(v * dense.LETTERS[k] for v, k in zip(b, "XYZ"))) / 2 for b in state._bloch
+        (np.eye(2) + sum(v * dense.LETTERS[k] for v, k in zip(b, "XYZ"))) / 2 for b in state.bloch
     )
     h = matrix(hamiltonian, n)
     assert np.trace(h @ dense.evolve(circuit.generators, theta, rho)[1]).real == pytest.approx(

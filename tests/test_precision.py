@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import gsim_jax as gs
-from gsim_jax import _precision
+from gsim_jax._engine import precision as _precision
 from tests import dense
 from tests.dense import angles, random_state
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import gsim_jax as gs
-from gsim_jax import _export
+from preprocess._base.packed import pack
+from preprocess._formats import export
 from preprocess._models import chemistry
-from preprocess._packed import pack
 
 HUGE = 10**10
 MIXED = gs.Circuit(["X0 + Z0"])
@@ -61,11 +61,11 @@ def test_stabilisers_of_a_graph_across_many_words():
     network = nx.gnp_random_graph(200, 0.4, seed=0)
     stabilisers = [gs.pauli(f"X{v} " + " ".join(f"Z{u}" for u in network[v])) for v in network]
     products = [a @ b @ c for a, b, c in zip(stabilisers, stabilisers[1:], stabilisers[70:])]
-    signs = [value.real for product in products for value in product._terms.values()]
-    words = [key[:2] for product in products for key in product._terms]
+    signs = [value.real for product in products for value in product.by_term.values()]
+    words = [key[:2] for product in products for key in product.by_term]
     state = gs.states.graph(network)
-    assert state._expect(pack(words, 200)).tolist() == signs and set(signs) == {1, -1}
-    assert not state._expect(pack([(x, z ^ 1 << 199) for x, z in words], 200)).any()
+    assert state.expect(pack(words, 200)).tolist() == signs and set(signs) == {1, -1}
+    assert not state.expect(pack([(x, z ^ 1 << 199) for x, z in words], 200)).any()
 
 
 def test_a_weighted_network_warns():
@@ -84,7 +84,7 @@ def test_the_limit_on_excitations_counts_them_exactly(conserve_spin, monkeypatch
 def test_the_limit_on_gates_counts_them_exactly(monkeypatch):
     circuit = gs.Circuit(["X0 Y1 Z3 + Z0", "Y2 + 1", gs.rbs(0, 1, [2])], 2)
     count = gs.to_qasm(circuit, np.ones((2, 3)), trotter_steps=3).count("\n") - 3
-    monkeypatch.setattr(_export, "MAX_GATES", count - 1)
+    monkeypatch.setattr(export, "MAX_GATES", count - 1)
     with pytest.raises(gs.TooLargeError, match=f"have {count} gates"):
         gs.to_qasm(circuit, np.ones((2, 3)), trotter_steps=3)
 

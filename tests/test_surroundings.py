@@ -19,7 +19,7 @@ from numba.core.caching import IndexDataCacheFile
 
 import gsim_jax as gs
 from gsim_jax._engine import threaded
-from preprocess._compiling import compiler
+from preprocess._base.compiling import compiler
 
 ROOT = Path(__file__).parent.parent
 HOP = gs.Circuit(["0.5 X0 X1 + 0.5 Y0 Y1"])
@@ -126,7 +126,7 @@ def test_a_kernel_outlives_its_cache(tmp_path, monkeypatch):
 
 FIRST_GRADIENT = """
 import jax, gsim_jax as gs
-from preprocess._packed import products
+from preprocess._base.packed import products
 assert products.stats.cache_path is None
 energy = gs.expectation(gs.Circuit(["X0"]), gs.states.zeros(1), "Z0")
 print(gs.__file__, jax.grad(energy)(jax.numpy.full((1, 1), 0.3))[0, 0], sep="\\n")

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 import gsim_jax as gs
-from gsim_jax._archive import read_archive, write_archive
 from gsim_jax._cli.job import Inputs
 from gsim_jax._cli.search import Search
 from gsim_jax._preprocess import Array
+from gsim_jax._storage.archive import read_archive, write_archive
 
 
 def settings_of(args: Namespace, inputs: Inputs) -> dict[str, Any]:

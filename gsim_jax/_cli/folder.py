@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Self
 
-from gsim_jax._archive import remove_partials
 from gsim_jax._preprocess import GsimError, naming, warn
+from gsim_jax._storage.archive import remove_partials
 
 if sys.platform == "win32":
     import msvcrt

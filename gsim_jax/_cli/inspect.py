@@ -7,14 +7,7 @@ from typing import Any
 import gsim_jax as gs
 from gsim_jax._cli.job import make_ansatz, read_inputs
 from gsim_jax._cli.limits import growth_limit
-from gsim_jax._preprocess import (
-    Modes,
-    has_uniform_bulk,
-    is_permutation_symmetric,
-    is_shift_invariant,
-    strings,
-    weight_leak,
-)
+from gsim_jax._preprocess import symmetry_names
 
 
 def inspect(args: Namespace) -> dict[str, Any]:
@@ -38,26 +31,7 @@ def inspect(args: Namespace) -> dict[str, Any]:
             "ideals": [i.dim for i in algebra.ideals],
         }
     return result | {
-        "symmetry": _symmetries(hamiltonian, n),
+        "symmetry": symmetry_names(hamiltonian, n),
         "ansatz": ansatz.name,
         "method": ansatz.energy.method,
     }
-
-
-def _symmetries(hamiltonian: gs.Operator, n: int) -> list[str]:
-    def is_free() -> bool:
-        return Modes(strings(hamiltonian), n) is not None
-
-    ring = is_shift_invariant(hamiltonian, n)
-    tests = {
-        "free fermions": is_free,
-        "permutation": lambda: is_permutation_symmetric(hamiltonian, n),
-        "translation": lambda: ring,
-        "translation with open ends": lambda: not ring and has_uniform_bulk(hamiltonian, n),
-        "Hamming weight": lambda: not weight_leak(hamiltonian),
-    }
-    found = []
-    for name, test in tests.items():
-        with contextlib.suppress(gs.GsimError):
-            found += [name] * test()
-    return found

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import gsim_jax as gs
 from gsim_jax._cli import limits
-from gsim_jax._functions import Expectation
+from gsim_jax._functions.expectation import Expectation
 from gsim_jax._preprocess import (
     gates_of,
     hermitian,

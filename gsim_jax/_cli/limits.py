@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import gsim_jax as gs
 from gsim_jax._preprocess import ENTRIES_PER_DIM, MAX_DIM, MAX_QUBITS, check_size
-from gsim_jax._train import MAX_ANGLES
+from gsim_jax._training.train import MAX_ANGLES
 
 #: The built-in chain rotates a dense matrix of side 2n, and its exact energy needs several more.
 _MAX_CHAIN = 2000

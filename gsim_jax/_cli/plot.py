@@ -6,8 +6,8 @@ from typing import IO
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
 
-from gsim_jax._archive import FIRST_VERSION
 from gsim_jax._cli.target import Target
+from gsim_jax._storage.archive import FIRST_VERSION
 
 _SIZE, _BOX = (1800, 1120), (190, 110, 1720, 980)
 

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import gsim_jax as gs
-from gsim_jax._archive import atomic, write_json
 from gsim_jax._cli.checkpoint import read_checkpoint, settings_of, write_checkpoint
 from gsim_jax._cli.folder import Claim
 from gsim_jax._cli.job import Ansatz, energy_function, make_ansatz, read_inputs
@@ -17,6 +16,7 @@ from gsim_jax._cli.plot import convergence_plot
 from gsim_jax._cli.process import Signals, Stopped
 from gsim_jax._cli.search import Search, is_solved, minimise
 from gsim_jax._cli.target import split_offset
+from gsim_jax._storage.archive import atomic, write_json
 
 _CHECKPOINT = "checkpoint.npz"
 _RESULTS = ("parameters.npz", "history.json", "convergence.png", "result.json")

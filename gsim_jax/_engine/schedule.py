@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gsim_jax._preprocess import Array, Program, expansion_matrix, groups, kernel
+from gsim_jax._preprocess import Array, Program, compiler, expansion_matrix, groups
 
 
 class Steps(NamedTuple):
@@ -33,7 +33,7 @@ class Schedule(NamedTuple):
     rate: Array
 
 
-@kernel
+@compiler()
 def _levels(factor: Array, row: Array, alone: Array, size: int) -> Array:
     """The earliest step of each factor, given its rows sorted by factor."""
     level, free = np.full(len(alone), -1), np.zeros(size, np.int64)

@@ -1,6 +1,5 @@
 """A representation as a differentiable function of the angles."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +11,7 @@ from gsim_jax._engine.noise import Evolve, evolve_with_noise
 from gsim_jax._engine.readout import read_out
 from gsim_jax._engine.threaded import ThreadedSweeps, thread_count
 from gsim_jax._engine.xla import XlaSweeps
-from gsim_jax._preprocess import GsimError, Program, Representation, compile_program
+from gsim_jax._preprocess import GsimError, Representation, program_of
 
 #: Below this many element updates, XLA is as fast as a callback and needs no Numba compilation.
 _CALLBACK_WORTHY = 20_000
@@ -31,17 +30,6 @@ def check_options(diff: str, backend: str) -> None:
         )
     if backend == "numba" and jax.default_backend() != "cpu":
         raise GsimError('The Numba kernel runs on the CPU only; use backend="xla" on this device.')
-
-
-def program_of(representation: Representation) -> Program:
-    """The gates in the order that the propagated array meets them."""
-    couplings = representation.couplings
-    if representation.backwards:
-        last = len(couplings.angle) - 1
-        couplings = couplings._replace(
-            angle=couplings.angle[::-1], factor=last - couplings.factor, value=-couplings.value
-        )
-    return compile_program(couplings, math.prod(representation.start.shape[:2]))
 
 
 class Simulator:

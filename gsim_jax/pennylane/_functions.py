@@ -10,9 +10,9 @@ import numpy as np
 from autograd.extend import defvjp_argnum, primitive
 
 import gsim_jax as gs
-from gsim_jax._circuit import check_angles
+from gsim_jax._circuits.circuit import check_angles
 from gsim_jax._engine.constants import constant
-from gsim_jax._functions import make_evaluator, make_problem
+from gsim_jax._functions.function import make_evaluator, make_problem
 from gsim_jax._preprocess import Operator, represent_heisenberg
 from gsim_jax.pennylane._gates import Key
 

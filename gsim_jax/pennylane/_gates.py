@@ -40,7 +40,7 @@ class Gates(NamedTuple):
 
 
 def key_of(operator: Operator) -> Key:
-    return tuple(operator._terms.items())
+    return tuple(operator.by_term.items())
 
 
 @functools.lru_cache(maxsize=2**16)
@@ -210,7 +210,7 @@ def merged(gates: list[Gates]) -> list[Gates]:
         run = list(group)
         if len(run) > 1 and not qml.math.ndim(run[0].angles):
             parts = [Operator(dict(gate.generators[0])) for gate in run]
-            every = Operator({term: 1.0 for part in parts for term in part._terms})
+            every = Operator({term: 1.0 for part in parts for term in part.by_term})
             if commuting_terms(every) is not None:
                 run = [Gates((key_of(add_all(parts)),), run[0].angles)]
         result += run

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from gsim_jax._circuit import Circuit, check_circuit
-from gsim_jax._export import layer_rotations, pennylane_gates
+from gsim_jax._circuits.circuit import Circuit, check_circuit
+from gsim_jax._export import exporter
 from gsim_jax._preprocess import GsimError, qubit_count
 from gsim_jax.pennylane._checks import is_variable
 
@@ -24,7 +24,7 @@ class CircuitOperation(qml.operation.Operation):
 
     def __init__(self, theta: Any, circuit: Circuit, wires: Any = None) -> None:
         check_circuit(circuit)
-        if circuit.noise is not None and circuit.noise._letters:
+        if circuit.noise is not None and circuit.noise.letters:
             raise GsimError(
                 "An operation cannot hold noise; use gs.expectation for a noisy circuit."
             )
@@ -56,4 +56,4 @@ class CircuitOperation(qml.operation.Operation):
     def compute_decomposition(theta: Any, wires: Any, circuit: Circuit) -> list[Any]:
         if qml.math.ndim(theta) == 3:  # with the batch last, each gate gets a batch of angles
             theta = qml.math.transpose(theta, (1, 2, 0))
-        return pennylane_gates(layer_rotations(circuit, None), theta, list(wires))
+        return exporter(circuit).pennylane_gates(theta, list(wires))

@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
-from .._common import Array
-from .._families.space import Space, Terms
+from .._base.arrays import Array
+from .._spaces.space import Space, Terms
 
 
 def action_entries(space: Space, terms: Terms, rows: Array, grow: bool = False) -> list[Array]:

@@ -11,9 +11,9 @@ from typing import Any
 
 import scipy.sparse as sp
 
-from .._common import GsimError, TooLargeError
+from .._base.errors import GsimError, TooLargeError
+from .._formats.reading import hermitian
 from .._operators.operator import Operator, qubit_count, without_identity
-from .._operators.reading import hermitian
 from .._states.base import State
 
 

@@ -14,13 +14,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._common import Array
-from .._families.hilbert import Hermitian
-from .._families.schur import spin_matrices
-from .._families.weights import Sector
+from .._base.arrays import Array, groups, linked
+from .._base.matrices import Hermitian
 from .._operators.operator import Operator
-from .._program import groups
-from .._representation import linked
+from .._spaces.sector import Sector
+from .._spaces.spins import spin_matrices
 from .._states.base import State
 from .algebra import Algebra
 from .spanned import SpannedAlgebra
@@ -49,7 +47,7 @@ class SpinLayout:
         return spin_matrices(operators, self.n, [side - 1 for side in self.sides])
 
     def densities(self, state: State) -> list[Array]:
-        blocks = state._spin_blocks()
+        blocks = state.spin_blocks()
         return [
             blocks.get(d - 1, np.zeros((d, d))) / share for d, share in zip(self.sides, self.shares)
         ]
@@ -72,7 +70,7 @@ class SectorLayout:
         return self.sector.matrices(operators, conserve=True)[0]
 
     def densities(self, state: State) -> list[Array]:
-        vectors, weights = state._ensemble(self.sector.bits)
+        vectors, weights = state.ensemble(self.sector.bits)
         return [(vectors * weights) @ vectors.conj().T]
 
 

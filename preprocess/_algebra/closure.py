@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from .._bases import check_basis, make_sector, make_space
-from .._common import MAX_DIM, TooLargeError, check_size, progress_bar, whole_number
-from .._families.cycles import on_ring
-from .._families.orbits import require_symmetric
-from .._families.space import Space
-from .._families.strings import StringSpace
-from .._operators.operator import Operator, is_plain, qubit_count, without_identity
-from .._operators.reading import hermitian_list
-from .._problem import is_permutation_symmetric, require_conserved_weight
+from .._base.checks import whole_number
+from .._base.errors import TooLargeError
+from .._base.limits import MAX_DIM, check_size
+from .._base.progress import progress_bar
+from .._formats.reading import hermitian_list
+from .._operators.conservation import require_conserved_weight
+from .._operators.operator import Operator, qubit_count, without_identity
+from .._operators.symmetry import is_permutation_symmetric, on_ring, require_symmetric
+from .._operators.terms import is_plain
+from .._spaces.bases import check_basis, make_sector, make_space
+from .._spaces.space import Space
+from .._spaces.strings import StringSpace
 from .algebra import Algebra
 from .blocks import MAX_BLOCK, Layout, SectorLayout, SpinLayout, prove_blocks
 from .coefficients import Part, closest_values, simplified, split_into_parts, without_dust

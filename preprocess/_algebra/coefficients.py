@@ -13,9 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._common import ROUNDING, Array, GsimError, warn
-from .._families.space import Space, Terms
-from .._operators.operator import Operator, brief
+from .._base.arrays import Array
+from .._base.checks import ROUNDING
+from .._base.errors import GsimError, warn
+from .._operators.operator import Operator
+from .._operators.terms import brief
+from .._spaces.space import Space, Terms
 
 #: A ratio is a fraction if it equals one with a denominator up to this, or that times 10^-k.
 _DENOMINATOR = 10_000
@@ -60,8 +63,8 @@ class Exact(NamedTuple):
 
 def _scaled(generator: Operator) -> dict[tuple[bool, Any], float]:
     """Each coefficient over the largest, by (whether its term is an orbit, the term)."""
-    found = {(False, term): value.real for term, value in generator._terms.items()}
-    found |= {(True, counts): value.real for counts, value in generator._orbits.items()}
+    found = {(False, term): value.real for term, value in generator.by_term.items()}
+    found |= {(True, counts): value.real for counts, value in generator.by_orbit.items()}
     largest = max(map(abs, found.values()), default=1.0)
     return {key: value / largest for key, value in found.items() if value / largest}
 
@@ -160,7 +163,7 @@ def without_dust(generator: Operator) -> Operator:
         for key, value in scaled.items()
         if not key[0] and abs(value) < ROUNDING / 10 and _fraction(abs(value)) is None
     }
-    if not dust or generator._orbits:
+    if not dust or generator.by_orbit:
         return generator
     warn(
         f"The generator {brief(generator)} has coefficients below {ROUNDING / 10:g} of its "

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._common import Array
-from .._packed import kernel
+from .._base.arrays import Array
+from .._base.compiling import kernel
 
 
 def primes() -> Iterator[int]:

@@ -8,12 +8,12 @@ image under λ → -λ, and otherwise su(m) together with that image.
 
 import numpy as np
 
-from .._common import Array, GsimError
-from .._families.fermions import Modes, Symmetries, entries_of, in_sectors
-from .._families.hilbert import Hermitian
-from .._operators.operator import Operator, strings
-from .._program import groups
-from .._representation import linked
+from .._base.arrays import Array, groups, linked
+from .._base.errors import GsimError
+from .._base.matrices import Hermitian
+from .._operators.operator import Operator
+from .._operators.terms import strings
+from .._spaces.modes import Modes, Symmetries, entries_of, in_sectors
 from .spectra import RandomElements, gap_counts
 
 #: The most modes, counted once for each sign of the conserved strings.

@@ -4,9 +4,9 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from .._common import Array, GsimError, check_size
-from .._program import groups
-from .._representation import linked
+from .._base.arrays import Array, groups, linked
+from .._base.errors import GsimError
+from .._base.limits import check_size
 from .adjoint import label_constants, spread_out
 from .algebra import Algebra
 from .names import simple_name

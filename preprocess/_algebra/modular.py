@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._common import Array, GsimError, check_size
-from .._families.space import Space, Terms
-from .._packed import kernel
-from .._representation import check_entries
+from .._base.arrays import Array
+from .._base.compiling import kernel
+from .._base.errors import GsimError
+from .._base.limits import check_entries, check_size
+from .._spaces.space import Space, Terms
 from .coefficients import Exact
 from .echelon import Echelon, Vectors, empty_echelon, insert_while_room, padded, primes
 

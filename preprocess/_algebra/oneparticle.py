@@ -15,10 +15,13 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from .._common import MAX_DIM, Array, set_bits
-from .._families.weights import Sector
-from .._operators.operator import Operator, expanded_size, strings
+from .._base.arrays import Array
+from .._base.limits import MAX_DIM
+from .._base.packed import set_bits
+from .._operators.operator import Operator
 from .._operators.products import Term
+from .._operators.terms import expanded_size, strings
+from .._spaces.sector import Sector
 from .._states.base import State
 from .algebra import Algebra, Elements
 
@@ -64,7 +67,7 @@ class Fermions:
         """The inverse of `one_particle`, for the operators that a sector's basis is made of."""
         terms = {
             (x, z | self._between(x) if x else z, controls): value
-            for (x, z, controls), value in operator._terms.items()
+            for (x, z, controls), value in operator.by_term.items()
         }
         return Operator(terms, self.n)
 
@@ -74,7 +77,7 @@ class Fermions:
         units = _hermitian_units(self.n)
         hops, _ = sector.matrices([self.many_particle(unit) for unit in units])
         if isinstance(x, State):
-            vectors, weights = x._ensemble(sector.bits)
+            vectors, weights = x.ensemble(sector.bits)
             entries = (vectors[hops.row] * vectors[hops.col].conj()) @ weights
         else:
             own, _ = sector.matrices([x], conserve=True)
@@ -85,7 +88,7 @@ class Fermions:
         terms = {
             term: value * trace
             for unit, trace in zip(units, traces.tolist())
-            for term, value in unit._terms.items()
+            for term, value in unit.by_term.items()
         }
         return Operator(terms, self.n)
 
@@ -117,7 +120,7 @@ def _along_the_bonds(generators: list[Operator], n: int) -> list[int]:
     """The qubits in the order of a walk along the two-qubit hops, from the ends of any chains."""
     neighbours: list[set[int]] = [set() for _ in range(n)]
     for generator in generators:
-        for x, z, _ in generator._terms:
+        for x, z, _ in generator.by_term:
             if x.bit_count() == 2 and not z & ~x:
                 first, second = set_bits(x)
                 neighbours[first].add(second)

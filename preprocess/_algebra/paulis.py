@@ -11,12 +11,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._common import Array
-from .._families.fermions import Symmetries
-from .._families.strings import StringSpace
-from .._packed import pack, products, syndromes, to_bits, unpack
-from .._program import groups
-from .._representation import components
+from .._base.arrays import Array, components, groups
+from .._base.packed import pack, products, syndromes, to_bits, unpack
+from .._spaces.modes import Symmetries
+from .._spaces.strings import StringSpace
 from .algebra import Algebra
 from .names import simple_name
 from .spanned import SpannedAlgebra

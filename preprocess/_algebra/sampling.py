@@ -15,8 +15,10 @@ import scipy.linalg
 import scipy.sparse as sp
 import scipy.special
 
-from .._common import ROUNDING, Array, check_size
-from .._families.space import Space, Terms
+from .._base.arrays import Array
+from .._base.checks import ROUNDING
+from .._base.limits import check_size
+from .._spaces.space import Space, Terms
 from .adjoint import action_entries, identity_vector, spread_out
 
 _MAX_DENSE = 3 * 10**7

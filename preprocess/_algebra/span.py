@@ -13,10 +13,10 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from .._common import ROUNDING, GsimError
-from .._families.space import Space
-from .._program import groups
-from .._representation import components
+from .._base.arrays import components, groups
+from .._base.checks import ROUNDING
+from .._base.errors import GsimError
+from .._spaces.space import Space
 from .adjoint import identity_vector, leak, spread_out
 from .coefficients import Part, closest_values, exact_terms
 from .modular import ModularClosure

@@ -9,10 +9,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from .._common import Array
-from .._families.space import CompleteSpace, Space, Terms
+from .._base.arrays import Array
+from .._base.limits import check_entries
 from .._operators.operator import Operator
-from .._representation import check_entries
+from .._spaces.space import CompleteSpace, Space, Terms
 from .._states.base import State
 from .adjoint import action, label_constants
 from .algebra import Algebra, Elements

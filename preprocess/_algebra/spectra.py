@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
-from .._common import Array
-from .._families.hilbert import Hermitian
+from .._base.arrays import Array
+from .._base.matrices import Hermitian
 
 #: Turns magnify rounding by their angle, which must stay far below what tells two gaps apart.
 _LONGEST_TURN = 300

@@ -4,10 +4,13 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from .._common import MAX_DIM, ROUNDING, GsimError, warn
+from .._base.checks import ROUNDING
+from .._base.errors import GsimError, warn
+from .._base.limits import MAX_DIM
+from .._formats.reading import hermitian, hermitian_list
+from .._operators.conservation import weight_leak
 from .._operators.operator import Operator, qubit_count, without_identity
-from .._operators.reading import hermitian, hermitian_list
-from .._problem import is_permutation_symmetric, is_shift_invariant, weight_leak
+from .._operators.symmetry import is_permutation_symmetric, is_shift_invariant
 from .._states.base import State, state_list
 from .algebra import Algebra
 from .closure import lie_closure
@@ -42,7 +45,7 @@ def predicted_variance(
 
 def _closures_to_try(generators: list[Operator], state: State) -> Iterator[dict[str, Any]]:
     """Options of `lie_closure`. An observable may lie in the algebra only on the sector."""
-    weights = state._weights()
+    weights = state.hamming_weights()
     if len(weights) > 1 or any(map(weight_leak, generators)):
         yield {}
         return
@@ -80,9 +83,9 @@ def _variance(
 def _sees_one_side_whole(algebra: Algebra, state: State, observable: Operator) -> bool:
     """A symmetric basis sees only the symmetric part of each side, so one must be all there."""
     if algebra.family == "orbits":
-        return state._symmetric or is_permutation_symmetric(observable, state.n_qubits)
+        return state.is_symmetric or is_permutation_symmetric(observable, state.n_qubits)
     if algebra.family == "cycles":
-        return state._shift_invariant or is_shift_invariant(observable, state.n_qubits)
+        return state.is_shift_invariant or is_shift_invariant(observable, state.n_qubits)
     return True
 
 

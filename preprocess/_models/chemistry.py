@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._common import Array, GsimError, check_size, require, warn
+from .._base.arrays import Array
+from .._base.errors import GsimError, require, warn
+from .._base.limits import check_size
 from .._operators.build import excitation
 from .._operators.integrals import (
     Integrals,
@@ -16,6 +18,7 @@ from .._operators.integrals import (
     restricted_hamiltonian,
 )
 from .._operators.operator import Operator, hermitian_part
+from .._states.constructors import bit_string
 
 #: Integrals below this, in hartree, are zeros of the molecule's symmetry plus rounding.
 _ZERO = 1e-13
@@ -93,8 +96,9 @@ def _significant(tensor: Array) -> Integrals:
     return nonzero_integrals(tensor)
 
 
-def uccsd_generators(bits: str, conserve_spin: bool) -> list[Operator]:
+def uccsd_generators(reference: Any, conserve_spin: bool) -> list[Operator]:
     """All double excitations out of the bit string, then all single ones."""
+    bits = bit_string(reference)
     check_size(len(bits), MAX_UCCSD_QUBITS, "The bit string for UCCSD has {} qubits", None)
     occupied = [q for q, bit in enumerate(bits) if bit == "1"]
     virtual = [q for q, bit in enumerate(bits) if bit == "0"]

@@ -2,13 +2,18 @@
 
 import itertools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._common import MAX_DIM, Array, GsimError, TooLargeError, check_size, finite_array, set_bits
+from .._base.arrays import Array
+from .._base.checks import finite_array, whole_number
+from .._base.errors import GsimError, TooLargeError
+from .._base.limits import MAX_DIM, check_size
+from .._base.packed import set_bits
 from .._operators.build import rbs
-from .._operators.operator import MAX_QUBITS, Operator
+from .._operators.operator import Operator
+from .._operators.terms import MAX_QUBITS
 
 #: C(n, k) is above 1e59 where k and n - k both pass this, and takes long to work out.
 _MAX_CHOSEN = 100
@@ -16,6 +21,26 @@ _MAX_CHOSEN = 100
 _LETTERS_PER_LABEL = 250
 #: Each one in a label is a control of a gate.
 _ONES_PER_LABEL = 50
+
+
+class Encoding(NamedTuple):
+    """Entry j of the unit `vector` goes to labels[j], the sector's bit string order[j]."""
+
+    gates: list[Operator]
+    angles: Array
+    vector: Array
+    labels: list[str]
+    order: Array
+
+
+def encode(vector: Any, n: int, k: int, max_dim: int) -> Encoding:
+    """Gates and angles that spread the first bit string of weight k over all of them."""
+    n = whole_number(n, "n", 1)
+    masks = gray_code(n, whole_number(k, "k"), max_dim)
+    unit = padded_vector(vector, len(masks))
+    labels = [f"{mask:0{n}b}"[::-1] for mask in masks]
+    order = np.argsort(sorted(range(len(labels)), key=labels.__getitem__))
+    return Encoding(encoder_gates(masks), hyperspherical_angles(unit), unit, labels, order)
 
 
 def _check_sector(n: int, k: int, max_dim: int) -> None:

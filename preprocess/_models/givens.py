@@ -6,11 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .._common import Array, GsimError, check_size
-from .._families.fermions import Modes, Symmetries, entries_of
-from .._operators.operator import Operator, qubit_count, strings
-from .._operators.reading import hermitian
-from .ground import coupling_matrix, normal_modes
+from .._base.arrays import Array
+from .._base.errors import GsimError
+from .._base.limits import check_size
+from .._base.matrices import normal_modes
+from .._formats.reading import hermitian
+from .._operators.operator import Operator, qubit_count
+from .._operators.terms import strings
+from .._spaces.modes import Modes, Symmetries, entries_of
+from .ground import coupling_matrix
 
 #: The circuit has 2 n² angles, which must stay within a circuit's limit.
 _MAX_QUBITS = 5_000

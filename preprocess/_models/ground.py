@@ -7,18 +7,21 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.linalg import eigsh
 
-from .._bases import make_sector
-from .._common import MAX_DIM, Array, GsimError, TooLargeError, check_size, warn
-from .._conserved import HUGE, identity_coefficient, is_diagonal, largest_coefficient
-from .._families.fermions import Entry, Modes, Symmetries, character, entries_of, in_sectors
-from .._families.weights import Sector
-from .._operators.operator import Operator, qubit_count, strings, without_identity
-from .._operators.reading import hermitian
-from .._problem import weight_leak
+from .._base.arrays import Array
+from .._base.errors import GsimError, TooLargeError, warn
+from .._base.limits import MAX_DIM, check_size
+from .._base.matrices import normal_modes
+from .._formats.reading import hermitian
+from .._methods.common.constants import HUGE, identity_coefficient, is_diagonal, largest_coefficient
+from .._operators.conservation import weight_leak
+from .._operators.operator import Operator, qubit_count, without_identity
+from .._operators.terms import strings
+from .._spaces.bases import make_sector
+from .._spaces.modes import Entry, Modes, Symmetries, character, entries_of, in_sectors
+from .._spaces.sector import Sector
 
 _MAX_STATES = 2**16
 _MAX_SIGNS = 12
@@ -98,16 +101,6 @@ def coupling_matrix(entries: list[Entry], sector: int, size: int) -> Array:
     _, _, pair, value = in_sectors(entries, [sector], 2)
     upper = sp.coo_array((value, tuple(pair.T)), (size, size)).toarray()
     return upper - upper.T
-
-
-def normal_modes(h: Array) -> tuple[Array, Array]:
-    """Orthogonal Q and energies λ, largest first, with h = Σ λ_k (q_2k q_2k+1ᵀ - its transpose)."""
-    form, frame = scipy.linalg.hessenberg(h, calc_q=True)
-    form = np.triu(np.tril(form - form.T, 1), -1) / 2
-    u, energies, vt = scipy.linalg.svd(form[::2, 1::2], lapack_driver="gesvd")
-    modes = np.empty_like(frame)
-    modes[:, ::2], modes[:, 1::2] = frame[:, ::2] @ u, frame[:, 1::2] @ vt.T
-    return modes, energies
 
 
 def _free_fermion_energy(operator: Operator, n: int) -> float:

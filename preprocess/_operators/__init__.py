@@ -1,1 +1,1 @@
-"""Operators: their arithmetic, their constructors, and the forms they are read from."""
+"""What an operator is: its arithmetic, its constructors and its symmetries."""

@@ -9,9 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from .._common import Array, GsimError, TooLargeError, check_size, whole_number
-from .operator import IDENTITY, MAX_QUBITS, Operator, as_scalar
+from .._base.arrays import Array
+from .._base.checks import whole_number
+from .._base.errors import GsimError, TooLargeError
+from .._base.limits import check_size
+from .operator import Operator
 from .products import MAX_EXPANSION, Term, check_span, multiply
+from .symmetry import rotate
+from .terms import IDENTITY, MAX_QUBITS, as_scalar
 
 _X_BITS, _Z_BITS = str.maketrans("IXYZ", "0110"), str.maketrans("IXYZ", "0011")
 
@@ -78,11 +83,6 @@ def cycle(pattern: str, n: int, periodic: bool = True) -> Operator:
         key = (rotate(x, shift, n), rotate(z, shift, n), 0)
         terms[key] = terms.get(key, 0.0) + 1.0
     return Operator(terms, n)
-
-
-def rotate(mask: int, shift: int, n: int) -> int:
-    """The mask moved `shift` qubits around a ring of n."""
-    return (mask << shift | mask >> (n - shift)) & ((1 << n) - 1)
 
 
 def orbit(p: int, q: int, r: int, n: int) -> Operator:
@@ -198,12 +198,12 @@ def excitation(occupied: int | Sequence[int], virtual: int | Sequence[int]) -> O
         )
     _distinct(old + new, "an excitation")
     forward = ladder_product([(m, True) for m in new] + [(m, False) for m in reversed(old)])
-    return Operator({key: -2 * value.imag for key, value in forward._terms.items()})
+    return Operator({key: -2 * value.imag for key, value in forward.by_term.items()})
 
 
 def from_integrals(constant: complex, one: Array, two: Array) -> Operator:
     """constant + Σ one[p, q] a†_p a_q + Σ two[p, q, r, s] a†_p a†_q a_r a_s, by Jordan-Wigner."""
-    pair = functools.cache(lambda *factors: ladder_product(factors)._terms)
+    pair = functools.cache(lambda *factors: ladder_product(factors).by_term)
     terms: dict[Term, complex] = defaultdict(float, {IDENTITY: constant})
     for p, q in zip(*np.nonzero(one)):
         for key, value in pair((p, True), (q, False)).items():

@@ -8,10 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common import Array, GsimError, check_size
+from .._base.arrays import Array
+from .._base.errors import GsimError
+from .._base.limits import check_size
 from .build import ladder_product
-from .operator import IDENTITY, Operator
+from .operator import Operator
 from .products import Term, multiply
+from .terms import IDENTITY
 
 #: A string on m modes takes m/4 bytes, so even a sparse model on many more would fill the memory.
 MAX_MODES = 20_000
@@ -77,7 +80,7 @@ def electronic_hamiltonian(
 
     @functools.lru_cache(maxsize=2**15)
     def pair(first: tuple[int, bool], second: tuple[int, bool]) -> dict[Term, complex]:
-        return ladder_product([first, second])._terms
+        return ladder_product([first, second]).by_term
 
     terms: dict[Term, complex] = defaultdict(float, {IDENTITY: constant})
     for row, weight in zip(*_merged(one, modes)):

@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TypeAlias
 
-from .._common import check_size, set_bits
+from .._base.limits import check_size
+from .._base.packed import set_bits
 
 #: Masks (x, z, c) with qubit q in bit q: the string i^|x&z| X^x Z^z, times |1><1| on each of c.
 Term: TypeAlias = tuple[int, int, int]

@@ -1,1 +1,1 @@
-"""Input states, each with the exact forms that the basis families ask for."""
+"""What a state is, with the exact forms that the spaces and methods ask for."""

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._common import Array, GsimError
-from .._counting import orbit_labels, orbit_strings
+from .._base.arrays import Array
+from .._base.counting import orbit_labels, orbit_strings
+from .._base.errors import GsimError
 from .spin import Blocks
 
 
@@ -19,60 +20,60 @@ class State(ABC):
 
     n_qubits: int
     #: Known to be unchanged by every permutation of the qubits, or by a shift around the ring.
-    _symmetric = _shift_invariant = False
+    is_symmetric = is_shift_invariant = False
     #: Known to be a pure stabiliser state.
-    _stabiliser = False
+    is_stabiliser = False
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__.lower()} state on {self.n_qubits} qubits>"
 
     @abstractmethod
-    def _expect(self, strings: Array) -> Array:
+    def expect(self, strings: Array) -> Array:
         """The expectation of each packed Pauli string."""
 
     @abstractmethod
-    def _weights(self) -> set[int]:
+    def hamming_weights(self) -> set[int]:
         """The Hamming weights that the state can have."""
 
     @abstractmethod
-    def _ensemble(self, bits: Array) -> tuple[Array, Array]:
+    def ensemble(self, bits: Array) -> tuple[Array, Array]:
         """Pure states as columns of amplitudes on the rows of `bits`, and their probabilities."""
 
     @abstractmethod
-    def _spin_blocks(self) -> Blocks:
+    def spin_blocks(self) -> Blocks:
         """The state, averaged over permutations, as spin blocks."""
 
-    def _orbit_means(self) -> Array:
+    def orbit_means(self) -> Array:
         """The expectation of each Pauli orbit. This default is for symmetric states."""
-        return self._expect(orbit_strings(orbit_labels(self.n_qubits), self.n_qubits))
+        return self.expect(orbit_strings(orbit_labels(self.n_qubits), self.n_qubits))
 
 
 class Mixture(State):
     def __init__(self, members: Sequence[State], probabilities: Array) -> None:
         self._members = [(p, state) for p, state in zip(probabilities, members) if p]
         self.n_qubits = members[0].n_qubits
-        self._symmetric = all(state._symmetric for _, state in self._members)
-        self._shift_invariant = all(state._shift_invariant for _, state in self._members)
+        self.is_symmetric = all(state.is_symmetric for _, state in self._members)
+        self.is_shift_invariant = all(state.is_shift_invariant for _, state in self._members)
 
-    def _expect(self, strings: Array) -> Array:
-        return functools.reduce(np.add, (p * state._expect(strings) for p, state in self._members))
+    def expect(self, strings: Array) -> Array:
+        return functools.reduce(np.add, (p * state.expect(strings) for p, state in self._members))
 
-    def _weights(self) -> set[int]:
-        return set().union(*(state._weights() for _, state in self._members))
+    def hamming_weights(self) -> set[int]:
+        return set().union(*(state.hamming_weights() for _, state in self._members))
 
-    def _ensemble(self, bits: Array) -> tuple[Array, Array]:
-        parts = [(p, *state._ensemble(bits)) for p, state in self._members]
+    def ensemble(self, bits: Array) -> tuple[Array, Array]:
+        parts = [(p, *state.ensemble(bits)) for p, state in self._members]
         return np.hstack([v for _, v, _ in parts]), np.concatenate([p * w for p, _, w in parts])
 
-    def _spin_blocks(self) -> Blocks:
+    def spin_blocks(self) -> Blocks:
         total: Blocks = {}
         for p, state in self._members:
-            for spin, block in state._spin_blocks().items():
+            for spin, block in state.spin_blocks().items():
                 total[spin] = total.get(spin, 0) + p * block
         return total
 
-    def _orbit_means(self) -> Array:
-        return functools.reduce(np.add, (p * state._orbit_means() for p, state in self._members))
+    def orbit_means(self) -> Array:
+        return functools.reduce(np.add, (p * state.orbit_means() for p, state in self._members))
 
 
 def state_list(states: Any) -> list[State]:

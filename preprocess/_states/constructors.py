@@ -6,11 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from .._common import Array, GsimError, check_size, finite_array, warn, whole_number
-from .._operators.operator import MAX_QUBITS
+from .._base.arrays import Array
+from .._base.checks import finite_array, whole_number
+from .._base.errors import GsimError, warn
+from .._base.limits import check_size
+from .._operators.terms import MAX_QUBITS
 from .base import Mixture, State, state_list
-from .families import Dicke, Ghz, Product, Vector
 from .graphs import Graph
+from .product import Product
+from .symmetric import Dicke, Ghz
+from .vector import Vector
 
 #: A norm this close to one is taken as one. It admits input rounded to float32.
 _NORM_SLACK = 1e-6

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common import Array, TooLargeError
-from .._counting import orbit_labels, orbit_sizes, orbit_strings
-from .._packed import ONE, from_codes, kernel, lowest_bit, popcount, to_codes, word_count
-from .._program import groups
-from .._representation import components
+from .._base.arrays import Array, components, groups
+from .._base.compiling import kernel
+from .._base.counting import orbit_labels, orbit_sizes, orbit_strings
+from .._base.errors import TooLargeError
+from .._base.packed import ONE, from_codes, lowest_bit, popcount, to_codes, word_count
 from .base import State
 from .spin import Blocks, add_qubit, coherent, couple, pure_block, vector_blocks
 
@@ -94,37 +94,37 @@ def _adjacency(edges: Array, n: int) -> Adjacency:
 
 
 class Graph(State):
-    _stabiliser = True
+    is_stabiliser = True
 
     def __init__(self, edges: Array, n: int) -> None:
         """`edges` are distinct pairs in ascending order."""
-        self._edges, self.n_qubits = edges, n
-        self._symmetric = len(edges) in (0, math.comb(n, 2))
+        self.edges, self.n_qubits = edges, n
+        self.is_symmetric = len(edges) in (0, math.comb(n, 2))
         shifted = np.unique(np.sort((edges + 1) % n, axis=1), axis=0)
-        self._shift_invariant = np.array_equal(shifted, edges)
+        self.is_shift_invariant = np.array_equal(shifted, edges)
         self._adjacency = _adjacency(edges, n)
 
-    def _expect(self, strings: Array) -> Array:
+    def expect(self, strings: Array) -> Array:
         return _graph_expectations(strings, *self._adjacency)
 
-    def _weights(self) -> set[int]:
+    def hamming_weights(self) -> set[int]:
         return set(range(self.n_qubits + 1))
 
-    def _ensemble(self, bits: Array) -> tuple[Array, Array]:
+    def ensemble(self, bits: Array) -> tuple[Array, Array]:
         parity = np.zeros(len(bits), np.uint8)
-        for a, b in self._edges:
+        for a, b in self.edges:
             parity ^= bits[:, a] & bits[:, b]
         return (1.0 - 2 * parity[:, None]) * 2.0 ** (-self.n_qubits / 2), np.ones(1)
 
     def _pieces(self) -> list["Graph"]:
         """The connected components, largest first, with all isolated vertices as one."""
-        label = components(self._edges[:, 0], self._edges[:, 1], self.n_qubits)
+        label = components(self.edges[:, 0], self.edges[:, 1], self.n_qubits)
         label[np.bincount(label)[label] == 1] = -1
         pieces = []
         for vertices in sorted(groups(label), key=len, reverse=True):
-            edges = self._edges[label[self._edges[:, 0]] == label[vertices[0]]]
+            edges = self.edges[label[self.edges[:, 0]] == label[vertices[0]]]
             piece = Graph(np.searchsorted(vertices, edges), len(vertices))
-            if len(vertices) > MAX_COMPONENT and not piece._symmetric and piece._hub() is None:
+            if len(vertices) > MAX_COMPONENT and not piece.is_symmetric and piece._hub() is None:
                 raise TooLargeError(
                     f"The graph has a component of {len(vertices)} vertices, past the limit of "
                     f"{MAX_COMPONENT} for exact spin blocks and orbits. Only complete graphs and "
@@ -135,17 +135,17 @@ class Graph(State):
 
     def _hub(self) -> int | None:
         """The centre, if the graph is a star."""
-        degree = np.bincount(self._edges.ravel(), minlength=self.n_qubits)
-        is_star = degree.max() == len(self._edges) == self.n_qubits - 1
+        degree = np.bincount(self.edges.ravel(), minlength=self.n_qubits)
+        is_star = degree.max() == len(self.edges) == self.n_qubits - 1
         return int(degree.argmax()) if is_star else None
 
-    def _spin_blocks(self) -> Blocks:
-        return functools.reduce(couple, (piece._piece_blocks() for piece in self._pieces()))
+    def spin_blocks(self) -> Blocks:
+        return functools.reduce(couple, (piece.piece_blocks() for piece in self._pieces()))
 
-    def _piece_blocks(self) -> Blocks:
+    def piece_blocks(self) -> Blocks:
         n = self.n_qubits
-        if self._symmetric:
-            k = np.arange(n + 1) * (len(self._edges) > 0)
+        if self.is_symmetric:
+            k = np.arange(n + 1) * (len(self.edges) > 0)
             return pure_block(coherent(_HALF, _HALF, n) * (-1) ** (k * (k - 1) // 2))
         if self._hub() is not None:
             leaves = np.stack([coherent(_HALF, sign * _HALF, n - 1) for sign in (1, -1)], axis=1)
@@ -157,20 +157,20 @@ class Graph(State):
             vector = np.append(vector, vector * (1.0 - 2 * (np.bitwise_count(shared) & 1)))
         return vector_blocks(vector)
 
-    def _orbit_means(self) -> Array:
-        sums = functools.reduce(_convolve, (piece._piece_sums() for piece in self._pieces()))
+    def orbit_means(self) -> Array:
+        sums = functools.reduce(_convolve, (piece.piece_sums() for piece in self._pieces()))
         labels = orbit_labels(self.n_qubits)
         return sums[tuple(labels.T)] / orbit_sizes(labels, self.n_qubits)
 
-    def _piece_sums(self) -> Array:
+    def piece_sums(self) -> Array:
         """The sum of the expectations of all strings with each (p, q, r)."""
         n, hub = self.n_qubits, self._hub()
-        if not self._symmetric and hub is None:
+        if not self.is_symmetric and hub is None:
             return _stabiliser_sums(self._adjacency.masks)
         # All vertices but one are alike, so one string stands for each orbit on the others.
         labels, sums = orbit_labels(n - 1), np.zeros((n + 1,) * 3)
         codes = to_codes(orbit_strings(labels, n), n)[:, :-1]
         for code, step in enumerate(((0, 0, 0), (1, 0, 0), (0, 0, 1), (0, 1, 0))):
             strings = from_codes(np.insert(codes, hub or 0, code, axis=1))
-            sums[tuple((labels + step).T)] += self._expect(strings) * orbit_sizes(labels, n - 1)
+            sums[tuple((labels + step).T)] += self.expect(strings) * orbit_sizes(labels, n - 1)
         return sums

@@ -10,11 +10,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._common import Array
-from .._counting import krawtchouk
-from .._operators.operator import Counts, orbit_size
+from .._base.arrays import Array
+from .._base.compiling import kernel
+from .._base.counting import krawtchouk
 from .._operators.products import PHASES
-from .._packed import kernel
+from .._operators.terms import Counts, orbit_size
 
 #: The block of each 2j that occurs.
 Blocks: TypeAlias = dict[int, Array]

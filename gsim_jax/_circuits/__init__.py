@@ -1,0 +1,1 @@
+"""What a circuit is, and ready-made ones."""

@@ -1,0 +1,1 @@
+"""The read-outs: functions of a circuit's angles."""

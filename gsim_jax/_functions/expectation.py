@@ -1,0 +1,63 @@
+"""Expectation values as functions of the angles."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from gsim_jax._circuits.circuit import Circuit
+from gsim_jax._engine.simulator import check_options
+from gsim_jax._functions.function import (
+    CircuitFunction,
+    function_fields,
+    make_problem,
+    observable_list,
+)
+from gsim_jax._preprocess import MAX_DIM, State, hermitian, represent
+
+
+class Expectation(CircuitFunction):
+    """What `expectation` returns."""
+
+    many_observables: bool = eqx.field(static=True)
+
+    def _finish(self, table: jax.Array, theta: jax.Array) -> jax.Array:
+        return table if self.many_observables else table[:, 0]
+
+
+def expectation(
+    circuit: Circuit,
+    state: State | Sequence[State],
+    observable: Any,
+    *,
+    method: str = "auto",
+    diff: str = "reversible",
+    backend: str = "auto",
+    max_dim: int = MAX_DIM,
+) -> Expectation:
+    """The exact expectation of `observable` after `circuit`, as a function of its angles.
+
+    A list of states and a list of observables each add an output axis, states first.
+    `diff="reversible"` stores nothing per layer; `"autodiff"` does, and allows `jax.jvp` and
+    `jax.hessian`. `backend` is `"numba"`, the threaded CPU kernel, or `"xla"`, with no callback.
+    """
+    check_options(diff, backend)
+    many = isinstance(observable, list | tuple)
+    observables = observable_list(observable) if many else [hermitian(observable, "observable")]
+    representation = represent(make_problem(circuit, state, observables, max_dim), method)
+    return Expectation(*function_fields(circuit, state, representation, diff, backend), many)
+
+
+def split_constant(loss: Any) -> tuple[Any, Any]:
+    """A function and a float64 constant that add up to `loss`, if it has a large known one."""
+    if not isinstance(loss, Expectation):
+        return loss, 0.0
+    offset = loss.simulator.representation.offset
+    if offset is None or np.abs(offset).max() <= 1:
+        return loss, 0.0
+    offset = offset if loss.many_observables else offset[:, 0]
+    varying = replace(loss, evaluator=loss.evaluator.without_offset())
+    return varying, offset if loss.many_states else offset[0]

@@ -1,0 +1,124 @@
+"""What all functions of the angles share."""
+
+from dataclasses import replace
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from gsim_jax._circuits.circuit import Circuit, check_angles, check_circuit, is_noisy
+from gsim_jax._engine.precision import Evaluator
+from gsim_jax._engine.simulator import Simulator
+from gsim_jax._preprocess import (
+    GsimError,
+    Operator,
+    Problem,
+    Representation,
+    State,
+    hermitian_list,
+    qubit_count,
+    state_list,
+    whole_number,
+)
+
+
+class CircuitFunction(eqx.Module):
+    """A function of `theta`. With a list of states, `batch` picks some of them by index."""
+
+    evaluator: Evaluator = eqx.field(static=True)
+    circuit: Circuit
+    many_states: bool = eqx.field(static=True)
+
+    @property
+    def simulator(self) -> Simulator:
+        return self.evaluator.simulator
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of `theta`."""
+        return self.circuit.shape
+
+    @property
+    def method(self) -> str:
+        return self.simulator.representation.method
+
+    @property
+    def dim(self) -> int:
+        """The size of the method's basis: its strings, modes, amplitudes or the like."""
+        return self.simulator.representation.dim
+
+    @property
+    def backend(self) -> str:
+        return self.simulator.backend
+
+    def __call__(self, theta: Any, batch: Any = None) -> jax.Array:
+        theta = check_angles(theta, self.shape)
+        if batch is not None:
+            batch = self._checked_batch(batch)
+        noise = self.circuit.noise
+        damping = noise.damping(theta.dtype) if noise is not None and noise.letters else None
+        result = self._finish(self.evaluator.run(theta, damping, batch), theta)
+        return result if self.many_states else result[0]
+
+    def _checked_batch(self, batch: Any) -> jax.Array:
+        """Indices count as in NumPy. A traced one cannot raise, and gives NaN if it is outside."""
+        count = self.simulator.representation.output_shape[0]
+        traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(batch))
+        try:
+            indices = jnp.asarray(batch) if traced else np.asarray(batch)
+        except (TypeError, ValueError):
+            indices = np.zeros(())
+        if not self.many_states or indices.ndim != 1 or indices.dtype.kind not in "iu":
+            raise GsimError("batch must be a flat array of indices into a list of states.")
+        if not traced and len(indices):
+            for index in (int(indices.min()), int(indices.max())):
+                if not -count <= index < count:
+                    raise GsimError(
+                        f"batch has the index {index}, but there are {count} states; "
+                        f"use 0 to {count - 1}."
+                    )
+        return jnp.asarray(indices)
+
+    def _finish(self, table: jax.Array, theta: jax.Array) -> jax.Array:
+        """The outputs, from a table with one row for each state."""
+        return table
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} by {self.method}, dim {self.dim}, on {self.backend}>"
+
+
+def make_problem(
+    circuit: Circuit, state: Any, observables: list[Operator], max_dim: int
+) -> Problem:
+    check_circuit(circuit)
+    states = state_list(state)
+    n = qubit_count([*circuit.generators, *observables], states[0].n_qubits)
+    problem = Problem(
+        n, list(circuit.generators), states, observables, "", whole_number(max_dim, "max_dim", 1)
+    )
+    if circuit.noise is None:
+        return problem
+    rates = circuit.noise.rates
+    known = all(isinstance(rate, float) for rate in rates)
+    return replace(problem, noise=circuit.noise.letters, noise_rates=rates if known else None)
+
+
+def make_evaluator(
+    circuit: Circuit, representation: Representation, diff: str, backend: str
+) -> Evaluator:
+    return Evaluator(representation, circuit.layers, is_noisy(circuit), diff, backend)
+
+
+def function_fields(
+    circuit: Circuit, state: Any, representation: Representation, diff: str, backend: str
+) -> tuple[Evaluator, Circuit, bool]:
+    evaluator = make_evaluator(circuit, representation, diff, backend)
+    return evaluator, circuit, not isinstance(state, State)
+
+
+def observable_list(observables: Any) -> list[Operator]:
+    if not (found := hermitian_list(observables, "observable")):
+        raise GsimError("The list of observables is empty; give at least one.")
+    return found

@@ -1,0 +1,1 @@
+"""Versioned files, and what is saved in them."""

@@ -1,0 +1,128 @@
+"""Checks that a stored function is whole, and that its arrays fit each other.
+
+The kernel checks no bounds and XLA clamps indices, so a damaged file must be stopped here.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gsim_jax._preprocess import METHODS, Array, GsimError, Quadratic, Representation
+
+
+def require(condition: Any, fault: str) -> None:
+    if not condition:
+        raise GsimError(f"the file is damaged: {fault}. Restore it, or make it again.")
+
+
+def _check_numbers(name: str, array: Array | None, shape: tuple[int | None, ...]) -> None:
+    """Finite float64 numbers in this shape, where None stands for any length."""
+    _check_shape(name, array, shape)
+    assert array is not None
+    require(array.dtype == np.float64 or not array.size, f"'{name}' is not in float64")
+    require(np.isfinite(array).all(), f"'{name}' is not finite")
+
+
+def _check_indices(name: str, array: Array, shape: tuple[int | None, ...], size: Any) -> None:
+    require(array.dtype.kind == "i", f"'{name}' holds no whole numbers")
+    require(((array >= 0) & (array < size)).all(), f"'{name}' points outside its arrays")
+    _check_shape(name, array, shape)
+
+
+def _check_shape(name: str, array: Array | None, shape: tuple[int | None, ...]) -> None:
+    require(array is not None, f"it lacks the entry '{name}'")
+    assert array is not None
+    fits = array.ndim == len(shape) and all(a in (None, b) for a, b in zip(shape, array.shape))
+    require(fits, f"the shape {array.shape} of '{name}' does not fit the rest")
+
+
+def check_representation(representation: Representation, generators: int, noisy: bool) -> None:
+    require(representation.method in METHODS, "its method is unknown")
+    require(type(representation.dim) is int and representation.dim >= 0, "'dim' is no size")
+    require(isinstance(representation.backwards, bool), "'backwards' is neither true nor false")
+    _check_numbers("start", representation.start, (None, None, None))
+    require(representation.start.size, "'start' is empty")
+    _check_couplings(representation, generators)
+    _check_numbers("matrix_data", representation.matrix.data, (None,))
+    features = _feature_count(representation)
+    require(representation.matrix.shape[1] == features, "the readout does not fit the rest")
+    if representation.offset is not None or representation.method == "majorana":
+        _check_numbers("offset", representation.offset, representation.output_shape)
+    if representation.blocks is not None:
+        require(noisy, "it has noisy spin blocks, but no noise")
+    elif noisy or representation.method == "orbits":
+        _check_letters(representation)
+
+
+def _check_couplings(representation: Representation, generators: int) -> None:
+    angle, factor, row, col, value = representation.couplings
+    parts, rows, _ = representation.start.shape
+    _check_numbers("value", value, (None,))
+    _check_indices("angle", angle, (None,), generators)
+    require(len(np.unique(angle)) == generators, "the gates do not fit the generators")
+    _check_indices("factor", factor, value.shape, len(angle))
+    _check_indices("row", row, value.shape, parts * rows)
+    _check_indices("col", col, value.shape, parts * rows)
+    require(((row != col) & (row // rows == col // rows)).all(), "a gate joins the wrong rows")
+
+
+def _check_letters(representation: Representation) -> None:
+    letters = representation.letters
+    _check_shape("letters", letters, (representation.start.shape[1], 3))
+    assert letters is not None
+    _check_indices("letters", letters, letters.shape, 2**24)
+    if representation.method == "orbits":
+        orbits = math.comb(int(letters.sum(1).max()) + 3, 3)
+        require(orbits <= representation.dim <= math.comb(503, 3), "'dim' does not fit the orbits")
+
+
+def _feature_count(representation: Representation) -> int:
+    """The number of features, once the arrays that define them are seen to fit."""
+    parts, rows, columns = representation.start.shape
+    if representation.blocks is not None:
+        _check_numbers("blocks", representation.blocks, (None, parts, columns, columns))
+        require((parts, rows) == ((columns + 1) // 2, 2 * columns), "the spin blocks are not whole")
+        return parts * columns * columns
+    quadratic = representation.quadratic
+    if quadratic is None:
+        require(parts == 1, "it lacks its quadratic readout")
+        return rows
+    _check_quadratic(quadratic, parts, rows, columns)
+    return len(quadratic.entries) + sum(map(len, quadratic.monomials))
+
+
+def _check_quadratic(quadratic: Quadratic, parts: int, rows: int, columns: int) -> None:
+    _check_numbers("weights", quadratic.weights, (parts, None, None))
+    _, items, width = quadratic.weights.shape
+    require(isinstance(quadratic.paired, bool), "'paired' is neither true nor false")
+    require(items * width == columns, "'weights' does not fit 'start'")
+    require(not quadratic.paired or width % 2 == 0, "'weights' does not come in pairs")
+    _check_shape("entries", quadratic.entries, (None, 3))
+    _check_indices("entries", quadratic.entries, (None, 3), np.array([parts, rows, rows]))
+    for number, monomial in enumerate(quadratic.monomials):
+        _check_indices(f"monomials_{number}", monomial, (None, None), len(quadratic.entries))
+        require(monomial.shape[1] > 1, f"'monomials_{number}' holds no products")
+    if quadratic.monomials or quadratic.scale is not None:
+        _check_numbers("scale", quadratic.scale, (parts, items))
+
+
+def check_function(representation: Representation, stored: dict[str, Any], generators: int) -> None:
+    """The outputs must be as many as the stored kind of function expects."""
+    states, outputs = representation.output_shape
+    many_states = stored["many_states"]
+    require(many_states is True or (many_states is False and states == 1), "the states do not fit")
+    kind = stored["kind"]
+    fields = stored["fields"]
+    if kind == "expectation":
+        fits = fields == [True] or (fields == [False] and outputs == 1)
+    elif kind == "correlations":
+        fits = fields == [math.isqrt(outputs)] and math.isqrt(outputs) ** 2 == outputs
+    else:
+        labels = representation.labels
+        require(len(set(map(len, labels))) == 1, "the labels are not of one length")
+        require(set("".join(labels)) <= {"0", "1"}, "the labels are no bit strings")
+        fits = not fields and outputs == len(labels) * (2 if kind == "amplitudes" else 1)
+    require(fits, "the number of outputs does not fit the function")
+    if kind == "amplitudes":
+        _check_numbers("shifts", representation.shifts, (generators,))

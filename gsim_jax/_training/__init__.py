@@ -1,0 +1,1 @@
+"""Training, variance sampling, and spreading them over devices."""

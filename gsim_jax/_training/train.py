@@ -1,0 +1,238 @@
+"""Minimising a loss with Optax: one run in a Python loop, or many in one compiled loop."""
+
+import contextlib
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+
+from gsim_jax._preprocess import GsimError, check_size, progress_bar, warn, whole_number
+from gsim_jax._training.convergence import Point, Record
+from gsim_jax._training.parameters import as_arrays, count_runs, split_by_run
+from gsim_jax._training.sharding import sharded
+from gsim_jax._training.stepper import Stepper
+
+#: The most losses that `train_many` sets aside room for, over all runs.
+MAX_HISTORY = 100_000_000
+#: The most angles in a circuit that we build and train. L-BFGS keeps some forty copies of them.
+MAX_ANGLES = 2_000_000
+
+
+class TrainResult(NamedTuple):
+    """The best finite parameters, their loss, and the loss before each step and after the last."""
+
+    theta: Any
+    loss: Any
+    history: Any
+    converged: Any
+
+
+@contextlib.contextmanager
+def deferred_interrupt() -> Iterator[Callable[[], bool]]:
+    """Turn the first Ctrl-C into a flag. Raised inside a callback, it would be lost to XLA."""
+    caught: list[bool] = []
+    main = threading.current_thread() is threading.main_thread()
+    if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield lambda: False
+        return
+
+    def handler(*_: Any) -> None:
+        caught.append(True)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    signal.signal(signal.SIGINT, handler)
+    try:
+        yield lambda: bool(caught)
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _checked_tol(tol: Any) -> float | None:
+    if tol is None:
+        return None
+    if np.ndim(tol) or np.asarray(tol).dtype.kind not in "fiu" or not tol >= 0:
+        raise GsimError(f"tol must be zero or more, not {tol!r}.")
+    return float(tol)
+
+
+def _check_problem(loss: Any, theta: Any) -> None:
+    if not callable(loss):
+        raise GsimError("loss must be a function of theta, such as one from gs.expectation.")
+    if isinstance(theta, optax.LookaheadParams):
+        raise GsimError(
+            "Pass plain parameters, not LookaheadParams; the slow copy is kept for you."
+        )
+
+
+def train(
+    loss: Callable[[Any], Any],
+    theta: Any,
+    *,
+    optimizer: optax.GradientTransformation | None = None,
+    steps: int = 2000,
+    tol: float | None = None,
+    progress: bool | None = None,
+    callback: Callable[[int, Any, float], Any] | None = None,
+) -> TrainResult:
+    """Minimise a scalar JAX function of an array or pytree, by L-BFGS unless told otherwise.
+
+    It converges when ten steps move the loss by less than `tol` times its size or its total
+    drop, and the gradient shows a minimum there. The default is 1e-12, or rounding in float32.
+    NaN and Ctrl-C end it with a warning. `callback(step, theta, loss)` runs at each step and
+    stops the run by returning True.
+    """
+    _check_problem(loss, theta)
+    steps = whole_number(steps, "steps")
+    theta = as_arrays(theta)
+    stepper = Stepper(loss, theta, optimizer, _checked_tol(tol))
+    history: list[float] = []
+    best = None
+    least = math.inf
+    converged = False
+    shown = 0.0
+    with (
+        progress_bar(progress, total=steps, desc="training", unit=" steps") as bar,
+        deferred_interrupt() as interrupted,
+    ):
+        try:
+            for count, (point, record, converged) in enumerate(_descend(stepper, theta)):  # noqa: B007
+                value = float(point.value)
+                best = record.best
+                least = min(least, value)
+                history.append(value)
+                if time.monotonic() > shown + 0.1:
+                    bar.set_postfix_str(f"loss {least:.12g}", refresh=False)
+                    shown = time.monotonic()
+                bar.update(count > 0)
+                if callback is not None:
+                    present = stepper.layout.theta(point.parameters)
+                    if callback(count, present, value):
+                        break
+                if interrupted() and not converged:
+                    raise KeyboardInterrupt
+                if count == steps:
+                    break
+        except KeyboardInterrupt:
+            if not history:
+                raise
+            warn("Training was interrupted; keeping the best parameters.")
+        bar.set_postfix_str(f"loss {least:.12g}", refresh=False)
+    return TrainResult(stepper.layout.theta(best), least, np.array(history), converged)
+
+
+def _descend(stepper: Stepper, theta: Any) -> Iterator[tuple[Point, Record, bool]]:
+    """Each finite point, the record up to it, and whether the run has converged there."""
+    point, state = stepper.begin(theta)
+    if not math.isfinite(value := float(point.value)):
+        raise GsimError(f"The loss is {value} at the starting theta; start from finite values.")
+    record = stepper.criterion.begin(point)
+    previous = point
+    count = 0
+    while math.isfinite(value := float(point.value)):
+        record, verdict = stepper.observe(record, point, previous)
+        stationary = bool(verdict.stationary)
+        stuck = stepper.stops_when_frozen and bool(verdict.frozen)
+        if verdict.needs_probe or stuck and not stationary:
+            stationary = bool(stepper.minimum_is_near(record, point))
+        yield point, record, stationary and bool(verdict.at_best)
+        if stationary or stuck:
+            return
+        previous = point
+        point, state = stepper.advance(point, state)
+        count += 1
+    warn(f"The loss became {value} at step {count}; keeping the best finite parameters.")
+
+
+def train_many(
+    loss: Callable[[Any], Any],
+    thetas: Any,
+    *,
+    optimizer: optax.GradientTransformation | None = None,
+    steps: int = 2000,
+    tol: float | None = None,
+    devices: Any = None,
+) -> TrainResult:
+    """Independent runs of `train` from each of `thetas`, compiled whole and spread over devices.
+
+    Every field gets a leading axis of runs. A history is NaN after its run has stopped. An array
+    that is not trained is split among the runs if it has one row for each, and shared otherwise.
+    """
+    _check_problem(loss, thetas)
+    steps = whole_number(steps, "steps")
+    tol = _checked_tol(tol)
+    thetas = as_arrays(thetas)
+    runs = count_runs(thetas)
+    what = f"Ask for fewer steps or runs: {runs:,} runs of {steps:,} steps would record {{}} losses"
+    check_size(runs * (steps + 1), MAX_HISTORY, what, None)
+    rows, shared = split_by_run(thetas, runs)
+
+    def run(row: Any) -> TrainResult:
+        theta = eqx.combine(row, shared)
+        result = _compiled_run(Stepper(loss, theta, optimizer, tol), theta, steps)
+        return result._replace(theta=eqx.filter(result.theta, eqx.is_inexact_array))
+
+    result = sharded(run, batch_size=1, devices=devices)(rows)
+    if not isinstance(result.loss, jax.core.Tracer):
+        failed = np.flatnonzero(~np.isfinite(result.loss))
+        if failed.size:
+            warn(
+                f"The loss is not finite at the start of {failed.size} of {runs} runs, first in "
+                f"run {failed[0]}. Start from finite values, or pick the best with nanargmin."
+            )
+    return result._replace(theta=eqx.combine(result.theta, thetas))
+
+
+class _Loop(NamedTuple):
+    """What the compiled loop carries from one point to the next."""
+
+    step: Any
+    point: Point
+    previous: Point
+    state: Any
+    record: Record
+    history: jax.Array
+    converged: Any
+    going: Any
+
+
+def _compiled_run(stepper: Stepper, theta: Any, steps: int) -> TrainResult:
+    """The run of `_descend`, as one JAX loop."""
+
+    def judge(loop: _Loop) -> _Loop:
+        record, verdict = stepper.observe(loop.record, loop.point, loop.previous)
+        stuck = verdict.frozen & stepper.stops_when_frozen
+        stationary = jax.lax.cond(
+            verdict.needs_probe | stuck & ~verdict.stationary,
+            lambda: stepper.minimum_is_near(record, loop.point),
+            lambda: verdict.stationary,
+        )
+        return loop._replace(
+            record=record,
+            history=loop.history.at[loop.step].set(loop.point.value),
+            converged=stationary & verdict.at_best,
+            going=jnp.isfinite(loop.point.value) & ~stationary & ~stuck & (loop.step < steps),
+        )
+
+    def judge_and_advance(loop: _Loop) -> _Loop:
+        loop = judge(loop)
+        point, state = stepper.advance(loop.point, loop.state)
+        return loop._replace(step=loop.step + 1, point=point, previous=loop.point, state=state)
+
+    point, state = stepper.begin(theta)
+    blank = jnp.full(steps + 1, jnp.nan, point.value.dtype)
+    first = _Loop(0, point, point, state, stepper.criterion.begin(point), blank, False, True)
+    last = jax.lax.while_loop(lambda loop: loop.going, judge_and_advance, first)
+    return TrainResult(
+        stepper.layout.theta(last.record.best),
+        last.record.least.astype(stepper.loss_dtype),
+        last.history.astype(stepper.loss_dtype),
+        last.converged,
+    )

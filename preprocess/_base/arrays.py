@@ -1,0 +1,48 @@
+"""Grouping, summing and linking the entries of index arrays."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
+
+Array: TypeAlias = NDArray[Any]
+
+
+def groups(keys: Array) -> list[Array]:
+    """The positions of each distinct key, in ascending order of key."""
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else []
+
+
+def ranges(starts: Array, counts: Array) -> Array:
+    """The ranges starts[k] to starts[k] + counts[k], one after another."""
+    return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+
+
+def summed(owner: Array, row: Array, col: Array, value: Array, size: int) -> tuple[Array, ...]:
+    """Entries sorted by owner, with repeats added up and those that cancel to rounding dropped."""
+    place = row.astype(np.int64) * size + col
+    order = np.lexsort((place, owner))
+    head = np.flatnonzero(np.diff(place[order], prepend=-1) | np.diff(owner[order], prepend=-1))
+    total, scale = (np.add.reduceat(v[order], head) for v in (value, np.abs(value)))
+    keep = np.abs(total) > 4e-16 * scale
+    first = order[head[keep]]
+    return owner[first], row[first], col[first], total[keep]
+
+
+def components(row: Array, col: Array, size: int) -> Array:
+    """The connected component of each of `size` nodes."""
+    graph = sp.coo_array((np.ones(len(row), bool), (row, col)), shape=(size, size))
+    return connected_components(graph, directed=False)[1]
+
+
+def linked(adjacency: Array) -> Array:
+    """The connected component of each node of a dense boolean matrix."""
+    return connected_components(sp.csr_array(adjacency), directed=False)[1]
+
+
+def positions(keep: Array) -> Array:
+    """The new number of each kept row, and -1 for the others."""
+    return np.where(keep, np.cumsum(keep) - 1, -1).astype(np.int32)

@@ -1,0 +1,26 @@
+"""Limits on sizes, which are checked before the memory is spent."""
+
+import math
+
+from .errors import TooLargeError
+
+#: The default limit on the number of coordinates. It admits every string on ten qubits.
+MAX_DIM = 2_000_000
+#: The limit on stored numbers (generator entries, propagated columns) for each unit of max_dim.
+ENTRIES_PER_DIM = 20
+
+
+def check_size(size: int, limit: int, what: str, argument: str | None = "max_dim") -> None:
+    """Raise TooLargeError if `size` passes `limit`. `what` has a `{}` for the size."""
+    if size > limit:
+        shown = f"{size:,}" if size < 10**30 else f"about 1e{math.log10(size):.0f}"
+        fix = f" Pass a larger {argument} to raise it." if argument else ""
+        raise TooLargeError(f"{what.format(shown)}, past the limit of {limit:,}.{fix}")
+
+
+def check_entries(count: int, max_dim: int, what: str) -> None:
+    limit = ENTRIES_PER_DIM * max(max_dim, 100_000)
+    try:
+        check_size(count, limit, what + " would hold at least {} numbers")
+    except TooLargeError as error:
+        raise TooLargeError(f"{error} This limit is {ENTRIES_PER_DIM} times max_dim.") from None

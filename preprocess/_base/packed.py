@@ -1,0 +1,151 @@
+"""Arrays of Pauli strings in the symplectic form: one row of 64-bit words each, x then z."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+
+from .arrays import Array
+from .compiling import kernel
+
+ONE = np.uint64(1)
+
+
+@intrinsic
+def popcount(context: Any, word: Any) -> Any:
+    return numba.int64(numba.uint64), lambda _, builder, __, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def lowest_bit(context: Any, word: Any) -> Any:
+    """The position of the lowest one."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], context.get_constant(numba.boolean, False).type(0))
+
+    return numba.int64(numba.uint64), generate
+
+
+def word_count(n: int) -> int:
+    return (n + 63) // 64
+
+
+def pack(rows: Iterable[tuple[int, ...]], n: int, masks: int = 2) -> Array:
+    """Rows of `masks` integer masks on n qubits as rows of words."""
+    size = 8 * word_count(n)
+    data = bytearray().join(mask.to_bytes(size, "little") for row in rows for mask in row)
+    return np.frombuffer(data, "<u8").reshape(-1, masks * word_count(n))
+
+
+def unpack(strings: Array) -> list[tuple[int, int]]:
+    half = strings.shape[1] // 2
+    return [
+        (
+            int.from_bytes(row[:half].tobytes(), "little"),
+            int.from_bytes(row[half:].tobytes(), "little"),
+        )
+        for row in strings
+    ]
+
+
+def to_bits(words: Array, n: int) -> Array:
+    """Rows of words as rows of n zeros and ones."""
+    return np.unpackbits(np.ascontiguousarray(words).view(np.uint8), 1, n, bitorder="little")
+
+
+def from_bits(bits: Array) -> Array:
+    words = np.zeros((len(bits), 8 * word_count(bits.shape[1])), np.uint8)
+    words[:, : (bits.shape[1] + 7) // 8] = np.packbits(bits, axis=1, bitorder="little")
+    return words.view("<u8")
+
+
+def to_codes(strings: Array, n: int) -> Array:
+    """One byte for each letter: 0, 1, 2, 3 for I, X, Z, Y."""
+    x, z = np.split(strings, 2, axis=1)
+    return to_bits(x, n) + 2 * to_bits(z, n)
+
+
+def from_codes(codes: Array) -> Array:
+    return np.hstack([from_bits(codes & 1), from_bits(codes >> 1)])
+
+
+def to_labels(strings: Array, n: int) -> list[str]:
+    return [
+        row.tobytes().decode() for row in np.frombuffer(b"IXZY", np.uint8)[to_codes(strings, n)]
+    ]
+
+
+def count_letters(strings: Array) -> Array:
+    """The numbers of X, Y and Z in each string."""
+    x, z = np.split(strings, 2, axis=1)
+    parts = (x & ~z, x & z, z & ~x)
+    return np.stack([np.bitwise_count(part).sum(1, dtype=np.int64) for part in parts], axis=1)
+
+
+@kernel
+def multiply_into(a: Array, b: Array, out: Array) -> int:
+    """Store the string of a b in `out`, and return the power of i in front of it."""
+    half, power = len(a) // 2, 0
+    for w in range(half):
+        x, z = a[w] ^ b[w], a[half + w] ^ b[half + w]
+        power += popcount(a[w] & a[half + w]) + popcount(b[w] & b[half + w]) - popcount(x & z)
+        power += 2 * popcount(a[half + w] & b[w])
+        out[w], out[half + w] = x, z
+    return power & 3
+
+
+@kernel
+def products(left: Array, i: Array, right: Array, j: Array) -> tuple[Array, Array]:
+    """The strings left[i] right[j], pair by pair, and their powers of i."""
+    out, powers = np.empty((len(i), left.shape[1]), np.uint64), np.empty(len(i), np.int64)
+    for k in range(len(i)):
+        powers[k] = multiply_into(left[i[k]], right[j[k]], out[k])
+    return out, powers
+
+
+def anticommutation_index(terms: Array) -> Array:
+    """For each bit of a string, the set of `terms` whose commutation with it that bit flips."""
+    x, z = np.split(terms, 2, axis=1)
+    return from_bits(to_bits(np.hstack([z, x]), 64 * terms.shape[1]).T)
+
+
+@kernel
+def syndrome_into(string: Array, index: Array, out: Array) -> None:
+    """The set of indexed terms that anticommute with `string`, in time linear in its weight."""
+    for k in range(len(out)):
+        out[k] = 0
+    for w in range(len(string)):
+        word = string[w]
+        while word:
+            bit = 64 * w + lowest_bit(word)
+            word &= word - ONE
+            for k in range(len(out)):
+                out[k] ^= index[bit, k]
+
+
+@kernel
+def _syndromes(strings: Array, index: Array) -> Array:
+    out = np.empty((len(strings), index.shape[1]), np.uint64)
+    for k in range(len(strings)):
+        syndrome_into(strings[k], index, out[k])
+    return out
+
+
+def syndromes(strings: Array, terms: Array) -> Array:
+    """For each string, the bit set of the terms that anticommute with it."""
+    return _syndromes(strings, anticommutation_index(terms))
+
+
+def anticommuting_sets(strings: Array, terms: Array) -> list[int]:
+    """`syndromes` as integer masks."""
+    return [int.from_bytes(row.tobytes(), "little") for row in syndromes(strings, terms)]
+
+
+def set_bits(mask: int) -> Iterator[int]:
+    """The positions of the ones in `mask`, in ascending order."""
+    while mask:
+        low = mask & -mask
+        yield low.bit_length() - 1
+        mask ^= low

@@ -1,0 +1,1 @@
+"""From a representation to the gates that the engine runs."""

@@ -1,1 +1,0 @@
-"""One module per basis family. Each turns a problem into a representation."""

@@ -1,0 +1,1 @@
+"""Text, files and other libraries' objects, to and from operators and states."""

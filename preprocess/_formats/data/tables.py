@@ -1,0 +1,183 @@
+"""Tables of plain numbers in text: their cells, header and index, with nothing lost unsaid."""
+
+import csv
+import math
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.arrays import Array
+from ..._base.errors import GsimError, warn
+from ..files import check_decimal_marks, delimiter_of, number_in
+
+#: A cell that is meant as a number, if a broken or missing one, and so is no heading.
+_NUMBER_LIKE = re.compile(r"[-+( ]*([.,]?\d|(nan|inf|infinity|n/?a|null|none)\W*$)", re.IGNORECASE)
+#: Digits with no letter, or a decimal number with at most one: O.5, x0.5, --1.
+_MISTYPED = re.compile(r"[\W_]*\d[\W\d_]*|\W*[^\W\d]?\d*[.,][\dOol]*\d[\dOol]*([eE][-+]?\d+)?")
+#: A heading, or a value: letters that look like digits, a sign for a gap, a decimal
+#: number among letters, a constant's name.
+_DOUBTFUL = re.compile(
+    r"[-+]?([\dOolI.,]+|[eE][-+]\d+|\W{1,2}|\.\.\.|[¼-¾⅐-⅞]"
+    r"|.*\d\.\d.*|(?i:(pi|π|sqrt|exp|sin|cos)\b[\W\d]*|true|false|zero|one|missing))"
+)
+_BRACKETED = re.compile(r"\([\d.,]+\)")
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]\d+$)")
+_INDEX_NAME = re.compile(r"index|idx|id|unnamed: 0", re.IGNORECASE)
+#: Longer cells are no numbers, and are kept from the patterns above.
+_LONGEST_CELL = 400
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+class Table(NamedTuple):
+    """Rows of cells, less empty ones at their ends, with their header and their index column."""
+
+    rows: list[Row]
+    delimiter: str | None
+    header: list[str]
+    index_cells: list[str]
+
+
+def read_table(text: str) -> Table:
+    """Split text that has no comments into a header, an index column and the rows of data."""
+    delimiter = delimiter_of(text)
+    rows = _split(text, delimiter)
+    first = next((k for k, row in enumerate(rows) if any(map(_is_data, row.cells))), len(rows))
+    if first == len(rows):
+        raise GsimError("the file has no numbers.")
+    for row in rows[:first]:
+        _check_heading(row)
+    header = rows[first - 1].cells if first else []
+    body = rows[first:]
+    if delimiter and first:
+        lines = text.split("\n")
+        if not any(delimiter in lines[row.line - 1] or "," in lines[row.line - 1] for row in body):
+            delimiter = None  # it was only punctuation in the title
+            body = [row for row in _split(text, None) if row.line >= body[0].line]
+    if _is_numbered_header(body):
+        header = body.pop(0).cells
+    if not _has_index(header, body):
+        return Table(body, delimiter, header, [])
+    index = [row.cells[0] for row in body]
+    return Table([Row(line, cells[1:]) for line, cells in body], delimiter, header[1:], index)
+
+
+def _split(text: str, delimiter: str | None) -> list[Row]:
+    rows: list[Row] = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if delimiter is None:
+            cells = [cell.strip('"') for cell in line.split()]
+        elif '"' in line:
+            try:
+                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            except (csv.Error, ValueError) as error:
+                raise GsimError(f"line {number}: the table is malformed: {error}.") from None
+        else:
+            cells = line.split(delimiter)
+        cells = [cell.strip() for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells and (rows or not cells[0].startswith("sep=")):
+            rows.append(Row(number, cells))
+    return rows
+
+
+def _is_data(cell: str) -> bool:
+    return bool(_NUMBER_LIKE.match(cell) or len(cell) < 40 and _MISTYPED.fullmatch(cell))
+
+
+def _check_heading(row: Row) -> None:
+    cells = [cell for cell in row.cells if cell]
+    if all(len(cell) < 40 and _DOUBTFUL.fullmatch(cell) for cell in cells):
+        warn(
+            f"Line {row.line}, {' '.join(cells)[:40]!r}, is read as a header, but may be data "
+            "that is mistyped. If it is data, write it in digits; if not, put # in front of it."
+        )
+
+
+def counts_up(cells: list[str], start: int = 0) -> bool:
+    """Whether the cells are start, start + 1, and so on."""
+    return all(cell == str(number) for number, cell in enumerate(cells, start))
+
+
+def _is_numbered_header(rows: list[Row]) -> bool:
+    """pandas heads its index with nothing, and its columns with 0, 1, ... or the index's labels."""
+    corner, *names = rows[0].cells
+    labels = [row.cells[0] for row in rows[1:]]
+    if corner and not _INDEX_NAME.fullmatch(corner) or not labels or not all(labels):
+        return False
+    return bool(names) and (counts_up(names) or names == labels)
+
+
+def _has_index(header: list[str], body: list[Row]) -> bool:
+    """An index has distinct labels, under an empty heading or one such as "index"."""
+    if len(header) < max(2, *(len(row.cells) for row in body)) or not all(header[1:]):
+        return False
+    labels = [row.cells[0] for row in body]
+    if not header[0] and counts_up(labels):
+        return True
+    if header[0] and not _INDEX_NAME.fullmatch(header[0]) or len(set(labels)) < len(labels):
+        return False
+    if not all(label and (label.isdecimal() or not _is_data(label)) for label in labels):
+        return False
+    if len(header) == 2 and header[1] != "0":
+        return False  # two columns may be an edge
+    return all(len(cells) == len(header) and _is_data(cells[-1]) for _, cells in body)
+
+
+def names_an_index(heading: str) -> bool:
+    return heading in ("", "i", "j", "k", "n") or bool(_INDEX_NAME.fullmatch(heading))
+
+
+def numbers(table: Table) -> Array:
+    """The rows as a matrix. Columns that are empty, or hold remarks under a name, are left out."""
+    columns: dict[int, list[str]] = {}
+    for row in table.rows:
+        for place, cell in enumerate(row.cells):
+            if cell:
+                columns.setdefault(place, []).append(cell)
+    used = [place for place in sorted(columns) if not _holds_remarks(table, place, columns[place])]
+    cells = []
+    for line, texts in table.rows:
+        for place in used or [0]:
+            if place >= len(texts) or not texts[place]:
+                raise empty_cell(line, place + bool(table.index_cells))
+            cells.append((line, texts[place]))
+    values = [real_number(cell, line) for line, cell in cells]
+    check_decimal_marks(cells)
+    return np.array(values).reshape(len(table.rows), -1)
+
+
+def empty_cell(line: int, place: int) -> GsimError:
+    return GsimError(f"line {line}: cell {place + 1} is empty or missing; fill it in or remove it.")
+
+
+def _holds_remarks(table: Table, place: int, cells: list[str]) -> bool:
+    name = table.header[place] if place < len(table.header) else ""
+    if not name or not all(len(c) > 2 and c[0].isalpha() and not _is_data(c) for c in cells):
+        return False
+    warn(
+        f"The column {name[:40]!r} holds text, such as {cells[0][:40]!r}, and is left out as "
+        "remarks. If it is data, write it in digits; if not, remove it."
+    )
+    return True
+
+
+def real_number(cell: str, line: int) -> float:
+    if cell.isascii() and cell.isdecimal() and len(cell) < 16:
+        return float(cell)
+    if _BRACKETED.fullmatch(cell):
+        raise GsimError(
+            f"line {line}: {cell[:40]!r} could be positive or, as in spreadsheets, negative. "
+            "Write it without brackets."
+        )
+    value = number_in(_FORTRAN_EXPONENT.sub("e", cell[:_LONGEST_CELL]), True)
+    if value is None or len(cell) > _LONGEST_CELL or not math.isfinite(value.real):
+        raise GsimError(f"line {line}: cannot read {cell[:40]!r} as a finite real number.")
+    if value.imag:
+        raise GsimError(f"line {line}: {cell[:40]!r} is complex, but only real numbers are read.")
+    return value.real

@@ -1,0 +1,159 @@
+"""A vector from one row or one column of text."""
+
+import re
+
+from ..._base.arrays import Array
+from ..._base.errors import GsimError, warn
+from ..cleaning import clean
+from .tables import Row, Table, counts_up, empty_cell, names_an_index, numbers, read_table
+
+_DECIMAL_COMMA = re.compile(r"^[ \t]*[-+]?\d+,\d+(e[-+]?\d+)?[ \t]*$", re.MULTILINE | re.IGNORECASE)
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_WHOLE = re.compile(r"[-+]?\d+")
+
+
+def parse_vector(source: str) -> Array:
+    """The table of numbers in the text, after every check that is particular to vectors."""
+    lines = source.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    text = _without_brackets(clean(source))
+    table = read_table(text)
+    _check_quoted_gaps(text, table)
+    if table.delimiter == "," and "." not in text and not table.index_cells:
+        _check_commas(text, table)
+    table = _without_positions(table)
+    values = numbers(table)
+    if len(table.rows) == 1:
+        _check_row(table, lines[table.rows[0].line - 1].partition("#")[0])
+    elif values.shape[1] == 1:
+        _check_column(table, lines)
+    elif counts_up(first := [row.cells[0] for row in table.rows]) or counts_up(first, 1):
+        raise GsimError(
+            f"a vector needs one row or one column, but the table has shape {values.shape}. If "
+            "its first column only counts the rows, remove that or head it with `index`."
+        )
+    if min(values.shape) == 1:
+        _check_doubtful_cells(table)
+    return values
+
+
+def _without_brackets(text: str) -> str:
+    """A list in JSON, or as Python or NumPy prints it, as one row."""
+    stripped = text.strip()
+    if not (stripped.startswith("[") and stripped.endswith("]") and stripped.count("[") == 1):
+        return text
+    entries = stripped[1:-1].replace("\n", " ")
+    return "\n" * text.count("\n", 0, text.index("[")) + entries.replace(",", ";")
+
+
+def _check_quoted_gaps(text: str, table: Table) -> None:
+    """A CSV writer spells a missing entry of a single column as "". Above a header it is none."""
+    lines = [line.strip() for line in text.split("\n")]
+    above = enumerate(lines[: table.rows[0].line - 1], 1)
+    start = max((number for number, line in above if line.strip('"')), default=0)
+    if '""' in lines[start:]:
+        raise empty_cell(lines.index('""', start) + 1, 0)
+
+
+def _check_commas(text: str, table: Table) -> None:
+    if _DECIMAL_COMMA.search(text) and not _counts_rows(table):
+        raise GsimError(
+            "a comma could be a decimal mark or a separator here. Use decimal points, or "
+            "end each number with a semicolon."
+        )
+    if re.search(r"\d,\d", text) and re.search(r"\d, +-?\d", text):
+        warn(
+            "Every comma is read as a separator, but those without a space may be decimal marks. "
+            "If they are, use decimal points; if not, space all commas alike."
+        )
+
+
+def _counts_rows(table: Table) -> bool:
+    """Whether the first column is headed as an index, and counts the rows from 0 or 1."""
+    if len(table.header) != 2 or not names_an_index(table.header[0]):
+        return False
+    if all(len(row.cells) == 1 for row in table.rows):
+        return False
+    first = [row.cells[0] for row in table.rows]
+    return counts_up(first) or counts_up(first, 1)
+
+
+def _without_positions(table: Table) -> Table:
+    """Remove a column or a row that only numbers the entries."""
+    rows = table.rows
+    if table.index_cells:
+        return table
+    if len(rows) > 1 and _counts_rows(table):
+        index = [row.cells[0] for row in rows]
+        rest = [Row(line, cells[1:]) for line, cells in rows]
+        return Table(rest, table.delimiter, table.header[1:], index)
+    if len(rows) == 2 and len(rows[0].cells) == len(rows[1].cells) > 1:
+        positions, entries = rows
+        if counts_up(positions.cells) and all("." in c or "e" in c for c in entries.cells):
+            return Table([entries], table.delimiter, positions.cells, [])
+    return table
+
+
+def _check_row(table: Table, text: str) -> None:
+    """In a single row an empty cell is a missing entry, unless it may be only a margin."""
+    line, cells = table.rows[0]
+    margin = next(place for place, cell in enumerate(cells) if cell)
+    if "" in cells[margin:]:
+        raise empty_cell(line, cells.index("", margin) + bool(table.index_cells))
+    if table.index_cells and len(table.header) > len(cells):
+        raise empty_cell(line, len(cells) + 1)
+    if table.delimiter is None:
+        doubtful = "\t\t" in text.strip()
+    else:
+        ending = re.sub(r'[ "]', "", text).endswith(2 * table.delimiter)
+        unfilled = table.delimiter in text and len(table.header) > len(cells)
+        doubtful = bool(margin or ending or unfilled)
+    if doubtful:
+        warn(
+            f"Line {line} has empty cells, which are read as spacing, but may be missing entries. "
+            "Fill them in or remove them."
+        )
+
+
+def _check_column(table: Table, lines: list[str]) -> None:
+    """Warn of a first line that may be no entry, and of gaps that may be entries."""
+    first, *rest = (next(filter(None, row.cells)) for row in table.rows)
+    whole = [bool(_WHOLE.fullmatch(cell)) for cell in rest]
+    is_count = first == str(len(rest)) and not all(whole)
+    is_name = first == "0" and not any(whole) and not table.header
+    if (is_count or is_name) and not table.index_cells:
+        other = "the number of entries" if is_count else "the name that pandas gives a column"
+        warn(
+            f"The {first} on line {table.rows[0].line} is read as the first entry, but may be "
+            f"{other}. If it is an entry, write {first}.0; if not, remove it."
+        )
+    between = range(table.rows[0].line, table.rows[-1].line)
+    blank = [number for number in between if not lines[number - 1].strip(' \t,;"')]
+    double_spaced = len(rest) > 1 and blank == [row.line + 1 for row in table.rows[:-1]]
+    if blank and not double_spaced:
+        warn(
+            f"Line {blank[0]} is blank and is skipped, but may be a missing entry. Fill it in or "
+            "remove it."
+        )
+    numbered = table.index_cells and all(label.isdecimal() for label in table.index_cells)
+    if numbered and not (counts_up(table.index_cells) or counts_up(table.index_cells, 1)):
+        warn(
+            "The entries are read in the order of their lines, but the index column has gaps or "
+            "another order. Sort and complete it, or remove it."
+        )
+
+
+def _check_doubtful_cells(table: Table) -> None:
+    """Warn of commas that may separate thousands."""
+    cells = [cell for row in table.rows for cell in row.cells]
+    with_commas = [cell for cell in cells if "," in cell]
+    if with_commas and all(map(_THOUSANDS.fullmatch, with_commas)):
+        warn(
+            f"The comma in {with_commas[0]!r} is read as a decimal mark, but may separate "
+            "thousands. Use decimal points, and no thousands separators."
+        )
+    padded = next((cell for cell in cells[1:] if re.fullmatch(r"0\d\d(\.\d*)?", cell)), None)
+    if padded and table.delimiter in (",", None) and len(table.rows) == 1:
+        warn(
+            f"{padded[:40]!r} is read as an entry, but may be the end of a number with thousands "
+            "separators. Remove its leading zeros, or the separators."
+        )

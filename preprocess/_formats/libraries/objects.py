@@ -1,0 +1,133 @@
+"""Operators to and from other libraries, which are imported only when used."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from ..._base.errors import GsimError, require
+from ..._base.limits import check_size
+from ..._operators.build import label_term, qubit_index, wire_index
+from ..._operators.operator import Operator, add_all
+from ..._operators.products import MAX_EXPANSION, Term
+from .fermions import coefficient, from_ffsim, from_openfermion_fermions, from_pennylane_fermions
+
+_LIBRARIES = ("pennylane", "qiskit", "openfermion", "ffsim", "cirq")
+
+
+def library_of(value: Any) -> str | None:
+    """The library that an object comes from, if its operators can be read."""
+    packages = {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
+    return next((name for name in _LIBRARIES if name in packages), None)
+
+
+def from_library(value: Any, wires: Iterable[Any] | None) -> Operator | None:
+    """The operator behind another library's object, or None if it comes from none of them."""
+    match library_of(value):
+        case "pennylane":
+            return _from_pennylane(value, wires)
+        case "qiskit":
+            return _from_qiskit(value)
+        case "openfermion":
+            return _from_openfermion(value)
+        case "ffsim":
+            return from_ffsim(value, wires)
+        case "cirq":
+            return _from_cirq(value, wires)
+    return None
+
+
+def from_words(words: Iterable[tuple[Iterable[tuple[int, str]], Any]], n: int = 0) -> Operator:
+    """The sum of (factors, coefficient) pairs, where each factor is a (qubit, letter)."""
+    terms: dict[Term, complex] = {}
+    for factors, value in words:
+        x = z = 0
+        for qubit, letter in factors:
+            x, z = x | (letter in "XY") << qubit, z | (letter in "YZ") << qubit
+        terms[x, z, 0] = terms.get((x, z, 0), 0.0) + coefficient(value)
+    return Operator(terms, n)
+
+
+def from_qiskit_labels(labels: Iterable[str], values: Iterable[Any]) -> Operator:
+    """Qiskit puts qubit 0 last in a label."""
+    return add_all(
+        [
+            Operator({label_term(label[::-1] or "I"): coefficient(value)}, len(label))
+            for label, value in zip(labels, values)
+        ]
+    )
+
+
+def _wire_order(wires: Iterable[Any] | None) -> dict[Any, int] | None:
+    if wires is None:
+        return None
+    names = list(wires)
+    if len(set(names)) != len(names):
+        raise GsimError(f"`wires` names a wire twice: {names}.")
+    return {wire: index for index, wire in enumerate(names)}
+
+
+def _from_pennylane(value: Any, wires: Iterable[Any] | None) -> Operator:
+    qml = require("pennylane", "pennylane")
+    order = _wire_order(wires)
+    if isinstance(value, qml.fermi.FermiWord | qml.fermi.FermiSentence):
+        return from_pennylane_fermions(value, None if order is None else list(order))
+    sentence = getattr(value, "pauli_rep", None)
+    if sentence is None:
+        raise GsimError(
+            f"The PennyLane object {type(value).__name__} is not a sum of Pauli words; "
+            f"convert it with {qml.__name__}.pauli_decompose first."
+        )
+    if order is None and len({isinstance(wire, str) for wire in sentence.wires}) > 1:
+        raise GsimError("The operator mixes named and numbered wires; pass wires=[...].")
+    return from_words(
+        ([(wire_index(wire, order), letter) for wire, letter in word.items()], weight)
+        for word, weight in sentence.items()
+    )
+
+
+def _from_qiskit(value: Any) -> Operator:
+    info = require("qiskit.quantum_info", "qiskit")
+    if isinstance(value, info.SparseObservable):
+        projectors = [sum(c not in "XYZ" for c in label) for label, _, _ in value.to_sparse_list()]
+        size = sum(1 << count for count in projectors if count)
+        check_size(size, MAX_EXPANSION, "The projectors would expand into {} Pauli strings", None)
+        value = info.SparsePauliOp.from_sparse_observable(value)
+    if not isinstance(value, info.Pauli | info.SparsePauliOp):
+        raise GsimError(f"Qiskit's {type(value).__name__} is not a Pauli sum; use SparsePauliOp.")
+    value = info.SparsePauliOp(value)
+    return from_qiskit_labels(value.paulis.to_labels(), value.coeffs)
+
+
+def _from_openfermion(value: Any) -> Operator:
+    of = require("openfermion", "openfermion")
+    if isinstance(value, of.QubitOperator | of.IsingOperator):
+        return from_words(
+            ([(qubit_index(q), letter) for q, letter in word], v) for word, v in value.terms.items()
+        )
+    return from_openfermion_fermions(value)
+
+
+def _from_cirq(value: Any, wires: Iterable[Any] | None) -> Operator:
+    """LineQubit(k) is qubit k, unless `wires` lists Cirq's qubits in another order."""
+    cirq = require("cirq", "cirq")
+    order = _wire_order(wires)
+
+    def index(qubit: Any) -> int:
+        if order is not None:
+            return wire_index(qubit, order)
+        if not isinstance(qubit, cirq.LineQubit):
+            raise GsimError(
+                f"Cirq's {qubit!r} has no qubit number. Use LineQubits, or give the order as "
+                "gs.pauli(operator, wires=[...])."
+            )
+        return qubit_index(qubit.x)
+
+    if isinstance(value, cirq.BaseDensePauliString):
+        return from_words([(enumerate(map(str, value)), value.coefficient)], len(value))
+    if isinstance(value, cirq.GateOperation) and isinstance(value.gate, cirq.IdentityGate):
+        value = cirq.PauliString()
+    if not isinstance(value, cirq.PauliSum | cirq.PauliString):
+        raise GsimError(f"Cirq's {type(value).__name__} is not a Pauli sum; use a PauliSum.")
+    return from_words(
+        ([(index(qubit), str(letter)) for qubit, letter in word.items()], word.coefficient)
+        for word in (value if isinstance(value, cirq.PauliSum) else [value])
+    )

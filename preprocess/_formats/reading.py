@@ -1,0 +1,109 @@
+"""The one door through which operators enter, with the checks that every use needs."""
+
+import contextlib
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .._base.errors import GsimError, warn
+from .._operators.operator import Operator, hermitian_part, set_reader
+from .._operators.terms import IDENTITY, as_scalar, brief
+from .cleaning import clean
+from .files import naming, read_text
+from .libraries.objects import from_library, library_of
+from .molecules.reading import read_molecular_file
+from .text.layouts import bracketed_complex
+from .text.parser import parse
+from .text.recognition import Reading, parse_any, recognise
+
+#: An imaginary part this much smaller than the largest coefficient is rounding.
+_IMAGINARY = 1e-13
+
+
+def pauli(x: Any, *, wires: Iterable[Any] | None = None, layout: str | None = None) -> Operator:
+    """An operator from text, a number, or a PennyLane, Qiskit, OpenFermion, ffsim or Cirq object.
+
+    `wires` lists PennyLane wires in qubit order. Without it, wire k is qubit k and the
+    wires "a" to "z" are qubits 0 to 25, so that a wire is the same qubit in every operator.
+    `layout` is as for `read_operator`.
+    """
+    if layout is not None and not isinstance(x, str):
+        raise GsimError(f"layout= is for text, not for a {type(x).__name__}; leave it out.")
+    if isinstance(x, Operator):
+        return x
+    if isinstance(x, str):
+        return parse_any(clean(x), layout)
+    if not isinstance(x, np.ndarray) and (converted := from_library(x, wires)) is not None:
+        return converted
+    if (number := as_scalar(x)) is not None:
+        return Operator({IDENTITY: number})
+    raise GsimError(
+        f'Cannot make an operator from a {type(x).__name__}. Pass text such as "0.5 X0 Y1 - Z3", '
+        "or an operator of PennyLane, Qiskit, OpenFermion, ffsim or Cirq."
+    )
+
+
+set_reader(pauli)
+
+
+def read_operator(path: str | os.PathLike[str], *, layout: str | None = None) -> Operator:
+    """The operator in a file, whose format and encoding are detected. Nothing is evaluated.
+
+    `layout` settles a text that has two readings. It is "expression", or the columns in order,
+    such as "term coefficient" or "index real imag term", after "count" for a line of counts.
+    """
+    return _read(path, layout).operator
+
+
+def read_generators(path: str | os.PathLike[str]) -> list[Operator]:
+    """One generator for each line that is an operator; in other formats, one for each term."""
+    reading = _read(path, None)
+    if reading.expression is not None and "[" not in reading.expression:
+        text = bracketed_complex(reading.expression) if reading.columns else reading.expression
+        with contextlib.suppress(GsimError):
+            return [parse(line) for line in text.split("\n") if line.strip()]
+    return gates_of(reading.operator)
+
+
+def gates_of(operator: Operator) -> list[Operator]:
+    """Each term but the identity, without its coefficient."""
+    return [term for _, term in operator.terms() if term != 1]
+
+
+def _read(path: str | os.PathLike[str], layout: str | None) -> Reading:
+    with naming(path):
+        if layout is None and (molecule := read_molecular_file(path)) is not None:
+            return Reading(molecule)
+        reading = recognise(clean(read_text(path)), layout)
+    for doubt in reading.doubts:
+        warn(f"{os.fspath(path)}: {doubt}")
+    return reading
+
+
+def hermitian(x: Any, role: str, *, or_skew: bool = False) -> Operator:
+    """The operator with real coefficients. With `or_skew`, i H is read as H."""
+    operator = pauli(x)
+    values = np.array([*operator.by_term.values(), *operator.by_orbit.values()], complex)
+    real, imaginary = (np.abs(part).max(initial=0.0) for part in (values.real, values.imag))
+    if or_skew and real < _IMAGINARY * imaginary:
+        operator = -1j * operator
+    elif imaginary > _IMAGINARY * real:
+        raise GsimError(
+            f"The {role} {brief(operator)} is not Hermitian: a coefficient has an imaginary part "
+            f"of {imaginary:.3g}. Use real coefficients, and one letter for each qubit."
+        )
+    return hermitian_part(operator)
+
+
+def hermitian_list(xs: Any, role: str, *, or_skew: bool = False) -> list[Operator]:
+    """A list of operators. A lone operator is refused: it could mean one sum, or its terms."""
+    if isinstance(xs, str | Operator | dict) or not isinstance(xs, Iterable) or _lone(xs):
+        raise GsimError(f"Give the {role}s as a list, such as [operator] for a single one.")
+    return [hermitian(x, role, or_skew=or_skew) for x in xs]
+
+
+def _lone(x: Any) -> bool:
+    """Other libraries' sums can be iterated, though each is one operator."""
+    return library_of(x) is not None and type(x).__name__ != "PauliList"

@@ -1,0 +1,120 @@
+"""Gates as products of Pauli rotations, for export."""
+
+import cmath
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from .._base.errors import GsimError
+from .._base.packed import pack, set_bits, syndromes
+from .._operators.operator import Operator
+from .._operators.products import Term
+from .._operators.terms import brief, controlled_strings, letters, strings
+from .._states.base import State
+from .._states.graphs import Graph
+from .._states.product import Product
+from .._states.symmetric import Ghz
+
+#: The gates that turn each letter into Z.
+_TO_Z = {"X": ["h"], "Y": ["sdg", "h"], "Z": []}
+
+
+class Gate(NamedTuple):
+    """A standard gate, by its name in OpenQASM."""
+
+    name: str
+    qubits: tuple[int, ...]
+    angle: float | None = None
+    controls: tuple[int, ...] = ()
+
+    @property
+    def parameters(self) -> list[float]:
+        return [] if self.angle is None else [self.angle]
+
+
+def commuting_terms(operator: Operator) -> list[tuple[Term, float]] | None:
+    """The operator as terms that all commute, with controls kept where they can be, or None."""
+    terms = dict(controlled_strings(operator))
+    flipped = controls = 0
+    for x, _, c in terms:
+        flipped |= x
+        controls |= c
+    if flipped & controls:
+        terms = {(x, z, 0): value for (x, z), value in strings(operator).items()}
+    packed = pack((term[:2] for term in terms), max(operator.n_qubits, 1))
+    if flipped and any(z for _, z, _ in terms) and syndromes(packed, packed).any():
+        return None
+    return [(term, value.real) for term, value in terms.items()]
+
+
+def rotations(
+    generators: Sequence[Operator], trotter_steps: int | None
+) -> list[tuple[int, Term, float]]:
+    """One layer as (k, term, rate), each the rotation exp(-i θ_k rate term)."""
+    layer = []
+    for k, generator in enumerate(generators):
+        if (terms := commuting_terms(generator)) is None:
+            if trotter_steps is None:
+                raise GsimError(
+                    f"The terms of generator {k}, {brief(generator)}, do not commute, so its "
+                    "gate is no product of Pauli rotations. Pass trotter_steps to accept an "
+                    "approximation."
+                )
+            every_term = controlled_strings(generator).items()
+            step = [(term, value.real / trotter_steps) for term, value in every_term]
+            terms = step * trotter_steps
+        layer += [(k, term, rate) for term, rate in terms]
+    return layer
+
+
+def standard_gates(term: Term, angle: float) -> list[Gate]:
+    """exp(-i angle term) as basis changes and a CNOT ladder around one Z rotation."""
+    x, z, control_mask = term
+    factors = letters(x, z)
+    controls = tuple(set_bits(control_mask))
+    if not factors and controls:
+        return [Gate("p", controls[-1:], -angle, controls[:-1])]
+    if not factors:
+        return [Gate("gphase", (), -angle)]
+    last_qubit, last_letter = factors[-1]
+    if len(factors) == 1:
+        return [Gate("r" + last_letter.lower(), (last_qubit,), 2 * angle, controls)]
+    enter = [Gate(name, (qubit,)) for qubit, letter in factors for name in _TO_Z[letter]]
+    enter += [Gate("cx", (a, b)) for (a, _), (b, _) in zip(factors, factors[1:])]
+    leave = [Gate("s", gate.qubits) if gate.name == "sdg" else gate for gate in reversed(enter)]
+    return [*enter, Gate("rz", (last_qubit,), 2 * angle, controls), *leave]
+
+
+def standard_gate_count(term: Term) -> int:
+    """The length of `standard_gates`, without making them."""
+    x, z, _ = term
+    weight = (x | z).bit_count()
+    basis_changes = x.bit_count() + (x & z).bit_count()
+    return 1 if weight < 2 else 2 * (basis_changes + weight - 1) + 1
+
+
+def preparation(state: State) -> list[Gate]:
+    """Gates that make the state from |0...0>, up to a global phase."""
+    qubits = range(state.n_qubits)
+    if isinstance(state, Graph):
+        hadamards = [Gate("h", (qubit,)) for qubit in qubits]
+        return hadamards + [Gate("cz", (a, b)) for a, b in state.edges.tolist()]
+    if isinstance(state, Ghz):
+        return [Gate("h", (0,)), *(Gate("cx", (qubit - 1, qubit)) for qubit in qubits[1:])]
+    if not isinstance(state, Product) or not state.is_pure.all():
+        raise GsimError(
+            "Only pure product, graph and GHZ states can be exported; "
+            "leave `state` out and prepare it yourself."
+        )
+    return [gate for qubit in qubits for gate in _towards(qubit, *state.bloch[qubit].tolist())]
+
+
+def _towards(qubit: int, x: float, y: float, z: float) -> list[Gate]:
+    """Gates that turn a qubit from |0> to this Bloch vector."""
+    if z == -1:
+        return [Gate("x", (qubit,))]
+    if x == 1:
+        return [Gate("h", (qubit,))]
+    polar = Gate("ry", (qubit,), math.atan2(math.hypot(x, y), z))
+    azimuth = Gate("p", (qubit,), cmath.phase(complex(x, y)))
+    return [gate for gate in (polar, azimuth) if gate.angle]

@@ -1,0 +1,99 @@
+"""What crosses from preprocessing to the engine: sparse generators, a start array, a readout."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._base.arrays import Array
+
+
+class Couplings(NamedTuple):
+    """One layer of a circuit as real antisymmetric matrices, called factors.
+
+    Factor f has Φ[row, col] = value = -Φ[col, row], each pair listed once, and acts as
+    exp(θ[angle[f]] Φ). Factor 0 acts first. A generator whose terms commute may use several.
+    """
+
+    angle: Array
+    factor: Array
+    row: Array
+    col: Array
+    value: Array
+
+    def select(self, keep: Array) -> "Couplings":
+        return Couplings(self.angle, *(column[keep] for column in self[1:]))
+
+    def renumber(self, position: Array) -> "Couplings":
+        """Move row r to position[r], and drop the rows whose position is negative."""
+        kept = self.select(position[self.row] >= 0)
+        return kept._replace(row=position[kept.row], col=position[kept.col])
+
+
+def join(angles: Sequence[int] | Array, pieces: Sequence[Sequence[Any]]) -> Couplings:
+    """Couplings from pieces (factor, row, col, value). Zero entries are dropped."""
+    columns = [[np.zeros(0, kind)] for kind in (np.int32, np.int32, np.int32, float)]
+    for piece in pieces:
+        for column, part in zip(columns, np.broadcast_arrays(*piece)):
+            column.append(part.astype(column[0].dtype, copy=False))
+    couplings = Couplings(np.asarray(angles, np.int64), *map(np.concatenate, columns))
+    return couplings if couplings.value.all() else couplings.select(couplings.value != 0)
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """Features F[e, b] = Σ_c weights[p, b, c] X[p, i, b, c] X[p, j, b, c'] for entry e = (p, i, j).
+
+    c' is c, or with `paired` the other column of c's pair. Each array in `monomials` appends
+    features that are products of the listed entries, times `scale[p, b]`.
+    """
+
+    entries: Array
+    weights: Array
+    paired: bool = False
+    monomials: tuple[Array, ...] = ()
+    scale: Array | None = None
+
+
+@dataclass(frozen=True)
+class Representation:
+    """A problem as plain arrays.
+
+    `start` has shape (parts, rows, columns); gates never couple two parts, and row r of part p
+    is row p * rows + r of the couplings. Its columns hold the states, or the observables if
+    `backwards`. The other side is `matrix`, which multiplies the features: the rows of the
+    propagated array themselves, or the `quadratic` ones. `offset` is added to the result,
+    which has one row for each state and one column for each observable.
+    """
+
+    method: str
+    dim: int
+    couplings: Couplings
+    start: Array
+    backwards: bool
+    matrix: sp.csr_array
+    quadratic: Quadratic | None = None
+    offset: Array | None = None
+    #: For noise: how many X, Y and Z letters each row has.
+    letters: Array | None = None
+    #: For amplitudes: the multiple of the identity that was taken out of each generator.
+    shifts: Array | None = None
+    #: For probabilities and amplitudes: the bit string of each output.
+    labels: tuple[str, ...] = ()
+    #: For noisy spin blocks: Re B + Im B of what is propagated, as (items, parts, side, side).
+    #: Its entries are then the features, and `start` is the identity on each block.
+    blocks: Array | None = None
+
+    @property
+    def output_shape(self) -> tuple[int, int]:
+        """The numbers of states and of observables."""
+        if self.blocks is not None:
+            moving = len(self.blocks)
+        elif self.quadratic is not None:
+            moving = self.quadratic.weights.shape[1]
+        else:
+            moving = self.start.shape[2]
+        fixed = self.matrix.shape[0]
+        return (fixed, moving) if self.backwards else (moving, fixed)

@@ -1,0 +1,46 @@
+"""Permutation symmetry in the adjoint picture: Pauli orbits."""
+
+import itertools
+import math
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import norm
+
+from .._base.counting import orbit_sizes
+from .._operators.symmetry import is_permutation_symmetric, require_symmetric
+from .._spaces.orbits import OrbitSpace
+from .common.adjoint import adjoint_representation
+from .common.method import Plan, plane_cost
+from .common.problem import Problem
+from .common.representation import Representation
+
+
+def check_problem(problem: Problem) -> None:
+    require_symmetric(problem.generators, problem.n)
+    problem.require_one_symmetric_side(
+        lambda state: state.is_symmetric,
+        lambda o: is_permutation_symmetric(o, problem.n),
+        "permutation",
+    )
+
+
+def plan(problem: Problem) -> Plan:
+    check_problem(problem)
+    space = OrbitSpace(problem.n, problem.max_dim)
+    cost = plane_cost(10 * space.size * len(problem.generators), 1)
+    return Plan(cost, lambda: adjoint_representation(space, problem))
+
+
+def magnification(representation: Representation) -> float:
+    """How much rounding can grow, relative to the sum of an observable's coefficients.
+
+    A nearly symmetric state has coordinates of norm up to 2^(n/2), and they must nearly cancel.
+    """
+    assert representation.letters is not None
+    n = next(n for n in itertools.count() if math.comb(n + 3, 3) >= representation.dim)
+    sides = [sp.csr_array(representation.start[0].T), representation.matrix]
+    observables, states = sides if representation.backwards else sides[::-1]
+    coefficients = abs(observables) @ np.sqrt(orbit_sizes(representation.letters, n))
+    relative = norm(observables, axis=1) / np.where(coefficients, coefficients, 1.0)
+    return float(relative.max() * norm(states, axis=1).max())

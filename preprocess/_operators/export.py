@@ -1,0 +1,33 @@
+"""Operators as the objects of PennyLane, Qiskit and OpenFermion."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from .._base.errors import GsimError, require
+from .terms import PauliSum, as_scalar, letters, strings
+
+
+def to_pennylane(operator: PauliSum, wires: Iterable[Any] | None) -> Any:
+    qml = require("pennylane", "pennylane")
+    names = list(range(max(operator.n_qubits, 1)) if wires is None else wires)
+    if len(names) < operator.n_qubits:
+        raise GsimError(f"The operator has {operator.n_qubits} qubits; give as many wires.")
+    words = {
+        qml.pauli.PauliWord({names[q]: letter for q, letter in letters(*key)}): as_scalar(value)
+        for key, value in strings(operator).items()
+    }
+    return qml.pauli.PauliSentence(words).operation(wire_order=names[:1])
+
+
+def to_qiskit(operator: PauliSum, n: int) -> Any:
+    info = require("qiskit.quantum_info", "qiskit")
+    words = [(letters(*key), value) for key, value in strings(operator).items()]
+    return info.SparsePauliOp.from_sparse_list(
+        [("".join(letter for _, letter in word), [q for q, _ in word], v) for word, v in words], n
+    )
+
+
+def to_openfermion(operator: PauliSum) -> Any:
+    result = require("openfermion", "openfermion").QubitOperator()
+    result.terms = {tuple(letters(*key)): value for key, value in strings(operator).items()}
+    return result

@@ -1,0 +1,186 @@
+"""The terms that an operator is made of, and how they are written and expanded."""
+
+from __future__ import annotations
+
+import cmath
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeAlias
+
+from .._base.errors import GsimError
+from .._base.limits import check_size
+from .._base.packed import set_bits
+from .products import MAX_EXPANSION, Term, check_span, projector
+
+#: The numbers of X, Y and Z letters.
+Counts: TypeAlias = tuple[int, int, int]
+IDENTITY: Term = (0, 0, 0)
+MAX_QUBITS = 1_000_000
+_NO_CONTROLS = [(0, 1.0)]
+
+
+class PauliSum:
+    """The data of an operator, without its arithmetic. Nothing changes it once it is made.
+
+    `by_term` has the coefficients of strings, with any controls, and `by_orbit` those of orbits.
+    """
+
+    __slots__ = ("_n", "by_orbit", "by_term")
+
+    def __init__(
+        self,
+        terms: Mapping[Term, complex] | None = None,
+        n: int = 0,
+        orbits: Mapping[Counts, complex] | None = None,
+    ) -> None:
+        self.by_term = _nonzero(terms)
+        self.by_orbit = _nonzero(orbits)
+        highest = max(itertools.chain.from_iterable(self.by_term)) if self.by_term else 0
+        self._n = max(n, highest.bit_length())
+        if self.by_orbit and self._n != n:
+            raise GsimError(f"Qubit {self._n - 1} is outside the {n} qubits of the orbit.")
+
+    @property
+    def n_qubits(self) -> int:
+        """The number of qubits that the operator was written on."""
+        return self._n
+
+    def __len__(self) -> int:
+        return len(self.by_term) + len(self.by_orbit)
+
+    def __str__(self) -> str:
+        pieces = [_signed(value, term_name(term)) for term, value in self.by_term.items()]
+        for (p, q, r), value in self.by_orbit.items():
+            pieces.append(_signed(value, f"orbit({p}, {q}, {r}, {self._n})"))
+        text = " ".join(pieces) or "+ 0"
+        return text[2:] if text[0] == "+" else "-" + text[2:]
+
+
+def _signed(value: complex, name: str) -> str:
+    """One term of a sum with its sign in front, such as "- 0.5 X0", in digits that read back."""
+    negative = not value.imag and value.real < 0
+    number = f"({value.real!r}{value.imag:+}j)" if value.imag else repr(abs(value.real))
+    words = name if number == "1.0" and name else f"{number} {name}".rstrip()
+    return f"{'-' if negative else '+'} {words}"
+
+
+def _nonzero(terms: Mapping[Any, complex] | None) -> dict[Any, complex]:
+    """A copy without the zeros, once every coefficient is known to be finite."""
+    if not terms:
+        return {}
+    if not all(map(cmath.isfinite, terms.values())):
+        raise GsimError("A coefficient is not finite; remove the NaN or infinite value.")
+    if all(terms.values()):
+        return dict(terms)
+    return {key: value for key, value in terms.items() if value}
+
+
+def as_scalar(value: Any) -> complex | None:
+    """A Python float or complex number, or None if `value` is no concrete scalar."""
+    if isinstance(value, str | bytes | PauliSum) or getattr(value, "shape", ()) != ():
+        return None
+    try:
+        number = complex(value)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return number if number.imag else number.real
+
+
+def orbit_size(counts: Counts, n: int) -> int:
+    """The number of strings on n qubits with these letter counts."""
+    p, q, r = counts
+    return math.comb(n, p) * math.comb(n - p, q) * math.comb(n - p - q, r)
+
+
+def _rough_orbit_size(counts: Counts, n: int) -> int:
+    """`orbit_size`, but only its power of two past 2^1023, where the exact count takes long."""
+    parts = (*counts, n - sum(counts))
+    bits = (math.lgamma(n + 1) - sum(math.lgamma(part + 1) for part in parts)) / math.log(2)
+    return 1 << round(bits) if bits > 1023 else orbit_size(counts, n)
+
+
+def string_share(value: complex, counts: Counts, n: int) -> complex:
+    """The coefficient of each string in `value` times an orbit."""
+    if _rough_orbit_size(counts, n).bit_length() > 2200:
+        return 0.0  # below the smallest float, whatever the value
+    size = orbit_size(counts, n)
+    excess = max(size.bit_length() - 1000, 0)
+    return value / (size >> excess) * 0.5**excess
+
+
+def letter_counts(x: int, z: int) -> Counts:
+    return (x & ~z).bit_count(), (x & z).bit_count(), (z & ~x).bit_count()
+
+
+def _orbit_members(counts: Counts, n: int) -> Iterator[Term]:
+    p, q, r = counts
+    bits = [1 << qubit for qubit in range(n)]
+    for flips in itertools.combinations(bits, p + q):
+        x = sum(flips)
+        others = [bit for bit in bits if not bit & x] if r else []
+        for ys in itertools.combinations(flips, q):
+            for zs in itertools.combinations(others, r):
+                yield x, sum(ys) + sum(zs), 0
+
+
+def is_plain(operator: PauliSum) -> bool:
+    """Whether the operator has neither controls nor orbits."""
+    return not operator.by_orbit and not any(c for _, _, c in operator.by_term)
+
+
+def expanded_size(operator: PauliSum) -> int:
+    """An upper bound on the number of strings that `strings` would return."""
+    size = sum(1 << c.bit_count() for _, _, c in operator.by_term)
+    return size + sum(_rough_orbit_size(counts, operator.n_qubits) for counts in operator.by_orbit)
+
+
+def _check_expansion(operator: PauliSum, size: int) -> None:
+    check_size(size, MAX_EXPANSION, brief(operator) + " would expand into {} Pauli strings", None)
+    check_span(size * operator.n_qubits // 2)
+
+
+def controlled_strings(operator: PauliSum) -> Mapping[Term, complex]:
+    """The terms with orbits written out and controls kept."""
+    if not operator.by_orbit:
+        return operator.by_term
+    _check_expansion(operator, expanded_size(PauliSum(None, operator.n_qubits, operator.by_orbit)))
+    terms = dict(operator.by_term)
+    for counts, value in operator.by_orbit.items():
+        share = value / orbit_size(counts, operator.n_qubits)
+        for key in _orbit_members(counts, operator.n_qubits):
+            terms[key] = terms.get(key, 0.0) + share
+    return {key: value for key, value in terms.items() if value}
+
+
+def strings(operator: PauliSum) -> dict[tuple[int, int], Any]:
+    """The coefficient of each Pauli string (x, z)."""
+    if not is_plain(operator):
+        _check_expansion(operator, expanded_size(operator))
+    result: dict[tuple[int, int], complex] = {}
+    for (x, z, c), value in controlled_strings(operator).items():
+        for extra, weight in projector(c) if c else _NO_CONTROLS:
+            result[x, z | extra] = result.get((x, z | extra), 0.0) + weight * value
+    return {key: value for key, value in result.items() if value}
+
+
+def letters(x: int, z: int) -> list[tuple[int, str]]:
+    """The qubit and letter of each factor of a string."""
+    return [(q, "IXZY"[(x >> q & 1) + 2 * (z >> q & 1)]) for q in set_bits(x | z)]
+
+
+def term_name(term: Term) -> str:
+    x, z, c = term
+    factors = sorted(letters(x, z) + [(q, "N") for q in set_bits(c)])
+    return " ".join(f"{letter}{qubit}" for qubit, letter in factors)
+
+
+def brief(operator: PauliSum) -> str:
+    """The start of the operator's text, for messages."""
+    head = PauliSum(
+        dict(itertools.islice(operator.by_term.items(), 4)),
+        operator.n_qubits,
+        dict(itertools.islice(operator.by_orbit.items(), 4)),
+    )
+    text = str(head)
+    return f'"{text}"' if len(text) <= 60 and len(head) == len(operator) else f'"{text[:60]} ..."'

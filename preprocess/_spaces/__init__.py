@@ -1,0 +1,1 @@
+"""The bases and their commutators: strings, cycles, orbits, sectors, spins and Majorana modes."""

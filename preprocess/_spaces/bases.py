@@ -1,0 +1,136 @@
+"""The adjoint bases by name, and their matrices and structure constants as plain arrays."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._base.arrays import Array, summed
+from .._base.checks import whole_number
+from .._base.errors import GsimError
+from .._base.limits import MAX_DIM
+from .._formats.reading import hermitian_list
+from .._operators.conservation import require_conserved_weight
+from .._operators.operator import Operator, qubit_count, without_identity
+from .._operators.symmetry import (
+    has_uniform_bulk,
+    is_shift_invariant,
+    on_ring,
+    require_all,
+    require_symmetric,
+)
+from .chain import ChainSpace
+from .cycles import RingSpace
+from .mggm import MggmSpace
+from .orbits import OrbitSpace
+from .sector import Sector
+from .space import Space, Terms
+from .strings import StringSpace
+
+BASES = ("strings", "cycles", "orbits", "mggm")
+
+
+class AdjointGenerators(NamedTuple):
+    """The name of each B_a, and for each generator H the Φ of i[H, B_a] = Σ Φ[a, b] B_b."""
+
+    labels: list[Any]
+    matrices: list[sp.coo_array]
+
+
+class StructureConstants(NamedTuple):
+    """The name of each basis operator B_a, and the f of i[B_a, B_b] = Σ f[a, b, c] B_c."""
+
+    labels: list[Any]
+    constants: sp.coo_array
+
+
+def check_basis(basis: str, weight: int | None) -> None:
+    if basis not in BASES:
+        raise GsimError(f"Unknown basis {basis!r}; choose one of {', '.join(BASES)}.")
+    if (basis == "mggm") != (weight is not None):
+        raise GsimError('basis="mggm" needs a weight, and no other basis takes one.')
+
+
+def make_sector(generators: Sequence[Operator], n: int, weight: Any, max_dim: int) -> Sector:
+    if whole_number(weight, "weight") > n:
+        raise GsimError(
+            f"The weight {weight} is more than the {n} qubits; lower it or pass n_qubits."
+        )
+    require_conserved_weight(generators)
+    return Sector(n, [int(weight)], max_dim)
+
+
+def make_space(
+    basis: str, generators: Sequence[Operator], n: int, weight: int | None, max_dim: int
+) -> Space:
+    """An empty or complete space of this family, if the generators have its symmetry."""
+    check_basis(basis, weight)
+    max_dim = whole_number(max_dim, "max_dim", 1)
+    if basis == "mggm":
+        return MggmSpace(make_sector(generators, n, weight, max_dim))
+    if basis == "orbits":
+        require_symmetric(generators, n)
+        return OrbitSpace(n, max_dim)
+    return cycle_space(generators, n, max_dim) if basis == "cycles" else StringSpace(n, max_dim)
+
+
+def _scales(space: Space) -> Array:
+    """B_a as a multiple of the average A_a. The MGGM matrices are normalised."""
+    return np.sqrt(space.sizes()) if isinstance(space, MggmSpace) else np.ones(space.size)
+
+
+def adjoint_generators(
+    generators: Iterable[Any],
+    *,
+    basis: str,
+    n_qubits: int | None = None,
+    weight: int | None = None,
+    max_dim: int = MAX_DIM,
+) -> AdjointGenerators:
+    """Basis labels, and one sparse Φ for each generator, without the full table of constants.
+
+    Strings and cycles are those that the generators reach from their own terms. Orbits and MGGM
+    matrices are complete.
+    """
+    operators = hermitian_list(generators, "generator", or_skew=True)
+    n = qubit_count(operators, n_qubits)
+    space = make_space(basis, operators, n, weight, max_dim)
+    terms = Terms(space, space.generator_terms(list(map(without_identity, operators))))
+    space.index(terms.labels, grow=True)
+    space.close(terms.labels)
+    use, row, col, value = terms.spread(space.brackets(terms.labels, np.arange(space.size)))
+    scale = _scales(space)
+    value = value * terms.values[use] * scale[row] / scale[col]
+    owner, row, col, value = summed(terms.owner[use], row, col, value, space.size)
+    bounds = np.searchsorted(owner, np.arange(len(operators) + 1))
+    pieces = (slice(low, high) for low, high in zip(bounds, bounds[1:]))
+    matrices = [sp.coo_array((value[k], (row[k], col[k])), (space.size,) * 2) for k in pieces]
+    return AdjointGenerators(space.names(), matrices)
+
+
+def structure_constants(
+    *, basis: str, n_qubits: int, weight: int | None = None, max_dim: int = MAX_DIM
+) -> StructureConstants:
+    """The full table of a complete basis, "orbits" or "mggm", as `adjoint_generators` names it."""
+    if basis not in ("orbits", "mggm"):
+        raise GsimError(
+            f'Only "orbits" and "mggm" are complete bases, not {basis!r}; for others use '
+            "gs.lie_closure(generators).structure_constants()."
+        )
+    space = make_space(basis, [], whole_number(n_qubits, "n_qubits", 1), weight, max_dim)
+    rows, scale = np.arange(space.size), _scales(space)
+    term, row, col, value = space.brackets(rows, rows)
+    value = value * (scale / space.sizes())[term] * scale[row] / scale[col]
+    return StructureConstants(
+        space.names(), sp.coo_array((value, (term, row, col)), (space.size,) * 3)
+    )
+
+
+def cycle_space(generators: Sequence[Operator], n: int, max_dim: int) -> Space:
+    if on_ring(generators, n):
+        return RingSpace(n, max_dim)
+    require_all(
+        generators, lambda g: is_shift_invariant(g, n) or has_uniform_bulk(g, n), "translation"
+    )
+    return ChainSpace(n, max_dim)

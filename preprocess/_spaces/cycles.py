@@ -1,0 +1,64 @@
+"""Pauli cycles as a basis: the sums of a string over all shifts around a ring."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.compiling import kernel
+from .._base.limits import MAX_DIM
+from .._base.packed import from_codes, to_codes
+from .._operators.operator import Operator
+from .._states.base import State
+from .strings import StringSpace, canonicalise
+
+
+@kernel
+def _representatives(labels: Array, n: int) -> tuple[Array, Array]:
+    out, periods, codes = labels.copy(), np.empty(len(labels), np.int64), np.empty(2 * n, np.int64)
+    for k in range(len(out)):
+        periods[k] = canonicalise(out[k], n, codes)
+    return out, periods
+
+
+class RingSpace(StringSpace):
+    """Labels are canonical representatives of cycles, and a cycle's size is its period.
+
+    A symmetric generator commutes with the average over shifts, so it is enough to commute it
+    with one representative. That takes O(n) for each overlapping shift: O(n²) in general, and
+    O(n) at bounded weight.
+    """
+
+    name = "cycles"
+
+    def __init__(self, n: int, max_dim: int = MAX_DIM) -> None:
+        super().__init__(n, max_dim)
+        self.ring = n
+
+    def terms(self, operator: Operator) -> tuple[Array, Array]:
+        members, values = super().terms(operator)
+        representatives, periods = _representatives(members, self.n)
+        labels, first, cycle = np.unique(representatives, True, True, axis=0)
+        # Averaging the deviations keeps equal coefficients equal to the last bit.
+        counts = np.bincount(cycle.ravel(), minlength=len(labels))
+        excess = np.bincount(cycle.ravel(), values - values[first][cycle.ravel()], len(labels))
+        return labels, values[first] * (counts / periods[first]) + excess / periods[first]
+
+    def members(self, labels: Array) -> tuple[Array, Array]:
+        codes, periods = to_codes(labels, self.n), _representatives(labels, self.n)[1]
+        shifts = [from_codes(np.roll(codes[periods > k], k, axis=1)) for k in range(self.n)]
+        owners = [np.flatnonzero(periods > k) for k in range(self.n)]
+        return np.concatenate(shifts), np.concatenate(owners)
+
+    def sizes(self) -> Array:
+        return _representatives(self.strings, self.n)[1].astype(float)
+
+    def means(self, state: State) -> Array:
+        if state.is_shift_invariant:
+            return state.expect(self.strings)
+        codes = to_codes(self.strings, self.n)
+        shifts = (state.expect(from_codes(np.roll(codes, k, 1))) for k in range(self.n))
+        return sum(shifts, np.zeros(self.size)) / self.n
+
+    def names(self) -> list[Any]:
+        return [label.rstrip("I") or "I" for label in super().names()]
