@@ -1,4 +1,4 @@
-"""What test_scale_out.py runs on each layout. Arguments: devices, processes, rank, port."""
+"""What test_sharding.py runs on each layout. Arguments: devices, processes, rank, port."""
 
 import json
 import sys

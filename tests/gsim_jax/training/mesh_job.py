@@ -1,4 +1,4 @@
-"""What test_scale_out.py runs on four devices: our functions under a mesh of the user's."""
+"""What test_sharding.py runs on four devices: our functions under a mesh of the user's."""
 
 import jax
 import numpy as np

@@ -63,6 +63,6 @@ def test_sharded_is_a_map():
 
 
 def test_gradients_and_batches_under_the_users_own_mesh():
-    command = [sys.executable, "-m", "tests.mesh_job"]
+    command = [sys.executable, "-m", "tests.gsim_jax.training.mesh_job"]
     job = subprocess.run(command, capture_output=True, text=True, timeout=600)
     assert job.returncode == 0, job.stderr[-3000:]

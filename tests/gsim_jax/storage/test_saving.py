@@ -13,8 +13,8 @@ import gsim_jax as gs
 from gsim_jax._cli.main import main
 from tests import dense
 from tests.dense import angles, ising
+from tests.paths import STORED
 
-STORED = Path(__file__).parent / "stored"
 CHAIN, HOPS = (
     gs.Circuit(sum(ising(4), []), 2),
     gs.Circuit([gs.rbs(0, 1, [2]), "Z0 Z1 + 0.1", gs.rbs(1, 3)], 2),

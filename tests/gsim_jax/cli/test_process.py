@@ -19,9 +19,9 @@ from gsim_jax._cli import vqe
 from gsim_jax._cli.folder import Claim
 from gsim_jax._cli.main import main
 from preprocess._base.errors import warn
+from tests.paths import ROOT, STORED
 
-ROOT = Path(__file__).parent.parent
-CHECKPOINT = ROOT / "tests" / "stored" / "v1" / "checkpoint.npz"
+CHECKPOINT = STORED / "v1" / "checkpoint.npz"
 FINISHED = ["checkpoint.npz", "convergence.png", "history.json", "parameters.npz", "result.json"]
 
 

@@ -11,7 +11,7 @@ from pennylane.exceptions import DeviceError
 import gsim_jax as gs
 from gsim_jax.pennylane import CircuitOperation, _device, _tapes
 from tests.dense import angles
-from tests.random_tapes import GATES, WRAPPERS, random_circuit
+from tests.gsim_jax.pennylane.random_tapes import GATES, WRAPPERS, random_circuit
 
 pytestmark = pytest.mark.usefixtures("standard_promotion")
 Tape = qml.tape.QuantumScript

@@ -16,7 +16,7 @@ from experiments.graph_classifier import balanced_graphs
 from preprocess._models import ground
 from tests import dense
 from tests.dense import matrix, total
-from tests.test_methods import FREE_FERMIONS, chain, scrambled
+from tests.preprocess.methods.test_against_dense import FREE_FERMIONS, chain, scrambled
 
 
 @pytest.mark.parametrize(
