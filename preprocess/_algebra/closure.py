@@ -49,7 +49,9 @@ class _Request:
 
     def space(self) -> Space:
         """A new space for sums, if the generators have its symmetry."""
-        return make_space(self.basis, self.generators, self.n, self.weight, self.max_terms)
+        return make_space(
+            self.basis, self.generators, self.n, self.weight, self.max_terms, "max_terms"
+        )
 
     def bar(self) -> Any:
         delay = 0 if self.progress else 2
@@ -170,14 +172,10 @@ def _eliminate(parts: list[Part], request: _Request, at_least: int) -> Algebra:
 
 
 def _span(parts: list[Part], request: _Request, at_least: int, at_most: int) -> Algebra:
-    try:
-        space = request.space()
-        with request.bar() as bar:
-            dim, find_span = close_sums(space, parts, at_least, at_most, bar)
-    except TooLargeError as error:
-        if str(error).startswith("The algebra"):
-            raise
-        message = str(error).replace("max_dim", "max_terms").replace("dimensions", "terms")
-        raise TooLargeError(message) from None
+    space = request.space()
+    with request.bar() as bar:
+        dim, find_span = close_sums(space, parts, at_least, at_most, bar)
+    # What is asked of the finished algebra is limited by max_dim too.
     space.max_dim = max(space.max_dim, request.max_dim)
+    space.limit_name = "max_dim"
     return SpannedAlgebra(space, dim, find_span, split_by_roots) if dim else empty_algebra(space)

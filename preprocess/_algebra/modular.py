@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from .._base.arrays import Array
 from .._base.compiling import kernel
 from .._base.errors import GsimError
-from .._base.limits import check_entries, check_size
+from .._base.limits import check_size
 from .._spaces.space import Space, Terms
 from .coefficients import Exact
 from .echelon import Echelon, Vectors, empty_echelon, insert_while_room, padded, primes
@@ -155,7 +155,7 @@ class ModularClosure:
         use, row, col, value = self._terms.spread(brackets)
         order = np.argsort(row, kind="stable")
         end = self._used + len(row)
-        check_entries(end, self._space.max_dim, "The commutators")
+        self._space.check_entries(end, "The commutators")
         self._entries = padded(self._entries, end, 0)
         self._entries[self._used : end] = np.stack([use, col, value], axis=1)[order]
         self._bounds[new] = self._used + np.searchsorted(row[order], np.stack([new, new + 1], 1))
@@ -164,7 +164,7 @@ class ModularClosure:
     def _add(self, rows: Echelon, vectors: Vectors, prime: int) -> Echelon:
         done = 0
         while done < vectors.number:
-            check_entries(rows.used, self._space.max_dim, "The basis")
+            self._space.check_entries(rows.used, "The basis")
             rows = rows.with_room(self._space.size)
             done = insert_while_room(vectors, done, rows, prime)
         check_size(rows.rank - 1, self._max_dim, "The algebra has at least {} dimensions")

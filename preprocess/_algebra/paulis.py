@@ -22,11 +22,8 @@ from .spanned import SpannedAlgebra
 
 def close_strings(space: StringSpace, generators: Array, bar: Any) -> SpannedAlgebra:
     space.index(generators, grow=True)
-    generators, done = space.strings.copy(), 0
-    while done < space.size:
-        rows, done = np.arange(done, space.size), space.size
-        space.extend(generators, rows)
-        bar.update(len(rows))
+    generators = space.strings.copy()
+    space.close(generators, bar.update)
     algebra = SpannedAlgebra(
         space,
         space.size,

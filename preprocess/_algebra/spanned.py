@@ -123,11 +123,7 @@ def empty_algebra(space: Space) -> SpannedAlgebra:
 
 def _up_to_a_constant(space: Space, operator: Operator, grow: bool = False) -> Array:
     """Coordinates, without what is constant on a sector: that goes before it is rounded."""
-    ((labels, values),) = space.generator_terms([operator])
-    rows = space.index(labels, grow)
-    vector = np.zeros(space.size)
-    vector[rows[rows >= 0]] = values[rows >= 0]
-    return vector * np.sqrt(space.sizes())
+    return space.term_coordinates(space.generator_terms([operator]), grow).toarray()[0]
 
 
 def _contract_first_axis(tensor: sp.coo_array, span: sp.csr_array, max_dim: int) -> sp.coo_array:

@@ -18,9 +18,10 @@ def check_size(size: int, limit: int, what: str, argument: str | None = "max_dim
         raise TooLargeError(f"{what.format(shown)}, past the limit of {limit:,}.{fix}")
 
 
-def check_entries(count: int, max_dim: int, what: str) -> None:
+def check_entries(count: int, max_dim: int, what: str, argument: str = "max_dim") -> None:
+    """Raise TooLargeError if `count` stored numbers are more than `max_dim` allows for."""
     limit = ENTRIES_PER_DIM * max(max_dim, 100_000)
     try:
-        check_size(count, limit, what + " would hold at least {} numbers")
+        check_size(count, limit, what + " would hold at least {} numbers", argument)
     except TooLargeError as error:
-        raise TooLargeError(f"{error} This limit is {ENTRIES_PER_DIM} times max_dim.") from None
+        raise TooLargeError(f"{error} This limit is {ENTRIES_PER_DIM} times {argument}.") from None

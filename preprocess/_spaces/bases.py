@@ -52,27 +52,37 @@ def check_basis(basis: str, weight: int | None) -> None:
         raise GsimError('basis="mggm" needs a weight, and no other basis takes one.')
 
 
-def make_sector(generators: Sequence[Operator], n: int, weight: Any, max_dim: int) -> Sector:
+def make_sector(
+    generators: Sequence[Operator], n: int, weight: Any, max_dim: int, limit_name: str = "max_dim"
+) -> Sector:
+    """The bit strings of one weight, if the generators conserve it."""
     if whole_number(weight, "weight") > n:
         raise GsimError(
             f"The weight {weight} is more than the {n} qubits; lower it or pass n_qubits."
         )
     require_conserved_weight(generators)
-    return Sector(n, [int(weight)], max_dim)
+    return Sector(n, [int(weight)], max_dim, limit_name)
 
 
 def make_space(
-    basis: str, generators: Sequence[Operator], n: int, weight: int | None, max_dim: int
+    basis: str,
+    generators: Sequence[Operator],
+    n: int,
+    weight: int | None,
+    max_dim: int,
+    limit_name: str = "max_dim",
 ) -> Space:
     """An empty or complete space of this family, if the generators have its symmetry."""
     check_basis(basis, weight)
-    max_dim = whole_number(max_dim, "max_dim", 1)
+    max_dim = whole_number(max_dim, limit_name, 1)
     if basis == "mggm":
-        return MggmSpace(make_sector(generators, n, weight, max_dim))
+        return MggmSpace(make_sector(generators, n, weight, max_dim, limit_name))
     if basis == "orbits":
         require_symmetric(generators, n)
-        return OrbitSpace(n, max_dim)
-    return cycle_space(generators, n, max_dim) if basis == "cycles" else StringSpace(n, max_dim)
+        return OrbitSpace(n, max_dim, limit_name)
+    if basis == "cycles":
+        return cycle_space(generators, n, max_dim, limit_name)
+    return StringSpace(n, max_dim, limit_name)
 
 
 def _scales(space: Space) -> Array:
@@ -119,18 +129,21 @@ def structure_constants(
             "gs.lie_closure(generators).structure_constants()."
         )
     space = make_space(basis, [], whole_number(n_qubits, "n_qubits", 1), weight, max_dim)
-    rows, scale = np.arange(space.size), _scales(space)
+    rows = np.arange(space.size)
+    scale = _scales(space)
     term, row, col, value = space.brackets(rows, rows)
     value = value * (scale / space.sizes())[term] * scale[row] / scale[col]
-    return StructureConstants(
-        space.names(), sp.coo_array((value, (term, row, col)), (space.size,) * 3)
-    )
+    constants = sp.coo_array((value, (term, row, col)), (space.size,) * 3)
+    return StructureConstants(space.names(), constants)
 
 
-def cycle_space(generators: Sequence[Operator], n: int, max_dim: int) -> Space:
+def cycle_space(
+    generators: Sequence[Operator], n: int, max_dim: int, limit_name: str = "max_dim"
+) -> Space:
+    """Cycles if the generators wrap around a ring, and otherwise patterns on an open chain."""
     if on_ring(generators, n):
-        return RingSpace(n, max_dim)
+        return RingSpace(n, max_dim, limit_name)
     require_all(
         generators, lambda g: is_shift_invariant(g, n) or has_uniform_bulk(g, n), "translation"
     )
-    return ChainSpace(n, max_dim)
+    return ChainSpace(n, max_dim, limit_name)

@@ -1,11 +1,11 @@
 """Patterns at each place of an open chain as a basis."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.arrays import Array, ranges
-from .._base.limits import MAX_DIM, check_entries, check_size
+from .._base.limits import MAX_DIM
 from .._base.packed import count_letters, pack, to_labels, unpack
 from .._operators.operator import Operator
 from .._operators.products import string_product
@@ -14,6 +14,16 @@ from .._operators.terms import strings
 from .._states.base import State
 from .space import Brackets, Space
 from .strings import StringSpace
+
+
+class _Overlap(NamedTuple):
+    """A commutator in the bulk. The shifts count from the offset of the row's own pattern."""
+
+    term_pattern: int
+    term_shift: int
+    result_pattern: int
+    result_shift: int
+    value: int
 
 
 class ChainSpace(Space):
@@ -25,92 +35,54 @@ class ChainSpace(Space):
 
     name = "cycles"
 
-    def __init__(self, n: int, max_dim: int = MAX_DIM) -> None:
-        self.n, self.max_dim, self.size = n, max_dim, 0
-        self._ids: dict[tuple[int, int], int] = {}
+    def __init__(self, n: int, max_dim: int = MAX_DIM, limit_name: str = "max_dim") -> None:
+        super().__init__(n, max_dim, limit_name)
+        self.size = 0
         self._patterns: list[tuple[int, int]] = []
-        self._bulk: dict[tuple[int, int], list[tuple[int, int, int, int, int]]] = {}
-        self._labels, self._row_of = np.zeros(0, np.int64), np.zeros(0, np.int32)
-
-    def _label(self, x: int, z: int) -> int:
-        pattern, offset = pattern_of(x, z)
-        if pattern not in self._ids:
-            self._ids[pattern] = len(self._patterns)
-            self._patterns.append(pattern)
-            check_size(
-                len(self._patterns) * self.n // 2,
-                self.max_dim,
-                "The closure in cycles has about {} dimensions",
-            )
-        return self._ids[pattern] * self.n + offset
-
-    def _commutators(self, pattern: int, term: int) -> list[tuple[int, int, int, int, int]]:
-        """(term pattern, its shift, resulting pattern, its shift, value) for each overlap."""
-        if (pattern, term) not in self._bulk:
-            (x, z), (tx, tz) = self._patterns[pattern], self._patterns[term]
-            found, lead = [], (tx | tz).bit_length()
-            for at in range(1, lead + (x | z).bit_length()):
-                px, pz, power = string_product(tx << at, tz << at, x << lead, z << lead)
-                if power % 2:
-                    result, offset = pattern_of(px, pz)
-                    found.append(
-                        (
-                            term,
-                            at - lead,
-                            self._label(*result) // self.n,
-                            offset - lead,
-                            2 * power - 4,
-                        )
-                    )
-            self._bulk[pattern, term] = found
-        return self._bulk[pattern, term]
+        self._pattern_numbers: dict[tuple[int, int], int] = {}
+        self._bulk: dict[tuple[int, int], list[_Overlap]] = {}
+        self._labels = np.zeros(0, np.int64)
+        self._row_of = np.zeros(0, np.int32)
 
     def terms(self, operator: Operator) -> tuple[Array, Array]:
-        found = strings(operator)
-        return np.array([self._label(*key) for key in found], np.int64), np.array(
-            list(found.values()), float
-        )
+        coefficients = strings(operator)
+        placed = (pattern_of(x, z) for x, z in coefficients)
+        labels = [self._number(pattern) * self.n + offset for pattern, offset in placed]
+        return np.array(labels, np.int64), np.array(list(coefficients.values()), float)
 
     def index(self, labels: Array, grow: bool = False) -> Array:
-        if (missing := len(self._patterns) * self.n - len(self._row_of)) > 0:
-            self._row_of = np.pad(
-                self._row_of, (0, missing + len(self._row_of)), constant_values=-1
-            )
+        missing = len(self._patterns) * self.n - len(self._row_of)
+        if missing > 0:
+            extra = missing + len(self._row_of)
+            self._row_of = np.pad(self._row_of, (0, extra), constant_values=-1)
         if grow:
             new = np.unique(labels[self._row_of[labels] < 0])
             self._row_of[new] = self.size + np.arange(len(new))
-            self._labels, self.size = np.append(self._labels, new), self.size + len(new)
-            check_size(self.size, self.max_dim, "The closure in cycles has at least {} dimensions")
+            self._labels = np.append(self._labels, new)
+            self.size += len(new)
+            self.check_size(self.size, "The closure in cycles has at least")
         return self._row_of[labels].astype(np.int64)
 
     def labels(self, rows: Array) -> Array:
         return self._labels[rows]
 
     def brackets(self, terms: Array, rows: Array, grow: bool = False) -> Brackets:
-        n, kinds = self.n, np.unique(terms // self.n).tolist()
-        pattern, offset = np.divmod(self._labels[rows], n)
-        distinct, which = np.unique(pattern, return_inverse=True)
-        tables = [
-            [e for kind in kinds for e in self._commutators(p, kind)] for p in distinct.tolist()
-        ]
-        counts = np.array([len(table) for table in tables], int)
-        check_entries(int(counts[which].sum()), self.max_dim, "The generators in cycles")
-        bulk = np.array([entry for table in tables for entry in table], np.int64).reshape(-1, 5)
-        kind, shift, result, moved, value = bulk[
-            ranges((np.cumsum(counts) - counts)[which], counts[which])
-        ].T
-        row, offset = np.repeat(rows, counts[which]), np.repeat(offset, counts[which])
+        n = self.n
+        patterns, offsets = np.divmod(self._labels[rows], n)
+        overlaps, counts = self._overlaps_of_each(patterns, np.unique(terms // n).tolist())
+        term_pattern, term_shift, result_pattern, result_shift, value = overlaps.T
+        row = np.repeat(rows, counts)
+        offset = np.repeat(offsets, counts)
+
+        # Keep the overlaps whose term is one of `terms`, at that very place of the chain.
         term_of = np.full(terms.max(initial=0) + n, -1)
         term_of[terms] = np.arange(len(terms))
-        term = np.where(offset + shift >= 0, term_of[kind * n + np.maximum(offset + shift, 0)], -1)
-        inside = np.flatnonzero(term >= 0)
-        col = self.index((result * n + offset + moved)[inside], grow)
-        inside, col = inside[col >= 0], col[col >= 0]
-        return Brackets(term[inside], row[inside], col, value[inside])
-
-    def _strings(self, labels: Array) -> Array:
-        placed = ((self._patterns[label // self.n], label % self.n) for label in labels.tolist())
-        return pack(((x << offset, z << offset) for (x, z), offset in placed), self.n)
+        term_offset = offset + term_shift
+        term = term_of[term_pattern * n + np.maximum(term_offset, 0)]
+        inside = np.flatnonzero((term >= 0) & (term_offset >= 0))
+        col = self.index((result_pattern * n + offset + result_shift)[inside], grow)
+        kept = inside[col >= 0]
+        return Brackets(term[kept], row[kept], col[col >= 0], value[kept])
 
     def commuting_parts(self, labels: Array) -> Array:
         return StringSpace(self.n).commuting_parts(self._strings(labels))
@@ -130,3 +102,48 @@ class ChainSpace(Space):
 
     def names(self) -> list[Any]:
         return to_labels(self._strings(self._labels), self.n)
+
+    def _number(self, pattern: tuple[int, int]) -> int:
+        if pattern not in self._pattern_numbers:
+            self._pattern_numbers[pattern] = len(self._patterns)
+            self._patterns.append(pattern)
+            self.check_size(len(self._patterns) * self.n // 2, "The closure in cycles has about")
+        return self._pattern_numbers[pattern]
+
+    def _strings(self, labels: Array) -> Array:
+        placed = ((self._patterns[label // self.n], label % self.n) for label in labels.tolist())
+        return pack(((x << offset, z << offset) for (x, z), offset in placed), self.n)
+
+    def _overlaps_of_each(self, patterns: Array, term_patterns: list[int]) -> tuple[Array, Array]:
+        """The overlaps of each of `patterns` in turn as lines of a table, and how many each has."""
+        distinct, which = np.unique(patterns, return_inverse=True)
+        lists = [
+            [overlap for term in term_patterns for overlap in self._overlaps(pattern, term)]
+            for pattern in distinct.tolist()
+        ]
+        lengths = np.array([len(each) for each in lists], int)
+        counts = lengths[which]
+        self.check_entries(int(counts.sum()), "The generators in cycles")
+        table = np.array([overlap for each in lists for overlap in each], np.int64).reshape(-1, 5)
+        starts = np.cumsum(lengths) - lengths
+        return table[ranges(starts[which], counts)], counts
+
+    def _overlaps(self, pattern: int, term: int) -> list[_Overlap]:
+        """Slide the term across the pattern, and list where the two anticommute."""
+        if (pattern, term) in self._bulk:
+            return self._bulk[pattern, term]
+        x, z = self._patterns[pattern]
+        term_x, term_z = self._patterns[term]
+        margin = (term_x | term_z).bit_length()
+        overlaps = []
+        for at in range(1, margin + (x | z).bit_length()):
+            *product, power = string_product(term_x << at, term_z << at, x << margin, z << margin)
+            if power % 2:
+                result, offset = pattern_of(*product)
+                overlaps.append(
+                    _Overlap(
+                        term, at - margin, self._number(result), offset - margin, 2 * power - 4
+                    )
+                )
+        self._bulk[pattern, term] = overlaps
+        return overlaps

@@ -10,12 +10,16 @@ from .._base.limits import MAX_DIM
 from .._base.packed import from_codes, to_codes
 from .._operators.operator import Operator
 from .._states.base import State
-from .strings import StringSpace, canonicalise
+from .string_table import canonicalise
+from .strings import StringSpace
 
 
 @kernel
 def _representatives(labels: Array, n: int) -> tuple[Array, Array]:
-    out, periods, codes = labels.copy(), np.empty(len(labels), np.int64), np.empty(2 * n, np.int64)
+    """The representative of each string's cycle, and its period."""
+    out = labels.copy()
+    periods = np.empty(len(labels), np.int64)
+    codes = np.empty(2 * n, np.int64)
     for k in range(len(out)):
         periods[k] = canonicalise(out[k], n, codes)
     return out, periods
@@ -31,21 +35,26 @@ class RingSpace(StringSpace):
 
     name = "cycles"
 
-    def __init__(self, n: int, max_dim: int = MAX_DIM) -> None:
-        super().__init__(n, max_dim)
+    def __init__(self, n: int, max_dim: int = MAX_DIM, limit_name: str = "max_dim") -> None:
+        super().__init__(n, max_dim, limit_name)
         self.ring = n
 
     def terms(self, operator: Operator) -> tuple[Array, Array]:
         members, values = super().terms(operator)
         representatives, periods = _representatives(members, self.n)
-        labels, first, cycle = np.unique(representatives, True, True, axis=0)
-        # Averaging the deviations keeps equal coefficients equal to the last bit.
-        counts = np.bincount(cycle.ravel(), minlength=len(labels))
-        excess = np.bincount(cycle.ravel(), values - values[first][cycle.ravel()], len(labels))
+        labels, first, cycle = np.unique(
+            representatives, return_index=True, return_inverse=True, axis=0
+        )
+        cycle = cycle.ravel()
+        # The mean over each cycle. Averaging the deviations from its first coefficient keeps equal
+        # coefficients equal to the last bit.
+        counts = np.bincount(cycle, minlength=len(labels))
+        excess = np.bincount(cycle, values - values[first][cycle], len(labels))
         return labels, values[first] * (counts / periods[first]) + excess / periods[first]
 
     def members(self, labels: Array) -> tuple[Array, Array]:
-        codes, periods = to_codes(labels, self.n), _representatives(labels, self.n)[1]
+        codes = to_codes(labels, self.n)
+        _, periods = _representatives(labels, self.n)
         shifts = [from_codes(np.roll(codes[periods > k], k, axis=1)) for k in range(self.n)]
         owners = [np.flatnonzero(periods > k) for k in range(self.n)]
         return np.concatenate(shifts), np.concatenate(owners)

@@ -12,25 +12,31 @@ def root_graph(neighbours: list[int], stars: bool = False) -> tuple[list[Edge], 
     None if the graph is no line graph. Three mutual neighbours can be a triangle or a star;
     `stars` says which to prefer.
     """
-    twin: dict[int, int] = {}
-    same = [twin.setdefault(mask, v) if mask else v for v, mask in enumerate(neighbours)]
-    waiting = sum(1 << v for v, first in enumerate(same) if first == v)
-    twins = [(v, first) for v, first in enumerate(same) if first != v]
+    first_alike: dict[int, int] = {}
+    stand_in = [first_alike.setdefault(mask, v) if mask else v for v, mask in enumerate(neighbours)]
+    twins = [(v, first) for v, first in enumerate(stand_in) if first != v]
+    waiting = sum(1 << v for v, first in enumerate(stand_in) if first == v)
     edges: dict[int, Edge] = {}
     starts = [0]
     while waiting:
-        order = [next(set_bits(waiting))]
-        waiting ^= 1 << order[0]
-        for vertex in order:  # breadth first, so each vertex follows one of its neighbours
-            order.extend(set_bits(neighbours[vertex] & waiting))
-            waiting &= ~neighbours[vertex]
-        found = _place(order[1:], neighbours, {order[0]: (0, 1)}, [1 << order[0]] * 2, stars)
-        if found is None:
+        (first, *others), waiting = _breadth_first(neighbours, waiting)
+        component = _place(others, neighbours, {first: (0, 1)}, [1 << first] * 2, stars)
+        if component is None:
             return None
-        _separate_twins(found, [(v, first) for v, first in twins if first in found])
-        edges |= {v: (a + starts[-1], b + starts[-1]) for v, (a, b) in found.items()}
-        starts.append(starts[-1] + 1 + max(b for _, b in found.values()))
-    return [edges.get(v, edges[first]) for v, first in enumerate(same)], starts
+        _separate_twins(component, [(v, twin) for v, twin in twins if twin in component])
+        edges |= {v: (a + starts[-1], b + starts[-1]) for v, (a, b) in component.items()}
+        starts.append(starts[-1] + 1 + max(b for _, b in component.values()))
+    return [edges.get(v, edges[first]) for v, first in enumerate(stand_in)], starts
+
+
+def _breadth_first(neighbours: list[int], waiting: int) -> tuple[list[int], int]:
+    """One component of the waiting vertices, each after a neighbour, and those that still wait."""
+    order = [next(set_bits(waiting))]
+    waiting ^= 1 << order[0]
+    for vertex in order:
+        order.extend(set_bits(neighbours[vertex] & waiting))
+        waiting &= ~neighbours[vertex]
+    return order, waiting
 
 
 def _separate_twins(edges: dict[int, Edge], twins: list[tuple[int, int]]) -> None:
@@ -51,26 +57,32 @@ def _place(
     """
     placed = sum(1 << vertex for vertex in edges)
     for position, vertex in enumerate(order):
-        seen, options = neighbours[vertex] & placed, set()
-        for a in edges[next(set_bits(seen))]:
-            if rest := seen ^ at[a]:
-                ends = [
-                    b for b in edges[next(set_bits(rest))] if at[b] == rest and not at[a] & rest
-                ]
-            else:
-                ends = [len(at)]
-            options |= {(min(a, b), max(a, b)) for b in ends}
+        options = _possible_edges(neighbours[vertex] & placed, edges, at)
         if not options:
             return None
         *others, last = sorted(options, key=lambda edge: edge[::-1], reverse=stars)
         for option in others:
-            trial, trial_at = dict(edges), list(at)
+            trial = dict(edges)
+            trial_at = list(at)
             _add(vertex, option, trial, trial_at)
             if found := _place(order[position + 1 :], neighbours, trial, trial_at, stars):
                 return found
         _add(vertex, last, edges, at)
         placed |= 1 << vertex
     return edges
+
+
+def _possible_edges(seen: int, edges: dict[int, Edge], at: list[int]) -> set[Edge]:
+    """The edges that meet exactly the placed edges in `seen`. Node len(at) is a new one."""
+    options = set()
+    for a in edges[next(set_bits(seen))]:
+        at_other_end = seen ^ at[a]
+        if not at_other_end:
+            options.add((a, len(at)))
+        elif not at[a] & at_other_end:
+            ends = edges[next(set_bits(at_other_end))]
+            options |= {(min(a, b), max(a, b)) for b in ends if at[b] == at_other_end}
+    return options
 
 
 def _add(vertex: int, edge: Edge, edges: dict[int, Edge], at: list[int]) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._base.arrays import Array, groups
 from .._base.compiling import kernel
-from .._base.limits import check_entries, check_size
 from .._base.matrices import Hermitian
+from .._base.packed import set_bits
 from .._operators.operator import Operator, add_all
 from .._operators.products import multiply
 from .._states.base import State
@@ -26,27 +26,36 @@ def _phase(a: int, b: int) -> complex:
 def _commute(
     rows: Array, d: int, starts: Array, term: Array, other: Array, unit: Array, out: Array
 ) -> int:
-    """i[S, A] is iSA plus its adjoint, and only terms that share a state with A take part.
+    """Write the entries (term, row, col, value) of i[S, A] for each row's A, and count them.
 
-    For each state c, the entries starts[c] to starts[c + 1] list the pieces unit |other><c|.
+    i[S, A] is iSA plus its adjoint, and only terms that share a state with A take part. For each
+    state c, the entries starts[c] to starts[c + 1] list the pieces unit |other><c| of the terms.
     """
     used = 0
     for row in rows:
-        c, e = row // d, row % d
-        weight = 2.0 + 0j if c == e else _phase(c, e)
-        for _ in range(1 if c == e else 2):
-            for k in range(starts[c], starts[c + 1]):
-                a, value = other[k], 1j * unit[k] * weight
-                low, high = min(a, e), max(a, e)
+        ket = row // d
+        bra = row % d
+        weight = 2.0 + 0j if ket == bra else _phase(ket, bra)
+        for _ in range(1 if ket == bra else 2):  # |ket><bra|, and then its adjoint
+            for k in range(starts[ket], starts[ket + 1]):
+                value = 1j * unit[k] * weight  # of |other><bra|
+                low = min(other[k], bra)
+                high = max(other[k], bra)
                 if value.real:
-                    col, number = low * d + high, value.real
-                elif a != e:
-                    col, number = high * d + low, value.imag if a > e else -value.imag
+                    col = low * d + high
+                    coefficient = value.real
+                elif low != high:
+                    col = high * d + low
+                    coefficient = value.imag if other[k] > bra else -value.imag
                 else:
                     continue
-                out[used, 0], out[used, 1], out[used, 2], out[used, 3] = term[k], row, col, number
+                out[used, 0] = term[k]
+                out[used, 1] = row
+                out[used, 2] = col
+                out[used, 3] = coefficient
                 used += 1
-            c, e, weight = e, c, np.conj(weight)
+            ket, bra = bra, ket
+            weight = np.conj(weight)
     return used
 
 
@@ -56,23 +65,26 @@ class MggmSpace(CompleteSpace):
     name = "mggm"
 
     def __init__(self, sector: Sector) -> None:
-        self.sector, self.n, self.max_dim = sector, sector.n, sector.max_dim
-        self.d, self.size = sector.size, sector.size**2
-        check_size(
-            self.size, self.max_dim, f"The MGGM basis of {self.d:,} states has {{}} dimensions"
-        )
+        super().__init__(sector.n, sector.max_dim, sector.limit_name)
+        self.sector = sector
+        #: The number of states.
+        self.d = sector.size
+        self.size = sector.size**2
+        self.check_size(self.size, f"The MGGM basis of {self.d:,} states has")
         self._sizes = 2.0 - np.eye(self.d).ravel()
 
     def _split(self, matrices: Hermitian, count: int) -> list[tuple[Array, Array]]:
+        """The labels and coefficients of each matrix: real parts above, imaginary ones below."""
         item, _, a, b, value = matrices
         labels = np.append(a * self.d + b, b * self.d + a)
         values = np.append(value.real, -value.imag * (a != b))
-        keep = np.flatnonzero(values)
-        found = [(labels[:0], values[:0])] * count
         owner = np.tile(item, 2)
-        for same in groups(owner[keep]):
-            found[owner[keep[same[0]]]] = labels[keep[same]], values[keep[same]]
-        return found
+        nonzero = np.flatnonzero(values)
+        operators = [(labels[:0], values[:0])] * count
+        for same in groups(owner[nonzero]):
+            entries = nonzero[same]
+            operators[owner[entries[0]]] = (labels[entries], values[entries])
+        return operators
 
     def terms(self, operator: Operator) -> tuple[Array, Array]:
         return self._split(self.sector.matrices([operator])[0], 1)[0]
@@ -81,22 +93,22 @@ class MggmSpace(CompleteSpace):
         return self._split(self.sector.matrices(generators, conserve=True)[0], len(generators))
 
     def brackets(self, terms: Array, rows: Array, grow: bool = False) -> Brackets:
+        # A term is the piece unit |a><b| and, off the diagonal, its adjoint. Sort them by bra.
         a, b = np.divmod(terms, self.d)
-        unit, off = np.where(a > b, 1j, 1.0), np.flatnonzero(a != b)
-        state = np.append(b, a[off])
-        order = np.argsort(state, kind="stable")
-        pieces = (
-            np.append(np.arange(len(terms)), off),
-            np.append(a, b[off]),
-            np.append(unit, unit[off].conj()),
-        )
-        degree = np.bincount(state, minlength=self.d)
-        room = int(degree[rows // self.d].sum() + degree[rows % self.d].sum())
-        check_entries(room, self.max_dim, "The generators in the MGGM basis")
-        out, starts = np.empty((room, 4), np.int32), np.append(0, np.cumsum(degree))
-        used = _commute(
-            rows.astype(np.int64), self.d, starts, *(piece[order] for piece in pieces), out
-        )
+        unit = np.where(a > b, 1j, 1.0)
+        off = np.flatnonzero(a != b)
+        bras = np.append(b, a[off])
+        order = np.argsort(bras, kind="stable")
+        term = np.append(np.arange(len(terms)), off)[order]
+        kets = np.append(a, b[off])[order]
+        units = np.append(unit, unit[off].conj())[order]
+        pieces_of = np.bincount(bras, minlength=self.d)
+        starts = np.append(0, np.cumsum(pieces_of))
+
+        room = int(pieces_of[rows // self.d].sum() + pieces_of[rows % self.d].sum())
+        self.check_entries(room, "The generators in the MGGM basis")
+        out = np.empty((room, 4), np.int32)
+        used = _commute(rows.astype(np.int64), self.d, starts, term, kets, units, out)
         return Brackets(*out[:used].T)
 
     def log2_trace(self) -> int:
@@ -120,22 +132,25 @@ class MggmSpace(CompleteSpace):
 
     def element(self, rows: Array, coefficients: Array) -> Operator:
         """An operator that conserves the weight and equals the combination on the sector."""
-        pieces = [Operator(n=self.n)]
-        for row, coefficient in zip(rows.tolist(), coefficients.tolist()):
-            a, b = divmod(row, self.d)
-            ket, bra = (int.from_bytes(self.sector.words[k].tobytes(), "little") for k in (a, b))
-            terms = {(0, 0, ket & bra): coefficient * (1j if a > b else 1.0)}
-            for bit in (1 << q for q in range(self.n) if (ket ^ bra) >> q & 1):
-                terms = multiply(
-                    terms, {(bit, 0, 0): 0.5, (bit, bit, 0): -0.5j if ket & bit else 0.5j}
-                )
-            pieces.append(Operator({key: value.real for key, value in terms.items()}))
-        return add_all(pieces)
+        pieces = map(self._operator, rows.tolist(), coefficients.tolist())
+        return add_all([Operator(n=self.n), *pieces])
+
+    def _operator(self, row: int, coefficient: float) -> Operator:
+        """The Hermitian part of u|a><b|: controls where both have a 1, and σ± where they differ."""
+        a, b = divmod(row, self.d)
+        ket, bra = (int.from_bytes(self.sector.words[k].tobytes(), "little") for k in (a, b))
+        terms = {(0, 0, ket & bra): coefficient * (1j if a > b else 1.0)}
+        for qubit in set_bits(ket ^ bra):
+            bit = 1 << qubit
+            ladder = {(bit, 0, 0): 0.5, (bit, bit, 0): -0.5j if ket & bit else 0.5j}
+            terms = multiply(terms, ladder)
+        return Operator({key: value.real for key, value in terms.items()})
 
     def names(self) -> list[Any]:
         states = self.sector.names()
-        return [
-            ("P", x, y) if a == b else ("S", x, y) if a < b else ("A", y, x)
-            for a, x in enumerate(states)
-            for b, y in enumerate(states)
-        ]
+        names = []
+        for a, ket in enumerate(states):
+            names += [("A", bra, ket) for bra in states[:a]]
+            names.append(("P", ket, ket))
+            names += [("S", ket, bra) for bra in states[a + 1 :]]
+        return names

@@ -6,7 +6,7 @@ terms. Fixing the sign of each such C picks a sector, in which the terms are fre
 
 import itertools
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,19 +20,37 @@ from .._operators.terms import strings
 from .._states.base import State
 from .linegraph import root_graph
 
+#: The masks (x, z) of a Pauli string.
 String = tuple[int, int]
-#: One term of an operator: its number, modes, coefficient, and bit set of conserved strings.
-Entry = tuple[int, tuple[int, ...], float, int]
+#: The masks of a string, and the power of i in front of it.
+PhasedString = tuple[int, int, int]
+
 MAX_TERMS = 50_000
 #: The limit on terms times qubits. Finding which terms anticommute takes a few bytes for each.
 MAX_LETTERS = 500_000_000
+#: The strings of pairs of modes are made in batches of about this many words.
 _PAIR_WORDS = 2**21
 
 
-def _times(left: tuple[int, int, int], right: tuple[int, int, int]) -> tuple[int, int, int]:
-    """The product of two strings (x, z) with their powers of i."""
+class Entry(NamedTuple):
+    """One term of operator `item`: `value` times a product of modes and of conserved strings."""
+
+    item: int
+    modes: tuple[int, ...]
+    value: float
+    #: A bit for each of the `Symmetries.basis`.
+    conserved: int
+
+
+def _times(left: PhasedString, right: PhasedString) -> PhasedString:
     x, z, power = string_product(*left[:2], *right[:2])
     return x, z, (power + left[2] + right[2]) % 4
+
+
+def _has_pivot_of(string: PhasedString, basis_string: String) -> bool:
+    """Whether the string has the other's lowest X bit, or lowest Z bit if that has no X."""
+    x, z = basis_string
+    return bool(string[0] & x & -x if x else string[1] & z & -z)
 
 
 class Symmetries:
@@ -43,10 +61,12 @@ class Symmetries:
 
     def express(self, x: int, z: int) -> tuple[int, int]:
         """(sign, bit set of basis strings), after extending the basis if that is needed."""
-        string, mask = (x, z, 0), 0
-        for k, (bx, bz) in enumerate(self.basis if x | z else ()):
-            if string[0] & bx & -bx if bx else string[1] & bz & -bz:
-                string, mask = _times(string, (bx, bz, 0)), mask | 1 << k
+        string = (x, z, 0)
+        mask = 0
+        for k, basis_string in enumerate(self.basis if x | z else ()):
+            if _has_pivot_of(string, basis_string):
+                string = _times(string, (*basis_string, 0))
+                mask |= 1 << k
         if string[0] | string[1]:
             if any(string_product(x, z, *other)[2] % 2 for other in self.basis):
                 raise GsimError("The observable needs conserved strings that do not commute.")
@@ -54,7 +74,7 @@ class Symmetries:
             self.basis.append(string[:2])
         return 1 - string[2], mask
 
-    def product(self, mask: int) -> tuple[int, int, int]:
+    def product(self, mask: int) -> PhasedString:
         string = (0, 0, 0)
         for k in set_bits(mask):
             string = _times(string, (*self.basis[k], 0))
@@ -74,31 +94,45 @@ class Modes:
         if len(distinct) > MAX_TERMS:
             raise GsimError(f"It looks for free fermions among at most {MAX_TERMS:,} terms.")
         check_size(len(distinct) * n, MAX_LETTERS, "Its terms times its qubits are {}", None)
-        self.n, self._terms = n, pack(distinct, n)
+        self.n = n
+        self._terms = pack(distinct, n)
         root = root_graph(anticommuting_sets(self._terms, self._terms), stars)
         if root is None:
             raise GsimError(
                 "The terms are not free fermions: their anticommutation graph is no line graph."
             )
-        self.edges, self.starts = dict(zip(distinct, root[0])), root[1]
+        edges, self.starts = root
+        #: The two modes of each term.
+        self.edges = dict(zip(distinct, edges))
         self.count = self.starts[-1]
         self.component = np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
         self._roots = set(self.starts)
-        # paths[a] is B between a's root and a. Each mode has an edge to an earlier one.
-        self._paths: list[String] = [(0, 0)] * self.count
-        back = {b: (a, term) for term, (a, b) in reversed(self.edges.items())}
-        for b in sorted(back):
-            a, (x, z) = back[b]
-            self._paths[b] = self._paths[a][0] ^ x, self._paths[a][1] ^ z
+        self._paths = self._paths_from_roots()
+
+    def _paths_from_roots(self) -> list[String]:
+        """For each mode, the string of B between its component's first mode and itself.
+
+        Each other mode has an edge to an earlier one, so its path is that one's times the edge.
+        """
+        paths = [(0, 0)] * self.count
+        earlier = {b: (a, term) for term, (a, b) in reversed(self.edges.items())}
+        for b in sorted(earlier):
+            a, (x, z) = earlier[b]
+            paths[b] = (paths[a][0] ^ x, paths[a][1] ^ z)
+        return paths
+
+    def _to_root(self, mode: int) -> PhasedString:
+        """The factor that gives B_ab when it multiplies the path of a later mode b."""
+        return (*self._paths[mode], 0 if mode in self._roots else 1)
 
     def spans(self) -> list[range]:
         return [range(*ends) for ends in itertools.pairwise(self.starts)]
 
-    def monomial(self, modes: Sequence[int]) -> tuple[int, int, int]:
+    def monomial(self, modes: Sequence[int]) -> PhasedString:
         """B_ab B_cd ... for ascending modes a, b, c, d, ..., as a string and its power of i."""
         string = (0, 0, 0)
         for a, b in zip(modes[::2], modes[1::2]):
-            pair = _times((*self._paths[a], a not in self._roots), (*self._paths[b], 0))
+            pair = _times(self._to_root(a), (*self._paths[b], 0))
             string = _times(string, pair)
         return string
 
@@ -110,40 +144,44 @@ class Modes:
     def locate(self, terms: Sequence[String]) -> list[tuple[int, ...] | None]:
         """The fewest modes in each string, or None if it is not even in every component."""
         clashes = anticommuting_sets(pack(terms, self.n), pack(self._paths, self.n))
-        found = []
-        for mask in clashes:
-            modes: list[int] = []
-            while mask:
-                component = self.component[next(set_bits(mask))]
-                low, high = self.starts[component], self.starts[component + 1]
-                whole = (1 << high) - (1 << low)
-                even = [m for m in (mask & whole, ~mask & whole) if m.bit_count() % 2 == 0]
-                modes.extend(set_bits(min(even, key=int.bit_count, default=0)))
-                mask &= ~whole
-            found.append(tuple(modes))
-        rests = pack((self.split(term, modes)[1] for term, modes in zip(terms, found)), self.n)
-        return [
-            None if clash else modes
-            for modes, clash in zip(found, anticommuting_sets(rests, self._terms))
-        ]
+        located = [self._even_modes(mask) for mask in clashes]
+        rests = pack((self.split(term, modes)[1] for term, modes in zip(terms, located)), self.n)
+        rest_clashes = anticommuting_sets(rests, self._terms)
+        return [None if clash else modes for modes, clash in zip(located, rest_clashes)]
 
-    def covariance(self, state: State, factor: tuple[int, int, int]) -> tuple[Array, Array, Array]:
-        """The non-zero <C B_ab> with a < b, for a conserved string C with its power of i."""
-        scaled = [
-            _times(factor, (*path, a not in self._roots)) for a, path in enumerate(self._paths)
-        ]
-        left, right = pack((s[:2] for s in scaled), self.n), pack(self._paths, self.n)
-        powers = np.array([s[2] for s in scaled], int)
-        ends, mode = np.array(self.starts[1:], int)[self.component], np.arange(self.count)
-        step = max(_PAIR_WORDS // max(right.size, 1), 1)
+    def _even_modes(self, clashes: int) -> tuple[int, ...]:
+        """The modes of a string that anticommutes with these paths.
+
+        In each component they are either those modes or all the others: the smaller even set.
+        """
+        modes: list[int] = []
+        while clashes:
+            component = self.component[next(set_bits(clashes))]
+            whole = (1 << self.starts[component + 1]) - (1 << self.starts[component])
+            even = [m for m in (clashes & whole, ~clashes & whole) if m.bit_count() % 2 == 0]
+            modes.extend(set_bits(min(even, key=int.bit_count, default=0)))
+            clashes &= ~whole
+        return tuple(modes)
+
+    def covariance(self, state: State, factor: PhasedString) -> tuple[Array, Array, Array]:
+        """The a, b and value of each non-zero <C B_ab> with a < b, for a conserved string C."""
+        firsts = [_times(factor, self._to_root(mode)) for mode in range(self.count)]
+        left = pack((first[:2] for first in firsts), self.n)
+        left_powers = np.array([first[2] for first in firsts], int)
+        right = pack(self._paths, self.n)
+        mode = np.arange(self.count)
+        component_end = np.array(self.starts[1:], int)[self.component]
+        batch = max(_PAIR_WORDS // max(right.size, 1), 1)
+
         found = [(mode[:0], mode[:0], np.zeros(0))]
-        for low in range(0, self.count, step):
-            rows = mode[low : low + step, None]
-            a, b = ((mode > rows) & (mode < ends[rows])).nonzero()
-            a, b = a + low, np.ascontiguousarray(b)
-            pairs, power = products(left, a, right, b)
-            values = state.expect(pairs) * (1 - (power + powers[a]) % 4)
-            found.append((a[values != 0], b[values != 0], values[values != 0]))
+        for low in range(0, self.count, batch):
+            rows = mode[low : low + batch, None]
+            a, b = ((mode > rows) & (mode < component_end[rows])).nonzero()
+            a = a + low
+            pairs, powers = products(left, a, right, np.ascontiguousarray(b))
+            values = state.expect(pairs) * (1 - (powers + left_powers[a]) % 4)
+            nonzero = values != 0
+            found.append((a[nonzero], b[nonzero], values[nonzero]))
         a, b, values = map(np.concatenate, zip(*found))
         return a, b, values
 
@@ -151,24 +189,30 @@ class Modes:
 def entries_of(
     operators: Sequence[Operator], modes: Modes, where: dict[String, Any], symmetries: Symmetries
 ) -> list[Entry]:
+    """The terms that hold any modes, as `where` lists them. New conserved strings are added."""
     entries = []
     for item, operator in enumerate(operators):
         for term, value in strings(operator).items():
             if where.get(term):
                 sign, conserved = modes.split(term, where[term])
-                other_sign, mask = symmetries.express(*conserved)
-                entries.append((item, where[term], sign * other_sign * value, mask))
+                basis_sign, mask = symmetries.express(*conserved)
+                entries.append(Entry(item, where[term], sign * basis_sign * value, mask))
     return entries
 
 
 def in_sectors(
     entries: list[Entry], sectors: list[int], degree: int
 ) -> tuple[Array, Array, Array, Array]:
-    """The terms of one degree in every sector: item, part, modes and coefficient."""
-    chosen = [entry for entry in entries if len(entry[1]) == degree]
-    item = np.tile(np.array([entry[0] for entry in chosen], int), len(sectors))
-    found = np.tile(
-        np.array([entry[1] for entry in chosen], int).reshape(-1, degree), (len(sectors), 1)
+    """The terms of one degree in every sector: item, the sector's place, modes and coefficient."""
+    chosen = [entry for entry in entries if len(entry.modes) == degree]
+    items = np.array([entry.item for entry in chosen], int)
+    modes = np.array([entry.modes for entry in chosen], int).reshape(-1, degree)
+    values = [
+        entry.value * character(entry.conserved, sector) for sector in sectors for entry in chosen
+    ]
+    return (
+        np.tile(items, len(sectors)),
+        np.repeat(np.arange(len(sectors)), len(chosen)),
+        np.tile(modes, (len(sectors), 1)),
+        np.array(values, float),
     )
-    values = [value * character(mask, sector) for sector in sectors for _, _, value, mask in chosen]
-    return item, np.repeat(np.arange(len(sectors)), len(chosen)), found, np.array(values, float)

@@ -1,5 +1,6 @@
 """Pauli orbits as a basis: the sums of a string over all permutations."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,9 @@ class OrbitSpace(CompleteSpace):
 
     name = "orbits"
 
-    def __init__(self, n: int, max_dim: int = MAX_DIM) -> None:
-        self.n = n
-        self.max_dim = max_dim
+    def __init__(self, n: int, max_dim: int = MAX_DIM, limit_name: str = "max_dim") -> None:
+        super().__init__(n, max_dim, limit_name)
+        self.check_size(math.comb(n + 3, 3), f"The orbit basis on {n} qubits has")
         self.size = checked_orbit_count(n, max_dim)
         self.counts = orbit_labels(n)
         self._sizes = orbit_sizes(self.counts, n)

@@ -1,14 +1,16 @@
 """The interface of an operator basis, and operators as tables of its labels."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._base.arrays import Array, ranges
+from .._base.limits import check_entries, check_size
 from .._operators.operator import Operator
+from .._operators.terms import IDENTITY
 from .._states.base import State
 
 
@@ -29,9 +31,25 @@ class Space(ABC):
     """
 
     name: str
-    n: int
+    #: The number of rows so far.
     size: int
-    max_dim: int
+
+    def __init__(self, n: int, max_dim: int, limit_name: str) -> None:
+        """`max_dim` limits the rows. `limit_name` is the user's argument that it came from."""
+        self.n = n
+        self.max_dim = max_dim
+        self.limit_name = limit_name
+
+    @property
+    def unit(self) -> str:
+        """What the user's argument counts."""
+        return "terms" if self.limit_name == "max_terms" else "dimensions"
+
+    def check_size(self, rows: int, what: str) -> None:
+        check_size(rows, self.max_dim, f"{what} {{}} {self.unit}", self.limit_name)
+
+    def check_entries(self, count: int, what: str) -> None:
+        check_entries(count, self.max_dim, what, self.limit_name)
 
     @abstractmethod
     def terms(self, operator: Operator) -> tuple[Array, Array]:
@@ -68,12 +86,17 @@ class Space(ABC):
     def labels(self, rows: Array) -> Array:
         return rows
 
-    def close(self, terms: Array) -> None:
-        """Add rows until the commutators with `terms` stay among them."""
+    def close(self, terms: Array, report: Callable[[int], Any] = lambda rows: None) -> None:
+        """Add rows until the commutators with `terms` stay among them.
+
+        `report` gets the number of rows that each round has commuted.
+        """
         done = 0
         while done < self.size:
-            rows, done = np.arange(done, self.size), self.size
+            rows = np.arange(done, self.size)
             self.extend(terms, rows)
+            done += len(rows)
+            report(len(rows))
 
     def extend(self, terms: Array, rows: Array) -> None:
         """Add the rows that `brackets` would, without keeping the commutators."""
@@ -84,54 +107,72 @@ class Space(ABC):
         return np.zeros(len(labels), int)
 
     def identity(self) -> tuple[Array, Array]:
-        return self.terms(Operator({(0, 0, 0): 1.0}))
+        return self.terms(Operator({IDENTITY: 1.0}))
 
     def log2_trace(self) -> int:
         """The base-two logarithm of tr(u²) for a unit operator u."""
         return self.n
 
     def generator_terms(self, generators: Sequence[Operator]) -> list[tuple[Array, Array]]:
+        """The `terms` of each, up to a multiple of the identity, which a gate does not show."""
         return [self.terms(generator) for generator in generators]
 
-    def coordinates(self, operators: Sequence[Operator], grow: bool = False) -> sp.csr_array:
+    def coordinates(self, operators: Sequence[Operator]) -> sp.csr_array:
         """One row of orthonormal coordinates for each operator."""
-        found = [self.terms(operator) for operator in operators]
-        rows = self.index(np.concatenate([labels for labels, _ in found]), grow)
-        owner = np.repeat(np.arange(len(found)), [len(values) for _, values in found])
-        values, known = np.concatenate([values for _, values in found]), rows >= 0
-        values = values[known] * np.sqrt(self.sizes()[rows[known]])
-        return sp.csr_array((values, (owner[known], rows[known])), shape=(len(found), self.size))
+        return self.term_coordinates([self.terms(operator) for operator in operators])
+
+    def term_coordinates(
+        self, operators: Sequence[tuple[Array, Array]], grow: bool = False
+    ) -> sp.csr_array:
+        """`coordinates`, from the labels and coefficients. Labels with no row are left out."""
+        rows = self.index(np.concatenate([labels for labels, _ in operators]), grow)
+        values = np.concatenate([values for _, values in operators])
+        known = rows >= 0
+        scaled = values[known] * np.sqrt(self.sizes()[rows[known]])
+        places = (_owners(operators)[known], rows[known])
+        return sp.csr_array((scaled, places), shape=(len(operators), self.size))
 
     def state_coordinates(self, state: State) -> Array:
         return self.means(state) * np.sqrt(self.sizes())
 
 
+def _owners(operators: Sequence[tuple[Array, Array]]) -> Array:
+    """The number of the operator that each of all their coefficients belongs to."""
+    return np.repeat(np.arange(len(operators)), [len(values) for _, values in operators])
+
+
 class Terms:
-    """Several operators as one list of distinct labels and a sparse table of coefficients."""
+    """Several operators as one list of distinct labels and a sparse table of coefficients.
+
+    Use k gives operator owner[k] the coefficient values[k] on labels[term[k]].
+    """
 
     def __init__(self, space: Space, operators: Sequence[tuple[Array, Array]]) -> None:
-        empty = space.identity()[0][:0], np.zeros(0)
-        labels, self.values = (np.concatenate(column) for column in zip(empty, *operators))
-        self.owner = np.repeat(np.arange(len(operators)), [len(values) for _, values in operators])
+        no_labels = space.identity()[0][:0]
+        labels = np.concatenate([no_labels, *(labels for labels, _ in operators)])
+        self.values = np.concatenate([np.zeros(0), *(values for _, values in operators)])
+        self.owner = _owners(operators)
+        # A label of several words is compared as one run of bytes.
         keys = labels if labels.ndim == 1 else labels.view(f"V{8 * labels.shape[1]}").ravel()
-        _, first, term = np.unique(keys, return_index=True, return_inverse=True)
-        order = np.argsort(first)
-        self.labels, self.term = labels[first[order]], np.argsort(order)[term]
+        _, first_use, sorted_term = np.unique(keys, return_index=True, return_inverse=True)
+        as_first_met = np.argsort(first_use)
+        self.labels = labels[first_use[as_first_met]]
+        self.term = np.argsort(as_first_met)[sorted_term]
 
     def spread(self, brackets: Brackets) -> Brackets:
         """The same entries once for each use of their term, with `term` naming that use."""
         if len(self.labels) == len(self.term):
             return brackets
-        uses = np.bincount(self.term)
-        repeats = uses[brackets.term]
-        use = np.argsort(self.term, kind="stable")[
-            ranges((np.cumsum(uses) - uses)[brackets.term], repeats)
-        ]
+        counts = np.bincount(self.term)
+        starts = np.cumsum(counts) - counts
+        uses_by_term = np.argsort(self.term, kind="stable")
+        repeats = counts[brackets.term]
+        use = uses_by_term[ranges(starts[brackets.term], repeats)]
         return Brackets(use, *(np.repeat(column, repeats) for column in brackets[1:]))
 
 
 class CompleteSpace(Space):
     """A family whose rows are all numbered from the start."""
 
-    def close(self, terms: Array) -> None:
+    def close(self, terms: Array, report: Callable[[int], Any] = lambda rows: None) -> None:
         """Nothing can be added."""

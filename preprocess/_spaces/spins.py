@@ -19,6 +19,7 @@ def spin_matrices(operators: Sequence[Operator], n: int, spins: Sequence[int]) -
         for part, spin in enumerate(spins)
         for row, col, value in orbit_entries(counts, n, spin)
     ]
+    # Several orbits may share an entry, so add up the values at equal places.
     table = np.array(entries, complex).reshape(-1, 5)
     places, place = np.unique(table[:, :4].real.astype(np.int64), axis=0, return_inverse=True)
     values = np.zeros(len(places), complex)

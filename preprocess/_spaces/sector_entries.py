@@ -1,0 +1,167 @@
+"""Kernels for the matrix entries of Pauli sums on the bit strings of given Hamming weights."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.compiling import kernel
+from .._base.packed import ONE, lowest_bit, popcount
+
+
+class Ranking(NamedTuple):
+    """Packed bit strings on n qubits, C(a, b), and the first place of each weight, or -1."""
+
+    states: Array
+    n: int
+    choose: Array
+    offsets: Array
+
+
+class TermGroups(NamedTuple):
+    """Terms (x, z, controls) with their values. Group g, bounds[g] to bounds[g + 1], shares x."""
+
+    masks: Array
+    values: Array
+    bounds: Array
+
+
+@kernel
+def _rank(words: Array, n: int, weight: int, choose: Array, offsets: Array) -> int:
+    """The place of a bit string, from its ones or from its zeros, whichever are fewer."""
+    by_holes = 2 * weight > n
+    left = n - weight if by_holes else weight
+    rank = 0
+    for w in range(len(words)):
+        word = ~words[w] if by_holes else words[w]
+        while word and left:
+            rank += choose[n - 1 - 64 * w - lowest_bit(word), left]
+            word &= word - ONE
+            left -= 1
+    if by_holes:
+        rank = choose[n, n - weight] - 1 - rank
+    return offsets[weight] + rank
+
+
+@kernel
+def _two_sum(a: complex, b: complex) -> tuple[complex, complex]:
+    """The rounded sum, and exactly what the rounding lost (Knuth)."""
+    total = a + b
+    from_b = total - a
+    return total, (a - (total - from_b)) + (b - from_b)
+
+
+@kernel
+def _negligible(values: Array) -> float:
+    """A sum of these values that is no larger than this is only rounding."""
+    total = 0.0
+    smallest = np.inf
+    for value in values:
+        total += abs(value)
+        smallest = min(smallest, abs(value))
+    return min(2e-16 * total, 1e-12 * smallest)
+
+
+@kernel
+def _majority(values: Array) -> complex:
+    """The value that most entries share, if there is one, by Boyer and Moore's vote."""
+    leader = 0j
+    lead = 0
+    for value in values:
+        if not lead:
+            leader = value
+        lead += 1 if value == leader else -1
+    return leader
+
+
+@kernel
+def _shift_diagonal(
+    places: Array, values: Array, remainders: Array, shift: float, negligible: float
+) -> int:
+    """Subtract `shift`, add what rounding lost, and close up the zeros. Returns how many stay."""
+    kept = 0
+    for k in range(len(values)):
+        shifted = (values[k] - shift) + remainders[k]
+        if abs(shifted) > negligible:
+            places[kept, 1] = places[kept, 2] = places[k, 2]
+            values[kept] = shifted
+            kept += 1
+    return kept
+
+
+@kernel
+def entries_while_room(
+    ranking: Ranking,
+    groups: TermGroups,
+    first: int,
+    conserve: bool,
+    shifts: Array,
+    places: Array,
+    out: Array,
+) -> tuple[int, int]:
+    """Upper entries, at places (group, row, col), for the groups from `first` on.
+
+    Returns the next group and the number of entries. With `conserve`, entries between weights are
+    left out, and so is a value that most of the diagonal shares: it is a global phase, and goes to
+    `shifts`. Sums keep their rounding errors, so huge terms that cancel leave the small ones whole.
+    """
+    states, n, choose, offsets = ranking
+    masks, values, bounds = groups
+    words = states.shape[1]
+    target = np.empty(words, np.uint64)
+    remainders = np.empty(len(states))
+    used = 0
+    for group in range(first, len(bounds) - 1):
+        if used + len(states) > len(out):
+            return group, used
+        low = bounds[group]
+        high = bounds[group + 1]
+        begin = used
+        negligible = _negligible(values[low:high])
+        flips = 0
+        for w in range(words):
+            flips += popcount(masks[low, w])
+
+        for col in range(len(states)):
+            # Where the group takes this bit string, if that is in the sector.
+            flipped_ones = 0
+            for w in range(words):
+                flipped_ones += popcount(states[col, w] & masks[low, w])
+            if conserve and 2 * flipped_ones != flips:
+                continue
+            weight = 0
+            for w in range(words):
+                target[w] = states[col, w] ^ masks[low, w]
+                weight += popcount(target[w])
+            if offsets[weight] < 0:
+                continue
+
+            # Each term whose controls are on adds its value, with the sign of its Z's.
+            total = error = 0j
+            for term in range(low, high):
+                parity = 0
+                missing = np.uint64(0)
+                for w in range(words):
+                    parity += popcount(states[col, w] & masks[term, words + w])
+                    missing |= masks[term, 2 * words + w] & ~states[col, w]
+                if not missing:
+                    total, lost = _two_sum(total, -values[term] if parity & 1 else values[term])
+                    error += lost
+            value, error = _two_sum(total, error)
+            remainders[used - begin] = error.real
+            if flips and abs(value) <= negligible:
+                continue
+            row = _rank(target, n, weight, choose, offsets) if flips else col
+            if row <= col:
+                places[used, 0] = group
+                places[used, 1] = row
+                places[used, 2] = col
+                out[used] = value
+                used += 1
+
+        if not flips:
+            diagonal = out[begin:used]
+            shift = _majority(diagonal).real if conserve else 0.0
+            shifts[group] = shift
+            used = begin + _shift_diagonal(places[begin:], diagonal, remainders, shift, negligible)
+    return len(bounds) - 1, used
