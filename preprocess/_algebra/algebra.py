@@ -54,6 +54,8 @@ class Algebra(ABC):
     simple_name: str = ""
     #: Whether the ideals are found so quickly that `repr` may name them.
     splits_quickly: bool = True
+    #: A function and its arguments that find this algebra again, which is how it is pickled.
+    recipe: tuple[Callable[..., Algebra], tuple[Any, ...]]
 
     @property
     @abstractmethod
@@ -83,7 +85,14 @@ class Algebra(ABC):
     @functools.cached_property
     def _parts(self) -> tuple[Algebra, list[Algebra]]:
         center, ideals = self.split()
-        return center, sorted(ideals, key=lambda ideal: -ideal.dim)
+        ideals = sorted(ideals, key=lambda ideal: -ideal.dim)
+        for index, part in enumerate([center, *ideals]):
+            if part is not self:
+                part.recipe = (_part_of, (self, index))
+        return center, ideals
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.recipe
 
     @property
     def center(self) -> Algebra:
@@ -134,3 +143,7 @@ class Algebra(ABC):
                 "pass n_qubits to gs.lie_closure."
             )
         return x
+
+
+def _part_of(algebra: Algebra, index: int) -> Algebra:
+    return [algebra.center, *algebra.ideals][index]

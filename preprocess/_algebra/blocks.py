@@ -156,8 +156,7 @@ class BlockAlgebra(Algebra):
     def squared_norm(self, coordinates: list[Array]) -> float:
         total = 0.0
         for piece in self._pieces:
-            block = piece.restrict(coordinates)
-            traceless = block - np.trace(block) / piece.side * np.eye(piece.side)
+            traceless = _traceless(piece.restrict(coordinates))
             total += self._layout.shares[piece.part] * float(np.linalg.norm(traceless)) ** 2
         if len(self._central):
             means = [np.trace(p.restrict(coordinates)).real / p.side for p in self._frame]
@@ -167,13 +166,20 @@ class BlockAlgebra(Algebra):
 
     def holds(self, x: State | Operator, generators: list[Operator]) -> bool:
         blocks = self.coordinates(x)
-        outside = [block.astype(complex) for block in blocks]
+        varying = [_traceless(block) for block in blocks]
+        outside = [block.astype(complex) for block in varying]
         for piece in self._frame:
-            outside[piece.part] -= piece.columns @ piece.restrict(blocks) @ piece.columns.conj().T
-        return all(
-            np.linalg.norm(rest) <= _UNCOUPLED * np.linalg.norm(block)
-            for rest, block in zip(outside, blocks)
-        )
+            outside[piece.part] -= piece.columns @ piece.restrict(varying) @ piece.columns.conj().T
+        return all(np.linalg.norm(rest) <= _rounding(block) for rest, block in zip(outside, blocks))
+
+
+def _traceless(block: Array) -> Array:
+    return block - np.trace(block) / len(block) * np.eye(len(block))
+
+
+def _rounding(block: Array) -> float:
+    """What a projection may leave of a block by error. A large constant in it adds only little."""
+    return float(_UNCOUPLED * np.linalg.norm(_traceless(block)) + 1e-13 * np.linalg.norm(block))
 
 
 def _projector_norms(layout: Layout, frame: list[Piece]) -> Array:

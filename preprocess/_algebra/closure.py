@@ -86,13 +86,27 @@ def lie_closure(
         progress,
     )
     check_basis(request.basis, weight)
-    if basis == "auto" and request.weight is not None and 1 < request.weight < n - 1:
-        require_conserved_weight(operators)
-        if (found := find_fermions(operators, n, request.weight)) is not None:
-            fermions, one_particle = found
-            small = _close(replace(request, generators=one_particle, weight=1))
-            return OneParticleAlgebra(small, fermions)
-    return _close(request)
+    return _find(request, may_use_one_particle=basis == "auto")
+
+
+def _find(request: _Request, may_use_one_particle: bool) -> Algebra:
+    algebra = _close_on_one_particle(request) if may_use_one_particle else None
+    if algebra is None:
+        algebra = _close(request)
+    algebra.recipe = (_find, (request, may_use_one_particle))
+    return algebra
+
+
+def _close_on_one_particle(request: _Request) -> Algebra | None:
+    """The algebra of free fermions on a sector with more states than one particle has."""
+    if request.weight is None or not 1 < request.weight < request.n - 1:
+        return None
+    require_conserved_weight(request.generators)
+    found = find_fermions(request.generators, request.n, request.weight)
+    if found is None:
+        return None
+    fermions, one_particle = found
+    return OneParticleAlgebra(_close(replace(request, generators=one_particle, weight=1)), fermions)
 
 
 def _are_single_strings(generators: list[Operator]) -> bool:

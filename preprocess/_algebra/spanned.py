@@ -21,6 +21,8 @@ from .algebra import Algebra, Elements
 Splitter = Callable[["SpannedAlgebra"], tuple[Algebra, list[Algebra]]]
 #: Past this dimension, finding the ideals from their roots could take many seconds.
 _QUICK_DIM = 1000
+#: The relative error of a projection on the basis.
+_ROUNDED = 1e-10
 
 
 class SpannedAlgebra(Algebra):
@@ -106,19 +108,31 @@ class SpannedAlgebra(Algebra):
             return False
         outside = vector.copy()
         outside[: span.shape[1]] -= span.T @ (span @ vector[: span.shape[1]])
-        outside[np.abs(outside) < 1e-13 * np.abs(vector).max(initial=0.0)] = 0.0
+        error = _projection_error(vector, self.support, isinstance(x, State))
         unit_generators = [
             (labels, values / np.abs(values).max(initial=1e-300))
             for labels, values in space.generator_terms(generators)
         ]
-        phi = action(space, Terms(space, unit_generators), np.flatnonzero(outside), grow=True)
-        phi = phi[: len(outside)]
-        rounding = 1e-10 * np.linalg.norm(vector) * np.abs(phi.data).max(initial=0.0)
-        return bool(np.abs(phi.T @ outside).max(initial=0.0) <= rounding)
+        rows = np.flatnonzero(np.abs(outside) > error / 1000)
+        phi = action(space, Terms(space, unit_generators), rows, grow=True)[: len(outside)]
+        return bool((np.abs(phi.T @ outside) <= abs(phi).T @ error).all())
 
 
 def empty_algebra(space: Space) -> SpannedAlgebra:
     return SpannedAlgebra(space, 0, lambda: sp.csr_array((0, space.size)))
+
+
+def _projection_error(vector: Array, support: Array, is_state: bool) -> Array:
+    """A bound on the rounding in each coordinate of what the projection leaves of a vector.
+
+    An operator's coordinates off the algebra's rows stay as they were given. They count however
+    small they are, since an orbit of tiny norm can have an expectation of order one.
+    """
+    if is_state:
+        return np.full(len(vector), _ROUNDED * np.linalg.norm(vector))
+    error = _ROUNDED * np.abs(vector)
+    error[support] = _ROUNDED * np.linalg.norm(vector[support])
+    return error
 
 
 def _up_to_a_constant(space: Space, operator: Operator, grow: bool = False) -> Array:

@@ -10,7 +10,7 @@ from .._base.limits import MAX_DIM
 from .._formats.reading import hermitian, hermitian_list
 from .._operators.conservation import weight_leak
 from .._operators.operator import Operator, qubit_count, without_identity
-from .._operators.symmetry import is_permutation_symmetric, is_shift_invariant
+from .._operators.symmetry import VISIBLE, is_permutation_symmetric, is_shift_invariant
 from .._states.base import State, state_list
 from .algebra import Algebra
 from .closure import lie_closure
@@ -63,9 +63,9 @@ def _closures_to_try(generators: list[Operator], state: State) -> Iterator[dict[
 def _variance(
     algebra: Algebra, generators: list[Operator], state: State, observable: Operator
 ) -> float:
-    if not _sees_one_side_whole(algebra, state, observable) or not any(
-        algebra.holds(x, generators) for x in (observable, state)
-    ):
+    sides = (_without_stray_terms(observable), state)
+    in_algebra = (algebra.holds(side, generators) for side in sides)
+    if not _sees_one_side_whole(algebra, state, observable) or not any(in_algebra):
         raise GsimError(
             "Neither the observable nor the state lies in the Lie algebra, so the variance formula "
             "does not apply. Estimate the variance with gs.sample_variance instead."
@@ -78,6 +78,15 @@ def _variance(
         ideal.squared_norm(of_state) * share / ideal.dim
         for ideal, share in zip(algebra.ideals, shares)
     )
+
+
+def _without_stray_terms(observable: Operator) -> Operator:
+    """The observable less the terms that rounding may have left behind when it was made."""
+    largest = max((abs(value) for value, _ in observable.terms()), default=0.0)
+    stray = VISIBLE * min(largest, 1.0)
+    terms = {key: value for key, value in observable.by_term.items() if abs(value) > stray}
+    orbits = {key: value for key, value in observable.by_orbit.items() if abs(value) > stray}
+    return Operator(terms, observable.n_qubits, orbits)
 
 
 def _sees_one_side_whole(algebra: Algebra, state: State, observable: Operator) -> bool:

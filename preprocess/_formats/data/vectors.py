@@ -9,6 +9,7 @@ from .tables import Row, Table, counts_up, empty_cell, names_an_index, numbers, 
 
 _DECIMAL_COMMA = re.compile(r"^[ \t]*[-+]?\d+,\d+(e[-+]?\d+)?[ \t]*$", re.MULTILINE | re.IGNORECASE)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_IMAGINARY_HEADING = re.compile(r"im(ag(inary)?)?([ _]?part)?", re.IGNORECASE)
 _WHOLE = re.compile(r"[-+]?\d+")
 
 
@@ -96,6 +97,8 @@ def _without_positions(table: Table) -> Table:
 def _check_row(table: Table, text: str) -> None:
     """In a single row an empty cell is a missing entry, unless it may be only a margin."""
     line, cells = table.rows[0]
+    if any(map(_IMAGINARY_HEADING.fullmatch, table.header)):
+        raise GsimError("the header names an imaginary part, but only real numbers are read.")
     margin = next(place for place, cell in enumerate(cells) if cell)
     if "" in cells[margin:]:
         raise empty_cell(line, cells.index("", margin) + bool(table.index_cells))

@@ -30,6 +30,14 @@ _BARE_IMAGINARY = re.compile(r"[ijJ](?<=[0-9.].)[ \t*]*+[\[IXYZNixyzn]")
 _BARE_COMPLEX = re.compile(
     rf"(?<![\w.])(?<![0-9.][eE][-+])([-+]?+{NUMBER}[-+]({NUMBER})([ijJ]))(?=[ \t*]*+[\[IXYZNixyzn])"
 )
+_SPACED_BARE_COMPLEX = re.compile(
+    rf"((?:^|[-+](?<![0-9.][eE].))[ \t]*+{NUMBER})[ \t]*+([-+])[ \t]*+({NUMBER})([ijJ])"
+    r"(?=[ \t*]*+[\[IXYZNixyzn])",
+    re.MULTILINE,
+)
+#: A term and then a signed number: with the sign next to the number, or alone on a line.
+_PAIR = rf"{TERM}(?:[ \t]++[-+]{NUMBER}|[ \t]*+[-+][ \t]*+{NUMBER}(?=[ \t+]*+(?:\n|\Z)))"
+_ONLY_PAIRS = re.compile(rf"(?:\s*+{_PAIR}(?:\s*+\+(?![0-9.]))?+){{2,}}+\s*+")
 _COEFFICIENT_ROW = re.compile(rf"{_VALUE}(?:[ \t*]*+{TERM})?[ \t]*+\+?+")
 _EXPRESSION_OR = 'Pass layout="expression" or layout="{}" to choose. In the file, {}.'
 
@@ -162,6 +170,17 @@ def stray_row_doubt(text: str) -> str | None:
     )
 
 
+def pairs_doubt(text: str) -> str | None:
+    """The warning for an expression in which every term is followed by a signed number."""
+    if not _ONLY_PAIRS.fullmatch(text):
+        return None
+    return (
+        "the text was read as an expression, but each number could be the coefficient of the term "
+        "before it. For that, put each coefficient first. For an expression, write 1.0 before "
+        'the first term or pass layout="expression".'
+    )
+
+
 def stacked_doubt(text: str) -> str | None:
     """The warning for an expression whose numbers stand on lines of their own."""
     lines, numbers = numbered_lines(text)
@@ -188,13 +207,13 @@ def with_complex_coefficients(text: str, doubts: list[str]) -> str:
     """
     if not any(unit in text for unit in "ijJ") or not _BARE_IMAGINARY.search(text):
         return text
+    text = _without_spaces_in_complex(text)
     first = _BARE_COMPLEX.search(text)
     if first is None:
         return text
     if not all(float(match[2]) for match in _BARE_COMPLEX.finditer(text)):
         return bracketed_complex(text)
-    lines, _ = numbered_lines(text)
-    if len(lines) > 1 and all(map(_COEFFICIENT_ROW.fullmatch, lines)):
+    if _has_only_coefficient_rows(text):
         return bracketed_complex(text)
     message = (
         f"line {line_at(text, first.start())}: {first[1][:60]!r} could be one complex coefficient, "
@@ -208,6 +227,20 @@ def with_complex_coefficients(text: str, doubts: list[str]) -> str:
     if not as_in_python:
         doubts.append(f"{message} It was read as a constant and an imaginary coefficient.")
     return text
+
+
+def _without_spaces_in_complex(text: str) -> str:
+    """Close up each 0.5 + 0j before a term, if these too are surely coefficients."""
+    imaginary_parts = [float(match[3]) for match in _SPACED_BARE_COMPLEX.finditer(text)]
+    if not imaginary_parts:
+        return text
+    closed = _SPACED_BARE_COMPLEX.sub(r"\1\2\3\4", text)
+    return closed if 0 in imaginary_parts or _has_only_coefficient_rows(closed) else text
+
+
+def _has_only_coefficient_rows(text: str) -> bool:
+    lines, _ = numbered_lines(text)
+    return len(lines) > 1 and all(map(_COEFFICIENT_ROW.fullmatch, lines))
 
 
 def bracketed_complex(text: str) -> str:

@@ -31,6 +31,8 @@ _FERMIONS = re.compile(rf"[ \t]*+({LADDERS})\]")
 _WIRE = r"""(?:'[^']*+'|"[^"]*+"|(?![XYZN]\d)-?\w++)"""
 _WIRES = re.compile(rf"\s*+(?:wires=)?\[?\s*+(?:{_WIRE}\s*+(?:,\s*+{_WIRE}\s*+)*+)?\]?\s*+")
 _NUMBER_WITH_I = re.compile(rf"\( *+[-+]?{NUMBER} *+[-+] *+{NUMBER}(?:[ *]++[iI]|I) *+\)")
+_UNCERTAINTY = re.compile(r"(?<=[0-9])\([0-9]++\)")
+_NUMBERED_WIRE = re.compile(r"[XYZN](?:_|\((?:wires=\[?)?+)?+[0-9]", re.IGNORECASE)
 _END_OF_TERM = re.compile(r"[ \t]*+(?:[-+)\n]|\Z)")
 _MAX_NESTING = 100
 _Result = TypeVar("_Result")
@@ -59,6 +61,7 @@ class Parser:
         self.doubts: list[str] = []
         #: Whether a number such as 2i would complete a complex number here.
         self.imaginary_fits = True
+        self.has_named_wires = False
         self.kind = self.token = ""
         self.start = self.end = 0
         self.new_line = False
@@ -70,6 +73,11 @@ class Parser:
         result = self.sum(0)
         if self.kind != "end":
             self.fail("it closes nothing")
+        if self.has_named_wires and _NUMBERED_WIRE.search(self.text):
+            self.doubts.append(
+                "the text mixes named and numbered wires. The wires 'a' to 'z' were read as the "
+                "qubits 0 to 25, but they could be other qubits. Number them all."
+            )
         return result
 
     def advance(self) -> None:
@@ -227,6 +235,7 @@ class Parser:
             qubit = self.checked(lambda: qubit_in(wire))
         else:
             qubit = self.checked(lambda: wire_index(wire.strip("'\""), None))
+            self.has_named_wires = True
         product.n = max(product.n, qubit + 1)
         if letter == "N":
             self.checked(lambda: self.allowance.spend(0, qubit))
@@ -239,6 +248,11 @@ class Parser:
         closing = ")" if self.token == "(" else "]"
         if number := _NUMBER_WITH_I.match(self.text, self.start):
             self.doubt_unit(number[0])
+        if (digits := _UNCERTAINTY.match(self.text, self.start)) and not self.doubts:
+            self.doubts.append(
+                f"line {self.line()}: {digits[0][:40]!r} was read as a factor, but it could be the "
+                "uncertainty of the number before it. Remove it, or write * before a factor."
+            )
         if closing == "]" and (fermions := _FERMIONS.match(self.text, self.end)):
             self.token = fermions[1]
             product.times_operator(Operator(dict(self.ladders(fermions[1]))))

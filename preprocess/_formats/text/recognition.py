@@ -141,7 +141,7 @@ def _undelimited(text: str, from_file: bool) -> Reading:
     reading = _expression(text)
     if shape == (0, 0) and (doubt := layouts.stacked_doubt(text)):
         reading.doubts.append(doubt)
-    if doubt := layouts.stray_row_doubt(text):
+    if doubt := layouts.stray_row_doubt(text) or layouts.pairs_doubt(text):
         reading.doubts.append(doubt)
     if header:
         reading.expression = None
@@ -176,7 +176,9 @@ def _columns_or_expression(
     roles = [*(["index"] if before and after else names.get(before, [])), "term"]
     roles += names.get(after, [])
     doubt = layouts.column_doubt(text, table, roles)
-    if doubt and (from_file or len(table.lines) > 1):
+    if not (doubt and (from_file or len(table.lines) > 1)):
+        doubt = layouts.pairs_doubt(text)
+    if doubt:
         reading.doubts.append(doubt)
     return reading
 
