@@ -35,8 +35,7 @@ _SPACED_BARE_COMPLEX = re.compile(
     r"(?=[ \t*]*+[\[IXYZNixyzn])",
     re.MULTILINE,
 )
-#: A term and then a signed number: with the sign next to the number, or alone on a line.
-_PAIR = rf"{TERM}(?:[ \t]++[-+]{NUMBER}|[ \t]*+[-+][ \t]*+{NUMBER}(?=[ \t+]*+(?:\n|\Z)))"
+_PAIR = rf"{TERM}[ \t]++[-+]{NUMBER}"
 _ONLY_PAIRS = re.compile(rf"(?:\s*+{_PAIR}(?:\s*+\+(?![0-9.]))?+){{2,}}+\s*+")
 _COEFFICIENT_ROW = re.compile(rf"{_VALUE}(?:[ \t*]*+{TERM})?[ \t]*+\+?+")
 _EXPRESSION_OR = 'Pass layout="expression" or layout="{}" to choose. In the file, {}.'
@@ -176,8 +175,8 @@ def pairs_doubt(text: str) -> str | None:
         return None
     return (
         "the text was read as an expression, but each number could be the coefficient of the term "
-        "before it. For that, put each coefficient first. For an expression, write 1.0 before "
-        'the first term or pass layout="expression".'
+        "before it. For that, put each coefficient first. For an expression, put a space after "
+        'each sign or pass layout="expression".'
     )
 
 

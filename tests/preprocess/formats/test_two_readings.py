@@ -26,7 +26,6 @@ def test_a_complex_coefficient_may_have_spaces_where_it_cannot_be_a_sum(text, wa
     "text, message",
     [
         ("0.512(3) Z0\n0.25(1) X1", "uncertainty"),
-        ("Z0 Z1 - 1.0\nX0 - 0.5", "coefficient of the term before"),
         ("Z0 Z1 -1.0 +\nX0 -0.5", "coefficient of the term before"),
         ("ZZ -1.0 XI -0.5", "coefficient of the term before"),
         ("X('a') @ Z(0)", "named and numbered"),
