@@ -1,5 +1,7 @@
 """The examples in the README and the docs, and the notebooks, all run."""
 
+import ast
+import inspect
 import os
 import re
 import sys
@@ -10,9 +12,10 @@ import nbformat
 import pytest
 
 import gsim_jax as gs
+import preprocess
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def blocks(page):
@@ -20,7 +23,7 @@ def blocks(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
-def test_examples(page, standard_promotion):
+def test_the_examples_on_a_page_run(page, standard_promotion):
     namespace = {}
     for block in blocks(page):
         exec(compile(block, page.name, "exec"), namespace)
@@ -28,7 +31,7 @@ def test_examples(page, standard_promotion):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
-def test_links(page):
+def test_every_link_leads_to_a_file_and_a_heading(page):
     for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^)]*)\)", page.read_text("utf-8")):
         assert (path := page.parent / target).exists()
         if anchor:
@@ -41,8 +44,41 @@ def test_every_public_name_is_documented():
     assert [name for name in gs.__all__ if not re.search(rf"`(gs\.)?{name}\b", text)] == []
 
 
+def printed_calls():
+    """Each call in the text of the pages whose name is public, with what that name stands for."""
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    for printed, name in re.findall(r"`((?:gs\.)?(?:states\.)?(\w+)\([^`]*\))`", text):
+        owners = [module for module in (gs, gs.states, preprocess) if name in module.__all__]
+        # An algebra has a method of the same name.
+        if owners and printed != "structure_constants()":
+            yield printed, getattr(owners[0], name)
+
+
+def test_every_printed_signature_can_be_called_as_printed():
+    checked = 0
+    for printed, function in printed_calls():
+        call = ast.parse(printed, mode="eval").body
+        if isinstance(call, ast.Call):
+            keywords = {keyword.arg: None for keyword in call.keywords}
+            try:
+                inspect.signature(function).bind(*call.args, **keywords)
+            except TypeError as error:
+                pytest.fail(f"{printed}: {error}")
+            checked += 1
+    assert checked > 50
+
+
+def test_every_path_in_the_architecture_exists():
+    text = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    paths = re.findall(r"`([\w./]*(?:\.py|/))`", text)
+    assert len(paths) > 20
+    folders = ("gsim_jax", "preprocess", "tests", "experiments", "notebooks", ".ci")
+    files = [path.as_posix() + "/" for folder in folders for path in (ROOT / folder).rglob("*")]
+    assert [path for path in paths if not any(f"/{path}" in file for file in files)] == []
+
+
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.name)
-def test_notebooks(path, monkeypatch):
+def test_a_notebook_runs_and_shows_output(path, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     notebook = nbclient.execute(nbformat.read(path, 4), cwd=str(ROOT), timeout=600)
     assert any(cell.get("outputs") for cell in notebook.cells)

@@ -92,10 +92,10 @@ def _scales(space: Space) -> Array:
 
 def adjoint_generators(
     generators: Iterable[Any],
-    *,
     basis: str,
     n_qubits: int | None = None,
     weight: int | None = None,
+    *,
     max_dim: int = MAX_DIM,
 ) -> AdjointGenerators:
     """Basis labels, and one sparse Φ for each generator, without the full table of constants.
@@ -120,7 +120,7 @@ def adjoint_generators(
 
 
 def structure_constants(
-    *, basis: str, n_qubits: int, weight: int | None = None, max_dim: int = MAX_DIM
+    basis: str, n_qubits: int, weight: int | None = None, *, max_dim: int = MAX_DIM
 ) -> StructureConstants:
     """The full table of a complete basis, "orbits" or "mggm", as `adjoint_generators` names it."""
     if basis not in ("orbits", "mggm"):
