@@ -9,6 +9,8 @@ import jax
 import pytest
 from hypothesis import HealthCheck, settings
 
+from preprocess._compiler import program
+
 jax.config.update("jax_disable_most_optimizations", True)
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
@@ -30,3 +32,10 @@ def standard_promotion():
     """For tests that run other libraries' JAX code, which the strict settings would reject."""
     with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
         yield
+
+
+@pytest.fixture
+def expansions(monkeypatch):
+    """Treat every block as too large to diagonalise."""
+    monkeypatch.setattr(program, "SMALL_BLOCK", 2)
+    monkeypatch.setattr(program, "BLOCK_BUDGET", 0)

@@ -8,6 +8,7 @@ import numpy as np
 
 import gsim_jax as gs
 
+BACKENDS = ["numba", "xla"]
 LETTERS = {
     "I": np.eye(2),
     "X": np.array([[0, 1], [1, 0]]),

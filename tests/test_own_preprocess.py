@@ -4,14 +4,13 @@ import os
 import pickle
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 import gsim_jax as gs
 import preprocess
+from tests.paths import ROOT
 
-ROOT = Path(__file__).parent.parent
 #: It needs a cached kernel, an operator's pickle from another process, and an error's class.
 USE = """
 import pickle, sys

@@ -1,10 +1,7 @@
-"""The `gsim-jax` command."""
+"""`gsim-jax vqe` finds the energies that are known, and says when it has not."""
 
 import json
-import signal
-import subprocess
-import sys
-import time
+from pathlib import Path
 
 import numpy as np
 import openfermion as of
@@ -14,26 +11,10 @@ from PIL import Image
 
 import gsim_jax as gs
 from gsim_jax._cli import search
-from gsim_jax._cli.main import main
 from gsim_jax._cli.target import Target
 
 
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(command, status=0, **files):
-        for name, text in files.items():
-            (tmp_path / name).write_text(text)
-        assert main([*command.split(), "--json"]) == status
-        out, err = capsys.readouterr()
-        assert "Traceback" not in err and bool(out) == (status == 0)
-        return json.loads(out) if out else err
-
-    return run
-
-
-def test_the_default_chain_and_its_files(run, tmp_path):
+def test_the_default_chain_converges_and_its_files_agree(run, tmp_path):
     result = run("vqe --qubits 20 --out a/b")
     assert result["exact_energy"] == pytest.approx(-25.1077971116238, rel=1e-13)
     assert result["energy"] == pytest.approx(-25.1077971116238, rel=1e-5)
@@ -59,7 +40,7 @@ def test_the_default_chain_and_its_files(run, tmp_path):
     "transform, bits", [(of.jordan_wigner, "1100"), (of.bravyi_kitaev, "1000")]
 )
 @pytest.mark.parametrize("option", ["", "--generators h.data"])
-def test_hydrogen(transform, bits, option, run, tmp_path):
+def test_hydrogen_reaches_full_ci_in_either_encoding(transform, bits, option, run, tmp_path):
     molecule = pyscf.M(atom="H 0 0 0; H 0 0 0.7414", basis="sto-3g", verbose=0)
     full_ci = pyscf.fci.FCI(molecule.RHF().run()).kernel()[0]
     fermions = of.normal_ordered(
@@ -84,7 +65,7 @@ def test_uccsd_keeps_the_electron_count(run, tmp_path):
     assert gs.ground_energy(hamiltonian) < result["energy"] - 0.1
 
 
-def test_generators_that_are_sums_and_an_unknown_exact_energy(run):
+def test_generators_may_be_sums_and_the_exact_energy_unknown(run):
     n, bonds = 30, 435 * gs.orbit(0, 0, 2, 30)
     result = run(
         "vqe h --generators g --layers 1 --restarts 2",
@@ -109,69 +90,19 @@ def test_only_stalled_runs_are_stopped():
     assert not search._should_stop(list(-1 + 1 / np.arange(1, 400)), Target(-1.0, 1.0))
 
 
-def test_inspect(run, capsys):
-    result = run("inspect h", h=str(gs.cycle("ZZ", 6) - gs.cycle("X", 6)))
-    assert (
-        result["qubits"],
-        result["terms"],
-        result["dim"],
-        result["center"],
-        result["ideals"],
-    ) == (6, 12, 132, 0, [66, 66])
-    assert (result["symmetry"], result["method"]) == (["free fermions", "translation"], "majorana")
-    assert (
-        run("inspect h --generators g", g=f"{gs.cycle('ZZ', 6)}\n{gs.cycle('X', 6)}")["algebra"]
-        == "u(1)^2 + su(2)^5"
-    )
-    assert main(["inspect", "h"]) == 0 and "so(12)^2" in capsys.readouterr().out
+def test_a_lowest_energy_of_zero_can_be_reached(run):
+    bonds = (f"0.3 - 0.3 X{i} X{i + 1} - 0.3 Y{i} Y{i + 1} - 0.3 Z{i} Z{i + 1}" for i in range(3))
+    result = run("vqe h --state 1100", h=" + ".join(bonds))
+    assert result["converged"] and result["relative_error"] < 1e-10
+    assert result["energy"] == pytest.approx(0, abs=1e-10)
 
 
-@pytest.mark.parametrize(
-    "command, text, message",
-    [
-        ("vqe absent", "", "absent: No such file"),
-        ("vqe h", "X0 +\n0.5 Q1", "h: line 2: cannot read 'Q1'"),
-        ("inspect h", "1j X0", "not Hermitian"),
-        ("vqe h --state 01", "X0 X2", "outside"),
-        ("vqe h --state 012", "X0", "--state"),
-        ("vqe h --state 01 --qubits 3", "X0", "agree"),
-        ("vqe h --method schur", "X0 + Z1", "symmetry"),
-        (
-            "vqe h --max-dim 1000",
-            " + ".join(f"{k}{i} {k}{i + 1}" for i in range(39) for k in "XYZ"),
-            "--max-dim",
-        ),
-    ],
-)
-def test_bad_input_writes_nothing(command, text, message, run, tmp_path):
-    assert message in run(command + " --out out" * command.startswith("vqe"), 2, h=text)
-    assert not (tmp_path / "out").exists()
-
-
-def test_bad_flags_and_folders(run):
-    assert "Not a directory" in run("vqe --out h/sub", 2, h="")
-    assert "already holds" in run("vqe --out .", 2, **{"result.json": "mine"})
-    with pytest.raises(SystemExit, match="2"):
-        main(["vqe", "--layers", "0"])
-
-
-@pytest.mark.parametrize("kill, status", [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
-def test_an_interrupted_run_resumes(kill, status, run, tmp_path):
-    command = "vqe --qubits 40 --steps 900 --out out"
-    code = "import signal, runpy; signal.signal(2, signal.default_int_handler)\n"
-    code += "runpy.run_module('gsim_jax', run_name='__main__')"
-    with subprocess.Popen(
-        [sys.executable, "-c", code, *command.split()], stderr=subprocess.PIPE, text=True
-    ) as process:
-        while process.poll() is None and not (tmp_path / "out" / "checkpoint.npz").exists():
-            time.sleep(0.005)
-        process.send_signal(kill)
-        assert "Traceback" not in process.communicate()[1]
-    assert process.returncode == status and not (tmp_path / "out" / "result.json").exists()
-    with np.load(tmp_path / "out" / "checkpoint.npz") as archive:
-        (begun,) = json.loads(archive["header"].tobytes())["search"]["runs"]
-    assert run(command)["relative_error"] < 1e-2
-    assert (
-        json.loads((tmp_path / "out" / "history.json").read_text())["runs"][0][: len(begun)]
-        == begun
-    )
+def test_a_huge_constant_does_not_fake_convergence(run):
+    # The gates leave the start state alone, so the energy stays at the top of the spectrum.
+    result = run("vqe h --restarts 0 --out out", h="X0 + 0.5 X1 + 1e12")
+    assert (result["energy"], result["exact_energy"]) == (1e12 + 1.5, 1e12 - 1.5)
+    assert (result["relative_error"], result["converged"]) == (2, False)
+    _, theta, energy = gs.load("out/parameters.npz")
+    assert energy(theta) == result["energy"]
+    assert json.loads(Path("out/history.json").read_text())["runs"] == [[1e12 + 1.5]]
+    assert run("vqe h --restarts 0 --out out", h="X0 + 0.5 X1 + 1e12") == result

@@ -22,7 +22,7 @@ def twisting(n, noise, layers=3, **options):
     return circuit, gs.expectation(circuit, gs.states.plus(n), gs.orbit(1, 0, 0, n), **options)
 
 
-def test_noisy_twisting_of_sixty_qubits_in_float32(tmp_path):
+def test_noisy_twisting_of_sixty_qubits_keeps_its_digits_in_float32(tmp_path):
     with jax.enable_x64(False):
         circuit, f = twisting(60, gs.depolarizing(1e-3))
         gs.save(tmp_path / "file", circuit, THETA, f)

@@ -45,3 +45,8 @@ def test_batch_indices_count_as_in_numpy():
         with pytest.raises(gs.GsimError, match=f"index {index}, but there are 2 states"):
             f(theta, np.array([0, index]))
     assert np.isnan(jax.jit(f)(theta, np.array([2, -3]))).all()
+
+
+def test_a_sector_that_is_too_large_names_its_size():
+    with pytest.raises(gs.TooLargeError, match="118,264,581,564,861,424"):
+        gs.probabilities(CIRCUIT, gs.states.bits("01" * 30))

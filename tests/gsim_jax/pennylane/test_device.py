@@ -121,7 +121,7 @@ def test_values_and_gradients_match_default_qubit(circuit):
 
 
 @pytest.mark.parametrize("method", ["adjoint", "parameter-shift", "backprop"])
-def test_any_diff_method(method):
+def test_any_diff_method_gives_the_gradient(method):
     @qml.qnode(qml.device("gsim.jax"), diff_method=method)
     def node(x):
         qml.IsingXX(x, [0, 1])
@@ -163,7 +163,7 @@ def test_a_hundred_qubits_train():
     assert 0 < 1 - result.loss / gs.ground_energy(hamiltonian) < 0.02
 
 
-def test_shared_angles_and_encoded_data_at_large_n():
+def test_shared_angles_and_encoded_data_work_at_large_n():
     n, device = 30, qml.device("gsim.jax", wires=30)
 
     @qml.qnode(device)
@@ -218,7 +218,7 @@ def test_shots_are_refused():
         qml.set_shots(node, 10)()
 
 
-def test_pennylanes_device_suite():
+def test_pennylanes_own_device_suite_passes():
     """Left out are the files that mostly need CNOT, fixed gates or the state vector."""
     suite = Path(qml.devices.__file__).parent / "tests"
     command = [sys.executable, "-m", "pytest", suite, "-q", "-p", "no:cacheprovider"]

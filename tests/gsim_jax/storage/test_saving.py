@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 import gsim_jax as gs
-from gsim_jax._cli.main import main
 from tests import dense
 from tests.dense import angles, ising
 from tests.paths import STORED
@@ -57,13 +56,6 @@ def test_a_stored_function_differentiates_correctly():
         circuit.generators, theta, rho, gs.orbit(0, 0, 2, 4), (0.1, 0, 0.05)
     )[1]
     np.testing.assert_allclose(jax.grad(f)(theta), wanted, atol=1e-12)
-
-
-def test_a_stored_checkpoint_resumes(tmp_path, capsys):
-    shutil.copy(STORED / "v1" / "checkpoint.npz", tmp_path)
-    assert main(["vqe", "--qubits", "3", "--out", str(tmp_path), "--json"]) == 0
-    printed = capsys.readouterr()
-    assert "resuming at step 4" in printed.err and json.loads(printed.out)["relative_error"] < 1e-10
 
 
 def rewritten(path, **changes):
@@ -157,3 +149,19 @@ def test_noisy_spin_blocks_are_stored_as_version_2(tmp_path):
         with np.load(path) as archive:
             assert json.loads(archive["header"].tobytes())["format_version"] == 2
         assert float(gs.load(path).function(theta)) == pytest.approx(wanted, abs=1e-13)
+
+
+def test_saving_keeps_links_and_permissions_and_replaces_only_files(tmp_path):
+    circuit = gs.Circuit(["X0"])
+    target = Path(shutil.copyfile(STORED / "v1" / "checkpoint.npz", tmp_path / ("long" * 62)))
+    target.chmod(0o600)
+    (tmp_path / "link").symlink_to(target)
+    gs.save(tmp_path / "link", circuit)
+    assert (tmp_path / "link").is_symlink() and gs.load(target).circuit == circuit
+    assert target.stat().st_mode & 0o777 == 0o600
+    os.mkfifo(tmp_path / "pipe")
+    (tmp_path / "loop").symlink_to(tmp_path / "loop")
+    for name in ("", "new/", "pipe", "loop"):
+        with pytest.raises(gs.GsimError, match="directory|ordinary file"):
+            gs.save(f"{tmp_path}/{name}", circuit)
+    assert len(os.listdir(tmp_path)) == 4

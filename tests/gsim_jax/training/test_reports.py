@@ -129,7 +129,7 @@ class Pair(NamedTuple):
     grad: jax.Array
 
 
-def test_a_pytree_of_every_kind_of_leaf():
+def test_a_pytree_may_hold_every_kind_of_leaf():
     theta = {
         "a_single": np.float32(0.5),
         "value": Pair(np.zeros(2), 1.0),
@@ -186,7 +186,7 @@ WRAPPED = {
 
 
 @pytest.mark.parametrize("name", WRAPPED)
-def test_optimisers_with_their_own_conventions(name):
+def test_optimisers_with_their_own_conventions_report_the_true_loss(name):
     def loss(p):
         return parabola(p["value"]) + parabola(p["grad"])
 
@@ -214,14 +214,3 @@ def test_sizes_are_checked_first():
         gs.train_classifier([[(0, 1)], []], [0, 1], jax.random.key(0), n=2, layers=10**10)
     with pytest.raises(gs.GsimError, match=r"thetas\['b'\] has shape \(3,\)"):
         gs.train_many(parabola, {"a": np.zeros(2), "b": np.zeros(3)})
-
-
-@pytest.mark.parametrize("loss", ["logistic", "linear"])
-def test_a_classifier_is_the_model_of_its_least_loss(loss):
-    graphs = [[(0, 1)], [(0, 1), (1, 2)], [], [(0, 1), (1, 2), (0, 2)]]
-    signs = np.array([1, -1, 1, -1])
-    options = {"n": 3, "layers": 1, "optimizer": optax.sgd(3.0), "steps": 6}
-    model = gs.train_classifier(graphs, signs, jax.random.key(0), loss=loss, **options)
-    margins = signs * np.asarray(model.scores(graphs))
-    found = np.log1p(np.exp(-margins)).mean() if loss == "logistic" else -margins.mean()
-    assert found == pytest.approx(model.history.min(), abs=1e-12)

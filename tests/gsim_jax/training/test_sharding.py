@@ -62,7 +62,7 @@ def test_sharded_is_a_map():
         gs.sharded(lambda a, b: a * b)(x, x[1:])
 
 
-def test_gradients_and_batches_under_the_users_own_mesh():
+def test_gradients_and_batches_are_right_under_the_users_own_mesh():
     command = [sys.executable, "-m", "tests.gsim_jax.training.mesh_job"]
     job = subprocess.run(command, capture_output=True, text=True, timeout=600)
     assert job.returncode == 0, job.stderr[-3000:]

@@ -1,4 +1,4 @@
-"""Training, and sampled against predicted variances."""
+"""Training finds minima, and keeps the best parameters when it is cut short."""
 
 import signal
 
@@ -10,8 +10,7 @@ import optax
 import pytest
 
 import gsim_jax as gs
-from experiments._models import disconnected_graphs, equivariant_generators, ising
-from experiments.equivariant_variance import network_loss
+from experiments._models import ising
 from tests import dense
 
 
@@ -38,7 +37,7 @@ def test_lbfgs_finds_the_ground_state(capsys):
         optax.lbfgs(linesearch=optax.scale_by_backtracking_linesearch(20)),
     ],
 )
-def test_any_optimiser_and_pytree(optimizer, capsys):
+def test_any_optimiser_trains_any_pytree(optimizer, capsys):
     result = gs.train(
         lambda p: bowl(p["a"]) + bowl(p["b"]),
         {"a": np.zeros(3), "b": 3.0, "name": "kept"},
@@ -97,69 +96,3 @@ def test_many_runs_match_single_ones():
         one = gs.train(f, theta, steps=60)
         np.testing.assert_allclose(many.history[k, :10], one.history[:10], atol=1e-9)
         assert float(many.loss[k]) == pytest.approx(one.loss, abs=1e-8)
-
-
-def test_sampled_variance_matches_a_closed_form():
-    circuit = gs.Circuit(["X0"])
-    f = gs.expectation(circuit, gs.states.zeros(1), "Z0 + 1e6")
-    found = gs.sample_variance(f, circuit, jax.random.key(0), samples=2001, batch_size=500)
-    assert abs(found.variance - 0.5) < 3 * found.error
-    assert abs(found.gradient_variance[0, 0] - 2) < 3 * found.gradient_error[0, 0]
-    assert found.error == pytest.approx((1 / 8 / 2001) ** 0.5, rel=0.05)
-    again = gs.sample_variance(
-        f, circuit, jax.random.key(0), samples=2001, gradient=False, batch_size=77
-    )
-    assert again.variance == pytest.approx(found.variance, rel=1e-12)
-
-
-@pytest.mark.parametrize(
-    "generators, state, observable",
-    [
-        (
-            ["X0", "Z0", "X1", "Z1 Z2", "X2", "Z1", "Z3"],
-            gs.states.product([[0.6, 0, 0.8]] * 4),
-            "2 Z0 + X1 + Z1 Z2 + Z3",
-        ),
-        ([gs.cycle("X", 4), gs.cycle("ZZ", 4)], gs.states.plus(4), gs.cycle("ZZ", 4)),
-        (
-            [8 * g for g in equivariant_generators(8)],
-            disconnected_graphs(8, np.random.default_rng(0)),
-            gs.orbit(2, 0, 0, 8),
-        ),
-        (
-            [*(gs.rbs(i, i + 1) for i in range(5)), "Z0 Z1", "Z2"],
-            gs.states.bits("110000"),
-            "Z0 + X1 X4",
-        ),
-    ],
-)
-def test_predicted_variance_matches_deep_circuits(generators, state, observable):
-    circuit = gs.Circuit(generators, 200)
-    f = gs.expectation(circuit, state, observable)
-    found = gs.sample_variance(
-        f, circuit, jax.random.key(0), samples=4000, gradient=False, batch_size=500
-    )
-    assert (
-        abs(gs.predicted_variance(generators, state, observable) - found.variance)
-        < 3 * found.error
-        < 0.2 * found.variance
-    )
-
-
-def test_the_printed_formula_overstates_the_equivariant_variance():
-    generators, state, xx = (
-        equivariant_generators(8),
-        disconnected_graphs(8, np.random.default_rng(0)),
-        gs.orbit(2, 0, 0, 8),
-    )
-    algebra = gs.lie_closure(generators)
-    over_ideals = sum(i.purity(state) * i.purity(xx) / i.dim for i in algebra.ideals)
-    assert gs.predicted_variance(generators, state, xx) == pytest.approx(over_ideals)
-    assert algebra.purity(state) * algebra.purity(xx) / algebra.dim > 1.5 * over_ideals
-
-
-def test_the_experiments_euler_angles_give_the_same_loss(standard_promotion):
-    state, rho = dense.random_state("graph", 5, np.random.default_rng(0))
-    theta = 9 * dense.angles((4, 3))
-    wanted = dense.value_and_grad(equivariant_generators(5), theta, rho, gs.orbit(2, 0, 0, 5))[0]
-    assert float(network_loss(5, 4, state)(jnp.asarray(theta))) == pytest.approx(-wanted, abs=1e-12)

@@ -1,4 +1,4 @@
-"""Lie closure, ideals, purities and adjoint matrices, against closed forms and dense matrices."""
+"""Lie closures, their ideals and their purities, against closed forms and dense matrices."""
 
 import itertools
 import math
@@ -12,21 +12,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gsim_jax as gs
-import preprocess
 from tests import dense
 from tests.dense import ising, matrix, random_state, total
+from tests.generators import equivariant
 
 
 def heisenberg(i, j):
     return gs.pauli(f"X{i} X{j} + Y{i} Y{j} + Z{i} Z{j}")
 
 
-def equivariant(n):
-    return [gs.orbit(1, 0, 0, n), gs.orbit(0, 1, 0, n), gs.orbit(0, 0, 2, n)]
-
-
 @pytest.mark.parametrize("n", [3, 6, 14, 20, 70])
-def test_ising_dimensions(n):
+def test_ising_chains_and_rings_have_their_known_algebras(n):
     assert gs.lie_closure(sum(ising(n), [])).name == f"so({2 * n})"
     assert gs.lie_closure(sum(ising(n), [])).dim == n * (2 * n - 1)
     assert gs.lie_closure(sum(ising(n, True), [])).name == f"so({2 * n})^2"
@@ -42,7 +38,7 @@ def test_every_basis_finds_the_same_algebra(basis, periodic, name):
     assert gs.lie_closure(map(total, ising(7, periodic)), basis=basis).name == name
 
 
-def test_known_dimensions():
+def test_qaoa_heisenberg_and_exchange_algebras_have_their_known_dimensions():
     for n, dim in zip(range(2, 8), [4, 8, 15, 24, 38, 54]):
         bonds = [f"Z{i} Z{j}" for i, j in itertools.combinations(range(n), 2)]
         assert gs.lie_closure([total(ising(n)[0]), total(bonds)]).dim == dim
@@ -74,7 +70,7 @@ def test_relabelling_changes_nothing():
         assert gs.lie_closure([heisenberg(a, b), heisenberg(b, c) + heisenberg(c, d)]).dim == 12
 
 
-def test_centre_and_equal_ideals():
+def test_the_centre_and_equal_ideals_are_told_apart():
     algebra = gs.lie_closure(["X0", "X1", heisenberg(0, 1)])
     assert (algebra.dim, algebra.center.dim) == (5, 2)
     first, second = gs.lie_closure(["Z0", "Z1", "X0 X1"]).ideals
@@ -82,7 +78,7 @@ def test_centre_and_equal_ideals():
     assert {round(i.purity("Z0 + Z1"), 12) for i in (first, second)} == {0, 8}
 
 
-def test_generators_that_add_nothing():
+def test_constants_and_dependent_generators_add_nothing():
     assert gs.lie_closure([1j * gs.pauli("X0")]).basis == [gs.pauli("X0")]
     assert gs.lie_closure([]).dim == gs.lie_closure(["0", "I"]).dim == 0
     a, b = gs.pauli("X0") + 2**0.5 * gs.pauli("X1"), gs.pauli("X1") + math.pi * gs.pauli("X2")
@@ -187,7 +183,7 @@ def test_random_algebras_match_dense_matrices(seed):
         (["Y0", "Y1", "Y2", "Y3", "Z0 Y1", "Y0 Z1", "Z1 Y2", "Y1 Z2", "Z2 Y3", "Y2 Z3"], "so(16)"),
     ],
 )
-def test_types_by_strings_and_by_roots(generators, name):
+def test_strings_and_roots_give_the_same_name(generators, name):
     assert gs.lie_closure(generators).name == name
     assert gs.lie_closure([*generators, total(generators[:2])]).name == name
 
@@ -253,61 +249,7 @@ def test_the_basis_order_is_the_same_in_every_process_and_needs_no_jax():
     assert first == second
 
 
-def mggm(kind, a, b):
-    unit = np.outer(dense.bits_vector(a), dense.bits_vector(b))
-    return {"P": unit, "S": (unit + unit.T) / 2**0.5, "A": -1j * (unit - unit.T) / 2**0.5}[kind]
-
-
-@pytest.mark.parametrize(
-    "basis, generators, element",
-    [
-        ("strings", ["X0 + 0.3 Z0 Z1", "2 Y1 X3 + 1"], lambda label: matrix(label, 4)),
-        (
-            "cycles",
-            [gs.cycle("XIXI", 4), gs.cycle("ZY", 4)],
-            lambda label: matrix(gs.cycle(label, 4), 4),
-        ),
-        ("cycles", [gs.cycle("X", 4), gs.cycle("ZZ", 4, False)], lambda label: matrix(label, 4)),
-        (
-            "orbits",
-            [gs.orbit(1, 1, 1, 4), gs.cycle("X", 4)],
-            lambda label: dense.orbit_matrix(*label, 4),
-        ),
-        (
-            "mggm",
-            [gs.exchange(0, 3, E=1, S=2, R=3, J=4), gs.rbs(1, 2, [0])],
-            lambda label: mggm(*label),
-        ),
-    ],
-)
-def test_adjoint_matrices_follow_the_convention(basis, generators, element):
-    weight = 2 if basis == "mggm" else None
-    labels, matrices = preprocess.adjoint_generators(
-        generators, basis=basis, n_qubits=4, weight=weight
-    )
-    elements = np.array([element(label) for label in labels])
-    for generator, phi in zip(generators, matrices, strict=True):
-        h = matrix(generator, 4)
-        np.testing.assert_allclose(
-            np.tensordot(phi.toarray(), elements, 1), 1j * (h @ elements - elements @ h), atol=1e-12
-        )
-    if basis in ("orbits", "mggm"):
-        f = preprocess.structure_constants(
-            basis=basis, n_qubits=4, weight=weight
-        ).constants.toarray()
-        products = np.einsum("aij,bjk->abik", elements, elements)
-        np.testing.assert_allclose(
-            np.tensordot(f, elements, 1), 1j * (products - products.swapaxes(0, 1)), atol=1e-12
-        )
-
-
-def test_the_signs_that_the_paper_misprints():
-    labels, (phi,) = preprocess.adjoint_generators([gs.orbit(1, 0, 0, 1)], basis="orbits")
-    assert phi.toarray()[labels.index((0, 1, 0)), labels.index((0, 0, 1))] == -2  # [iX, iY] = -2 iZ
-    np.testing.assert_allclose(matrix(gs.exchange(0, 1, J=1), 2), -(2**0.5) * mggm("A", "01", "10"))
-
-
-def test_limits_are_named():
+def test_a_refusal_names_its_limit():
     with pytest.raises(gs.TooLargeError, match="max_dim"):
         gs.lie_closure(sum(ising(10), []), max_dim=189)
     with pytest.raises(gs.TooLargeError, match="max_dim"):

@@ -107,7 +107,7 @@ def test_free_fermions_stay_within_su_n_on_any_sector(n, weight, basis):
     assert (algebra.dim, algebra.name) == (n * n - 1, f"su({n})")
 
 
-def test_the_variance_with_measured_fields():
+def test_measured_fields_give_the_variance_of_su_n():
     generators, state = [fields(FIELDS), hopping(8)], gs.states.bits("11000000")
     assert gs.predicted_variance(generators, state, "Z0") == pytest.approx(1 / 12, rel=1e-12)
 
@@ -154,7 +154,7 @@ def test_a_quartic_observable_is_not_projected_on_one_particle():
 
 
 @pytest.mark.parametrize("periodic, name", [(False, "so(120)"), (True, "so(120)^2")])
-def test_long_disordered_chains(periodic, name):
+def test_long_disordered_chains_generate_all_free_fermions(periodic, name):
     rng = np.random.default_rng(1)
     generators = [total(terms, rng.normal(size=60)) for terms in ising(60, periodic)]
     assert gs.lie_closure(generators).name == name
@@ -203,3 +203,9 @@ def test_what_is_constant_on_the_sector_adds_no_variance(constant):
     assert gs.predicted_variance(generators, state, gs.pauli("Z0") + constant) == pytest.approx(
         2 / 9, rel=1e-12
     )
+
+
+def test_an_observable_outside_the_algebra_has_no_predicted_variance():
+    generators = gs.Circuit(sum(ising(3), [])).generators
+    with pytest.raises(gs.GsimError, match="does not apply"):
+        gs.predicted_variance(generators, gs.states.plus(3), "Z0")

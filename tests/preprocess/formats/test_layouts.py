@@ -70,7 +70,7 @@ TWO = {"ZI": 0.5, "IX": -0.25}
         ("(0.5+0i) * X0Z1 + (2+0i) + (0.1-0.3i) * Z0I1", {"XZ": 0.5, "II": 2, "ZI": 0.1 - 0.3j}),
     ],
 )
-def test_text_with_one_reading(text, terms, read):
+def test_text_with_one_reading_is_read_in_silence(text, terms, read):
     assert_is(read(text), terms)
     assert_is(gs.pauli(text), terms)
 
@@ -103,7 +103,7 @@ def test_two_readings_warn_and_layout_chooses(text, message, as_sum, layout, oth
         ("1+2i X0", "complex", "coefficient term", {"X": 1 + 2j}),
     ],
 )
-def test_two_new_readings_are_refused(text, message, layout, terms, read):
+def test_two_readings_that_are_no_sum_are_refused(text, message, layout, terms, read):
     with pytest.raises(gs.GsimError, match=f"{message}.*layout=|layout=.*{message}"):
         read(text)
     assert_is(read(text, layout=layout), terms)
@@ -157,7 +157,7 @@ def test_faults_are_named(text, message, read):
 
 
 @pytest.mark.parametrize("layout", ["rows", "term", "term term coefficient", "", 3])
-def test_bad_layouts(layout):
+def test_a_bad_layout_is_refused(layout):
     with pytest.raises(gs.GsimError, match="layout must be"):
         gs.pauli("X0", layout=layout)
 
@@ -203,7 +203,7 @@ ROWS = [
 
 
 @pytest.mark.parametrize("delimiter", [" ", "   ", ",", ", ", ";", "\t", "\n", '"\t"', '","'])
-def test_random_operators_in_every_layout(delimiter):
+def test_random_operators_read_back_from_every_layout(delimiter):
     rng = random.Random(delimiter)
     for header, row in ROWS[:2] if delimiter == "\n" else ROWS:
         for spell in TERM_SPELLINGS:
@@ -219,7 +219,7 @@ def test_random_operators_in_every_layout(delimiter):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_what_libraries_write(seed, read):
+def test_what_libraries_write_reads_back(seed, read):
     terms = dict(random_terms(random.Random(seed), 40, seed % 2))
     frame = pd.DataFrame(terms.items())
     named = frame.set_axis(["label", "coeff"], axis=1)

@@ -1,4 +1,4 @@
-"""Operators and circuits to and from other libraries."""
+"""Operators to and from other libraries."""
 
 import cirq
 import ffsim
@@ -6,14 +6,12 @@ import numpy as np
 import openfermion as of
 import pennylane as qml
 import pytest
-import qiskit.qasm3
 from hypothesis import given
 from hypothesis import strategies as st
 from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp, Statevector
 
 import gsim_jax as gs
-from tests import dense
-from tests.dense import angles, matrix, random_state
+from tests.dense import matrix
 
 
 @given(st.integers(0, 10**6))
@@ -36,7 +34,7 @@ def test_operators_survive_each_library_and_its_printed_form(seed):
     assert gs.pauli(forms[0].pauli_rep) == gs.pauli(str(forms[0].pauli_rep)) == operator
 
 
-def test_orders_and_phases():
+def test_each_library_keeps_its_order_of_qubits_and_its_phases():
     assert gs.pauli(SparsePauliOp("XYZ")) == gs.pauli("Z0 Y1 X2")
     assert gs.pauli(Pauli("-iXI")) == gs.pauli(repr(Pauli("-iXI"))) == gs.pauli("-1j X1")
     assert gs.pauli(qml.X("b") @ qml.Z("a")) == gs.pauli("Z0 X1")
@@ -173,64 +171,3 @@ def test_other_objects_are_refused_by_name():
     ]:
         with pytest.raises(gs.GsimError, match=message):
             gs.pauli(value)
-
-
-GENERATORS = [
-    "Y0",
-    "0.3 X0 Y2 Z3 + 2",
-    gs.cycle("ZZ", 4),
-    gs.rbs(3, 1, [0, 2]),
-    gs.excitation([0, 1], [2, 3]),
-    "N1 N3 + N0",
-    gs.orbit(0, 2, 0, 4),
-    "X1 N2",
-]
-
-
-@pytest.mark.parametrize("kind", ["bits", "product", "graph", "ghz"])
-def test_exported_circuits_give_the_same_state(kind):
-    (state, rho), circuit = (
-        random_state(kind, 4, np.random.default_rng(0)),
-        gs.Circuit(GENERATORS, 2),
-    )
-    theta, observable = angles(circuit.shape), gs.pauli("X0 Z1 + 0.3 Y3")
-    wanted, value = (
-        dense.evolve(GENERATORS, theta, rho)[1],
-        gs.expectation(circuit, state, observable)(theta),
-    )
-    for exported in (
-        gs.to_qiskit(circuit, theta, state=state),
-        qiskit.qasm3.loads(gs.to_qasm(circuit, theta, state=state)),
-    ):
-        np.testing.assert_allclose(
-            dense.pure(Statevector(exported).reverse_qargs().data), wanted, atol=1e-11
-        )
-        np.testing.assert_allclose(
-            Statevector(exported).expectation_value(observable.to_qiskit()), value, atol=1e-10
-        )
-    gates = gs.to_pennylane(circuit, theta, state=state, wires="dcba")
-    node = qml.QNode(
-        lambda: (gates(), qml.state())[1], qml.device("default.qubit", wires=list("dcba"))
-    )
-    np.testing.assert_allclose(dense.pure(node()), wanted, atol=1e-11)
-
-
-def test_export_keeps_the_global_phase():
-    theta = angles((1, 8))
-    exported = Statevector(qiskit.qasm3.loads(gs.to_qasm(gs.Circuit(GENERATORS), theta)))
-    np.testing.assert_allclose(
-        exported.reverse_qargs().data, dense.unitary(GENERATORS, theta, 4)[:, 0], atol=1e-11
-    )
-
-
-def test_inexact_gates_need_a_trotter_request():
-    circuit, theta = gs.Circuit(["X0 + Z0 Z1"]), np.ones((1, 1))
-    for export in (gs.to_qasm, gs.to_qiskit, gs.to_pennylane):
-        with pytest.raises(gs.GsimError, match="trotter_steps"):
-            export(circuit, theta)
-    product = Statevector(gs.to_qiskit(circuit, theta, trotter_steps=5)).reverse_qargs().data
-    np.testing.assert_allclose(
-        product, dense.unitary(["X0", "Z0 Z1"], np.full((5, 2), 0.2), 2)[:, 0], atol=1e-13
-    )
-    with pytest.raises(gs.GsimError, match="Noise"):
-        gs.to_qasm(gs.Circuit(["X0"], 1, gs.depolarizing(0.1)), theta)

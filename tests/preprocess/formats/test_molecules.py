@@ -68,7 +68,7 @@ def test_other_programs_spell_an_fcidump_differently(rewrite, dump):
 
 
 @pytest.mark.parametrize("layout", ["blocks", "spin orbitals"])
-def test_unrestricted_fcidumps(layout, field):
+def test_unrestricted_fcidumps_have_the_full_ci_energy(layout, field):
     unrestricted = scf.UHF(field.mol).run(conv_tol=1e-12)
     orbitals = unrestricted.mo_coeff
     lines = ["&FCI NORB=3, IUHF=1 /" if layout == "blocks" else "&FCI NORB=6, UHF=.TRUE. /"]
@@ -132,7 +132,7 @@ def test_other_files_and_pipes_are_left_alone(tmp_path):
     assert [read_molecular_file(tmp_path / name) for name in ("text", "pipe")] == [None, None]
 
 
-def test_openfermion_hdf5_under_any_name(tmp_path):
+def test_openfermions_hdf5_is_read_under_any_name(tmp_path):
     (tmp_path / "molecule").write_bytes(SAVED.read_bytes())
     hamiltonian = read_molecular_file(tmp_path / "molecule")
     molecule = of.MolecularData(filename=str(SAVED))

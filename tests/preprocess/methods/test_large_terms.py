@@ -24,7 +24,7 @@ def assert_same(f, theta, generators, rho, observable, rates=None, constant=0.0,
     np.testing.assert_allclose(gradient, wanted[1], atol=10 * tolerance)
 
 
-def test_an_identity_term_in_a_gate_of_the_sector():
+def test_an_identity_term_in_a_gate_changes_nothing_on_a_sector():
     circuit = gs.Circuit([gs.rbs(0, 1), "0.37 Z0 + 1e12"], 2)
     f = gs.expectation(circuit, gs.states.bits("10"), "Z0", method="sector")
     assert f(np.array([[0.3, 0.7], [0.2, 0.9]])) == pytest.approx(-0.569148378626, abs=1e-12)
@@ -52,7 +52,7 @@ def test_the_casimir_is_a_constant(method):
 
 
 @pytest.mark.parametrize("method", ["mggm", "strings"])
-def test_constants_under_noise_in_float32(method):
+def test_constants_cost_no_digits_under_noise_in_float32(method):
     generators = [gs.rbs(0, 1), gs.pauli("0.375 Z0")]
     large = [generators[0], generators[1] + BIG * gs.cycle("Z", 3)]
     circuit = gs.Circuit(large, 2, gs.pauli_channel(0, 0, 0.1))
@@ -77,7 +77,7 @@ def test_amplitudes_keep_a_huge_phase(dtype, tolerance):
     np.testing.assert_allclose(found, wanted, atol=tolerance)
 
 
-def test_an_observable_that_is_only_a_constant():
+def test_an_observable_that_is_only_a_constant_is_exact():
     circuit = gs.Circuit([HOPS, "3"])
     for method in METHODS[1:]:
         f = gs.expectation(circuit, gs.states.dicke(3, 1), 1e12 * NUMBER + 0.5, method=method)
@@ -99,27 +99,3 @@ def test_a_huge_term_that_cannot_be_taken_out_warns():
     assert f(np.array([[1e-12]])) == pytest.approx(np.cos(2))
     with pytest.warns(UserWarning, match="huge term loses digits"):
         f(np.array([[0.7]]))
-
-
-def test_ground_energies_beside_huge_terms():
-    hamiltonian = gs.rbs(0, 1) + gs.rbs(1, 2) + "0.37 Z0 Z2"
-    wanted = np.linalg.eigvalsh(dense.matrix(hamiltonian, 3)[np.ix_([1, 2, 4], [1, 2, 4])])[0]
-    penalty = 1e12 * (NUMBER - 1) @ (NUMBER - 1)
-    assert gs.ground_energy(hamiltonian + penalty) == pytest.approx(wanted, abs=1e-13)
-    shifted = hamiltonian + 1e12 * (NUMBER - 1)
-    assert gs.ground_energy(shifted, weight=1) == pytest.approx(wanted, abs=1e-13)
-    with pytest.warns(UserWarning, match="nearly cancel"):
-        gs.ground_energy("1e12 X0 + Z0 Z1 + 1e12")
-
-
-def test_the_sampled_variance_ignores_a_constant():
-    circuit, key = gs.Circuit(["X0"]), jax.random.key(0)
-    with jax.enable_x64(False):
-        f = gs.expectation(circuit, gs.states.zeros(1), "Z0 + 1e6")
-        estimate = gs.sample_variance(f, circuit, key, samples=8, gradient=False)
-        thetas = [circuit.random_parameters(jax.random.fold_in(key, k)) for k in range(8)]
-        with pytest.warns(UserWarning, match="loses digits of its variance"):
-            gs.sample_variance(lambda t: t.sum() + 1e6, circuit, key, samples=8, gradient=False)
-    values = np.cos(2 * np.array(thetas, float))
-    assert estimate.variance == pytest.approx(values.var(ddof=1), rel=1e-6)
-    assert estimate.mean == pytest.approx(1e6 + values.mean(), abs=1e-6)

@@ -1,0 +1,110 @@
+"""Circuits exported to Qiskit, OpenQASM and PennyLane."""
+
+import sys
+
+import numpy as np
+import pennylane as qml
+import pytest
+import qiskit.qasm3
+from qiskit.quantum_info import Statevector
+
+import gsim_jax as gs
+from preprocess._formats import export
+from tests import dense
+from tests.dense import angles, ising, random_state
+
+HUGE = 10**10
+
+
+def test_the_limit_on_gates_counts_them_exactly(monkeypatch):
+    circuit = gs.Circuit(["X0 Y1 Z3 + Z0", "Y2 + 1", gs.rbs(0, 1, [2])], 2)
+    count = gs.to_qasm(circuit, np.ones((2, 3)), trotter_steps=3).count("\n") - 3
+    monkeypatch.setattr(export, "MAX_GATES", count - 1)
+    with pytest.raises(gs.TooLargeError, match=f"have {count} gates"):
+        gs.to_qasm(circuit, np.ones((2, 3)), trotter_steps=3)
+
+
+def test_trotter_steps_cost_nothing_where_the_terms_commute():
+    circuit = gs.Circuit(["Z0 + Z1"])
+    assert gs.to_qasm(circuit, [[0.1]], trotter_steps=HUGE) == gs.to_qasm(circuit, [[0.1]])
+
+
+GENERATORS = [
+    "Y0",
+    "0.3 X0 Y2 Z3 + 2",
+    gs.cycle("ZZ", 4),
+    gs.rbs(3, 1, [0, 2]),
+    gs.excitation([0, 1], [2, 3]),
+    "N1 N3 + N0",
+    gs.orbit(0, 2, 0, 4),
+    "X1 N2",
+]
+
+
+@pytest.mark.parametrize("kind", ["bits", "product", "graph", "ghz"])
+def test_exported_circuits_give_the_same_state(kind):
+    (state, rho), circuit = (
+        random_state(kind, 4, np.random.default_rng(0)),
+        gs.Circuit(GENERATORS, 2),
+    )
+    theta, observable = angles(circuit.shape), gs.pauli("X0 Z1 + 0.3 Y3")
+    wanted, value = (
+        dense.evolve(GENERATORS, theta, rho)[1],
+        gs.expectation(circuit, state, observable)(theta),
+    )
+    for exported in (
+        gs.to_qiskit(circuit, theta, state=state),
+        qiskit.qasm3.loads(gs.to_qasm(circuit, theta, state=state)),
+    ):
+        np.testing.assert_allclose(
+            dense.pure(Statevector(exported).reverse_qargs().data), wanted, atol=1e-11
+        )
+        np.testing.assert_allclose(
+            Statevector(exported).expectation_value(observable.to_qiskit()), value, atol=1e-10
+        )
+    gates = gs.to_pennylane(circuit, theta, state=state, wires="dcba")
+    node = qml.QNode(
+        lambda: (gates(), qml.state())[1], qml.device("default.qubit", wires=list("dcba"))
+    )
+    np.testing.assert_allclose(dense.pure(node()), wanted, atol=1e-11)
+
+
+def test_export_keeps_the_global_phase():
+    theta = angles((1, 8))
+    exported = Statevector(qiskit.qasm3.loads(gs.to_qasm(gs.Circuit(GENERATORS), theta)))
+    np.testing.assert_allclose(
+        exported.reverse_qargs().data, dense.unitary(GENERATORS, theta, 4)[:, 0], atol=1e-11
+    )
+
+
+def test_inexact_gates_need_a_trotter_request():
+    circuit, theta = gs.Circuit(["X0 + Z0 Z1"]), np.ones((1, 1))
+    for exporter in (gs.to_qasm, gs.to_qiskit, gs.to_pennylane):
+        with pytest.raises(gs.GsimError, match="trotter_steps"):
+            exporter(circuit, theta)
+    product = Statevector(gs.to_qiskit(circuit, theta, trotter_steps=5)).reverse_qargs().data
+    np.testing.assert_allclose(
+        product, dense.unitary(["X0", "Z0 Z1"], np.full((5, 2), 0.2), 2)[:, 0], atol=1e-13
+    )
+    with pytest.raises(gs.GsimError, match="Noise"):
+        gs.to_qasm(gs.Circuit(["X0"], 1, gs.depolarizing(0.1)), theta)
+
+
+TOO_LARGE = {
+    "trotter steps": lambda: gs.to_qasm(gs.Circuit(["X0 + Z0"]), [[0.1]], trotter_steps=HUGE),
+    "layers": lambda: gs.to_qasm(gs.Circuit(["X0"], 10**7), np.broadcast_to(0.1, (10**7, 1))),
+    "gates": lambda: gs.to_qasm(gs.Circuit(["X" * 500], 10**4), np.zeros((10**4, 1))),
+    "exported qubits": lambda: gs.to_qasm(gs.Circuit(["X0"]), [[0.1]], n_qubits=HUGE),
+}
+
+
+@pytest.mark.parametrize("name", TOO_LARGE)
+def test_a_huge_export_is_refused(name):
+    with pytest.raises(gs.TooLargeError, match="limit"):
+        TOO_LARGE[name]()
+
+
+def test_a_missing_extra_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "qiskit", None)
+    with pytest.raises(gs.GsimError, match="pip install qiskit"):
+        gs.to_qiskit(gs.Circuit(sum(ising(3), [])), np.zeros((1, 5)))
