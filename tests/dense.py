@@ -9,6 +9,7 @@ import numpy as np
 import gsim_jax as gs
 
 BACKENDS = ["numba", "xla"]
+METHODS = ["majorana", "strings", "cycles", "orbits", "schur", "sector", "mggm"]
 LETTERS = {
     "I": np.eye(2),
     "X": np.array([[0, 1], [1, 0]]),
@@ -53,6 +54,12 @@ def bits_vector(bits):
     return np.eye(2 ** len(bits))[int(bits, 2)]
 
 
+def product_state(bloch):
+    """The density matrix of qubits with these Bloch vectors."""
+    one, x, y, z = (LETTERS[letter] for letter in "IXYZ")
+    return kron((one + a * x + b * y + c * z) / 2 for a, b, c in bloch)
+
+
 def graph_vector(edges, n):
     bits = np.array(list(itertools.product((0, 1), repeat=n)))
     return (-1.0) ** sum((bits[:, a] * bits[:, b] for a, b in edges), 0 * bits[:, 0]) / 2 ** (n / 2)
@@ -71,8 +78,7 @@ def random_state(kind, n, rng):
         bloch = rng.normal(size=(n, 3))
         bloch /= np.linalg.norm(bloch, axis=1, keepdims=True)
         bloch[::2] *= 0.7 if kind == "mixed" else 1
-        qubits = [(np.eye(2) + sum(v * LETTERS[k] for v, k in zip(b, "XYZ"))) / 2 for b in bloch]
-        return gs.states.product(bloch), kron(qubits)
+        return gs.states.product(bloch), product_state(bloch)
     if kind == "vector":
         vector = rng.normal(size=2**n) + 1j * rng.normal(size=2**n)
         vector /= np.linalg.norm(vector)
@@ -83,7 +89,8 @@ def random_state(kind, n, rng):
         k = int(rng.integers(n + 1))
         return gs.states.dicke(n, k), pure((weight == k) / (weight == k).sum() ** 0.5)
     if kind == "mixture":
-        (a, first), (b, second) = (random_state(k, n, rng) for k in ("graph", "product"))
+        a, first = random_state("graph", n, rng)
+        b, second = random_state("product", n, rng)
         return gs.states.mixture([a, b], [0.3, 0.7]), 0.3 * first + 0.7 * second
     edges = {
         "graph": [pair for pair in itertools.combinations(range(n), 2) if rng.random() < 0.4],
@@ -131,7 +138,8 @@ def channel(rho, rates, n):
 
 def evolve(generators, theta, rho, rates=None):
     """The density matrix after each gate, and at the end."""
-    n, history = len(rho).bit_length() - 1, []
+    n = len(rho).bit_length() - 1
+    history = []
     for layer in theta:
         for generator, angle in zip(generators, layer):
             u = gate(matrix(generator, n), angle)
@@ -144,12 +152,14 @@ def evolve(generators, theta, rho, rates=None):
 def value_and_grad(generators, theta, rho, observable, rates=None):
     n = len(rho).bit_length() - 1
     history, final = evolve(generators, theta, rho, rates)
-    o, grad = matrix(observable, n), np.zeros(theta.shape)
+    o = matrix(observable, n)
+    grad = np.zeros(theta.shape)
     value = np.trace(o @ final).real
     for layer in reversed(range(len(theta))):
         o = channel(o, rates, n)
         for k in reversed(range(len(generators))):
-            (u, after), h = history.pop(), matrix(generators[k], n)
+            u, after = history.pop()
+            h = matrix(generators[k], n)
             grad[layer, k] = np.trace(1j * (h @ o - o @ h) @ after).real
             o = u.conj().T @ o @ u
     return value, grad
@@ -173,7 +183,8 @@ def closure(matrices):
     basis = [np.eye(size).ravel() / size**0.5]
 
     def add(candidate):
-        vector, known = candidate.ravel(), np.array(basis)
+        vector = candidate.ravel()
+        known = np.array(basis)
         for _ in range(2):
             vector = vector - (known.conj() @ vector).real @ known
         if np.linalg.norm(vector) > 1e-7:
@@ -188,9 +199,26 @@ def closure(matrices):
     return [element.reshape(size, size) for element in basis[1:]]
 
 
+def brackets(elements):
+    """i [a, b] for every two of these matrices."""
+    products = np.einsum("aij,bjk->abik", elements, elements)
+    return 1j * (products - products.swapaxes(0, 1))
+
+
+def purity(basis, x):
+    """The squared norm of the projection of x on an orthonormal basis of Hermitian matrices."""
+    return sum(np.trace(element @ x).real ** 2 for element in basis)
+
+
+def sector(n, weight):
+    """The index that cuts from a matrix its block on the states with so many ones."""
+    states = [k for k in range(2**n) if k.bit_count() == weight]
+    return np.ix_(states, states)
+
+
 def ising(n, periodic=False):
     """The fields and the bonds of a chain."""
-    bonds = [f"Z{i} Z{(i + 1) % n}" for i in range(n - 1 + periodic)]
+    bonds = [f"Z{i} Z{(i + 1) % n}" for i in range(n if periodic else n - 1)]
     return [f"X{i}" for i in range(n)], bonds
 
 

@@ -24,7 +24,8 @@ def test_an_experiment_shares_its_folder_with_no_other_writer(tmp_path, monkeypa
 
 
 def test_a_kill_while_saving_loses_one_unit(tmp_path, monkeypatch):
-    settings, done = {"quick": True, "seed": 0}, []
+    settings = {"quick": True, "seed": 0}
+    done = []
 
     def square(k):
         done.append(k)

@@ -43,30 +43,27 @@ GENERATORS = [
 
 @pytest.mark.parametrize("kind", ["bits", "product", "graph", "ghz"])
 def test_exported_circuits_give_the_same_state(kind):
-    (state, rho), circuit = (
-        random_state(kind, 4, np.random.default_rng(0)),
-        gs.Circuit(GENERATORS, 2),
-    )
-    theta, observable = angles(circuit.shape), gs.pauli("X0 Z1 + 0.3 Y3")
-    wanted, value = (
-        dense.evolve(GENERATORS, theta, rho)[1],
-        gs.expectation(circuit, state, observable)(theta),
-    )
-    for exported in (
-        gs.to_qiskit(circuit, theta, state=state),
-        qiskit.qasm3.loads(gs.to_qasm(circuit, theta, state=state)),
-    ):
-        np.testing.assert_allclose(
-            dense.pure(Statevector(exported).reverse_qargs().data), wanted, atol=1e-11
-        )
-        np.testing.assert_allclose(
-            Statevector(exported).expectation_value(observable.to_qiskit()), value, atol=1e-10
-        )
+    state, rho = random_state(kind, 4, np.random.default_rng(0))
+    circuit = gs.Circuit(GENERATORS, 2)
+    theta = angles(circuit.shape)
+    observable = gs.pauli("X0 Z1 + 0.3 Y3")
+    _, wanted = dense.evolve(GENERATORS, theta, rho)
+    value = gs.expectation(circuit, state, observable)(theta)
+
+    direct = gs.to_qiskit(circuit, theta, state=state)
+    parsed = qiskit.qasm3.loads(gs.to_qasm(circuit, theta, state=state))
+    for vector in (Statevector(direct), Statevector(parsed)):
+        np.testing.assert_allclose(dense.pure(vector.reverse_qargs().data), wanted, atol=1e-11)
+        found = vector.expectation_value(observable.to_qiskit())
+        np.testing.assert_allclose(found, value, atol=1e-10)
+
+    @qml.qnode(qml.device("default.qubit", wires=list("dcba")))
+    def node(gates):
+        gates()
+        return qml.state()
+
     gates = gs.to_pennylane(circuit, theta, state=state, wires="dcba")
-    node = qml.QNode(
-        lambda: (gates(), qml.state())[1], qml.device("default.qubit", wires=list("dcba"))
-    )
-    np.testing.assert_allclose(dense.pure(node()), wanted, atol=1e-11)
+    np.testing.assert_allclose(dense.pure(node(gates)), wanted, atol=1e-11)
 
 
 def test_export_keeps_the_global_phase():
@@ -78,7 +75,8 @@ def test_export_keeps_the_global_phase():
 
 
 def test_inexact_gates_need_a_trotter_request():
-    circuit, theta = gs.Circuit(["X0 + Z0 Z1"]), np.ones((1, 1))
+    circuit = gs.Circuit(["X0 + Z0 Z1"])
+    theta = np.ones((1, 1))
     for exporter in (gs.to_qasm, gs.to_qiskit, gs.to_pennylane):
         with pytest.raises(gs.GsimError, match="trotter_steps"):
             exporter(circuit, theta)

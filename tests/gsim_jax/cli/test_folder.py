@@ -41,10 +41,8 @@ def test_an_interrupted_run_resumes(kill, status, run, tmp_path):
     with np.load(tmp_path / "out" / "checkpoint.npz") as archive:
         (begun,) = json.loads(archive["header"].tobytes())["search"]["runs"]
     assert run(command)["relative_error"] < 1e-2
-    assert (
-        json.loads((tmp_path / "out" / "history.json").read_text())["runs"][0][: len(begun)]
-        == begun
-    )
+    resumed = json.loads((tmp_path / "out" / "history.json").read_text())["runs"][0]
+    assert resumed[: len(begun)] == begun
 
 
 CHECKPOINT = STORED / "v1" / "checkpoint.npz"

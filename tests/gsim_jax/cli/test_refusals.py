@@ -23,7 +23,9 @@ from gsim_jax._cli.main import main
     ],
 )
 def test_bad_input_writes_nothing(command, text, message, run, tmp_path):
-    assert message in run(command + " --out out" * command.startswith("vqe"), 2, h=text)
+    if command.startswith("vqe"):
+        command += " --out out"
+    assert message in run(command, 2, h=text)
     assert not (tmp_path / "out").exists()
 
 

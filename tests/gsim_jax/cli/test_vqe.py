@@ -19,19 +19,19 @@ def test_the_default_chain_converges_and_its_files_agree(run, tmp_path):
     assert result["exact_energy"] == pytest.approx(-25.1077971116238, rel=1e-13)
     assert result["energy"] == pytest.approx(-25.1077971116238, rel=1e-5)
     assert (result["method"], result["dim"], result["converged"]) == ("majorana", 40, True)
+
     folder = tmp_path / "a" / "b"
     assert json.loads((folder / "result.json").read_text()) == {"format_version": 1, **result}
-    assert (
-        min(map(min, json.loads((folder / "history.json").read_text())["runs"])) == result["energy"]
-    )
+    runs = json.loads((folder / "history.json").read_text())["runs"]
+    assert min(map(min, runs)) == result["energy"]
     _, theta, f = gs.load(folder / "parameters.npz")
     assert float(f(theta)) == pytest.approx(result["energy"], abs=1e-11)
     with Image.open(folder / "convergence.png") as image:
         assert image.text["format_version"] == "1"
+
     before = {path: path.read_bytes() for path in folder.iterdir()}
-    assert "other settings (qubits" in run("vqe --qubits 21 --out a/b", 2).replace(
-        "hamiltonian, ", ""
-    )
+    refusal = run("vqe --qubits 21 --out a/b", 2)
+    assert "other settings (qubits" in refusal.replace("hamiltonian, ", "")
     assert before == {path: path.read_bytes() for path in folder.iterdir()}
     assert run("vqe --qubits 20 --out a/b") == result
 
@@ -49,7 +49,8 @@ def test_hydrogen_reaches_full_ci_in_either_encoding(transform, bits, option, ru
     of.save_operator(transform(fermions), "h", str(tmp_path), plain_text=True)
     result = run(f"vqe h.data --state {bits} {option}")
     assert result["energy"] == pytest.approx(full_ci, abs=1e-8) == result["exact_energy"]
-    assert option or bits != "1100" or result["ansatz"] == "uccsd"
+    if transform is of.jordan_wigner and not option:
+        assert result["ansatz"] == "uccsd"
     assert run("inspect h.data")["dim"] == 30
 
 
@@ -66,7 +67,8 @@ def test_uccsd_keeps_the_electron_count(run, tmp_path):
 
 
 def test_generators_may_be_sums_and_the_exact_energy_unknown(run):
-    n, bonds = 30, 435 * gs.orbit(0, 0, 2, 30)
+    n = 30
+    bonds = 435 * gs.orbit(0, 0, 2, 30)
     result = run(
         "vqe h --generators g --layers 1 --restarts 2",
         h=str(bonds / n - gs.cycle("X", n)),
@@ -77,12 +79,8 @@ def test_generators_may_be_sums_and_the_exact_energy_unknown(run):
 
 def test_an_unreachable_ground_state_is_not_called_converged(run):
     result = run("vqe h --restarts 2", h="X0 + 0.5 X1")
-    assert (result["energy"], result["exact_energy"], result["converged"], result["restarts"]) == (
-        1.5,
-        -1.5,
-        False,
-        2,
-    )
+    assert (result["energy"], result["exact_energy"]) == (1.5, -1.5)
+    assert (result["converged"], result["restarts"]) == (False, 2)
 
 
 def test_only_stalled_runs_are_stopped():

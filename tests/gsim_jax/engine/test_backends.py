@@ -12,32 +12,28 @@ from tests.small_chain import OBSERVABLE, RHO, STATE, energy
 
 
 def test_many_unlike_gates_share_one_loop_in_xla():
-    generators = [
-        g
-        for k in range(6)
-        for g in (f"X{k % 4}", total(["X0", "Z0 Z1", "X1", "Z1 Z2", "X2"][: 2 + k % 4]))
-    ]
+    terms = ["X0", "Z0 Z1", "X1", "Z1 Z2", "X2"]
+    generators = []
+    for k in range(6):
+        generators += [f"X{k % 4}", total(terms[: 2 + k % 4])]
     check(generators, (STATE, RHO), OBSERVABLE, method="strings", backend="xla")
 
 
 def test_wide_deep_and_threaded_sweeps_match_another_method():
     fields, bonds = ising(131)
-    circuit, state = gs.Circuit(fields + bonds, 40), gs.states.bits("01" * 65 + "0")
-    theta, results = angles(circuit.shape), []
-    for options in (
-        {"method": "majorana", "backend": "numba"},
-        {"method": "majorana", "backend": "xla"},
-        {"method": "strings"},
-    ):
-        results.append(
-            jax.value_and_grad(gs.expectation(circuit, state, total(fields + bonds), **options))(
-                theta
-            )
-        )
-    for value, grad in results[1:]:
-        np.testing.assert_allclose(value, results[0][0], atol=1e-11)
-        np.testing.assert_allclose(grad, results[0][1], atol=1e-11)
-    assert np.abs(results[0][1]).max() > 0.1
+    circuit = gs.Circuit(fields + bonds, 40)
+    state = gs.states.bits("01" * 65 + "0")
+
+    def value_and_grad(**options):
+        f = gs.expectation(circuit, state, total(fields + bonds), **options)
+        return jax.value_and_grad(f)(angles(circuit.shape))
+
+    value, grad = value_and_grad(method="majorana", backend="numba")
+    for options in ({"method": "majorana", "backend": "xla"}, {"method": "strings"}):
+        other_value, other_grad = value_and_grad(**options)
+        np.testing.assert_allclose(other_value, value, atol=1e-11)
+        np.testing.assert_allclose(other_grad, grad, atol=1e-11)
+    assert np.abs(grad).max() > 0.1
 
 
 def test_sincos_and_bessel_match_the_libraries():
@@ -62,18 +58,13 @@ def test_sincos_and_bessel_match_the_libraries():
     "method", ["majorana", "strings", "cycles", "orbits", "schur", "mggm", "sector"]
 )
 def test_the_xla_path_lowers_without_callbacks(method, platform):
-    generators = [gs.cycle("Z", 3), gs.cycle("XX", 3) + gs.cycle("YY", 3)]
-    circuit = gs.Circuit(generators, 2, gs.depolarizing(0.1) if method == "cycles" else None)
-    f = gs.expectation(
-        circuit,
-        gs.states.plus(3),
-        generators[1] if method == "majorana" else gs.cycle("X", 3),
-        method=method,
-        backend="xla",
-    )
-    text = jax.export.export(jax.jit(jax.value_and_grad(f)), platforms=[platform])(
-        angles((2, 2))
-    ).mlir_module()
+    hops = gs.cycle("XX", 3) + gs.cycle("YY", 3)
+    noise = gs.depolarizing(0.1) if method == "cycles" else None
+    observable = hops if method == "majorana" else gs.cycle("X", 3)
+    circuit = gs.Circuit([gs.cycle("Z", 3), hops], 2, noise)
+    f = gs.expectation(circuit, gs.states.plus(3), observable, method=method, backend="xla")
+    export = jax.export.export(jax.jit(jax.value_and_grad(f)), platforms=[platform])
+    text = export(angles((2, 2))).mlir_module()
     assert "stablehlo.while" in text and "custom_call" not in text
 
 

@@ -78,7 +78,9 @@ def test_spin_blocks_refuse_noise_that_they_cannot_carry():
 )
 def test_float64_inside_holds_under_transformations(options):
     """The rate is large, and the noise is too weak for 1 - p to show it in float32."""
-    rate, layers, p = 12345.678, 200, 1e-8
+    rate = 12345.678
+    layers = 200
+    p = 1e-8
     thetas = np.stack([angles((layers, 1), seed) for seed in (0, 1)]).astype(np.float32)
     phases = 2 * rate * thetas.astype(float).sum((1, 2))
     kept = (1 - 4 * p / 3) ** layers
@@ -102,7 +104,9 @@ def test_a_large_angle_keeps_its_digits_in_float32():
 
 
 def test_weak_noise_on_a_long_string_shows_in_float32():
-    n, layers, p = 400, 10, 1e-8
+    n = 400
+    layers = 10
+    p = 1e-8
     circuit = gs.Circuit(["Z0"], layers, gs.pauli_channel(p, 0, 0))
     with jax.enable_x64(False):
         value = gs.expectation(circuit, gs.states.zeros(n), "Z" * n)(np.zeros((layers, 1)))

@@ -50,11 +50,11 @@ def test_precision_follows_jax():
 def test_autodiff_gives_hessians(expand, request):
     if expand:
         request.getfixturevalue("expansions")
-    f, theta, direction = energy(1, diff="autodiff"), angles((1, 8)), angles((1, 8), 1)
-    (_, _, _), (low, middle, high) = expected([theta + k * 1e-5 * direction for k in (-1, 0, 1)])
-    np.testing.assert_allclose(
-        jax.jvp(f, (theta,), (direction,))[1], np.vdot(middle, direction), atol=1e-11
-    )
-    np.testing.assert_allclose(
-        np.tensordot(jax.hessian(f)(theta), direction), (high - low) / 2e-5, atol=1e-5
-    )
+    f = energy(1, diff="autodiff")
+    theta = angles((1, 8))
+    direction = angles((1, 8), seed=1)
+    _, (low, middle, high) = expected([theta + k * 1e-5 * direction for k in (-1, 0, 1)])
+    _, slope = jax.jvp(f, (theta,), (direction,))
+    np.testing.assert_allclose(slope, np.vdot(middle, direction), atol=1e-11)
+    curvature = np.tensordot(jax.hessian(f)(theta), direction)
+    np.testing.assert_allclose(curvature, (high - low) / 2e-5, atol=1e-5)

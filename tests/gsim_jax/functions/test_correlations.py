@@ -30,14 +30,10 @@ from tests.dense import angles, ising, random_state
 )
 def test_correlations_match_dense_matrices(method, generators, observables, kind):
     state, rho = random_state(kind, 5, np.random.default_rng(2))
-    f, theta = (
-        gs.correlations(gs.Circuit(generators, 2), state, observables, method=method),
-        angles((2, len(generators))),
-    )
-    final, matrices = (
-        dense.evolve(generators, theta, rho)[1],
-        [dense.matrix(o, 5) for o in observables],
-    )
+    f = gs.correlations(gs.Circuit(generators, 2), state, observables, method=method)
+    theta = angles((2, len(generators)))
+    final = dense.evolve(generators, theta, rho)[1]
+    matrices = [dense.matrix(o, 5) for o in observables]
     np.testing.assert_allclose(
         f(theta), [[np.trace(a @ b @ final) for b in matrices] for a in matrices], atol=1e-11
     )

@@ -16,49 +16,47 @@ from tests.small_chain import GENERATORS, OBSERVABLE, energy
 )
 @pytest.mark.parametrize("states, observables", [(12, 2), (2, 3)])
 def test_lists_give_a_value_for_each_state_and_observable(method, states, observables):
-    rng = np.random.default_rng(0)
-    generators = (
-        [gs.cycle("Z", 3), gs.cycle("XX", 3) + gs.cycle("YY", 3)]
-        if method != "majorana"
-        else sum(ising(3), [])
-    )
-    measured = [gs.cycle("X", 3), gs.cycle("XZ", 3) + gs.cycle("ZX", 3), gs.cycle("YY", 3)][
-        :observables
-    ]
     if method == "majorana":
-        measured = ["X0", "Z0 Z1 - Y1 Z2 + 2", "X2"][:observables]
-    inputs = [random_state(kind, 3, rng) for kind in KINDS[-states:]]
-    f = gs.expectation(gs.Circuit(generators, 2), [s for s, _ in inputs], measured, method=method)
+        generators = sum(ising(3), [])
+        measured = ["X0", "Z0 Z1 - Y1 Z2 + 2", "X2"]
+    else:
+        generators = [gs.cycle("Z", 3), gs.cycle("XX", 3) + gs.cycle("YY", 3)]
+        measured = [gs.cycle("X", 3), gs.cycle("XZ", 3) + gs.cycle("ZX", 3), gs.cycle("YY", 3)]
+    measured = measured[:observables]
+    rng = np.random.default_rng(0)
+    inputs, rhos = zip(*(random_state(kind, 3, rng) for kind in KINDS[-states:]))
+    f = gs.expectation(gs.Circuit(generators, 2), list(inputs), measured, method=method)
     theta = angles((2, len(generators)))
-    expected = [
-        [dense.value_and_grad(generators, theta, rho, o) for o in measured] for _, rho in inputs
-    ]
-    np.testing.assert_allclose(f(theta), [[v for v, _ in row] for row in expected], atol=1e-11)
-    np.testing.assert_allclose(
-        jax.jacrev(f)(theta), [[g for _, g in row] for row in expected], atol=1e-11
-    )
-    np.testing.assert_allclose(
-        f(theta, np.array([1, 0, 1])), f(theta)[np.array([1, 0, 1])], atol=1e-13
-    )
+
+    exact = [[dense.value_and_grad(generators, theta, rho, o) for o in measured] for rho in rhos]
+    values = [[value for value, _ in row] for row in exact]
+    gradients = [[gradient for _, gradient in row] for row in exact]
+    np.testing.assert_allclose(f(theta), values, atol=1e-11)
+    np.testing.assert_allclose(jax.jacrev(f)(theta), gradients, atol=1e-11)
+    batch = np.array([1, 0, 1])
+    np.testing.assert_allclose(f(theta, batch), f(theta)[batch], atol=1e-13)
 
 
 def test_functions_are_modules_with_nothing_to_train():
-    f, theta = energy(), angles((2, 8))
+    f = energy()
+    theta = angles((2, 8))
     assert isinstance(f, eqx.Module) and not jax.tree.leaves(f)
     assert jax.jit(lambda g, t: g(t))(f, theta) == f(theta)
 
 
 def test_minibatches_do_not_recompile():
     states = [random_state("product", 4, np.random.default_rng(k))[0] for k in range(9)]
-    f, theta, traces = (
-        gs.expectation(gs.Circuit(GENERATORS), states, OBSERVABLE),
-        angles((1, 8)),
-        [],
-    )
-    step = jax.jit(lambda t, batch: traces.append(1) or f(t, batch))
+    f = gs.expectation(gs.Circuit(GENERATORS), states, OBSERVABLE)
+    theta = angles((1, 8))
+    traces = []
+
+    @jax.jit
+    def step(theta, batch):
+        traces.append(batch)
+        return f(theta, batch)
+
+    values = np.asarray(f(theta))
     for batch in ([0, 3], [8, 1]):
-        np.testing.assert_allclose(
-            step(theta, np.array(batch)), np.asarray(f(theta))[batch], atol=1e-13
-        )
+        np.testing.assert_allclose(step(theta, np.array(batch)), values[batch], atol=1e-13)
     assert len(traces) == 1
     assert np.isnan(step(theta, np.array([0, 9]))[1])

@@ -12,7 +12,8 @@ from tests.generators import conserving
 
 def test_amplitudes_keep_the_global_phase():
     generators = [*conserving(5, np.random.default_rng(0)), "0.7"]
-    f, theta = gs.amplitudes(gs.Circuit(generators, 2), gs.states.bits("01100")), angles((2, 9))
+    f = gs.amplitudes(gs.Circuit(generators, 2), gs.states.bits("01100"))
+    theta = angles((2, 9))
     expected = dense.unitary(generators, theta, 5)[:, 0b01100]
     np.testing.assert_allclose(
         f(theta), expected[[int(label, 2) for label in f.labels]], atol=1e-12

@@ -98,23 +98,29 @@ def flat(circuit, device, **options):
     return lambda x: qml.math.concatenate([qml.math.reshape(part, (-1,)) for part in node(x)])
 
 
+def differences(function, x, step=1e-3):
+    """The Jacobian by central differences of sixth order, which every gate allows."""
+    weights = {1: 3 / 4, 2: -3 / 20, 3: 1 / 60}
+
+    def slope(shift):
+        changes = (
+            w * (function(x + k * shift) - function(x - k * shift)) for k, w in weights.items()
+        )
+        return sum(changes) / step
+
+    return np.transpose([slope(shift) for shift in step * np.eye(len(x))])
+
+
 @pytest.mark.parametrize("circuit", CIRCUITS)
 def test_values_and_gradients_match_default_qubit(circuit):
-    ours, theirs, x = flat(circuit, "gsim.jax"), flat(circuit, "default.qubit"), angles(4)
+    ours = flat(circuit, "gsim.jax")
+    theirs = flat(circuit, "default.qubit")
+    x = angles(4)
     values = theirs(x)
-    steps = [(k, 1e-3 * np.eye(4)[:, None] * k) for k in (1, 2, 3)]
-    weights = {1: 3 / 4, 2: -3 / 20, 3: 1 / 60}  # a sixth-order difference, which every gate allows
-    slopes = (
-        sum(
-            weights[k] * np.array([theirs(x + s[0]) - theirs(x - s[0]) for s in step]).T
-            for k, step in steps
-        )
-        / 1e-3
-    )
+    slopes = differences(theirs, x)
     np.testing.assert_allclose(ours(x), values, atol=1e-12)
-    np.testing.assert_allclose(
-        jax.jit(jax.vmap(ours))(jnp.stack([x, 2 * x])), [values, theirs(2 * x)], atol=1e-12
-    )
+    batch = jax.jit(jax.vmap(ours))(jnp.stack([x, 2 * x]))
+    np.testing.assert_allclose(batch, [values, theirs(2 * x)], atol=1e-12)
     np.testing.assert_allclose(jax.jit(jax.jacrev(ours))(jnp.asarray(x)), slopes, atol=1e-10)
     with jax.enable_x64(False):
         np.testing.assert_allclose(qml.jacobian(ours)(qml.numpy.array(x)), slopes, atol=1e-10)
@@ -133,7 +139,8 @@ def test_any_diff_method_gives_the_gradient(method):
 
 
 def test_new_angles_do_not_repeat_the_preprocessing(monkeypatch):
-    built, build = [], _device.build
+    built = []
+    build = _device.build
     monkeypatch.setattr(_device, "build", lambda *args: built.append(1) or build(*args))
     for circuit in (matchgates, prepared):
         node = flat(circuit, "gsim.jax")
@@ -144,7 +151,8 @@ def test_new_angles_do_not_repeat_the_preprocessing(monkeypatch):
 
 
 def test_a_hundred_qubits_train():
-    n, device = 100, qml.device("gsim.jax", wires=100)
+    n = 100
+    device = qml.device("gsim.jax", wires=100)
     hamiltonian = total(ising(n)[1]) - total(ising(n)[0])
 
     @qml.qnode(device)
@@ -164,7 +172,8 @@ def test_a_hundred_qubits_train():
 
 
 def test_shared_angles_and_encoded_data_work_at_large_n():
-    n, device = 30, qml.device("gsim.jax", wires=30)
+    n = 30
+    device = qml.device("gsim.jax", wires=30)
 
     @qml.qnode(device)
     def complete(gamma):
@@ -204,10 +213,12 @@ def test_shared_angles_and_encoded_data_work_at_large_n():
     ],
 )
 def test_unsupported_things_are_named(name, gate, measurement):
-    node = qml.QNode(
-        lambda: (qml.IsingXX(0.1, [0, 1]), gate(), measurement())[2],
-        qml.device("gsim.jax", wires=3),
-    )
+    @qml.qnode(qml.device("gsim.jax", wires=3))
+    def node():
+        qml.IsingXX(0.1, [0, 1])
+        gate()
+        return measurement()
+
     with pytest.raises(DeviceError, match=name):
         node()
 

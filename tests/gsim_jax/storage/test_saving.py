@@ -14,10 +14,8 @@ from tests import dense
 from tests.dense import angles, ising
 from tests.paths import STORED
 
-CHAIN, HOPS = (
-    gs.Circuit(sum(ising(4), []), 2),
-    gs.Circuit([gs.rbs(0, 1, [2]), "Z0 Z1 + 0.1", gs.rbs(1, 3)], 2),
-)
+CHAIN = gs.Circuit(sum(ising(4), []), 2)
+HOPS = gs.Circuit([gs.rbs(0, 1, [2]), "Z0 Z1 + 0.1", gs.rbs(1, 3)], 2)
 NOISY = gs.Circuit(
     [gs.orbit(1, 0, 0, 4), gs.orbit(0, 0, 2, 4) / 3], 2, gs.pauli_channel(0.1, 0, 0.05)
 )
@@ -39,7 +37,8 @@ FUNCTIONS = {
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_new_and_stored_files_give_the_same_function(name, tmp_path):
     circuit, make = FUNCTIONS[name]
-    f, theta = make(), angles(circuit.shape)
+    f = make()
+    theta = angles(circuit.shape)
     gs.save(tmp_path / "file", circuit, theta, f)
     for path in (tmp_path / "file", STORED / "v1" / f"{name}.npz"):
         loaded = gs.load(path)

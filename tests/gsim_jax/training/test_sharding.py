@@ -11,36 +11,35 @@ import numpy as np
 import pytest
 
 import gsim_jax as gs
+from tests.paths import ROOT
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def report_in(output):
+    """The one line of JSON among whatever else a job printed."""
+    return json.loads(next(line for line in output.splitlines() if line.startswith("{")))
 
 
 def run(devices, processes):
-    with socket.socket() as free:
-        free.bind(("127.0.0.1", 0))
-        port = free.getsockname()[1]
-    direct = {
-        name: value for name, value in os.environ.items() if not name.lower().endswith("_proxy")
-    }
+    """What each process of `scaled_job` reports, when each has so many devices."""
+    port = free_port()
+    direct = {key: value for key, value in os.environ.items() if not key.lower().endswith("_proxy")}
     with contextlib.ExitStack() as stack:
         jobs = []
         for rank in range(processes):
-            command = [
-                sys.executable,
-                "-m",
-                "tests.scaled_job",
-                *map(str, (devices, processes, rank, port)),
-            ]
-            jobs.append(
-                stack.enter_context(
-                    subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=direct)
-                )
-            )
-            stack.callback(jobs[-1].kill)
+            arguments = map(str, (devices, processes, rank, port))
+            command = [sys.executable, "-m", "tests.scaled_job", *arguments]
+            job = subprocess.Popen(command, cwd=ROOT, env=direct, stdout=subprocess.PIPE, text=True)
+            jobs.append(stack.enter_context(job))
+            stack.callback(job.kill)
         outputs = [job.communicate(timeout=300)[0] for job in jobs]
     assert [job.returncode for job in jobs] == [0] * processes
-    return [
-        json.loads(next(line for line in out.splitlines() if line.startswith("{")))
-        for out in outputs
-    ]
+    return [report_in(output) for output in outputs]
 
 
 def test_every_layout_gives_the_same_results():
@@ -64,5 +63,5 @@ def test_sharded_is_a_map():
 
 def test_gradients_and_batches_are_right_under_the_users_own_mesh():
     command = [sys.executable, "-m", "tests.gsim_jax.training.mesh_job"]
-    job = subprocess.run(command, capture_output=True, text=True, timeout=600)
+    job = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=600)
     assert job.returncode == 0, job.stderr[-3000:]

@@ -10,7 +10,8 @@ from experiments._models import disconnected_graphs, equivariant_generators
 
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_the_sampled_variance_ignores_a_constant():
-    circuit, key = gs.Circuit(["X0"]), jax.random.key(0)
+    circuit = gs.Circuit(["X0"])
+    key = jax.random.key(0)
     with jax.enable_x64(False):
         f = gs.expectation(circuit, gs.states.zeros(1), "Z0 + 1e6")
         estimate = gs.sample_variance(f, circuit, key, samples=8, gradient=False)
@@ -59,22 +60,16 @@ def test_sampled_variance_matches_a_closed_form():
 def test_predicted_variance_matches_deep_circuits(generators, state, observable):
     circuit = gs.Circuit(generators, 200)
     f = gs.expectation(circuit, state, observable)
-    found = gs.sample_variance(
-        f, circuit, jax.random.key(0), samples=4000, gradient=False, batch_size=500
-    )
-    assert (
-        abs(gs.predicted_variance(generators, state, observable) - found.variance)
-        < 3 * found.error
-        < 0.2 * found.variance
-    )
+    key = jax.random.key(0)
+    found = gs.sample_variance(f, circuit, key, samples=4000, gradient=False, batch_size=500)
+    predicted = gs.predicted_variance(generators, state, observable)
+    assert abs(predicted - found.variance) < 3 * found.error < 0.2 * found.variance
 
 
 def test_the_printed_formula_overstates_the_equivariant_variance():
-    generators, state, xx = (
-        equivariant_generators(8),
-        disconnected_graphs(8, np.random.default_rng(0)),
-        gs.orbit(2, 0, 0, 8),
-    )
+    generators = equivariant_generators(8)
+    state = disconnected_graphs(8, np.random.default_rng(0))
+    xx = gs.orbit(2, 0, 0, 8)
     algebra = gs.lie_closure(generators)
     over_ideals = sum(i.purity(state) * i.purity(xx) / i.dim for i in algebra.ideals)
     assert gs.predicted_variance(generators, state, xx) == pytest.approx(over_ideals)

@@ -23,13 +23,15 @@ def heisenberg(i, j):
 
 @pytest.mark.parametrize("n", [3, 6, 14, 20, 70])
 def test_ising_chains_and_rings_have_their_known_algebras(n):
-    assert gs.lie_closure(sum(ising(n), [])).name == f"so({2 * n})"
-    assert gs.lie_closure(sum(ising(n), [])).dim == n * (2 * n - 1)
-    assert gs.lie_closure(sum(ising(n, True), [])).name == f"so({2 * n})^2"
-    assert gs.lie_closure(sum(ising(n, True), [])).dim == 2 * n * (2 * n - 1)
+    chain = gs.lie_closure(sum(ising(n), []))
+    assert chain.name == f"so({2 * n})"
+    assert chain.dim == n * (2 * n - 1)
+    ring = gs.lie_closure(sum(ising(n, periodic=True), []))
+    assert ring.name == f"so({2 * n})^2"
+    assert ring.dim == 2 * n * (2 * n - 1)
     assert gs.lie_closure(map(total, ising(n))).dim == n * n
-    ring = gs.lie_closure(map(total, ising(n, True)))
-    assert (ring.dim, ring.name) == (3 * n - 1, f"u(1)^2 + su(2)^{n - 1}")
+    summed_ring = gs.lie_closure(map(total, ising(n, periodic=True)))
+    assert (summed_ring.dim, summed_ring.name) == (3 * n - 1, f"u(1)^2 + su(2)^{n - 1}")
 
 
 @pytest.mark.parametrize("basis", ["strings", "cycles"])
@@ -81,12 +83,11 @@ def test_the_centre_and_equal_ideals_are_told_apart():
 def test_constants_and_dependent_generators_add_nothing():
     assert gs.lie_closure([1j * gs.pauli("X0")]).basis == [gs.pauli("X0")]
     assert gs.lie_closure([]).dim == gs.lie_closure(["0", "I"]).dim == 0
-    a, b = gs.pauli("X0") + 2**0.5 * gs.pauli("X1"), gs.pauli("X1") + math.pi * gs.pauli("X2")
+    a = gs.pauli("X0") + 2**0.5 * gs.pauli("X1")
+    b = gs.pauli("X1") + math.pi * gs.pauli("X2")
     assert gs.lie_closure([a, "0", "2", a, b, math.e * a - 0.3 * b + 1]).dim == 2
-    assert (
-        gs.lie_closure([total([heisenberg(i, i + 1) for i in range(39)]), gs.cycle("Z", 40)]).name
-        == "u(1)^2"
-    )
+    chain = total([heisenberg(i, i + 1) for i in range(39)])
+    assert gs.lie_closure([chain, gs.cycle("Z", 40)]).name == "u(1)^2"
 
 
 @pytest.mark.parametrize("scales", [(1e-12, 1e9), (math.pi, 2**0.5), (-1 / 3, 1e-200)])
@@ -102,8 +103,11 @@ def test_only_rounding_is_merged(ratio, dim):
 
 
 def rotated_chain(n, angle):
-    c, s = math.cos(angle), math.sin(angle)
-    x, z = ([total([f"X{i}", f"Z{i}"], weights) for i in range(n)] for weights in ((c, s), (-s, c)))
+    """The Ising chain, with every qubit turned about Y."""
+    cos = math.cos(angle)
+    sin = math.sin(angle)
+    x = [total([f"X{i}", f"Z{i}"], (cos, sin)) for i in range(n)]
+    z = [total([f"X{i}", f"Z{i}"], (-sin, cos)) for i in range(n)]
     return [sum(x), sum(a @ b for a, b in itertools.pairwise(z))]
 
 
@@ -115,26 +119,42 @@ def test_relations_among_irrationals_are_found_or_reported():
 
 def test_disordered_sums_generate_all_free_fermions():
     rng = np.random.default_rng(0)
-    assert (
-        gs.lie_closure([total(terms, rng.uniform(0.5, 1.5, 10)) for terms in ising(10)]).name
-        == "so(20)"
-    )
+    generators = [total(terms, rng.uniform(0.5, 1.5, 10)) for terms in ising(10)]
+    assert gs.lie_closure(generators).name == "so(20)"
 
 
 def random_generators(seed):
+    """Orbits, cycles or, most often, short sums of strings, on three qubits."""
     rng = np.random.default_rng(seed)
     words = ["".join(rng.choice(list("IXYZ"), 3)) for _ in range(8)]
-    values = [1.0, 1.0, -1.0, 0.5, 2**0.5][: 4 + seed % 2]
-    sizes = rng.integers(1, 2 + (seed % 3 > 0), rng.integers(2, 6))
-    generators = [total(rng.choice(words, size), rng.choice(values, size)) for size in sizes]
-    symmetric = [gs.orbit(*rng.multinomial(rng.integers(1, 4), [1 / 3] * 3), 3) for _ in range(2)]
-    return (
-        symmetric
-        if seed % 7 == 0
-        else [gs.cycle(w, 3) for w in words[:2]]
-        if seed % 7 == 1
-        else generators
+    values = [1.0, 1.0, -1.0, 0.5]
+    if seed % 2:
+        values.append(2**0.5)
+    most_terms = 2 if seed % 3 else 1
+    sizes = rng.integers(1, most_terms + 1, rng.integers(2, 6))
+    sums = [total(rng.choice(words, size), rng.choice(values, size)) for size in sizes]
+    if seed % 7 == 0:
+        return [gs.orbit(*rng.multinomial(rng.integers(1, 4), [1 / 3] * 3), 3) for _ in range(2)]
+    if seed % 7 == 1:
+        return [gs.cycle(word, 3) for word in words[:2]]
+    return sums
+
+
+def assert_brackets_match_the_basis(algebra, rng):
+    """The basis is orthogonal, and the structure constants are its commutators'."""
+    basis = np.array([matrix(element, 3) for element in algebra.basis])
+    f = algebra.structure_constants().toarray()
+    overlaps = np.einsum("aij,bji->ab", basis, basis)
+    np.testing.assert_allclose(overlaps, 8 * np.eye(algebra.dim), atol=1e-10)
+    np.testing.assert_allclose(np.tensordot(f, basis, 1), dense.brackets(basis), atol=1e-9)
+    np.testing.assert_allclose(f, -f.swapaxes(0, 1), atol=1e-10)
+    np.testing.assert_allclose(f, -f.swapaxes(1, 2), atol=1e-10)
+    x, y, z = rng.normal(size=(3, algebra.dim))
+    jacobi = sum(
+        np.einsum("abc,a,b,cde,d", f, u, v, f, w, optimize=True)
+        for u, v, w in [(x, y, z), (y, z, x), (z, x, y)]
     )
+    np.testing.assert_allclose(jacobi, 0, atol=1e-8)
 
 
 @settings(max_examples=60)
@@ -142,34 +162,19 @@ def random_generators(seed):
 def test_random_algebras_match_dense_matrices(seed):
     generators = random_generators(seed)
     algebra = gs.lie_closure(generators, n_qubits=3)
+    parts = [algebra.center, *algebra.ideals]
     expected = dense.closure([matrix(g, 3) for g in generators])
-    assert algebra.dim == len(expected) == algebra.center.dim + sum(i.dim for i in algebra.ideals)
+    assert algebra.dim == len(expected) == sum(part.dim for part in parts)
     if not algebra.dim:
         return
-    basis, f = (
-        np.array([matrix(b, 3) for b in algebra.basis]),
-        algebra.structure_constants().toarray(),
-    )
-    products = np.einsum("aij,bjk->abik", basis, basis)
-    np.testing.assert_allclose(np.einsum("abii->ab", products), 8 * np.eye(algebra.dim), atol=1e-10)
-    np.testing.assert_allclose(
-        np.tensordot(f, basis, 1), 1j * (products - products.swapaxes(0, 1)), atol=1e-9
-    )
-    np.testing.assert_allclose(f, -f.swapaxes(0, 1), atol=1e-10)
-    np.testing.assert_allclose(f, -f.swapaxes(1, 2), atol=1e-10)
-    x, y, z = np.random.default_rng(seed).normal(size=(3, algebra.dim))
-    jacobi = sum(
-        np.einsum("abc,a,b,cde,d", f, u, v, f, w, optimize=True)
-        for u, v, w in [(x, y, z), (y, z, x), (z, x, y)]
-    )
-    np.testing.assert_allclose(jacobi, 0, atol=1e-8)
+    assert_brackets_match_the_basis(algebra, np.random.default_rng(seed))
+
     state, rho = random_state("vector", 3, np.random.default_rng(seed))
-    purity = sum(np.trace(b @ rho).real ** 2 for b in expected)
+    purity = dense.purity(expected, rho)
     assert algebra.purity(state) == pytest.approx(purity, abs=1e-10)
-    assert sum(part.purity(state) for part in [algebra.center, *algebra.ideals]) == pytest.approx(
-        purity, abs=1e-9
-    )
-    for one, other in itertools.combinations([algebra.center, *algebra.ideals], 2):
+    assert sum(part.purity(state) for part in parts) == pytest.approx(purity, abs=1e-9)
+
+    for one, other in itertools.combinations(parts, 2):
         for a, b in itertools.product(one.basis[:3], other.basis[:3]):
             np.testing.assert_allclose(matrix(a @ b - b @ a, 3), 0, atol=1e-8)
 
@@ -199,27 +204,21 @@ def test_one_excitation_gives_su_n(n):
 @pytest.mark.parametrize("n", [4, 6])
 def test_sector_algebra_matches_dense_matrices(n):
     generators = [gs.rbs(i, i + 1) for i in range(n - 1)] + [gs.pauli("Z0 Z1"), gs.pauli("Z1")]
-    inside = np.ix_(*[[k for k in range(2**n) if k.bit_count() == 2]] * 2)
+    inside = dense.sector(n, 2)
     expected = dense.closure([matrix(g, n)[inside] for g in generators])
-    algebra, (state, rho) = (
-        gs.lie_closure(generators, weight=2),
-        random_state("vector", n, np.random.default_rng(0)),
-    )
+    algebra = gs.lie_closure(generators, weight=2)
     assert algebra.dim == len(expected)
+    state, rho = random_state("vector", n, np.random.default_rng(0))
     for x, block in ((state, rho[inside]), ("Z0 + X1 Y2", matrix("Z0 + X1 Y2", n)[inside])):
-        assert algebra.purity(x) == pytest.approx(
-            sum(np.trace(b @ block).real ** 2 for b in expected)
-        )
+        assert algebra.purity(x) == pytest.approx(dense.purity(expected, block))
     some = np.array([matrix(b, n)[inside].ravel() for b in algebra.basis[::7]])
     np.testing.assert_allclose(some.conj() @ some.T, np.eye(len(some)), atol=1e-12)
 
 
 @pytest.mark.parametrize("generators", [equivariant(8), equivariant(8)[::2]])
 def test_the_block_proof_agrees_with_elimination(generators):
-    proved, state = (
-        gs.lie_closure(generators),
-        random_state("mixture", 8, np.random.default_rng(0))[0],
-    )
+    proved = gs.lie_closure(generators)
+    state = random_state("mixture", 8, np.random.default_rng(0))[0]
     eliminated = proved.eliminated
     assert (proved.dim, proved.name) == (eliminated.dim, eliminated.name)
     for x in (state, gs.orbit(2, 0, 0, 8) + "Y0 Z3"):

@@ -15,7 +15,8 @@ from tests.dense import ising, matrix, total
 
 FIELDS = [0.1257, -0.1321, 0.6404, 0.1049, -0.5357, 0.3616, 1.304, 0.9471]
 #: A prime, and a square root of -1 modulo it.
-PRIME, ROOT = 998_244_353, 911_660_635
+PRIME = 998_244_353
+ROOT = 911_660_635
 
 
 def residues(generator, n, states):
@@ -108,7 +109,8 @@ def test_free_fermions_stay_within_su_n_on_any_sector(n, weight, basis):
 
 
 def test_measured_fields_give_the_variance_of_su_n():
-    generators, state = [fields(FIELDS), hopping(8)], gs.states.bits("11000000")
+    generators = [fields(FIELDS), hopping(8)]
+    state = gs.states.bits("11000000")
     assert gs.predicted_variance(generators, state, "Z0") == pytest.approx(1 / 12, rel=1e-12)
 
 
@@ -130,22 +132,17 @@ def test_the_one_particle_algebra_has_the_sectors_basis_and_purities(weight):
     ring = sum(gs.rbs(i, j) for i, j in zip(order, order[1:] + order[:1]))
     generators = [ring, fields([1, 0, 0, 0, 0])]
     algebra = gs.lie_closure(generators, weight=weight)
-    inside = np.ix_(*[[k for k in range(32) if k.bit_count() == weight]] * 2)
+    inside = dense.sector(5, weight)
     expected = dense.closure([matrix(g, 5)[inside] for g in generators])
     basis = np.array([matrix(b, 5)[inside] for b in algebra.basis])
     overlaps = np.einsum("aij,bji->ab", basis, np.array(expected)).real
     np.testing.assert_allclose(overlaps @ overlaps.T, np.eye(len(expected)), atol=1e-10)
-    products = np.einsum("aij,bjk->abik", basis, basis)
-    np.testing.assert_allclose(
-        np.tensordot(algebra.structure_constants().toarray(), basis, 1),
-        1j * (products - products.swapaxes(0, 1)),
-        atol=1e-10,
-    )
+    f = algebra.structure_constants().toarray()
+    np.testing.assert_allclose(np.tensordot(f, basis, 1), dense.brackets(basis), atol=1e-10)
     state, rho = dense.random_state("vector", 5, np.random.default_rng(0))
     observable = "Z0 Z1 + X0 Y2 + 0.3 X3 X4 Z1"
     for x, block in ((state, rho[inside]), (observable, matrix(observable, 5)[inside])):
-        purity = sum(np.trace(b @ block).real ** 2 for b in expected)
-        assert algebra.purity(x) == pytest.approx(purity)
+        assert algebra.purity(x) == pytest.approx(dense.purity(expected, block))
 
 
 def test_a_quartic_observable_is_not_projected_on_one_particle():
@@ -199,10 +196,10 @@ def test_names_do_not_come_from_dimensions():
 
 @pytest.mark.parametrize("constant", ["1e11", "1e11 Z0 + 1e11 Z1 + 1e11 Z2"])
 def test_what_is_constant_on_the_sector_adds_no_variance(constant):
-    generators, state = [gs.rbs(0, 1), gs.rbs(1, 2), "Z0"], gs.states.bits("100")
-    assert gs.predicted_variance(generators, state, gs.pauli("Z0") + constant) == pytest.approx(
-        2 / 9, rel=1e-12
-    )
+    generators = [gs.rbs(0, 1), gs.rbs(1, 2), "Z0"]
+    state = gs.states.bits("100")
+    variance = gs.predicted_variance(generators, state, gs.pauli("Z0") + constant)
+    assert variance == pytest.approx(2 / 9, rel=1e-12)
 
 
 def test_an_observable_outside_the_algebra_has_no_predicted_variance():

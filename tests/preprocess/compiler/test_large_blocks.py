@@ -12,7 +12,8 @@ from tests.small_chain import energy, expected
 
 
 def test_a_long_hopping_sum_is_exact():
-    n, hops = 70, np.random.default_rng(0).normal(size=69)
+    n = 70
+    hops = np.random.default_rng(0).normal(size=69)
     generator = total([gs.exchange(i, i + 1, R=1) for i in range(n - 1)], hops)
     column = scipy.linalg.expm(-3j * (np.diag(hops, 1) + np.diag(hops, -1)))[:, 66]
     for background, mark in ("01", "10"):

@@ -34,7 +34,7 @@ def random_graph(rng):
 def test_random_graphs_read_back_from_every_layout(seed, write):
     network, edges = random_graph(random.Random(seed))
     for content, needs_n in graph_layouts(network):
-        for n in [len(network)] + [None] * (not needs_n):
+        for n in [len(network)] if needs_n else [len(network), None]:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", ".*may be the counts")  # a chance coincidence
                 assert shape_of(gs.read_graph(write(content), n)) == (len(network), edges), content

@@ -213,7 +213,7 @@ def test_random_operators_read_back_from_every_layout(delimiter):
                     row.format(k=k, t=spell(label), c=number(c), re=c.real, im=c.imag)
                     for k, (label, c) in enumerate(terms, rng.randint(0, 1))
                 ]
-                quote = '"' * ('"' in delimiter)
+                quote = '"' if '"' in delimiter else ""
                 text = "\n".join(quote + line.replace("|", delimiter) + quote for line in lines)
                 assert_is(gs.pauli(text), terms)
 

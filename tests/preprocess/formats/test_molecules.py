@@ -82,7 +82,8 @@ def test_unrestricted_fcidumps_have_the_full_ci_energy(layout, field):
             if index[0] >= index[1]:
                 numbers = np.add(index, 1 if layout == "blocks" else np.add(index, spins) + 1)
                 lines.append(" ".join(map(str, [value, *numbers, 0, 0][:5])))
-        lines += ["0.0 0 0 0 0"] * (layout == "blocks")
+        if layout == "blocks":
+            lines.append("0.0 0 0 0 0")
     lines.append(f"{field.energy_nuc()} 0 0 0 0")
     hamiltonian = parse_molecular("\n".join(lines).encode())
     assert lowest(hamiltonian, 2, 1) == pytest.approx(fci.FCI(field).kernel()[0], abs=1e-11)

@@ -7,30 +7,17 @@ import numpy as np
 import pytest
 
 import gsim_jax as gs
-from tests.dense import BACKENDS, KINDS, check, random_state, total
+from tests.dense import BACKENDS, KINDS, METHODS, check, random_state, total
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_method_takes_every_kind_of_state(kind):
     rng = np.random.default_rng(1)
     state = random_state(kind, 4, rng)
-    generators = [
-        total(
-            [
-                "X0 X1 + Y0 Y1",
-                "X1 X2 + Y1 Y2",
-                "X2 X3 + Y2 Y3",
-                "X3 X0 + Y3 Y0",
-                "X0 X2 + Y0 Y2",
-                "X1 X3 + Y1 Y3",
-            ]
-        )
-    ]
-    generators += [gs.orbit(0, 0, 3, 4), gs.orbit(0, 0, 1, 4)]
-    observable = total(
-        [gs.orbit(*c, 4) for c in itertools.product(range(3), repeat=3) if sum(c) <= 4],
-        rng.normal(size=27),
-    )
+    hops = total([f"X{i} X{j} + Y{i} Y{j}" for i, j in itertools.combinations(range(4), 2)])
+    generators = [hops, gs.orbit(0, 0, 3, 4), gs.orbit(0, 0, 1, 4)]
+    letters = [counts for counts in itertools.product(range(3), repeat=3) if sum(counts) <= 4]
+    observable = total([gs.orbit(*counts, 4) for counts in letters], rng.normal(size=27))
     for method in ("strings", "cycles", "orbits", "schur", "mggm", "sector"):
         check(generators, state, observable, method=method, backend="numba")
 
@@ -47,34 +34,17 @@ def test_every_method_takes_every_kind_of_state(kind):
     ],
 )
 def test_pauli_noise_matches_the_dense_channel(method, generators, rates, backend):
-    state, observable = (
-        random_state("vector", 4, np.random.default_rng(0)),
-        gs.orbit(2, 0, 0, 4) + gs.orbit(0, 0, 1, 4),
-    )
+    state = random_state("vector", 4, np.random.default_rng(0))
+    observable = gs.orbit(2, 0, 0, 4) + gs.orbit(0, 0, 1, 4)
     check(generators, state, observable, layers=5, rates=rates, method=method, backend=backend)
 
 
 def test_circuits_with_no_or_one_gate_give_their_closed_forms():
-    for observable, value in [
-        ("Z0 Z1 + Z1 Z2", 2),
-        ("Z0 Z1 + Z1 Z2 + Z0 Z1", 3),
-        ("X0", 0),
-        ("0", 0),
-        ("2", 2),
-    ]:
-        for method in (
-            "auto",
-            "majorana",
-            "strings",
-            "orbits",
-            "schur",
-            "cycles",
-            "sector",
-            "mggm",
-        ):
+    values = {"Z0 Z1 + Z1 Z2": 2, "Z0 Z1 + Z1 Z2 + Z0 Z1": 3, "X0": 0, "0": 0, "2": 2}
+    for observable, value in values.items():
+        for method in ("auto", *METHODS):
             f = gs.expectation(gs.Circuit([]), gs.states.zeros(3), observable, method=method)
             assert abs(f(np.zeros((1, 0))) - value) < 1e-14
     slope = jax.grad(gs.expectation(gs.Circuit(["X0 X1 / 2"]), gs.states.zeros(2), "Z0 + Z1"))
-    np.testing.assert_allclose(
-        [slope(np.full((1, 1), t))[0, 0] for t in (0.0, 0.4)], [0, -2 * np.sin(0.4)], atol=1e-14
-    )
+    slopes = [slope(np.full((1, 1), angle))[0, 0] for angle in (0.0, 0.4)]
+    np.testing.assert_allclose(slopes, [0, -2 * np.sin(0.4)], atol=1e-14)

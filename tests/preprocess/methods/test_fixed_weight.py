@@ -14,11 +14,14 @@ from tests.generators import conserving
 @pytest.mark.parametrize("k", [0, 1, 2, 3, 4, 6])
 def test_values_and_probabilities_match_dense_matrices_at_any_weight(k, method):
     rng = np.random.default_rng(k)
-    generators, bits = conserving(6, rng), "".join(rng.permutation(list("1" * k + "0" * (6 - k))))
-    state, rho = gs.states.bits(bits), dense.pure(dense.bits_vector(bits))
+    generators = conserving(6, rng)
+    bits = "".join(rng.permutation(list("1" * k + "0" * (6 - k))))
+    state = gs.states.bits(bits)
+    rho = dense.pure(dense.bits_vector(bits))
     options = {"method": method, "backend": BACKENDS[k % 2]}
     check(generators, (state, rho), "X0 Y3 + 0.4 Z1 Z5 - X2 + X1 Z2 X4 + 2", **options)
-    f, theta = gs.probabilities(gs.Circuit(generators, 2), state, **options), angles((2, 8))
+    f = gs.probabilities(gs.Circuit(generators, 2), state, **options)
+    theta = angles((2, 8))
     final = np.diag(dense.evolve(generators, theta, rho)[1]).real
     assert f.labels == [label for label in map("{:06b}".format, range(64)) if label.count("1") == k]
     np.testing.assert_allclose(f(theta), final[[int(label, 2) for label in f.labels]], atol=1e-12)

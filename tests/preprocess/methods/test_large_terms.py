@@ -36,7 +36,8 @@ def test_the_number_operator_is_a_constant_in_every_method(method):
     generators = [HOPS, gs.cycle("ZZ", 3)] if symmetric else [gs.rbs(0, 1), gs.pauli("0.37 Z0")]
     observable = gs.cycle("XX", 3) if symmetric else gs.pauli("Z0 + X0 X1")
     circuit = gs.Circuit([g + 1e12 * NUMBER + 1e13 for g in generators], 2)
-    state, rho = gs.states.bits("100"), dense.pure(dense.bits_vector("100"))
+    state = gs.states.bits("100")
+    rho = dense.pure(dense.bits_vector("100"))
     f = gs.expectation(circuit, state, observable + 1e12 * (NUMBER - 1), method=method)
     assert_same(f, angles((2, 2)), generators, rho, observable)
 

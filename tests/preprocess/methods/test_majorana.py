@@ -48,12 +48,14 @@ def test_an_observable_need_not_be_a_generator(observable):
 @pytest.mark.parametrize("kind", ["plus", "zeros", "ghz"])
 @pytest.mark.parametrize("periodic", [False, True])
 def test_wicks_theorem_gives_products_of_modes(kind, periodic):
-    generators, state = sum(ising(7, periodic), []), random_state(kind, 7, None)
+    generators = sum(ising(7, periodic), [])
+    state = random_state(kind, 7, None)
     check(generators, state, "X0 X3 + 0.3 Z1 Z4 - 2 X2 + 0.7 Z0 Z2", layers=1, method="majorana")
 
 
 def test_wick_is_refused_for_a_state_that_is_not_gaussian():
-    generators, state = sum(ising(6), []), random_state("graph", 6, np.random.default_rng(3))
+    generators = sum(ising(6), [])
+    state = random_state("graph", 6, np.random.default_rng(3))
     with pytest.raises(gs.GsimError, match="Gaussian"):
         gs.expectation(gs.Circuit(generators), state[0], "X0 X3", method="majorana")
     assert check(generators, state, "X0 X3").method == "strings"

@@ -14,25 +14,21 @@ from tests import dense
 @pytest.mark.parametrize("n, k", [(4, 1), (5, 2), (6, 3), (6, 4), (5, 4)])
 @pytest.mark.parametrize("missing", [0, 2])
 def test_the_encoder_writes_its_vector_into_the_state(n, k, missing):
-    size, rng = math.comb(n, k), np.random.default_rng(n)
-    vector = rng.normal(size=size - missing) * (np.arange(size - missing) % 3 != 0)
+    size = math.comb(n, k)
+    vector = np.random.default_rng(n).normal(size=size - missing)
+    vector[::3] *= 0
     encoder = gs.encoder(1e-200 * vector, n, k)
     wanted = np.pad(vector, (0, missing)) / np.linalg.norm(vector)
-    final = dense.unitary(encoder.circuit.generators, encoder.theta, n)[
-        :, int(encoder.labels[0], 2)
-    ]
-    np.testing.assert_allclose(
-        final[[int(label, 2) for label in encoder.labels]], wanted, atol=1e-13
-    )
-    np.testing.assert_allclose(
-        gs.amplitudes(encoder.circuit, encoder.state)(encoder.theta)[encoder.order],
-        wanted,
-        atol=1e-13,
-    )
+
+    unitary = dense.unitary(encoder.circuit.generators, encoder.theta, n)
+    rows = [int(label, 2) for label in encoder.labels]
+    np.testing.assert_allclose(unitary[rows, rows[0]], wanted, atol=1e-13)
+    amplitudes = gs.amplitudes(encoder.circuit, encoder.state)(encoder.theta)
+    np.testing.assert_allclose(amplitudes[encoder.order], wanted, atol=1e-13)
+
     assert encoder.circuit.shape == (1, size - 1) and len(set(encoder.labels)) == size
-    assert all(
-        sum(x != y for x, y in zip(a, b)) == 2 for a, b in itertools.pairwise(encoder.labels)
-    )
+    for label, following in itertools.pairwise(encoder.labels):
+        assert sum(a != b for a, b in zip(label, following)) == 2
 
 
 def test_the_encoder_trains_and_samples():

@@ -29,15 +29,13 @@ def test_ground_energies_keep_their_digits_beside_huge_terms():
     "n, energy", [(20, -25.1077971116238), (50, -63.3011891554202), (200, -254.285181586873)]
 )
 def test_long_ising_chains_are_prepared_at_their_known_energies(n, energy):
-    hamiltonian = gs.cycle("ZZ", n, False) - gs.cycle("X", n)
-    circuit, state, theta = gs.prepare_ground_state(hamiltonian)
+    hamiltonian = gs.cycle("ZZ", n, periodic=False) - gs.cycle("X", n)
     assert gs.ground_energy(hamiltonian) == pytest.approx(energy, rel=1e-13)
-    assert float(gs.expectation(circuit, state, hamiltonian)(theta)) == pytest.approx(
-        energy, rel=1e-12
-    )
-    assert (
-        set(circuit.generators) == {term for _, term in hamiltonian.terms()} and circuit.layers == n
-    )
+    circuit, state, theta = gs.prepare_ground_state(hamiltonian)
+    prepared = gs.expectation(circuit, state, hamiltonian)(theta)
+    assert float(prepared) == pytest.approx(energy, rel=1e-12)
+    assert set(circuit.generators) == {term for _, term in hamiltonian.terms()}
+    assert circuit.layers == n
 
 
 @given(st.integers(0, 10**6))
@@ -71,13 +69,12 @@ def test_energies_of_interacting_chains_match_their_matrices():
 @pytest.mark.parametrize("n", [2, 3, 4, 5])
 @pytest.mark.parametrize("edge", [False, True])
 def test_the_prepared_state_has_the_lowest_energy(n, patterns, edge):
-    terms = chain(n, *patterns) + ["Z0"] * (edge and patterns == ("X", "ZZ"))
-    hamiltonian = total(terms, np.random.default_rng(n + 10 * edge).normal(size=len(terms)))
+    terms = chain(n, *patterns)
+    if edge and patterns == ("X", "ZZ"):
+        terms.append("Z0")
+    rng = np.random.default_rng(n + 10 if edge else n)
+    hamiltonian = total(terms, rng.normal(size=len(terms)))
     circuit, state, theta = gs.prepare_ground_state(hamiltonian)
-    rho = dense.kron(
-        (np.eye(2) + sum(v * dense.LETTERS[k] for v, k in zip(b, "XYZ"))) / 2 for b in state.bloch
-    )
+    _, final = dense.evolve(circuit.generators, theta, dense.product_state(state.bloch))
     h = matrix(hamiltonian, n)
-    assert np.trace(h @ dense.evolve(circuit.generators, theta, rho)[1]).real == pytest.approx(
-        np.linalg.eigvalsh(h)[0], abs=1e-11
-    )
+    assert np.trace(h @ final).real == pytest.approx(np.linalg.eigvalsh(h)[0], abs=1e-11)

@@ -16,16 +16,20 @@ labels = st.lists(
 
 
 def build(terms):
-    words = [(v, " ".join(f"{letter}{q}" for q, letter in enumerate(word))) for v, word in terms]
-    operator = sum((v * gs.pauli(word) for v, word in words), gs.pauli(0))
-    return operator, sum(
-        (v * kron(LETTERS[k] for k in word) for v, word in terms), np.zeros((8, 8))
-    )
+    """The operator with these coefficients and labels, and its matrix."""
+    operator = gs.pauli(0)
+    matrix = np.zeros((8, 8), complex)
+    for value, label in terms:
+        word = " ".join(f"{letter}{qubit}" for qubit, letter in enumerate(label))
+        operator = operator + value * gs.pauli(word)
+        matrix += value * kron(LETTERS[letter] for letter in label)
+    return operator, matrix
 
 
 @given(labels, labels)
 def test_arithmetic_matches_matrices(left, right):
-    (a, first), (b, second) = build(left), build(right)
+    a, first = build(left)
+    b, second = build(right)
     np.testing.assert_allclose(
         (a @ b - 2 * a + b / 4 + 1).to_matrix(3),
         first @ second - 2 * first + second / 4 + np.eye(8),

@@ -37,24 +37,17 @@ def mggm(kind, a, b):
     ],
 )
 def test_adjoint_matrices_follow_the_convention(basis, generators, element):
-    weight = 2 if basis == "mggm" else None
-    labels, matrices = preprocess.adjoint_generators(
-        generators, basis=basis, n_qubits=4, weight=weight
-    )
+    options = {"basis": basis, "n_qubits": 4, "weight": 2 if basis == "mggm" else None}
+    labels, matrices = preprocess.adjoint_generators(generators, **options)
     elements = np.array([element(label) for label in labels])
     for generator, phi in zip(generators, matrices, strict=True):
         h = matrix(generator, 4)
-        np.testing.assert_allclose(
-            np.tensordot(phi.toarray(), elements, 1), 1j * (h @ elements - elements @ h), atol=1e-12
-        )
+        wanted = 1j * (h @ elements - elements @ h)
+        np.testing.assert_allclose(np.tensordot(phi.toarray(), elements, 1), wanted, atol=1e-12)
     if basis in ("orbits", "mggm"):
-        f = preprocess.structure_constants(
-            basis=basis, n_qubits=4, weight=weight
-        ).constants.toarray()
-        products = np.einsum("aij,bjk->abik", elements, elements)
-        np.testing.assert_allclose(
-            np.tensordot(f, elements, 1), 1j * (products - products.swapaxes(0, 1)), atol=1e-12
-        )
+        f = preprocess.structure_constants(**options).constants.toarray()
+        wanted = dense.brackets(elements)
+        np.testing.assert_allclose(np.tensordot(f, elements, 1), wanted, atol=1e-12)
 
 
 def test_the_signs_that_the_paper_misprints_follow_the_commutator():
