@@ -1,6 +1,7 @@
-"""Strict JAX settings and seeded property tests, for every test."""
+"""Strict JAX settings, seeded property tests, and the order in which the tests run."""
 
 import os
+from unittest import mock
 
 # Tests run side by side on small arrays, so BLAS threads and XLA's optimiser only cost time.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -10,11 +11,29 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from preprocess._compiler import program
+from tests.quick_xla import quick_xla
+
+#: The files with the longest tests. They run first, so that no worker waits for one at the end.
+SLOW_FILES = {
+    "test_classifier.py",
+    "test_device.py",
+    "test_docs.py",
+    "test_folder.py",
+    "test_own_preprocess.py",
+    "test_quick.py",
+    "test_read_only_install.py",
+    "test_released.py",
+    "test_sharding.py",
+}
 
 jax.config.update("jax_disable_most_optimizations", True)
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 jax.config.update("jax_numpy_dtype_promotion", "strict")
+
+# XLA reads its flags once, by its first compilation. Processes that tests start do not get them.
+with mock.patch.dict(os.environ, quick_xla()):
+    jax.jit(abs)(1.0)
 
 settings.register_profile(
     "seeded",
@@ -25,6 +44,10 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.name not in SLOW_FILES)
 
 
 @pytest.fixture

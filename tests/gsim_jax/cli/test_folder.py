@@ -16,6 +16,7 @@ from gsim_jax._cli import vqe
 from gsim_jax._cli.folder import Claim
 from gsim_jax._cli.main import main
 from tests.paths import STORED
+from tests.quick_xla import quick_xla
 
 
 def test_a_stored_checkpoint_resumes(tmp_path, capsys):
@@ -30,9 +31,9 @@ def test_an_interrupted_run_resumes(kill, status, run, tmp_path):
     command = "vqe --qubits 40 --steps 900 --out out"
     code = "import signal, runpy; signal.signal(2, signal.default_int_handler)\n"
     code += "runpy.run_module('gsim_jax', run_name='__main__')"
-    with subprocess.Popen(
-        [sys.executable, "-c", code, *command.split()], stderr=subprocess.PIPE, text=True
-    ) as process:
+    arguments = [sys.executable, "-c", code, *command.split()]
+    environment = os.environ | quick_xla()
+    with subprocess.Popen(arguments, env=environment, stderr=subprocess.PIPE, text=True) as process:
         while process.poll() is None and not (tmp_path / "out" / "checkpoint.npz").exists():
             time.sleep(0.005)
         process.send_signal(kill)

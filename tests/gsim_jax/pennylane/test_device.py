@@ -1,6 +1,7 @@
 """The PennyLane device against default.qubit, and against PennyLane's own device suite."""
 
 import itertools
+import os
 import re
 import subprocess
 import sys
@@ -17,6 +18,7 @@ from pennylane.exceptions import DeviceError
 import gsim_jax as gs
 from gsim_jax.pennylane import CircuitOperation, _device
 from tests.dense import angles, ising, total
+from tests.quick_xla import quick_xla
 
 pytestmark = pytest.mark.usefixtures("standard_promotion")
 WIRES = ["b", "a", 7, "c", 0, 1]
@@ -237,6 +239,7 @@ def test_pennylanes_own_device_suite_passes():
     command += ["--ignore-glob", "*gradients*", "-k", "not test_wires_expval"]
     # Full tracebacks for the hundreds of refused gates would take minutes to render.
     command += ["--device=gsim.jax", "--shots=None", "--skip-ops", "--tb=line"]
-    run = subprocess.run(command, cwd=suite, capture_output=True, text=True)
+    environment = os.environ | quick_xla()
+    run = subprocess.run(command, cwd=suite, env=environment, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout[-3000:]
     assert int(re.search(r"(\d+) passed", run.stdout)[1]) > 90

@@ -12,6 +12,7 @@ import pytest
 
 import gsim_jax as gs
 from tests.paths import ROOT
+from tests.quick_xla import quick_xla
 
 
 def free_port():
@@ -25,10 +26,11 @@ def report_in(output):
     return json.loads(next(line for line in output.splitlines() if line.startswith("{")))
 
 
-def run(devices, processes):
+def run(devices, processes, **variables):
     """What each process of `scaled_job` reports, when each has so many devices."""
     port = free_port()
     direct = {key: value for key, value in os.environ.items() if not key.lower().endswith("_proxy")}
+    direct |= variables
     with contextlib.ExitStack() as stack:
         jobs = []
         for rank in range(processes):
@@ -45,7 +47,7 @@ def run(devices, processes):
 def test_every_layout_gives_the_same_results():
     (single,) = run(1, 1)
     for devices, processes in ((3, 1), (2, 2)):
-        for found in run(devices, processes):
+        for found in run(devices, processes, **quick_xla()):
             assert found["devices"] == devices * processes
             for result, wanted in zip(found["results"], single["results"], strict=True):
                 np.testing.assert_allclose(result, wanted, rtol=1e-10, atol=1e-12)
@@ -63,5 +65,8 @@ def test_sharded_is_a_map():
 
 def test_gradients_and_batches_are_right_under_the_users_own_mesh():
     command = [sys.executable, "-m", "tests.gsim_jax.training.mesh_job"]
-    job = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=600)
+    environment = os.environ | quick_xla()
+    job = subprocess.run(
+        command, cwd=ROOT, env=environment, capture_output=True, text=True, timeout=600
+    )
     assert job.returncode == 0, job.stderr[-3000:]
