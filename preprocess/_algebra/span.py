@@ -6,7 +6,8 @@ cos and sin are. Sampling gives a bound from below. The rank is decided where th
 or where the sampled span is closed, which shows such a relation.
 """
 
-from collections.abc import Callable, Iterator
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ import scipy.sparse as sp
 from .._base.arrays import components, groups
 from .._base.checks import ROUNDING
 from .._base.errors import GsimError
-from .._spaces.space import Space
+from .._spaces.space import Space, Terms
 from .adjoint import identity_vector, leak, spread_out
 from .coefficients import Part, closest_values, exact_terms
 from .modular import ModularClosure
@@ -41,45 +42,45 @@ def close_sums(
     if not len(terms.values):
         return 0, lambda: sp.csr_array((0, space.size))
     closure = ModularClosure(space, terms, exact, max_dim, bar)
-    rank = closure.rank()  # it counts the identity too
-
-    def sampled_spans() -> Iterator[sp.csr_array]:
-        return certain_spans(space, terms, closure.support(), rank)
-
-    def basis() -> sp.csr_array:
-        rational = closure.rational_basis()
-        if rational is not None:
-            span = _orthonormal(rational @ sp.diags_array(space.sizes() ** -0.5))
-            if leak(space, terms, span) < _CLOSED:
-                return _traceless(space, span)
-        for span in sampled_spans():
-            if span.shape[0] == rank and leak(space, terms, span) < _CLOSED:
-                return _traceless(space, span)
-        raise GsimError(
-            f"The algebra has {rank - 1} dimensions, but its basis is too ill-conditioned for "
-            "float64. Use coefficients that are simple fractions of one another."
-        )
-
-    if not exact.unknown.any() or at_least == rank - 1:
-        return rank - 1, basis
+    at_most = closure.rank() - 1  # ranks and sampled spans count the identity too
+    full_basis = functools.partial(_basis, space, terms, closure)
+    if not exact.unknown.any() or at_least == at_most:
+        return at_most, full_basis
 
     smallest, gap = closest_values(parts)
-    is_clear = smallest > _SMALLEST_VALUE and gap > _SMALLEST_GAP
     # A lone irrational just beside 0 or a simple value is a deliberate perturbation. Its higher
     # powers are too small to sample, and it has no other irrational to be related to.
     if exact.unknown.max() == 1 and 10 * ROUNDING < min(smallest, gap) < 1e-4:
-        return rank - 1, basis
-    for span in sampled_spans():
-        if span.shape[0] == rank:
-            return rank - 1, basis
-        at_least = max(at_least, span.shape[0] - 1)
-        if is_clear and span.shape[0] - 1 == at_least and leak(space, terms, span) < _CLOSED:
-            closed = _traceless(space, span)
-            return at_least, closed.copy
+        return at_most, full_basis
+    is_clear = smallest > _SMALLEST_VALUE and gap > _SMALLEST_GAP
+    for span in certain_spans(space, terms, closure.support(), at_most + 1):
+        certain = span.shape[0] - 1
+        if certain == at_most:
+            return at_most, full_basis
+        if is_clear and certain >= at_least and leak(space, terms, span) < _CLOSED:
+            return certain, functools.partial(_traceless, space, span)
+        at_least = max(at_least, certain)
     raise GsimError(
-        f"The rank cannot be decided: the dimension is from {at_least} to {rank - 1}, and the "
+        f"The rank cannot be decided: the dimension is from {at_least} to {at_most}, and the "
         "difference may come from rounding in the irrational coefficients. Use coefficients that "
         "are simple fractions of one another, or give the terms as separate generators."
+    )
+
+
+def _basis(space: Space, terms: Terms, closure: ModularClosure) -> sp.csr_array:
+    """A basis of the closure's full rank: in fractions if it has one, and otherwise sampled."""
+    rank = closure.rank()
+    rational = closure.rational_basis()
+    if rational is not None:
+        span = _orthonormal(rational @ sp.diags_array(space.sizes() ** -0.5))
+        if leak(space, terms, span) < _CLOSED:
+            return _traceless(space, span)
+    for span in certain_spans(space, terms, closure.support(), rank):
+        if span.shape[0] == rank and leak(space, terms, span) < _CLOSED:
+            return _traceless(space, span)
+    raise GsimError(
+        f"The algebra has {rank - 1} dimensions, but its basis is too ill-conditioned for "
+        "float64. Use coefficients that are simple fractions of one another."
     )
 
 

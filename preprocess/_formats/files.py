@@ -48,12 +48,21 @@ def read_text(path: str | os.PathLike[str]) -> str:
     return decode(read_bytes(path))
 
 
+def _encoding_of(data: bytes) -> str:
+    """UTF-16 with no mark shows by a zero in every other byte."""
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    even = data[:400:2]
+    odd = data[1:400:2]
+    if 2 * max(even.count(0), odd.count(0)) > len(even):
+        return "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
+    return "utf-8-sig"
+
+
 def decode(data: bytes) -> str:
     """UTF-8, or UTF-16 or UTF-32 by their mark. Comments may be in a legacy code page."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    even, odd = data[:400:2], data[1:400:2]
-    if encoding == "utf-8-sig" and 2 * max(even.count(0), odd.count(0)) > len(even):
-        encoding = "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
+    encoding = _encoding_of(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:

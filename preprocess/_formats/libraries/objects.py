@@ -1,4 +1,4 @@
-"""Operators to and from other libraries, which are imported only when used."""
+"""Operators from other libraries, which are imported only when used."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -41,7 +41,8 @@ def from_words(words: Iterable[tuple[Iterable[tuple[int, str]], Any]], n: int = 
     for factors, value in words:
         x = z = 0
         for qubit, letter in factors:
-            x, z = x | (letter in "XY") << qubit, z | (letter in "YZ") << qubit
+            x |= (letter in "XY") << qubit
+            z |= (letter in "YZ") << qubit
         terms[x, z, 0] = terms.get((x, z, 0), 0.0) + coefficient(value)
     return Operator(terms, n)
 

@@ -33,7 +33,8 @@ _SWAP_ELECTRONS = [2, 3, 0, 1]
 #: Two copies of one integral that differ by more, in hartree, differ by more than rounding.
 _AGREEMENT = 1e-7
 #: The columns of the table of records, of which the other four are i, j, k and l.
-_VALUE, _LINE = 0, 5
+_VALUE = 0
+_LINE = 5
 
 
 def is_fcidump(text: str) -> bool:
