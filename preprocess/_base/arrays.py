@@ -8,12 +8,16 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 Array: TypeAlias = NDArray[Any]
+#: A sum this much smaller than the sizes of its terms is a zero plus rounding.
+_CANCELLED = 4e-16
 
 
 def groups(keys: Array) -> list[Array]:
     """The positions of each distinct key, in ascending order of key."""
+    if not len(keys):
+        return []
     order = np.argsort(keys, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else []
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
 
 
 def ranges(starts: Array, counts: Array) -> Array:
@@ -25,9 +29,11 @@ def summed(owner: Array, row: Array, col: Array, value: Array, size: int) -> tup
     """Entries sorted by owner, with repeats added up and those that cancel to rounding dropped."""
     place = row.astype(np.int64) * size + col
     order = np.lexsort((place, owner))
+    # Each run of equal entries begins where the place or the owner changes.
     head = np.flatnonzero(np.diff(place[order], prepend=-1) | np.diff(owner[order], prepend=-1))
-    total, scale = (np.add.reduceat(v[order], head) for v in (value, np.abs(value)))
-    keep = np.abs(total) > 4e-16 * scale
+    total = np.add.reduceat(value[order], head)
+    scale = np.add.reduceat(np.abs(value)[order], head)
+    keep = np.abs(total) > _CANCELLED * scale
     first = order[head[keep]]
     return owner[first], row[first], col[first], total[keep]
 

@@ -9,6 +9,9 @@ from .arrays import Array
 from .limits import check_size
 from .packed import from_codes
 
+#: The size of an orbit is below 4^n, which float64 holds up to here.
+_MAX_QUBITS = 500
+
 
 @functools.lru_cache(maxsize=4)
 def orbit_labels(n: int) -> Array:
@@ -24,14 +27,16 @@ def checked_orbit_count(n: int, max_dim: int) -> int:
     """The number of orbits on n qubits, C(n + 3, 3), if they are within the limits."""
     count = math.comb(n + 3, 3)
     check_size(count, max_dim, f"The orbit basis on {n} qubits has {{}} dimensions")
-    check_size(n, 500, "Orbit sizes overflow float64 on {} qubits", None)
+    check_size(n, _MAX_QUBITS, "Orbit sizes overflow float64 on {} qubits", None)
     return count
 
 
 def orbit_index(p: Array, q: Array, r: Array) -> Array:
     """The place of (p, q, r) in `orbit_labels`, whatever n is."""
-    w = p + q + r
-    return w * (w + 1) * (w + 2) // 6 + p * (2 * w + 3 - p) // 2 + q
+    weight = p + q + r
+    lighter = weight * (weight + 1) * (weight + 2) // 6
+    with_fewer_x = p * (2 * weight + 3 - p) // 2
+    return lighter + with_fewer_x + q
 
 
 @functools.lru_cache(maxsize=4)
@@ -41,15 +46,19 @@ def binomials(n: int) -> Array:
 
 
 def orbit_sizes(labels: Array, n: int) -> Array:
+    """The number of strings in each orbit, as a float."""
     p, q, r = labels.T
-    return binomials(n)[n, p] * binomials(n)[n - p, q] * binomials(n)[n - p - q, r]
+    choose = binomials(n)
+    return choose[n, p] * choose[n - p, q] * choose[n - p - q, r]
 
 
 def orbit_strings(labels: Array, n: int) -> Array:
-    """One packed string from each orbit."""
-    ends, qubit = np.cumsum(labels, axis=1), np.arange(n)
-    section = sum((qubit >= ends[:, k, None]).astype(np.uint8) for k in range(3))
-    return from_codes(np.array([1, 3, 2, 0], np.uint8)[section])
+    """One packed string from each orbit: a run of X, then one of Y, of Z and of I."""
+    run_ends = np.cumsum(labels, axis=1)
+    qubit = np.arange(n)
+    runs_passed = sum((qubit >= run_ends[:, k, None]).astype(np.uint8) for k in range(3))
+    codes_of_xyzi = np.array([1, 3, 2, 0], np.uint8)
+    return from_codes(codes_of_xyzi[runs_passed])
 
 
 @functools.lru_cache(maxsize=2**18)

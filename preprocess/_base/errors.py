@@ -22,9 +22,7 @@ def warn(message: str) -> None:
     ours = tuple(f"{root / package}{os.sep}" for package in ("preprocess", "gsim_jax"))
     frame = inspect.currentframe()
     level = 1
-    while (
-        frame is not None and frame.f_back is not None and frame.f_code.co_filename.startswith(ours)
-    ):
+    while frame and frame.f_back and frame.f_code.co_filename.startswith(ours):
         frame = frame.f_back
         level += 1
     warnings.warn(message, stacklevel=level)

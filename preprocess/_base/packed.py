@@ -15,12 +15,17 @@ ONE = np.uint64(1)
 
 @intrinsic
 def popcount(context: Any, word: Any) -> Any:
-    return numba.int64(numba.uint64), lambda _, builder, __, args: builder.ctpop(args[0])
+    """The number of ones in a word, for use inside kernels."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ctpop(args[0])
+
+    return numba.int64(numba.uint64), generate
 
 
 @intrinsic
 def lowest_bit(context: Any, word: Any) -> Any:
-    """The position of the lowest one."""
+    """The position of the lowest one in a word, for use inside kernels."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.cttz(args[0], context.get_constant(numba.boolean, False).type(0))
@@ -40,6 +45,7 @@ def pack(rows: Iterable[tuple[int, ...]], n: int, masks: int = 2) -> Array:
 
 
 def unpack(strings: Array) -> list[tuple[int, int]]:
+    """The integer masks (x, z) of each string."""
     half = strings.shape[1] // 2
     return [
         (
@@ -56,6 +62,7 @@ def to_bits(words: Array, n: int) -> Array:
 
 
 def from_bits(bits: Array) -> Array:
+    """Rows of zeros and ones as rows of words."""
     words = np.zeros((len(bits), 8 * word_count(bits.shape[1])), np.uint8)
     words[:, : (bits.shape[1] + 7) // 8] = np.packbits(bits, axis=1, bitorder="little")
     return words.view("<u8")
@@ -72,9 +79,9 @@ def from_codes(codes: Array) -> Array:
 
 
 def to_labels(strings: Array, n: int) -> list[str]:
-    return [
-        row.tobytes().decode() for row in np.frombuffer(b"IXZY", np.uint8)[to_codes(strings, n)]
-    ]
+    """Each string as text such as "XIZ", whose first letter is qubit 0."""
+    letters = np.frombuffer(b"IXZY", np.uint8)[to_codes(strings, n)]
+    return [row.tobytes().decode() for row in letters]
 
 
 def count_letters(strings: Array) -> Array:
@@ -87,19 +94,24 @@ def count_letters(strings: Array) -> Array:
 @kernel
 def multiply_into(a: Array, b: Array, out: Array) -> int:
     """Store the string of a b in `out`, and return the power of i in front of it."""
-    half, power = len(a) // 2, 0
+    half = len(a) // 2
+    power = 0
     for w in range(half):
-        x, z = a[w] ^ b[w], a[half + w] ^ b[half + w]
+        x = a[w] ^ b[w]
+        z = a[half + w] ^ b[half + w]
+        # Each Y is i X Z, and each Z of a that passes an X of b gives -1.
         power += popcount(a[w] & a[half + w]) + popcount(b[w] & b[half + w]) - popcount(x & z)
         power += 2 * popcount(a[half + w] & b[w])
-        out[w], out[half + w] = x, z
+        out[w] = x
+        out[half + w] = z
     return power & 3
 
 
 @kernel
 def products(left: Array, i: Array, right: Array, j: Array) -> tuple[Array, Array]:
     """The strings left[i] right[j], pair by pair, and their powers of i."""
-    out, powers = np.empty((len(i), left.shape[1]), np.uint64), np.empty(len(i), np.int64)
+    out = np.empty((len(i), left.shape[1]), np.uint64)
+    powers = np.empty(len(i), np.int64)
     for k in range(len(i)):
         powers[k] = multiply_into(left[i[k]], right[j[k]], out[k])
     return out, powers
