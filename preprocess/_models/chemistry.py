@@ -46,8 +46,9 @@ def molecular_hamiltonian(molecule: Any) -> tuple[Operator, str]:
     two = _significant(ao2mo.restore(1, ao2mo.full(molecule, orbitals), count))
     constant = float(molecule.energy_nuc())
     hamiltonian = restricted_hamiltonian(constant, one, two, interleaved_spins(count))
-    fillings = ("00", "10" if up >= down else "01", "11")
-    return hermitian_part(hamiltonian), "".join(fillings[round(k)] for k in field.mo_occ)
+    fillings = {0: "00", 1: "10" if up >= down else "01", 2: "11"}
+    reference = "".join(fillings[round(electrons)] for electrons in field.mo_occ)
+    return hermitian_part(hamiltonian), reference
 
 
 def _electrons(molecule: Any) -> tuple[int, int]:
@@ -115,9 +116,12 @@ def uccsd_generators(reference: Any, conserve_spin: bool) -> list[Operator]:
 
 
 def _excitation_count(occupied: list[int], virtual: list[int], conserve_spin: bool) -> int:
+    """The number of excitations, without listing them. If spin is free, all modes count as up."""
+
     def choices(modes: list[int], up: int, down: int) -> int:
         odd = sum(q % 2 for q in modes) if conserve_spin else 0
         return math.comb(len(modes) - odd, up) * math.comb(odd, down)
 
+    # How many electrons of spin up and of spin down move: in the doubles, then in the singles.
     moved_spins = ((2, 0), (1, 1), (0, 2), (1, 0), (0, 1))
     return sum(choices(occupied, *spins) * choices(virtual, *spins) for spins in moved_spins)

@@ -65,20 +65,25 @@ def gray_code(n: int, k: int, max_dim: int) -> list[int]:
     _check_sector(n, k, max_dim)
     if k == n:
         return [(1 << n) - 1]
-    lists: list[list[int]] = [[0]] + [[] for _ in range(k)]
+    # by_weight[j] is the code with j ones on the qubits so far. A new qubit appends the code with
+    # one fewer, in reverse and with that qubit set.
+    by_weight: list[list[int]] = [[0]] + [[] for _ in range(k)]
     for qubit in range(n):
-        for ones in range(min(k, qubit + 1), max(k - n + qubit, 0), -1):
-            lists[ones] += [mask | 1 << qubit for mask in reversed(lists[ones - 1])]
-        if (spent := k - n + qubit) >= 0:
-            lists[spent] = []  # too few qubits are left to bring these masks up to weight k
-    return lists[k]
+        hopeless = k - n + qubit  # too few qubits are left to bring this weight up to k
+        for ones in range(min(k, qubit + 1), max(hopeless, 0), -1):
+            by_weight[ones] += [mask | 1 << qubit for mask in reversed(by_weight[ones - 1])]
+        if hopeless >= 0:
+            by_weight[hopeless] = []
+    return by_weight[k]
 
 
 def encoder_gates(order: list[int]) -> list[Operator]:
     """An RBS gate from each string to the next. A qubit that has always been 1 needs no control."""
-    gates, untouched = [], order[0]
+    gates = []
+    untouched = order[0]
     for old, new in itertools.pairwise(order):
-        (source,), (target,) = set_bits(old & ~new), set_bits(new & ~old)
+        [source] = set_bits(old & ~new)
+        [target] = set_bits(new & ~old)
         gates.append(rbs(source, target, set_bits(old & new & ~untouched)))
         untouched &= new
     return gates
@@ -105,6 +110,7 @@ def padded_vector(vector: Any, size: int) -> Array:
 
 
 def hyperspherical_angles(vector: Array) -> Array:
+    """θ with vector[j] = sin θ_0 ... sin θ_j-1 cos θ_j. The last sine keeps its entry's sign."""
     tails = np.hypot.accumulate(np.abs(vector[::-1]))[::-1]
     tails[-1] = vector[-1]
     return np.arctan2(tails[1:], vector[:-1])

@@ -1,0 +1,122 @@
+"""The least energy of a free-fermion Hamiltonian in each sector of its conserved strings.
+
+A sector is the bit set of the conserved strings that are -1. Those that close a loop set signs in
+the coupling matrix. The others can only fix the parity of a connected chain of modes.
+"""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._base.arrays import Array
+from .._base.errors import TooLargeError
+from .._base.limits import check_size
+from .._base.matrices import normal_modes
+from .._operators.operator import Operator
+from .._operators.terms import strings
+from .._spaces.modes import Entry, Modes, Symmetries, character, entries_of, in_sectors
+
+#: The modes' matrix is dense, and this many take 800 MB.
+MAX_MODES = 10_002
+#: Each sign that has to be searched doubles the number of sectors.
+_MAX_SIGNS = 12
+
+
+class _Parity(NamedTuple):
+    """The product of all modes of a chain: `sign` times the conserved strings in `mask`."""
+
+    sign: int
+    mask: int
+
+
+class _Vacuum(NamedTuple):
+    """The lowest state of a chain. The lowest one of the other parity lies `gap` above it."""
+
+    energy: float
+    parity: float
+    gap: float
+
+
+def coupling_matrix(entries: list[Entry], sector: int, size: int) -> Array:
+    """The antisymmetric h for which the terms are Σ h[a, b] B_ab over a < b."""
+    _, _, pair, value = in_sectors(entries, [sector], 2)
+    upper = sp.coo_array((value, tuple(pair.T)), (size, size)).toarray()
+    return upper - upper.T
+
+
+class FreeFermions:
+    """A Hamiltonian as `constant` plus chains of modes. It raises GsimError if it has none such."""
+
+    def __init__(self, operator: Operator, n: int) -> None:
+        terms = strings(operator)
+        self.constant = terms.get((0, 0), 0.0)
+        self._modes = Modes(terms, n)
+        check_size(self._modes.count, MAX_MODES, "The Hamiltonian has {} modes", None)
+        symmetries = Symmetries()
+        self._entries = entries_of([operator], self._modes, self._modes.edges, symmetries)
+        # The loops come first in the basis, since the parities extend it afterwards.
+        self._loops = len(symmetries.basis)
+        parities = _chain_parities(self._modes, symmetries)
+        self._signs, self._parities = _constraints(parities, self._loops, len(symmetries.basis))
+        self._known_vacua: dict[int, list[_Vacuum]] = {}
+
+    def sectors(self) -> Iterator[int]:
+        """The sectors that may differ in their least energy."""
+        if len(self._signs) > _MAX_SIGNS:
+            raise TooLargeError("There are too many sectors to search.")
+        choices = [(0, 1 << bit) for bit in self._signs]
+        return map(sum, itertools.product(*choices))
+
+    def least_energy(self, sector: int) -> float:
+        """Without the constant. A chain whose vacuum has the wrong parity pays its gap."""
+        loop_signs = sector & ((1 << self._loops) - 1)
+        if loop_signs not in self._known_vacua:
+            self._known_vacua[loop_signs] = self._vacua(loop_signs)
+        vacua = self._known_vacua[loop_signs]
+        gaps = (
+            vacua[chain].gap
+            for chain, (sign, mask) in self._parities.items()
+            if sign * character(mask, sector) != vacua[chain].parity
+        )
+        return sum(vacuum.energy for vacuum in vacua) + sum(gaps)
+
+    def _vacua(self, sector: int) -> list[_Vacuum]:
+        h = coupling_matrix(self._entries, sector, self._modes.count)
+        vacua = []
+        for span in self._modes.spans():
+            frame, energies = normal_modes(h[span.start : span.stop, span.start : span.stop])
+            parity = np.linalg.slogdet(frame).sign * (-1) ** len(energies)
+            vacua.append(_Vacuum(-energies.sum(), parity, 2 * energies[-1]))
+        return vacua
+
+
+def _chain_parities(modes: Modes, symmetries: Symmetries) -> dict[int, _Parity]:
+    """The parity of each chain with an even number of modes. The other chains have none."""
+    parities = {}
+    for chain, span in enumerate(modes.spans()):
+        if len(span) % 2 == 0:
+            x, z, power = modes.monomial(span)
+            sign, mask = symmetries.express(x, z)
+            parities[chain] = _Parity(sign * (1 - power), mask)
+    return parities
+
+
+def _constraints(
+    parities: dict[int, _Parity], loops: int, count: int
+) -> tuple[list[int], dict[int, _Parity]]:
+    """Which of `count` signs must be searched, and the parities that those signs fix.
+
+    A sign that is no loop and enters just one parity can always suit it, so both are left out.
+    """
+    searched = []
+    fixed = dict(parities)
+    for bit in range(count):
+        chains = [chain for chain, parity in parities.items() if parity.mask >> bit & 1]
+        if bit >= loops and len(chains) == 1:
+            fixed.pop(chains[0], None)
+        else:
+            searched.append(bit)
+    return searched, fixed
