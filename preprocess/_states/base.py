@@ -1,13 +1,7 @@
-"""What every state can tell the basis families, and mixtures of states."""
+"""What every state must be able to tell the spaces and the methods."""
 
-from __future__ import annotations
-
-import functools
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from typing import Any
-
-import numpy as np
 
 from .._base.arrays import Array
 from .._base.counting import orbit_labels, orbit_strings
@@ -15,12 +9,29 @@ from .._base.errors import GsimError
 from .spin import Blocks
 
 
+# To add a kind of state, subclass State in a module of its own, and give it a function in
+# constructors.py that checks the user's input. The subclass may then trust its arguments. It must:
+#
+# - set `n_qubits`, and never change once it is made;
+# - answer four questions, each of which serves some of the methods:
+#       expect            "strings", "cycles", "majorana", and constant terms everywhere
+#       hamming_weights   the choice of sectors
+#       ensemble          "sector" and "mggm"
+#       spin_blocks       "schur"
+# - override `orbit_means`, which serves "orbits", unless it is always symmetric.
+#
+# Every answer is exact up to rounding. Where one would cost too much, raise TooLargeError with the
+# reason before the memory is spent. The three flags allow short cuts: False is always correct,
+# and a wrong True gives wrong numbers. To be exported as gates, a state also needs a case in
+# _formats/rotations.py.
 class State(ABC):
     """An input state. Make one with the functions in `gs.states`."""
 
     n_qubits: int
-    #: Known to be unchanged by every permutation of the qubits, or by a shift around the ring.
-    is_symmetric = is_shift_invariant = False
+    #: Known to be unchanged by every permutation of the qubits.
+    is_symmetric = False
+    #: Known to be unchanged by a shift around the ring, as every symmetric state is.
+    is_shift_invariant = False
     #: Known to be a pure stabiliser state.
     is_stabiliser = False
 
@@ -29,51 +40,34 @@ class State(ABC):
 
     @abstractmethod
     def expect(self, strings: Array) -> Array:
-        """The expectation of each packed Pauli string."""
+        """The real number tr(ρ P) for each row P of `strings`, packed as in _base/packed.py.
+
+        There may be no rows, or millions.
+        """
 
     @abstractmethod
     def hamming_weights(self) -> set[int]:
-        """The Hamming weights that the state can have."""
+        """The Hamming weights that the state can have. None may be missing."""
 
     @abstractmethod
     def ensemble(self, bits: Array) -> tuple[Array, Array]:
-        """Pure states as columns of amplitudes on the rows of `bits`, and their probabilities."""
+        """Pure states v_k as columns, and probabilities p_k, with ρ = Σ p_k |v_k><v_k|.
+
+        `bits` has one bit string in each row, with qubit q in column q. The columns hold the
+        amplitudes on just these strings, and are not normalised again. A pure state gives one.
+        """
 
     @abstractmethod
     def spin_blocks(self) -> Blocks:
-        """The state, averaged over permutations, as spin blocks."""
+        """The state, averaged over permutations, as the blocks of spin.py. The traces add to 1."""
 
     def orbit_means(self) -> Array:
-        """The expectation of each Pauli orbit. This default is for symmetric states."""
-        return self.expect(orbit_strings(orbit_labels(self.n_qubits), self.n_qubits))
+        """The mean of tr(ρ P) over the strings of each orbit, in the order of `orbit_labels`.
 
-
-class Mixture(State):
-    def __init__(self, members: Sequence[State], probabilities: Array) -> None:
-        self._members = [(p, state) for p, state in zip(probabilities, members) if p]
-        self.n_qubits = members[0].n_qubits
-        self.is_symmetric = all(state.is_symmetric for _, state in self._members)
-        self.is_shift_invariant = all(state.is_shift_invariant for _, state in self._members)
-
-    def expect(self, strings: Array) -> Array:
-        return functools.reduce(np.add, (p * state.expect(strings) for p, state in self._members))
-
-    def hamming_weights(self) -> set[int]:
-        return set().union(*(state.hamming_weights() for _, state in self._members))
-
-    def ensemble(self, bits: Array) -> tuple[Array, Array]:
-        parts = [(p, *state.ensemble(bits)) for p, state in self._members]
-        return np.hstack([v for _, v, _ in parts]), np.concatenate([p * w for p, _, w in parts])
-
-    def spin_blocks(self) -> Blocks:
-        total: Blocks = {}
-        for p, state in self._members:
-            for spin, block in state.spin_blocks().items():
-                total[spin] = total.get(spin, 0) + p * block
-        return total
-
-    def orbit_means(self) -> Array:
-        return functools.reduce(np.add, (p * state.orbit_means() for p, state in self._members))
+        This default reads one string of each orbit, so it holds only for symmetric states.
+        """
+        n = self.n_qubits
+        return self.expect(orbit_strings(orbit_labels(n), n))
 
 
 def state_list(states: Any) -> list[State]:
@@ -87,7 +81,8 @@ def state_list(states: Any) -> list[State]:
                 f"Expected a state, not a {type(state).__name__}. Make one with gs.states, such "
                 'as gs.states.bits("0110") or gs.states.vector(amplitudes).'
             )
-    if len(sizes := {state.n_qubits for state in states}) > 1:
+    sizes = {state.n_qubits for state in states}
+    if len(sizes) > 1:
         raise GsimError(
             f"States in one list must have one size, but these have {sorted(sizes)} qubits."
         )

@@ -11,8 +11,9 @@ from .._base.checks import finite_array, whole_number
 from .._base.errors import GsimError, warn
 from .._base.limits import check_size
 from .._operators.terms import MAX_QUBITS
-from .base import Mixture, State, state_list
+from .base import State, state_list
 from .graphs import Graph
+from .mixture import Mixture
 from .product import Product
 from .symmetric import Dicke, Ghz
 from .vector import Vector
@@ -42,7 +43,7 @@ def bits(string: str | Iterable[int]) -> State:
     """A computational basis state, such as "0110". Qubit 0 is the first bit."""
     ones = np.frombuffer(bit_string(string).encode(), np.uint8) == ord("1")
     bloch = np.zeros((len(ones), 3))
-    bloch[:, 2] = 1.0 - 2 * ones
+    bloch[:, 2] = np.where(ones, -1.0, 1.0)
     return Product(bloch)
 
 
@@ -133,7 +134,8 @@ def graph(edges: Any, n: int | None = None) -> State:
         raise GsimError(
             f"Vertex {array.max()} is outside 0 to {n - 1}; raise n or renumber from 0."
         )
-    if (loops := array[array[:, 0] == array[:, 1]]).size:
+    loops = array[array[:, 0] == array[:, 1]]
+    if loops.size:
         raise GsimError(
             f"Vertex {loops[0, 0]} has a self-loop, which has no graph state; remove it."
         )
@@ -148,8 +150,8 @@ def _edge_array(edges: Any) -> Array:
     try:
         pairs = [tuple(edge) for edge in edges]
     except TypeError:
-        pairs = [()]
-    if any(len(pair) != 2 for pair in pairs):
+        pairs = None
+    if pairs is None or any(len(pair) != 2 for pair in pairs):
         raise GsimError("The edges must be pairs of vertices, such as [(0, 1), (1, 2)].")
     vertices = [whole_number(vertex, "A vertex") for pair in pairs for vertex in pair]
     state_size(max(vertices, default=0) + 1)
@@ -157,6 +159,7 @@ def _edge_array(edges: Any) -> Array:
 
 
 def _networkx_edges(network: Any, n: int | None) -> tuple[list[tuple[int, int]], int]:
+    """The edges between qubit numbers, and the number of qubits."""
     if network.is_directed():
         raise GsimError("A graph state needs an undirected graph; call .to_undirected() first.")
     if any(np.any(weight != 1) for _, _, weight in network.edges(data="weight", default=1)):
@@ -167,7 +170,8 @@ def _networkx_edges(network: Any, n: int | None) -> tuple[list[tuple[int, int]],
     nodes = list(network.nodes)
     if all(isinstance(node, int | np.integer) for node in nodes):
         nodes = sorted(nodes) if n is None else list(range(n))
-    if len(nodes) != (len(nodes) if n is None else n) or not set(network.nodes) <= set(nodes):
+    wrong_count = n is not None and len(nodes) != n
+    if wrong_count or not set(network.nodes) <= set(nodes):
         raise GsimError(
             f"The graph's nodes do not fit the vertices 0 to n - 1 for n = {n}; omit n."
         )

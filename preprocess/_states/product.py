@@ -12,18 +12,136 @@ from .._base.counting import orbit_labels, orbit_sizes
 from .._base.limits import check_size
 from .._base.packed import ONE, lowest_bit
 from .base import State
-from .spin import Blocks, coherent, couple, pure_block
+from .coupling import couple
+from .spin import Blocks, coherent, pure_block
 
+#: Each mixed qubit doubles the pure states of the ensemble.
 _MAX_MIXED_QUBITS = 12
+#: Bloch vectors, or their lengths, that are closer than this are taken as equal.
+_SLACK = ROUNDING / 10
+#: The binary places of a fixed-point number, besides one for each qubit.
+_GUARD_BITS = 64
+
+
+class Product(State):
+    """The tensor product of (1 + x X + y Y + z Z)/2 over the rows (x, y, z) of `bloch`."""
+
+    def __init__(self, bloch: Array) -> None:
+        self.bloch = bloch
+        self.n_qubits = len(bloch)
+        #: One flag for each qubit.
+        self.is_pure = np.linalg.norm(bloch, axis=1) > 1 - _SLACK
+        self.is_symmetric = bool(np.ptp(bloch, axis=0).max() < _SLACK)
+        self.is_shift_invariant = self.is_symmetric
+        along_an_axis = np.sort(np.abs(bloch), axis=1) == [[0, 0, 1]]
+        self.is_stabiliser = bool(along_an_axis.all())
+
+    def expect(self, strings: Array) -> Array:
+        x, y, z = self.bloch.T
+        return _expectations(strings, np.stack([np.ones_like(x), x, z, y], axis=1))
+
+    def hamming_weights(self) -> set[int]:
+        definite = self.is_pure & ~self.bloch[:, :2].any(1)
+        ones = int((definite & (self.bloch[:, 2] < 0)).sum())
+        undecided = int((~definite).sum())
+        return set(range(ones, ones + undecided + 1))
+
+    def ensemble(self, bits: Array) -> tuple[Array, Array]:
+        """A mixed qubit points along its Bloch vector or against it, and takes both in turn."""
+        mixed = int((~self.is_pure).sum())
+        check_size(mixed, _MAX_MIXED_QUBITS, "The product state has {} mixed qubits", None)
+        vectors = np.ones((len(bits), 1))
+        probabilities = np.ones(1)
+        for bloch, is_pure, column in zip(self.bloch, self.is_pure, bits.T):
+            zero, one = _spinor(*bloch)
+            if is_pure:
+                spinors = np.array([[zero], [one]])
+            else:
+                spinors = np.array([[zero, -np.conj(one)], [one, np.conj(zero)]])
+                length = np.linalg.norm(bloch)
+                probabilities = np.kron(probabilities, [(1 + length) / 2, (1 - length) / 2])
+            vectors = (vectors[:, :, None] * spinors[column][:, None]).reshape(len(bits), -1)
+        return vectors, probabilities
+
+    def spin_blocks(self) -> Blocks:
+        """The commonest pure qubits are one coherent state, to which the others are coupled."""
+        blocks: Blocks = {0: np.ones((1, 1))}
+        others = self.bloch
+        if self.is_pure.any():
+            tally = Counter(map(tuple, self.bloch[self.is_pure]))
+            commonest, count = tally.most_common(1)[0]
+            zero, one = _spinor(*commonest)
+            blocks = pure_block(coherent(zero, one, count))
+            others = self.bloch[(self.bloch != commonest).any(1)]
+        for x, y, z in others:
+            across = _across(x, y)
+            density = np.array([[1 + z, np.conj(across)], [across, 1 - z]]) / 2
+            blocks = couple(blocks, {1: density})
+        return blocks
+
+    def orbit_means(self) -> Array:
+        if self.is_symmetric:
+            return super().orbit_means()
+        n = self.n_qubits
+        places = _GUARD_BITS + n
+        sums = _fixed_point_sums(self.bloch, places)
+        labels = orbit_labels(n)
+        inside = (labels < sums.shape).all(1)
+        means = np.zeros(len(labels))
+        means[inside] = sums[tuple(labels[inside].T)] / (1 << places)
+        return means / orbit_sizes(labels, n)
+
+
+def _fixed_point_sums(bloch: Array, places: int) -> Array:
+    """2^places times the coefficient of X^p Y^q Z^r in Π (1 + x X + y Y + z Z), at [p, q, r].
+
+    The product cancels heavily, so it is expanded in long integers. An axis grows only with the
+    qubits that have a component along it.
+    """
+    sums = np.full((1, 1, 1), 1 << places, object)
+    for vector in bloch:
+        grown = np.zeros(np.add(sums.shape, vector != 0), object)
+        box = [slice(size) for size in sums.shape]
+        grown[tuple(box)] = sums
+        for axis in np.flatnonzero(vector):
+            numerator, power_of_two = float(vector[axis]).as_integer_ratio()
+            moved = box.copy()
+            moved[axis] = slice(1, None)
+            grown[tuple(moved)] += (sums * numerator) >> (power_of_two.bit_length() - 1)
+        sums = grown
+    return sums
+
+
+def _across(x: float, y: float) -> complex:
+    """x + iy, kept real where it can be, so that the arrays made from it are real too."""
+    return complex(x, y) if y else x
+
+
+def _spinor(x: float, y: float, z: float) -> Array:
+    """The pure state that points along (x, y, z). Each hemisphere has a form free of cancelling."""
+    length = math.sqrt(x * x + y * y + z * z)
+    if not length:
+        return np.array([1.0, 0.0])
+    across = _across(x, y)
+    if z >= 0:
+        spinor = np.array([length + z, across])
+    else:
+        radius = abs(across)
+        phase = across / radius if radius else 1.0
+        spinor = np.array([radius, (length - z) * phase])
+    return spinor / np.linalg.norm(spinor)
 
 
 @kernel
-def _product_expectations(strings: Array, table: Array) -> Array:
-    half, out = strings.shape[1] // 2, np.ones(len(strings))
+def _expectations(strings: Array, table: Array) -> Array:
+    """The product of table[qubit, code] over each string's letters, with the codes I, X, Z, Y."""
+    half = strings.shape[1] // 2
+    out = np.ones(len(strings))
     for k in range(len(strings)):
         value = 1.0
         for w in range(half):
-            x, z = strings[k, w], strings[k, half + w]
+            x = strings[k, w]
+            z = strings[k, half + w]
             word = x | z
             while word and value:
                 bit = np.uint64(lowest_bit(word))
@@ -32,82 +150,3 @@ def _product_expectations(strings: Array, table: Array) -> Array:
                 value *= table[64 * w + np.int64(bit), code]
         out[k] = value
     return out
-
-
-def _spinor(x: float, y: float, z: float) -> Array:
-    """The pure state that points along (x, y, z)."""
-    length = math.sqrt(x * x + y * y + z * z)
-    if not length:
-        return np.array([1.0, 0.0])
-    across = complex(x, y) if y else x
-    size = abs(across)
-    if z >= 0:
-        spinor = np.array([length + z, across])
-    else:
-        spinor = np.array([size, (length - z) * (across / size if size else 1.0)])
-    return spinor / np.linalg.norm(spinor)
-
-
-class Product(State):
-    def __init__(self, bloch: Array) -> None:
-        self.bloch, self.n_qubits = bloch, len(bloch)
-        self.is_pure = np.linalg.norm(bloch, axis=1) > 1 - ROUNDING / 10
-        self.is_symmetric = self.is_shift_invariant = bool(
-            np.ptp(bloch, axis=0).max() < ROUNDING / 10
-        )
-        self.is_stabiliser = bool((np.sort(np.abs(bloch), axis=1) == [[0, 0, 1]]).all())
-
-    def expect(self, strings: Array) -> Array:
-        x, y, z = self.bloch.T
-        return _product_expectations(strings, np.stack([np.ones_like(x), x, z, y], axis=1))
-
-    def hamming_weights(self) -> set[int]:
-        definite = self.is_pure & ~self.bloch[:, :2].any(1)
-        ones = int((definite & (self.bloch[:, 2] < 0)).sum())
-        return set(range(ones, ones + int((~definite).sum()) + 1))
-
-    def ensemble(self, bits: Array) -> tuple[Array, Array]:
-        mixed = int((~self.is_pure).sum())
-        check_size(mixed, _MAX_MIXED_QUBITS, "The product state has {} mixed qubits", None)
-        vectors, probabilities = np.ones((len(bits), 1)), np.ones(1)
-        for bloch, pure, column in zip(self.bloch, self.is_pure, bits.T):
-            zero, one = _spinor(*bloch)
-            options = np.array([[zero, -np.conj(one)], [one, np.conj(zero)]])[:, : 1 if pure else 2]
-            vectors = (vectors[:, :, None] * options[column][:, None]).reshape(len(bits), -1)
-            if not pure:
-                length = np.linalg.norm(bloch)
-                probabilities = np.kron(probabilities, [(1 + length) / 2, (1 - length) / 2])
-        return vectors, probabilities
-
-    def spin_blocks(self) -> Blocks:
-        rest = self.bloch
-        blocks: Blocks = {0: np.ones((1, 1))}
-        if self.is_pure.any():
-            common, count = Counter(map(tuple, rest[self.is_pure])).most_common(1)[0]
-            zero, one = _spinor(*common)
-            blocks, rest = pure_block(coherent(zero, one, count)), rest[(rest != common).any(1)]
-        for x, y, z in rest:
-            across = complex(x, y) if y else x
-            blocks = couple(blocks, {1: np.array([[1 + z, np.conj(across)], [across, 1 - z]]) / 2})
-        return blocks
-
-    def orbit_means(self) -> Array:
-        if self.is_symmetric:
-            return super().orbit_means()
-        # Π (1 + x X + y Y + z Z) cancels heavily, so it is expanded in long fixed-point integers.
-        n, point = self.n_qubits, 64 + self.n_qubits
-        sums = np.full((1, 1, 1), 1 << point, object)
-        for bloch in self.bloch:
-            grown = np.zeros(np.add(sums.shape, bloch != 0), object)
-            box = [slice(size) for size in sums.shape]
-            grown[tuple(box)] = sums
-            for axis in np.flatnonzero(bloch):
-                top, bottom = float(bloch[axis]).as_integer_ratio()
-                moved = [*box[:axis], slice(1, None), *box[axis + 1 :]]
-                grown[tuple(moved)] += sums * top >> bottom.bit_length() - 1
-            sums = grown
-        labels = orbit_labels(n)
-        inside = (labels < sums.shape).all(1)
-        means = np.zeros(len(labels))
-        means[inside] = sums[tuple(labels[inside].T)] / (1 << point)
-        return means / orbit_sizes(labels, n)

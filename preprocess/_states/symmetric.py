@@ -11,36 +11,57 @@ from .._base.packed import count_letters
 from .base import State
 from .spin import Blocks, pure_block
 
+#: The real part of i^k.
+_REAL_PHASES = np.array([1.0, 0.0, -1.0, 0.0])
+
 
 class Ghz(State):
-    is_symmetric = is_shift_invariant = is_stabiliser = True
+    """(|0...0> + |1...1>)/√2."""
+
+    is_symmetric = True
+    is_shift_invariant = True
+    is_stabiliser = True
 
     def __init__(self, n: int) -> None:
         self.n_qubits = n
 
     def expect(self, strings: Array) -> Array:
+        """A string must flip no qubit and have an even number of Z's, or flip every qubit."""
         p, q, r = count_letters(strings).T
-        flipping = (p + q == self.n_qubits) * np.array([1.0, 0.0, -1.0, 0.0])[q % 4]
+        flipping = np.where(p + q == self.n_qubits, _REAL_PHASES[q % 4], 0.0)
         return np.where(p + q == 0, 1.0 - r % 2, flipping)
 
     def hamming_weights(self) -> set[int]:
         return {0, self.n_qubits}
 
     def ensemble(self, bits: Array) -> tuple[Array, Array]:
-        return (np.ptp(bits, axis=1) == 0)[:, None] * math.sqrt(0.5), np.ones(1)
+        all_equal = np.ptp(bits, axis=1) == 0
+        return np.where(all_equal[:, None], math.sqrt(0.5), 0.0), np.ones(1)
 
     def spin_blocks(self) -> Blocks:
-        return pure_block((np.arange(self.n_qubits + 1) % self.n_qubits == 0) * math.sqrt(0.5))
+        amplitudes = np.zeros(self.n_qubits + 1)
+        amplitudes[[0, -1]] = math.sqrt(0.5)
+        return pure_block(amplitudes)
 
 
 class Dicke(State):
-    is_symmetric = is_shift_invariant = True
+    """The equal superposition of all bit strings with k ones."""
+
+    is_symmetric = True
+    is_shift_invariant = True
 
     def __init__(self, n: int, k: int) -> None:
-        self.n_qubits, self._k = n, k
+        self.n_qubits = n
+        self._k = k
 
     def expect(self, strings: Array) -> Array:
-        n, k = self.n_qubits, self._k
+        """A string keeps the weight only where half of the qubits that it flips are ones.
+
+        Krawtchouk sums count those bit strings with their signs: from the Y's among the flipped
+        qubits, and from the Z's among the others.
+        """
+        n = self.n_qubits
+        k = self._k
 
         @functools.cache
         def value(p: int, q: int, r: int) -> float:
@@ -57,7 +78,10 @@ class Dicke(State):
 
     def ensemble(self, bits: Array) -> tuple[Array, Array]:
         inside = bits.sum(1) == self._k
-        return inside[:, None] / math.sqrt(math.comb(self.n_qubits, self._k)), np.ones(1)
+        amplitude = 1 / math.sqrt(math.comb(self.n_qubits, self._k))
+        return np.where(inside[:, None], amplitude, 0.0), np.ones(1)
 
     def spin_blocks(self) -> Blocks:
-        return pure_block(1.0 * (np.arange(self.n_qubits + 1) == self._k))
+        amplitudes = np.zeros(self.n_qubits + 1)
+        amplitudes[self._k] = 1.0
+        return pure_block(amplitudes)

@@ -7,32 +7,45 @@ from .._base.checks import ROUNDING
 from .._base.compiling import kernel
 from .._base.counting import orbit_labels
 from .._base.packed import from_bits, popcount, to_bits
+from .._operators.terms import Counts
 from .base import State
-from .spin import Blocks, orbit_entries, vector_blocks
-
-
-@kernel
-def _vector_expectations(xs: Array, zs: Array, vector: Array, support: Array) -> Array:
-    out = np.empty(len(xs))
-    for k in range(len(xs)):
-        total = 0j
-        for index in support:
-            term = np.conj(vector[index ^ xs[k]]) * vector[index]
-            total += (1 - 2 * (popcount(index & zs[k]) & 1)) * term
-        power = popcount(xs[k] & zs[k])
-        out[k] = (-total.imag if power & 1 else total.real) * (1 - (power & 2))
-    return out
+from .coupling import vector_blocks
+from .spin import Blocks, orbit_entries
 
 
 class Vector(State):
+    """2^n amplitudes of unit norm, with qubit 0 as the most significant bit of the index."""
+
     def __init__(self, amplitudes: Array) -> None:
+        self.n_qubits = len(amplitudes).bit_length() - 1
         self._vector = amplitudes
-        self.n_qubits = n = len(amplitudes).bit_length() - 1
         self._support = np.flatnonzero(amplitudes).astype(np.uint64)
         self.is_shift_invariant = self._equals(amplitudes.reshape(2, -1).T)
-        self.is_symmetric = n == 1 or (
+        # The shift and a swap of the first two qubits generate every permutation.
+        self.is_symmetric = self.n_qubits == 1 or (
             self.is_shift_invariant and self._equals(amplitudes.reshape(2, 2, -1).swapaxes(0, 1))
         )
+
+    def expect(self, strings: Array) -> Array:
+        x_words, z_words = np.split(strings, 2, axis=1)
+        xs = _indices(to_bits(x_words, self.n_qubits))
+        zs = _indices(to_bits(z_words, self.n_qubits))
+        return _expectations(xs, zs, self._vector, self._support)
+
+    def hamming_weights(self) -> set[int]:
+        return set(np.unique(np.bitwise_count(self._support)).tolist())
+
+    def ensemble(self, bits: Array) -> tuple[Array, Array]:
+        return self._vector[_indices(bits), None], np.ones(1)
+
+    def spin_blocks(self) -> Blocks:
+        return vector_blocks(self._vector)
+
+    def orbit_means(self) -> Array:
+        n = self.n_qubits
+        blocks = self.spin_blocks()
+        means = [_orbit_mean(blocks, (p, q, r), n) for p, q, r in orbit_labels(n).tolist()]
+        return np.array(means, float)
 
     def _equals(self, moved: Array) -> bool:
         """Whether a permuted copy is the same state, up to a phase and rounding."""
@@ -40,32 +53,33 @@ class Vector(State):
         phase = np.sign(np.vdot(self._vector, moved))
         return bool(np.linalg.norm(moved - phase * self._vector) < ROUNDING)
 
-    def _indices(self, bits: Array) -> Array:
-        return np.ascontiguousarray(from_bits(bits[:, ::-1])[:, 0])
 
-    def expect(self, strings: Array) -> Array:
-        xs, zs = (self._indices(to_bits(half, self.n_qubits)) for half in np.split(strings, 2, 1))
-        return _vector_expectations(xs, zs, self._vector, self._support)
+def _indices(bits: Array) -> Array:
+    """Each row of bits as a number, with the first as its most significant bit."""
+    return np.ascontiguousarray(from_bits(bits[:, ::-1])[:, 0])
 
-    def hamming_weights(self) -> set[int]:
-        return set(np.unique(np.bitwise_count(self._support)).tolist())
 
-    def ensemble(self, bits: Array) -> tuple[Array, Array]:
-        return self._vector[self._indices(bits), None], np.ones(1)
+def _orbit_mean(blocks: Blocks, counts: Counts, n: int) -> float:
+    """Σ tr(orbit block) over the spins. An entry above the diagonal counts for its mirror too."""
+    total = 0.0
+    for spin, block in blocks.items():
+        for row, col, value in orbit_entries(counts, n, spin):
+            term = (value * block[col, row]).real
+            total += term if row == col else 2 * term
+    return total
 
-    def spin_blocks(self) -> Blocks:
-        return vector_blocks(self._vector)
 
-    def orbit_means(self) -> Array:
-        n, blocks = self.n_qubits, self.spin_blocks().items()
-        return np.array(
-            [
-                sum(
-                    (1 + (i != j)) * (value * block[j, i]).real
-                    for spin, block in blocks
-                    for i, j, value in orbit_entries((p, q, r), n, spin)
-                )
-                for p, q, r in orbit_labels(n).tolist()
-            ],
-            float,
-        )
+@kernel
+def _expectations(xs: Array, zs: Array, vector: Array, support: Array) -> Array:
+    """<v| i^|x&z| X^x Z^z |v> for each pair of masks, summed over the non-zero amplitudes."""
+    out = np.empty(len(xs))
+    for k in range(len(xs)):
+        total = 0j
+        for index in support:
+            sign = 1 - 2 * (popcount(index & zs[k]) & 1)
+            total += sign * (np.conj(vector[index ^ xs[k]]) * vector[index])
+        # The real part of i^power times the total.
+        power = popcount(xs[k] & zs[k])
+        part = -total.imag if power & 1 else total.real
+        out[k] = part * (1 - (power & 2))
+    return out

@@ -1,0 +1,60 @@
+"""The expectations of Pauli strings in a graph state, from its packed adjacency matrix."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.compiling import kernel
+from .._base.packed import ONE, lowest_bit, popcount, word_count
+
+
+class Adjacency(NamedTuple):
+    """The non-zero 64-bit words of the adjacency matrix, so that memory follows the edges.
+
+    Entries starts[v] to starts[v + 1] belong to vertex v. A connected graph of at most 64
+    vertices has one entry for each, so masks[v] is then the whole neighbourhood of v.
+    """
+
+    starts: Array
+    words: Array
+    masks: Array
+
+    def expect(self, strings: Array) -> Array:
+        """±1 for each string that is a stabiliser up to that sign, and 0 for the others."""
+        return _expectations(strings, self.starts, self.words, self.masks)
+
+
+def adjacency_of(edges: Array, n: int) -> Adjacency:
+    vertices, neighbours = np.concatenate([edges, edges[:, ::-1]]).T
+    width = word_count(n)
+    # A key is the place of a word in the whole matrix, which has `width` of them in each row.
+    keys, places = np.unique(vertices * width + neighbours // 64, return_inverse=True)
+    masks = np.zeros(len(keys), np.uint64)
+    np.bitwise_or.at(masks, places, ONE << (neighbours % 64).astype(np.uint64))
+    starts = np.searchsorted(keys, np.arange(n + 1) * width)
+    return Adjacency(starts, keys % width, masks)
+
+
+@kernel
+def _expectations(strings: Array, starts: Array, words: Array, masks: Array) -> Array:
+    """A string counts only if its Z part is the neighbourhood sum of its X part."""
+    half = strings.shape[1] // 2
+    out = np.zeros(len(strings))
+    z = np.empty(half, np.uint64)
+    for k in range(len(strings)):
+        power = 0  # of i: one for each Y, and one for each end of an edge inside the X part
+        for w in range(half):
+            z[w] = strings[k, half + w]
+            power += popcount(strings[k, w] & z[w])
+        for w in range(half):
+            word = strings[k, w]
+            while word:
+                vertex = 64 * w + lowest_bit(word)
+                word &= word - ONE
+                for entry in range(starts[vertex], starts[vertex + 1]):
+                    z[words[entry]] ^= masks[entry]
+                    power += popcount(masks[entry] & strings[k, words[entry]])
+        if not z.any():
+            out[k] = 1 - (power & 2)
+    return out

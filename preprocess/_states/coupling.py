@@ -1,0 +1,119 @@
+"""Spin blocks of tensor products, by Clebsch-Gordan coupling, which loses no digits at any size.
+
+As in spin.py, a spin j is held as the whole number 2j, and its states are numbered by k = j - m.
+"""
+
+import functools
+import itertools
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.compiling import kernel
+from .spin import Blocks
+
+
+def couple(first: Blocks, second: Blocks) -> Blocks:
+    """The blocks of a tensor product."""
+    result: Blocks = {}
+    dtype = np.result_type(*first.values(), *second.values())
+    for pair in itertools.product(first.values(), second.values()):
+        larger, smaller = sorted(pair, key=len, reverse=True)
+        left = np.ascontiguousarray(larger, dtype)
+        right = np.ascontiguousarray(smaller, dtype)
+        a = len(left) - 1
+        b = len(right) - 1
+        tables = np.ascontiguousarray(clebsch_gordan(a, b).transpose(0, 2, 1))
+        for t in range(b + 1):
+            spin = a + b - 2 * t
+            if spin not in result:
+                result[spin] = np.zeros((spin + 1, spin + 1), dtype)
+            _add_coupled(left, right, tables[t], t, result[spin])
+    return result
+
+
+def add_qubit(amplitudes: Array) -> dict[int, Array]:
+    """Couple axis 1, a spin, with axis 2, a qubit. Each result has shape (paths, 2j + 1, rest)."""
+    paths, side, _, rest = amplitudes.shape
+    a = side - 1
+    result = {}
+    for t, table in enumerate(clebsch_gordan(a, 1)):
+        # Axis 1 is k1 + k2 here, of which the new spin has the middle part.
+        coupled = np.zeros((paths, a + 2, rest), amplitudes.dtype)
+        coupled[:, :-1] = table[:, 0, None] * amplitudes[:, :, 0]
+        coupled[:, 1:] += table[:, 1, None] * amplitudes[:, :, 1]
+        result[a + 1 - 2 * t] = coupled[:, t : a + 2 - t]
+    return result
+
+
+def vector_blocks(vector: Array) -> Blocks:
+    """The blocks of a state vector, by coupling in one qubit at a time.
+
+    A path is the sequence of spins met on the way. Each block sums over the paths that end in it.
+    """
+    n = len(vector).bit_length() - 1
+    by_spin = {0: vector.reshape(1, 1, -1)}
+    for _ in range(n):
+        reached: dict[int, list[Array]] = {}
+        for spin, paths in by_spin.items():
+            with_qubit = paths.reshape(len(paths), spin + 1, 2, -1)
+            for new_spin, coupled in add_qubit(with_qubit).items():
+                reached.setdefault(new_spin, []).append(coupled)
+        by_spin = {spin: np.concatenate(parts) for spin, parts in reached.items()}
+    return {spin: paths[:, :, 0].T @ paths[:, :, 0].conj() for spin, paths in by_spin.items()}
+
+
+@functools.lru_cache(maxsize=2048)
+def clebsch_gordan(a: int, b: int) -> Array:
+    """C[t, k1, k2], the overlap of |a/2, k1>|b/2, k2> with |(a + b)/2 - t, k1 + k2 - t>."""
+    if b > a:
+        return np.ascontiguousarray(clebsch_gordan(b, a).transpose(0, 2, 1))
+    k2 = np.arange(b + 1)
+    total = np.arange(a + 1)[:, None] + k2
+    t = np.arange(b + 1)[:, None, None]
+    exists = (total >= t) & (total <= a + b - t)
+    return np.ascontiguousarray(_coupled_states(a, b)[total, k2, t] * exists)
+
+
+def _coupled_states(a: int, b: int) -> Array:
+    """V[k1 + k2, k2, t]. At fixed k1 + k2 these are the eigenvectors of J1·J2, a tridiagonal."""
+    k2 = np.arange(b + 1)
+    k1 = np.arange(a + b + 1)[:, None] - k2
+    # The entries of the two lowering operators, from k to k + 1.
+    lower1 = np.sqrt(np.maximum((k1 + 1) * (a - k1), 0))
+    lower2 = np.sqrt((k2 + 1) * (b - k2))
+    # A k1 that does not exist gets an eigenvalue below all true ones, so that it sorts last.
+    exists = (k1 >= 0) & (k1 <= a)
+    below_all = -(a + 2) * (b + 2) / 2
+    matrix = np.zeros((a + b + 1, b + 1, b + 1))
+    matrix[:, k2, k2] = np.where(exists, (a / 2 - k1) * (b / 2 - k2), below_all)
+    matrix[:, k2[1:], k2[:-1]] = lower1[:, 1:] * lower2[:-1] / 2
+    vectors = np.linalg.eigh(matrix).eigenvectors[:, :, ::-1]
+    # Signs are set so that the total lowering operator has positive entries.
+    lowered = lower1[:, :, None] * vectors
+    lowered[:, 1:] += lower2[:-1, None] * vectors[:, :-1]
+    flips = np.where((lowered[:-1] * vectors[1:]).sum(1) < 0, -1.0, 1.0)
+    vectors[1:] *= np.cumprod(flips, axis=0)[:, None]
+    return vectors
+
+
+@kernel
+def _add_coupled(left: Array, right: Array, table: Array, t: int, out: Array) -> None:
+    """Add the block of left ⊗ right that is t below the top spin. `table` is C[t, k2, k1].
+
+    out[k1 + k2 - t, l1 + l2 - t] gains C[t, k1, k2] C[t, l1, l2] left[k1, l1] right[k2, l2].
+    """
+    for k2 in range(len(right)):
+        for l2 in range(len(right)):
+            if right[k2, l2] == 0:
+                continue
+            # The l1 from low to high stay inside `out`. Slices let their loop be vectorised.
+            low = max(t - l2, 0)
+            high = min(len(left), len(out) + t - l2)
+            for k1 in range(max(t - k2, 0), min(len(left), len(out) + t - k2)):
+                weight = right[k2, l2] * table[k2, k1]
+                source = left[k1, low:high]
+                scale = table[l2, low:high]
+                target = out[k1 + k2 - t, low + l2 - t : high + l2 - t]
+                for i in range(high - low):
+                    target[i] += weight * (scale[i] * source[i])

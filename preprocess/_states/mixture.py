@@ -1,0 +1,48 @@
+"""Statistical mixtures, which answer every question by linearity."""
+
+import functools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._base.arrays import Array
+from .base import State
+from .spin import Blocks
+
+
+class Mixture(State):
+    """Σ p_k ρ_k. Members of probability zero are left out."""
+
+    def __init__(self, members: Sequence[State], probabilities: Array) -> None:
+        self._members = [(p, state) for p, state in zip(probabilities, members) if p]
+        self.n_qubits = members[0].n_qubits
+        self.is_symmetric = all(state.is_symmetric for _, state in self._members)
+        self.is_shift_invariant = all(state.is_shift_invariant for _, state in self._members)
+
+    def expect(self, strings: Array) -> Array:
+        return self._average(lambda state: state.expect(strings))
+
+    def hamming_weights(self) -> set[int]:
+        return set().union(*(state.hamming_weights() for _, state in self._members))
+
+    def ensemble(self, bits: Array) -> tuple[Array, Array]:
+        columns = []
+        probabilities = []
+        for p, state in self._members:
+            vectors, shares = state.ensemble(bits)
+            columns.append(vectors)
+            probabilities.append(p * shares)
+        return np.hstack(columns), np.concatenate(probabilities)
+
+    def spin_blocks(self) -> Blocks:
+        total: Blocks = {}
+        for p, state in self._members:
+            for spin, block in state.spin_blocks().items():
+                total[spin] = total.get(spin, 0) + p * block
+        return total
+
+    def orbit_means(self) -> Array:
+        return self._average(lambda state: state.orbit_means())
+
+    def _average(self, answer: Callable[[State], Array]) -> Array:
+        return functools.reduce(np.add, (p * answer(state) for p, state in self._members))
