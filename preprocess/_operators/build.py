@@ -1,4 +1,4 @@
-"""Constructors for the operators of each basis family."""
+"""Operators from their descriptions: labels, cycles, orbits, exchanges and ladder operators."""
 
 import functools
 import itertools
@@ -18,7 +18,12 @@ from .products import MAX_EXPANSION, Term, check_span, multiply
 from .symmetry import rotate
 from .terms import IDENTITY, MAX_QUBITS, as_scalar
 
-_X_BITS, _Z_BITS = str.maketrans("IXYZ", "0110"), str.maketrans("IXYZ", "0011")
+_X_BITS = str.maketrans("IXYZ", "0110")
+_Z_BITS = str.maketrans("IXYZ", "0011")
+#: A qubit number with more digits is neither converted nor shown.
+_MAX_DIGITS = 30
+#: Products of up to this many ladder operators are remembered, and are too small to need checks.
+_SHORT_PRODUCT = 6
 
 
 def label_term(label: str) -> Term:
@@ -36,14 +41,14 @@ def _chain_length(value: Any) -> int:
 def qubit_index(value: Any) -> int:
     qubit = whole_number(value, "A qubit")
     if qubit >= MAX_QUBITS:
-        shown = qubit if qubit < 10**30 else "one of over 30 digits"
+        shown = qubit if qubit < 10**_MAX_DIGITS else f"one of over {_MAX_DIGITS} digits"
         raise TooLargeError(f"Qubit numbers must be below {MAX_QUBITS:,}, not {shown}.")
     return qubit
 
 
 def qubit_in(digits: str) -> int:
     """The qubit that a run of digits spells. A long run is refused before it is converted."""
-    qubit = int(digits) if len(digits) <= 30 else 10**30
+    qubit = int(digits) if len(digits) <= _MAX_DIGITS else 10**_MAX_DIGITS
     return qubit if qubit < MAX_QUBITS else qubit_index(qubit)
 
 
@@ -107,6 +112,7 @@ def _distinct(qubits: Iterable[Any], what: str) -> list[int]:
 
 
 def _mask(qubits: list[int]) -> int:
+    """The mask with these bits set, in linear time however many there are."""
     bits = np.zeros(max(qubits, default=0) + 1, np.uint8)
     bits[qubits] = 1
     return int.from_bytes(np.packbits(bits, bitorder="little").tobytes(), "little")
@@ -142,6 +148,7 @@ def _multiply_ladders(factors: tuple[tuple[int, bool], ...]) -> list[tuple[int, 
     """The Z mask and coefficient of each string in a product of ladder operators."""
     terms: dict[Term, complex] = {IDENTITY: 1.0}
     for mode, create in factors:
+        # (X ∓ iY)/2 on the mode, with Z on every mode below it.
         bit = 1 << mode
         ladder = {(bit, bit - 1, 0): 0.5, (bit, 2 * bit - 1, 0): -0.5j if create else 0.5j}
         terms = multiply(terms, ladder)
@@ -164,7 +171,7 @@ def ladder_terms(factors: Sequence[tuple[int, bool]]) -> list[tuple[Term, comple
     modes 0, 1, 2, ..., and then spread out, with the Z letters that lie between the true modes.
     """
     modes = sorted({mode for mode, _ in factors})
-    if len(factors) > 6 or modes and modes[-1] >= MAX_QUBITS:
+    if len(factors) > _SHORT_PRODUCT or (modes and modes[-1] >= MAX_QUBITS):
         what = f"A product of {len(factors):,} ladder operators takes {{}} products of strings"
         check_size(ladder_work(factors), 2 * MAX_EXPANSION, what, None)
         check_span(qubit_index(modes[-1]) << len(modes))
@@ -172,12 +179,13 @@ def ladder_terms(factors: Sequence[tuple[int, bool]]) -> list[tuple[Term, comple
     for mode, _ in factors:
         flips ^= 1 << mode
         parity ^= (1 << mode) - 1
+    # spread[z] is the true Z mask for the mask z on the renumbered modes.
     spread = [parity & ~sum([1 << mode for mode in modes])]
     for mode in modes:
         spread += [z | 1 << mode for z in spread]
-    packed = tuple([(modes.index(mode), create) for mode, create in factors])
-    strings = _short_ladders(packed) if len(packed) <= 6 else _multiply_ladders(packed)
-    return [((flips, spread[z], 0), value) for z, value in strings]
+    renumbered = tuple([(modes.index(mode), create) for mode, create in factors])
+    product = _short_ladders if len(factors) <= _SHORT_PRODUCT else _multiply_ladders
+    return [((flips, spread[z], 0), value) for z, value in product(renumbered)]
 
 
 def ladder_product(factors: Iterable[tuple[int, bool]]) -> Operator:
@@ -191,13 +199,16 @@ def excitation(occupied: int | Sequence[int], virtual: int | Sequence[int]) -> O
 
     T is a†_a a_i for a single and a†_a a†_b a_j a_i for a double, so the gate is exp(θ(T - T†)).
     """
-    old, new = (_qubits(m if isinstance(m, Iterable) else [m]) for m in (occupied, virtual))
+    old = _qubits(occupied if isinstance(occupied, Iterable) else [occupied])
+    new = _qubits(virtual if isinstance(virtual, Iterable) else [virtual])
     if not old or len(old) != len(new):
         raise GsimError(
             "An excitation needs equally many occupied and virtual modes, at least one."
         )
     _distinct(old + new, "an excitation")
-    forward = ladder_product([(m, True) for m in new] + [(m, False) for m in reversed(old)])
+    create = [(mode, True) for mode in new]
+    remove = [(mode, False) for mode in reversed(old)]
+    forward = ladder_product(create + remove)
     return Operator({key: -2 * value.imag for key, value in forward.by_term.items()})
 
 
@@ -208,14 +219,13 @@ def from_integrals(constant: complex, one: Array, two: Array) -> Operator:
     for p, q in zip(*np.nonzero(one)):
         for key, value in pair((p, True), (q, False)).items():
             terms[key] += value * one[p, q].item()
+    # Ladder operators anticommute, so only p < q and r < s are needed, with signed sums.
     low, high = np.triu_indices(len(one), 1)
     ordered = two[low, high] - two[high, low]
     ordered = ordered[:, low, high] - ordered[:, high, low]
     for i, j in zip(*np.nonzero(ordered)):
-        create, remove = (
-            pair((low[i], True), (high[i], True)),
-            pair((low[j], False), (high[j], False)),
-        )
+        create = pair((low[i], True), (high[i], True))
+        remove = pair((low[j], False), (high[j], False))
         weight = ordered[i, j].item()
         for key, value in multiply(create, remove).items():
             terms[key] += weight * value

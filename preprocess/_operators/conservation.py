@@ -10,48 +10,14 @@ from .build import orbit
 from .operator import Operator
 from .products import PHASES, Term, string_product
 from .symmetry import VISIBLE, is_permutation_symmetric
-from .terms import brief, expanded_size, is_plain, strings
+from .terms import IDENTITY, brief, expanded_size, is_plain, strings
 
 #: A commutator with the number operator this much smaller than the coefficients is rounding.
 _LEAK = 1e-12
-
-
-def weight_leak(operator: Operator) -> float:
-    """The largest coefficient of [N, operator], or zero where that is only rounding."""
-    if any(p + q for p, q, _ in operator.by_orbit):
-        n = operator.n_qubits
-        if is_permutation_symmetric(operator, n):
-            number = orbit(0, 0, 1, n) * (n / 2)
-            leak = max(
-                map(abs, (number @ operator - operator @ number).by_orbit.values()), default=0
-            )
-            flipping = max(abs(v) for (p, q, _), v in operator.by_orbit.items() if p + q)
-            largest = max(map(abs, operator.by_orbit.values()))
-            rounding = max(min(_LEAK * largest, VISIBLE), ROUNDING * flipping)
-            return leak if leak > rounding else 0.0
-        operator = Operator({(x, z, 0): v for (x, z), v in strings(operator).items()})
-    commutator: dict[Term, complex] = defaultdict(complex)
-    parts: dict[Term, float] = defaultdict(float)
-    for (x, z, c), value in operator.by_term.items():
-        for qubit in set_bits(x):
-            _, flipped, power = string_product(x, z, 0, 1 << qubit)
-            commutator[x, flipped, c] += value * PHASES[power]
-            parts[x, flipped, c] += abs(value)
-    uncancelled = (abs(v) for key, v in commutator.items() if abs(v) > ROUNDING / 10 * parts[key])
-    leak = max(uncancelled, default=0.0)
-    if not leak or leak <= _stray_size(operator):
-        return 0.0
-    controlled = Operator(operator.by_term)
-    if not is_plain(controlled) and expanded_size(controlled) <= 4096:
-        return weight_leak(Operator({(x, z, 0): v for (x, z), v in strings(controlled).items()}))
-    return leak
-
-
-def _stray_size(operator: Operator) -> float:
-    """The size of the terms that rounding may have left behind when the operator was made."""
-    flipping = max(abs(v) for key, v in operator.by_term.items() if key[0])
-    largest = max(abs(v) for key, v in operator.by_term.items() if any(key))
-    return min(max(_LEAK * flipping, ROUNDING / 10 * largest), VISIBLE)
+#: A sum this much smaller than the sizes of its terms has cancelled.
+_CANCELLED = ROUNDING / 10
+#: Controls are written out, to confirm a leak, if that gives at most this many strings.
+_MAX_WRITTEN_OUT = 4096
 
 
 def require_conserved_weight(generators: Sequence[Operator]) -> None:
@@ -61,3 +27,59 @@ def require_conserved_weight(generators: Sequence[Operator]) -> None:
                 f"Generator {index}, {brief(generator)}, does not conserve the Hamming weight: its "
                 f"commutator with the number operator has a coefficient of {leak:.3g}."
             )
+
+
+def weight_leak(operator: Operator) -> float:
+    """The largest coefficient of [N, operator], or zero where that is only rounding."""
+    has_flipping_orbits = any(p + q for p, q, _ in operator.by_orbit)
+    if has_flipping_orbits:
+        if is_permutation_symmetric(operator, operator.n_qubits):
+            return _leak_of_orbits(operator)
+        operator = _written_out(operator)
+    leak = _leak_of_terms(operator)
+    if not leak or leak <= _stray_size(operator):
+        return 0.0
+    # Terms with different controls may yet cancel, which only their strings show.
+    terms = Operator(operator.by_term)
+    if not is_plain(terms) and expanded_size(terms) <= _MAX_WRITTEN_OUT:
+        return weight_leak(_written_out(terms))
+    return leak
+
+
+def _leak_of_orbits(operator: Operator) -> float:
+    """For a symmetric operator, by products of orbits. N is a constant minus Σ Z/2."""
+    n = operator.n_qubits
+    total_z = orbit(0, 0, 1, n) * (n / 2)
+    commutator = total_z @ operator - operator @ total_z
+    leak = max(map(abs, commutator.by_orbit.values()), default=0)
+    flipping = max(abs(value) for (p, q, _), value in operator.by_orbit.items() if p + q)
+    largest = max(map(abs, operator.by_orbit.values()))
+    rounding = max(min(_LEAK * largest, VISIBLE), ROUNDING * flipping)
+    return leak if leak > rounding else 0.0
+
+
+def _leak_of_terms(operator: Operator) -> float:
+    """Term by term: [P, Z/2] is P Z on each qubit that P flips, and zero on the others."""
+    commutator: dict[Term, complex] = defaultdict(complex)
+    scale: dict[Term, float] = defaultdict(float)
+    for (x, z, c), value in operator.by_term.items():
+        for qubit in set_bits(x):
+            _, new_z, power = string_product(x, z, 0, 1 << qubit)
+            commutator[x, new_z, c] += value * PHASES[power]
+            scale[x, new_z, c] += abs(value)
+    uncancelled = (
+        abs(value) for term, value in commutator.items() if abs(value) > _CANCELLED * scale[term]
+    )
+    return max(uncancelled, default=0.0)
+
+
+def _stray_size(operator: Operator) -> float:
+    """The size of the terms that rounding may have left behind when the operator was made."""
+    flipping = max(abs(value) for (x, _, _), value in operator.by_term.items() if x)
+    largest = max(abs(value) for term, value in operator.by_term.items() if term != IDENTITY)
+    return min(max(_LEAK * flipping, _CANCELLED * largest), VISIBLE)
+
+
+def _written_out(operator: Operator) -> Operator:
+    """The same operator in plain strings, with no controls and no orbits."""
+    return Operator({(x, z, 0): value for (x, z), value in strings(operator).items()})

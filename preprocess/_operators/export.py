@@ -21,10 +21,13 @@ def to_pennylane(operator: PauliSum, wires: Iterable[Any] | None) -> Any:
 
 def to_qiskit(operator: PauliSum, n: int) -> Any:
     info = require("qiskit.quantum_info", "qiskit")
-    words = [(letters(*key), value) for key, value in strings(operator).items()]
-    return info.SparsePauliOp.from_sparse_list(
-        [("".join(letter for _, letter in word), [q for q, _ in word], v) for word, v in words], n
-    )
+    terms = []
+    for string, value in strings(operator).items():
+        factors = letters(*string)
+        label = "".join(letter for _, letter in factors)
+        qubits = [qubit for qubit, _ in factors]
+        terms.append((label, qubits, value))
+    return info.SparsePauliOp.from_sparse_list(terms, n)
 
 
 def to_openfermion(operator: PauliSum) -> Any:

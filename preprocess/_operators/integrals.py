@@ -89,11 +89,12 @@ def electronic_hamiltonian(
             terms[key] += value * weight
     for row, weight in zip(*_merged([_normal_ordered(part) for part in two], modes)):
         p, q, r, s = row.tolist()
-        for key, value in multiply(
-            pair((p, True), (q, True)), pair((r, False), (s, False))
-        ).items():
+        create = pair((p, True), (q, True))
+        remove = pair((r, False), (s, False))
+        for key, value in multiply(create, remove).items():
             terms[key] += value * weight
-    return Operator({key: v if v.imag else v.real for key, v in terms.items()}, modes)
+    real_if_possible = {key: value if value.imag else value.real for key, value in terms.items()}
+    return Operator(real_if_possible, modes)
 
 
 def _normal_ordered(two: Integrals) -> Integrals:

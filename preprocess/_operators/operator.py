@@ -18,6 +18,7 @@ from .orbit_products import symmetric_product
 from .products import PHASES, multiply
 from .terms import (
     IDENTITY,
+    Counts,
     PauliSum,
     as_scalar,
     brief,
@@ -29,6 +30,7 @@ from .terms import (
 )
 
 MAX_MATRIX_QUBITS = 14
+#: Turns anything else into an operator. The formats layer sets it, through `set_reader`.
 _reader: Callable[[Any], Operator]
 
 
@@ -43,10 +45,10 @@ class Operator(PauliSum):
 
     def terms(self) -> list[tuple[complex, Operator]]:
         """Each coefficient with its string or orbit, in the order they were written."""
-        strings = [(v, Operator({key: 1.0})) for key, v in self.by_term.items()]
-        return strings + [
-            (v, Operator(None, self.n_qubits, {k: 1.0})) for k, v in self.by_orbit.items()
-        ]
+        found = [(value, Operator({term: 1.0})) for term, value in self.by_term.items()]
+        for counts, value in self.by_orbit.items():
+            found.append((value, Operator(None, self.n_qubits, {counts: 1.0})))
+        return found
 
     def __add__(self, other: Any) -> Operator:
         return add_all([self, _coerce(other)])
@@ -69,8 +71,9 @@ class Operator(PauliSum):
             raise GsimError("`*` takes a concrete number; use `@` to multiply two operators.")
         if not cmath.isfinite(factor):
             raise GsimError(f"The coefficient {factor} is not finite.")
-        terms = {key: factor * value for key, value in self.by_term.items()}
-        return Operator(terms, self.n_qubits, {k: factor * v for k, v in self.by_orbit.items()})
+        terms = {term: factor * value for term, value in self.by_term.items()}
+        orbits = {counts: factor * value for counts, value in self.by_orbit.items()}
+        return Operator(terms, self.n_qubits, orbits)
 
     __rmul__ = __mul__
 
@@ -78,8 +81,9 @@ class Operator(PauliSum):
         divisor = as_scalar(other)
         if not divisor:
             raise GsimError(f"An operator can only be divided by a non-zero number, not {other!r}.")
-        terms = {key: value / divisor for key, value in self.by_term.items()}
-        return Operator(terms, self.n_qubits, {k: v / divisor for k, v in self.by_orbit.items()})
+        terms = {term: value / divisor for term, value in self.by_term.items()}
+        orbits = {counts: value / divisor for counts, value in self.by_orbit.items()}
+        return Operator(terms, self.n_qubits, orbits)
 
     def __matmul__(self, other: Any) -> Operator:
         right = _coerce(other)
@@ -96,9 +100,10 @@ class Operator(PauliSum):
     def __eq__(self, other: object) -> bool:
         try:
             difference = self - other
-            return not difference or (
-                not is_plain(difference) and strings(self) == strings(_coerce(other))
-            )
+            if not difference:
+                return True
+            # Controls and orbits can write one operator in several ways, but strings cannot.
+            return not is_plain(difference) and strings(self) == strings(_coerce(other))
         except GsimError:
             return False
 
@@ -113,26 +118,20 @@ class Operator(PauliSum):
     def inner(self, other: Any) -> complex:
         """tr(A† B) / 2^n. Orbits are not expanded."""
         right = _coerce(other)
-        n = _common_size([self, right])
-        a, b = (strings(Operator(side.by_term)) for side in (self, right))
-        # Each string of an orbit has the same share of it.
-        shares = [
-            {k: string_share(v, k, n) for k, v in side.by_orbit.items()} for side in (self, right)
-        ]
-        pairs = [(v, b.get(k, 0.0) + shares[1].get(letter_counts(*k), 0.0)) for k, v in a.items()]
-        pairs += [(shares[0].get(letter_counts(*k), 0.0), v) for k, v in b.items()]
-        pairs += [(v, right.by_orbit.get(k, 0.0)) for k, v in shares[0].items()]
+        pairs = _matching_coefficients(self, right, _common_size([self, right]))
         return sum((mine.conjugate() * theirs for mine, theirs in pairs), 0.0)
 
     def to_matrix(self, n: int | None = None) -> Array:
         """The dense matrix on `n` qubits, with qubit 0 as the most significant bit."""
         n = qubit_count([self], n)
         check_size(n, MAX_MATRIX_QUBITS, "A dense matrix on {} qubits is too large", None)
-        matrix, index = np.zeros((2**n, 2**n), complex), np.arange(2**n)
-        for masks, value in controlled_strings(self).items():
-            x, z, c = (sum(1 << (n - 1 - q) for q in set_bits(mask)) for mask in masks)
-            signs = (1.0 - 2 * (np.bitwise_count(index & z) & 1)) * (index & c == c)
-            matrix[index ^ x, index] += value * PHASES[(x & z).bit_count() % 4] * signs
+        matrix = np.zeros((2**n, 2**n), complex)
+        index = np.arange(2**n)
+        for term, value in controlled_strings(self).items():
+            x, z, c = (_reversed_bits(mask, n) for mask in term)
+            cols = index[index & c == c]
+            signs = 1.0 - 2 * (np.bitwise_count(cols & z) & 1)
+            matrix[cols ^ x, cols] += value * PHASES[(x & z).bit_count() % 4] * signs
         return matrix
 
     def to_pennylane(self, wires: Iterable[Any] | None = None) -> Any:
@@ -154,20 +153,6 @@ def set_reader(reader: Callable[[Any], Operator]) -> None:
     _reader = reader
 
 
-def _coerce(value: Any) -> Operator:
-    return value if isinstance(value, Operator) else _reader(value)
-
-
-def _common_size(operators: list[Operator]) -> int:
-    n = max((operator.n_qubits for operator in operators), default=0)
-    for operator in operators:
-        if operator.by_orbit and operator.n_qubits != n:
-            raise GsimError(
-                f"An orbit on {operator.n_qubits} qubits cannot be used on {n}; give it the same n."
-            )
-    return n
-
-
 def qubit_count(operators: Iterable[Operator], n: int | None) -> int:
     """`n` if the operators fit on that many qubits; without `n`, the number that they need."""
     operators = list(operators)
@@ -187,27 +172,76 @@ def add_all(operators: list[Operator]) -> Operator:
     """The sum, in time proportional to the number of terms."""
     total = Operator(n=_common_size(operators))
     for operator in operators:
-        for mine, theirs in (
-            (total.by_term, operator.by_term),
-            (total.by_orbit, operator.by_orbit),
-        ):
-            if not mine:
-                mine.update(theirs)
-                continue
-            for key, value in theirs.items():
-                mine[key] = mine.get(key, 0.0) + value
-                if not cmath.isfinite(mine[key]):
-                    raise GsimError("A sum of coefficients is not finite; scale them down.")
-                if not mine[key]:
-                    del mine[key]
+        _add_into(total.by_term, operator.by_term)
+        if operator.by_orbit:
+            _add_into(total.by_orbit, operator.by_orbit)
     return total
 
 
 def without_identity(operator: Operator) -> Operator:
-    terms = {key: value for key, value in operator.by_term.items() if key != IDENTITY}
+    terms = {term: value for term, value in operator.by_term.items() if term != IDENTITY}
     return Operator(terms, operator.n_qubits, operator.by_orbit)
 
 
 def hermitian_part(operator: Operator) -> Operator:
-    terms = {key: value.real for key, value in operator.by_term.items()}
-    return Operator(terms, operator.n_qubits, {k: v.real for k, v in operator.by_orbit.items()})
+    """(A + A†)/2. Every term is Hermitian, so this keeps the real part of each coefficient."""
+    terms = {term: value.real for term, value in operator.by_term.items()}
+    orbits = {counts: value.real for counts, value in operator.by_orbit.items()}
+    return Operator(terms, operator.n_qubits, orbits)
+
+
+def _coerce(value: Any) -> Operator:
+    return value if isinstance(value, Operator) else _reader(value)
+
+
+def _common_size(operators: list[Operator]) -> int:
+    """The most qubits that any operator has. Strings fit on more qubits, but orbits do not."""
+    n = max((operator.n_qubits for operator in operators), default=0)
+    for operator in operators:
+        if operator.by_orbit and operator.n_qubits != n:
+            raise GsimError(
+                f"An orbit on {operator.n_qubits} qubits cannot be used on {n}; give it the same n."
+            )
+    return n
+
+
+def _add_into(total: dict[Any, complex], coefficients: dict[Any, complex]) -> None:
+    """Add in place, and drop what cancels."""
+    if not total:
+        total.update(coefficients)
+        return
+    for key, value in coefficients.items():
+        combined = total.get(key, 0.0) + value
+        if not cmath.isfinite(combined):
+            raise GsimError("A sum of coefficients is not finite; scale them down.")
+        if combined:
+            total[key] = combined
+        else:
+            del total[key]
+
+
+def _matching_coefficients(left: Operator, right: Operator, n: int) -> list[tuple[Any, Any]]:
+    """The pairs of coefficients whose products add up to the inner product."""
+    left_strings = strings(PauliSum(left.by_term))
+    right_strings = strings(PauliSum(right.by_term))
+    left_shares = _string_shares(left, n)
+    right_shares = _string_shares(right, n)
+    pairs = []
+    # Strings on the left meet all of the right. Orbits on the left meet its strings, then orbits.
+    for string, value in left_strings.items():
+        share = right_shares.get(letter_counts(*string), 0.0)
+        pairs.append((value, right_strings.get(string, 0.0) + share))
+    for string, value in right_strings.items():
+        pairs.append((left_shares.get(letter_counts(*string), 0.0), value))
+    for counts, share in left_shares.items():
+        pairs.append((share, right.by_orbit.get(counts, 0.0)))
+    return pairs
+
+
+def _string_shares(operator: Operator, n: int) -> dict[Counts, complex]:
+    """The coefficient that each of the operator's orbits gives to every one of its strings."""
+    return {counts: string_share(value, counts, n) for counts, value in operator.by_orbit.items()}
+
+
+def _reversed_bits(mask: int, n: int) -> int:
+    return sum(1 << (n - 1 - qubit) for qubit in set_bits(mask))

@@ -39,7 +39,8 @@ def projector(controls: int) -> list[tuple[int, float]]:
     """The Z masks and coefficients of the product of (1 - Z)/2 over `controls`."""
     terms = [(0, 1.0)]
     for qubit in set_bits(controls):
-        terms = [(z | bit << qubit, w * (0.5 - bit)) for z, w in terms for bit in (0, 1)]
+        factor = ((0, 0.5), (1 << qubit, -0.5))
+        terms = [(z | bit, weight * half) for z, weight in terms for bit, half in factor]
     return terms
 
 
@@ -59,6 +60,7 @@ def multiply(left: Mapping[Term, complex], right: Mapping[Term, complex]) -> dic
 def _multiply_expanding(
     left: Mapping[Term, complex], right: Mapping[Term, complex]
 ) -> dict[Term, complex]:
+    """As `multiply`, where some controls clash with letters and become sums of Z strings."""
     expand = functools.lru_cache(maxsize=64)(projector)
     result: dict[Term, complex] = {}
     for (x1, z1, c1), a in left.items():

@@ -18,6 +18,14 @@ Counts: TypeAlias = tuple[int, int, int]
 IDENTITY: Term = (0, 0, 0)
 MAX_QUBITS = 1_000_000
 _NO_CONTROLS = [(0, 1.0)]
+#: A whole number of more bits than this may overflow a float, and one of _SAFE_BITS cannot.
+_FLOAT_BITS = 1023
+_SAFE_BITS = 1000
+#: Any float divided by a number of more bits than this is zero.
+_VANISHING_BITS = 2200
+#: What a message shows of an operator.
+_BRIEF_TERMS = 4
+_BRIEF_LENGTH = 60
 
 
 class PauliSum:
@@ -97,15 +105,15 @@ def _rough_orbit_size(counts: Counts, n: int) -> int:
     """`orbit_size`, but only its power of two past 2^1023, where the exact count takes long."""
     parts = (*counts, n - sum(counts))
     bits = (math.lgamma(n + 1) - sum(math.lgamma(part + 1) for part in parts)) / math.log(2)
-    return 1 << round(bits) if bits > 1023 else orbit_size(counts, n)
+    return 1 << round(bits) if bits > _FLOAT_BITS else orbit_size(counts, n)
 
 
 def string_share(value: complex, counts: Counts, n: int) -> complex:
     """The coefficient of each string in `value` times an orbit."""
-    if _rough_orbit_size(counts, n).bit_length() > 2200:
-        return 0.0  # below the smallest float, whatever the value
+    if _rough_orbit_size(counts, n).bit_length() > _VANISHING_BITS:
+        return 0.0
     size = orbit_size(counts, n)
-    excess = max(size.bit_length() - 1000, 0)
+    excess = max(size.bit_length() - _SAFE_BITS, 0)
     return value / (size >> excess) * 0.5**excess
 
 
@@ -114,6 +122,7 @@ def letter_counts(x: int, z: int) -> Counts:
 
 
 def _orbit_members(counts: Counts, n: int) -> Iterator[Term]:
+    """Every string of an orbit: the flipped qubits, the Y's among them, and Z's elsewhere."""
     p, q, r = counts
     bits = [1 << qubit for qubit in range(n)]
     for flips in itertools.combinations(bits, p + q):
@@ -170,6 +179,7 @@ def letters(x: int, z: int) -> list[tuple[int, str]]:
 
 
 def term_name(term: Term) -> str:
+    """Text such as "X0 N2 Z3", where N is a control."""
     x, z, c = term
     factors = sorted(letters(x, z) + [(q, "N") for q in set_bits(c)])
     return " ".join(f"{letter}{qubit}" for qubit, letter in factors)
@@ -178,9 +188,11 @@ def term_name(term: Term) -> str:
 def brief(operator: PauliSum) -> str:
     """The start of the operator's text, for messages."""
     head = PauliSum(
-        dict(itertools.islice(operator.by_term.items(), 4)),
+        dict(itertools.islice(operator.by_term.items(), _BRIEF_TERMS)),
         operator.n_qubits,
-        dict(itertools.islice(operator.by_orbit.items(), 4)),
+        dict(itertools.islice(operator.by_orbit.items(), _BRIEF_TERMS)),
     )
     text = str(head)
-    return f'"{text}"' if len(text) <= 60 and len(head) == len(operator) else f'"{text[:60]} ..."'
+    if len(text) <= _BRIEF_LENGTH and len(head) == len(operator):
+        return f'"{text}"'
+    return f'"{text[:_BRIEF_LENGTH]} ..."'
