@@ -1,37 +1,31 @@
-"""Choosing a method for a problem."""
+"""The list of methods, and the way from a problem and a method's name to a representation."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from .._base.arrays import Array
 from .._base.errors import GsimError, TooLargeError
-from .._operators.symmetry import on_ring
-from .._operators.terms import expanded_size
 from . import cycles, majorana, mggm, orbits, schur, sector, strings
+from .auto import cheapest
 from .common.constants import without_constants
-from .common.method import Plan
+from .common.method import ANY_NOISE, Method, Role
 from .common.problem import Problem
 from .common.representation import Representation
 
-METHODS: dict[str, Callable[[Problem], Plan]] = {
-    "majorana": majorana.plan,
-    "sector": sector.plan,
-    "schur": schur.plan,
-    "orbits": orbits.plan,
-    "mggm": mggm.plan,
-    "cycles": cycles.plan,
-    "strings": strings.plan,
+#: From the most special to the most general. "auto" tries those of one role in this order.
+METHODS: Mapping[str, Method] = {
+    module.METHOD.name: module.METHOD
+    for module in (majorana, sector, schur, orbits, mggm, cycles, strings)
 }
-#: A layer this cheap is lost in the cost of a call, so nothing cheaper is looked for.
-_NEGLIGIBLE = 10_000
-#: Past this growth of rounding, to about 1e-10 in float64, noisy orbits give way to spin blocks.
-_ORBITS_TRUSTED = 4e5
+#: Past this growth of rounding, to about 1e-10 in float64, a method gives way to a last resort.
+_TRUSTED_MAGNIFICATION = 4e5
 
 
 def represent(problem: Problem, method: str) -> Representation:
+    """The expectation values, by "auto" or by the method of that name."""
     reduced, offset = without_constants(problem)
-    representation = _by_method(reduced, method)
+    representation = _automatic(reduced) if method == "auto" else _by_name(reduced, method)
     if offset is None:
         return representation
     if representation.offset is not None:
@@ -39,99 +33,78 @@ def represent(problem: Problem, method: str) -> Representation:
     return replace(representation, offset=offset)
 
 
-def _by_method(problem: Problem, method: str) -> Representation:
-    if method == "auto":
-        return _most_accurate(problem)
-    if not isinstance(method, str) or method not in METHODS:
-        raise GsimError(f'Unknown method {method!r}; choose "auto" or one of {", ".join(METHODS)}.')
-    return explained(method, lambda: METHODS[method](problem).build())
-
-
-def explained(method: str, build: Callable[[], Representation]) -> Representation:
-    try:
-        return build()
-    except GsimError as error:
-        fix = "" if isinstance(error, TooLargeError) else ' Try method="auto".'
-        raise type(error)(
-            f'method="{method}" cannot represent this problem. {error}{fix}'
-        ) from None
-
-
 def represent_probabilities(problem: Problem, method: str) -> Representation:
-    problem = without_constants(problem)[0]
-    builders = {"sector": sector.probabilities, "mggm": mggm.probabilities}
+    """The probabilities of bit strings. "auto" takes the first method that it has a role for."""
+    problem, _ = without_constants(problem)
+    builders = {name: each.probabilities for name, each in METHODS.items() if each.probabilities}
     if method == "auto":
-        return builders["mggm" if problem.noise else "sector"](problem)
+        first = next(name for name in builders if METHODS[name].role(problem) is not Role.UNUSED)
+        return builders[first](problem)
     if not isinstance(method, str) or method not in builders:
-        raise GsimError(f'Probabilities need method "auto", "sector" or "mggm", not {method!r}.')
-    return explained(method, lambda: builders[method](problem))
+        choices = _in_words(["auto", *builders], "or")
+        raise GsimError(f"Probabilities need method {choices}, not {method!r}.")
+    with _blaming(method):
+        _refuse_noise_unless_carried(METHODS[method], problem)
+        return builders[method](problem)
 
 
 def represent_amplitudes(problem: Problem) -> Representation:
-    return sector.amplitudes(problem)
+    """The final amplitudes, by the first method that offers them."""
+    method, build = next((each, each.amplitudes) for each in METHODS.values() if each.amplitudes)
+    _refuse_noise_unless_carried(method, problem)
+    return build(problem)
 
 
 def represent_heisenberg(problem: Problem) -> tuple[Representation, Array]:
-    return strings.heisenberg(problem)
+    """The evolved observables and the table of their strings, by the first method that can."""
+    method, build = next((each, each.heisenberg) for each in METHODS.values() if each.heisenberg)
+    _refuse_noise_unless_carried(method, problem)
+    return build(problem)
 
 
 def magnification(representation: Representation) -> float:
     """The factor by which the method's own basis can magnify rounding."""
-    return orbits.magnification(representation) if representation.method == "orbits" else 1.0
+    measure = METHODS[representation.method].magnification
+    return measure(representation) if measure else 1.0
 
 
-def _most_accurate(problem: Problem) -> Representation:
-    """The cheapest method, unless that loses digits which spin blocks would keep."""
-    representation = _cheapest(problem)
-    if magnification(representation) > _ORBITS_TRUSTED:
-        with contextlib.suppress(GsimError):
-            return schur.plan(problem).build()
+def _automatic(problem: Problem) -> Representation:
+    """The cheapest method, unless that loses digits which a last resort would keep."""
+    representation = cheapest(problem, METHODS.values())
+    if magnification(representation) > _TRUSTED_MAGNIFICATION:
+        for method in METHODS.values():
+            if method.role(problem) is Role.LAST_RESORT:
+                with contextlib.suppress(GsimError):
+                    return method.plan(problem).build()
     return representation
 
 
-def _cheapest(problem: Problem) -> Representation:
-    """Methods of known cost are planned first. Those that must grow a basis come last."""
-    plans: dict[str, Plan] = {}
-    errors: dict[str, GsimError] = {}
+def _by_name(problem: Problem, name: str) -> Representation:
+    if not isinstance(name, str) or name not in METHODS:
+        raise GsimError(f'Unknown method {name!r}; choose "auto" or one of {", ".join(METHODS)}.')
+    with _blaming(name):
+        _refuse_noise_unless_carried(METHODS[name], problem)
+        return METHODS[name].plan(problem).build()
 
-    def consider(method: str, problem: Problem) -> None:
-        try:
-            plans[method] = METHODS[method](problem)
-        except GsimError as error:
-            errors[method] = error
 
-    def grow(problem: Problem) -> None:
-        if on_ring(problem.generators, problem.n):
-            consider("cycles", problem)
-        # A cycle holds at least one string, so strings cannot fit where cycles do not.
-        if "cycles" not in plans and not isinstance(errors.get("cycles"), TooLargeError):
-            consider("strings", problem)
+@contextlib.contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    """Make a refusal say which method it came from, and what to try."""
+    try:
+        yield
+    except GsimError as error:
+        fix = "" if isinstance(error, TooLargeError) else ' Try method="auto".'
+        raise type(error)(f'method="{name}" cannot represent this problem. {error}{fix}') from None
 
-    def build() -> Representation | None:
-        for method in sorted(plans, key=lambda name: plans[name].cost):
-            try:
-                return plans.pop(method).build()
-            except GsimError as error:
-                errors[method] = error
-        return None
 
-    for method in ("orbits", "mggm") if problem.noise else ("majorana", "sector", "schur"):
-        consider(method, problem)
-    best = min((plan.cost for plan in plans.values()), default=0.0)
-    if (
-        best > _NEGLIGIBLE
-        and sum(map(expanded_size, problem.generators + problem.observables)) < best / 16
-    ):
-        grow(replace(problem, max_dim=min(int(best / 32), problem.max_dim, 50_000)))
-        errors.pop("cycles", None)
-    if (representation := build()) is None:
-        grow(problem)
-        representation = build()
-    if representation is None and problem.noise:
-        consider("schur", problem)
-        representation = build()
-    if representation is not None:
-        return representation
-    ordered = sorted(errors.items(), key=lambda item: not isinstance(item[1], TooLargeError))
-    reasons = "".join(f"\n  {method}: {error}" for method, error in ordered)
-    raise type(ordered[0][1])(f"No exact method fits this problem.{reasons}")
+def _refuse_noise_unless_carried(method: Method, problem: Problem) -> None:
+    """The refusal lists the methods that carry any noise, the most general first."""
+    if problem.noise and not method.noise:
+        carriers = [name for name, other in METHODS.items() if other.noise == ANY_NOISE]
+        raise GsimError(f"It cannot carry noise; {_in_words(carriers[::-1], 'and')} can.")
+
+
+def _in_words(names: Sequence[str], conjunction: str) -> str:
+    """Two or more names in quotes, as in: "a", "b" or "c"."""
+    *others, last = (f'"{name}"' for name in names)
+    return f"{', '.join(others)} {conjunction} {last}"

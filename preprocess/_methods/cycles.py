@@ -1,10 +1,10 @@
 """Translation symmetry in the adjoint picture: Pauli cycles, or patterns on a chain."""
 
-from .._operators.symmetry import is_shift_invariant
+from .._operators.symmetry import is_shift_invariant, on_ring
 from .._spaces.bases import cycle_space
 from .._spaces.cycles import RingSpace
 from .common.adjoint import adjoint_representation
-from .common.method import Plan, finished_plan
+from .common.method import ANY_NOISE, Method, Plan, Role, finished_plan
 from .common.problem import Problem
 
 
@@ -13,8 +13,23 @@ def plan(problem: Problem) -> Plan:
     if isinstance(space, RingSpace):
         problem.require_one_symmetric_side(
             lambda state: state.is_shift_invariant,
-            lambda o: is_shift_invariant(o, problem.n),
+            lambda observable: is_shift_invariant(observable, problem.n),
             "translation",
         )
     representation = adjoint_representation(space, problem)
     return finished_plan(representation)
+
+
+def _is_ring(problem: Problem) -> bool:
+    """The ends of a chain break the symmetry, so its patterns are no fewer than its strings."""
+    return on_ring(problem.generators, problem.n)
+
+
+METHOD = Method(
+    name="cycles",
+    plan=plan,
+    noise=ANY_NOISE,
+    role_without_noise=Role.GROWS_BASIS,
+    role_with_noise=Role.GROWS_BASIS,
+    worth_trying=_is_ring,
+)

@@ -8,16 +8,10 @@ import scipy.sparse as sp
 from .._base.errors import GsimError
 from .._spaces.mggm import MggmSpace
 from .common.adjoint import adjoint_representation
-from .common.method import Plan, plane_cost
+from .common.method import Method, Plan, Role, plane_cost
 from .common.problem import Problem
 from .common.representation import Representation
 from .sector import sector_of
-
-
-def _space(problem: Problem) -> MggmSpace:
-    if problem.noise not in ("", "Z"):
-        raise GsimError("X and Y errors change the Hamming weight, so it can carry only Z noise.")
-    return MggmSpace(sector_of(problem))
 
 
 def plan(problem: Problem) -> Plan:
@@ -27,8 +21,24 @@ def plan(problem: Problem) -> Plan:
 
 
 def probabilities(problem: Problem) -> Representation:
+    """The observables are the projectors on the bit strings: the diagonal of the d × d basis."""
     space = _space(problem)
     index = np.arange(space.d)
     diagonal = sp.csr_array((np.ones(space.d), (index, index * (space.d + 1))))
     representation = adjoint_representation(space, problem, diagonal)
     return replace(representation, labels=space.sector.names())
+
+
+def _space(problem: Problem) -> MggmSpace:
+    if problem.noise not in ("", METHOD.noise):
+        raise GsimError("X and Y errors change the Hamming weight, so it can carry only Z noise.")
+    return MggmSpace(sector_of(problem))
+
+
+METHOD = Method(
+    name="mggm",
+    plan=plan,
+    noise="Z",
+    role_with_noise=Role.KNOWN_COST,
+    probabilities=probabilities,
+)

@@ -11,22 +11,13 @@ from .._base.counting import orbit_sizes
 from .._operators.symmetry import is_permutation_symmetric, require_symmetric
 from .._spaces.orbits import OrbitSpace
 from .common.adjoint import adjoint_representation
-from .common.method import Plan, plane_cost
+from .common.method import ANY_NOISE, Method, Plan, Role, plane_cost
 from .common.problem import Problem
 from .common.representation import Representation
 
 
-def check_problem(problem: Problem) -> None:
-    require_symmetric(problem.generators, problem.n)
-    problem.require_one_symmetric_side(
-        lambda state: state.is_symmetric,
-        lambda o: is_permutation_symmetric(o, problem.n),
-        "permutation",
-    )
-
-
 def plan(problem: Problem) -> Plan:
-    check_problem(problem)
+    require_permutation_symmetry(problem)
     space = OrbitSpace(problem.n, problem.max_dim)
     cost = plane_cost(10 * space.size * len(problem.generators), 1)
     return Plan(cost, lambda: adjoint_representation(space, problem))
@@ -39,8 +30,27 @@ def magnification(representation: Representation) -> float:
     """
     assert representation.letters is not None
     n = next(n for n in itertools.count() if math.comb(n + 3, 3) >= representation.dim)
-    sides = [sp.csr_array(representation.start[0].T), representation.matrix]
-    observables, states = sides if representation.backwards else sides[::-1]
+    moving = sp.csr_array(representation.start[0].T)
+    observables = moving if representation.backwards else representation.matrix
+    states = representation.matrix if representation.backwards else moving
     coefficients = abs(observables) @ np.sqrt(orbit_sizes(representation.letters, n))
     relative = norm(observables, axis=1) / np.where(coefficients, coefficients, 1.0)
     return float(relative.max() * norm(states, axis=1).max())
+
+
+def require_permutation_symmetry(problem: Problem) -> None:
+    require_symmetric(problem.generators, problem.n)
+    problem.require_one_symmetric_side(
+        lambda state: state.is_symmetric,
+        lambda observable: is_permutation_symmetric(observable, problem.n),
+        "permutation",
+    )
+
+
+METHOD = Method(
+    name="orbits",
+    plan=plan,
+    noise=ANY_NOISE,
+    role_with_noise=Role.KNOWN_COST,
+    magnification=magnification,
+)

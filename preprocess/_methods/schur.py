@@ -1,4 +1,7 @@
-"""Permutation symmetry in the compact picture: one block of size 2j + 1 for each spin j."""
+"""Permutation symmetry in the compact picture: one block of size 2j + 1 for each spin j.
+
+A `spin` here is the whole number 2j. The parts hold the blocks from the largest down.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,80 +15,102 @@ from .._base.matrices import Factor, factorise
 from .._operators.operator import Operator
 from .._spaces.spins import spin_matrices
 from .._states.base import State
-from .common.hilbert import hilbert_representation, real_couplings
-from .common.method import Plan, plane_cost
+from .common.hilbert import Matrices, hilbert_representation, real_couplings
+from .common.method import ANY_NOISE, Method, Plan, Role, plane_cost
 from .common.problem import Problem
 from .common.representation import Representation
 from .common.spin_channel import require_weak_noise
-from .orbits import check_problem
+from .orbits import require_permutation_symmetry
 
+_MAX_QUBITS = 2000
 #: Eigenvalues of a state below this are rounding: a million of them add up to less than 1e-16.
 _NEGLIGIBLE = 1e-22
 
 
 def plan(problem: Problem) -> Plan:
-    check_problem(problem)
-    n, dim = problem.n, (problem.n + 2) ** 2 // 4
-    check_size(n, 2000, "Spin blocks on {} qubits are too large", None)
-    if problem.noise:
-        return _noisy_plan(problem, dim)
+    require_permutation_symmetry(problem)
+    check_size(problem.n, _MAX_QUBITS, "Spin blocks on {} qubits are too large", None)
+    return _noisy_plan(problem) if problem.noise else _noiseless_plan(problem)
+
+
+def _noiseless_plan(problem: Problem) -> Plan:
+    """A symmetric state is taken to be one vector in one block, and any other to fill them all."""
+    n = problem.n
+    gates = len(problem.generators)
     symmetric = all(state.is_symmetric for state in problem.states)
 
     def build() -> Representation:
         if not symmetric:
             check_entries(n**3 // 6, problem.max_dim, "A state's spin blocks")
-        factored: list[dict[int, Factor]] = []
-        for state in problem.states:
-            factored.append({})
-            for spin, block in state.spin_blocks().items():
-                vectors, weights = factorise(block)
-                if (keep := weights > _NEGLIGIBLE).any():
-                    factored[-1][spin] = vectors[:, keep], weights[keep]
-        spins = sorted(set().union(*factored), reverse=True)
-        states = [
-            [f.get(spin, (np.zeros((spin + 1, 0)), np.zeros(0))) for spin in spins]
-            for f in factored
-        ]
-        generators, observables = (
-            (len(side), spin_matrices(side, n, spins))
-            for side in (problem.generators, problem.observables)
-        )
-        return hilbert_representation(
-            "schur", dim, generators, states, observables, problem.max_dim
-        )
+        return _build_noiseless(problem)
 
-    gates = len(problem.generators)
-    return Plan(
-        plane_cost(gates * n * n / 4, 1) if symmetric else plane_cost(gates * n**3 / 24, n / 2),
-        build,
+    if symmetric:
+        return Plan(plane_cost(gates * n * n / 4, 1), build)
+    return Plan(plane_cost(gates * n**3 / 24, n / 2), build)
+
+
+def _build_noiseless(problem: Problem) -> Representation:
+    """Only the blocks that some state occupies become parts."""
+    factored = [_occupied_blocks(state) for state in problem.states]
+    spins = sorted(set().union(*factored), reverse=True)
+    states = [[blocks.get(spin, _empty_block(spin)) for spin in spins] for blocks in factored]
+    generators = _matrices(problem.generators, problem.n, spins)
+    observables = _matrices(problem.observables, problem.n, spins)
+    return hilbert_representation(
+        METHOD.name, _dim(problem.n), generators, states, observables, problem.max_dim
     )
 
 
-def _noisy_plan(problem: Problem, dim: int) -> Plan:
+def _occupied_blocks(state: State) -> dict[int, Factor]:
+    """The eigenvectors and eigenvalues of the state's blocks, by spin."""
+    blocks = {}
+    for spin, block in state.spin_blocks().items():
+        vectors, weights = factorise(block)
+        keep = weights > _NEGLIGIBLE
+        if keep.any():
+            blocks[spin] = (vectors[:, keep], weights[keep])
+    return blocks
+
+
+def _empty_block(spin: int) -> Factor:
+    return np.zeros((spin + 1, 0)), np.zeros(0)
+
+
+def _noisy_plan(problem: Problem) -> Plan:
     """Noise fills every block, so whole matrices are propagated: the states or the observables."""
     n = problem.n
-    side = n + 1
-    spins = range(n, -1, -2)
     if problem.noise_rates is not None:
         require_weak_noise(problem.noise_rates, n)
     items = min(len(problem.states), len(problem.observables))
-    check_entries((items + 2) * len(spins) * side**2, problem.max_dim, "The noisy spin blocks")
+    # The complex identity in `start` takes as much room as two more items.
+    entries = (items + 2) * math.prod(_padded_shape(n))
+    check_entries(entries, problem.max_dim, "The noisy spin blocks")
+    cost = plane_cost(len(problem.generators) * n**3 / 24, n)
+    return Plan(cost, lambda: _build_noisy(problem))
 
-    def build() -> Representation:
-        generators = spin_matrices(problem.generators, n, spins)
-        couplings = real_couplings(generators, len(problem.generators), side)
-        identity = np.zeros((len(spins), 2 * side, side))
-        for part, spin in enumerate(spins):
-            index = np.arange(spin + 1)
-            identity[part, 2 * index, index] = 1.0
-        states = _state_rows(problem.states, problem.max_dim)
-        observables = _observable_rows(problem.observables, n)
-        backwards = len(problem.observables) < len(problem.states)
-        moving, fixed = (observables, states) if backwards else (states, observables)
-        blocks = moving.toarray().reshape(items, len(spins), side, side)
-        return Representation("schur", dim, couplings, identity, backwards, fixed, blocks=blocks)
 
-    return Plan(plane_cost(len(problem.generators) * n**3 / 24, n), build)
+def _build_noisy(problem: Problem) -> Representation:
+    n = problem.n
+    couplings = real_couplings(_matrices(problem.generators, n, _all_spins(n)), n + 1)
+    states = _state_rows(problem.states, problem.max_dim)
+    observables = _observable_rows(problem.observables, n)
+    backwards = len(problem.observables) < len(problem.states)
+    moving = observables if backwards else states
+    fixed = states if backwards else observables
+    blocks = moving.toarray().reshape(moving.shape[0], *_padded_shape(n))
+    return Representation(
+        METHOD.name, _dim(n), couplings, _identities(n), backwards, fixed, blocks=blocks
+    )
+
+
+def _identities(n: int) -> Array:
+    """The identity on each block, as real columns. The gates turn it into their unitary."""
+    parts, side, _ = _padded_shape(n)
+    identities = np.zeros((parts, 2 * side, side))
+    for part, spin in enumerate(_all_spins(n)):
+        index = np.arange(spin + 1)
+        identities[part, 2 * index, index] = 1.0
+    return identities
 
 
 def _state_rows(states: Sequence[State], max_dim: int) -> sp.csr_array:
@@ -94,7 +119,7 @@ def _state_rows(states: Sequence[State], max_dim: int) -> sp.csr_array:
     entries = 0
     for state in states:
         n = state.n_qubits
-        padded = np.zeros((n // 2 + 1, n + 1, n + 1))
+        padded = np.zeros(_padded_shape(n))
         for spin, block in state.spin_blocks().items():
             padded[(n - spin) // 2, : spin + 1, : spin + 1] = block.real + block.imag
         rows.append(sp.csr_array(padded.reshape(1, -1)))
@@ -105,12 +130,40 @@ def _state_rows(states: Sequence[State], max_dim: int) -> sp.csr_array:
 
 def _observable_rows(observables: Sequence[Operator], n: int) -> sp.csr_array:
     """The observables in the layout of `_state_rows`."""
-    item, part, row, col, value = spin_matrices(observables, n, range(n, -1, -2))
-    shape = (n // 2 + 1, n + 1, n + 1)
+    item, part, row, col, value = spin_matrices(observables, n, _all_spins(n))
+    shape = _padded_shape(n)
 
-    def half(first: Array, second: Array, values: Array) -> sp.csr_array:
-        places = np.ravel_multi_index((part, first, second), shape)
+    def triangle(i: Array, j: Array, values: Array) -> sp.csr_array:
+        places = np.ravel_multi_index((part, i, j), shape)
         return sp.csr_array((values, (item, places)), (len(observables), math.prod(shape)))
 
-    upper = half(row, col, value.real + value.imag)
-    return upper + half(col, row, (value.real - value.imag) * (row != col))
+    upper = triangle(row, col, value.real + value.imag)
+    lower = triangle(col, row, np.where(row != col, value.real - value.imag, 0.0))
+    return upper + lower
+
+
+def _matrices(operators: Sequence[Operator], n: int, spins: Sequence[int]) -> Matrices:
+    return Matrices(len(operators), spin_matrices(operators, n, spins))
+
+
+def _all_spins(n: int) -> range:
+    return range(n, -1, -2)
+
+
+def _padded_shape(n: int) -> tuple[int, int, int]:
+    """The shape of all blocks, each padded to the size of the largest."""
+    return len(_all_spins(n)), n + 1, n + 1
+
+
+def _dim(n: int) -> int:
+    """The sum of the sizes of all blocks."""
+    return (n + 2) ** 2 // 4
+
+
+METHOD = Method(
+    name="schur",
+    plan=plan,
+    noise=ANY_NOISE,
+    role_without_noise=Role.KNOWN_COST,
+    role_with_noise=Role.LAST_RESORT,
+)

@@ -13,32 +13,6 @@ from .problem import Problem
 from .representation import Couplings, Representation, join
 
 
-def couplings_of(space: Space, generators: Sequence[tuple[Array, Array]]) -> Couplings:
-    """The generators in orthonormal coordinates, on rows that they must leave closed."""
-    terms = Terms(space, generators)
-    parts = [space.commuting_parts(labels) for labels, _ in generators]
-    counts = np.array([part.max(initial=0) + 1 for part in parts], int)
-    factor = np.concatenate([np.zeros(0, int), *parts]) + (np.cumsum(counts) - counts)[terms.owner]
-    brackets = space.brackets(terms.labels, np.arange(space.size))
-    upper = brackets.row < brackets.col
-    use, row, col, value = terms.spread(Brackets(*(column[upper] for column in brackets)))
-    sizes = space.sizes()
-    value = value * terms.values[use] * np.sqrt(sizes[row] / sizes[col])
-    angle = np.repeat(np.arange(len(generators)), counts)
-    return join(angle, [summed(factor[use], row, col, value, space.size)])
-
-
-def grow_from_observables(space: Space, problem: Problem) -> Couplings:
-    """Number the smallest set of rows that holds the observables and is closed under the gates."""
-    generators = space.generator_terms(problem.generators)
-    for observable in problem.observables:
-        space.index(space.terms(observable)[0], grow=True)
-    if not space.size:
-        space.index(space.identity()[0], grow=True)
-    space.close(Terms(space, generators).labels)
-    return couplings_of(space, generators)
-
-
 def adjoint_representation(
     space: Space, problem: Problem, observables: Any = None
 ) -> Representation:
@@ -50,3 +24,43 @@ def adjoint_representation(
     return linear_representation(
         space.name, couplings, states, observables, space.letters(), problem.max_dim
     )
+
+
+def grow_from_observables(space: Space, problem: Problem) -> Couplings:
+    """Number the smallest set of rows that holds the observables and is closed under the gates."""
+    generators = space.generator_terms(problem.generators)
+    for observable in problem.observables:
+        labels, _ = space.terms(observable)
+        space.index(labels, grow=True)
+    if not space.size:
+        labels, _ = space.identity()
+        space.index(labels, grow=True)
+    space.close(Terms(space, generators).labels)
+    return _couplings(space, generators)
+
+
+def _couplings(space: Space, generators: Sequence[tuple[Array, Array]]) -> Couplings:
+    """The generators in orthonormal coordinates, on rows that they must leave closed."""
+    terms = Terms(space, generators)
+    angle, factor = _factors(space, generators, terms.owner)
+    brackets = space.brackets(terms.labels, np.arange(space.size))
+    upper = brackets.row < brackets.col
+    term, row, col, bracket = terms.spread(Brackets(*(column[upper] for column in brackets)))
+    squared_norms = space.sizes()
+    value = bracket * terms.values[term] * np.sqrt(squared_norms[row] / squared_norms[col])
+    return join(angle, [summed(factor[term], row, col, value, space.size)])
+
+
+def _factors(
+    space: Space, generators: Sequence[tuple[Array, Array]], owner: Array
+) -> tuple[Array, Array]:
+    """Each commuting part of a generator is a factor: the angle of each, and each term's factor.
+
+    `owner` has the generator of each term.
+    """
+    parts = [space.commuting_parts(labels) for labels, _ in generators]
+    counts = np.array([part.max(initial=0) + 1 for part in parts], int)
+    first_factor = np.cumsum(counts) - counts
+    part_of_term = np.concatenate([np.zeros(0, int), *parts])
+    angle = np.repeat(np.arange(len(generators)), counts)
+    return angle, first_factor[owner] + part_of_term

@@ -30,6 +30,14 @@ from .problem import Problem
 HUGE = 1e3
 #: At most this many pairs of strings are commuted for one problem.
 _MAX_PAIRS = 4_000_000
+#: What starting on two operators costs, counted in pairs of strings.
+_PAIRS_PER_TEST = 20
+#: A part with more strings than this is not written out to find its expectation.
+_MAX_STRINGS = 100_000
+#: Terms are taken out together if they are within this factor of the largest.
+_SPREAD = 1e4
+#: Coefficients within this factor of each other may be one coefficient plus small terms.
+_NEARLY_EQUAL = 1.001
 
 
 def without_constants(problem: Problem) -> tuple[Problem, Array | None]:
@@ -44,17 +52,17 @@ def without_constants(problem: Problem) -> tuple[Problem, Array | None]:
         rest, parts = _split(observable, symmetries.is_conserved)
         observables.append(rest)
         constant = identity_coefficient(observable)
-        offset[:, index] = constant
-        for row, state in enumerate(problem.states if parts else ()):
-            means = [mean for part in parts for mean in _term_means(part, state)]
-            offset[row, index] = math.fsum([constant, *means])
+        if parts:
+            offset[:, index] = [_exact_mean(constant, parts, state) for state in problem.states]
+        else:
+            offset[:, index] = constant
 
     def is_phase(part: Operator) -> bool:
         return symmetries.is_conserved(part) and symmetries.is_unseen(part, observables)
 
     generators = [_split(generator, is_phase)[0] for generator in problem.generators]
     reduced = replace(problem, generators=generators, observables=observables)
-    return reduced, offset if offset.any() else None
+    return reduced, (offset if offset.any() else None)
 
 
 def identity_coefficient(operator: Operator) -> float:
@@ -67,16 +75,24 @@ def largest_coefficient(operator: Operator) -> float:
     return max(map(abs, [*values, *operator.by_orbit.values()]), default=0.0)
 
 
+def is_diagonal(operator: Operator) -> bool:
+    """Whether no term has an X or a Y."""
+    flips = any(x for x, _, _ in operator.by_term) or any(p + q for p, q, _ in operator.by_orbit)
+    return not flips
+
+
 def _split(
     operator: Operator, is_constant: Callable[[Operator], bool]
 ) -> tuple[Operator, list[Operator]]:
     """What is left without the identity and the huge constant parts, and those parts."""
     rest = without_identity(operator) if IDENTITY in operator.by_term else operator
     parts = []
-    while (part := next(filter(is_constant, _huge_parts(rest)), None)) is not None:
+    while True:
+        part = next(filter(is_constant, _huge_parts(rest)), None)
+        if part is None:
+            return rest, parts
         parts.append(part)
         rest = rest - part
-    return rest, parts
 
 
 def _huge_parts(operator: Operator) -> Iterator[Operator]:
@@ -87,11 +103,12 @@ def _huge_parts(operator: Operator) -> Iterator[Operator]:
     if largest_coefficient(operator) < HUGE:
         return
     n = operator.n_qubits
-    shares = {key: abs(v) * (1 / orbit_size(key, n)) for key, v in operator.by_orbit.items()}
-    largest = max([*map(abs, operator.by_term.values()), *shares.values()])
-    least = max(HUGE, largest / 1e4)
-    terms = {key: v for key, v in operator.by_term.items() if abs(v) >= least}
-    orbits = {key: v for key, v in operator.by_orbit.items() if shares[key] >= least}
+    # An orbit is the mean of its strings. The size is inverted first, as it may overflow a float.
+    per_string = {key: abs(c) * (1 / orbit_size(key, n)) for key, c in operator.by_orbit.items()}
+    largest = max([*map(abs, operator.by_term.values()), *per_string.values()])
+    least = max(HUGE, largest / _SPREAD)
+    terms = {key: c for key, c in operator.by_term.items() if abs(c) >= least}
+    orbits = {key: c for key, c in operator.by_orbit.items() if per_string[key] >= least}
     if terms or orbits:
         yield Operator(_levelled(terms), n, _levelled(orbits))
         yield Operator(terms, n, orbits)
@@ -101,21 +118,24 @@ def _levelled(terms: dict[Any, Any]) -> dict[Any, Any]:
     """Each run of magnitudes that agree to three digits takes the one in its middle."""
     runs: list[list[Any]] = []
     for key in sorted(terms, key=lambda key: abs(terms[key])):
-        if not runs or abs(terms[key]) > 1.001 * abs(terms[runs[-1][0]]):
+        if not runs or abs(terms[key]) > _NEARLY_EQUAL * abs(terms[runs[-1][0]]):
             runs.append([])
         runs[-1].append(key)
-    return {
-        key: math.copysign(terms[run[len(run) // 2]], terms[key]) for run in runs for key in run
-    }
-
-
-def is_diagonal(operator: Operator) -> bool:
-    flips = any(x for x, _, _ in operator.by_term) or any(p + q for p, q, _ in operator.by_orbit)
-    return not flips
+    levelled = {}
+    for run in runs:
+        middle = terms[run[len(run) // 2]]
+        for key in run:
+            levelled[key] = math.copysign(middle, terms[key])
+    return levelled
 
 
 def _depends_on_weight_alone(operator: Operator, n: int) -> bool:
     return is_diagonal(operator) and is_permutation_symmetric(operator, n)
+
+
+def _is_diagonal_product(state: State) -> bool:
+    """Whether it is a product state with every Bloch vector along Z."""
+    return isinstance(state, Product) and not state.bloch[:, :2].any()
 
 
 class _Symmetries:
@@ -126,26 +146,36 @@ class _Symmetries:
         self.pairs_left = _MAX_PAIRS
 
     def is_conserved(self, part: Operator) -> bool:
+        """Whether the gates and the noise leave it alone, and its expectation can be found."""
         noise = self.problem.noise
         if noise and not (noise == "Z" and is_diagonal(part)):
             return False
-        if expanded_size(part) > 100_000 and not all(s.is_symmetric for s in self.problem.states):
+        states = self.problem.states
+        if expanded_size(part) > _MAX_STRINGS and not all(state.is_symmetric for state in states):
             return False
         return self._commutes_with_all(part, self.problem.generators)
 
     def is_unseen(self, part: Operator, observables: list[Operator]) -> bool:
         """Whether it commutes with all that is measured, or with every state."""
-        if self._commutes_with_all(part, observables) if observables else is_diagonal(part):
-            return True
+        return self._commutes_with_readout(part, observables) or self._commutes_with_states(part)
+
+    def _commutes_with_readout(self, part: Operator, observables: list[Operator]) -> bool:
+        if not observables:  # bit strings are measured
+            return is_diagonal(part)
+        return self._commutes_with_all(part, observables)
+
+    def _commutes_with_states(self, part: Operator) -> bool:
         n = self.problem.n
         states = self.problem.states
         if _depends_on_weight_alone(part, n):
             return all(len(state.hamming_weights()) == 1 for state in states)
         if is_diagonal(part):
-            return all(isinstance(s, Product) and not s.bloch[:, :2].any() for s in states)
+            return all(map(_is_diagonal_product, states))
         # What commutes with all permutations and rotations is a number on each spin block.
-        symmetric = all(s.is_symmetric for s in states) and is_permutation_symmetric(part, n)
-        return symmetric and self._commutes_with_all(part, [orbit(1, 0, 0, n), orbit(0, 0, 1, n)])
+        if not all(state.is_symmetric for state in states) or not is_permutation_symmetric(part, n):
+            return False
+        rotations = [orbit(1, 0, 0, n), orbit(0, 0, 1, n)]
+        return self._commutes_with_all(part, rotations)
 
     def _commutes_with_all(self, part: Operator, others: list[Operator]) -> bool:
         if self.pairs_left < 0:
@@ -161,16 +191,18 @@ class _Symmetries:
         n = self.problem.n
         if part.by_orbit and all(is_permutation_symmetric(side, n) for side in (part, other)):
             return _orbits_commute(part, without_identity(other))
-        self.pairs_left -= expanded_size(part) * expanded_size(other) + 20
+        self.pairs_left -= expanded_size(part) * expanded_size(other) + _PAIRS_PER_TEST
         return self.pairs_left >= 0 and _strings_commute(part, other)
 
 
 def _orbits_commute(left: Operator, right: Operator) -> bool:
     """The commutator of Hermitian operators is the imaginary part of their product."""
-    least = math.prod(
-        min((abs(value) for value, _ in side.terms()), default=0.0) for side in (left, right)
-    )
-    return all(abs(value.imag) <= 1e-14 * least for value, _ in (left @ right).terms())
+    rounding = 1e-14 * (_smallest_coefficient(left) * _smallest_coefficient(right))
+    return all(abs(value.imag) <= rounding for value, _ in (left @ right).terms())
+
+
+def _smallest_coefficient(operator: Operator) -> float:
+    return min((abs(value) for value, _ in operator.terms()), default=0.0)
 
 
 def _strings_commute(left: Operator, right: Operator) -> bool:
@@ -179,22 +211,32 @@ def _strings_commute(left: Operator, right: Operator) -> bool:
     others = strings(right).items()
     for (x, z), value in strings(left).items():
         for (other_x, other_z), other_value in others:
-            if ((x & other_z) ^ (z & other_x)).bit_count() & 1:
-                *string, power = string_product(x, z, other_x, other_z)
-                parts[tuple(string)].append((2 - power) * value * other_value)
+            anticommute = ((x & other_z) ^ (z & other_x)).bit_count() & 1
+            if anticommute:
+                new_x, new_z, power = string_product(x, z, other_x, other_z)
+                sign = 2 - power  # i^power / i, for a power of 1 or 3
+                parts[new_x, new_z].append(sign * value * other_value)
     return all(abs(math.fsum(each)) <= 4e-16 * max(map(abs, each)) for each in parts.values())
 
 
+def _exact_mean(constant: float, parts: list[Operator], state: State) -> float:
+    """The constant plus the expectations of the parts, added up without rounding."""
+    means = [mean for part in parts for mean in _term_means(part, state)]
+    return math.fsum([constant, *means])
+
+
 def _term_means(part: Operator, state: State) -> list[float]:
-    """The expectation of each term, to be added up without rounding."""
+    """The expectation of each plain term and of each orbit, with its coefficient."""
     n = state.n_qubits
     weights = state.hamming_weights()
-    if len(weights) == 1 and _depends_on_weight_alone(part, n) and expanded_size(part) <= 100_000:
+    weight_decides = len(weights) == 1 and _depends_on_weight_alone(part, n)
+    if weight_decides and expanded_size(part) <= _MAX_STRINGS:
         # Any state of that weight will do, and a bit string has exact expectations.
         signs = np.where(np.arange(n) < min(weights), -1.0, 1.0)
         state = Product(np.outer(signs, [0.0, 0.0, 1.0]))
     plain = strings(Operator(part.by_term))
-    means = (state.expect(pack(plain, n)) * np.array(list(plain.values()), float)).tolist()
+    coefficients = np.array(list(plain.values()), float)
+    means = (state.expect(pack(plain, n)) * coefficients).tolist()
     for counts, value in part.by_orbit.items():
         if state.is_symmetric:
             members = orbit_strings(np.array([counts]), n)

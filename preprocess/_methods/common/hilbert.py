@@ -1,36 +1,87 @@
 """Complex state vectors in the engine's real form: amplitude a is the rows 2a and 2a + 1."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.matrices import Factor, Hermitian, factorise
-from .assembly import quadratic_representation, without_idle_rows
+from .assembly import FixedSide, quadratic_representation, without_idle_rows
 from .representation import Couplings, Representation, join
 
 
-def real_couplings(generators: Hermitian, count: int, size: int) -> Couplings:
-    """-iH for each of `count` generators, on parts of `size` amplitudes."""
-    item, part, row, col, value = generators
-    a, b = 2 * (part * size + row), 2 * (part * size + col)
-    off = row != col
-    pieces = [
-        (a, b, value.imag * off),
-        (a + 1, b + 1, value.imag * off),
-        (a, b + 1, value.real),
-        (b, a + 1, value.real * off),
+class Matrices(NamedTuple):
+    """Hermitian matrices with their number, which the entries do not tell if the last is zero."""
+
+    items: int
+    entries: Hermitian
+
+
+def hilbert_representation(
+    method: str,
+    dim: int,
+    generators: Matrices,
+    states: Sequence[Sequence[Factor]],
+    observables: Matrices,
+    max_dim: int,
+) -> Representation:
+    """Propagate the states, or the observables' eigenvectors if those are fewer.
+
+    `states[s][p]` is state s in part p.
+    """
+    sizes = [len(vectors) for vectors, _ in states[0]]
+    size = max(sizes)
+    rank = max(len(weights) for state in states for _, weights in state)
+    backwards = observables.items * size < len(states) * rank
+    moving = _factorised(observables, sizes) if backwards else states
+    fixed = _real_forms(_densities(states) if backwards else observables)
+
+    columns = [
+        [(real_columns(vectors, size), weights) for vectors, weights in item] for item in moving
     ]
-    return join(np.arange(count), [(item, *piece) for piece in pieces])
+    couplings = real_couplings(generators, size)
+    whole = quadratic_representation(method, dim, couplings, columns, fixed, backwards, max_dim)
+    return without_idle_rows(whole)
+
+
+def real_couplings(generators: Matrices, size: int) -> Couplings:
+    """-iH for each generator H, on parts of `size` amplitudes.
+
+    An entry h of H becomes the block [[Im h, Re h], [-Re h, Im h]]. On the diagonal, that block is
+    a single coupling.
+    """
+    item, part, row, col, value = generators.entries
+    a = 2 * (part * size + row)
+    b = 2 * (part * size + col)
+    off_diagonal = row != col
+    imaginary = np.where(off_diagonal, value.imag, 0.0)
+    pieces = [
+        (item, a, b, imaginary),
+        (item, a + 1, b + 1, imaginary),
+        (item, a, b + 1, value.real),
+        (item, b, a + 1, np.where(off_diagonal, value.real, 0.0)),
+    ]
+    return join(np.arange(generators.items), pieces)
 
 
 def real_columns(vectors: Array, size: int) -> Array:
+    """Complex columns in real form, padded with zeros to `size` amplitudes."""
     columns = np.zeros((2 * size, vectors.shape[1]))
-    columns[: 2 * len(vectors) : 2], columns[1 : 2 * len(vectors) : 2] = vectors.real, vectors.imag
+    end = 2 * len(vectors)
+    columns[0:end:2] = vectors.real
+    columns[1:end:2] = vectors.imag
     return columns
 
 
-def _densities(states: Sequence[Sequence[Factor]]) -> Hermitian:
+def _factorised(matrices: Matrices, sizes: list[int]) -> list[list[Factor]]:
+    return [
+        [factorise(matrices.entries.dense(item, part, size)) for part, size in enumerate(sizes)]
+        for item in range(matrices.items)
+    ]
+
+
+def _densities(states: Sequence[Sequence[Factor]]) -> Matrices:
     pieces = []
     for item, factors in enumerate(states):
         for part, (vectors, weights) in enumerate(factors):
@@ -38,50 +89,28 @@ def _densities(states: Sequence[Sequence[Factor]]) -> Hermitian:
             density = np.triu((vectors[support] * weights) @ vectors[support].conj().T)
             i, j = density.nonzero()
             pieces.append(np.broadcast_arrays(item, part, support[i], support[j], density[i, j]))
-    return Hermitian(*map(np.concatenate, zip(*pieces)))
+    return Matrices(len(states), Hermitian(*map(np.concatenate, zip(*pieces))))
 
 
-def hilbert_representation(
-    method: str,
-    dim: int,
-    generators: tuple[int, Hermitian],
-    states: Sequence[Sequence[Factor]],
-    observables: tuple[int, Hermitian],
-    max_dim: int,
-) -> Representation:
-    """Propagate the states, or the observables' eigenvectors if those are fewer.
+def _real_forms(matrices: Matrices) -> FixedSide:
+    """Each <ψ|H|ψ> as a quadratic form in the real rows of ψ = x + iy.
 
-    Generators and observables come with their number; `states[s][p]` is state s in part p.
+    An entry h at (a, b) adds Re h (x_a x_b + y_a y_b) - Im h (x_a y_b - y_a x_b). Off the diagonal,
+    its mirror image adds the same again.
     """
-    sizes = [len(vectors) for vectors, _ in states[0]]
-    size, (count, fixed), moving = max(sizes), observables, states
-    columns = len(states) * max(len(weights) for state in states for _, weights in state)
-    backwards = count * size < columns
-    if backwards:
-        moving = [
-            [factorise(fixed.dense(o, p, d)) for p, d in enumerate(sizes)] for o in range(count)
-        ]
-        count, fixed = len(states), _densities(states)
-    a, b = 2 * fixed.row, 2 * fixed.col
-    twice = fixed.value * (1 + (a != b))
-    pieces = []
-    for i, j, value in (
-        (a, b, twice.real),
-        (a + 1, b + 1, twice.real),
-        (a, b + 1, -twice.imag),
-        (a + 1, b, twice.imag),
-    ):
-        keep = value != 0
-        pieces.append(
-            (fixed.item[keep], np.stack([fixed.part[keep], i[keep], j[keep]], axis=1), value[keep])
-        )
-    item, entry, value = map(np.concatenate, zip(*pieces))
-    real = [
-        [(real_columns(vectors, size), weights) for vectors, weights in each] for each in moving
+    item, part, row, col, value = matrices.entries
+    a = 2 * row
+    b = 2 * col
+    mirrored = value * np.where(row == col, 1, 2)
+    products = [
+        (a, b, mirrored.real),
+        (a + 1, b + 1, mirrored.real),
+        (a, b + 1, -mirrored.imag),
+        (a + 1, b, mirrored.imag),
     ]
-    couplings = real_couplings(generators[1], generators[0], size)
-    return without_idle_rows(
-        quadratic_representation(
-            method, dim, couplings, real, (count, item, entry, value), backwards, max_dim
-        )
-    )
+    pieces = []
+    for i, j, coefficient in products:
+        keep = coefficient != 0
+        entry = np.stack([part[keep], i[keep], j[keep]], axis=1)
+        pieces.append((item[keep], entry, coefficient[keep]))
+    return FixedSide(matrices.items, *map(np.concatenate, zip(*pieces)))

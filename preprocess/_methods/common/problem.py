@@ -22,10 +22,6 @@ class Problem:
     #: The probabilities of X, Y and Z errors, unless they are traced.
     noise_rates: tuple[float, ...] | None = None
 
-    def require_no_noise(self) -> None:
-        if self.noise:
-            raise GsimError('It cannot carry noise; "strings", "cycles", "orbits" and "schur" can.')
-
     def require_one_symmetric_side(
         self,
         state_has: Callable[[State], bool],

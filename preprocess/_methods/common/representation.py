@@ -24,7 +24,9 @@ class Couplings(NamedTuple):
     value: Array
 
     def select(self, keep: Array) -> "Couplings":
-        return Couplings(self.angle, *(column[keep] for column in self[1:]))
+        """Only some entries, chosen by a mask or by their numbers. Every factor stays."""
+        entries = (self.factor, self.row, self.col, self.value)
+        return Couplings(self.angle, *(column[keep] for column in entries))
 
     def renumber(self, position: Array) -> "Couplings":
         """Move row r to position[r], and drop the rows whose position is negative."""
@@ -34,10 +36,11 @@ class Couplings(NamedTuple):
 
 def join(angles: Sequence[int] | Array, pieces: Sequence[Sequence[Any]]) -> Couplings:
     """Couplings from pieces (factor, row, col, value). Zero entries are dropped."""
-    columns = [[np.zeros(0, kind)] for kind in (np.int32, np.int32, np.int32, float)]
+    dtypes = (np.int32, np.int32, np.int32, np.float64)
+    columns: list[list[Array]] = [[np.zeros(0, dtype)] for dtype in dtypes]
     for piece in pieces:
-        for column, part in zip(columns, np.broadcast_arrays(*piece)):
-            column.append(part.astype(column[0].dtype, copy=False))
+        for column, dtype, values in zip(columns, dtypes, np.broadcast_arrays(*piece)):
+            column.append(values.astype(dtype, copy=False))
     couplings = Couplings(np.asarray(angles, np.int64), *map(np.concatenate, columns))
     return couplings if couplings.value.all() else couplings.select(couplings.value != 0)
 

@@ -38,8 +38,9 @@ def error_elements(n: int) -> dict[tuple[int, int], Array]:
         (-1, 0): 4 * (j + m + 1) * (j - m + 1),
         (-1, -1): (j - m + 1) * (j - m + 2),
     }
+    in_block = m >= -j
     return {
-        (d, q): np.sign(square) * np.sqrt(shares[d] * np.abs(square)) * (m >= -j)
+        (d, q): np.where(in_block, np.sign(square) * np.sqrt(shares[d] * np.abs(square)), 0.0)
         for (d, q), square in signed_squares.items()
     }
 

@@ -1,0 +1,90 @@
+"""Finding Majorana modes in which both the gates and the observables can be written."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..._base.errors import GsimError
+from ..._operators.operator import Operator
+from ..._operators.terms import brief, expanded_size, is_plain, strings
+from ..._spaces.modes import MAX_LETTERS, MAX_TERMS, Entry, Modes, String, Symmetries, entries_of
+from ..common.problem import Problem
+
+#: The modes in each Pauli string, in ascending order. A conserved string has none.
+ModesOf = dict[String, tuple[int, ...]]
+
+#: The bits (x, z) of the letters Z, X and Y.
+_LETTERS = ((0, 1), (1, 0), (1, 1))
+
+
+class Fermions(NamedTuple):
+    """A problem's operators, with each term as a conserved string times a product of modes."""
+
+    modes: Modes
+    symmetries: Symmetries
+    #: The terms of the generators and of the observables, less those that have no modes.
+    gates: list[Entry]
+    measured: list[Entry]
+    #: For every string of the observables.
+    modes_of: ModesOf
+    #: The most modes in one of those strings.
+    degree: int
+
+
+def as_fermions(problem: Problem) -> Fermions:
+    modes, modes_of = _find_modes(problem)
+    symmetries = Symmetries()
+    gates = entries_of(problem.generators, modes, modes.edges, symmetries)
+    measured = entries_of(problem.observables, modes, modes_of, symmetries)
+    degree = max(map(len, modes_of.values()), default=0)
+    return Fermions(modes, symmetries, gates, measured, modes_of, degree)
+
+
+def _find_modes(problem: Problem) -> tuple[Modes, ModesOf]:
+    """Modes for the generators, and the modes in each string of the observables.
+
+    If some of those strings are no even product of the generators' modes, further strings are
+    tried as edges of the graph of modes. That takes in single modes and joins separate chains.
+    """
+    unexpanded = problem.generators + [o for o in problem.observables if not is_plain(o)]
+    if sum(map(expanded_size, unexpanded)) > 4 * MAX_TERMS:
+        raise GsimError("The operators have too many terms to be free fermions.")
+    gates = [term for generator in problem.generators for term in strings(generator)]
+    measured = list(dict.fromkeys(term for o in problem.observables for term in strings(o)))
+
+    modes = Modes(gates, problem.n)
+    modes_of = _locate(measured, modes)
+    misfits = [term for term in measured if term not in modes_of]
+    if not misfits:
+        return modes, modes_of
+
+    for edges in _further_edges(misfits, problem.n):
+        try:
+            modes = Modes(gates + edges, problem.n)
+        except GsimError:
+            continue
+        modes_of = _locate(measured, modes)
+        if len(modes_of) == len(measured):
+            return modes, modes_of
+
+    term = brief(Operator({(*misfits[0], 0): 1.0}))
+    raise GsimError(f"The observable's term {term} is no even product of the circuit's modes.")
+
+
+def _locate(terms: list[String], modes: Modes) -> ModesOf:
+    """The modes of those terms that are even products of them."""
+    return {term: found for term, found in zip(terms, modes.locate(terms)) if found is not None}
+
+
+def _further_edges(misfits: list[String], n: int) -> Iterator[list[String]]:
+    """The sets to try: all misfits, the lightest of them, then one letter on every qubit."""
+    yield misfits
+    lightest = min(map(_weight, misfits))
+    yield [term for term in misfits if _weight(term) == lightest]
+    if n * n <= MAX_LETTERS:
+        for x, z in _LETTERS:
+            yield [(x << qubit, z << qubit) for qubit in range(n)]
+
+
+def _weight(term: String) -> int:
+    x, z = term
+    return (x | z).bit_count()
