@@ -14,6 +14,8 @@ from numba.extending import intrinsic, models, overload, register_model
 
 
 class Vector(types.Type):
+    """Numba's type for `width` float64 numbers, which LLVM holds as one vector."""
+
     def __init__(self, width: int) -> None:
         self.width = width
         super().__init__(name=f"Vector({width})")
@@ -47,6 +49,8 @@ def load(_: Any, lanes: Any, array: Any, at: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
+    """array[at : at + width] = vector, with no bounds check."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pointer = _pointer(context, builder, array, args[0], args[1], vector.width)
         builder.store(args[2], pointer, align=8)
@@ -75,7 +79,8 @@ def total(_: Any, vector: Any) -> Any:
     """The sum of the lanes, by halving."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value, width = args[0], vector.width
+        value = args[0]
+        width = vector.width
         while width > 1:
             width //= 2
             low = builder.shuffle_vector(value, value, _mask(range(width)))
@@ -87,6 +92,8 @@ def total(_: Any, vector: Any) -> Any:
 
 
 def _define(symbol: Any, instruction: str) -> None:
+    """Let an operator on two vectors of one width compile to this LLVM instruction."""
+
     @intrinsic
     def apply(_: Any, a: Any, b: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
