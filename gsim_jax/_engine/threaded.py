@@ -1,4 +1,4 @@
-"""The tuned CPU path: lay a program out for the kernel, and call it from JAX on a few threads."""
+"""The tuned CPU path: calling the kernel from JAX, on a few threads."""
 
 import functools
 import math
@@ -10,20 +10,149 @@ from typing import Any
 import jax
 import numba
 import numpy as np
-import scipy.sparse as sp
 from jax.experimental.buffer_callback import buffer_callback
 
-from gsim_jax._engine.kernels import BUNDLE, ENTER, EXPAND, LEAVE, PAD, PLANES, Tables, sweep
+from gsim_jax._engine.kernels import sweep
+from gsim_jax._engine.layout import lay_out
 from gsim_jax._engine.meshes import typed_like
-from gsim_jax._preprocess import Array, Program, blocks_of, expansion_matrix, groups
+from gsim_jax._preprocess import Array, Program
 
 #: Below this many element updates, handing work to another thread costs more than it saves.
 _THREAD_WORTHY = 1_000_000
+#: From this many samples for each thread on, an uneven share of them hardly matters.
+_MANY_SAMPLES = 8
+#: A tile of one column takes about as long as if it had this many.
+_LEAST_COLUMNS = 4
 
 
 def thread_count() -> int:
     """The usable cores, or what the environment variable NUMBA_NUM_THREADS says."""
     return int(numba.config.NUMBA_NUM_THREADS)
+
+
+class ThreadedSweeps:
+    """Forward and backward sweeps over an array shaped like `start`, and zero where it must be.
+
+    Gates mix neither parts nor columns, so each tile goes through the circuit alone, and one
+    that starts as zero is skipped.
+    """
+
+    def __init__(self, program: Program, start: Array) -> None:
+        parts, rows, columns = start.shape
+        self.tables, work = lay_out(program, parts, rows)
+        width = _tile_width(columns, bool(program.frames))
+        self.lanes = (0,) * width
+        live = np.logical_or.reduceat(start.any(1), np.arange(0, columns, width), axis=1)
+        #: Whether the tiles cover the whole array.
+        self.complete = bool(live.all())
+        tiles: Array = np.argwhere(live) * np.array([1, width])
+        #: The part and the first column of each tile, dearest first.
+        self.tiles = tiles[np.argsort(-work[tiles[:, 0]], kind="stable")]
+        self.costs = work[self.tiles[:, 0]] * max(width, _LEAST_COLUMNS)
+
+    def forward(self, theta: jax.Array, x: jax.Array) -> jax.Array:
+        """The array x after all layers."""
+        return _call_back(self._forward, _shape_of(x), theta, x)
+
+    def backward(self, theta: jax.Array, x: jax.Array, y: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """The cotangents of theta and of the start, from the final array x and its cotangent y."""
+        return _call_back(self._backward, (_shape_of(theta), _shape_of(x)), theta, x, y)
+
+    def _forward(self, _: Any, out: Any, theta: Any, x: Any) -> None:
+        self._run(np.asarray(out), None, theta, x, x)
+
+    def _backward(self, _: Any, out: Any, theta: Any, x: Any, y: Any) -> None:
+        gradient, start = out
+        self._run(np.asarray(start), np.asarray(gradient), theta, x, y)
+
+    def _run(self, out: Array, gradient: Array | None, theta: Any, x: Any, y: Any) -> None:
+        """Fill XLA's buffers `out` and, going backward, `gradient`. `vmap` adds leading axes."""
+        backward = gradient is not None
+        batch = out.shape[:-3]
+        count = math.prod(batch)
+        theta = _as_samples(theta, batch, rank=2)
+        x = _as_samples(x, batch, rank=3)
+        y = _as_samples(y, batch, rank=3)
+        target = out.reshape(count, *out.shape[-3:]).astype(np.float64, copy=False)
+        if not self.complete:
+            target[...] = 0.0
+
+        tile_shares, sample_shares = self._share_work(count, layers=theta.shape[1])
+        # Threads that work on the same sample each add to a gradient of their own.
+        partials = np.zeros((len(tile_shares), count if backward else 0, *theta.shape[1:]))
+        jobs = [
+            (self.lanes, self.tables, tiles, samples, theta, x, y, target, partial, backward)
+            for tiles, partial in zip(tile_shares, partials)
+            for samples in sample_shares
+        ]
+        _sweep_on_threads(jobs)
+
+        if out.dtype != np.float64:
+            out[...] = target.reshape(out.shape)
+        if gradient is not None:
+            gradient[...] = partials.sum(0).reshape(gradient.shape)
+
+    def _share_work(self, count: int, layers: int) -> tuple[list[Array], list[Array]]:
+        """Shares of the tiles and shares of `count` samples. Each pair of them gets a thread.
+
+        Threads share out the samples if they divide well, and otherwise the tiles.
+        """
+        busy = count * layers * self.costs.sum() >= _THREAD_WORTHY
+        threads = thread_count() if busy else 1
+        samples_divide = count % threads == 0 or count >= _MANY_SAMPLES * threads
+        tile_shares = [self.tiles] if samples_divide else self._deal_tiles(threads)
+        threads_per_share = max(min(threads // len(tile_shares), count), 1)
+        return tile_shares, np.array_split(np.arange(count), threads_per_share)
+
+    def _deal_tiles(self, threads: int) -> list[Array]:
+        """Deal the tiles, dearest first, each to the thread with the least work so far."""
+        loads = [0.0] * max(min(threads, len(self.tiles)), 1)
+        owner = np.empty(len(self.tiles), int)
+        for tile, cost in enumerate(self.costs.tolist()):
+            idlest = loads.index(min(loads))
+            owner[tile] = idlest
+            loads[idlest] += cost + 1
+        return [self.tiles[owner == thread] for thread in range(len(loads))]
+
+
+def _tile_width(columns: int, has_frames: bool) -> int:
+    """Wide tiles spread each plane's overhead best, but frames need their sums in registers."""
+    if columns < _LEAST_COLUMNS:
+        return 1
+    if columns < 256 or has_frames:
+        return 16
+    return 32
+
+
+def _shape_of(array: jax.Array) -> jax.ShapeDtypeStruct:
+    return jax.ShapeDtypeStruct(array.shape, array.dtype)
+
+
+def _call_back(callback: Callable[..., None], result: Any, *arrays: jax.Array) -> Any:
+    """JAX types a callback's result as equal on all devices, whatever went in. Correct that."""
+    outputs = buffer_callback(callback, result, vmap_method="expand_dims")(*arrays)
+    return typed_like(outputs, arrays)
+
+
+def _as_samples(buffer: Any, batch: tuple[int, ...], rank: int) -> Array:
+    """A read-only float64 array with one leading axis, of length one if it is not batched."""
+    array = np.asarray(buffer)
+    shape = array.shape[-rank:]
+    if array.size != math.prod(shape):
+        array = np.broadcast_to(array, batch + shape)
+    samples = np.ascontiguousarray(array, np.float64).reshape(-1, *shape).view()
+    samples.flags.writeable = False
+    return samples
+
+
+def _sweep_on_threads(jobs: list[Any]) -> None:
+    """Call `sweep` with each job as its arguments: the first here, and the others in the pool."""
+    futures = [_pool().submit(sweep, *job) for job in jobs[1:]]
+    try:
+        sweep(*jobs[0])
+    finally:  # XLA frees the buffers as soon as the callback returns
+        for future in futures:
+            future.result()
 
 
 @functools.cache
@@ -35,176 +164,3 @@ def _pool() -> ThreadPoolExecutor:
 if hasattr(os, "register_at_fork"):
     # A forked process inherits the pool but not its threads, and would wait for them for ever.
     os.register_at_fork(after_in_child=_pool.cache_clear)
-
-
-class ThreadedSweeps:
-    """Forward and backward sweeps over an array shaped like `start`, and zero where it must be."""
-
-    def __init__(self, program: Program, start: Array) -> None:
-        parts, rows, columns = start.shape
-        self.tables, work = _lay_out(program, parts, rows)
-        # Wide tiles spread each plane's overhead best, but frames need their sums in registers.
-        width = 1 if columns < 4 else 16 if columns < 256 or program.frames else 32
-        self.lanes = (0,) * width
-        live = np.logical_or.reduceat(start.any(1), np.arange(0, columns, width), axis=1)
-        self.complete = bool(live.all())
-        tiles: Array = np.argwhere(live) * np.array([1, width])
-        self.tiles = tiles[np.argsort(-work[tiles[:, 0]], kind="stable")]
-        self.costs = work[self.tiles[:, 0]] * max(width, 4)
-
-    def forward(self, theta: jax.Array, x: jax.Array) -> jax.Array:
-        result = jax.ShapeDtypeStruct(x.shape, x.dtype)
-        return _call_back(self._forward, result, theta, x)
-
-    def backward(self, theta: jax.Array, x: jax.Array, y: jax.Array) -> tuple[jax.Array, jax.Array]:
-        result = tuple(jax.ShapeDtypeStruct(a.shape, a.dtype) for a in (theta, x))
-        return _call_back(self._backward, result, theta, x, y)
-
-    def _forward(self, _: Any, out: Any, theta: Any, x: Any) -> None:
-        self._run(np.asarray(out), None, theta, x, x)
-
-    def _backward(self, _: Any, out: Any, theta: Any, x: Any, y: Any) -> None:
-        self._run(np.asarray(out[1]), np.asarray(out[0]), theta, x, y)
-
-    def _run(self, out: Array, slopes: Array | None, theta: Any, x: Any, y: Any) -> None:
-        batch = out.shape[:-3]
-        inputs = [_flat(a, batch, rank) for a, rank in ((theta, 2), (x, 3), (y, 3))]
-        count, shape = math.prod(batch), inputs[0].shape[1:]
-        target = out.reshape(count, *out.shape[-3:]).astype(np.float64, copy=False)
-        if not self.complete:
-            target[...] = 0.0
-        busy = count * shape[0] * self.costs.sum() >= _THREAD_WORTHY
-        threads = thread_count() if busy else 1
-        # Threads share out the samples if they divide well, and otherwise the tiles.
-        even = count % threads == 0 or count >= 8 * threads
-        shares = [self.tiles] if even else self._share(threads)
-        ranges = np.array_split(np.arange(count), max(min(threads // len(shares), count), 1))
-        gradients = np.zeros((len(shares), 0 if slopes is None else count, *shape))
-        jobs = [
-            (self.lanes, self.tables, tiles, samples, *inputs, target, gradient, slopes is not None)
-            for tiles, gradient in zip(shares, gradients)
-            for samples in ranges
-        ]
-        futures = [_pool().submit(sweep, *job) for job in jobs[1:]]
-        try:
-            sweep(*jobs[0])
-        finally:  # XLA frees the buffers as soon as this returns
-            for future in futures:
-                future.result()
-        if out.dtype != np.float64:
-            out[...] = target.reshape(out.shape)
-        if slopes is not None:
-            slopes[...] = gradients.sum(0).reshape(slopes.shape)
-
-    def _share(self, threads: int) -> list[Array]:
-        """Deal the tiles, dearest first, each to the thread with the least work so far."""
-        loads = [0.0] * max(min(threads, len(self.tiles)), 1)
-        owner = np.empty(len(self.tiles), int)
-        for k, cost in enumerate(self.costs.tolist()):
-            owner[k] = least = loads.index(min(loads))
-            loads[least] += cost + 1
-        return [self.tiles[owner == k] for k in range(len(loads))]
-
-
-def _call_back(callback: Callable[..., None], result: Any, *arrays: jax.Array) -> Any:
-    """JAX types a callback's result as equal on all devices, whatever went in. Correct that."""
-    outputs = buffer_callback(callback, result, vmap_method="expand_dims")(*arrays)
-    return typed_like(outputs, arrays)
-
-
-def _flat(buffer: Any, batch: tuple[int, ...], rank: int) -> Array:
-    """A read-only float64 array with one leading axis, of length one if it is not batched."""
-    array = np.asarray(buffer)
-    shape = array.shape[-rank:]
-    if array.size != math.prod(shape):
-        array = np.broadcast_to(array, batch + shape)
-    flat = np.ascontiguousarray(array, np.float64).reshape(-1, *shape).view()
-    flat.flags.writeable = False
-    return flat
-
-
-def _lay_out(program: Program, parts: int, height: int) -> tuple[Tables, Array]:
-    """The kernel's tables, and the work that one column of each part takes in a layer."""
-    planes = program.planes
-    order = np.lexsort((planes.row, planes.value, planes.factor, planes.row // height))
-    planes = planes.select(order)
-    keys = (planes.row // height, planes.factor, planes.value)
-    head = np.flatnonzero(np.any([np.diff(key, prepend=-1) != 0 for key in keys], axis=0))
-    tail = np.append(head[1:], len(order))[: len(head)]
-    slots, slot = np.unique(
-        planes.angle[planes.factor[head]] + 1j * planes.value[head], return_inverse=True
-    )
-    angle, rate = slots.real.astype(int).tolist(), slots.imag.tolist()
-    # Each op is listed as (part, factor, kind, a, b, c, work).
-    ops = [np.broadcast_arrays(keys[0][head], keys[1][head], PLANES, head, tail, slot, tail - head)]
-
-    rows, matrices = [np.zeros(0, int)], [np.zeros(0)]
-    starts, stops, columns, values = ([np.zeros(0, int)] for _ in range(4))
-    used = entries = stored = widest = 0
-    expansions = program.expansions
-    for same in groups(blocks_of(expansions, parts * height).owner):
-        touched, matrix, bound = expansion_matrix(expansions.select(same))
-        matrix = _in_bundles(matrix)
-        factor, size = expansions.factor[same[0]], len(touched)
-        op = (touched[:1] // height, factor, EXPAND, used, used + size, len(rate), 10 * matrix.nnz)
-        ops.append(np.broadcast_arrays(*op))
-        angle.append(expansions.angle[factor])
-        rate.append(bound)
-        rows.append(touched)
-        starts.append(entries + matrix.indptr[:-1])
-        stops.append(entries + matrix.indptr[1:])
-        columns.append(matrix.indices)
-        values.append(matrix.data / bound)
-        used, entries, widest = used + size, entries + matrix.nnz, max(widest, size)
-    for frames in program.frames:
-        count, size = frames.rows.shape
-        a, part = used + size * np.arange(count), frames.rows[:, 0] // height
-        for kind, matrix in ((ENTER, frames.matrix), (LEAVE, frames.matrix.T)):
-            op = (part, frames.factor, kind, a, a + size, stored, size * size // 4 + size)
-            ops.append(np.broadcast_arrays(*op))
-            matrices.append(np.pad(matrix, ((0, 0), (0, -size % PAD))).ravel())
-        rows.append(frames.rows.ravel())
-        used, stored, widest = (
-            used + count * size,
-            stored + 2 * len(matrices[-1]),
-            max(widest, size),
-        )
-
-    part, factor, kinds, a, b, c, work = (np.concatenate(column) for column in zip(*ops))
-    order = np.lexsort((np.array([1, 0, 2, 3])[kinds], factor, part))
-    if len(order) == len(planes.row) == len(head):
-        order = order[_wavefront(planes.row[a[order]], planes.col[a[order]], parts * height)]
-    tables = Tables(
-        np.searchsorted(part[order], np.arange(parts + 1)).astype(np.uint64),
-        np.stack([kinds, a, b, c], axis=1)[order].astype(np.uint32),
-        (np.stack([planes.row, planes.col], axis=1) % height).astype(np.uint32),
-        (np.concatenate(rows) % height).astype(np.uint32),
-        np.concatenate(matrices),
-        np.concatenate(starts).astype(np.uint32),
-        np.concatenate(stops).astype(np.uint32),
-        np.concatenate(columns).astype(np.uint32),
-        np.concatenate(values).astype(np.float64),
-        np.array(angle, np.uint32),
-        np.array(rate, np.float64),
-        widest,
-    )
-    return tables, np.bincount(part, work, parts)
-
-
-def _in_bundles(matrix: sp.csr_array) -> sp.csr_array:
-    """The same matrix, with stored zeros that fill each row up to whole bundles."""
-    missing = -np.diff(matrix.indptr) % BUNDLE
-    at = np.repeat(matrix.indptr[1:], missing)
-    pointers = matrix.indptr + np.append(0, np.cumsum(missing))
-    return sp.csr_array(
-        (np.insert(matrix.data, at, 0), np.insert(matrix.indices, at, 0), pointers), matrix.shape
-    )
-
-
-def _wavefront(first: Array, second: Array, size: int) -> Array:
-    """An equivalent order of single planes that walks along the rows, reusing them from cache."""
-    reached, keys = list(range(size)), []
-    for u, v in zip(first.tolist(), second.tolist()):
-        reached[u] = reached[v] = max(reached[u], reached[v])
-        keys.append(reached[u])
-    return np.argsort(keys, kind="stable")
