@@ -6,12 +6,14 @@ from typing import Any
 import jax
 
 from gsim_jax._engine.constants import constant
+from gsim_jax._engine.layout import FRAME_ENTRIES_PER_PLANE, WORK_OF_EXPANDED_ENTRY
 from gsim_jax._engine.meshes import mesh_around, placed, typed_like
 from gsim_jax._engine.noise import Evolve, evolve_with_noise
 from gsim_jax._engine.readout import read_out
-from gsim_jax._engine.threaded import ThreadedSweeps, thread_count
+from gsim_jax._engine.reversible import Sweeps, in_turns, reversible
+from gsim_jax._engine.threaded import ThreadedSweeps
 from gsim_jax._engine.xla import XlaSweeps
-from gsim_jax._preprocess import GsimError, Representation, program_of
+from gsim_jax._preprocess import GsimError, Program, Representation, program_of
 
 #: Below this many element updates, XLA is as fast as a callback and needs no Numba compilation.
 _CALLBACK_WORTHY = 20_000
@@ -36,46 +38,24 @@ class Simulator:
     """Holds the host arrays, which no JAX transformation or optimiser should see as parameters."""
 
     def __init__(
-        self,
-        representation: Representation,
-        layers: int,
-        diff: str,
-        backend: str,
+        self, representation: Representation, layers: int, diff: str, backend: str
     ) -> None:
         self.representation = representation
         self._arguments = (representation, layers, diff, backend)
         program = program_of(representation)
         start = representation.start
-        entries = len(program.planes.row) + 10 * len(program.expansions.row)
-        entries += sum(frames.rows.size * len(frames.matrix) // 4 for frames in program.frames)
-        if backend == "auto":
-            worthy = layers * entries * start.shape[2] >= _CALLBACK_WORTHY
-            on_cpu = jax.default_backend() == "cpu"
-            backend = "numba" if worthy and on_cpu and diff == "reversible" else "xla"
-        self.backend = backend
-        sweeps = None
-        if entries and layers:
-            sweeps = (ThreadedSweeps if backend == "numba" else XlaSweeps)(program, start)
-        evolve = _idle if sweeps is None else sweeps.forward
-
-        @jax.jit
-        def run(theta: jax.Array, damping: jax.Array | None, batch: jax.Array | None) -> jax.Array:
-            arguments = (theta, damping, batch)
-            theta, damping, batch = placed(arguments, mesh_around(arguments))
-            theta = typed_like(theta, damping, batch)
-            angles = theta[::-1] if representation.backwards else theta
-            reversible = sweeps is not None and diff == "reversible"
-            if reversible and damping is None and backend == "numba" and start.size >= _LARGE:
-                return _in_turns(representation, sweeps)(angles, batch)
-            x = typed_like(constant(start, theta.dtype), theta)
-            step = _reversible(sweeps) if reversible else evolve
-            if damping is None:
-                x = step(angles, x)
-            else:
-                x = evolve_with_noise(representation, step, angles, x, damping)
-            return read_out(representation, x, batch)
-
-        self.run = run
+        updates = layers * _work_of_layer(program) * start.shape[2]
+        self.backend = _best_backend(updates, diff) if backend == "auto" else backend
+        sweeps: Sweeps | None
+        if not updates:
+            sweeps = None
+        elif self.backend == "numba":
+            sweeps = ThreadedSweeps(program, start)
+        else:
+            sweeps = XlaSweeps(program, start)
+        #: run(theta, damping, batch) has a row for each state and a column for each observable.
+        #: `damping` is None without noise, and `batch` is None for all states.
+        self.run = _compiled(representation, sweeps, diff)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Compiled code cannot be pickled, and "auto" may mean another backend where it lands."""
@@ -86,61 +66,46 @@ class Simulator:
         return self
 
 
-def _idle(theta: jax.Array, x: jax.Array) -> jax.Array:
-    return x
+def _work_of_layer(program: Program) -> int:
+    """About how many plane rotations one layer is worth, on one column."""
+    work = len(program.planes.row) + WORK_OF_EXPANDED_ENTRY * len(program.expansions.row)
+    for frames in program.frames:
+        work += frames.rows.size * len(frames.matrix) // FRAME_ENTRIES_PER_PLANE
+    return work
 
 
-def _reversible(sweeps: Any) -> Evolve:
-    """Gates are orthogonal, so the backward pass undoes them and keeps only the final array."""
-
-    @jax.custom_vjp
-    def evolve(theta: jax.Array, x: jax.Array) -> jax.Array:
-        return sweeps.forward(theta, x)
-
-    def forward(theta: jax.Array, x: jax.Array) -> tuple[jax.Array, Any]:
-        final = sweeps.forward(theta, x)
-        return final, (theta, final)
-
-    evolve.defvjp(forward, lambda saved, cotangent: sweeps.backward(*saved, cotangent))
-    return evolve
+def _best_backend(updates: int, diff: str) -> str:
+    kernel_can_run = jax.default_backend() == "cpu" and diff == "reversible"
+    return "numba" if kernel_can_run and updates >= _CALLBACK_WORTHY else "xla"
 
 
-def _in_turns(representation: Representation, sweeps: Any) -> Callable[..., jax.Array]:
-    """The reversible pass with its readout, which `vmap` runs on a few samples at a time."""
+def _compiled(
+    representation: Representation, sweeps: Sweeps | None, diff: str
+) -> Callable[..., jax.Array]:
+    """The whole pass: take the start array through the layers, and read it out."""
+    start = representation.start
+    evolve = _evolution(sweeps, diff)
 
-    @_few_at_a_time
-    def value(theta: jax.Array, batch: Any) -> jax.Array:
-        return forward(theta, batch)[0]
+    @jax.jit
+    def run(theta: jax.Array, damping: jax.Array | None, batch: jax.Array | None) -> jax.Array:
+        arguments = (theta, damping, batch)
+        theta, damping, batch = placed(arguments, mesh_around(arguments))
+        theta = typed_like(theta, damping, batch)
+        angles = theta[::-1] if representation.backwards else theta
+        if isinstance(sweeps, ThreadedSweeps) and damping is None and start.size >= _LARGE:
+            return in_turns(representation, sweeps)(angles, batch)
+        x = typed_like(constant(start, theta.dtype), theta)
+        if damping is None:
+            x = evolve(angles, x)
+        else:
+            x = evolve_with_noise(representation, evolve, angles, x, damping)
+        return read_out(representation, x, batch)
 
-    def forward(theta: jax.Array, batch: Any) -> tuple[jax.Array, jax.Array]:
-        final = sweeps.forward(theta, constant(representation.start, theta.dtype))
-        return read_out(representation, final, batch), final
-
-    @_few_at_a_time
-    def backward(theta: jax.Array, batch: Any, final: jax.Array, cotangent: jax.Array) -> jax.Array:
-        (y,) = jax.vjp(lambda x: read_out(representation, x, batch), final)[1](cotangent)
-        return sweeps.backward(theta, final, y)[0]
-
-    def remember(theta: jax.Array, batch: Any) -> tuple[jax.Array, Any]:
-        result, final = _few_at_a_time(forward)(theta, batch)
-        return result, (theta, batch, final)
-
-    function = jax.custom_vjp(lambda theta, batch: value(theta, batch))
-    function.defvjp(remember, lambda saved, cotangent: (backward(*saved, cotangent), None))
-    return function
+    return run
 
 
-def _few_at_a_time(function: Callable[..., Any]) -> Callable[..., Any]:
-    wrapped = jax.custom_batching.custom_vmap(function)
-
-    @wrapped.def_vmap
-    def rule(_: int, batched: list[Any], *args: Any) -> tuple[Any, Any]:
-        def one(mapped: list[Any]) -> Any:
-            return function(*(m if b else arg for m, b, arg in zip(mapped, batched, args)))
-
-        mapped = [arg if b else None for b, arg in zip(batched, args)]
-        # A loop cannot run along an axis that is split over devices.
-        result = jax.lax.map(one, placed(mapped, mesh_around(args)), batch_size=thread_count())
-        return result, jax.tree.map(lambda _: True, result)
-
-    return lambda *args: typed_like(wrapped(*args), args)
+def _evolution(sweeps: Sweeps | None, diff: str) -> Evolve:
+    """The layers, to be differentiated as `diff` says. With no sweeps, no gate does anything."""
+    if sweeps is None:
+        return lambda theta, x: x
+    return reversible(sweeps) if diff == "reversible" else sweeps.forward
