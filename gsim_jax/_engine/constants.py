@@ -8,10 +8,16 @@ import numpy as np
 
 from gsim_jax._preprocess import Array
 
+#: An array is built from its non-zero entries if fewer than one in `_SPARSE_FROM` is such, not
+#: counting the first `_ALWAYS_DENSE` entries.
+_SPARSE_FROM = 16
+_ALWAYS_DENSE = 4096
+
 
 def constant(array: Array, dtype: Any = np.int32) -> jax.Array:
     """The array, hidden from XLA's slow constant folding, and built on the device if sparse."""
-    if array.size < 2**31 and np.count_nonzero(array) < (array.size - 4096) // 16:
+    fits_int32 = array.size < 2**31
+    if fits_int32 and np.count_nonzero(array) < (array.size - _ALWAYS_DENSE) // _SPARSE_FROM:
         at = np.flatnonzero(array)
         flat = jnp.zeros(array.size, dtype).at[constant(at)].set(constant(array.flat[at], dtype))
         return flat.reshape(array.shape)

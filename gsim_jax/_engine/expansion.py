@@ -12,8 +12,13 @@ import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
+from gsim_jax._engine.primitives import batched_in_front
+
 #: One Chebyshev step covers at most this angle, with this many terms.
-_REACH, _ORDERS = 8.0, 34
+_REACH = 8.0
+_ORDERS = 34
+#: An expansion by a larger angle than this would never end, and gives NaN.
+_MAX_ANGLE = 1e9
 _expand = Primitive("gsim_expand")
 
 
@@ -23,27 +28,53 @@ def expand(z: jax.Array, x: jax.Array, row: jax.Array, col: jax.Array, value: ja
 
 
 def multiply(x: jax.Array, row: jax.Array, col: jax.Array, value: jax.Array) -> jax.Array:
+    """A x, where A[row, col] = value."""
     terms = x[..., col, :] * jnp.broadcast_to(value[:, None], (*x.shape[:-2], len(value), 1))
     return jnp.zeros_like(x).at[..., row, :].add(terms)
 
 
 def _evaluate(z: jax.Array, x: jax.Array, *matrix: jax.Array) -> jax.Array:
-    z = jnp.where(jnp.abs(z) < 1e9, z, jnp.nan)
-    steps = jnp.floor(jnp.max(jnp.nan_to_num(jnp.abs(z)), initial=0.0) / _REACH) + 1
-    # J_k(z) is the mean of cos(k t - z sin t) over a period, and the trapezoid rule is exact.
-    t = (np.arange(_ORDERS + 2) + 0.5) * np.pi / (_ORDERS + 2)
-    phase = (np.arange(_ORDERS)[:, None] * t).astype(x.dtype).reshape(_ORDERS, *[1] * z.ndim, -1)
-    sines = np.sin(t).astype(x.dtype).reshape(*[1] * (z.ndim + 1), -1)
-    bessel = jnp.cos(phase - (z / steps)[None, ..., None] * sines).mean(-1)[..., None, None]
+    """exp(z A) x = J_0(z) T_0 + 2 Σ_k J_k(z) T_k, in as many steps as the largest z needs.
 
-    def term(carry: Any, j: jax.Array) -> tuple[Any, None]:
-        old, new, result = carry
-        return (new, 2 * multiply(new, *matrix) + old, result + 2 * j * new), None
+    Chebyshev's recurrence gives T_0 = x, T_1 = A x and T_(k+1) = 2 A T_k + T_(k-1).
+    """
+    z = jnp.where(jnp.abs(z) < _MAX_ANGLE, z, jnp.nan)
+    largest = jnp.max(jnp.nan_to_num(jnp.abs(z)), initial=0.0)
+    steps = jnp.floor(largest / _REACH) + 1
+    bessel = _bessel(z / steps, x.dtype)[..., None, None]
+
+    def add_term(carry: Any, j: jax.Array) -> tuple[Any, None]:
+        old, new, total = carry
+        following = 2 * multiply(new, *matrix) + old
+        return (new, following, total + 2 * j * new), None
 
     def step(_: Any, x: jax.Array) -> jax.Array:
-        return jax.lax.scan(term, (x, multiply(x, *matrix), bessel[0] * x), bessel[1:])[0][2]
+        first = (x, multiply(x, *matrix), bessel[0] * x)
+        (_, _, total), _ = jax.lax.scan(add_term, first, bessel[1:])
+        return total
 
     return jax.lax.fori_loop(jnp.int32(0), steps.astype(jnp.int32), step, x)
+
+
+def _bessel(z: jax.Array, dtype: Any) -> jax.Array:
+    """J_k(z) for each order k, along a new first axis.
+
+    It is the mean of cos(k t - z sin t) over a period, for which the trapezoid rule is exact.
+    """
+    points = _ORDERS + 2
+    t = (np.arange(points) + 0.5) * np.pi / points
+    axes_of_z = (1,) * z.ndim
+    k_t = np.outer(np.arange(_ORDERS), t).astype(dtype).reshape(_ORDERS, *axes_of_z, points)
+    sin_t = np.sin(t).astype(dtype).reshape(1, *axes_of_z, points)
+    return jnp.cos(k_t - z[None, ..., None] * sin_t).mean(-1)
+
+
+def _derivative_by_z(dz: Any, result: Any, z: Any, x: Any, *matrix: Any) -> Any:
+    return dz[..., None, None] * multiply(result, *matrix)
+
+
+def _derivative_by_x(dx: Any, result: Any, z: Any, x: Any, *matrix: Any) -> Any:
+    return expand(z, dx, *matrix)
 
 
 def _transpose(cotangent: Any, z: Any, x: Any, *matrix: Any) -> tuple[Any, ...]:
@@ -51,21 +82,14 @@ def _transpose(cotangent: Any, z: Any, x: Any, *matrix: Any) -> tuple[Any, ...]:
 
 
 def _batch(args: Any, axes: Any) -> tuple[Any, int]:
-    size = next(arg.shape[axis] for arg, axis in zip(args, axes) if axis is not None)
-    z, x = (batching.bdim_at_front(arg, axis, size) for arg, axis in zip(args[:2], axes))
-    return expand(z, x, *args[2:]), 0
+    z, x, *matrix = args
+    z, x = batched_in_front((z, x), axes[:2])
+    return expand(z, x, *matrix), 0
 
 
 _expand.def_impl(jax.jit(_evaluate))
 _expand.def_abstract_eval(lambda z, x, *matrix: x)
 mlir.register_lowering(_expand, mlir.lower_fun(_evaluate, multiple_results=False))
-ad.defjvp2(
-    _expand,
-    lambda dz, y, z, x, *matrix: dz[..., None, None] * multiply(y, *matrix),
-    lambda dx, y, z, x, *matrix: expand(z, dx, *matrix),
-    None,
-    None,
-    None,
-)
+ad.defjvp2(_expand, _derivative_by_z, _derivative_by_x, None, None, None)
 ad.primitive_transposes[_expand] = _transpose
 batching.primitive_batchers[_expand] = _batch

@@ -94,11 +94,18 @@ def _times(left: jax.Array, right: jax.Array) -> jax.Array:
 def _with_checkpoints(layer: Evolve, theta: jax.Array, x: jax.Array) -> jax.Array:
     """Damping cannot be undone, so about 2 √layers checkpoints are kept in its place."""
 
+    def one_layer(x: jax.Array, angles: jax.Array) -> tuple[jax.Array, None]:
+        return layer(angles[None], x), None
+
     @jax.checkpoint
     def stretch(x: jax.Array, angles: jax.Array) -> tuple[jax.Array, None]:
-        return jax.lax.scan(lambda x, row: (layer(row[None], x), None), x, angles)[0], None
+        return jax.lax.scan(one_layer, x, angles)
 
-    length = max(math.isqrt(len(theta)), 1)
-    whole, rest = jnp.split(theta, np.array([len(theta) // length * length]))
-    x, _ = jax.lax.scan(stretch, x, whole.reshape(len(whole) // length, length, theta.shape[1]))
-    return stretch(x, rest)[0] if len(rest) else x
+    layers, gates = theta.shape
+    length = max(math.isqrt(layers), 1)
+    stretches = layers // length
+    whole, rest = jnp.split(theta, np.array([stretches * length]))
+    x, _ = jax.lax.scan(stretch, x, whole.reshape(stretches, length, gates))
+    if len(rest):
+        x, _ = stretch(x, rest)
+    return x

@@ -46,13 +46,16 @@ class Evaluator:
         return self
 
     def without_offset(self) -> "Evaluator":
+        """The same function, less the constant that its readout adds."""
         return Evaluator(replace(self.simulator.representation, offset=None), *self._options)
 
     def run(self, theta: jax.Array, damping: Any, batch: Any) -> jax.Array:
+        """`Simulator.run`, in float64 inside if float32 would lose too many digits."""
         self._warn_of_loss(theta.dtype.name)
         if self._rate > _LARGE_RATE:
             self._warn_of_phases(theta)
-        if theta.dtype == jnp.float32 and (growth := self._growth(theta)) > _TOLERATED_GROWTH:
+        growth = self._growth(theta) if theta.dtype == jnp.float32 else 0.0
+        if growth > _TOLERATED_GROWTH:
             if has_float64():
                 return self._wide(theta, damping, batch)
             warn(
@@ -66,7 +69,9 @@ class Evaluator:
         representation = self.simulator.representation
         if representation.blocks is not None:
             return math.inf if has_float64() else self._layers * representation.start.shape[2]
-        growth = self._magnification + 2 * self._layers * self._noisy
+        growth = self._magnification
+        if self._noisy:
+            growth += 2 * self._layers
         if self.simulator.backend == "numba":  # its kernel always works in float64
             return growth
         rows = math.prod(representation.start.shape[:2])
@@ -79,7 +84,8 @@ class Evaluator:
         if precision in self._checked:
             return
         self._checked.add(precision)
-        if (error := _EPSILON * self._magnification) > _WARN_AT[precision]:
+        error = _EPSILON * self._magnification
+        if error > _WARN_AT[precision]:
             warn(
                 f'method="orbits" loses digits on this state: expect errors up to about '
                 f'{error:.0e} of the observable in {precision}. method="schur" keeps them all.'
@@ -87,7 +93,8 @@ class Evaluator:
 
     def _warn_of_phases(self, theta: jax.Array) -> None:
         angle = _largest_angle(theta)
-        if (error := _EPSILON * self._rate * angle) > _WARN_AT_PHASE[theta.dtype.name]:
+        error = _EPSILON * self._rate * angle
+        if error > _WARN_AT_PHASE[theta.dtype.name]:
             warn(
                 f"A generator with a huge term loses digits: at angles near {angle:.0e}, expect "
                 f"errors up to about {error:.0e} even in float64. Take the term out, or choose "
@@ -116,14 +123,17 @@ def global_phase(theta: jax.Array, shifts: Array) -> jax.Array:
         pieces.append(shifts.astype(np.float32))
         shifts = shifts - pieces[-1]
     widen = theta.dtype == jnp.float32 and has_float64()
-    phase = (_wide_phase if widen else _exact_phase)(theta, np.stack(pieces).astype(theta.dtype))
+    phase_of = _wide_phase if widen else _exact_phase
+    phase = phase_of(theta, np.stack(pieces).astype(theta.dtype))
     return jax.lax.complex(phase[0], phase[1])
 
 
 @jax.jit
 def _exact_phase(theta: jax.Array, pieces: jax.Array) -> jax.Array:
     """The phase's real and imaginary part. Half an angle's bits times a piece is not rounded."""
-    high = jax.lax.stop_gradient(jax.lax.reduce_precision(theta, 11, 25))
+    high = jax.lax.stop_gradient(
+        jax.lax.reduce_precision(theta, exponent_bits=11, mantissa_bits=25)
+    )
     products = jnp.stack([high, theta - high])[:, :, None] * pieces[None, None]
     angle = jnp.arctan2(jnp.sin(products), jnp.cos(products)).sum()
     return jnp.stack([jnp.cos(angle), -jnp.sin(angle)])

@@ -1,71 +1,92 @@
 """From the propagated array to one number for each state and observable."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import scipy.sparse as sp
 
 from gsim_jax._engine.constants import constant
-from gsim_jax._preprocess import Quadratic, Representation
+from gsim_jax._preprocess import Array, Quadratic, Representation
 
 #: A matrix product costs about this much less for each multiplication than a gather does.
 _MATMUL_ADVANTAGE = 16
+#: A matrix of at most this many entries is multiplied as a dense one, however sparse it is.
+_ALWAYS_DENSE = 1024
 
 
 def read_out(representation: Representation, x: jax.Array, batch: jax.Array | None) -> jax.Array:
     """The array of shape (states, observables); with `batch`, only those states."""
-    quadratic, backwards = representation.quadratic, representation.backwards
-    features = x.reshape(-1, x.shape[2]) if quadratic is None else _features(quadratic, x)
-    result = _product(representation.matrix, features, batch if backwards else None)
-    if not backwards:
-        result = _pick(result.T, batch)
+    if representation.quadratic is None:
+        features = x.reshape(-1, x.shape[2])
+    else:
+        features = _quadratic_features(representation.quadratic, x)
+    if representation.backwards:  # the matrix has a row for each state
+        result = _product(representation.matrix, features, batch)
+    else:
+        result = _pick(_product(representation.matrix, features, None).T, batch)
     if representation.offset is None:
         return result
     return result + _pick(constant(representation.offset, x.dtype), batch)
 
 
 def _pick(array: jax.Array, batch: jax.Array | None) -> jax.Array:
-    """An index outside the array gives NaN, never a neighbour's value."""
+    """The rows in `batch`. An index outside the array gives NaN, never a neighbour's value."""
     return array if batch is None else array.at[batch].get(mode="fill", fill_value=jnp.nan)
 
 
 def _product(matrix: sp.csr_array, features: jax.Array, batch: jax.Array | None) -> jax.Array:
+    """matrix[batch] @ features, as a dense or a sparse product, whichever is cheaper."""
     rows, columns = matrix.shape
-    if rows * columns <= _MATMUL_ADVANTAGE * matrix.nnz + 1024:
+    if rows * columns <= _MATMUL_ADVANTAGE * matrix.nnz + _ALWAYS_DENSE:
         dense = _pick(constant(matrix.toarray(), features.dtype), batch)
         return jnp.matmul(dense, features, precision="highest")
     coo = matrix.tocoo()
     terms = constant(coo.data, features.dtype)[:, None] * features[constant(coo.col)]
-    return _pick(
-        jax.ops.segment_sum(terms, constant(coo.row), rows, indices_are_sorted=True), batch
-    )
+    sums = jax.ops.segment_sum(terms, constant(coo.row), rows, indices_are_sorted=True)
+    return _pick(sums, batch)
 
 
-def _features(quadratic: Quadratic, x: jax.Array) -> jax.Array:
+def _quadratic_features(quadratic: Quadratic, x: jax.Array) -> jax.Array:
+    """The features that `Quadratic` defines, with a column for each propagated item."""
     parts, items, width = quadratic.weights.shape
-    rows = x.shape[1]
     if not len(quadratic.entries):
         return jnp.zeros((0, items), x.dtype)
-    x = x.reshape(parts, rows, items, width)
-    other: Any = (
-        x.reshape(parts, rows, items, -1, 2)[..., ::-1].reshape(x.shape) if quadratic.paired else x
-    )
-    other = other * constant(quadratic.weights, x.dtype)[:, None]
-    p, i, j = quadratic.entries.T
-    if parts * rows * rows < min(width, _MATMUL_ADVANTAGE) * len(p):
-        gram = jnp.einsum("pibc,pjbc->pijb", x, other, precision="highest")
-        features = gram.reshape(-1, items)[constant((p * rows + i) * rows + j)]
-    else:
-        left = x.reshape(-1, items, width)[constant(p * rows + i)]
-        features = jnp.sum(left * other.reshape(-1, items, width)[constant(p * rows + j)], axis=2)
+    left = x.reshape(parts, x.shape[1], items, width)
+    right = _swap_pairs(left) if quadratic.paired else left
+    right = right * constant(quadratic.weights, x.dtype)[:, None]
+    features = _row_products(quadratic.entries, left, right)
     if quadratic.scale is None:
         return features
-    scale = constant(quadratic.scale, x.dtype)
-    pieces = [features * scale[constant(p)]]
-    for monomial in quadratic.monomials:
-        product = scale[constant(p[monomial[:, 0]])]
-        for factor in monomial.T:
+    return _with_monomials(quadratic, features, constant(quadratic.scale, x.dtype))
+
+
+def _swap_pairs(x: jax.Array) -> jax.Array:
+    """Exchange entries 2c and 2c + 1 along the last axis."""
+    pairs = x.reshape(*x.shape[:-1], -1, 2)
+    return pairs[..., ::-1].reshape(x.shape)
+
+
+def _row_products(entries: Array, left: jax.Array, right: jax.Array) -> jax.Array:
+    """Σ_c left[p, i, b, c] right[p, j, b, c] for each entry (p, i, j) and item b.
+
+    If many are wanted, it is cheaper to multiply all pairs of rows and then pick.
+    """
+    parts, rows, items, width = left.shape
+    p, i, j = entries.T
+    if parts * rows * rows < min(width, _MATMUL_ADVANTAGE) * len(entries):
+        gram = jnp.einsum("pibc,pjbc->pijb", left, right, precision="highest")
+        return gram.reshape(-1, items)[constant((p * rows + i) * rows + j)]
+    left_rows = left.reshape(-1, items, width)[constant(p * rows + i)]
+    right_rows = right.reshape(-1, items, width)[constant(p * rows + j)]
+    return jnp.sum(left_rows * right_rows, axis=2)
+
+
+def _with_monomials(quadratic: Quadratic, features: jax.Array, scale: jax.Array) -> jax.Array:
+    """The features and then their listed products, each times the scale of its part."""
+    part = quadratic.entries[:, 0]
+    pieces = [features * scale[constant(part)]]
+    for monomials in quadratic.monomials:
+        product = scale[constant(part[monomials[:, 0]])]
+        for factor in monomials.T:
             product = product * features[constant(factor)]
         pieces.append(product)
     return jnp.concatenate(pieces)

@@ -15,6 +15,7 @@ import jax.numpy as jnp
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
+from gsim_jax._engine.primitives import batched_in_front
 from gsim_jax._preprocess import MAX_UNDONE_ERRORS, Array, error_elements
 
 #: One Poisson series covers at most this many expected errors, so that exp(-errors) is in range.
@@ -36,10 +37,12 @@ def apply_channel(rates: jax.Array, blocks: jax.Array, adjoint: bool) -> Any:
 
 
 def _of_blocks(values: jax.Array, blocks: jax.Array) -> jax.Array:
+    """The values, with axes appended so that they broadcast against the blocks."""
     return values.reshape(values.shape + (1,) * (blocks.ndim - values.ndim))
 
 
 def _shifted(blocks: jax.Array, steps: tuple[int, ...]) -> jax.Array:
+    """The entries moved by `steps` along the last three axes, with zeros moving in."""
     padding = [(0, 0, 0)] * (blocks.ndim - 3) + [(step, -step, 0) for step in steps]
     return jax.lax.pad(blocks, jnp.zeros((), blocks.dtype), padding)
 
@@ -68,6 +71,7 @@ def _one_error(rates: jax.Array, blocks: jax.Array, adjoint: bool) -> jax.Array:
 
 
 def _evaluate(rates: jax.Array, blocks: jax.Array, adjoint: bool) -> jax.Array:
+    """The channel's Taylor series, in stretches of at most `_REACH` expected errors each."""
     n = blocks.shape[-1] - 1
     errors = n * jnp.abs(rates).sum(-1)
     most = jnp.max(jnp.where(jnp.isfinite(errors), errors, 0), initial=0)
@@ -87,7 +91,8 @@ def _evaluate(rates: jax.Array, blocks: jax.Array, adjoint: bool) -> jax.Array:
     def stretch(_: Any, blocks: jax.Array) -> jax.Array:
         term = blocks * _of_blocks(jnp.exp(-n * rates.sum(-1)), blocks)
         one = jnp.ones_like(mean)
-        return jax.lax.while_loop(unfinished, add_term, (one, one, term, term))[3]
+        *_, total = jax.lax.while_loop(unfinished, add_term, (one, one, term, term))
+        return total
 
     return jax.lax.fori_loop(jnp.int32(0), stretches.astype(jnp.int32), stretch, blocks)
 
@@ -98,23 +103,22 @@ def _rate_derivative(change: Any, result: Any, rates: Any, blocks: Any, adjoint:
     return _one_error(change, result, adjoint) - n * _of_blocks(change.sum(-1), result) * result
 
 
+def _block_derivative(change: Any, result: Any, rates: Any, blocks: Any, adjoint: bool) -> Any:
+    return apply_channel(rates, change, adjoint)
+
+
 def _transpose(cotangent: Any, rates: Any, blocks: Any, adjoint: bool) -> tuple[Any, Any]:
     return None, apply_channel(rates, ad.instantiate_zeros(cotangent), not adjoint)
 
 
 def _batch(args: Any, axes: Any, adjoint: bool) -> tuple[Any, int]:
-    size = next(arg.shape[axis] for arg, axis in zip(args, axes) if axis is not None)
-    rates, blocks = (batching.bdim_at_front(arg, axis, size) for arg, axis in zip(args, axes))
+    rates, blocks = batched_in_front(args, axes)
     return apply_channel(rates, blocks, adjoint), 0
 
 
 _channel.def_impl(jax.jit(_evaluate, static_argnames="adjoint"))
 _channel.def_abstract_eval(lambda rates, blocks, adjoint: blocks)
 mlir.register_lowering(_channel, mlir.lower_fun(_evaluate, multiple_results=False))
-ad.defjvp2(
-    _channel,
-    _rate_derivative,
-    lambda change, result, rates, blocks, adjoint: apply_channel(rates, change, adjoint),
-)
+ad.defjvp2(_channel, _rate_derivative, _block_derivative)
 ad.primitive_transposes[_channel] = _transpose
 batching.primitive_batchers[_channel] = _batch

@@ -38,6 +38,7 @@ def _widen(array: jax.Array) -> jax.Array:
 
 
 def _bind(function: Callable[..., Sequence[Any]], args: Sequence[Any]) -> Any:
+    """Trace the function with float64 switched on, and call it through the primitive."""
     with jax.enable_x64(True):
         jaxpr = jax.make_jaxpr(function)(*args)
     return _call.bind(*args, body=jaxpr)
@@ -64,6 +65,7 @@ def _varying(body: ClosedJaxpr, args: Sequence[Any], places: list[int]) -> Calla
 
 
 def _differentiate(primals: Any, tangents: Any, body: ClosedJaxpr) -> tuple[Any, Any]:
+    """The derivative is another call in float64, on the primals and their non-zero tangents."""
     places = [k for k, tangent in enumerate(tangents) if not isinstance(tangent, ad.Zero)]
     count = len(primals)
 
@@ -76,6 +78,7 @@ def _differentiate(primals: Any, tangents: Any, body: ClosedJaxpr) -> tuple[Any,
 
 
 def _transpose(cotangents: Any, *args: Any, body: ClosedJaxpr) -> list[Any]:
+    """The transpose is another call in float64, on the known arguments and the cotangents."""
     linear = [k for k, arg in enumerate(args) if ad.is_undefined_primal(arg)]
     known = [k for k in range(len(args)) if k not in linear]
 
