@@ -43,7 +43,7 @@ class Circuit(eqx.Module):
                 f"noise must come from gs.depolarizing or gs.pauli_channel, not {noise!r}."
             )
         self.noise = noise
-        qubit_count(self.generators, None)
+        qubit_count(self.generators, None)  # raises if their sizes disagree
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -87,6 +87,7 @@ def check_angles(theta: Any, shape: tuple[int, int]) -> jax.Array:
 
 
 def concrete_angles(circuit: Circuit, theta: Any) -> Array:
+    """`theta` as a finite NumPy array of the circuit's shape."""
     angles = finite_array(theta, "theta")
     if angles.shape != circuit.shape:
         raise GsimError(f"theta has shape {angles.shape}, but the circuit needs {circuit.shape}.")

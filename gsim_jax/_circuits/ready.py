@@ -49,9 +49,8 @@ def encoder(vector: Any, n: int, k: int, *, max_dim: int = MAX_DIM) -> Encoder:
     encoding = encode(vector, n, k, max_dim)
     state = states.bits(encoding.labels[0])
     theta = encoding.angles[None]
-    return Encoder(
-        Circuit(encoding.gates), state, theta, encoding.vector, encoding.labels, encoding.order
-    )
+    circuit = Circuit(encoding.gates)
+    return Encoder(circuit, state, theta, encoding.vector, encoding.labels, encoding.order)
 
 
 def prepare_ground_state(hamiltonian: Any, *, n_qubits: int | None = None) -> Preparation:

@@ -12,12 +12,13 @@ from gsim_jax._circuits.circuit import Circuit
 from gsim_jax._engine.simulator import check_options
 from gsim_jax._functions.function import (
     CircuitFunction,
-    function_fields,
+    make_function,
     make_problem,
     observable_list,
 )
 from gsim_jax._preprocess import (
     MAX_DIM,
+    Operator,
     State,
     check_entries,
     check_size,
@@ -32,10 +33,13 @@ class Correlations(CircuitFunction):
     count: int = eqx.field(static=True)
 
     def _finish(self, table: jax.Array, theta: jax.Array) -> jax.Array:
-        # The real parts fill the upper triangle, and the imaginary parts the lower one.
+        """The Hermitian matrix, from the expectations of `_hermitian_parts`."""
         square = table.reshape(-1, self.count, self.count)
-        real, imaginary = jnp.triu(square), jnp.tril(square, -1)
-        return jax.lax.complex(real + jnp.triu(square, 1).mT, imaginary.mT - imaginary)
+        upper = jnp.triu(square)
+        lower = jnp.tril(square, -1)
+        real = upper + jnp.triu(square, 1).mT
+        imaginary = lower.mT - lower
+        return jax.lax.complex(real, imaginary)
 
 
 def correlations(
@@ -51,14 +55,27 @@ def correlations(
     """The complex Hermitian matrix <A_i A_j> as a function of the angles."""
     check_options(diff, backend)
     factors = observable_list(observables)
+    # Check the arguments and the sizes before any product is formed.
     max_dim = make_problem(circuit, state, factors, max_dim).max_dim
     check_size(len(factors) ** 2, max(max_dim, MAX_DIM), "The correlations would have {} entries")
-    check_entries(sum(map(len, factors)) ** 2 // 2, max_dim, "The products of the observables")
-    parts = {}
+    terms = sum(map(len, factors))
+    check_entries(terms**2 // 2, max_dim, "The products of the observables")
+    problem = make_problem(circuit, state, _hermitian_parts(factors), max_dim)
+    representation = represent(problem, method)
+    return make_function(
+        Correlations, circuit, state, representation, diff, backend, count=len(factors)
+    )
+
+
+def _hermitian_parts(factors: list[Operator]) -> list[Operator]:
+    """A square of observables, row by row.
+
+    For i <= j, entry (i, j) is the real part of A_i A_j. For i < j, (j, i) is its imaginary part.
+    """
+    square = {}
     for i, j in itertools.combinations_with_replacement(range(len(factors)), 2):
         product = factors[i] @ factors[j]
-        parts[j, i], parts[i, j] = hermitian_part(-1j * product), hermitian_part(product)
-    problem = make_problem(circuit, state, [parts[key] for key in sorted(parts)], max_dim)
-    return Correlations(
-        *function_fields(circuit, state, represent(problem, method), diff, backend), len(factors)
-    )
+        square[i, j] = hermitian_part(product)
+        if i < j:
+            square[j, i] = hermitian_part(-1j * product)
+    return [square[place] for place in sorted(square)]

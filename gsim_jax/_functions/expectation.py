@@ -12,7 +12,7 @@ from gsim_jax._circuits.circuit import Circuit
 from gsim_jax._engine.simulator import check_options
 from gsim_jax._functions.function import (
     CircuitFunction,
-    function_fields,
+    make_function,
     make_problem,
     observable_list,
 )
@@ -47,8 +47,11 @@ def expectation(
     check_options(diff, backend)
     many = isinstance(observable, list | tuple)
     observables = observable_list(observable) if many else [hermitian(observable, "observable")]
-    representation = represent(make_problem(circuit, state, observables, max_dim), method)
-    return Expectation(*function_fields(circuit, state, representation, diff, backend), many)
+    problem = make_problem(circuit, state, observables, max_dim)
+    representation = represent(problem, method)
+    return make_function(
+        Expectation, circuit, state, representation, diff, backend, many_observables=many
+    )
 
 
 def split_constant(loss: Any) -> tuple[Any, Any]:
@@ -58,6 +61,8 @@ def split_constant(loss: Any) -> tuple[Any, Any]:
     offset = loss.simulator.representation.offset
     if offset is None or np.abs(offset).max() <= 1:
         return loss, 0.0
-    offset = offset if loss.many_observables else offset[:, 0]
-    varying = replace(loss, evaluator=loss.evaluator.without_offset())
-    return varying, offset if loss.many_states else offset[0]
+    if not loss.many_observables:
+        offset = offset[:, 0]
+    if not loss.many_states:
+        offset = offset[0]
+    return replace(loss, evaluator=loss.evaluator.without_offset()), offset

@@ -1,7 +1,7 @@
-"""What all functions of the angles share."""
+"""What all functions of the angles share: how one is made, and how it is called."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
@@ -73,12 +73,8 @@ class CircuitFunction(eqx.Module):
         if not self.many_states or indices.ndim != 1 or indices.dtype.kind not in "iu":
             raise GsimError("batch must be a flat array of indices into a list of states.")
         if not traced and len(indices):
-            for index in (int(indices.min()), int(indices.max())):
-                if not -count <= index < count:
-                    raise GsimError(
-                        f"batch has the index {index}, but there are {count} states; "
-                        f"use 0 to {count - 1}."
-                    )
+            _check_index(int(indices.min()), count)
+            _check_index(int(indices.max()), count)
         return jnp.asarray(indices)
 
     def _finish(self, table: jax.Array, theta: jax.Array) -> jax.Array:
@@ -89,20 +85,37 @@ class CircuitFunction(eqx.Module):
         return f"<{type(self).__name__} by {self.method}, dim {self.dim}, on {self.backend}>"
 
 
+Function = TypeVar("Function", bound=CircuitFunction)
+
+
 def make_problem(
     circuit: Circuit, state: Any, observables: list[Operator], max_dim: int
 ) -> Problem:
+    """The checked arguments, in the form from which a method is chosen."""
     check_circuit(circuit)
     states = state_list(state)
     n = qubit_count([*circuit.generators, *observables], states[0].n_qubits)
-    problem = Problem(
-        n, list(circuit.generators), states, observables, "", whole_number(max_dim, "max_dim", 1)
-    )
+    max_dim = whole_number(max_dim, "max_dim", 1)
+    problem = Problem(n, list(circuit.generators), states, observables, max_dim=max_dim)
     if circuit.noise is None:
         return problem
     rates = circuit.noise.rates
     known = all(isinstance(rate, float) for rate in rates)
     return replace(problem, noise=circuit.noise.letters, noise_rates=rates if known else None)
+
+
+def make_function(
+    kind: type[Function],
+    circuit: Circuit,
+    state: Any,
+    representation: Representation,
+    diff: str,
+    backend: str,
+    **fields: Any,
+) -> Function:
+    """A function of this kind that runs the representation. `fields` are the kind's own."""
+    evaluator = make_evaluator(circuit, representation, diff, backend)
+    return kind(evaluator, circuit, many_states=not isinstance(state, State), **fields)
 
 
 def make_evaluator(
@@ -111,14 +124,16 @@ def make_evaluator(
     return Evaluator(representation, circuit.layers, is_noisy(circuit), diff, backend)
 
 
-def function_fields(
-    circuit: Circuit, state: Any, representation: Representation, diff: str, backend: str
-) -> tuple[Evaluator, Circuit, bool]:
-    evaluator = make_evaluator(circuit, representation, diff, backend)
-    return evaluator, circuit, not isinstance(state, State)
-
-
 def observable_list(observables: Any) -> list[Operator]:
-    if not (found := hermitian_list(observables, "observable")):
+    """At least one Hermitian operator."""
+    operators = hermitian_list(observables, "observable")
+    if not operators:
         raise GsimError("The list of observables is empty; give at least one.")
-    return found
+    return operators
+
+
+def _check_index(index: int, count: int) -> None:
+    if not -count <= index < count:
+        raise GsimError(
+            f"batch has the index {index}, but there are {count} states; use 0 to {count - 1}."
+        )

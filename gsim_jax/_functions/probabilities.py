@@ -10,7 +10,7 @@ import numpy as np
 from gsim_jax._circuits.circuit import Circuit
 from gsim_jax._engine.precision import global_phase
 from gsim_jax._engine.simulator import check_options
-from gsim_jax._functions.function import CircuitFunction, function_fields, make_problem
+from gsim_jax._functions.function import CircuitFunction, make_function, make_problem
 from gsim_jax._preprocess import (
     MAX_DIM,
     State,
@@ -35,8 +35,8 @@ class Probabilities(CircuitFunction):
 
     def sample(self, theta: Any, key: jax.Array, shots: int) -> jax.Array:
         """Measured bit strings as an integer array (shots, qubits), after any axis of states."""
-        shape = (whole_number(shots, "shots"),)
-        draws = shape[0] * self.simulator.representation.output_shape[0]
+        shots = whole_number(shots, "shots")
+        draws = shots * self.simulator.representation.output_shape[0]
         labels = self.labels
         advice = "Take the shots in several calls: these would be {} "
         check_size(draws, MAX_DRAWS, advice + "bit strings", None)
@@ -45,7 +45,7 @@ class Probabilities(CircuitFunction):
         bits = np.array([np.frombuffer(label.encode(), np.int8) for label in labels]) - ord("0")
 
         def draw(key: jax.Array, p: jax.Array) -> jax.Array:
-            return jnp.asarray(bits)[jax.random.choice(key, len(bits), shape, p=p)]
+            return jnp.asarray(bits)[jax.random.choice(key, len(bits), (shots,), p=p)]
 
         if self.many_states:
             return jax.vmap(draw)(jax.random.split(key, len(chances)), chances)
@@ -59,6 +59,7 @@ class Amplitudes(Probabilities):
     """What `amplitudes` returns."""
 
     def _finish(self, table: jax.Array, theta: jax.Array) -> jax.Array:
+        """Real and imaginary parts alternate, and lack the phase of the generators' constants."""
         shifts = self.simulator.representation.shifts
         assert shifts is not None
         return jax.lax.complex(table[:, ::2], table[:, 1::2]) * global_phase(theta, shifts)
@@ -78,8 +79,9 @@ def probabilities(
 ) -> Probabilities:
     """The probability of each bit string with the state's Hamming weight; see `labels`."""
     check_options(diff, backend)
-    representation = represent_probabilities(make_problem(circuit, state, [], max_dim), method)
-    return Probabilities(*function_fields(circuit, state, representation, diff, backend))
+    problem = make_problem(circuit, state, [], max_dim)
+    representation = represent_probabilities(problem, method)
+    return make_function(Probabilities, circuit, state, representation, diff, backend)
 
 
 def amplitudes(
@@ -92,5 +94,6 @@ def amplitudes(
 ) -> Amplitudes:
     """The complex amplitude of each bit string with the state's Hamming weight; see `labels`."""
     check_options(diff, backend)
-    representation = represent_amplitudes(make_problem(circuit, state, [], max_dim))
-    return Amplitudes(*function_fields(circuit, state, representation, diff, backend))
+    problem = make_problem(circuit, state, [], max_dim)
+    representation = represent_amplitudes(problem)
+    return make_function(Amplitudes, circuit, state, representation, diff, backend)
