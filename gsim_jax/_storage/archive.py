@@ -72,10 +72,10 @@ def _writable_target(path: str | os.PathLike[str]) -> Path:
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
+    """Write the content with its format version."""
+    text = json.dumps({"format_version": FIRST_VERSION, **content}, indent=1)
     with atomic(path) as file:
-        file.write(
-            json.dumps({"format_version": FIRST_VERSION, **content}, indent=1).encode() + b"\n"
-        )
+        file.write(text.encode() + b"\n")
 
 
 def write_archive(
@@ -85,11 +85,11 @@ def write_archive(
     arrays: dict[str, Any],
     version: int = FIRST_VERSION,
 ) -> None:
+    """Write the arrays and the header. `kind` names what they are, for `read_archive` to check."""
     text = json.dumps({"format": f"gsim-jax {kind}", "format_version": version, **header})
+    encoded = np.frombuffer(text.encode(), np.uint8)
     with atomic(path) as file:
-        np.savez_compressed(
-            file, allow_pickle=False, header=np.frombuffer(text.encode(), np.uint8), **arrays
-        )
+        np.savez_compressed(file, allow_pickle=False, header=encoded, **arrays)
 
 
 @contextlib.contextmanager
@@ -102,13 +102,7 @@ def read_archive(
             with np.load(file, allow_pickle=False) as archive:
                 arrays = dict(archive)
             header = json.loads(arrays.pop("header").tobytes())
-            if header["format_version"] > LATEST_VERSION:
-                raise GsimError(
-                    f"the file has format version {header['format_version']}, and this release "
-                    f"reads up to {LATEST_VERSION}. Upgrade gsim-jax."
-                )
-            if header["format"] != f"gsim-jax {kind}":
-                raise GsimError(f"the file is a {header['format']}, not a {kind}.")
+            _check_format(header, kind)
             yield header, arrays
         except GsimError:
             raise
@@ -122,3 +116,13 @@ def read_archive(
                 f"the file is empty, cut short, damaged or no gsim-jax {kind} "
                 f"({type(error).__name__}). Restore it, or make it again."
             ) from None
+
+
+def _check_format(header: dict[str, Any], kind: str) -> None:
+    if header["format_version"] > LATEST_VERSION:
+        raise GsimError(
+            f"the file has format version {header['format_version']}, and this release "
+            f"reads up to {LATEST_VERSION}. Upgrade gsim-jax."
+        )
+    if header["format"] != f"gsim-jax {kind}":
+        raise GsimError(f"the file is a {header['format']}, not a {kind}.")

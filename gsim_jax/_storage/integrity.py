@@ -10,34 +10,22 @@ import numpy as np
 
 from gsim_jax._preprocess import METHODS, Array, GsimError, Quadratic, Representation
 
+#: More letters in a row, or more orbits than 500 qubits have, are taken for damage.
+_MAX_LETTERS = 2**24
+_MAX_ORBITS = math.comb(500 + 3, 3)
+
+
+def damage(fault: str) -> GsimError:
+    return GsimError(f"the file is damaged: {fault}. Restore it, or make it again.")
+
 
 def require(condition: Any, fault: str) -> None:
     if not condition:
-        raise GsimError(f"the file is damaged: {fault}. Restore it, or make it again.")
-
-
-def _check_numbers(name: str, array: Array | None, shape: tuple[int | None, ...]) -> None:
-    """Finite float64 numbers in this shape, where None stands for any length."""
-    _check_shape(name, array, shape)
-    assert array is not None
-    require(array.dtype == np.float64 or not array.size, f"'{name}' is not in float64")
-    require(np.isfinite(array).all(), f"'{name}' is not finite")
-
-
-def _check_indices(name: str, array: Array, shape: tuple[int | None, ...], size: Any) -> None:
-    require(array.dtype.kind == "i", f"'{name}' holds no whole numbers")
-    require(((array >= 0) & (array < size)).all(), f"'{name}' points outside its arrays")
-    _check_shape(name, array, shape)
-
-
-def _check_shape(name: str, array: Array | None, shape: tuple[int | None, ...]) -> None:
-    require(array is not None, f"it lacks the entry '{name}'")
-    assert array is not None
-    fits = array.ndim == len(shape) and all(a in (None, b) for a, b in zip(shape, array.shape))
-    require(fits, f"the shape {array.shape} of '{name}' does not fit the rest")
+        raise damage(fault)
 
 
 def check_representation(representation: Representation, generators: int, noisy: bool) -> None:
+    """The arrays must fit each other, and a circuit with this many generators."""
     require(representation.method in METHODS, "its method is unknown")
     require(type(representation.dim) is int and representation.dim >= 0, "'dim' is no size")
     require(isinstance(representation.backwards, bool), "'backwards' is neither true nor false")
@@ -53,6 +41,28 @@ def check_representation(representation: Representation, generators: int, noisy:
         require(noisy, "it has noisy spin blocks, but no noise")
     elif noisy or representation.method == "orbits":
         _check_letters(representation)
+
+
+def check_function(representation: Representation, stored: dict[str, Any], generators: int) -> None:
+    """The outputs must be as many as the stored kind of function expects."""
+    states, outputs = representation.output_shape
+    many_states = stored["many_states"]
+    require(many_states is True or (many_states is False and states == 1), "the states do not fit")
+    kind = stored["kind"]
+    fields = stored["fields"]
+    if kind == "expectation":
+        fits = fields == [True] or (fields == [False] and outputs == 1)
+    elif kind == "correlations":
+        fits = fields == [math.isqrt(outputs)] and math.isqrt(outputs) ** 2 == outputs
+    else:
+        labels = representation.labels
+        require(len(set(map(len, labels))) == 1, "the labels are not of one length")
+        require(set("".join(labels)) <= {"0", "1"}, "the labels are no bit strings")
+        outputs_per_label = 2 if kind == "amplitudes" else 1
+        fits = not fields and outputs == len(labels) * outputs_per_label
+    require(fits, "the number of outputs does not fit the function")
+    if kind == "amplitudes":
+        _check_numbers("shifts", representation.shifts, (generators,))
 
 
 def _check_couplings(representation: Representation, generators: int) -> None:
@@ -71,10 +81,10 @@ def _check_letters(representation: Representation) -> None:
     letters = representation.letters
     _check_shape("letters", letters, (representation.start.shape[1], 3))
     assert letters is not None
-    _check_indices("letters", letters, letters.shape, 2**24)
+    _check_indices("letters", letters, letters.shape, _MAX_LETTERS)
     if representation.method == "orbits":
         orbits = math.comb(int(letters.sum(1).max()) + 3, 3)
-        require(orbits <= representation.dim <= math.comb(503, 3), "'dim' does not fit the orbits")
+        require(orbits <= representation.dim <= _MAX_ORBITS, "'dim' does not fit the orbits")
 
 
 def _feature_count(representation: Representation) -> int:
@@ -107,22 +117,24 @@ def _check_quadratic(quadratic: Quadratic, parts: int, rows: int, columns: int) 
         _check_numbers("scale", quadratic.scale, (parts, items))
 
 
-def check_function(representation: Representation, stored: dict[str, Any], generators: int) -> None:
-    """The outputs must be as many as the stored kind of function expects."""
-    states, outputs = representation.output_shape
-    many_states = stored["many_states"]
-    require(many_states is True or (many_states is False and states == 1), "the states do not fit")
-    kind = stored["kind"]
-    fields = stored["fields"]
-    if kind == "expectation":
-        fits = fields == [True] or (fields == [False] and outputs == 1)
-    elif kind == "correlations":
-        fits = fields == [math.isqrt(outputs)] and math.isqrt(outputs) ** 2 == outputs
-    else:
-        labels = representation.labels
-        require(len(set(map(len, labels))) == 1, "the labels are not of one length")
-        require(set("".join(labels)) <= {"0", "1"}, "the labels are no bit strings")
-        fits = not fields and outputs == len(labels) * (2 if kind == "amplitudes" else 1)
-    require(fits, "the number of outputs does not fit the function")
-    if kind == "amplitudes":
-        _check_numbers("shifts", representation.shifts, (generators,))
+def _check_numbers(name: str, array: Array | None, shape: tuple[int | None, ...]) -> None:
+    """Finite float64 numbers in this shape, where None stands for any length."""
+    _check_shape(name, array, shape)
+    assert array is not None
+    require(array.dtype == np.float64 or not array.size, f"'{name}' is not in float64")
+    require(np.isfinite(array).all(), f"'{name}' is not finite")
+
+
+def _check_indices(name: str, array: Array, shape: tuple[int | None, ...], size: Any) -> None:
+    """Whole numbers from 0 to below `size`, which may be an array with a size for each column."""
+    require(array.dtype.kind == "i", f"'{name}' holds no whole numbers")
+    require(((array >= 0) & (array < size)).all(), f"'{name}' points outside its arrays")
+    _check_shape(name, array, shape)
+
+
+def _check_shape(name: str, array: Array | None, shape: tuple[int | None, ...]) -> None:
+    require(array is not None, f"it lacks the entry '{name}'")
+    assert array is not None
+    lengths_fit = all(wanted in (None, found) for wanted, found in zip(shape, array.shape))
+    fits = array.ndim == len(shape) and lengths_fit
+    require(fits, f"the shape {array.shape} of '{name}' does not fit the rest")

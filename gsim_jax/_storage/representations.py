@@ -1,0 +1,85 @@
+"""A representation as named arrays and entries of a JSON header, and back."""
+
+from typing import Any
+
+import scipy.sparse as sp
+
+from gsim_jax._preprocess import Array, Couplings, Quadratic, Representation
+
+#: The arrays of a representation that are stored unless they are None.
+_OPTIONAL = ("offset", "letters", "shifts", "blocks")
+#: The attributes of the sparse readout matrix, each stored as "matrix_<name>".
+_MATRIX_PARTS = ("data", "indices", "indptr", "shape")
+
+
+def header_entries(representation: Representation) -> dict[str, Any]:
+    """All that is no array."""
+    entries = {
+        "method": representation.method,
+        "dim": int(representation.dim),
+        "backwards": bool(representation.backwards),
+        "labels": list(representation.labels),
+        "quadratic": None,
+    }
+    quadratic = representation.quadratic
+    if quadratic is not None:
+        entries["quadratic"] = {"paired": quadratic.paired, "monomials": len(quadratic.monomials)}
+    return entries
+
+
+def named_arrays(representation: Representation) -> dict[str, Array]:
+    """All arrays, by the names that they have in a file."""
+    arrays = representation.couplings._asdict()
+    arrays["start"] = representation.start
+    for name in _MATRIX_PARTS:
+        arrays[f"matrix_{name}"] = getattr(representation.matrix, name)
+    for name in _OPTIONAL:
+        if getattr(representation, name) is not None:
+            arrays[name] = getattr(representation, name)
+    if representation.quadratic is not None:
+        arrays |= _quadratic_arrays(representation.quadratic)
+    return arrays
+
+
+def restore_representation(entries: dict[str, Any], arrays: dict[str, Array]) -> Representation:
+    """The inverse of `header_entries` and `named_arrays`. The result is yet to be checked."""
+    couplings = Couplings(*(arrays[name] for name in Couplings._fields))
+    start = arrays["start"]
+    matrix = _restore_matrix(arrays)
+    quadratic = _restore_quadratic(entries["quadratic"], arrays)
+    optional: dict[str, Any] = {name: arrays.get(name) for name in _OPTIONAL}
+    return Representation(
+        method=entries["method"],
+        dim=entries["dim"],
+        couplings=couplings,
+        start=start,
+        backwards=entries["backwards"],
+        matrix=matrix,
+        quadratic=quadratic,
+        labels=tuple(entries["labels"]),
+        **optional,
+    )
+
+
+def _quadratic_arrays(quadratic: Quadratic) -> dict[str, Array]:
+    arrays = {"entries": quadratic.entries, "weights": quadratic.weights}
+    if quadratic.scale is not None:
+        arrays["scale"] = quadratic.scale
+    for number, monomials in enumerate(quadratic.monomials):
+        arrays[f"monomials_{number}"] = monomials
+    return arrays
+
+
+def _restore_quadratic(stored: dict[str, Any] | None, arrays: dict[str, Array]) -> Quadratic | None:
+    if stored is None:
+        return None
+    monomials = tuple(arrays[f"monomials_{number}"] for number in range(stored["monomials"]))
+    scale = arrays.get("scale")
+    return Quadratic(arrays["entries"], arrays["weights"], stored["paired"], monomials, scale)
+
+
+def _restore_matrix(arrays: dict[str, Array]) -> sp.csr_array:
+    data, indices, indptr, shape = (arrays[f"matrix_{name}"] for name in _MATRIX_PARTS)
+    matrix = sp.csr_array((data, indices, indptr), tuple(shape))
+    matrix.check_format()
+    return matrix
