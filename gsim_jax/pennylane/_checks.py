@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -14,12 +14,21 @@ from pennylane.exceptions import DeviceError
 
 from gsim_jax._preprocess import GsimError, TooLargeError
 
-NOT_UNITARY = "A gate with a real exponent or a complex angle", "it is not unitary"
-NOT_HERMITIAN = "An observable with a complex coefficient", "it is not Hermitian"
 #: A norm this close to one differs from it by no more than rounding in float32.
 NORM_SLACK = 2e-6
 #: An imaginary part of this many roundings of the largest number is itself rounding.
 _ROUNDINGS = 16
+
+
+class Refusal(NamedTuple):
+    """The arguments of `unsupported`, for a check that may fail later."""
+
+    what: str
+    fix: str
+
+
+NOT_UNITARY = Refusal("A gate with a real exponent or a complex angle", "it is not unitary")
+NOT_HERMITIAN = Refusal("An observable with a complex coefficient", "it is not Hermitian")
 
 
 class UnsupportedError(DeviceError, GsimError):
@@ -59,7 +68,7 @@ def known_value(value: Any) -> np.ndarray | None:
     return None if value is None else np.asarray(getval(value))
 
 
-def checked(value: Any, is_bad: Callable[[Any], Any], refusal: tuple[str, str]) -> Any:
+def checked(value: Any, is_bad: Callable[[Any], Any], refusal: Refusal) -> Any:
     """`value`, unless `is_bad(value)`. That raises at once, or else when the compiled code runs."""
     known = known_value(value)
     if known is None:
@@ -69,7 +78,7 @@ def checked(value: Any, is_bad: Callable[[Any], Any], refusal: tuple[str, str]) 
     return value
 
 
-def real_part(value: Any, refusal: tuple[str, str]) -> Any:
+def real_part(value: Any, refusal: Refusal) -> Any:
     """The real part, if that is all there is. A real `value` is returned as the same object."""
     if not np.iscomplexobj(value):
         return value
@@ -78,6 +87,12 @@ def real_part(value: Any, refusal: tuple[str, str]) -> Any:
 
 def is_not_unitary(matrix: Any) -> Any:
     return (abs(matrix @ matrix.conj().T - np.eye(len(matrix))) > NORM_SLACK).any()
+
+
+def is_unnormalised(rows: Any) -> Any:
+    """Whether the norm of any row is not one."""
+    squared_norms = (abs(rows) ** 2).sum(axis=1)
+    return (abs(squared_norms - 1) > NORM_SLACK).any()
 
 
 def _has_imaginary_part(array: Any) -> Any:

@@ -1,8 +1,8 @@
-"""The device."""
+"""The device: it answers PennyLane's protocol, and runs each tape by a cached function."""
 
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -23,12 +23,14 @@ from gsim_jax.pennylane._checks import (
     unsupported,
 )
 from gsim_jax.pennylane._functions import Function, Structure, build
-from gsim_jax.pennylane._gates import gates_of, merged
-from gsim_jax.pennylane._measurements import Measurements
-from gsim_jax.pennylane._preparation import bloch_vectors, constant_state, split
+from gsim_jax.pennylane._operators import numbered
+from gsim_jax.pennylane._preparation import bloch_vectors
+from gsim_jax.pennylane._readings import readings
 from gsim_jax.pennylane._tapes import is_expanded, validate_and_expand
 
 _CACHED_STRUCTURES = 64
+#: The device serves each of these values of `diff_method` by backpropagation.
+_GRADIENT_METHODS = ("best", "backprop", "adjoint", "device")
 
 
 @simulator_tracking
@@ -73,11 +75,11 @@ class GsimDevice(Device):
         if execution_config is None:
             return True
         interface = getattr(execution_config.interface, "value", execution_config.interface)
-        ours = execution_config.gradient_method in ("best", "backprop", "adjoint", "device")
+        has_shots = circuit is not None and bool(circuit.shots)
         return (
-            ours
+            execution_config.gradient_method in _GRADIENT_METHODS
             and interface not in ("torch", "tf")
-            and not (circuit is not None and circuit.shots)
+            and not has_shots
         )
 
     def setup_execution_config(self, config: Any = None, circuit: Any = None) -> Any:
@@ -119,73 +121,48 @@ class GsimDevice(Device):
             return error.with_traceback(None)
 
     def _run(self, tape: Any) -> Any:
+        """The results of an expanded tape, by the first of its readings that has a method."""
         if not tape.measurements:
             return ()
-        wires = {wire: k for k, wire in enumerate(self.wires or _in_order(tape.wires) or [0])}
-        errors = []
-        for first, rest, state, measurements in _readings(tape, wires):
-            gates = merged([gate for op in rest for gate in gates_of(op, wires)])
-            generators = tuple(key for gate in gates for key in gate.generators)
-            structure = Structure(
-                len(wires),
-                generators,
-                None if state is None else state.tobytes(),
-                state is not None and state.ndim == 1,
-                tuple(measurements.observables),
-                tuple(measurements.marginals),
-            )
-            function = self._function(structure)
+        wires = numbered(self.wires or _in_order(tape.wires) or [0])
+        refusal = None
+        for reading in readings(tape, wires):
+            function = self._function(reading.structure())
             if isinstance(function, GsimError):
-                errors.append(function)
+                refusal = function
                 continue
-            bloch = [bloch_vectors(first, wires)] if state is None else []
+            bloch = [bloch_vectors(reading.preparation, wires)] if reading.state is None else []
             self.last_method = function.method
-            return measurements.results(_call(function, [gate.angles for gate in gates], *bloch))
-        if not errors:
+            outputs = _call(function, [gate.angles for gate in reading.gates], *bloch)
+            return reading.measurements.results(outputs)
+        if refusal is None:
             raise unsupported("StatePrep with traced amplitudes", "give them as a NumPy array")
-        raise NoMethodError(f"This circuit is not supported on gsim.jax. {errors[-1]}")
+        raise NoMethodError(f"This circuit is not supported on gsim.jax. {refusal}")
 
 
 def _in_order(wires: Any) -> list[Any]:
+    """Ascending if the wires are 0 to n - 1, and otherwise as they come."""
     return sorted(wires) if set(wires) == set(range(len(wires))) else list(wires)
 
 
-def _readings(
-    tape: Any, wires: dict[Any, int]
-) -> Iterator[tuple[list[Any], list[Any], np.ndarray | None, Measurements]]:
-    """Ways to read a tape, as (preparation, gates, constant state, measurements), best first.
-
-    Leading rotations are gates, or else make a state that is an argument. Only as a last resort are
-    they fixed in the state, because then new angles need new preprocessing.
-    """
-    narrow, wide = split(tape.operations, False), split(tape.operations, True)
-    has_vector = any(isinstance(op, qml.StatePrep) for op in narrow[0])
-    angles_in_state = any(
-        op.num_params and len(op.wires) == 1 and not isinstance(op, qml.BasisState)
-        for op in narrow[0]
-    )
-    probabilities = any(isinstance(mp, qml.measurements.ProbabilityMP) for mp in tape.measurements)
-
-    def constant(first: list[Any], rest: list[Any]) -> Iterator[Any]:
-        if (state := constant_state(first, wires)) is not None:
-            for in_sector in (True, False)[not probabilities :]:
-                yield first, rest, state, Measurements(tape.measurements, wires, in_sector)
-
-    if not angles_in_state:
-        yield from constant(*narrow)
-    if not has_vector and any(op.num_params for op in wide[0]):
-        yield *wide, None, Measurements(tape.measurements, wires, False)
-    if angles_in_state or len(wide[0]) > len(narrow[0]):
-        yield from constant(*wide)
-
-
 def _call(function: Function, angles: list[Any], *bloch: Any) -> Any:
+    """The function's outputs, in the array library of its arguments."""
     interface = qml.math.get_interface(*angles, *bloch)
-    xp = jnp if interface == "jax" else qml.numpy if interface == "autograd" else np
-    pieces = [xp.zeros(0)]
+    library = {"jax": jnp, "autograd": qml.numpy}.get(interface, np)
+    flat = real_part(_flattened(angles, library), NOT_UNITARY)
+    if interface == "jax":
+        return function.on_jax(flat, *bloch)
+    return function.on_numpy(flat, *bloch)
+
+
+def _flattened(angles: list[Any], library: Any) -> Any:
+    """Numbers and arrays as one vector of floats. A run of numbers takes only one operation."""
+    pieces = []
     for dimensions, group in itertools.groupby(angles, key=qml.math.ndim):
-        run = list(group)
-        pieces += [xp.ravel(array) for array in run] if dimensions else [xp.stack(run)]
-    flat = xp.concatenate([piece * 1.0 for piece in pieces[len(pieces) > 1 :]])
-    flat = real_part(flat, NOT_UNITARY)
-    return (function.on_jax if interface == "jax" else function.on_numpy)(flat, *bloch)
+        if dimensions:
+            pieces += [library.ravel(array) for array in group]
+        else:
+            pieces.append(library.stack(list(group)))
+    if not pieces:
+        return library.zeros(0)
+    return library.concatenate([piece * 1.0 for piece in pieces])

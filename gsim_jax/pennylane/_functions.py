@@ -1,7 +1,7 @@
 """The JAX function behind a tape's structure, callable on JAX, Autograd and NumPy values."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -14,17 +14,19 @@ from gsim_jax._circuits.circuit import check_angles
 from gsim_jax._engine.constants import constant
 from gsim_jax._functions.function import make_evaluator, make_problem
 from gsim_jax._preprocess import Operator, represent_heisenberg
-from gsim_jax.pennylane._gates import Key
+from gsim_jax.pennylane._operators import Key, operator_of
 
 
 class Structure(NamedTuple):
-    """All of a tape but its angles. `state` is None if the Bloch vectors are an argument too."""
+    """All of a tape but its angles. Tapes with equal structures share one compiled function."""
 
     n: int
     generators: tuple[Key, ...]
+    #: Amplitudes if `is_vector`, or else Bloch vectors. None if those are an argument too.
     state: bytes | None
     is_vector: bool
     observables: tuple[Key, ...]
+    #: The qubits of each list of probabilities that is read from a sector.
     marginals: tuple[tuple[int, ...], ...]
 
 
@@ -32,7 +34,8 @@ class Function:
     """A jitted function of arrays. Off JAX it runs in float64, as PennyLane's own devices do."""
 
     def __init__(self, function: Callable[..., jax.Array], method: str = "") -> None:
-        self.method, self.on_jax = method, jax.jit(function)
+        self.method = method
+        self.on_jax = jax.jit(function)
 
         @primitive
         def on_numpy(*args: Any) -> np.ndarray:
@@ -41,24 +44,25 @@ class Function:
 
         @functools.cache
         def pullback(k: int) -> Function:
-            return Function(lambda g, *args: jax.vjp(function, *args)[1](g)[k])
+            """The derivative by argument k. It is a Function, so it has derivatives too."""
 
-        defvjp_argnum(on_numpy, lambda k, _, args, __: lambda g: pullback(k).on_numpy(g, *args))
+            def backward(cotangent: jax.Array, *args: jax.Array) -> jax.Array:
+                _, vjp = jax.vjp(function, *args)
+                return vjp(cotangent)[k]
+
+            return Function(backward)
+
+        def autograd_rule(k: int, _outputs: Any, args: Any, _keywords: Any) -> Callable[..., Any]:
+            return lambda cotangent: pullback(k).on_numpy(cotangent, *args)
+
+        defvjp_argnum(on_numpy, autograd_rule)
         self.on_numpy: Callable[..., Any] = on_numpy
 
 
-def _circuit(keys: tuple[Key, ...]) -> gs.Circuit:
-    """The gates as the most layers that they repeat in."""
-    count = len(keys)
-    period = next((p for p in range(1, count) if count % p == 0 and keys[p:] == keys[:-p]), count)
-    return gs.Circuit([Operator(dict(key)) for key in keys[:period]], count // max(period, 1))
-
-
 def build(structure: Structure, options: dict[str, Any]) -> Function:
-    circuit, observables = (
-        _circuit(structure.generators),
-        [Operator(dict(key)) for key in structure.observables],
-    )
+    """From flat angles to the means of the observables, followed by each of the marginals."""
+    circuit = _circuit(structure.generators)
+    observables = [operator_of(key) for key in structure.observables]
     if structure.state is None:
         return _of_bloch_vectors(circuit, observables, structure.n, options)
     if structure.is_vector:
@@ -67,22 +71,49 @@ def build(structure: Structure, options: dict[str, Any]) -> Function:
         state = gs.states.product(np.frombuffer(structure.state).reshape(-1, 3))
     parts: list[Any] = []
     if structure.marginals:
-        chances = gs.probabilities(circuit, state, **options)
-        bits = np.array([list(map(int, label)) for label in chances.labels])
-        parts = [chances]
+        parts.append(_Marginals(gs.probabilities(circuit, state, **options), structure.marginals))
     if observables:
         parts.insert(0, gs.expectation(circuit, state, observables, **options))
 
     def function(angles: jax.Array) -> jax.Array:
-        outputs = [part(angles.reshape(circuit.shape)) for part in parts]
-        if structure.marginals:
-            joint = outputs.pop()
-            for qubits in structure.marginals:
-                outcome = bits[:, list(qubits)] @ (1 << np.arange(len(qubits))[::-1])
-                outputs.append(jax.ops.segment_sum(joint, constant(outcome), 2 ** len(qubits)))
-        return jnp.concatenate(outputs)
+        theta = angles.reshape(circuit.shape)
+        return jnp.concatenate([part(theta) for part in parts])
 
     return Function(function, parts[0].method)
+
+
+class _Marginals:
+    """The distributions on some sets of qubits, end to end, from that on a sector's bit strings."""
+
+    def __init__(self, probabilities: Any, qubit_sets: Sequence[tuple[int, ...]]) -> None:
+        self.method = probabilities.method
+        self._probabilities = probabilities
+        self._qubit_sets = qubit_sets
+        self._bits = np.array([list(map(int, label)) for label in probabilities.labels])
+
+    def __call__(self, theta: jax.Array) -> jax.Array:
+        joint = self._probabilities(theta)
+        return jnp.concatenate([self._marginal(joint, qubits) for qubits in self._qubit_sets])
+
+    def _marginal(self, joint: jax.Array, qubits: tuple[int, ...]) -> jax.Array:
+        place_values = 1 << np.arange(len(qubits))[::-1]
+        outcomes = self._bits[:, list(qubits)] @ place_values
+        return jax.ops.segment_sum(joint, constant(outcomes), 2 ** len(qubits))
+
+
+def _circuit(keys: tuple[Key, ...]) -> gs.Circuit:
+    """The gates as the most layers that they repeat in."""
+    period = _period(keys)
+    layer = [operator_of(key) for key in keys[:period]]
+    return gs.Circuit(layer, len(keys) // period)
+
+
+def _period(keys: tuple[Key, ...]) -> int:
+    """The length of the shortest list that gives `keys` by repetition, and at least 1."""
+    for length in range(1, len(keys)):
+        if len(keys) % length == 0 and keys[length:] == keys[:-length]:
+            return length
+    return max(len(keys), 1)
 
 
 def _of_bloch_vectors(
@@ -96,9 +127,9 @@ def _of_bloch_vectors(
     def function(angles: jax.Array, bloch: jax.Array) -> jax.Array:
         angles = check_angles(angles.reshape(circuit.shape), circuit.shape)
         coefficients = evaluator.run(angles, None, None)
-        table = jnp.concatenate(
-            [jnp.ones((n, 1), angles.dtype), bloch.astype(angles.dtype)], axis=1
-        )
+        # Each qubit's means of I, X, Y and Z. A string's mean is the product over its letters.
+        identity = jnp.ones((n, 1), angles.dtype)
+        table = jnp.concatenate([identity, bloch.astype(angles.dtype)], axis=1)
         means = table.ravel()[constant(letters)].prod(axis=1)
         return jnp.matmul(means, coefficients, precision="highest")
 

@@ -1,6 +1,6 @@
 """A tape's measurements as expectation values, and back."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,17 +9,25 @@ import scipy.linalg
 from pennylane.measurements import ExpectationMP, ProbabilityMP, VarianceMP
 
 from gsim_jax._preprocess import Operator, hermitian_part, without_identity
-from gsim_jax.pennylane._checks import NOT_HERMITIAN, is_variable, real_part, unsupported
-from gsim_jax.pennylane._gates import Key, constant_sum, key_of, pauli_terms
+from gsim_jax.pennylane._checks import NOT_HERMITIAN, real_part, unsupported
+from gsim_jax.pennylane._operators import Key, Wires, any_traced, constant_sum, key_of, pauli_terms
 
 #: Outside a sector, probabilities come from the 2^k strings of Z's on at most this many wires.
 MAX_STRING_WIRES = 8
 MAX_PROBABILITY_WIRES = 24
 
+#: Computes one measurement's result from the outputs of the compiled function.
+Reader = Callable[[Any], Any]
+
+
+def is_probs_on_wires(mp: Any) -> bool:
+    """Whether it is `qml.probs` of wires, and not of an observable or a mid-circuit measurement."""
+    return isinstance(mp, ProbabilityMP) and mp.obs is None and mp.mv is None
+
 
 def check_measurement(mp: Any) -> None:
-    kind = isinstance(mp, ExpectationMP | VarianceMP) and mp.obs is not None
-    if not kind and not (isinstance(mp, ProbabilityMP) and mp.obs is None and mp.mv is None):
+    is_moment = isinstance(mp, ExpectationMP | VarianceMP) and mp.obs is not None
+    if not is_moment and not is_probs_on_wires(mp):
         name = type(mp).__name__.removesuffix("MP")
         raise unsupported(f"The measurement {name} ({mp})", "use expval, var, or probs on wires")
     if isinstance(mp, ProbabilityMP) and len(mp.wires) > MAX_PROBABILITY_WIRES:
@@ -31,10 +39,9 @@ def check_measurement(mp: Any) -> None:
 class Measurements:
     """Outputs are the means of `observables`, then the probabilities on each of `marginals`."""
 
-    def __init__(
-        self, measurements: Sequence[Any], wires: Mapping[Any, int], in_sector: bool
-    ) -> None:
-        self._wires, self._in_sector = wires, in_sector
+    def __init__(self, measurements: Sequence[Any], wires: Wires, in_sector: bool) -> None:
+        self._wires = wires
+        self._in_sector = in_sector
         self.observables: dict[Key, int] = {}
         self.marginals: list[tuple[int, ...]] = []
         self._readers = [self._reader(mp) for mp in measurements]
@@ -44,45 +51,72 @@ class Measurements:
         return results[0] if len(results) == 1 else results
 
     def _index(self, operator: Operator) -> int:
+        """Where the operator's mean stands among the outputs. A new one is added."""
         return self.observables.setdefault(key_of(operator), len(self.observables))
 
-    def _reader(self, mp: Any) -> Callable[[Any], Any]:
+    def _reader(self, mp: Any) -> Reader:
         if isinstance(mp, ProbabilityMP):
-            return self._probabilities(tuple(self._wires[wire] for wire in mp.wires))
-        terms = pauli_terms(mp.obs, self._wires)
-        if any(is_variable(value) for value, _ in terms):
-            weights = real_part(qml.math.stack([value for value, _ in terms]), NOT_HERMITIAN)
-            parts = [string for _, string in terms]
-        else:
-            weights, parts = np.ones(1), [constant_sum(terms, "observable")]
+            qubits = tuple(self._wires[wire] for wire in mp.wires)
+            return self._marginal(qubits) if self._in_sector else self._from_strings(qubits)
+        weights, parts = self._weighted_parts(mp.obs)
         if isinstance(mp, VarianceMP):
-            # A constant cancels in <H²> - <H>², and would take digits with it.
-            parts = [without_identity(part) for part in parts]
-        first = np.array([self._index(part) for part in parts])
-        if isinstance(mp, ExpectationMP):
-            return lambda outputs: qml.math.sum(outputs[first] * weights)
-        second = np.array([[self._index(hermitian_part(a @ b)) for b in parts] for a in parts])
-        return lambda outputs: (
-            qml.math.sum(outputs[second] * weights[None, :] * weights[:, None])
-            - qml.math.sum(outputs[first] * weights) ** 2
-        )
+            return self._variance(weights, parts)
+        return self._mean(weights, parts)
 
-    def _probabilities(self, qubits: tuple[int, ...]) -> Callable[[Any], Any]:
-        size = 2 ** len(qubits)
-        if self._in_sector:
-            offset = sum(2 ** len(earlier) for earlier in self.marginals)
-            self.marginals.append(qubits)
-            return lambda outputs: outputs[len(self.observables) + offset :][:size]
+    def _weighted_parts(self, observable: Any) -> tuple[Any, list[Operator]]:
+        """H = Σ w_i P_i with constant P_i. There is one part, unless a coefficient is traced."""
+        terms = pauli_terms(observable, self._wires)
+        if not any_traced(terms):
+            return np.ones(1), [constant_sum(terms, "observable")]
+        weights = qml.math.stack([term.coefficient for term in terms])
+        return real_part(weights, NOT_HERMITIAN), [term.string for term in terms]
+
+    def _mean(self, weights: Any, parts: list[Operator]) -> Reader:
+        indices = np.array([self._index(part) for part in parts])
+        return lambda outputs: qml.math.sum(outputs[indices] * weights)
+
+    def _variance(self, weights: Any, parts: list[Operator]) -> Reader:
+        """<H²> - <H>², where <H²> = Σ w_i w_j Re <P_i P_j>."""
+        # A constant cancels in the difference, and would take digits with it.
+        parts = [without_identity(part) for part in parts]
+        mean = self._mean(weights, parts)
+        products = np.array([[self._index(hermitian_part(p @ q)) for q in parts] for p in parts])
+
+        def read(outputs: Any) -> Any:
+            mean_square = qml.math.sum(outputs[products] * weights[None, :] * weights[:, None])
+            return mean_square - mean(outputs) ** 2
+
+        return read
+
+    def _marginal(self, qubits: tuple[int, ...]) -> Reader:
+        """Probabilities that the compiled function gives itself."""
+        offset = sum(2 ** len(earlier) for earlier in self.marginals)
+        self.marginals.append(qubits)
+
+        def read(outputs: Any) -> Any:
+            start = len(self.observables) + offset  # later measurements may add observables
+            return outputs[start : start + 2 ** len(qubits)]
+
+        return read
+
+    def _from_strings(self, qubits: tuple[int, ...]) -> Reader:
+        """Probabilities on k qubits, as p(x) = Σ_z (-1)^(x·z) <Z^z> / 2^k."""
         if len(qubits) > MAX_STRING_WIRES:
             raise unsupported(
                 f"probs on {len(qubits)} wires",
                 f"past {MAX_STRING_WIRES} wires the circuit must conserve the Hamming weight",
             )
-        masks = [
-            sum(1 << q for k, q in enumerate(qubits[::-1]) if index >> k & 1)
-            for index in range(size)
-        ]
-        strings = np.array([self._index(Operator({(0, mask, 0): 1.0})) for mask in masks])
-        return lambda outputs: qml.math.sum(
-            outputs[strings][None, :] * (scipy.linalg.hadamard(size) / size), axis=1
-        )
+        size = 2 ** len(qubits)
+        indices = np.array([self._index(_z_string(z, qubits)) for z in range(size)])
+
+        def read(outputs: Any) -> Any:
+            transform = scipy.linalg.hadamard(size) / size
+            return qml.math.sum(outputs[indices][None, :] * transform, axis=1)
+
+        return read
+
+
+def _z_string(z: int, qubits: tuple[int, ...]) -> Operator:
+    """Z on each of `qubits` whose bit of z is set. The last qubit has the lowest bit."""
+    mask = sum(1 << qubit for k, qubit in enumerate(reversed(qubits)) if z >> k & 1)
+    return Operator({(0, mask, 0): 1.0})

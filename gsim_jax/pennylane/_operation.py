@@ -32,23 +32,23 @@ class CircuitOperation(qml.operation.Operation):
             raise GsimError(
                 f"theta has shape {qml.math.shape(theta)}, but the circuit needs {circuit.shape}."
             )
-        wires = qml.wires.Wires(
-            range(qubit_count(circuit.generators, None)) if wires is None else wires
-        )
-        qubit_count(circuit.generators, len(wires))
+        if wires is None:
+            wires = range(qubit_count(circuit.generators, None))
+        wires = qml.wires.Wires(wires)
+        qubit_count(circuit.generators, len(wires))  # refuses too few wires
         self._hyperparameters = {"circuit": circuit}
         super().__init__(theta, wires=wires)
 
     @property
     def hash(self) -> int:
-        """PennyLane's own hashes printed text, which rounds the angles and leaves most out."""
+        """Exact. PennyLane hashes printed text, which rounds the angles and leaves most out."""
         circuit = self.hyperparameters["circuit"]
         theta = self.data[0]
-        angles = (
-            id(theta)
-            if is_variable(theta)
-            else np.asarray(qml.math.toarray(theta), complex).tobytes()
-        )
+        angles: int | bytes
+        if is_variable(theta):
+            angles = id(theta)
+        else:
+            angles = np.asarray(qml.math.toarray(theta), complex).tobytes()
         generators = tuple(map(str, circuit.generators))
         return hash((self.name, tuple(self.wires), qml.math.shape(theta), angles, generators))
 

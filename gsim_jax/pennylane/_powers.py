@@ -21,15 +21,8 @@ from gsim_jax.pennylane._checks import (
     known_value,
     unsupported,
 )
-from gsim_jax.pennylane._gates import (
-    MAX_DENSE_WIRES,
-    WRAPPERS,
-    constant_sum,
-    decomposition,
-    is_rotation,
-    local_generator,
-    pauli_terms,
-)
+from gsim_jax.pennylane._gates import WRAPPERS, decomposition, is_rotation, local_generator
+from gsim_jax.pennylane._operators import MAX_DENSE_WIRES, constant_sum, numbered, pauli_terms
 
 
 def rewritten_power(op: Any) -> list[Any] | None:
@@ -77,6 +70,5 @@ def _as_evolution(op: Any) -> Any:
         return qml.Identity()
     diagonal, basis = scipy.linalg.schur(matrix, output="complex")
     logarithm = (basis * -np.angle(np.diag(diagonal))) @ basis.conj().T
-    qubits = {wire: k for k, wire in enumerate(op.wires)}
-    terms = pauli_terms(qml.Hermitian(logarithm, op.wires), qubits)
+    terms = pauli_terms(qml.Hermitian(logarithm, op.wires), numbered(op.wires))
     return qml.evolve(constant_sum(terms, "generator").to_pennylane(op.wires), 1.0)

@@ -6,11 +6,10 @@ from typing import Any
 import pennylane as qml
 from pennylane.devices.default_qubit import stopping_condition
 from pennylane.devices.preprocess import decompose, null_postprocessing
-from pennylane.measurements import ProbabilityMP
 
 from gsim_jax.pennylane._checks import as_device_errors
-from gsim_jax.pennylane._measurements import check_measurement
-from gsim_jax.pennylane._preparation import expanded
+from gsim_jax.pennylane._expansion import expanded
+from gsim_jax.pennylane._measurements import check_measurement, is_probs_on_wires
 
 #: The tapes that `validate_and_expand` has made. A copy may have been changed, so it is not here.
 _EXPANDED: weakref.WeakSet[Any] = weakref.WeakSet()
@@ -36,7 +35,7 @@ def is_expanded(tape: Any) -> bool:
 
 
 def _is_on_all_wires(mp: Any) -> bool:
-    return isinstance(mp, ProbabilityMP) and mp.obs is None and mp.mv is None and not mp.wires
+    return is_probs_on_wires(mp) and not mp.wires
 
 
 def _implied_wires(tape: Any) -> Any:
