@@ -2,11 +2,67 @@
 
 import argparse
 import importlib.metadata
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 
-def _at_least(minimum: int) -> Any:
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="gsim-jax", description="Exact Lie-algebraic simulation of quantum circuits."
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    vqe = commands.add_parser("vqe", help="minimise the energy of a Hamiltonian")
+    vqe.set_defaults(command="vqe")
+    _add_shared_flags(vqe)
+    _add_vqe_arguments(vqe)
+
+    inspect = commands.add_parser("inspect", help="show what a Hamiltonian's terms generate")
+    inspect.set_defaults(command="inspect", layers=1)
+    _add_shared_flags(inspect)
+    inspect.add_argument("file", type=Path, metavar="FILE", help="the Hamiltonian")
+    return parser
+
+
+def _add_shared_flags(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    count = _at_least(1)
+    add("--qubits", type=count, metavar="N", help="number of qubits (default: FILE's, or 20)")
+    add("--state", default="plus", metavar="plus|zeros|BITS", help="start state (default: plus)")
+    add("--generators", type=Path, metavar="FILE", help="the gates of a layer, one on each line")
+    add("--method", default="auto", help="force a simulation method")
+    add("--max-dim", type=count, metavar="D", help="size limit (default: that of gs.expectation)")
+    add("--json", action="store_true", help="print the result as JSON")
+    add("--quiet", action="store_true", help="show no progress")
+
+
+def _add_vqe_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    count = _at_least(1)
+    add(
+        "file",
+        type=Path,
+        nargs="?",
+        metavar="FILE",
+        help="the Hamiltonian (default: the Ising chain)",
+    )
+    add("--layers", type=count, metavar="L", help="default: twice as many angles as dimensions")
+    add(
+        "--steps",
+        type=count,
+        default=4000,
+        help="steps of all runs together (default: %(default)s)",
+    )
+    add("--restarts", type=_at_least(0), default=12, help="most restarts (default: %(default)s)")
+    add("--seed", type=_at_least(0), default=0, help="seed of the starting angles")
+    add("--out", type=Path, metavar="DIR", help="save here; run the same command again to resume")
+
+
+def _at_least(minimum: int) -> Callable[[str], int]:
+    """A flag's type. Argparse quotes the inner function's name when the text is no number."""
+
     def whole_number(text: str) -> int:
         if not minimum <= int(text) < 2**31:
             raise argparse.ArgumentTypeError(f"must be at least {minimum} and below 2^31")
@@ -15,65 +71,9 @@ def _at_least(minimum: int) -> Any:
     return whole_number
 
 
-def make_parser() -> argparse.ArgumentParser:
-    shared = argparse.ArgumentParser(add_help=False)
-    add = shared.add_argument
-    add(
-        "--qubits", type=_at_least(1), metavar="N", help="number of qubits (default: FILE's, or 20)"
-    )
-    add("--state", default="plus", metavar="plus|zeros|BITS", help="start state (default: plus)")
-    add("--generators", type=Path, metavar="FILE", help="the gates of a layer, one on each line")
-    add("--method", default="auto", help="force a simulation method")
-    add(
-        "--max-dim",
-        type=_at_least(1),
-        metavar="D",
-        help="size limit (default: that of gs.expectation)",
-    )
-    add("--json", action="store_true", help="print the result as JSON")
-    add("--quiet", action="store_true", help="show no progress")
-
-    parser = argparse.ArgumentParser(
-        prog="gsim-jax", description="Exact Lie-algebraic simulation of quantum circuits."
-    )
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    command = commands.add_parser(
-        "vqe", parents=[shared], help="minimise the energy of a Hamiltonian"
-    )
-    command.set_defaults(command="vqe")
-    add = command.add_argument
-    add(
-        "file",
-        type=Path,
-        nargs="?",
-        metavar="FILE",
-        help="the Hamiltonian (default: the Ising chain)",
-    )
-    add(
-        "--layers",
-        type=_at_least(1),
-        metavar="L",
-        help="default: twice as many angles as dimensions",
-    )
-    add(
-        "--steps",
-        type=_at_least(1),
-        default=4000,
-        help="steps of all runs together (default: %(default)s)",
-    )
-    add("--restarts", type=_at_least(0), default=12, help="most restarts (default: %(default)s)")
-    add("--seed", type=_at_least(0), default=0, help="seed of the starting angles")
-    add("--out", type=Path, metavar="DIR", help="save here; run the same command again to resume")
-    command = commands.add_parser(
-        "inspect", parents=[shared], help="show what a Hamiltonian's terms generate"
-    )
-    command.set_defaults(command="inspect", layers=1)
-    command.add_argument("file", type=Path, metavar="FILE", help="the Hamiltonian")
-    return parser
-
-
 class _Version(argparse.Action):
+    """Looks the version up only when it is asked for."""
+
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
         print(importlib.metadata.version("gsim-jax"))
         parser.exit()

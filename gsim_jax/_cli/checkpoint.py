@@ -43,7 +43,8 @@ def read_checkpoint(
 ) -> Search:
     """The search, with energies less `offset`. Its angles must have `shape`, if that is given."""
     with read_archive(path, "checkpoint") as (header, arrays):
-        if other := [name for name, value in settings.items() if header["settings"][name] != value]:
+        other = [name for name, value in settings.items() if header["settings"][name] != value]
+        if other:
             raise gs.GsimError(
                 f"it was made with other settings ({', '.join(other)}). "
                 "Use the same ones, or another --out."

@@ -5,33 +5,39 @@ from argparse import Namespace
 from typing import Any
 
 import gsim_jax as gs
-from gsim_jax._cli.job import make_ansatz, read_inputs
+from gsim_jax._cli.job import Inputs, make_ansatz, read_inputs
 from gsim_jax._cli.limits import growth_limit
 from gsim_jax._preprocess import symmetry_names
 
 
 def inspect(args: Namespace) -> dict[str, Any]:
     inputs = read_inputs(args)
-    hamiltonian, n = inputs.hamiltonian, inputs.state.n_qubits
+    n = inputs.state.n_qubits
     ansatz = make_ansatz(args, inputs)
-    result: dict[str, Any] = {"qubits": n, "terms": len(hamiltonian)}
-    result |= dict.fromkeys(("dim", "algebra", "center", "ideals"))
-    # The method may fit, as UCCSD does, where the algebra of the terms is past the limit.
-    with contextlib.suppress(gs.TooLargeError):
-        algebra = gs.lie_closure(
-            inputs.generators,
-            n_qubits=n,
-            max_dim=growth_limit(args.max_dim),
-            progress=False if args.quiet else None,
-        )
-        result["dim"] = algebra.dim
-        result |= {
-            "algebra": algebra.name,
-            "center": algebra.center.dim,
-            "ideals": [i.dim for i in algebra.ideals],
-        }
-    return result | {
-        "symmetry": symmetry_names(hamiltonian, n),
+    return {
+        "qubits": n,
+        "terms": len(inputs.hamiltonian),
+        **_describe_algebra(args, inputs),
+        "symmetry": symmetry_names(inputs.hamiltonian, n),
         "ansatz": ansatz.name,
         "method": ansatz.energy.method,
     }
+
+
+def _describe_algebra(args: Namespace, inputs: Inputs) -> dict[str, Any]:
+    """What is past the limit stays None. A method may fit all the same, as UCCSD does."""
+    description: dict[str, Any] = dict.fromkeys(("dim", "algebra", "center", "ideals"))
+    with contextlib.suppress(gs.TooLargeError):
+        algebra = gs.lie_closure(
+            inputs.generators,
+            n_qubits=inputs.state.n_qubits,
+            max_dim=growth_limit(args.max_dim),
+            progress=False if args.quiet else None,
+        )
+        description["dim"] = algebra.dim  # known even if the algebra is too large to split
+        description.update(
+            algebra=algebra.name,
+            center=algebra.center.dim,
+            ideals=[ideal.dim for ideal in algebra.ideals],
+        )
+    return description

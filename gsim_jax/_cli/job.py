@@ -42,34 +42,29 @@ class Ansatz(NamedTuple):
 
 
 def read_inputs(args: Namespace) -> Inputs:
-    given = None if args.state in ("plus", "zeros") else args.state
-    if given is not None and (not given or set(given) - {"0", "1"}):
-        raise gs.GsimError(
-            f"--state must be plus, zeros or a bit string such as 1100, not {given!r}."
-        )
-    n = args.qubits or (len(given) if given else None)
-    if given and n != len(given):
-        raise gs.GsimError(f"--state has {len(given)} bits but --qubits is {n}; make them agree.")
+    bits = _given_bits(args)
+    n = args.qubits if bits is None else len(bits)
     limits.check_qubits(n or 1, is_chain=args.file is None)
     if args.file is None:
         n = n or _DEFAULT_QUBITS
-        fields = gs.cycle("X", n)
-        hamiltonian = -fields + (gs.cycle("ZZ", n, periodic=False) if n > 1 else 0)
+        hamiltonian = _ising_chain(n)
     else:
         hamiltonian = gs.read_operator(args.file)
         with naming(args.file):
             hamiltonian = hermitian(hamiltonian, "Hamiltonian")
-    generators = (
-        gates_of(hamiltonian) if args.generators is None else read_generators(args.generators)
-    )
+    if args.generators is None:
+        generators = gates_of(hamiltonian)
+    else:
+        generators = read_generators(args.generators)
     n = qubit_count([hamiltonian, *generators], n)
     if args.state == "zeros":
         return Inputs(hamiltonian, gs.states.zeros(n), "0" * n, generators)
-    state = gs.states.plus(n) if given is None else gs.states.bits(given)
-    return Inputs(hamiltonian, state, given, generators)
+    state = gs.states.plus(n) if bits is None else gs.states.bits(bits)
+    return Inputs(hamiltonian, state, bits, generators)
 
 
 def make_ansatz(args: Namespace, inputs: Inputs) -> Ansatz:
+    """UCCSD where the Hamiltonian keeps the start's weight and it fits, or else the generators."""
     hamiltonian, state, bits, generators = inputs
     n = state.n_qubits
     weight = None if bits is None or weight_leak(hamiltonian) else bits.count("1")
@@ -97,6 +92,29 @@ def energy_function(args: Namespace, inputs: Inputs, name: str, circuit: gs.Circ
     )
 
 
+def _given_bits(args: Namespace) -> str | None:
+    """The bit string in --state, or None if that names a state."""
+    if args.state in ("plus", "zeros"):
+        return None
+    bits = args.state
+    if not bits or set(bits) - {"0", "1"}:
+        raise gs.GsimError(
+            f"--state must be plus, zeros or a bit string such as 1100, not {bits!r}."
+        )
+    if args.qubits not in (None, len(bits)):
+        raise gs.GsimError(
+            f"--state has {len(bits)} bits but --qubits is {args.qubits}; make them agree."
+        )
+    return bits
+
+
+def _ising_chain(n: int) -> gs.Operator:
+    """ΣZZ - ΣX, with open ends."""
+    fields = gs.cycle("X", n)
+    bonds = gs.cycle("ZZ", n, periodic=False) if n > 1 else 0
+    return -fields + bonds
+
+
 def _layered(gates: Sequence[gs.Operator], layers: int) -> gs.Circuit:
     limits.check_angles(layers, len(gates))
     return gs.Circuit(gates, layers)
@@ -110,4 +128,6 @@ def _default_layers(generators: list[gs.Operator], n: int) -> int:
         ).dim
     except gs.GsimError:
         dim = _DEFAULT_ANGLES // 2
-    return max(math.ceil(2 * min(dim, 2 ** (n + 1)) / max(len(generators), 1)), 1)
+    angles = 2 * min(dim, 2 ** (n + 1))
+    gates = max(len(generators), 1)
+    return max(math.ceil(angles / gates), 1)

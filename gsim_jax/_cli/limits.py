@@ -34,10 +34,12 @@ def uccsd_fits(n: int, k: int, max_dim: int) -> bool:
     """Whether UCCSD on n qubits with k particles is within the limits."""
     if not 0 < k < n:
         return False
+    singles = k * (n - k)
     doubles = math.comb(k, 2) * math.comb(n - k, 2)
-    if (doubles + k * (n - k)) * n > _MAX_GATES_TIMES_QUBITS:
+    if (singles + doubles) * n > _MAX_GATES_TIMES_QUBITS:
         return False
-    planes = doubles and doubles * math.comb(n - 4, k - 2)
+    # A double excitation turns one plane for each way to place the other k - 2 particles.
+    planes = doubles * math.comb(n - 4, k - 2) if doubles else 0
     return math.comb(n, k) <= max_dim and 4 * planes <= ENTRIES_PER_DIM * max_dim
 
 

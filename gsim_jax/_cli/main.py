@@ -9,6 +9,9 @@ from typing import Any
 from gsim_jax._cli.arguments import make_parser
 from gsim_jax._cli.process import Signals, run_command
 
+#: A longer list is cut short, except in JSON.
+_MAX_LISTED = 16
+
 
 class _Refusal(Exception):
     """A GsimError in the command's words. That class cannot be imported without Numba."""
@@ -22,16 +25,22 @@ def main(argv: Sequence[str] | None = None) -> int:
             result = commands.run(args, signals)
         except commands.GsimError as error:
             raise _Refusal(str(error).replace("max_dim", "--max-dim")) from None
-        lines = (f"{key.replace('_', ' '):<16}{_shown(value)}" for key, value in result.items())
-        print(json.dumps(result) if args.json else "\n".join(lines))
+        print(json.dumps(result) if args.json else _table(result))
 
     # A program that has loaded JAX calls us as a function, and expects to get control back.
     return run_command("gsim-jax", command, (_Refusal,), owns_process="jax" not in sys.modules)
 
 
+def _table(result: dict[str, Any]) -> str:
+    return "\n".join(f"{key.replace('_', ' '):<16}{_shown(value)}" for key, value in result.items())
+
+
 def _shown(value: Any) -> str:
     if isinstance(value, list):
-        return ", ".join(map(str, value[:16])) + ", ..." * (len(value) > 16) or "none"
+        items = [str(item) for item in value[:_MAX_LISTED]]
+        if len(value) > _MAX_LISTED:
+            items.append("...")
+        return ", ".join(items) or "none"
     if value is None:
         return "unknown"
     return f"{value:.13g}" if isinstance(value, float) else str(value)

@@ -1,5 +1,6 @@
 """The convergence plot, drawn with Pillow so that the command needs no plotting extra."""
 
+import itertools
 import math
 from typing import IO
 
@@ -7,46 +8,102 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
 
 from gsim_jax._cli.target import Target
+from gsim_jax._preprocess import Array
 from gsim_jax._storage.archive import FIRST_VERSION
 
-_SIZE, _BOX = (1800, 1120), (190, 110, 1720, 980)
+#: Lengths are in pixels of a drawing that is shrunk by this factor, which smooths its lines.
+_OVERSAMPLING = 2
+_SIZE = (1800, 1120)
+#: The frame around the curves.
+_LEFT = 190
+_TOP = 110
+_RIGHT = 1720
+_BOTTOM = 980
+_FONT_SIZE = 32
+_LABEL_GAP = 16
+_MAX_STEP_INTERVALS = 8
+_BLUE = "#1f5fa8"
+_GREY = "#909090"
+_PALE_GREY = "#e0e0e0"
+#: A smaller relative distance is drawn as this one.
+_ROUNDING = 1e-16
 
 
 def convergence_plot(file: IO[bytes], runs: list[list[float]], target: Target) -> None:
     """The distance to the exact energy, or else to the best one, with the runs side by side."""
     best = min(runs, key=min)
-    floor = min(best) if target.exact is None else target.exact
-    unit = target.unit(floor)
-    curves = [np.log10(np.maximum(np.abs(np.array(run) - floor) / unit, 1e-16)) for run in runs]
-    low, high = math.floor(min(map(np.min, curves))), math.floor(max(map(np.max, curves))) + 1
-    steps, (left, top, right, bottom) = max(sum(len(run) - 1 for run in runs), 1), _BOX
-
-    def point(step: float, decade: float) -> tuple[float, float]:
-        return left + (right - left) * step / steps, bottom - (bottom - top) * (decade - low) / (
-            high - low
-        )
-
-    image = Image.new("RGB", _SIZE, "white")
-    draw, font = ImageDraw.Draw(image), ImageFont.load_default(32)
-    for decade in range(low, high + 1):
-        draw.line([point(0, decade), point(steps, decade)], "#e0e0e0", 2)
-        draw.text((left - 16, point(0, decade)[1]), f"1e{decade}", "black", font, "rm")
-    spacing = next(m * 10**k for k in range(12) for m in (1, 2, 5) if steps <= 8 * m * 10**k)
-    for step in range(0, steps + 1, spacing):
-        draw.line([point(step, low), point(step, high)], "#e0e0e0", 2)
-        draw.text((point(step, low)[0], bottom + 16), str(step), "black", font, "mt")
-    first = 0
+    reference = min(best) if target.exact is None else target.exact
+    curves = [_log_distances(run, reference, target) for run in runs]
+    chart = _Chart(curves)
+    chart.draw_grid()
+    first_step = 0
     for run, curve in zip(runs, curves):
-        points = [point(first + step, decade) for step, decade in enumerate(curve)]
-        draw.line(points + points[-1:], "#1f5fa8" if run is best else "#909090", 5, "curve")
-        first += len(run) - 1
-    draw.rectangle(_BOX, outline="black", width=2)
+        chart.draw_curve(first_step, curve, _BLUE if run is best else _GREY)
+        first_step += len(run) - 1
     kind = "best" if target.exact is None else "exact"
-    title = f"Relative distance to the {kind} energy, {floor + target.offset:.10g}"
-    draw.text(((left + right) / 2, top - 40), title, "black", font, "ms")
-    draw.text(
-        ((left + right) / 2, bottom + 100), "step (the best run in blue)", "black", font, "ms"
-    )
-    notes = PngImagePlugin.PngInfo()
-    notes.add_text("format_version", str(FIRST_VERSION))
-    image.reduce(2).save(file, "PNG", pnginfo=notes)
+    title = f"Relative distance to the {kind} energy, {reference + target.offset:.10g}"
+    chart.draw_frame(title, caption="step (the best run in blue)")
+    chart.save(file)
+
+
+def _log_distances(run: list[float], reference: float, target: Target) -> Array:
+    distances = np.abs(np.array(run) - reference) / target.unit(reference)
+    return np.log10(np.maximum(distances, _ROUNDING))
+
+
+class _Chart:
+    """Steps across and decades upwards, with room for the curves end to end.
+
+    Pillow's anchors name the point of a text that is placed: "rm" is right and middle, "mt" is
+    middle and top, and "ms" is middle and baseline.
+    """
+
+    def __init__(self, curves: list[Array]) -> None:
+        self._steps = max(sum(len(curve) - 1 for curve in curves), 1)
+        self._lowest = math.floor(min(curve.min() for curve in curves))
+        self._highest = math.floor(max(curve.max() for curve in curves)) + 1
+        self._image = Image.new("RGB", _SIZE, "white")
+        self._draw = ImageDraw.Draw(self._image)
+        self._font = ImageFont.load_default(_FONT_SIZE)
+
+    def draw_grid(self) -> None:
+        for decade in range(self._lowest, self._highest + 1):
+            y = self._y(decade)
+            self._draw.line([(_LEFT, y), (_RIGHT, y)], _PALE_GREY, width=2)
+            self._write(f"1e{decade}", _LEFT - _LABEL_GAP, y, anchor="rm")
+        for step in range(0, self._steps + 1, _tick_spacing(self._steps)):
+            x = self._x(step)
+            self._draw.line([(x, _BOTTOM), (x, _TOP)], _PALE_GREY, width=2)
+            self._write(str(step), x, _BOTTOM + _LABEL_GAP, anchor="mt")
+
+    def draw_curve(self, first_step: int, curve: Array, colour: str) -> None:
+        points = [(self._x(step), self._y(decade)) for step, decade in enumerate(curve, first_step)]
+        points.append(points[-1])  # a line needs two points
+        self._draw.line(points, colour, width=5, joint="curve")
+
+    def draw_frame(self, title: str, caption: str) -> None:
+        self._draw.rectangle((_LEFT, _TOP, _RIGHT, _BOTTOM), outline="black", width=2)
+        middle = (_LEFT + _RIGHT) / 2
+        self._write(title, middle, _TOP - 40, anchor="ms")
+        self._write(caption, middle, _BOTTOM + 100, anchor="ms")
+
+    def save(self, file: IO[bytes]) -> None:
+        notes = PngImagePlugin.PngInfo()
+        notes.add_text("format_version", str(FIRST_VERSION))
+        self._image.reduce(_OVERSAMPLING).save(file, "PNG", pnginfo=notes)
+
+    def _x(self, step: int) -> float:
+        return _LEFT + (_RIGHT - _LEFT) * step / self._steps
+
+    def _y(self, decade: float) -> float:
+        decades = self._highest - self._lowest
+        return _BOTTOM - (_BOTTOM - _TOP) * (decade - self._lowest) / decades
+
+    def _write(self, text: str, x: float, y: float, anchor: str) -> None:
+        self._draw.text((x, y), text, "black", self._font, anchor)
+
+
+def _tick_spacing(steps: int) -> int:
+    """The least of 1, 2, 5, 10, 20, ... that does not crowd the axis."""
+    spacings = (digit * 10**power for power in itertools.count() for digit in (1, 2, 5))
+    return next(spacing for spacing in spacings if steps <= _MAX_STEP_INTERVALS * spacing)

@@ -172,12 +172,17 @@ def run_command(
         except SystemExit:  # from argparse, after the help or a complaint
             if output.failure is None:
                 raise
-    if isinstance(output.failure, BrokenPipeError):
+    return _status_of_output(name, output.failure, errors)
+
+
+def _status_of_output(name: str, failure: OSError | None, errors: _Stream) -> int:
+    """The exit status of a command that ran to its end, though its output may have been lost."""
+    if failure is None:
+        return 0
+    if isinstance(failure, BrokenPipeError):
         return _READER_LEFT
-    if output.failure is not None:
-        errors.write(f"{name}: cannot write the output: {output.failure.strerror}.\n")
-        return _OUTPUT_FAILED
-    return 0
+    errors.write(f"{name}: cannot write the output: {failure.strerror}.\n")
+    return _OUTPUT_FAILED
 
 
 def _fill_closed_descriptors() -> None:

@@ -15,11 +15,17 @@ from gsim_jax._preprocess import Array
 #: A run is judged by what it gained over this many steps.
 _WINDOW = 200
 #: Relative errors: exact to rounding, enough to stop a slow run, and enough to keep one.
-_EXACT, _SMALL, _GOOD = 1e-10, 1e-6, 1e-5
+_EXACT = 1e-10
+_SMALL = 1e-6
+_GOOD = 1e-5
+#: A run has stalled if more than this share of its error is left after a window.
+_STALLED = 0.9
 #: A run that is slow to converge gets this many steps to do better than `_SMALL`.
 _PATIENCE = 1000
 #: Where the exact energy is unknown, the best run's relative gradient must be below this.
 _FLAT = 1e-3
+#: There, this many runs must also find the best energy.
+_AGREEING_RUNS = 3
 
 
 @dataclass
@@ -42,20 +48,23 @@ class Search:
 
 
 def _should_stop(run: list[float], target: Target) -> bool:
+    """Whether the run has stalled, or is good enough and has had its time."""
     if len(run) <= _WINDOW:
         return False
     if target.exact is None:
         return run[-_WINDOW] - run[-1] < _SMALL * target.strict_unit(run[-1])
     before = target.distance(run[-_WINDOW], target.exact)
     now = target.distance(run[-1], target.exact)
-    return now > 0.9 * before if now > _GOOD else now < _SMALL and len(run) > _PATIENCE
+    if now > _GOOD:
+        return now > _STALLED * before
+    return now < _SMALL and len(run) > _PATIENCE
 
 
 def is_solved(search: Search, ansatz: Ansatz, target: Target) -> bool:
     """Close to the exact energy, or, where that is unknown, a flat point found three times."""
     if target.exact is None:
         agreeing = sum(target.distance(min(run), search.energy) < _GOOD for run in search.runs)
-        return agreeing >= 3 and _is_flat(search, ansatz, target)
+        return agreeing >= _AGREEING_RUNS and _is_flat(search, ansatz, target)
     slow = len(search.runs[-1]) > _WINDOW
     return target.distance(search.energy, target.exact) < (_GOOD if slow else _EXACT)
 
@@ -88,20 +97,15 @@ def minimise(
             search.runs[-1].append(energy)
         search.theta = np.asarray(theta)
         if energy < search.energy:
-            search.energy, search.best = energy, search.theta
+            search.energy = energy
+            search.best = search.theta
         stopped = after_step()
         return stopped or _should_stop(search.runs[-1], target)
 
     while not search.finished:
-        start = search.theta
-        if start is None:
-            key = jax.random.fold_in(jax.random.key(seed), len(search.runs))
-            # UCCSD starts at its reference state and strays further with each restart.
-            scale = min(0.03 * len(search.runs) ** 2, 1.0) if ansatz.name == "uccsd" else 1.0
-            start = scale * np.asarray(ansatz.circuit.random_parameters(key))
         gs.train(
             ansatz.energy,
-            start,
+            _start(search, ansatz, seed),
             steps=steps - search.steps,
             tol=1e-14,
             progress=progress,
@@ -112,3 +116,14 @@ def minimise(
         search.theta = None
         search.converged = is_solved(search, ansatz, target)
         search.finished = search.converged or search.steps >= steps or len(search.runs) > restarts
+
+
+def _start(search: Search, ansatz: Ansatz, seed: int) -> Array:
+    """Where the unfinished run has got to, or else random angles for a new one."""
+    if search.theta is not None:
+        return search.theta
+    restart = len(search.runs)
+    key = jax.random.fold_in(jax.random.key(seed), restart)
+    # UCCSD starts at its reference state and strays further with each restart.
+    scale = min(0.03 * restart**2, 1.0) if ansatz.name == "uccsd" else 1.0
+    return scale * np.asarray(ansatz.circuit.random_parameters(key))

@@ -20,7 +20,9 @@ class Target(NamedTuple):
         """The magnitude of the energy, unless that is near zero or mostly a constant."""
         size = abs(reference + self.offset)
         ordinary = self.width / _ORDINARY <= size <= self.width * _ORDINARY
-        return (size if ordinary else self.width) or size or 1.0
+        if ordinary or not self.width:
+            return size or 1.0
+        return self.width
 
     def strict_unit(self, reference: float) -> float:
         """At most the width, so that no constant makes an error look smaller."""

@@ -21,6 +21,8 @@ from gsim_jax._storage.archive import atomic, write_json
 _CHECKPOINT = "checkpoint.npz"
 _RESULTS = ("parameters.npz", "history.json", "convergence.png", "result.json")
 _SECONDS_BETWEEN_SAVES = 3.0
+#: A stored energy this close to that of its angles differs from it only by rounding.
+_SAME_ENERGY = 1e-11
 
 
 def vqe(args: Namespace, signals: Signals) -> dict[str, Any]:
@@ -63,8 +65,9 @@ class _Job:
             return Search()
         if os.path.lexists(folder / _CHECKPOINT):
             return read_checkpoint(folder / _CHECKPOINT, self._settings, self._target.offset, shape)
-        if clash := [name for name in _RESULTS if os.path.lexists(folder / name)]:
-            raise gs.GsimError(f"{folder} already holds {clash[0]}; choose another --out.")
+        for name in _RESULTS:
+            if os.path.lexists(folder / name):
+                raise gs.GsimError(f"{folder} already holds {name}; choose another --out.")
         return Search()
 
     def prepare(self) -> Ansatz:
@@ -81,7 +84,7 @@ class _Job:
         search = self.stored_search(ansatz.circuit.shape)
         if search.runs:
             energy = float(ansatz.energy(search.best))
-            if self._target.distance(energy, search.energy) > 1e-11:
+            if self._target.distance(energy, search.energy) > _SAME_ENERGY:
                 search.energy = energy
             search.converged = search.finished and is_solved(search, ansatz, self._target)
         return search
@@ -114,9 +117,8 @@ class _Job:
         )
         self._save(search)
         if not search.finished:
-            signals.advice = (
-                f"The best energy so far is {search.energy + self._target.offset:.12g}."
-            )
+            best = search.energy + self._target.offset
+            signals.advice = f"The best energy so far is {best:.12g}."
             if args.out is not None:
                 signals.advice += " Run the same command to resume."
             raise Stopped
