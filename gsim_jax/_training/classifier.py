@@ -1,7 +1,7 @@
 """A permutation-equivariant classifier of graph states."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -24,6 +24,9 @@ from gsim_jax._preprocess import (
     whole_number,
 )
 from gsim_jax._training.train import MAX_ANGLES, train
+
+#: Added to the spread of the first outputs, which may be zero, before dividing by it.
+_LEAST_SPREAD = 1e-6
 
 
 def linear_loss(outputs: jax.Array, labels: Any) -> jax.Array:
@@ -50,7 +53,8 @@ class GraphClassifier(eqx.Module):
     history: Array
 
     def scores(self, graphs: Iterable[Any]) -> jax.Array:
-        outputs = _outputs(self.circuit, self.observable, _states(graphs, self.observable.n_qubits))
+        states = _states(graphs, self.observable.n_qubits)
+        outputs = _outputs(self.circuit, self.observable, states)
         return self.scale * outputs(self.theta) + self.shift
 
     def predict(self, graphs: Iterable[Any]) -> Array:
@@ -62,24 +66,13 @@ class GraphClassifier(eqx.Module):
         return float(np.mean(predicted == _signs(labels, len(predicted))))
 
 
-def _states(graphs: Iterable[Any], n: int | None) -> list[State]:
-    def state(item: Any) -> State:
-        return (
-            item if isinstance(item, State) else graph(item, None if hasattr(item, "nodes") else n)
-        )
+class _Fit(NamedTuple):
+    """The fields of a `GraphClassifier` that training finds."""
 
-    return state_list([state(item) for item in graphs])
-
-
-def _outputs(circuit: Circuit, observable: Operator, states: list[State]) -> Expectation:
-    return expectation(circuit, states, observable, method="schur")
-
-
-def _signs(labels: Any, count: int) -> Array:
-    values = finite_array(labels, "The labels")
-    if values.shape != (count,) or not any(np.isin(values, (low, 1)).all() for low in (0, -1)):
-        raise GsimError(f"{count} graphs need as many labels: ±1, or 0 and 1, or False and True.")
-    return np.where(values > 0, 1.0, -1.0)
+    theta: jax.Array
+    scale: jax.Array
+    shift: jax.Array
+    history: Array
 
 
 def train_classifier(
@@ -104,26 +97,67 @@ def train_classifier(
     angles = 3 * whole_number(layers, "layers")
     check_size(angles, MAX_ANGLES, "Use fewer layers: the circuit would have {} angles", None)
     states = _states(graphs, n)
-    signs, n = _signs(labels, len(states)), states[0].n_qubits
+    signs = _signs(labels, len(states))
     if abs(signs.sum()) == len(signs):
         raise GsimError("All labels are the same; give graphs of both classes.")
+    circuit, observable = _network(states[0].n_qubits, layers)
+    outputs = _outputs(circuit, observable, states)
+    theta = circuit.random_parameters(key)
+    fit = _fit_linear if loss == "linear" else _fit_logistic
+    found = fit(outputs, signs, theta, optimizer=optimizer, steps=steps, progress=progress)
+    return GraphClassifier(circuit, observable, *found)
+
+
+def _network(n: int, layers: int) -> tuple[Circuit, Operator]:
+    """The circuit of collective X, Y and ZZ gates, and the collective XX that is read out."""
+    averages = [orbit(1, 0, 0, n), orbit(0, 1, 0, n), orbit(0, 0, 2, n)]
     # Sums, not averages, so that angles of order one turn the qubits by as much.
-    generators = [n / 2 * orbit(1, 0, 0, n), n / 2 * orbit(0, 1, 0, n), n / 2 * orbit(0, 0, 2, n)]
-    circuit, observable = Circuit(generators, layers), orbit(2, 0, 0, n)
-    outputs, theta = _outputs(circuit, observable, states), circuit.random_parameters(key)
-    options: dict[str, Any] = {"optimizer": optimizer, "steps": steps, "progress": progress}
-    if loss == "linear":
-        result = train(lambda theta: linear_loss(outputs(theta), signs), theta, **options)
-        theta, values = result.theta, outputs(result.theta)
-        scale, shift = (
-            -jnp.ones((), theta.dtype),
-            (values[signs > 0].mean() + values[signs < 0].mean()) / 2,
-        )
-    else:
-        unit = 1 / (float(outputs(theta).std()) + 1e-6)
-        start = theta, jnp.ones((), theta.dtype), jnp.zeros((), theta.dtype)
-        result = train(
-            lambda p: logistic_loss(unit * p[1] * outputs(p[0]) + p[2], signs), start, **options
-        )
-        theta, scale, shift = result.theta[0], unit * result.theta[1], result.theta[2]
-    return GraphClassifier(circuit, observable, theta, scale, shift, result.history)
+    generators = [n / 2 * average for average in averages]
+    return Circuit(generators, layers), orbit(2, 0, 0, n)
+
+
+def _fit_linear(outputs: Expectation, signs: Array, start: jax.Array, **options: Any) -> _Fit:
+    """The loss drives the class +1 down. The threshold is midway between the classes' means."""
+    result = train(lambda theta: linear_loss(outputs(theta), signs), start, **options)
+    values = outputs(result.theta)
+    midpoint = (values[signs > 0].mean() + values[signs < 0].mean()) / 2
+    scale = -jnp.ones((), result.theta.dtype)
+    return _Fit(result.theta, scale, midpoint, result.history)
+
+
+def _fit_logistic(outputs: Expectation, signs: Array, start: jax.Array, **options: Any) -> _Fit:
+    """The scale and shift are trained too, in a unit that gives the first outputs a spread of 1."""
+    unit = 1 / (float(outputs(start).std()) + _LEAST_SPREAD)
+
+    def loss(parameters: tuple[jax.Array, ...]) -> jax.Array:
+        theta, scale, shift = parameters
+        return logistic_loss(unit * scale * outputs(theta) + shift, signs)
+
+    parameters = (start, jnp.ones((), start.dtype), jnp.zeros((), start.dtype))
+    result = train(loss, parameters, **options)
+    theta, scale, shift = result.theta
+    return _Fit(theta, unit * scale, shift, result.history)
+
+
+def _states(graphs: Iterable[Any], n: int | None) -> list[State]:
+    return state_list([_state(item, n) for item in graphs])
+
+
+def _state(item: Any, n: int | None) -> State:
+    if isinstance(item, State):
+        return item
+    knows_its_size = hasattr(item, "nodes")
+    return graph(item, None if knows_its_size else n)
+
+
+def _outputs(circuit: Circuit, observable: Operator, states: list[State]) -> Expectation:
+    return expectation(circuit, states, observable, method="schur")
+
+
+def _signs(labels: Any, count: int) -> Array:
+    """The labels as ±1."""
+    values = finite_array(labels, "The labels")
+    is_binary = np.isin(values, (0, 1)).all() or np.isin(values, (-1, 1)).all()
+    if values.shape != (count,) or not is_binary:
+        raise GsimError(f"{count} graphs need as many labels: ±1, or 0 and 1, or False and True.")
+    return np.where(values > 0, 1.0, -1.0)

@@ -20,9 +20,8 @@ def as_arrays(theta: Any) -> Any:
         return leaf
 
     is_array = isinstance(theta, np.ndarray | np.generic | jax.Array)
-    if type(theta) is int or is_array and jnp.issubdtype(theta.dtype, jnp.integer):
-        return jnp.asarray(theta, float)
-    if is_array and theta.dtype == bool:
+    is_whole = is_array and (jnp.issubdtype(theta.dtype, jnp.integer) or theta.dtype == bool)
+    if is_whole or type(theta) is int:
         return jnp.asarray(theta, float)
     theta = jax.tree.map(convert, theta)
     if not any(map(eqx.is_inexact_array, jax.tree.leaves(theta))):

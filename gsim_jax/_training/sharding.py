@@ -56,7 +56,8 @@ def _batch_length(args: Any) -> int:
 
 def _spread(local: Callable[[Any], Any], args: Any, count: int, mesh: Mesh | AbstractMesh) -> Any:
     """Give each device an equal share, filled up with copies of the last item, and join them."""
-    padded = np.minimum(np.arange(count + -count % mesh.size), count - 1)
+    padding = -count % mesh.size
+    padded = np.minimum(np.arange(count + padding), count - 1)
     args = jax.tree.map(lambda leaf: leaf[padded], placed(args, mesh))
     split = PartitionSpec(mesh.axis_names)
     on_shares = jax.shard_map(local, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)

@@ -24,6 +24,7 @@ from gsim_jax._training.stepper import Stepper
 MAX_HISTORY = 100_000_000
 #: The most angles in a circuit that we build and train. L-BFGS keeps some forty copies of them.
 MAX_ANGLES = 2_000_000
+_SECONDS_BETWEEN_UPDATES = 0.1
 
 
 class TrainResult(NamedTuple):
@@ -33,43 +34,6 @@ class TrainResult(NamedTuple):
     loss: Any
     history: Any
     converged: Any
-
-
-@contextlib.contextmanager
-def deferred_interrupt() -> Iterator[Callable[[], bool]]:
-    """Turn the first Ctrl-C into a flag. Raised inside a callback, it would be lost to XLA."""
-    caught: list[bool] = []
-    main = threading.current_thread() is threading.main_thread()
-    if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield lambda: False
-        return
-
-    def handler(*_: Any) -> None:
-        caught.append(True)
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    signal.signal(signal.SIGINT, handler)
-    try:
-        yield lambda: bool(caught)
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-def _checked_tol(tol: Any) -> float | None:
-    if tol is None:
-        return None
-    if np.ndim(tol) or np.asarray(tol).dtype.kind not in "fiu" or not tol >= 0:
-        raise GsimError(f"tol must be zero or more, not {tol!r}.")
-    return float(tol)
-
-
-def _check_problem(loss: Any, theta: Any) -> None:
-    if not callable(loss):
-        raise GsimError("loss must be a function of theta, such as one from gs.expectation.")
-    if isinstance(theta, optax.LookaheadParams):
-        raise GsimError(
-            "Pass plain parameters, not LookaheadParams; the slow copy is kept for you."
-        )
 
 
 def train(
@@ -93,6 +57,17 @@ def train(
     steps = whole_number(steps, "steps")
     theta = as_arrays(theta)
     stepper = Stepper(loss, theta, optimizer, _checked_tol(tol))
+    return _run(stepper, theta, steps, progress, callback)
+
+
+def _run(
+    stepper: Stepper,
+    theta: Any,
+    steps: int,
+    progress: bool | None,
+    callback: Callable[[int, Any, float], Any] | None,
+) -> TrainResult:
+    """Follow `_descend` until it ends, the steps are used up, or the user stops it."""
     history: list[float] = []
     best = None
     least = math.inf
@@ -100,7 +75,7 @@ def train(
     shown = 0.0
     with (
         progress_bar(progress, total=steps, desc="training", unit=" steps") as bar,
-        deferred_interrupt() as interrupted,
+        _deferred_interrupt() as interrupted,
     ):
         try:
             for count, (point, record, converged) in enumerate(_descend(stepper, theta)):  # noqa: B007
@@ -108,10 +83,10 @@ def train(
                 best = record.best
                 least = min(least, value)
                 history.append(value)
-                if time.monotonic() > shown + 0.1:
+                if time.monotonic() > shown + _SECONDS_BETWEEN_UPDATES:
                     bar.set_postfix_str(f"loss {least:.12g}", refresh=False)
                     shown = time.monotonic()
-                bar.update(count > 0)
+                bar.update(1 if count else 0)  # the start is no step
                 if callback is not None:
                     present = stepper.layout.theta(point.parameters)
                     if callback(count, present, value):
@@ -131,22 +106,24 @@ def train(
 def _descend(stepper: Stepper, theta: Any) -> Iterator[tuple[Point, Record, bool]]:
     """Each finite point, the record up to it, and whether the run has converged there."""
     point, state = stepper.begin(theta)
-    if not math.isfinite(value := float(point.value)):
+    value = float(point.value)
+    if not math.isfinite(value):
         raise GsimError(f"The loss is {value} at the starting theta; start from finite values.")
     record = stepper.criterion.begin(point)
     previous = point
     count = 0
-    while math.isfinite(value := float(point.value)):
+    while math.isfinite(value):
         record, verdict = stepper.observe(record, point, previous)
         stationary = bool(verdict.stationary)
         stuck = stepper.stops_when_frozen and bool(verdict.frozen)
-        if verdict.needs_probe or stuck and not stationary:
+        if verdict.needs_probe or (stuck and not stationary):
             stationary = bool(stepper.minimum_is_near(record, point))
         yield point, record, stationary and bool(verdict.at_best)
         if stationary or stuck:
             return
         previous = point
         point, state = stepper.advance(point, state)
+        value = float(point.value)
         count += 1
     warn(f"The loss became {value} at step {count}; keeping the best finite parameters.")
 
@@ -210,7 +187,7 @@ def _compiled_run(stepper: Stepper, theta: Any, steps: int) -> TrainResult:
         record, verdict = stepper.observe(loop.record, loop.point, loop.previous)
         stuck = verdict.frozen & stepper.stops_when_frozen
         stationary = jax.lax.cond(
-            verdict.needs_probe | stuck & ~verdict.stationary,
+            verdict.needs_probe | (stuck & ~verdict.stationary),
             lambda: stepper.minimum_is_near(record, loop.point),
             lambda: verdict.stationary,
         )
@@ -228,7 +205,8 @@ def _compiled_run(stepper: Stepper, theta: Any, steps: int) -> TrainResult:
 
     point, state = stepper.begin(theta)
     blank = jnp.full(steps + 1, jnp.nan, point.value.dtype)
-    first = _Loop(0, point, point, state, stepper.criterion.begin(point), blank, False, True)
+    record = stepper.criterion.begin(point)
+    first = _Loop(0, point, point, state, record, blank, converged=False, going=True)
     last = jax.lax.while_loop(lambda loop: loop.going, judge_and_advance, first)
     return TrainResult(
         stepper.layout.theta(last.record.best),
@@ -236,3 +214,40 @@ def _compiled_run(stepper: Stepper, theta: Any, steps: int) -> TrainResult:
         last.history.astype(stepper.loss_dtype),
         last.converged,
     )
+
+
+@contextlib.contextmanager
+def _deferred_interrupt() -> Iterator[Callable[[], bool]]:
+    """Turn the first Ctrl-C into a flag. Raised inside a callback, it would be lost to XLA."""
+    caught: list[bool] = []
+    main = threading.current_thread() is threading.main_thread()
+    if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield lambda: False
+        return
+
+    def handler(*_: Any) -> None:
+        caught.append(True)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    signal.signal(signal.SIGINT, handler)
+    try:
+        yield lambda: bool(caught)
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _checked_tol(tol: Any) -> float | None:
+    if tol is None:
+        return None
+    if np.ndim(tol) or np.asarray(tol).dtype.kind not in "fiu" or not tol >= 0:
+        raise GsimError(f"tol must be zero or more, not {tol!r}.")
+    return float(tol)
+
+
+def _check_problem(loss: Any, theta: Any) -> None:
+    if not callable(loss):
+        raise GsimError("loss must be a function of theta, such as one from gs.expectation.")
+    if isinstance(theta, optax.LookaheadParams):
+        raise GsimError(
+            "Pass plain parameters, not LookaheadParams; the slow copy is kept for you."
+        )

@@ -16,7 +16,10 @@ from gsim_jax._training.sharding import sharded
 
 #: A default batch holds about this many angles and propagated numbers on each device.
 _BATCH_NUMBERS = 2**21
+_MIN_BATCH = 2
 _MAX_BATCH = 32
+#: What a sample is taken to hold when the loss is not one of our functions.
+_GUESSED_NUMBERS = 2**17
 #: The limits on the samples, and on the numbers that a batch holds on each device.
 MAX_SAMPLES = 100_000_000
 _MAX_BATCH_NUMBERS = 500_000_000
@@ -30,30 +33,6 @@ class VarianceEstimate(NamedTuple):
     error: Any
     gradient_variance: Any
     gradient_error: Any
-
-
-class _Moments:
-    """Running sums of the first four powers, about the first sample so that little cancels."""
-
-    def __init__(self) -> None:
-        self.count, self.origin, self.sums = 0, np.zeros(()), np.zeros(())
-        self.dtype = np.dtype(float)
-
-    def add(self, samples: Any) -> None:
-        self.dtype = samples.dtype
-        for sample in np.asarray(samples, float):
-            self.origin = self.origin if self.count else sample
-            shifted = sample - self.origin
-            square = shifted * shifted
-            self.sums = self.sums + np.stack([shifted, square, square * shifted, square * square])
-            self.count += 1
-
-    def statistics(self) -> tuple[Any, Any, Any]:
-        count, (m1, m2, m3, m4) = self.count, self.sums / self.count
-        variance = (m2 - m1**2) * count / (count - 1)
-        fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
-        spread = np.maximum(fourth - variance**2 * (count - 3) / (count - 1), 0.0)
-        return self.origin + m1, variance, np.sqrt(spread / count)
 
 
 def sample_variance(
@@ -81,35 +60,91 @@ def sample_variance(
             "The gradient needs a scalar loss; sum the outputs, or pass gradient=False."
         )
     batch_size = _checked_batch_size(batch_size, loss, circuit, samples)
-    count = len(jax.devices() if devices is None else devices)
-    rounds = math.ceil(samples / (count * batch_size))
-    size = math.ceil(samples / rounds)
 
-    def one(index: jax.Array) -> tuple[jax.Array, ...]:
+    def sample(index: jax.Array) -> tuple[jax.Array, ...]:
         theta = circuit.random_parameters(jax.random.fold_in(key, index))
         return jax.value_and_grad(loss)(theta) if gradient else (loss(theta),)
 
-    evaluate, moments = sharded(one, devices=devices), (_Moments(), _Moments())
+    values, gradients = _accumulate(sample, samples, batch_size, devices, progress)
+    mean, variance, error = values.statistics()
+    _warn_if_rounded_away(mean, variance, values.dtype)
+    if not gradient:
+        return VarianceEstimate(mean + constant, variance, error, None, None)
+    slopes = gradients.statistics()
+    return VarianceEstimate(mean + constant, variance, error, slopes.variance, slopes.error)
+
+
+class _Statistics(NamedTuple):
+    mean: Any
+    variance: Any
+    #: The standard error of the variance.
+    error: Any
+
+
+class _Moments:
+    """Running sums of the first four powers, about the first sample so that little cancels."""
+
+    def __init__(self) -> None:
+        self.dtype = np.dtype(float)
+        self._count = 0
+        self._origin = np.zeros(())
+        self._sums = np.zeros(())
+
+    def add(self, samples: Any) -> None:
+        self.dtype = samples.dtype
+        for sample in np.asarray(samples, float):
+            if not self._count:
+                self._origin = sample
+            shifted = sample - self._origin
+            square = shifted * shifted
+            self._sums = self._sums + np.stack([shifted, square, square * shifted, square * square])
+            self._count += 1
+
+    def statistics(self) -> _Statistics:
+        """The variance s² of n samples has the variance (μ₄ - s⁴ (n - 3)/(n - 1)) / n."""
+        n = self._count
+        m1, m2, m3, m4 = self._sums / n
+        variance = (m2 - m1**2) * n / (n - 1)
+        fourth_central = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
+        spread = np.maximum(fourth_central - variance**2 * (n - 3) / (n - 1), 0.0)
+        return _Statistics(self._origin + m1, variance, np.sqrt(spread / n))
+
+
+def _accumulate(
+    sample: Callable[[jax.Array], tuple[jax.Array, ...]],
+    samples: int,
+    batch_size: int,
+    devices: Any,
+    progress: bool | None,
+) -> tuple[_Moments, _Moments]:
+    """The moments of the value and, if `sample` returns one, of the gradient.
+
+    All rounds have one size, so that only one is compiled. The last one's surplus is dropped.
+    """
+    device_count = len(jax.devices() if devices is None else devices)
+    rounds = math.ceil(samples / (device_count * batch_size))
+    round_size = math.ceil(samples / rounds)
+    evaluate = sharded(sample, devices=devices)
+    moments = (_Moments(), _Moments())
     with progress_bar(progress, total=samples, desc="sampling", unit=" samples") as bar:
-        for first in range(0, samples, size):
-            for moment, values in zip(
-                moments, evaluate(first + jnp.arange(size, dtype=jnp.uint32))
-            ):
-                moment.add(np.asarray(values)[: samples - first])
-            bar.update(min(size, samples - first))
-    slopes = moments[1].statistics()[1:] if gradient else (None, None)
-    mean, variance, error = moments[0].statistics()
-    _warn_if_rounded_away(mean, variance, moments[0].dtype)
-    return VarianceEstimate(mean + constant, variance, error, *slopes)
+        for first in range(0, samples, round_size):
+            outputs = evaluate(first + jnp.arange(round_size, dtype=jnp.uint32))
+            wanted = min(round_size, samples - first)
+            for moment, values in zip(moments, outputs):
+                moment.add(np.asarray(values)[:wanted])
+            bar.update(wanted)
+    return moments
 
 
 def _checked_batch_size(batch_size: Any, loss: Any, circuit: Circuit, samples: int) -> int:
-    known = isinstance(loss, CircuitFunction)
-    held = loss.simulator.representation.start.size if known else 0
-    numbers = held + math.prod(circuit.shape)
+    """The given size if a batch of it is within the limit; by default, one of moderate memory."""
+    is_ours = isinstance(loss, CircuitFunction)
+    propagated = loss.simulator.representation.start.size if is_ours else 0
+    numbers = propagated + math.prod(circuit.shape)
     if batch_size is None:
-        guessed = numbers if known else numbers + _BATCH_NUMBERS // 16
-        return min(max(_BATCH_NUMBERS // guessed, 2), _MAX_BATCH)
+        if not is_ours:
+            numbers += _GUESSED_NUMBERS
+        return min(max(_BATCH_NUMBERS // numbers, _MIN_BATCH), _MAX_BATCH)
     size = whole_number(batch_size, "batch_size", 1)
     advice = "Lower batch_size: a batch would hold {} numbers"
     check_size(min(size, samples) * numbers, _MAX_BATCH_NUMBERS, advice, None)
