@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import gsim_jax as gs
 import preprocess
-from experiments._models import equivariant_generators, ising_sums, ising_terms
-from experiments._runner import Row, Run, main, power_law
+from experiments._fitting import PowerLaw, power_law
+from experiments._models import equivariant_generators, ising_strings, ising_sums
+from experiments._runner import Count, Row, Run, main
 
 
 class Series(NamedTuple):
@@ -19,13 +20,12 @@ class Series(NamedTuple):
 
 
 def _closure(form: str, periodic: bool) -> Callable[[int], Any]:
+    """The Ising chain's algebra and its table, from "strings", "sums" or "cycles"."""
+    generators = ising_strings if form == "strings" else ising_sums
+    basis = "cycles" if form == "cycles" else "strings"
+
     def work(n: int) -> Any:
-        generators = (
-            sum(ising_terms(n, periodic), []) if form == "strings" else ising_sums(n, periodic)
-        )
-        algebra = gs.lie_closure(
-            generators, basis="cycles" if form == "cycles" else "strings", progress=False
-        )
+        algebra = gs.lie_closure(generators(n, periodic), basis=basis, progress=False)
         return algebra.structure_constants()
 
     return work
@@ -73,30 +73,46 @@ def experiment(run: Run) -> None:
 
     times = iter(run.each(seconds, [(name, n) for name in SERIES for n in sizes[name]]))
     figure, grid = run.figure(2, 3, height=7.5)
-    panels = dict(zip(dict.fromkeys(series.panel for series in SERIES.values()), grid.flat))
+    titles = dict.fromkeys(series.panel for series in SERIES.values())
+    panels = dict(zip(titles, grid.flat))
     grid.flat[-1].remove()
-    table: list[Row] = []
+    table = []
     for name, series in SERIES.items():
-        values, axes = [next(times) for _ in sizes[name]], panels[series.panel]
-        exponent, error, curve = power_law(sizes[name], values)
-        label = f"{name.split(' ', 1)[1]}: $n^{{{exponent:.2f}}}$ (paper {series.paper:.2f})"
-        (line,) = axes.loglog(sizes[name], values, "o", label=label)
-        axes.loglog(sizes[name], curve(sizes[name]), "--", color=line.get_color(), linewidth=1)
-        axes.set(xlabel="qubits n", ylabel="seconds", title=series.panel)
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" * (f"{x:g}"[0] in "2468"))
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2))
-        fit = {"exponent": round(exponent, 2), "error": round(error, 2), "paper": series.paper}
-        table.append(
-            {
-                "series": name,
-                **fit,
-                "n": " ".join(map(str, sizes[name])),
-                "seconds": " ".join(f"{v:.3g}" for v in values),
-            }
-        )
+        values = [next(times) for _ in sizes[name]]
+        law = power_law(sizes[name], values)
+        _draw(panels[series.panel], name, sizes[name], values, law)
+        table.append(_row(name, sizes[name], values, law))
     run.finish(figure, table)
 
 
+def _row(name: str, sizes: list[int], times: list[float], law: PowerLaw) -> Row:
+    return {
+        "series": name,
+        "exponent": round(law.exponent, 2),
+        "error": round(law.error, 2),
+        "paper": SERIES[name].paper,
+        "n": " ".join(map(str, sizes)),
+        "seconds": " ".join(f"{seconds:.3g}" for seconds in times),
+    }
+
+
+def _draw(axes: Any, name: str, sizes: list[int], times: list[float], law: PowerLaw) -> None:
+    series = SERIES[name]
+    _, variant = name.split(" ", 1)
+    label = f"{variant}: $n^{{{law.exponent:.2f}}}$ (paper {series.paper:.2f})"
+    (points,) = axes.loglog(sizes, times, "o", label=label)
+    axes.loglog(sizes, law.at(sizes), "--", color=points.get_color(), linewidth=1)
+    axes.set(xlabel="qubits n", ylabel="seconds", title=series.panel)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(_minor_label)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2))
+
+
+def _minor_label(x: float, _position: int) -> str:
+    """Only every other tick of a decade has room for a label."""
+    label = f"{x:g}"
+    return label if label[0] in "2468" else ""
+
+
 if __name__ == "__main__":
-    main("preprocessing", experiment, runs=(1, 3))
+    main("preprocessing", experiment, runs=Count(quick=1, full=3))

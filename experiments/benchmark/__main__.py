@@ -7,19 +7,29 @@ import jax
 from experiments.benchmark import algebra, device, equivariant, ising, reading, sector
 
 GROUPS = {
-    module.__name__.rpartition(".")[2]: module
-    for module in (ising, algebra, equivariant, sector, device, reading)
+    "ising": ising.rows,
+    "algebra": algebra.rows,
+    "equivariant": equivariant.rows,
+    "sector": sector.rows,
+    "device": device.rows,
+    "reading": reading.rows,
 }
 
-parser = argparse.ArgumentParser("python -m experiments.benchmark", description=__doc__)
-parser.add_argument(
-    "groups", nargs="*", metavar="GROUP", help=f"any of {', '.join(GROUPS)}; default: all"
-)
-chosen = parser.parse_args().groups or list(GROUPS)
-if unknown := set(chosen) - set(GROUPS):
-    parser.error(f"unknown group {unknown.pop()!r}; choose from {', '.join(GROUPS)}")
-jax.config.update("jax_enable_x64", True)
-for name in chosen:
-    print(f"\n### {name}\n\n| Work | Measured | Target | Met |\n|---|---|---|---|")
-    for row in GROUPS[name].rows():
-        print("| " + " | ".join(row) + " |", flush=True)
+
+def main() -> None:
+    names = ", ".join(GROUPS)
+    parser = argparse.ArgumentParser("python -m experiments.benchmark", description=__doc__)
+    parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"any of {names}; default: all")
+    chosen = parser.parse_args().groups or list(GROUPS)
+    for name in chosen:
+        if name not in GROUPS:
+            parser.error(f"unknown group {name!r}; choose from {names}")
+    jax.config.update("jax_enable_x64", True)
+    for name in chosen:
+        print(f"\n### {name}\n\n| Work | Measured | Target | Met |\n|---|---|---|---|")
+        for row in GROUPS[name]():
+            print("| " + " | ".join(row) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -23,27 +23,28 @@ from experiments.benchmark.measure import (
 N = 80
 
 
+def rows() -> Iterator[Row]:
+    layers = 50
+    theta = angles(layers, 3)
+    plain = baselines.equivariant(N)
+    theirs = seconds(lambda: plain(theta), repeats=2) / layers
+    for method, least, goal in (("auto", 20.0, 60.0), ("orbits", 1.5, 5.0)):
+        output = network(layers, method)
+        value = compiled(output, theta, repeats=5) / layers
+        gradient = compiled(jax.value_and_grad(output), theta, repeats=5) / layers
+        work = f'A layer by `"{method}"`, against SciPy on one state'
+        yield speedup(work, value, theirs, least, goal)
+        yield at_most(f'A gradient by `"{method}"`, in values', gradient / value, limit=4)
+    work = "Set-up and the first gradient of one layer"
+    yield within(work, alone(first_gradient, 1), seconds=60, gigabytes=2)
+    yield within("The same with 30,627 layers", alone(first_gradient, 30_627), gigabytes=2)
+
+
 def network(layers: int, method: str = "auto") -> Any:
-    circuit, state = (
-        gs.Circuit(equivariant_generators(N), layers),
-        disconnected_graphs(N, np.random.default_rng(0)),
-    )
+    circuit = gs.Circuit(equivariant_generators(N), layers)
+    state = disconnected_graphs(N, np.random.default_rng(0))
     return gs.expectation(circuit, state, gs.orbit(2, 0, 0, N), method=method)
 
 
 def first_gradient(layers: int) -> Any:
     return jax.value_and_grad(network(layers))(angles(layers, 3))
-
-
-def rows() -> Iterator[Row]:
-    theta, plain = angles(50, 3), baselines.equivariant(N)
-    base = seconds(lambda: plain(theta), 2) / len(theta)
-    for method, least, goal in (("auto", 20.0, 60.0), ("orbits", 1.5, 5.0)):
-        f = network(len(theta), method)
-        value, both = (compiled(g, theta, 5) / len(theta) for g in (f, jax.value_and_grad(f)))
-        yield speedup(
-            f'A layer by `"{method}"`, against SciPy on one state', value, base, least, goal
-        )
-        yield at_most(f'A gradient by `"{method}"`, in values', both / value, 4)
-    yield within("Set-up and the first gradient of one layer", alone(first_gradient, 1), 60, 2)
-    yield within("The same with 30,627 layers", alone(first_gradient, 30_627), None, 2)

@@ -20,6 +20,37 @@ from experiments.benchmark.measure import (
     within,
 )
 
+N = 200
+#: For each plane and column: 6 operations forward, and 16 backward.
+_FLOPS_PER_PAIR = 22
+#: Each way to run the circuit: its name, its options, the least speed-up and the goal.
+_PATHS: list[tuple[str, dict[str, str], float, float]] = [
+    ('`method="auto"`', {}, 80, 200),
+    ('`backend="xla"`', {"backend": "xla"}, 15, 40),
+    ('`method="strings"`', {"method": "strings"}, 5, 20),
+]
+
+
+def rows() -> Iterator[Row]:
+    theta = angles(N, 2 * N - 1)
+    plain = baselines.ising(N)
+    theirs = seconds(lambda: plain(theta), repeats=2)
+    _, wanted = plain(theta)
+    times = []
+    for name, options, least, goal in _PATHS:
+        function = _value_and_grad(N, **options)
+        _, found = function(theta)
+        np.testing.assert_allclose(found, wanted, atol=1e-9)
+        times.append(compiled(function, theta, repeats=30))
+        yield speedup(f"n = L = {N}, {name}, against NumPy", times[-1], theirs, least, goal)
+    yield _arithmetic_row(theta, times[0])
+
+    function = _value_and_grad(N)
+    yield from _depth_rows(function, theta, theirs)
+    yield _vmap_row(function, theta)
+    yield within("n = 2000 with 20 layers, to the first gradient", alone(first_gradient, 2000, 20))
+    yield within("Refusing the Heisenberg chain on 40 qubits", alone(refusal), gigabytes=2)
+
 
 def first_gradient(n: int, layers: int) -> Any:
     circuit, energy, _ = ising(n, layers)
@@ -35,47 +66,43 @@ def refusal() -> None:
     raise AssertionError("the Heisenberg chain was not refused")
 
 
-def rows() -> Iterator[Row]:
-    n, theta, plain = 200, angles(200, 399), baselines.ising(200)
-    base, wanted = seconds(lambda: plain(theta), 2), plain(theta)[1]
-    paths: list[tuple[str, dict[str, str], float, float]] = [
-        ('`method="auto"`', {}, 80, 200),
-        ('`backend="xla"`', {"backend": "xla"}, 15, 40),
-        ('`method="strings"`', {"method": "strings"}, 5, 20),
-    ]
-    times = []
-    for name, options, least, goal in paths:
-        both = jax.jit(jax.value_and_grad(ising(n, n, **options)[1]))
-        np.testing.assert_allclose(both(theta)[1], wanted, atol=1e-9)
-        times.append(compiled(both, theta, 30))
-        yield speedup(f"n = L = 200, {name}, against NumPy", times[-1], base, least, goal)
+def _value_and_grad(layers: int, **options: Any) -> Any:
+    return jax.jit(jax.value_and_grad(ising(N, layers, **options).energy))
 
-    square = angles(2000, 2000)
-    rate = 2 * 2000**3 / seconds(lambda: square @ square, 5)
-    flops = 22 * theta.size * 2 * n  # for each plane and column: 6 forward, 16 backward
-    yield (
-        "Its arithmetic, against the rate of a matrix product",
-        f"{flops / times[0] / rate:.0%} of {rate / 1e9:.0f} Gflop/s",
-        "",
-        "",
-    )
-    shallow, deep = alone(first_gradient, n, n), alone(first_gradient, n, 10 * n)
-    yield within("From import to the first gradient", shallow, 3 * base, 1)
-    both = jax.jit(jax.value_and_grad(ising(n, n)[1]))
-    longer = compiled(jax.value_and_grad(ising(n, 10 * n)[1]), angles(2000, 399))
-    yield at_most("Time at ten times the depth", longer / compiled(both, theta, 30), 10, "×")
-    added = f"{1000 * (deep[1] - shallow[1]):.0f} MB; the angles are {80 * theta.size / 1e6:.1f} MB"
-    yield "Memory added at ten times the depth", added, "", ""
+
+def _arithmetic_row(theta: np.ndarray, gradient_time: float) -> Row:
+    side = 2000
+    square = angles(side, side)
+    matmul_rate = 2 * side**3 / seconds(lambda: square @ square, repeats=5)
+    rate = _FLOPS_PER_PAIR * theta.size * 2 * N / gradient_time
+    measured = f"{rate / matmul_rate:.0%} of {matmul_rate / 1e9:.0f} Gflop/s"
+    return Row("Its arithmetic, against the rate of a matrix product", measured)
+
+
+def _depth_rows(function: Any, theta: np.ndarray, baseline_time: float) -> Iterator[Row]:
+    """The start-up of `function`, and what ten times its depth costs."""
+    shallow = alone(first_gradient, N, N)
+    deep = alone(first_gradient, N, 10 * N)
+    yield within("From import to the first gradient", shallow, 3 * baseline_time, gigabytes=1)
+
+    deep_theta = angles(10 * N, 2 * N - 1)
+    deep_time = compiled(jax.value_and_grad(ising(N, 10 * N).energy), deep_theta)
+    ratio = deep_time / compiled(function, theta, repeats=30)
+    yield at_most("Time at ten times the depth", ratio, limit=10, unit="×")
+
+    megabytes = 1000 * (deep.gigabytes - shallow.gigabytes)
+    added = f"{megabytes:.0f} MB; the angles are {deep_theta.nbytes / 1e6:.1f} MB"
+    yield Row("Memory added at ten times the depth", added)
+
+
+def _vmap_row(function: Any, theta: np.ndarray) -> Row:
+    """The two are timed in turn, so that a drift in the machine's speed meets both."""
     batch = jax.device_put(angles(100, *theta.shape))
-    items = list(batch)
-    mapped = jax.jit(jax.vmap(both))
-    calls = (lambda: mapped(batch), lambda: [both(item) for item in items])
-    together, loop = np.min([[seconds(call) for call in calls] for _ in range(4)], axis=0)
-    yield speedup("`vmap` over 100 samples, against a loop", together, loop, 1)
-    yield within(
-        "n = 2000 with 20 layers, to the first gradient",
-        alone(first_gradient, 2000, 20),
-        None,
-        None,
-    )
-    yield within("Refusing the Heisenberg chain on 40 qubits", alone(refusal), None, 2)
+    samples = list(batch)
+    mapped = jax.jit(jax.vmap(function))
+    together = []
+    looped = []
+    for _ in range(4):
+        together.append(seconds(lambda: mapped(batch)))
+        looped.append(seconds(lambda: [function(sample) for sample in samples]))
+    return speedup("`vmap` over 100 samples, against a loop", min(together), min(looped), least=1)

@@ -6,12 +6,26 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-Row = tuple[str, str, str, str]
+
+class Row(NamedTuple):
+    """A line of the printed table."""
+
+    work: str
+    measured: str
+    target: str = ""
+    met: str = ""
+
+
+class Usage(NamedTuple):
+    """The wall time and the peak memory of a process."""
+
+    seconds: float
+    gigabytes: float
 
 
 def seconds(call: Callable[[], Any], repeats: int = 1) -> float:
@@ -26,7 +40,8 @@ def seconds(call: Callable[[], Any], repeats: int = 1) -> float:
 
 def compiled(function: Callable[..., Any], theta: Any, repeats: int = 10) -> float:
     """The best time of the jitted function, after its first call."""
-    jitted, theta = jax.jit(function), jax.device_put(theta)
+    jitted = jax.jit(function)
+    theta = jax.device_put(theta)
     jax.block_until_ready(jitted(theta))
     return seconds(lambda: jitted(theta), repeats)
 
@@ -36,13 +51,15 @@ def angles(*shape: int) -> np.ndarray:
 
 
 def peak_gigabytes() -> float:
-    if (status := Path("/proc/self/status")).exists():  # getrusage would count the parent's peak
-        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    status = Path("/proc/self/status")
+    if status.exists():  # getrusage would count the parent's peak
+        kibibytes = status.read_text().split("VmHWM:")[1].split()[0]
+        return int(kibibytes) * 1024 / 1e9
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
 
 
-def alone(job: Callable[..., Any], *arguments: Any) -> tuple[float, float]:
-    """The seconds and peak gigabytes of a job in a new process, imports included."""
+def alone(job: Callable[..., Any], *arguments: Any) -> Usage:
+    """What a job uses in a new process, imports included."""
     code = (
         "import jax; jax.config.update('jax_enable_x64', True)\n"
         f"from {job.__module__} import {job.__name__} as job\n"
@@ -51,46 +68,47 @@ def alone(job: Callable[..., Any], *arguments: Any) -> tuple[float, float]:
     )
     begin = time.perf_counter()
     output = subprocess.check_output([sys.executable, "-c", code], text=True)
-    return time.perf_counter() - begin, float(output.split()[-1])
+    return Usage(time.perf_counter() - begin, float(output.split()[-1]))
+
+
+def speedup(
+    work: str, ours: float, theirs: float, least: float | None = None, goal: float | None = None
+) -> Row:
+    """The ratio of two times, which must reach `least` and should reach `goal`."""
+    ratio = theirs / ours
+    shown = f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.2f}"
+    measured = f"{shown}× ({_duration(ours)} against {_duration(theirs)})"
+    if least is None:
+        return Row(work, measured)
+    if goal is None:
+        return Row(work, measured, f"{least:g}×", _verdict(ratio >= least))
+    met = "not the goal" if least <= ratio < goal else _verdict(ratio >= least)
+    return Row(work, measured, f"{least:g}×, goal {goal:g}×", met)
+
+
+def at_most(work: str, value: float, limit: float, unit: str = "") -> Row:
+    return Row(work, f"{value:.3g}{unit}", f"at most {limit:.3g}{unit}", _verdict(value <= limit))
+
+
+def within(
+    work: str, used: Usage, seconds: float | None = None, gigabytes: float | None = None
+) -> Row:
+    """What a process used, beside any limits on its time and its memory."""
+    limits = []
+    is_met = True
+    for value, limit, unit in zip(used, (seconds, gigabytes), ("s", "GB")):
+        if limit is not None:
+            limits.append(f"{limit:.3g} {unit}")
+            is_met = is_met and value <= limit
+    measured = f"{used.seconds:.1f} s, {used.gigabytes:.2f} GB"
+    if not limits:
+        return Row(work, measured)
+    return Row(work, measured, ", ".join(limits), _verdict(is_met))
 
 
 def _duration(value: float) -> str:
     return f"{value:.3g} s" if value >= 1 else f"{1000 * value:.3g} ms"
 
 
-def speedup(
-    work: str, ours: float, theirs: float, least: float | None = None, goal: float | None = None
-) -> Row:
-    ratio = theirs / ours
-    shown = f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.2f}"
-    measured = f"{shown}× ({_duration(ours)} against {_duration(theirs)})"
-    if least is None:
-        return work, measured, "", ""
-    verdict = "NO" if ratio < least else "yes" if goal is None or ratio >= goal else "not the goal"
-    return work, measured, f"{least:g}×" + (f", goal {goal:g}×" if goal else ""), verdict
-
-
-def at_most(work: str, value: float, limit: float, unit: str = "") -> Row:
-    return (
-        work,
-        f"{value:.3g}{unit}",
-        f"at most {limit:.3g}{unit}",
-        "yes" if value <= limit else "NO",
-    )
-
-
-def within(
-    work: str, used: tuple[float, float], time_limit: float | None, memory_limit: float | None
-) -> Row:
-    limits = [
-        (value, limit, unit)
-        for value, limit, unit in zip(used, (time_limit, memory_limit), ("s", "GB"))
-        if limit
-    ]
-    met = "" if not limits else "yes" if all(value <= limit for value, limit, _ in limits) else "NO"
-    return (
-        work,
-        f"{used[0]:.1f} s, {used[1]:.2f} GB",
-        ", ".join(f"{limit:.3g} {unit}" for _, limit, unit in limits),
-        met,
-    )
+def _verdict(is_met: bool) -> str:
+    return "yes" if is_met else "NO"

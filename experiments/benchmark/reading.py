@@ -13,8 +13,10 @@ from preprocess import read_operator
 
 TERMS = 1_000_000
 QUBITS = 40
-#: Each term is a coefficient and its (qubit, letter) factors.
-Terms = list[tuple[float, list[tuple[int, str]]]]
+#: The qubit and the letter of each factor of a string.
+Factors = list[tuple[int, str]]
+#: Each term is a coefficient and its factors.
+Terms = list[tuple[float, Factors]]
 
 
 def random_terms(count: int) -> Terms:
@@ -30,23 +32,34 @@ def random_terms(count: int) -> Terms:
     ]
 
 
-def _word(factors: list[tuple[int, str]], spelling: str = "{1}{0}", between: str = " ") -> str:
-    return between.join(spelling.format(*factor) for factor in factors)
+def _word(factors: Factors) -> str:
+    """Such as "X0 Z3"."""
+    return " ".join(f"{letter}{qubit}" for qubit, letter in factors)
 
 
-def _label(factors: list[tuple[int, str]]) -> str:
+def _product(factors: Factors) -> str:
+    """Such as "X(0) @ Z(3)"."""
+    return " @ ".join(f"{letter}({qubit})" for qubit, letter in factors)
+
+
+def _pennylane_print(terms: Terms) -> str:
+    body = "\n  + ".join(f"{value} * ({_product(factors)})" for value, factors in terms)
+    return f"(\n    {body}\n)"
+
+
+def _label(factors: Factors) -> str:
+    """Such as "XIIZ", on all the qubits."""
     letters = ["I"] * QUBITS
     for qubit, letter in factors:
         letters[qubit] = letter
     return "".join(letters)
 
 
+#: How each format writes terms, with the value v and the factors f.
 FORMATS: dict[str, Callable[[Terms], str]] = {
     "an expression": lambda terms: " + ".join(f"{v} {_word(f)}" for v, f in terms),
     "OpenFermion's text": lambda terms: " +\n".join(f"({v}+0j) [{_word(f)}]" for v, f in terms),
-    "PennyLane's print": lambda terms: "(\n    {}\n)".format(
-        "\n  + ".join(f"{v} * ({_word(f, '{1}({0})', ' @ ')})" for v, f in terms)
-    ),
+    "PennyLane's print": _pennylane_print,
     "coefficients and labels": lambda terms: "\n".join(f"{v} {_label(f)}" for v, f in terms),
     "labels and coefficients": lambda terms: "\n".join(f"{_label(f)} {v}" for v, f in terms),
     "CSV of labels": lambda terms: "\n".join(f"{v},{_label(f)}" for v, f in terms),
@@ -67,4 +80,4 @@ def rows() -> Iterator[Row]:
             begin = time.process_time()
             read_operator(path)
             used = time.process_time() - begin
-            yield at_most(f"Reading {TERMS:,} terms as {name}", used, 8, " s")
+            yield at_most(f"Reading {TERMS:,} terms as {name}", used, limit=8, unit=" s")
