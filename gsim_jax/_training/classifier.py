@@ -1,13 +1,12 @@
 """A permutation-equivariant classifier of graph states."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 
 from gsim_jax._circuits.circuit import Circuit
 from gsim_jax._functions.expectation import Expectation, expectation
@@ -24,6 +23,9 @@ from gsim_jax._preprocess import (
     whole_number,
 )
 from gsim_jax._training.train import MAX_ANGLES, train
+
+if TYPE_CHECKING:
+    import optax
 
 #: Added to the spread of the first outputs, which may be zero, before dividing by it.
 _LEAST_SPREAD = 1e-6
@@ -83,7 +85,7 @@ def train_classifier(
     n: int | None = None,
     layers: int = 20,
     loss: str = "logistic",
-    optimizer: optax.GradientTransformation | None = None,
+    optimizer: "optax.GradientTransformation | None" = None,
     steps: int = 300,
     progress: bool | None = None,
 ) -> GraphClassifier:

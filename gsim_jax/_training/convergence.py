@@ -7,11 +7,14 @@ the optimiser or on a constant in the loss.
 """
 
 import math
+import operator
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import optax
+import numpy as np
+
+from gsim_jax._training.control import branch, namespace, select
 
 #: The loss has settled when it has hardly moved over this many steps.
 WINDOW = 10
@@ -23,7 +26,7 @@ class Point(NamedTuple):
     """Parameters with their own loss and gradient."""
 
     parameters: Any
-    value: jax.Array
+    value: Any
     grad: Any
 
 
@@ -31,28 +34,28 @@ class Record(NamedTuple):
     """What the verdict needs of the points so far."""
 
     best: Any
-    least: jax.Array
-    first: jax.Array
+    least: Any
+    first: Any
     #: The losses of the last WINDOW + 1 points, the newest last; NaN before the start.
-    recent: jax.Array
+    recent: Any
     #: The largest entry of any gradient, and of any parameters.
-    steepest: jax.Array
-    widest: jax.Array
+    steepest: Any
+    widest: Any
     #: The steps until the next probe is allowed, so that probes cost little.
-    wait: jax.Array
+    wait: Any
 
 
 class Verdict(NamedTuple):
     """On the newest point."""
 
     #: The gradient is zero, or the loss has settled and the gradient has all but vanished.
-    stationary: jax.Array
+    stationary: Any
     #: The loss has settled, and only a probe can tell whether a minimum is near.
-    needs_probe: jax.Array
+    needs_probe: Any
     #: The point is as good as the best, so what holds for it holds for the result.
-    at_best: jax.Array
+    at_best: Any
     #: Neither the loss nor the gradient changed in the last step, nor the loss in the window.
-    frozen: jax.Array
+    frozen: Any
 
 
 class Criterion(NamedTuple):
@@ -71,73 +74,90 @@ class Criterion(NamedTuple):
         return cls(tol, min(4 * math.sqrt(max(tol, default)), 0.1), eps)
 
     def begin(self, point: Point) -> Record:
-        zero = jnp.zeros_like(point.value)
-        recent = jnp.full(WINDOW + 1, jnp.nan, zero.dtype)
-        wait = jnp.zeros((), jnp.int32)
+        xp = namespace(point.value)
+        zero = xp.zeros_like(point.value)
+        recent = xp.full(WINDOW + 1, xp.nan, zero.dtype)
+        wait = xp.zeros((), xp.int32)
         return Record(point.parameters, point.value, point.value, recent, zero, zero, wait)
 
     def observe(self, record: Record, point: Point, previous: Point) -> tuple[Record, Verdict]:
         """Add a point to the record, and judge it."""
-        slope = _largest(point.grad)
-        finite = jnp.isfinite(point.value)
+        xp = namespace(point.value)
+        slope = xp.asarray(_largest(point.grad))
+        finite = xp.isfinite(point.value)
         # A tie goes to the later point: rounding may hide what it has gained.
         better = finite & (point.value <= record.least)
         record = record._replace(
-            best=optax.tree.where(better, point.parameters, record.best),
-            least=jnp.where(better, point.value, record.least),
-            recent=jnp.append(record.recent[1:], point.value),
-            steepest=jnp.maximum(record.steepest, slope),
-            widest=jnp.maximum(record.widest, _largest(point.parameters)),
+            best=select(better, point.parameters, record.best),
+            least=select(better, point.value, record.least),
+            recent=xp.append(record.recent[1:], point.value),
+            steepest=xp.maximum(record.steepest, slope),
+            widest=xp.maximum(record.widest, xp.asarray(_largest(point.parameters))),
         )
         settled = self._has_settled(record)
-        vanished = slope <= self.precision * jnp.minimum(record.steepest, 1.0)
+        vanished = slope <= self.precision * xp.minimum(record.steepest, 1.0)
         stationary = finite & ((slope == 0) | settled & vanished)
         needs_probe = settled & ~stationary & (record.wait == 0)
-        wait = jnp.where(needs_probe, WINDOW - 1, jnp.maximum(record.wait - 1, 0))
-        same_gradient = _largest(optax.tree.sub(point.grad, previous.grad)) == 0
-        frozen = same_gradient & (jnp.ptp(record.recent) == 0)
+        wait = xp.where(needs_probe, WINDOW - 1, xp.maximum(record.wait - 1, 0))
+        is_level = xp.ptp(record.recent) == 0
+        frozen = branch(is_level, lambda: _has_same_gradient(point, previous), lambda: is_level)
         verdict = Verdict(stationary, needs_probe, self._is_at_best(record), frozen)
         return record._replace(wait=wait), verdict
 
     def probe(self, record: Record, point: Point) -> Any:
         """The parameters a short step downhill, and at least far enough to survive rounding."""
-        short = self.precision * jnp.minimum(record.widest, 1.0)
+        short = self.precision * namespace(point.value).minimum(record.widest, 1.0)
         slope = _largest(point.grad)
 
-        def move(leaf: jax.Array, grad: jax.Array) -> jax.Array:
-            return leaf - jnp.maximum(short, 2 * self.eps * abs(leaf)) * (grad / slope)
+        def move(leaf: Any, grad: Any) -> Any:
+            return leaf - namespace(leaf).maximum(short, 2 * self.eps * abs(leaf)) * (grad / slope)
 
         return jax.tree.map(move, point.parameters, point.grad)
 
-    def _has_settled(self, record: Record) -> jax.Array:
+    def _has_settled(self, record: Record) -> Any:
+        xp = namespace(record.recent)
         size = abs(record.recent[-1])
         drop = abs(record.first - record.recent[-1])
-        steady = jnp.ptp(record.recent) < self.tol * jnp.maximum(size, drop)
+        steady = xp.ptp(record.recent) < self.tol * xp.maximum(size, drop)
         gain = record.recent[0] - record.recent[-1]
-        return steady & (gain <= self.tol * jnp.maximum(size, jnp.minimum(drop, _LARGEST_DROP)))
+        return steady & (gain <= self.tol * xp.maximum(size, xp.minimum(drop, _LARGEST_DROP)))
 
-    def _is_at_best(self, record: Record) -> jax.Array:
+    def _is_at_best(self, record: Record) -> Any:
+        xp = namespace(record.recent)
         drop = record.first - record.least
-        jitter = 4 * self.tol * jnp.maximum(abs(record.least), drop)
-        slack = jnp.maximum(self.precision * jnp.minimum(drop, _LARGEST_DROP), jitter)
+        jitter = 4 * self.tol * xp.maximum(abs(record.least), drop)
+        slack = xp.maximum(self.precision * xp.minimum(drop, _LARGEST_DROP), jitter)
         return record.recent[-1] - record.least <= slack
 
 
-def turns_round(point: Point, probed: Point) -> jax.Array:
+def turns_round(point: Point, probed: Point) -> Any:
     """Whether the way downhill from `point` leads uphill at `probed`."""
     slope = _largest(point.grad)
     # Scaled first, since the product of two small gradients may underflow.
     products = jax.tree.map(
-        lambda here, there: jnp.sum((here / slope) * (there / slope)), point.grad, probed.grad
+        lambda here, there: ((here / slope) * (there / slope)).sum(), point.grad, probed.grad
     )
-    return jnp.stack(jax.tree.leaves(products)).sum() <= 0
+    return namespace(point.value).asarray(sum(jax.tree.leaves(products))) <= 0
 
 
 def all_finite(tree: Any) -> jax.Array:
     return jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(tree)]).all()
 
 
-def _largest(tree: Any) -> jax.Array:
+def _has_same_gradient(point: Point, previous: Point) -> Any:
+    change = jax.tree.map(operator.sub, point.grad, previous.grad)
+    return namespace(point.value).asarray(_largest(change)) == 0
+
+
+def _largest(tree: Any) -> Any:
     """The largest magnitude of any entry; NaN if one is not finite, so that no test passes."""
-    largest = jnp.stack([abs(leaf).max(initial=0) for leaf in jax.tree.leaves(tree)]).max()
-    return jnp.where(all_finite(tree), largest, jnp.nan)
+    if not isinstance(tree, np.ndarray):
+        return _largest_on_device(jax.tree.leaves(tree))
+    largest = np.maximum(tree.max(), -tree.min())
+    return np.where(np.isfinite(largest), largest, np.nan)
+
+
+@jax.jit
+def _largest_on_device(leaves: list[jax.Array]) -> jax.Array:
+    largest = jnp.stack([abs(leaf).max(initial=0) for leaf in leaves]).max()
+    return jnp.where(all_finite(leaves), largest, jnp.nan)

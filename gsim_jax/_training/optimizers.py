@@ -1,4 +1,4 @@
-"""One calling convention for all of Optax's optimisers."""
+"""Stepping with any of Optax's optimisers. Only a run that uses one imports this, and Optax."""
 
 import contextlib
 import inspect
@@ -6,14 +6,64 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import optax
 
 from gsim_jax._preprocess import GsimError
+from gsim_jax._training.convergence import Point, all_finite
 
 _LINE_SEARCHES = ("scale_by_zoom_linesearch.", "scale_by_backtracking_linesearch.")
 
 
-class Optimizer:
+class OptaxDescent:
+    """Moves from point to point by one compiled update. `compiler` works like `jax.jit`."""
+
+    def __init__(
+        self,
+        given: Any,
+        loss: Callable[[Any], jax.Array],
+        evaluate: Callable[[Any], Point],
+        parameters: Any,
+        compiler: Callable[..., Any],
+    ) -> None:
+        self._given = given
+        self._optimizer = _Optimizer(given, loss, parameters)
+        self._evaluate = evaluate
+        self._update = compiler(self._move, donate_argnums=1)
+
+    def begin(self, point: Point) -> Any:
+        """The optimiser's state, with the types that a step returns."""
+        with _refusing_failures(self._given):
+            state = self._optimizer.init(point.parameters)
+            # Copies, since a step overwrites the state and it may hold the parameters.
+            state = jax.tree.map(lambda leaf: jnp.array(leaf, jnp.result_type(leaf)), state)
+            _, following = self._update.eval_shape(point, state)
+        structure: Any = jax.tree.structure(state)
+        if structure == jax.tree.structure(following):
+            state = jax.tree.map(_cast_like, state, following)
+        return state
+
+    def advance(self, point: Point, state: Any) -> tuple[Point, Any]:
+        """One step. The old state must not be used again."""
+        moved, state = self._update(point, state)
+        return (moved if isinstance(moved, Point) else self._evaluate(moved)), state
+
+    def _move(self, point: Point, state: Any) -> tuple[Any, Any]:
+        """The next point if a line search has evaluated it, or else its parameters; the state."""
+        parameters, state = self._optimizer.update(*point, state)
+        if jax.tree.map(jnp.shape, parameters) != jax.tree.map(jnp.shape, point.parameters):
+            raise ValueError("its updates do not have the shapes of the parameters")
+        search = self._optimizer.final_search(state)
+        if search is None:
+            return parameters, state
+        # A search that gives up stays where it was, but may keep the loss of its last trial.
+        value, grad = optax.tree.where(
+            search.learning_rate == 0, (point.value, point.grad), (search.value, search.grad)
+        )
+        return Point(parameters, jnp.where(all_finite(parameters), value, jnp.nan), grad), state
+
+
+class _Optimizer:
     """An Optax optimiser, L-BFGS by default, with the extra arguments that its kind needs."""
 
     def __init__(self, given: Any, loss: Callable[[Any], jax.Array], parameters: Any) -> None:
@@ -72,7 +122,7 @@ class Optimizer:
 
 
 @contextlib.contextmanager
-def refusing_failures(given: Any) -> Iterator[None]:
+def _refusing_failures(given: Any) -> Iterator[None]:
     """Report a failure of the user's optimiser as bad input, with the optimiser's name."""
     try:
         yield
@@ -87,6 +137,10 @@ def refusing_failures(given: Any) -> Iterator[None]:
             f"({type(error).__name__}: {reason}). It is given the gradient, the parameters, value, "
             'grad and value_fn. Second derivatives of a circuit need diff="autodiff".'
         ) from error
+
+
+def _cast_like(leaf: jax.Array, model: Any) -> jax.Array:
+    return leaf if leaf.dtype == model.dtype else leaf.astype(model.dtype)
 
 
 def _transformation(given: Any) -> Any:

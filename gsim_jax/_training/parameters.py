@@ -1,5 +1,7 @@
 """The numbers of a PyTree that are trained, as the real arrays that an optimiser sees."""
 
+import itertools
+import math
 from typing import Any
 
 import equinox as eqx
@@ -7,7 +9,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gsim_jax._preprocess import GsimError
+from gsim_jax._preprocess import GsimError, warn
+from gsim_jax._training.control import namespace
+
+#: The longest row of a `FlatLayout`. BLAS would start threads for products with longer ones, and
+#: these keep spinning afterwards on the cores that the gradient needs.
+_WIDEST_ROW = 448
 
 
 def as_arrays(theta: Any) -> Any:
@@ -23,10 +30,32 @@ def as_arrays(theta: Any) -> Any:
     is_whole = is_array and (jnp.issubdtype(theta.dtype, jnp.integer) or theta.dtype == bool)
     if is_whole or type(theta) is int:
         return jnp.asarray(theta, float)
-    theta = jax.tree.map(convert, theta)
-    if not any(map(eqx.is_inexact_array, jax.tree.leaves(theta))):
+    converted = jax.tree.map(convert, theta)
+    if not any(map(eqx.is_inexact_array, jax.tree.leaves(converted))):
         raise GsimError("theta holds no floating-point numbers to train; write 1.0 for 1.")
-    return theta
+    _warn_of_frozen_integers(theta)
+    return converted
+
+
+def _warn_of_frozen_integers(theta: Any) -> None:
+    """In a plain list or tuple of numbers, such as [0, 0.5], a whole one is most likely a slip."""
+
+    def is_numbers(node: Any) -> bool:
+        if type(node) not in (list, tuple):
+            return False
+        integers = sum(type(item) is int for item in node)
+        floats = sum(isinstance(item, float | complex | np.inexact) for item in node)
+        return integers > 0 and floats > 0 and integers + floats == len(node)
+
+    for path, node in jax.tree.leaves_with_path(theta, is_leaf=is_numbers):
+        if is_numbers(node):
+            place = list(map(type, node)).index(int)
+            warn(
+                f"theta{jax.tree_util.keystr(path)}[{place}] is the integer {node[place]}, so it "
+                f"is not trained. Write {node[place]}.0 to train it, or np.array({node[place]}) "
+                "to keep it fixed without this warning."
+            )
+            return
 
 
 class Layout:
@@ -48,12 +77,7 @@ class Layout:
         self.eps = max(float(precision.eps) for precision in precisions)
 
     def parameters(self, theta: Any) -> Any:
-        def to_real(leaf: jax.Array) -> jax.Array:
-            if jnp.iscomplexobj(leaf):
-                leaf = jnp.stack([leaf.real, leaf.imag], axis=-1)
-            return jnp.array(leaf, self.dtype)
-
-        return jax.tree.map(to_real, eqx.filter(theta, eqx.is_inexact_array))
+        return jax.tree.map(self._to_real, eqx.filter(theta, eqx.is_inexact_array))
 
     def theta(self, parameters: Any) -> Any:
         def restore(leaf: jax.Array, dtype: Any) -> jax.Array:
@@ -63,6 +87,44 @@ class Layout:
 
         leaves = map(restore, jax.tree.leaves(parameters), self._dtypes)
         return eqx.combine(jax.tree.unflatten(self._structure, leaves), self._fixed)
+
+    def _to_real(self, leaf: Any) -> Any:
+        xp = namespace(leaf)
+        if xp.iscomplexobj(leaf):
+            leaf = xp.stack([leaf.real, leaf.imag], axis=-1)
+        return xp.array(leaf, self.dtype)
+
+
+class FlatLayout(Layout):
+    """The same numbers in one array, cut into rows of one length and filled up with zeros.
+
+    Outside a trace the array is NumPy's, so that working on it compiles nothing.
+    """
+
+    def __init__(self, theta: Any, loss_dtype: Any) -> None:
+        super().__init__(theta, loss_dtype)
+        trained = jax.tree.leaves(eqx.filter(theta, eqx.is_inexact_array))
+        self._shapes = [
+            (*leaf.shape, 2) if jnp.iscomplexobj(leaf) else leaf.shape for leaf in trained
+        ]
+        self._ends = list(itertools.accumulate(map(math.prod, self._shapes)))
+        size = max(self._ends[-1], 1)
+        self._rows = math.ceil(size / _WIDEST_ROW)
+        self._padding = size + -size % self._rows - self._ends[-1]
+
+    def parameters(self, theta: Any) -> Any:
+        trained = jax.tree.leaves(eqx.filter(theta, eqx.is_inexact_array))
+        xp: Any = jnp if any(isinstance(leaf, jax.core.Tracer) for leaf in trained) else np
+        pieces = [self._to_real(xp.asarray(leaf)).ravel() for leaf in trained]
+        pieces.append(xp.zeros(self._padding, self.dtype))
+        return xp.concatenate(pieces).reshape(self._rows, -1)
+
+    def theta(self, parameters: Any) -> Any:
+        *pieces, _ = namespace(parameters).split(parameters.ravel(), self._ends)
+        leaves = [piece.reshape(shape) for piece, shape in zip(pieces, self._shapes)]
+        return super().theta(
+            jax.device_put(leaves) if isinstance(parameters, np.ndarray) else leaves
+        )
 
 
 def count_runs(thetas: Any) -> int:

@@ -1,87 +1,116 @@
-"""The compiled pieces of one training step, which `train` and `train_many` share."""
+"""One training step and the verdict on it, which `train` and `train_many` share."""
 
+import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import optax
+import numpy as np
 
 from gsim_jax._preprocess import GsimError
+from gsim_jax._training.control import branch
 from gsim_jax._training.convergence import Criterion, Point, Record, all_finite, turns_round
-from gsim_jax._training.optimizers import Optimizer, refusing_failures
-from gsim_jax._training.parameters import Layout
+from gsim_jax._training.lbfgs import Lbfgs
+from gsim_jax._training.parameters import FlatLayout, Layout
+from gsim_jax._training.reuse import Reused
+
+
+class Judgement(NamedTuple):
+    record: Record
+    converged: Any
+    #: Whether further steps are pointless.
+    finished: Any
 
 
 class Stepper:
-    """Moves from point to point. It depends on the shapes of the trained leaves, not on values."""
+    """Moves from point to point: inside a compiled loop if `traced`, and else from the host."""
 
     def __init__(
-        self, loss: Callable[[Any], Any], theta: Any, optimizer: Any, tol: float | None
+        self,
+        loss: Callable[[Any], Any],
+        theta: Any,
+        optimizer: Any,
+        tol: float | None,
+        *,
+        traced: bool,
     ) -> None:
         self._user_loss = loss
-        self._user_optimizer = optimizer
+        self._traced = traced
         self.loss_dtype = _loss_dtype(loss, theta)
-        self.layout = Layout(theta, self.loss_dtype)
+        # Parameters on an accelerator or on several devices stay there, with Optax's L-BFGS.
+        self._is_flat = optimizer is None and (traced or _is_on_host(theta))
+        self.layout = (FlatLayout if self._is_flat else Layout)(theta, self.loss_dtype)
         self.criterion = Criterion.of(tol, self.loss_dtype, self.layout.eps)
-        self._optimizer = Optimizer(optimizer, self._loss, self.layout.parameters(theta))
         #: The default L-BFGS has no schedule, so once it stands still it does so for ever.
-        self.stops_when_frozen = optimizer is None
-        self.evaluate = jax.jit(self._evaluate)
-        self.observe = jax.jit(self.criterion.observe)
-        self._update = jax.jit(self._move, donate_argnums=1)
+        self._stops_when_frozen = optimizer is None
+        self._start = self.layout.parameters(theta)
+        compiler: Any = jax.jit if traced else functools.partial(Reused, loss)
+        self._value_and_grad = compiler(self._differentiate)
+        self._descent: Any
+        if self._is_flat:
+            self._descent = Lbfgs(self._evaluate)
+        else:
+            from gsim_jax._training.optimizers import OptaxDescent  # noqa: PLC0415
 
-    def begin(self, theta: Any) -> tuple[Point, Any]:
-        """The first point, and the optimiser's state with the types that a step returns."""
-        point = self.evaluate(self.layout.parameters(theta))
-        with refusing_failures(self._user_optimizer):
-            state = self._optimizer.init(point.parameters)
-            # Copies, since a step overwrites the state and it may hold the parameters.
-            state = jax.tree.map(lambda leaf: jnp.array(leaf, jnp.result_type(leaf)), state)
-            _, following = jax.eval_shape(self._update, point, state)
-        structure: Any = jax.tree.structure(state)
-        if structure == jax.tree.structure(following):
-            state = jax.tree.map(_cast_like, state, following)
-        return point, state
+            self._descent = OptaxDescent(
+                optimizer, self._loss, self._evaluate, self._start, compiler
+            )
 
+    @np.errstate(all="ignore")
+    def begin(self) -> tuple[Point, Any]:
+        """The first point, and the optimiser's state."""
+        point = self._evaluate(self._start)
+        return point, self._descent.begin(point)
+
+    @np.errstate(all="ignore")
     def advance(self, point: Point, state: Any) -> tuple[Point, Any]:
         """One step of the optimiser. The old state must not be used again."""
-        moved, state = self._update(point, state)
-        return (moved if isinstance(moved, Point) else self.evaluate(moved)), state
+        point, state = self._descent.advance(point, state)
+        return self._fetched(point), state
 
-    def minimum_is_near(self, record: Record, point: Point) -> jax.Array:
+    @np.errstate(all="ignore")
+    def judge(self, record: Record, point: Point, previous: Point) -> Judgement:
+        """Add a point to the record, and tell whether the run ends there."""
+        record, verdict = self.criterion.observe(record, point, previous)
+        stuck = verdict.frozen & self._stops_when_frozen
+        stationary = branch(
+            verdict.needs_probe | (stuck & ~verdict.stationary),
+            lambda: self._minimum_is_near(record, point),
+            lambda: verdict.stationary,
+        )
+        return Judgement(record, stationary & verdict.at_best, stationary | stuck)
+
+    def _minimum_is_near(self, record: Record, point: Point) -> Any:
         """Whether the gradient turns round within a short step. It costs one gradient."""
-        return turns_round(point, self.evaluate(self.criterion.probe(record, point)))
+        return turns_round(point, self._evaluate(self.criterion.probe(record, point)))
 
     def _loss(self, parameters: Any) -> jax.Array:
         return jnp.asarray(self._user_loss(self.layout.theta(parameters)), self.layout.dtype)
 
+    def _differentiate(self, parameters: Any) -> tuple[jax.Array, Any]:
+        """Parameters that are not finite have no loss."""
+        value, grad = jax.value_and_grad(self._loss)(parameters)
+        return jnp.where(all_finite(parameters), value, jnp.nan), grad
+
     def _evaluate(self, parameters: Any) -> Point:
-        return _point(parameters, *jax.value_and_grad(self._loss)(parameters))
+        return self._fetched(Point(parameters, *self._value_and_grad(parameters)))
 
-    def _move(self, point: Point, state: Any) -> tuple[Any, Any]:
-        """The next point if a line search has evaluated it, or else its parameters; the state."""
-        parameters, state = self._optimizer.update(*point, state)
-        if jax.tree.map(jnp.shape, parameters) != jax.tree.map(jnp.shape, point.parameters):
-            raise ValueError("its updates do not have the shapes of the parameters")
-        search = self._optimizer.final_search(state)
-        if search is None:
-            return parameters, state
-        # A search that gives up stays where it was, but may keep the loss of its last trial.
-        value, grad = optax.tree.where(
-            search.learning_rate == 0, (point.value, point.grad), (search.value, search.grad)
-        )
-        return _point(parameters, value, grad), state
+    def _fetched(self, point: Point) -> Point:
+        """The point, with what the host works on as NumPy's."""
+        if self._traced:
+            return point
+        grad = np.asarray(point.grad) if self._is_flat else point.grad
+        return Point(point.parameters, np.asarray(point.value)[()], grad)
 
 
-def _point(parameters: Any, value: jax.Array, grad: Any) -> Point:
-    """A point. Parameters that are not finite have no loss."""
-    return Point(parameters, jnp.where(all_finite(parameters), value, jnp.nan), grad)
-
-
-def _cast_like(leaf: jax.Array, model: Any) -> jax.Array:
-    return leaf if leaf.dtype == model.dtype else leaf.astype(model.dtype)
+def _is_on_host(theta: Any) -> bool:
+    """Whether all arrays are on the default device, that is a CPU, and no mesh is set."""
+    device = jax.local_devices()[0]
+    arrays = [leaf for leaf in jax.tree.leaves(theta) if isinstance(leaf, jax.Array)]
+    is_plain = device.platform == "cpu" and jax.sharding.get_abstract_mesh().empty
+    return is_plain and all(array.devices() == {device} for array in arrays)
 
 
 def _loss_dtype(loss: Callable[[Any], Any], theta: Any) -> Any:

@@ -1,28 +1,32 @@
-"""Minimising a loss with Optax: one run in a Python loop, or many in one compiled loop."""
+"""Minimising a loss: one run in a Python loop, or many in one compiled loop."""
 
 import contextlib
 import math
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 
 from gsim_jax._preprocess import GsimError, check_size, progress_bar, warn, whole_number
 from gsim_jax._training.convergence import Point, Record
 from gsim_jax._training.parameters import as_arrays, count_runs, split_by_run
+from gsim_jax._training.reuse import Reused
 from gsim_jax._training.sharding import sharded
 from gsim_jax._training.stepper import Stepper
 
+if TYPE_CHECKING:
+    import optax
+
 #: The most losses that `train_many` sets aside room for, over all runs.
 MAX_HISTORY = 100_000_000
-#: The most angles in a circuit that we build and train. L-BFGS keeps some forty copies of them.
+#: The most angles in a circuit that we build and train. L-BFGS keeps some thirty copies of them.
 MAX_ANGLES = 2_000_000
 _SECONDS_BETWEEN_UPDATES = 0.1
 
@@ -40,7 +44,7 @@ def train(
     loss: Callable[[Any], Any],
     theta: Any,
     *,
-    optimizer: optax.GradientTransformation | None = None,
+    optimizer: "optax.GradientTransformation | None" = None,
     steps: int = 2000,
     tol: float | None = None,
     progress: bool | None = None,
@@ -55,14 +59,12 @@ def train(
     """
     _check_problem(loss, theta)
     steps = whole_number(steps, "steps")
-    theta = as_arrays(theta)
-    stepper = Stepper(loss, theta, optimizer, _checked_tol(tol))
-    return _run(stepper, theta, steps, progress, callback)
+    stepper = Stepper(loss, as_arrays(theta), optimizer, _checked_tol(tol), traced=False)
+    return _run(stepper, steps, progress, callback)
 
 
 def _run(
     stepper: Stepper,
-    theta: Any,
     steps: int,
     progress: bool | None,
     callback: Callable[[int, Any, float], Any] | None,
@@ -78,7 +80,7 @@ def _run(
         _deferred_interrupt() as interrupted,
     ):
         try:
-            for count, (point, record, converged) in enumerate(_descend(stepper, theta)):  # noqa: B007
+            for count, (point, record, converged) in enumerate(_descend(stepper)):  # noqa: B007
                 value = float(point.value)
                 best = record.best
                 least = min(least, value)
@@ -103,9 +105,9 @@ def _run(
     return TrainResult(stepper.layout.theta(best), least, np.array(history), converged)
 
 
-def _descend(stepper: Stepper, theta: Any) -> Iterator[tuple[Point, Record, bool]]:
+def _descend(stepper: Stepper) -> Iterator[tuple[Point, Record, bool]]:
     """Each finite point, the record up to it, and whether the run has converged there."""
-    point, state = stepper.begin(theta)
+    point, state = stepper.begin()
     value = float(point.value)
     if not math.isfinite(value):
         raise GsimError(f"The loss is {value} at the starting theta; start from finite values.")
@@ -113,13 +115,9 @@ def _descend(stepper: Stepper, theta: Any) -> Iterator[tuple[Point, Record, bool
     previous = point
     count = 0
     while math.isfinite(value):
-        record, verdict = stepper.observe(record, point, previous)
-        stationary = bool(verdict.stationary)
-        stuck = stepper.stops_when_frozen and bool(verdict.frozen)
-        if verdict.needs_probe or (stuck and not stationary):
-            stationary = bool(stepper.minimum_is_near(record, point))
-        yield point, record, stationary and bool(verdict.at_best)
-        if stationary or stuck:
+        record, converged, finished = stepper.judge(record, point, previous)
+        yield point, record, bool(converged)
+        if finished:
             return
         previous = point
         point, state = stepper.advance(point, state)
@@ -132,7 +130,7 @@ def train_many(
     loss: Callable[[Any], Any],
     thetas: Any,
     *,
-    optimizer: optax.GradientTransformation | None = None,
+    optimizer: "optax.GradientTransformation | None" = None,
     steps: int = 2000,
     tol: float | None = None,
     devices: Any = None,
@@ -153,10 +151,10 @@ def train_many(
 
     def run(row: Any) -> TrainResult:
         theta = eqx.combine(row, shared)
-        result = _compiled_run(Stepper(loss, theta, optimizer, tol), theta, steps)
+        result = _compiled_run(Stepper(loss, theta, optimizer, tol, traced=True), steps)
         return result._replace(theta=eqx.filter(result.theta, eqx.is_inexact_array))
 
-    result = sharded(run, batch_size=1, devices=devices)(rows)
+    result = Reused(loss, sharded(run, batch_size=1, devices=devices))(rows)
     if not isinstance(result.loss, jax.core.Tracer):
         failed = np.flatnonzero(~np.isfinite(result.loss))
         if failed.size:
@@ -180,22 +178,16 @@ class _Loop(NamedTuple):
     going: Any
 
 
-def _compiled_run(stepper: Stepper, theta: Any, steps: int) -> TrainResult:
+def _compiled_run(stepper: Stepper, steps: int) -> TrainResult:
     """The run of `_descend`, as one JAX loop."""
 
     def judge(loop: _Loop) -> _Loop:
-        record, verdict = stepper.observe(loop.record, loop.point, loop.previous)
-        stuck = verdict.frozen & stepper.stops_when_frozen
-        stationary = jax.lax.cond(
-            verdict.needs_probe | (stuck & ~verdict.stationary),
-            lambda: stepper.minimum_is_near(record, loop.point),
-            lambda: verdict.stationary,
-        )
+        record, converged, finished = stepper.judge(loop.record, loop.point, loop.previous)
         return loop._replace(
             record=record,
             history=loop.history.at[loop.step].set(loop.point.value),
-            converged=stationary & verdict.at_best,
-            going=jnp.isfinite(loop.point.value) & ~stationary & ~stuck & (loop.step < steps),
+            converged=converged,
+            going=jnp.isfinite(loop.point.value) & ~finished & (loop.step < steps),
         )
 
     def judge_and_advance(loop: _Loop) -> _Loop:
@@ -203,7 +195,7 @@ def _compiled_run(stepper: Stepper, theta: Any, steps: int) -> TrainResult:
         point, state = stepper.advance(loop.point, loop.state)
         return loop._replace(step=loop.step + 1, point=point, previous=loop.point, state=state)
 
-    point, state = stepper.begin(theta)
+    point, state = stepper.begin()
     blank = jnp.full(steps + 1, jnp.nan, point.value.dtype)
     record = stepper.criterion.begin(point)
     first = _Loop(0, point, point, state, record, blank, converged=False, going=True)
@@ -247,7 +239,8 @@ def _checked_tol(tol: Any) -> float | None:
 def _check_problem(loss: Any, theta: Any) -> None:
     if not callable(loss):
         raise GsimError("loss must be a function of theta, such as one from gs.expectation.")
-    if isinstance(theta, optax.LookaheadParams):
+    optax = sys.modules.get("optax")  # slow to import, and without it there are none
+    if optax is not None and isinstance(theta, optax.LookaheadParams):
         raise GsimError(
             "Pass plain parameters, not LookaheadParams; the slow copy is kept for you."
         )

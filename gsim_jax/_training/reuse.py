@@ -1,0 +1,128 @@
+"""Compiled code that outlasts one call of `train`, and is never out of date.
+
+A loss may read a global, an attribute or an array that has changed since the last call, so being
+the same object proves nothing. Every call therefore traces it again, which is cheap, and takes the
+earlier code only if the trace is the same. The arrays that the loss captured are arguments of that
+code, so they may change, and the code does not keep them alive.
+"""
+
+import weakref
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax.extend.core import ClosedJaxpr, Jaxpr, Var, jaxpr_as_fun
+
+from gsim_jax._training.fingerprint import fingerprint
+
+#: The most programs kept for one loss, and the most losses. The least recently used go first.
+_MOST_PROGRAMS = 8
+_MOST_LOSSES = 32
+
+
+class _Shelf(NamedTuple):
+    """The programs of one loss. The weak reference removes the shelf when the loss dies."""
+
+    owner: weakref.ref[Any]
+    programs: dict[Hashable, Any]
+
+
+#: By the identity of the loss, which need not be hashable.
+_shelves: dict[int, _Shelf] = {}
+
+
+class Reused:
+    """Like `jax.jit(function)`, but its code is kept with `loss`, for any equal function."""
+
+    def __init__(self, loss: Any, function: Callable[..., Any], donate_argnums: Any = ()) -> None:
+        self._loss = loss
+        self._jitted = jax.jit(function, donate_argnums=donate_argnums)
+        self._donated = donate_argnums
+        self._calls: dict[Hashable, Callable[..., Any]] = {}
+
+    def __call__(self, *args: Any) -> Any:
+        leaves, structure = jax.tree.flatten(args)
+        signature = (structure, *map(jax.typeof, leaves))
+        if signature not in self._calls:
+            self._calls[signature] = self._prepare(args)
+        return self._calls[signature](*args)
+
+    def eval_shape(self, *args: Any) -> Any:
+        return self._jitted.eval_shape(*args)
+
+    def _prepare(self, args: tuple[Any, ...]) -> Callable[..., Any]:
+        if jax.config.jax_disable_jit or _has_tracers(args):  # type: ignore[attr-defined]
+            return self._jitted
+        traced = self._jitted.trace(*args)
+        jaxpr = traced.jaxpr.jaxpr
+        captured = traced.jaxpr.consts
+        closes_over_tracers = len(jaxpr.invars) != len(jax.tree.leaves(args))
+        if closes_over_tracers or _has_tracers(captured):
+            return self._jitted
+        passed = list(map(_as_argument, captured, jaxpr.constvars))
+        built_in = [array if given is None else None for array, given in zip(captured, passed)]
+        leaf_counts = [len(jax.tree.leaves(argument)) for argument in args]
+        program = _kept(
+            self._loss,
+            fingerprint((jaxpr, built_in, self._donated, leaf_counts)),
+            lambda: _program(jaxpr, built_in, self._donated),
+        )
+        structure = jax.tree.structure(traced.out_info)
+        return lambda *args: jax.tree.unflatten(
+            structure, program(*map(jax.tree.leaves, args), passed)
+        )
+
+
+def _program(jaxpr: Jaxpr, built_in: list[Any], donated: Any) -> Any:
+    """It takes a list of leaves for each argument, and then the arrays that are not built in."""
+
+    def run(*lists: list[Any]) -> Any:
+        *arguments, passed = lists
+        captured = [own if own is not None else given for own, given in zip(built_in, passed)]
+        return jaxpr_as_fun(ClosedJaxpr(jaxpr, captured))(*jax.tree.leaves(arguments))
+
+    return jax.jit(run, donate_argnums=donated)
+
+
+def _has_tracers(tree: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def _as_argument(array: Any, variable: Var) -> Any:
+    """A captured array in the form in which it is passed, or None if it must be built in."""
+    if getattr(array, "committed", False):  # it would tie the other arguments to its devices
+        return None
+    if hasattr(array, "__array__") and not isinstance(array, jax.Array):
+        # A copy, so that a change in place during the run cannot falsify its record.
+        array = jax.device_put(np.array(array))
+    return array if jax.typeof(array) == variable.aval else None
+
+
+def _kept(loss: Any, key: Hashable, build: Callable[[], Any]) -> Any:
+    """The program that the loss has under this key, or else a new one."""
+    try:
+        programs = _programs_of(loss)
+        program = programs.pop(key, None)
+    except TypeError:  # the loss takes no weak reference, or a part of its trace has no hash
+        return build()
+    program = build() if program is None else program
+    _put_last(programs, key, program, _MOST_PROGRAMS)
+    return program
+
+
+def _programs_of(loss: Any) -> dict[Hashable, Any]:
+    owner = getattr(loss, "__self__", loss)  # a method is a new object each time it is named
+    identity = id(owner)
+    forget = _shelves.pop
+    shelf = forget(identity, None)
+    if shelf is None:
+        shelf = _Shelf(weakref.ref(owner, lambda _: forget(identity, None)), {})
+    _put_last(_shelves, identity, shelf, _MOST_LOSSES)
+    return shelf.programs
+
+
+def _put_last(entries: dict[Any, Any], key: Hashable, value: Any, most: int) -> None:
+    entries[key] = value
+    for oldest in list(entries)[:-most]:
+        entries.pop(oldest, None)
