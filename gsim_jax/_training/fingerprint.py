@@ -28,7 +28,7 @@ class _Reader:
     def __init__(self) -> None:
         self._seen: dict[int, Hashable] = {}
 
-    def key(self, value: Any) -> Hashable:
+    def key(self, value: Any) -> Any:
         if isinstance(value, Jaxpr | ClosedJaxpr):
             if id(value) not in self._seen:
                 self._seen[id(value)] = self._program(value)

@@ -86,7 +86,7 @@ def _split(
 ) -> tuple[Operator, list[Operator]]:
     """What is left without the identity and the huge constant parts, and those parts."""
     rest = without_identity(operator) if IDENTITY in operator.by_term else operator
-    parts = []
+    parts: list[Operator] = []
     while True:
         part = next(filter(is_constant, _huge_parts(rest)), None)
         if part is None:
