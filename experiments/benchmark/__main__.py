@@ -4,11 +4,12 @@ import argparse
 
 import jax
 
-from experiments.benchmark import algebra, device, equivariant, ising, reading, sector
+from experiments.benchmark import algebra, device, equivariant, ising, reading, sector, tables
 
 GROUPS = {
     "ising": ising.rows,
     "algebra": algebra.rows,
+    "tables": tables.rows,
     "equivariant": equivariant.rows,
     "sector": sector.rows,
     "device": device.rows,

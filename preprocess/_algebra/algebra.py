@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import scipy.sparse as sp
@@ -16,13 +17,21 @@ from .._formats.reading import hermitian
 from .._operators.operator import Operator, qubit_count, without_identity
 from .._states.base import State
 
+#: A batch of basis elements is about this many times as long as what was read before it.
+_GROWTH = 3
+
 
 class Elements(Sequence[Operator]):
-    """A basis whose operators are made when they are asked for."""
+    """A basis whose operators are made when they are asked for, in batches if that is in order.
 
-    def __init__(self, count: int, make: Callable[[int], Operator]) -> None:
+    `make(first, stop)` gives the first of those operators, and as many of the rest as suits it.
+    """
+
+    def __init__(self, count: int, make: Callable[[int, int], list[Operator]]) -> None:
         self._count = count
         self._make = make
+        #: The last batch that an index asked for, after the place of its first operator.
+        self._batch: tuple[int, list[Operator]] = (0, [])
 
     def __len__(self) -> int:
         return self._count
@@ -30,8 +39,29 @@ class Elements(Sequence[Operator]):
     def __getitem__(self, index: Any) -> Any:
         chosen = range(self._count)[index]
         if isinstance(index, slice):
-            return [self._make(k) for k in chosen]
-        return self._make(chosen)
+            return list(map(self._element, chosen))
+        return self._element(chosen)
+
+    def __iter__(self) -> Iterator[Operator]:
+        return itertools.chain.from_iterable(self._batches())
+
+    def _element(self, k: int) -> Operator:
+        first, batch = self._batch
+        if not first <= k < first + len(batch):
+            follows = k == first + len(batch)
+            first, batch = self._batch = k, self._batch_after(k, len(batch) if follows else 0)
+        return batch[k - first]
+
+    def _batches(self) -> Iterator[list[Operator]]:
+        done = 0
+        while done < self._count:
+            batch = self._batch_after(done, done)
+            done += len(batch)
+            yield batch
+
+    def _batch_after(self, first: int, read_in_order: int) -> list[Operator]:
+        """Batches grow with what has been read, which bounds the share that is made in vain."""
+        return self._make(first, min(first + 1 + _GROWTH * read_in_order, self._count))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and list(self) == list(other)

@@ -6,11 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from .._base.checks import whole_number
 from .._base.errors import TooLargeError
 from .._base.limits import MAX_DIM, check_size
+from .._base.packed import pack
 from .._base.progress import progress_bar
 from .._formats.reading import hermitian_list
 from .._operators.conservation import require_conserved_weight
@@ -162,9 +161,9 @@ def _large_layout(request: _Request) -> Layout | None:
 
 def _count_strings(generators: list[Operator], request: _Request) -> Algebra:
     space = StringSpace(request.n, request.max_dim)
-    labels = [space.terms(generator)[0] for generator in [Operator(), *generators]]
+    labels = pack(((x, z) for generator in generators for x, z, _ in generator.by_term), request.n)
     with request.bar() as bar:
-        return close_strings(space, np.concatenate(labels), bar)
+        return close_strings(space, labels, bar)
 
 
 def _eliminate(parts: list[Part], request: _Request, at_least: int) -> Algebra:

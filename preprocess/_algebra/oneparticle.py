@@ -151,7 +151,7 @@ class OneParticleAlgebra(Algebra):
     def basis(self) -> Sequence[Operator]:
         small = self._small.basis
         norm = math.sqrt(self._fermions.multiplicity)
-        return Elements(self.dim, lambda k: self._fermions.many_particle(small[k]) / norm)
+        return Elements(self.dim, lambda k, _: [self._fermions.many_particle(small[k]) / norm])
 
     def structure_constants(self) -> sp.coo_array:
         return self._small.structure_constants() / math.sqrt(self._fermions.multiplicity)

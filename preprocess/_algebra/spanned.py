@@ -23,6 +23,8 @@ Splitter = Callable[["SpannedAlgebra"], tuple[Algebra, list[Algebra]]]
 _QUICK_DIM = 1000
 #: The relative error of a projection on the basis.
 _ROUNDED = 1e-10
+#: Basis elements are made in batches of up to this many coordinates, or else one at a time.
+_BATCH_ENTRIES = 4096
 
 
 class SpannedAlgebra(Algebra):
@@ -64,12 +66,16 @@ class SpannedAlgebra(Algebra):
         span = self.span
         scale = np.sqrt(self.space.sizes())
 
-        def element(k: int) -> Operator:
-            entries = slice(span.indptr[k], span.indptr[k + 1])
+        def elements(first: int, stop: int) -> list[Operator]:
+            bounds = span.indptr[first : min(stop, first + _BATCH_ENTRIES) + 1]
+            begin = int(bounds[0])
+            count = max(int(bounds.searchsorted(begin + _BATCH_ENTRIES)) - 1, 1)
+            entries = slice(begin, bounds[count])
             rows = span.indices[entries]
-            return self.space.element(rows, span.data[entries] * scale[rows])
+            coefficients = span.data[entries] * scale[rows]
+            return self.space.elements(bounds[: count + 1] - begin, rows, coefficients)
 
-        return Elements(span.shape[0], element)
+        return Elements(span.shape[0], elements)
 
     def split(self) -> tuple[Algebra, list[Algebra]]:
         if self._splitter is not None:

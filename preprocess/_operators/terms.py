@@ -6,7 +6,7 @@ import cmath
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 from .._base.errors import GsimError
 from .._base.limits import check_size
@@ -48,6 +48,16 @@ class PauliSum:
         self._n = max(n, highest.bit_length())
         if self.by_orbit and self._n != n:
             raise GsimError(f"Qubit {self._n - 1} is outside the {n} qubits of the orbit.")
+
+    @classmethod
+    def from_checked(cls, sums: list[dict[Term, complex]], n: int) -> list[Self]:
+        """An operator that owns each dict, whose values are finite, not zero, and on n qubits."""
+        operators = [object.__new__(cls) for _ in sums]
+        for operator, terms in zip(operators, sums):
+            operator.by_term = terms
+            operator.by_orbit = {}
+            operator._n = n  # noqa: SLF001 - an instance of this class
+        return operators
 
     @property
     def n_qubits(self) -> int:

@@ -25,7 +25,7 @@ from .cycles import RingSpace
 from .mggm import MggmSpace
 from .orbits import OrbitSpace
 from .sector import Sector
-from .space import Space, Terms
+from .space import CompleteSpace, Space, Terms, as_tensor
 from .strings import StringSpace
 
 BASES = ("strings", "cycles", "orbits", "mggm")
@@ -129,11 +129,8 @@ def structure_constants(
             "gs.lie_closure(generators).structure_constants()."
         )
     space = make_space(basis, [], whole_number(n_qubits, "n_qubits", 1), weight, max_dim)
-    rows = np.arange(space.size)
-    scale = _scales(space)
-    term, row, col, value = space.brackets(rows, rows)
-    value = value * (scale / space.sizes())[term] * scale[row] / scale[col]
-    constants = sp.coo_array((value, (term, row, col)), (space.size,) * 3)
+    assert isinstance(space, CompleteSpace)
+    constants = as_tensor(space.table(), (space.size,) * 3)
     return StructureConstants(space.names(), constants)
 
 

@@ -8,6 +8,7 @@ from .._base.arrays import Array
 from .._base.compiling import kernel
 from .._base.limits import MAX_DIM
 from .._base.packed import from_codes, to_codes
+from .._operators.listing import string_sums
 from .._operators.operator import Operator
 from .._states.base import State
 from .string_table import canonicalise
@@ -68,6 +69,14 @@ class RingSpace(StringSpace):
         codes = to_codes(self.strings, self.n)
         shifts = (state.expect(from_codes(np.roll(codes, k, 1))) for k in range(self.n))
         return sum(shifts, np.zeros(self.size)) / self.n
+
+    def elements(self, bounds: Array, rows: Array, coefficients: Array) -> list[Operator]:
+        members, owner = self.members(self.labels(rows))
+        shares = coefficients / np.bincount(owner, minlength=len(rows))
+        element = np.searchsorted(bounds, owner, side="right") - 1
+        order = np.argsort(element, kind="stable")
+        member_bounds = np.searchsorted(element[order], np.arange(len(bounds)))
+        return string_sums(members[order], shares[owner[order]], member_bounds, self.n)
 
     def names(self) -> list[Any]:
         return [label.rstrip("I") or "I" for label in super().names()]

@@ -12,6 +12,7 @@ from .._base.packed import set_bits
 from .._operators.operator import Operator, add_all
 from .._operators.products import multiply
 from .._states.base import State
+from .mggm_table import mggm_table
 from .sector import Sector
 from .space import Brackets, CompleteSpace
 
@@ -110,6 +111,10 @@ class MggmSpace(CompleteSpace):
         out = np.empty((room, 4), np.int32)
         used = _commute(rows.astype(np.int64), self.d, starts, term, kets, units, out)
         return Brackets(*out[:used].T)
+
+    def table(self) -> Brackets:
+        self.check_entries(2 * self.size * (2 * self.d - 1), "The generators in the MGGM basis")
+        return mggm_table(self.d)
 
     def log2_trace(self) -> int:
         return 0

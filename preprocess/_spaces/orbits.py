@@ -12,6 +12,7 @@ from .._operators.operator import Operator
 from .._operators.orbit_products import from_orbits, orbit_products
 from .._operators.symmetry import orbit_coefficients
 from .._states.base import State
+from .orbit_table import orbit_table
 from .space import Brackets, CompleteSpace
 
 
@@ -37,6 +38,9 @@ class OrbitSpace(CompleteSpace):
             self.counts[terms], self.counts[rows], self.n, 1, self.max_dim
         )
         return Brackets(term, rows[row], col, -2 * value)
+
+    def table(self) -> Brackets:
+        return orbit_table(self.n, self.max_dim)
 
     def sizes(self) -> Array:
         return self._sizes

@@ -1,5 +1,6 @@
 """The interface of an operator basis, and operators as tables of its labels."""
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -21,6 +22,24 @@ class Brackets(NamedTuple):
     row: Array
     col: Array
     value: Array
+
+
+def empty_table(length: int) -> Brackets:
+    """Room for entries, in the types that a sparse array of three axes keeps them in."""
+    term, row, col = (np.empty(length, np.int64) for _ in range(3))
+    return Brackets(term, row, col, np.empty(length))
+
+
+def as_tensor(entries: Brackets, shape: tuple[int, int, int]) -> sp.coo_array:
+    """Entries that are known to lie inside `shape`, as a sparse array.
+
+    SciPy's constructor would read every index twice, which takes as long as working them out.
+    """
+    tensor = sp.coo_array(shape)
+    tensor.coords = tuple(np.ascontiguousarray(axis, np.int64) for axis in entries[:3])
+    tensor.data = entries.value
+    tensor.has_canonical_format = False
+    return tensor
 
 
 class Space(ABC):
@@ -79,6 +98,11 @@ class Space(ABC):
     def names(self) -> list[Any]:
         """The label of each row as users see it."""
 
+    def elements(self, bounds: Array, rows: Array, coefficients: Array) -> list[Operator]:
+        """An `element` for the entries between each two neighbours in `bounds`."""
+        pieces = itertools.starmap(slice, itertools.pairwise(bounds.tolist()))
+        return [self.element(rows[piece], coefficients[piece]) for piece in pieces]
+
     def index(self, labels: Array, grow: bool = False) -> Array:
         """The row of each label, or -1. By default a label is its own number."""
         return labels
@@ -94,13 +118,9 @@ class Space(ABC):
         done = 0
         while done < self.size:
             rows = np.arange(done, self.size)
-            self.extend(terms, rows)
+            self.brackets(terms, rows, grow=True)
             done += len(rows)
             report(len(rows))
-
-    def extend(self, terms: Array, rows: Array) -> None:
-        """Add the rows that `brackets` would, without keeping the commutators."""
-        self.brackets(terms, rows, grow=True)
 
     def commuting_parts(self, labels: Array) -> Array:
         """A number for each term of a generator, such that terms with different ones commute."""
@@ -176,3 +196,7 @@ class CompleteSpace(Space):
 
     def close(self, terms: Array, report: Callable[[int], Any] = lambda rows: None) -> None:
         """Nothing can be added."""
+
+    @abstractmethod
+    def table(self) -> Brackets:
+        """All structure constants of the basis as users see it, by row."""

@@ -5,8 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.compiling import kernel
+from .._base.compiling import compiler, kernel
 from .._base.packed import ONE, lowest_bit, multiply_into, syndrome_into
+
+#: A call that passes arrays costs more than a look-up, so these are written into their callers.
+_inlined = compiler(forceinline=True)
 
 
 class StringTable(NamedTuple):
@@ -29,7 +32,7 @@ def table_of(strings: Array, capacity: int) -> StringTable:
     return table
 
 
-@kernel
+@_inlined
 def _slot(string: Array, strings: Array, slots: Array) -> Any:
     """The slot that holds `string`, or the free one where it goes."""
     code = np.uint64(0)
@@ -51,7 +54,7 @@ def _slot(string: Array, strings: Array, slots: Array) -> Any:
     return slot
 
 
-@kernel
+@_inlined
 def _row_of(string: Array, strings: Array, slots: Array, counter: Array, grow: bool) -> int:
     slot = _slot(string, strings, slots)
     if slots[slot] < 0 and grow:
@@ -127,7 +130,7 @@ def canonicalise(string: Array, n: int, codes: Array) -> int:
 def commute_while_room(
     terms: Array, index: Array, rows: Array, ring: int, table: StringTable, grow: bool, out: Array
 ) -> tuple[int, int]:
-    """Commute these rows with the terms, given with their index, until space runs short.
+    """Commute these rows with the terms, given with their index, until space or rows run out.
 
     Entries (term, row, col, value) go to `out`, unless that is empty. Returns the number of rows
     done and of entries written. For strings with P Q = i^k R and odd k, i[P, Q] = (2k - 4) R.
@@ -139,7 +142,7 @@ def commute_while_room(
     used = 0
     for done in range(len(rows)):
         table_is_full = grow and counter[0] + len(terms) > len(strings)
-        if table_is_full or 0 < len(out) < used + len(terms):
+        if table_is_full or rows[done] >= counter[0] or 0 < len(out) < used + len(terms):
             return done, used
         string = strings[rows[done]]
         syndrome_into(string, index, clashes)

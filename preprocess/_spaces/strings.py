@@ -1,5 +1,6 @@
 """Pauli strings as a basis, grown on demand."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +15,9 @@ from .._base.packed import (
     syndromes,
     to_bits,
     to_labels,
-    unpack,
     word_count,
 )
+from .._operators.listing import string_sums
 from .._operators.operator import Operator
 from .._operators.terms import strings
 from .._states.base import State
@@ -29,6 +30,8 @@ _FREE_WORDS = 16
 _MAX_SPLIT = 8192
 #: Commutators are written in batches of about this many entries.
 _BATCH = 2**20
+#: A closure reports its progress, and heeds Ctrl-C, after at most this many rows.
+_CLOSED_AT_ONCE = 2**13
 
 
 class _IndexedTerms(NamedTuple):
@@ -76,10 +79,22 @@ class StringSpace(Space):
         return labels, np.arange(len(labels))
 
     def brackets(self, terms: Array, rows: Array, grow: bool = False) -> Brackets:
-        return Brackets(*self._commute(terms, rows, grow, record=True).T)
+        return Brackets(*self._commute(terms, rows, grow).T)
 
-    def extend(self, terms: Array, rows: Array) -> None:
-        self._commute(terms, rows, grow=True, record=False)
+    def close(self, terms: Array, report: Callable[[int], Any] = lambda rows: None) -> None:
+        """The kernel goes on to the rows that it adds itself, so that few calls are needed."""
+        _, members, _, clash_index = self._indexed(terms)
+        no_entries = np.empty((0, 4), np.int32)
+        done = 0
+        while done < self.size:
+            self._reserve(len(members))
+            rows = np.arange(done, done + _CLOSED_AT_ONCE)
+            count, _ = commute_while_room(
+                members, clash_index, rows, self.ring, self._table, True, no_entries
+            )
+            done += count
+            report(count)
+        self._reserve(0)
 
     def commuting_parts(self, labels: Array) -> Array:
         if not 1 < len(labels) <= _MAX_SPLIT or self.ring:
@@ -96,10 +111,10 @@ class StringSpace(Space):
         return count_letters(self.strings)
 
     def element(self, rows: Array, coefficients: Array) -> Operator:
-        members, owner = self.members(self.labels(rows))
-        shares = coefficients / np.bincount(owner, minlength=len(rows))
-        values = shares[owner].tolist()
-        return Operator({(x, z, 0): v for (x, z), v in zip(unpack(members), values)}, self.n)
+        return self.elements(np.array([0, len(rows)]), rows, coefficients)[0]
+
+    def elements(self, bounds: Array, rows: Array, coefficients: Array) -> list[Operator]:
+        return string_sums(self.labels(rows), coefficients, bounds, self.n)
 
     def names(self) -> list[Any]:
         return to_labels(self.strings, self.n)
@@ -124,8 +139,8 @@ class StringSpace(Space):
             self._last_terms = _IndexedTerms(labels, members, owner, anticommutation_index(members))
         return self._last_terms
 
-    def _commute(self, labels: Array, rows: Array, grow: bool, record: bool) -> Array:
-        """A table with a line (term, row, col, value) for each commutator, if `record`."""
+    def _commute(self, labels: Array, rows: Array, grow: bool) -> Array:
+        """A table with a line (term, row, col, value) for each commutator."""
         _, members, owner, clash_index = self._indexed(labels)
         waiting = np.asarray(rows, np.int64)
         batches = [np.zeros((0, 4), np.int32)]
@@ -133,7 +148,7 @@ class StringSpace(Space):
         while len(waiting):
             self._reserve(len(members) if grow else 0)
             room = min(len(waiting) * len(members), _BATCH) + len(members)
-            out = np.empty((room if record else 0, 4), np.int32)
+            out = np.empty((room, 4), np.int32)
             done, used = commute_while_room(
                 members, clash_index, waiting, self.ring, self._table, grow, out
             )

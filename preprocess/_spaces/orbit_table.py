@@ -1,0 +1,207 @@
+"""The commutators of all pairs of Pauli orbits, built up one letter at a time.
+
+To multiply the sum of an orbit by a string, place the orbit's X's on the string in every way. What
+is left is an orbit without X's times a shorter string, and all of those products are tabulated
+first. They come in the same way from orbits of Z's alone, and these from the identity.
+
+The entries, and their order, are those of `orbit_products`, which shares no work between pairs.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.compiling import kernel
+from .._base.counting import binomials, orbit_labels, orbit_sizes
+from .._base.limits import check_entries, check_size
+from .._base.packed import ONE
+from .space import Brackets, empty_table
+
+_X, _Y, _Z, _I = range(4)
+#: X, Y or Z times each of the four letters is i^_POWERS times the letter _PRODUCTS.
+_PRODUCTS = np.array([[_I, _Z, _Y, _X], [_Z, _I, _X, _Y], [_Y, _X, _I, _Z]])
+_POWERS = np.array([[0, 1, -1, 0], [-1, 0, 1, 0], [1, -1, 0, 0]])
+#: Up to here, twice an orbit's size fits in int64 and a key in 32 bits. The table is then 400 GB.
+_MAX_QUBITS = 34
+
+
+class _Products(NamedTuple):
+    """Sums of orbits, the terms, times strings, as whole multiples of orbits times i^parity.
+
+    List 2 string + parity is at starts[list]:starts[list + 1]. A key holds the `_Codes` of a term,
+    in its high bits, and of an orbit in the product.
+    """
+
+    starts: Array
+    keys: Array
+    values: Array
+
+
+class _Codes(NamedTuple):
+    """An orbit's code has its numbers of X, Y and Z as digits in base n + 1."""
+
+    #: What each of the four letters adds to a code.
+    strides: Array
+    #: The length of a code.
+    bits: int
+    #: The place in `orbit_labels` of each code.
+    orbit: Array
+
+
+class _Workspace(NamedTuple):
+    """`string` numbers the strings of up to n letters by their counts. `sums` is kept all zero."""
+
+    string: Array
+    codes: _Codes
+    choose: Array
+    sums: Array
+
+
+def orbit_table(n: int, max_dim: int) -> Brackets:
+    """The structure constants of the averages of all orbits on n qubits, by row."""
+    size = math.comb(n + 3, 3)
+    # Of all triples of orbits, more than 1 in 40 have an entry, and from n = 7 on under 1 in 32.
+    check_entries(size**3 // 40, max_dim, "The generators in orbits")
+    check_size(n, _MAX_QUBITS, "The full table of orbits would have {} qubits", None)
+    table = empty_table(size**3 // 32 + size**2)
+
+    labels = orbit_labels(n)
+    rows = np.column_stack([labels, n - labels.sum(axis=1)])
+    codes = _codes(n, rows)
+    without_x, workspace = _products_without_x(n, codes)
+    # i[S, A] is -2 times the imaginary part of S A, and the table has averages in place of sums.
+    factors = -2 / orbit_sizes(labels, n)
+
+    products = _empty_products(1, size**2)
+    used = 0
+    for row in range(size):
+        _multiply(_X, without_x, rows[row : row + 1], 1, workspace, products)
+        used = _write_row(row, products, codes, factors, table, used)
+    check_entries(used, max_dim, "The generators in orbits")
+    return Brackets(*(column[:used] for column in table))
+
+
+def _codes(n: int, orbits: Array) -> _Codes:
+    strides = np.array([(n + 1) ** 2, n + 1, 1, 0])
+    orbit = np.zeros((n + 1) ** 3, np.uint32)
+    orbit[orbits @ strides] = np.arange(len(orbits))
+    return _Codes(strides, (len(orbit) - 1).bit_length(), orbit)
+
+
+def _empty_products(strings: int, entries: int) -> _Products:
+    starts = np.zeros(2 * strings + 1, np.uint64)
+    return _Products(starts, np.empty(entries + 1, np.uint32), np.empty(entries + 1, np.int64))
+
+
+def _products_without_x(n: int, codes: _Codes) -> tuple[_Products, _Workspace]:
+    """Every orbit of Y's and Z's times every string of up to n letters."""
+    is_string = sum(np.indices((n + 1,) * 4, sparse=True)) <= n
+    strings = np.ascontiguousarray(np.argwhere(is_string))
+    numbers = np.cumsum(is_string).reshape((n + 1,) * 4) - 1
+    choose = binomials(n).astype(np.int64)
+    workspace = _Workspace(numbers, codes, choose, np.zeros((n + 1) ** 2 << codes.bits, np.int64))
+
+    # The identity leaves each string as it is, with even parity.
+    starts = np.arange(1, 2 * len(strings) + 2, dtype=np.uint64) // 2
+    keys = (strings @ codes.strides).astype(np.uint32)
+    products = _Products(starts, keys, np.ones(len(strings), np.int64))
+    for letter, term_letters in ((_Z, 2), (_Y, 3)):
+        # Each entry comes from its own way to share out up to n sites among the pairs of letters.
+        room = math.comb(n + 4 * term_letters, n)
+        rest, products = products, _empty_products(len(strings), room)
+        _multiply(letter, rest, strings, 0, workspace, products)
+    return products, workspace
+
+
+@kernel
+def _multiply(
+    letter: int,
+    rest: _Products,
+    strings: Array,
+    least_parity: int,
+    work: _Workspace,
+    out: _Products,
+) -> None:
+    """Fill `out` for these strings, with the terms of `rest` and any number of one more letter.
+
+    The orbits of one term come in the order in which they are first met.
+    """
+    rest_starts, rest_keys, rest_values = rest
+    starts, keys, values = out
+    string, (strides, bits, _), choose, sums = work
+    shifts = strides[_PRODUCTS[letter]]
+    powers = _POWERS[letter]
+    term_stride = strides[letter] << bits
+    used = np.uint64(0)
+    for at in range(2 * len(strings)):
+        p, q, r, s = strings[at // 2]
+        parity = at % 2
+        for count in range(p + q + r + s + 1 if parity >= least_parity else 0):
+            first = used
+            # Place the letter on x, y, z and i of the string's X's, Y's, Z's and identities.
+            for x in range(min(count, p) + 1):
+                for y in range(min(count - x, q) + 1):
+                    for z in range(max(count - x - y - s, 0), min(count - x - y, r) + 1):
+                        i = count - x - y - z
+                        power = x * powers[_X] + y * powers[_Y] + z * powers[_Z]
+                        rest_parity = (parity + power) & 1
+                        sign = 1 - ((power + rest_parity) & 2)
+                        ways = sign * choose[p, x] * choose[q, y] * choose[r, z] * choose[s, i]
+                        shift = x * shifts[_X] + y * shifts[_Y] + z * shifts[_Z] + i * shifts[_I]
+                        left = 2 * string[p - x, q - y, r - z, s - i] + rest_parity
+                        for k in range(rest_starts[left], rest_starts[left + 1]):
+                            key = rest_keys[k] + np.uint64(shift)
+                            before = sums[key]
+                            # Sums are doubled, and their lowest bit marks a key that has been met.
+                            sums[key] = (before + 2 * ways * rest_values[k]) | 1
+                            if before == 0:
+                                keys[used] = key
+                                used += ONE
+            for k in range(first, used):
+                values[k] = sums[keys[k]] >> 1
+                sums[keys[k]] = 0
+                keys[k] += count * term_stride
+        starts[at + 1] = used
+
+
+@kernel
+def _write_row(
+    row: int, products: _Products, codes: _Codes, factors: Array, table: Brackets, used: int
+) -> int:
+    """Append what does not cancel in one row's products, sorted by term. Return where it ends."""
+    _, keys, coefficients = products
+    _, bits, orbit = codes
+    terms, rows, cols, values = table
+    order, ends = _sort_by_term(products, codes, len(factors))
+    end = used + len(order)
+    assert end <= len(values)
+    rows[used:end] = row
+    first = 0
+    for term in range(len(factors)):
+        terms[used + first : used + ends[term]] = term
+        first = ends[term]
+    for place, k in enumerate(order):
+        at = np.uint64(used + place)
+        cols[at] = orbit[np.uint64(keys[k] & ((1 << bits) - 1))]
+        values[at] = coefficients[k] * factors[np.uint64(terms[at])]
+    return end
+
+
+@kernel
+def _sort_by_term(products: _Products, codes: _Codes, size: int) -> tuple[Array, Array]:
+    """A stable order of the entries that are not zero, by counting, and where each term's end."""
+    starts, keys, coefficients = products
+    _, bits, orbit = codes
+    counts = np.zeros(size, np.int64)
+    for k in range(starts[-1]):
+        counts[orbit[np.uint64(keys[k] >> bits)]] += coefficients[k] != 0
+    places = np.cumsum(counts) - counts
+    order = np.empty(counts.sum(), np.uint32)
+    for k in range(starts[-1]):
+        if coefficients[k]:
+            term = orbit[np.uint64(keys[k] >> bits)]
+            order[np.uint64(places[term])] = k
+            places[term] += 1
+    return order, places
