@@ -6,7 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gsim_jax._preprocess import Array
+from gsim_jax._engine.meshes import typed_like
+from gsim_jax._preprocess import Array, Representation
 
 #: An array is built from its non-zero entries if fewer than one in `_SPARSE_FROM` is such, not
 #: counting the first `_ALWAYS_DENSE` entries.
@@ -22,3 +23,8 @@ def constant(array: Array, dtype: Any = np.int32) -> jax.Array:
         flat = jnp.zeros(array.size, dtype).at[constant(at)].set(constant(array.flat[at], dtype))
         return flat.reshape(array.shape)
     return jax.lax.optimization_barrier(jnp.asarray(array.astype(dtype, copy=False)))
+
+
+def start_like(representation: Representation, theta: jax.Array) -> jax.Array:
+    """The start array, in the precision of the angles and on their mesh."""
+    return typed_like(constant(representation.start, theta.dtype), theta)

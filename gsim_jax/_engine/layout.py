@@ -5,7 +5,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from gsim_jax._engine.kernels import BUNDLE, ENTER, EXPAND, LEAVE, PAD, PLANES, Tables
+from gsim_jax._engine.chains import Reach, make_chains, positions_of
+from gsim_jax._engine.kernel.tables import (
+    BUNDLE,
+    CHAIN,
+    ENTER,
+    EXPAND,
+    LEAVE,
+    PAD,
+    PLANES,
+    Blocks,
+    Tables,
+)
 from gsim_jax._preprocess import Array, Couplings, Program, blocks_of, expansion_matrix, groups
 
 #: Work is counted in plane rotations. An entry of an expansion's matrix costs this many,
@@ -14,24 +25,95 @@ WORK_OF_EXPANDED_ENTRY = 10
 FRAME_ENTRIES_PER_PLANE = 4
 #: The order in which the ops of one factor run.
 _STAGES = (ENTER, PLANES, LEAVE, EXPAND)
+#: Gates with at least this many planes on average gain nothing from chains.
+_MANY_PLANES = 4
+#: A round of chains has at most this many layers, and this many planes.
+_ROUND_LAYERS = 8
+_ROUND_PLANES = 50_000
 
 
 class Layout(NamedTuple):
-    """The kernel's tables, and the work that one column of each part takes in a layer."""
+    """The kernel's tables. Part p runs the ops from first[p] to first[p + 1]."""
 
     tables: Tables
-    work: Array
+    blocks: Blocks | None
+    first: Array
+    #: For each op and past the last, the work that one column has taken before it.
+    work_before: Array
+    #: Only chains know theirs.
+    reach: Reach | None = None
 
 
-def lay_out(program: Program, parts: int, height: int) -> Layout:
-    """The layout for an array of `parts` parts, each of `height` rows."""
+def lay_out(program: Program, shape: tuple[int, ...], layers: int, gates: int) -> Layout:
+    """The layout for an array of this shape, and for angles of the shape (layers, gates)."""
+    parts, height, columns = shape
+    if _suits_chains(program, parts * height, columns):
+        return _as_chains(program.planes, parts, height, layers, gates)
     builder = _Builder(program.planes, parts, height)
     # Expansions come before frames, so that `starts` and `stops` line up with `rows`.
     for block in groups(blocks_of(program.expansions, parts * height).owner):
         builder.add_expansion(program.expansions.select(block))
     for frames in program.frames:
         builder.add_frames(frames.matrix, frames.factor, frames.rows)
-    return builder.finish()
+    return builder.finish(gates)
+
+
+def _suits_chains(program: Program, rows: int, columns: int) -> bool:
+    """Planes alone, and either few for each gate, or few for each row of a wide array."""
+    planes = len(program.planes.row)
+    if program.frames or len(program.expansions.row) or planes > _ROUND_PLANES:
+        return False
+    if planes < _MANY_PLANES * len(program.planes.angle):
+        return True
+    return columns >= _MANY_PLANES and planes <= 2 * rows
+
+
+def _as_chains(planes: Couplings, parts: int, height: int, layers: int, gates: int) -> Layout:
+    """One op for each chain, in rounds of several layers."""
+    planes = planes.select(np.argsort(planes.factor, kind="stable"))
+    depth = _layers_in_round(layers, len(planes.row))
+    position = positions_of(planes.row, planes.col, parts, height)
+    chains, reach = make_chains(np.tile(planes.row, depth), np.tile(planes.col, depth), position)
+
+    turns = chains.plane >= 0
+    layer, plane = np.divmod(chains.plane[turns], len(planes.row))
+    # A link whose own row is its plane's first turns the other way.
+    sign = np.where(chains.row[turns] == planes.col[plane], 1.0, -1.0)
+    angle = layer * gates + planes.angle[planes.factor[plane]]
+    slots = _distinct_slots(angle, sign * planes.value[plane])
+    pairs = np.zeros((len(turns), 2), np.uint32)
+    pairs[:, 0] = chains.row % height
+    pairs[turns, 1] = slots.of_each
+
+    begin = chains.begin[:-1]
+    ops = np.stack(np.broadcast_arrays(CHAIN, begin, chains.begin[1:], 0), axis=1)
+    tables = Tables(ops.astype(np.uint32), pairs, slots.angle, slots.rate, depth * gates)
+    first = np.searchsorted(chains.row[begin] // height, np.arange(parts + 1))
+    return Layout(tables, None, first, chains.begin, reach)
+
+
+def _layers_in_round(layers: int, planes: int) -> int:
+    """Deep rounds make long chains, but the last one is filled up with layers that do nothing."""
+
+    def cost(depth: int) -> float:
+        return -(-layers // depth) * (depth + 0.5)
+
+    return min(range(1, min(_ROUND_LAYERS, _ROUND_PLANES // planes) + 1), key=cost)
+
+
+class _Slots(NamedTuple):
+    angle: Array
+    rate: Array
+    of_each: Array
+
+
+def _distinct_slots(angle: Array, rate: Array) -> _Slots:
+    """One slot for each distinct pair of an angle and a rate, in the order of first use."""
+    # A complex number holds the pair.
+    _, first_use, of_each = np.unique(angle + 1j * rate, return_index=True, return_inverse=True)
+    used = np.sort(first_use)
+    renumbered = np.searchsorted(used, first_use)
+    return _Slots(angle[used].astype(np.uint32), rate[used], renumbered[of_each])
 
 
 class _Ops(NamedTuple):
@@ -95,13 +177,10 @@ class _Builder:
         begin = np.flatnonzero(np.any(changes, axis=0))
         end = np.append(begin, len(part))[1:]
         factor = planes.factor[begin]
-        # Runs with the same angle and rate share a slot. A complex number holds the pair.
-        slots, slot = np.unique(
-            planes.angle[factor] + 1j * planes.value[begin], return_inverse=True
-        )
-        self._angle.append(slots.real)
-        self._rate.append(slots.imag)
-        self._ops.append(_Ops(part[begin], factor, PLANES, begin, end, slot, work=end - begin))
+        slots = _distinct_slots(planes.angle[factor], planes.value[begin])
+        self._angle.append(slots.angle)
+        self._rate.append(slots.rate)
+        self._ops.append(_Ops(part[begin], factor, PLANES, begin, end, slots.of_each, end - begin))
 
     def add_expansion(self, block: Couplings) -> None:
         """One op for a connected block. Its matrix is scaled to norm one, and its slot to match."""
@@ -136,37 +215,35 @@ class _Builder:
             self._ops.append(_Ops(part, factor, kind, begin, begin + size, matrix_start, work))
         self._widest = max(self._widest, size)
 
-    def finish(self) -> Layout:
+    def finish(self, gates: int) -> Layout:
         pieces = [np.broadcast_arrays(*ops) for ops in self._ops]
         ops = _Ops(*map(np.concatenate, zip(*pieces)))
-        order = self._running_order(ops)
+        stage = np.argmax(ops.kind[:, None] == _STAGES, axis=1)
+        order = np.lexsort((stage, ops.factor, ops.part))
         listed = np.stack([ops.kind, ops.begin, ops.end, ops.operand], axis=1)
         pairs = np.stack([self._planes.row, self._planes.col], axis=1)
         tables = Tables(
-            first=np.searchsorted(ops.part[order], np.arange(self._parts + 1)).astype(np.uint64),
             ops=listed[order].astype(np.uint32),
             pairs=(pairs % self._height).astype(np.uint32),
+            angle=self._angle.joined(np.uint32),
+            rate=self._rate.joined(np.float64),
+            stride=gates,
+        )
+        first = np.searchsorted(ops.part[order], np.arange(self._parts + 1))
+        return Layout(tables, self._blocks(), first, np.append(0, np.cumsum(ops.work[order])))
+
+    def _blocks(self) -> Blocks | None:
+        if not self._widest:
+            return None
+        return Blocks(
             rows=(self._rows.joined(int) % self._height).astype(np.uint32),
             matrices=self._matrices.joined(np.float64),
             starts=self._starts.joined(np.uint32),
             stops=self._stops.joined(np.uint32),
             columns=self._columns.joined(np.uint32),
             values=self._values.joined(np.float64),
-            angle=self._angle.joined(np.uint32),
-            rate=self._rate.joined(np.float64),
             widest=self._widest,
         )
-        return Layout(tables, np.bincount(ops.part, ops.work, self._parts))
-
-    def _running_order(self, ops: _Ops) -> Array:
-        """By part, factor and stage; or as a wavefront, if every op is a single plane."""
-        stage = np.argsort(_STAGES)[ops.kind]
-        order = np.lexsort((stage, ops.factor, ops.part))
-        if len(order) != len(self._planes.row) or (ops.kind != PLANES).any():
-            return order
-        plane = ops.begin[order]
-        size = self._parts * self._height
-        return order[_wavefront(self._planes.row[plane], self._planes.col[plane], size)]
 
 
 def _in_bundles(matrix: sp.csr_array) -> sp.csr_array:
@@ -177,17 +254,3 @@ def _in_bundles(matrix: sp.csr_array) -> sp.csr_array:
     columns = np.insert(matrix.indices, at, 0)
     pointers = matrix.indptr + np.append(0, np.cumsum(missing))
     return sp.csr_array((values, columns, pointers), matrix.shape)
-
-
-def _wavefront(first: Array, second: Array, size: int) -> Array:
-    """An equivalent order of single planes that walks along the rows, reusing them from cache.
-
-    Planes are sorted by the highest row that their result depends on. That never falls from a
-    plane to a later one on the same row, so those two keep their order.
-    """
-    highest = list(range(size))
-    keys = []
-    for i, j in zip(first.tolist(), second.tolist()):
-        highest[i] = highest[j] = max(highest[i], highest[j])
-        keys.append(highest[i])
-    return np.argsort(keys, kind="stable")

@@ -15,17 +15,41 @@ _ALWAYS_DENSE = 1024
 
 def read_out(representation: Representation, x: jax.Array, batch: jax.Array | None) -> jax.Array:
     """The array of shape (states, observables); with `batch`, only those states."""
+    return _with_offset(representation, without_offset(representation, x, batch), batch)
+
+
+def without_offset(
+    representation: Representation, x: jax.Array, batch: jax.Array | None
+) -> jax.Array:
+    """The part of `read_out` that depends on x."""
     if representation.quadratic is None:
         features = x.reshape(-1, x.shape[2])
     else:
         features = _quadratic_features(representation.quadratic, x)
     if representation.backwards:  # the matrix has a row for each state
-        result = _product(representation.matrix, features, batch)
-    else:
-        result = _pick(_product(representation.matrix, features, None).T, batch)
+        return _product(representation.matrix, features, batch)
+    return _pick(_product(representation.matrix, features, None).T, batch)
+
+
+def finish(representation: Representation, table: jax.Array, batch: jax.Array | None) -> jax.Array:
+    """`read_out`, from what `without_offset` gives for all states."""
+    return _with_offset(representation, _pick(table, batch), batch)
+
+
+def is_one_form(representation: Representation) -> bool:
+    """Whether its read-out is a single number that is linear or quadratic in the array."""
+    quadratic = representation.quadratic
+    if representation.output_shape != (1, 1) or representation.blocks is not None:
+        return False
+    return quadratic is None or not quadratic.monomials
+
+
+def _with_offset(
+    representation: Representation, table: jax.Array, batch: jax.Array | None
+) -> jax.Array:
     if representation.offset is None:
-        return result
-    return result + _pick(constant(representation.offset, x.dtype), batch)
+        return table
+    return table + _pick(constant(representation.offset, table.dtype), batch)
 
 
 def _pick(array: jax.Array, batch: jax.Array | None) -> jax.Array:

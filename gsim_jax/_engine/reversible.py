@@ -8,15 +8,15 @@ from typing import Any
 
 import jax
 
-from gsim_jax._engine.constants import constant
 from gsim_jax._engine.meshes import mesh_around, placed, typed_like
 from gsim_jax._engine.noise import Evolve
-from gsim_jax._engine.readout import read_out
-from gsim_jax._engine.threaded import ThreadedSweeps, thread_count
-from gsim_jax._engine.xla import XlaSweeps
+from gsim_jax._engine.readout import finish, read_out
+from gsim_jax._engine.sweeps import Sweeps
+from gsim_jax._engine.threads import thread_count
 from gsim_jax._preprocess import Representation
 
-Sweeps = ThreadedSweeps | XlaSweeps
+#: Takes the angles and the indices of some states, or None for all, and returns the read-out.
+Pass = Callable[[jax.Array, Any], jax.Array]
 
 
 def reversible(sweeps: Sweeps) -> Evolve:
@@ -38,14 +38,32 @@ def reversible(sweeps: Sweeps) -> Evolve:
     return evolve
 
 
-def in_turns(representation: Representation, sweeps: Sweeps) -> Callable[..., jax.Array]:
-    """The reversible pass with its readout, which `vmap` runs on a few samples at a time.
+def one_number(representation: Representation, sweeps: Sweeps) -> Pass:
+    """The noiseless pass to a single number. Its gradient comes with it, so no array is kept."""
 
-    So each sample's array is read out while it is still in cache.
+    @jax.custom_vjp
+    def value(theta: jax.Array) -> jax.Array:
+        return sweeps.value(theta)
+
+    def backward(gradient: jax.Array, cotangent: jax.Array) -> tuple[jax.Array]:
+        return (cotangent * gradient,)
+
+    value.defvjp(lambda theta: sweeps.value_and_gradient(theta), backward)
+    return lambda theta, batch: finish(representation, value(theta).reshape(1, 1), batch)
+
+
+def many_numbers(representation: Representation, sweeps: Sweeps, in_turns: bool) -> Pass:
+    """The noiseless pass to any read-out.
+
+    With `in_turns`, `vmap` runs it on a few samples at a time. So each sample's array is read out
+    while it is still in cache.
     """
 
+    def call(function: Callable[..., Any], *arguments: Any) -> Any:
+        return _few_at_a_time(function, *arguments) if in_turns else function(*arguments)
+
     def result_and_final(theta: jax.Array, batch: Any) -> tuple[jax.Array, jax.Array]:
-        final = sweeps.forward(theta, constant(representation.start, theta.dtype))
+        final = sweeps.final(theta)
         return read_out(representation, final, batch), final
 
     def result_alone(theta: jax.Array, batch: Any) -> jax.Array:
@@ -54,18 +72,18 @@ def in_turns(representation: Representation, sweeps: Sweeps) -> Callable[..., ja
     def gradient(theta: jax.Array, batch: Any, final: jax.Array, cotangent: jax.Array) -> jax.Array:
         _, pull_back = jax.vjp(lambda x: read_out(representation, x, batch), final)
         (final_cotangent,) = pull_back(cotangent)
-        return sweeps.backward(theta, final, final_cotangent)[0]
+        return sweeps.gradient(theta, final, final_cotangent)
 
     @jax.custom_vjp
     def evaluate(theta: jax.Array, batch: Any) -> jax.Array:
-        return _few_at_a_time(result_alone, theta, batch)
+        return call(result_alone, theta, batch)
 
     def forward(theta: jax.Array, batch: Any) -> tuple[jax.Array, Any]:
-        result, final = _few_at_a_time(result_and_final, theta, batch)
+        result, final = call(result_and_final, theta, batch)
         return result, (theta, batch, final)
 
     def backward(saved: Any, cotangent: jax.Array) -> tuple[jax.Array, None]:
-        return _few_at_a_time(gradient, *saved, cotangent), None
+        return call(gradient, *saved, cotangent), None
 
     evaluate.defvjp(forward, backward)
     return evaluate

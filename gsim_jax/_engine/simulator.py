@@ -5,12 +5,14 @@ from typing import Any
 
 import jax
 
-from gsim_jax._engine.constants import constant
+from gsim_jax._engine.constants import start_like
 from gsim_jax._engine.layout import FRAME_ENTRIES_PER_PLANE, WORK_OF_EXPANDED_ENTRY
 from gsim_jax._engine.meshes import mesh_around, placed, typed_like
 from gsim_jax._engine.noise import Evolve, evolve_with_noise
-from gsim_jax._engine.readout import read_out
-from gsim_jax._engine.reversible import Sweeps, in_turns, reversible
+from gsim_jax._engine.readout import is_one_form, read_out
+from gsim_jax._engine.reversible import Pass, many_numbers, one_number, reversible
+from gsim_jax._engine.sweeps import Sweeps
+from gsim_jax._engine.switching import SwitchingSweeps
 from gsim_jax._engine.threaded import ThreadedSweeps
 from gsim_jax._engine.xla import XlaSweeps
 from gsim_jax._preprocess import GsimError, Program, Representation, program_of
@@ -43,16 +45,22 @@ class Simulator:
         self.representation = representation
         self._arguments = (representation, layers, diff, backend)
         program = program_of(representation)
-        start = representation.start
-        updates = layers * _work_of_layer(program) * start.shape[2]
-        self.backend = _best_backend(updates, diff) if backend == "auto" else backend
+        updates_of_layer = _work_of_layer(program) * representation.start.shape[2]
+        may_choose = backend == "auto" and jax.default_backend() == "cpu" and diff == "reversible"
+        if may_choose and layers * updates_of_layer >= _CALLBACK_WORTHY:
+            backend = "numba"
+        self.backend = "numba" if backend == "numba" else "xla"
         sweeps: Sweeps | None
-        if not updates:
+        if not layers * updates_of_layer:
             sweeps = None
         elif self.backend == "numba":
-            sweeps = ThreadedSweeps(program, start)
+            sweeps = ThreadedSweeps(representation, program)
+        elif may_choose:
+            kernel = ThreadedSweeps(representation, program)
+            xla = XlaSweeps(representation, program, layers)
+            sweeps = SwitchingSweeps(xla, kernel, updates_of_layer)
         else:
-            sweeps = XlaSweeps(program, start)
+            sweeps = XlaSweeps(representation, program, layers)
         #: run(theta, damping, batch) has a row for each state and a column for each observable.
         #: `damping` is None without noise, and `batch` is None for all states.
         self.run = _compiled(representation, sweeps, diff)
@@ -74,17 +82,12 @@ def _work_of_layer(program: Program) -> int:
     return work
 
 
-def _best_backend(updates: int, diff: str) -> str:
-    kernel_can_run = jax.default_backend() == "cpu" and diff == "reversible"
-    return "numba" if kernel_can_run and updates >= _CALLBACK_WORTHY else "xla"
-
-
 def _compiled(
     representation: Representation, sweeps: Sweeps | None, diff: str
 ) -> Callable[..., jax.Array]:
     """The whole pass: take the start array through the layers, and read it out."""
-    start = representation.start
     evolve = _evolution(sweeps, diff)
+    noiseless = _noiseless(representation, sweeps, diff)
 
     @jax.jit
     def run(theta: jax.Array, damping: jax.Array | None, batch: jax.Array | None) -> jax.Array:
@@ -92,16 +95,26 @@ def _compiled(
         theta, damping, batch = placed(arguments, mesh_around(arguments))
         theta = typed_like(theta, damping, batch)
         angles = theta[::-1] if representation.backwards else theta
-        if isinstance(sweeps, ThreadedSweeps) and damping is None and start.size >= _LARGE:
-            return in_turns(representation, sweeps)(angles, batch)
-        x = typed_like(constant(start, theta.dtype), theta)
         if damping is None:
-            x = evolve(angles, x)
-        else:
-            x = evolve_with_noise(representation, evolve, angles, x, damping)
-        return read_out(representation, x, batch)
+            return noiseless(angles, batch)
+        start = start_like(representation, theta)
+        final = evolve_with_noise(representation, evolve, angles, start, damping)
+        return read_out(representation, final, batch)
 
     return run
+
+
+def _noiseless(representation: Representation, sweeps: Sweeps | None, diff: str) -> Pass:
+    if sweeps is None:
+        return lambda theta, batch: read_out(
+            representation, start_like(representation, theta), batch
+        )
+    if diff == "autodiff":
+        return lambda theta, batch: read_out(representation, sweeps.final(theta), batch)
+    if is_one_form(representation):
+        return one_number(representation, sweeps)
+    in_turns = isinstance(sweeps, ThreadedSweeps) and representation.start.size >= _LARGE
+    return many_numbers(representation, sweeps, in_turns)
 
 
 def _evolution(sweeps: Sweeps | None, diff: str) -> Evolve:

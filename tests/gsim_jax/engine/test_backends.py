@@ -6,7 +6,7 @@ import pytest
 import scipy.special
 
 import gsim_jax as gs
-from gsim_jax._engine import kernels
+from gsim_jax._engine.kernel import blocks, trig
 from tests.dense import angles, check, ising, total
 from tests.small_chain import OBSERVABLE, RHO, STATE, energy
 
@@ -41,10 +41,10 @@ def test_sincos_and_bessel_match_the_libraries():
         [angles(2000) * 10.0 ** np.linspace(-9, 9, 2000), np.arange(-9, 9) * np.pi / 4]
     )
     sin, cos = np.empty((2, len(x)))
-    kernels.sincos(x, sin, cos, len(x))
+    trig.sincos(x, sin, cos, len(x))
     np.testing.assert_allclose([sin, cos], [np.sin(x), np.cos(x)], rtol=0, atol=3e-16)
     for z in (0.0, 1e-10, 2e-9, -1e-4, 0.7, -20.0, 64.0):
-        found = kernels.bessel(z)
+        found = blocks.bessel(z)
         np.testing.assert_allclose(
             np.pad(found, (0, 200 - len(found))),
             scipy.special.jv(np.arange(200), z),

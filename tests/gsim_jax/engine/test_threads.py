@@ -5,17 +5,17 @@ import os
 
 import pytest
 
-from gsim_jax._engine import threaded
+from gsim_jax._engine import threads
 
 
 def use_the_pool():
-    threaded._pool().submit(int).result(timeout=10)
+    threads._pool().submit(int).result(timeout=10)
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_a_forked_process_gets_threads_of_its_own():
-    for future in [threaded._pool().submit(int) for _ in range(64)]:
+    for future in [threads._pool().submit(int) for _ in range(64)]:
         future.result()
     child = multiprocessing.get_context("fork").Process(target=use_the_pool)
     child.start()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gsim_jax as gs
-from gsim_jax._engine import simulator, threaded
+from gsim_jax._engine import launch, simulator
 from tests.dense import angles
 from tests.small_chain import GENERATORS, energy, expected
 
@@ -16,7 +16,7 @@ from tests.small_chain import GENERATORS, energy, expected
 def test_transformations_compose_in_any_order(path, dtype, tolerance, monkeypatch):
     if path == "numba, large":
         monkeypatch.setattr(simulator, "_LARGE", 0)
-        monkeypatch.setattr(threaded, "_THREAD_WORTHY", 0)
+        monkeypatch.setattr(launch, "_THREAD_WORTHY", 0)
     f = energy(diff="autodiff") if path == "autodiff" else energy(backend=path.split(",")[0])
     thetas = angles((3, 2, 8)).astype(dtype)
     values, grads = expected(thetas.astype(float))

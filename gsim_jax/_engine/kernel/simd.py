@@ -1,7 +1,6 @@
 """Fixed-width vectors of float64 for Numba, so that kernels do not rely on auto-vectorisation.
 
-The width travels in the type of a `lanes` tuple, which gives one cached kernel per width. Numba
-checks only a kernel's own file for changes: after editing this one, delete `__pycache__`.
+The width travels in the type of a `lanes` tuple, which gives one cached kernel per width.
 """
 
 import operator
@@ -9,8 +8,12 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
+
+#: The float64 numbers in one of this processor's vector registers, or in two if those are narrow.
+REGISTER = 8 if "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features()) else 4
 
 
 class Vector(types.Type):
@@ -29,6 +32,17 @@ def _llvm(width: int) -> ir.VectorType:
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Vector) -> None:
         super().__init__(manager, kind, _llvm(kind.width))
+
+
+@intrinsic
+def piece_of(_: Any, lanes: Any, samples: Any) -> Any:
+    """The lanes to work on at a time where registers are scarce: one's worth, or all samples."""
+    kind = types.UniTuple(types.intp, max(min(len(lanes), REGISTER), len(samples)))
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.get_constant_null(kind)
+
+    return kind(lanes, samples), generate
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, at: Any, width: int) -> Any:
@@ -75,17 +89,53 @@ def _mask(picks: Any) -> ir.Constant:
 
 
 @intrinsic
-def total(_: Any, vector: Any) -> Any:
-    """The sum of the lanes, by halving."""
+def repeat(_: Any, lanes: Any, vector: Any) -> Any:
+    """The vector again and again, until it fills the lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = args[0]
-        width = vector.width
-        while width > 1:
-            width //= 2
-            low = builder.shuffle_vector(value, value, _mask(range(width)))
-            high = builder.shuffle_vector(value, value, _mask(range(width, 2 * width)))
-            value = builder.fadd(low, high, flags=("contract",))
+        picks = [lane % vector.width for lane in range(len(lanes))]
+        return builder.shuffle_vector(args[1], args[1], _mask(picks))
+
+    return Vector(len(lanes))(lanes, vector), generate
+
+
+@intrinsic
+def swap_runs(_: Any, run: Any, vector: Any) -> Any:
+    """Each run of len(run) lanes exchanged with its neighbour; a lone run stays."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        picks = [(lane ^ len(run)) % vector.width for lane in range(vector.width)]
+        return builder.shuffle_vector(args[1], args[1], _mask(picks))
+
+    return vector(run, vector), generate
+
+
+def _halved(builder: Any, value: Any, width: int, target: int) -> Any:
+    """Add the upper half of the lanes to the lower half, until `target` lanes are left."""
+    while width > target:
+        width //= 2
+        low = builder.shuffle_vector(value, value, _mask(range(width)))
+        high = builder.shuffle_vector(value, value, _mask(range(width, 2 * width)))
+        value = builder.fadd(low, high, flags=("contract",))
+    return value
+
+
+@intrinsic
+def fold(_: Any, run: Any, vector: Any) -> Any:
+    """The sum of the vector's runs of len(run) lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _halved(builder, args[1], vector.width, len(run))
+
+    return Vector(len(run))(run, vector), generate
+
+
+@intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """The sum of the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = _halved(builder, args[0], vector.width, 1)
         return builder.extract_element(value, cgutils.int32_t(0))
 
     return types.float64(vector), generate
