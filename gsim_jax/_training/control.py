@@ -19,6 +19,14 @@ def namespace(array: Any) -> Any:
     return jnp if isinstance(array, jax.Array) else np
 
 
+def dot(one: Any, other: Any) -> Any:
+    """The inner product of two vectors."""
+    if isinstance(one, np.ndarray):
+        # BLAS would start threads, which keep spinning on the cores that the gradient needs.
+        return np.einsum("i,i", one, other)
+    return (one * other).sum()
+
+
 def select(condition: Any, chosen: T, otherwise: T) -> T:
     """One of two PyTrees. On the host, nothing is copied."""
     if isinstance(condition, jax.Array):

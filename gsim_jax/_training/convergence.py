@@ -153,7 +153,7 @@ def _largest(tree: Any) -> Any:
     """The largest magnitude of any entry; NaN if one is not finite, so that no test passes."""
     if not isinstance(tree, np.ndarray):
         return _largest_on_device(jax.tree.leaves(tree))
-    largest = np.maximum(tree.max(), -tree.min())
+    largest = np.maximum(tree.max(initial=0), -tree.min(initial=0))
     return np.where(np.isfinite(largest), largest, np.nan)
 
 

@@ -13,12 +13,10 @@ from typing import Any, NamedTuple
 
 import jax
 
-from gsim_jax._training.control import branch, namespace, overwritten, select
+from gsim_jax._training.control import branch, dot, namespace, select
 from gsim_jax._training.convergence import Point
-from gsim_jax._training.linesearch import dot, search_line
-
-#: The pairs of a step and a change that are kept. The newest takes the slot of the oldest.
-_SLOTS = 10
+from gsim_jax._training.history import SLOTS, PackedHistory, Pair, PlainHistory, blank_history
+from gsim_jax._training.linesearch import search_line
 
 
 class _Model(NamedTuple):
@@ -34,8 +32,7 @@ class _Model(NamedTuple):
 
 
 class _State(NamedTuple):
-    #: For each row of the parameters, that part of S and then of Y.
-    history: Any
+    history: PlainHistory | PackedHistory
     model: _Model
     #: Not even the gradient's own direction leads down, so there is nothing left to try.
     exhausted: Any
@@ -47,9 +44,7 @@ class Lbfgs:
 
     def begin(self, point: Point) -> _State:
         xp = namespace(point.value)
-        rows, width = point.grad.shape
-        history = xp.zeros((rows, 2 * _SLOTS, width), point.grad.dtype)
-        return _State(history, _blank_model(point), exhausted=xp.zeros((), bool))
+        return _State(blank_history(point.grad), _blank_model(point), xp.zeros((), bool))
 
     def advance(self, point: Point, state: _State) -> tuple[Point, _State]:
         """One step. The old state must not be used again."""
@@ -59,8 +54,12 @@ class Lbfgs:
             lambda: (point, ~state.exhausted),
             lambda: search_line(self._evaluate, point, _direction(state, point.grad)),
         )
-        history, model = _remember(state, point, following)
-        model = branch(moved, lambda: model, lambda: _blank_model(point))
+        history, pair = state.history.with_pair(state.model.count % SLOTS, point, following)
+        model = branch(
+            moved,
+            lambda: _updated(state.model, history.products(following.grad), pair),
+            lambda: _blank_model(point),
+        )
         exhausted = ~moved & (state.model.count == 0)
         # A gradient that is not finite leads to no point at all.
         is_lost = branch(moved, lambda: ~moved, lambda: ~xp.isfinite(point.grad).all())
@@ -71,12 +70,12 @@ class Lbfgs:
 def _blank_model(point: Point) -> _Model:
     """It steps down the gradient, by a length of at most one."""
     xp = namespace(point.value)
-    square = xp.zeros((_SLOTS, _SLOTS), point.grad.dtype)
+    square = xp.zeros((SLOTS, SLOTS), point.grad.dtype)
     return _Model(
         inverse=square,
         curvatures=square[0],
         overlaps=square,
-        along_gradient=xp.zeros(2 * _SLOTS, point.grad.dtype),
+        along_gradient=xp.zeros(2 * SLOTS, point.grad.dtype),
         scale=1 / xp.maximum(xp.sqrt(dot(point.grad, point.grad)), 1),
         count=xp.zeros((), xp.int32),
     )
@@ -86,31 +85,19 @@ def _blank_model(point: Point) -> _Model:
 def _direction(state: _State, grad: Any) -> Any:
     """Minus the inverse Hessian times the gradient."""
     model = state.model
-    a = model.inverse @ model.along_gradient[:_SLOTS]
-    misfit = model.overlaps @ a - model.along_gradient[_SLOTS:]
+    a = model.inverse @ model.along_gradient[:SLOTS]
+    misfit = model.overlaps @ a - model.along_gradient[SLOTS:]
     b = (model.curvatures * a + model.scale * misfit) @ model.inverse
     weights = namespace(grad).concatenate([-b, model.scale * a])
-    direction = (weights[None, None] @ state.history)[:, 0]
-    direction -= model.scale * grad
-    return direction
+    return state.history.combination(weights, -model.scale, grad)
 
 
 @jax.default_matmul_precision("highest")
-def _remember(state: _State, old: Point, new: Point) -> tuple[Any, _Model]:
-    """The history and the model, with the step from `old` to `new`."""
-    step = new.parameters - old.parameters
-    change = new.grad - old.grad
-    slot = state.model.count % _SLOTS
-    history = overwritten(state.history, (slice(None), slot), step)
-    history = overwritten(history, (slice(None), _SLOTS + slot), change)
-    along_gradient = (history @ new.grad[:, :, None]).sum(0)[:, 0]
-    return history, _updated(state.model, along_gradient, dot(step, change), dot(change, change))
-
-
-def _updated(model: _Model, along_gradient: Any, curvature: Any, change_squared: Any) -> _Model:
+def _updated(model: _Model, along_gradient: Any, pair: Pair) -> _Model:
     """The model with a new pair. One along which the loss does not curve upwards has no effect."""
+    curvature, change_squared = pair
     xp = namespace(curvature)
-    is_new = xp.arange(_SLOTS, dtype=xp.int32) == model.count % _SLOTS
+    is_new = xp.arange(SLOTS, dtype=xp.int32) == model.count % SLOTS
     in_new_row = is_new[:, None]
     in_new_column = is_new[None, :]
     # The older pairs' products with the change follow from those with the two gradients.
@@ -120,10 +107,10 @@ def _updated(model: _Model, along_gradient: Any, curvature: Any, change_squared:
     is_usable = (curvature > 0) & xp.isfinite(scale) & xp.isfinite(1 / curvature)
     # R is triangular in the order of age, so the oldest pair just drops out of its inverse.
     kept = xp.where(in_new_row | in_new_column, 0, model.inverse)
-    column = xp.where(is_new, 1, -(kept @ along_change[:_SLOTS])) / curvature
+    column = xp.where(is_new, 1, -(kept @ along_change[:SLOTS])) / curvature
     column = xp.where(is_usable, column, 0)
 
-    overlap = xp.where(is_new, change_squared, along_change[_SLOTS:])
+    overlap = xp.where(is_new, change_squared, along_change[SLOTS:])
     overlaps = xp.where(in_new_row, overlap[None, :], model.overlaps)
     return _Model(
         inverse=xp.where(in_new_column, column[:, None], kept),

@@ -7,9 +7,7 @@ widens until it has passed a minimum, and then closes in on it.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from gsim_jax._training.control import namespace, repeat_while, select
+from gsim_jax._training.control import branch, dot, namespace, repeat_while, select
 from gsim_jax._training.convergence import Point
 
 _MOST_TRIALS = 20
@@ -52,7 +50,9 @@ def search_line(
     origin = _Trial(zero, start.value, dot(start.grad, direction))
 
     def try_next(search: _Search) -> _Search:
-        point = evaluate(start.parameters + search.next_length * direction)
+        parameters = search.next_length * direction
+        parameters += start.parameters
+        point = evaluate(parameters)
         trial = _Trial(search.next_length, point.value, dot(point.grad, direction))
         descends = _descends(origin, trial)
         is_flat = abs(trial.slope) <= _MOST_SLOPE * abs(origin.slope)
@@ -63,7 +63,7 @@ def search_line(
         return _Search(
             near,
             far,
-            next_length=select(xp.isinf(far.length), _beyond(origin, near), _between(near, far)),
+            next_length=branch(found, lambda: zero, lambda: _next_length(origin, near, far)),
             trials_left=select(found, 0, search.trials_left - 1),
             best=select(keep, point, search.best),
             moved=search.moved | keep,
@@ -76,13 +76,6 @@ def search_line(
     return search.best, search.moved
 
 
-def dot(one: Any, other: Any) -> Any:
-    """The inner product of two arrays of rows."""
-    if isinstance(one, np.ndarray):
-        return np.vecdot(one, other).sum()  # with no temporary array
-    return (one * other).sum()
-
-
 def _descends(origin: _Trial, trial: _Trial) -> Any:
     """Armijo's condition, or within rounding its form for a parabola, which needs only slopes."""
     rise = trial.value - origin.value
@@ -90,6 +83,11 @@ def _descends(origin: _Trial, trial: _Trial) -> Any:
     by_slopes = (origin.slope + trial.slope) / 2 <= _LEAST_GAIN * origin.slope
     within_rounding = rise <= _ROUNDING * abs(origin.value)
     return (by_values | (by_slopes & within_rounding)) & namespace(rise).isfinite(trial.slope)
+
+
+def _next_length(origin: _Trial, near: _Trial, far: _Trial) -> Any:
+    is_open = namespace(far.length).isinf(far.length)
+    return select(is_open, _beyond(origin, near), _between(near, far))
 
 
 def _beyond(origin: _Trial, near: _Trial) -> Any:

@@ -12,10 +12,6 @@ import numpy as np
 from gsim_jax._preprocess import GsimError, warn
 from gsim_jax._training.control import namespace
 
-#: The longest row of a `FlatLayout`. BLAS would start threads for products with longer ones, and
-#: these keep spinning afterwards on the cores that the gradient needs.
-_WIDEST_ROW = 448
-
 
 def as_arrays(theta: Any) -> Any:
     """`theta` with its floats and NumPy arrays as JAX arrays. A bare integer array is a start."""
@@ -96,10 +92,7 @@ class Layout:
 
 
 class FlatLayout(Layout):
-    """The same numbers in one array, cut into rows of one length and filled up with zeros.
-
-    Outside a trace the array is NumPy's, so that working on it compiles nothing.
-    """
+    """The same numbers in one vector. Outside a trace it is NumPy's, so nothing is compiled."""
 
     def __init__(self, theta: Any, loss_dtype: Any) -> None:
         super().__init__(theta, loss_dtype)
@@ -108,23 +101,19 @@ class FlatLayout(Layout):
             (*leaf.shape, 2) if jnp.iscomplexobj(leaf) else leaf.shape for leaf in trained
         ]
         self._ends = list(itertools.accumulate(map(math.prod, self._shapes)))
-        size = max(self._ends[-1], 1)
-        self._rows = math.ceil(size / _WIDEST_ROW)
-        self._padding = size + -size % self._rows - self._ends[-1]
 
     def parameters(self, theta: Any) -> Any:
         trained = jax.tree.leaves(eqx.filter(theta, eqx.is_inexact_array))
         xp: Any = jnp if any(isinstance(leaf, jax.core.Tracer) for leaf in trained) else np
         pieces = [self._to_real(xp.asarray(leaf)).ravel() for leaf in trained]
-        pieces.append(xp.zeros(self._padding, self.dtype))
-        return xp.concatenate(pieces).reshape(self._rows, -1)
+        return xp.concatenate(pieces)
 
     def theta(self, parameters: Any) -> Any:
-        *pieces, _ = namespace(parameters).split(parameters.ravel(), self._ends)
+        pieces = namespace(parameters).split(parameters, self._ends[:-1])
         leaves = [piece.reshape(shape) for piece, shape in zip(pieces, self._shapes)]
-        return super().theta(
-            jax.device_put(leaves) if isinstance(parameters, np.ndarray) else leaves
-        )
+        if isinstance(parameters, np.ndarray):
+            leaves = jax.device_put(leaves)
+        return super().theta(leaves)
 
 
 def count_runs(thetas: Any) -> int:

@@ -90,12 +90,17 @@ class Stepper:
         return jnp.asarray(self._user_loss(self.layout.theta(parameters)), self.layout.dtype)
 
     def _differentiate(self, parameters: Any) -> tuple[jax.Array, Any]:
-        """Parameters that are not finite have no loss."""
         value, grad = jax.value_and_grad(self._loss)(parameters)
+        if self._is_flat and not self._traced:
+            return value, grad
         return jnp.where(all_finite(parameters), value, jnp.nan), grad
 
     def _evaluate(self, parameters: Any) -> Point:
-        return self._fetched(Point(parameters, *self._value_and_grad(parameters)))
+        """Parameters that are not finite have no loss. NumPy's are checked without compiling."""
+        point = self._fetched(Point(parameters, *self._value_and_grad(parameters)))
+        if isinstance(parameters, np.ndarray) and not np.isfinite(parameters).all():
+            return point._replace(value=point.value * np.nan)
+        return point
 
     def _fetched(self, point: Point) -> Point:
         """The point, with what the host works on as NumPy's."""

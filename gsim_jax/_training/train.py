@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 #: The most losses that `train_many` sets aside room for, over all runs.
 MAX_HISTORY = 100_000_000
-#: The most angles in a circuit that we build and train. L-BFGS keeps some thirty copies of them.
+#: The most angles in a circuit that we build and train. L-BFGS keeps some twenty copies of them.
 MAX_ANGLES = 2_000_000
 _SECONDS_BETWEEN_UPDATES = 0.1
 

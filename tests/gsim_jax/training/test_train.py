@@ -96,3 +96,9 @@ def test_many_runs_match_single_ones():
         one = gs.train(f, theta, steps=60)
         np.testing.assert_allclose(many.history[k, :10], one.history[:10], atol=1e-9)
         assert float(many.loss[k]) == pytest.approx(one.loss, abs=1e-8)
+
+
+def test_an_integer_among_floats_is_not_frozen_in_silence():
+    with pytest.warns(UserWarning, match=r"theta\[0\] is the integer 0.*Write 0\.0"):
+        result = gs.train(lambda p: bowl(p[0]) + bowl(p[1]), [0, 0.5])
+    assert result.theta[0] == 0 and float(result.theta[1]) == pytest.approx(1)
