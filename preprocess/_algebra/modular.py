@@ -90,6 +90,11 @@ class ModularClosure:
             f"The rank cannot be decided: four primes give {ranks}. Rescale the terms slightly."
         )
 
+    def first_rank(self) -> int:
+        """The rank modulo one prime, for half the work. It is never more than `rank`."""
+        prime = next(primes())
+        return self._closure(prime, prime).rank
+
     def support(self) -> Array:
         """The rows of the space on which the algebra lies."""
         prime = next(primes())

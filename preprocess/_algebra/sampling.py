@@ -6,6 +6,7 @@ whose error is only the sum of the errors of its gates. A singular value of many
 stands above that sum is a dimension for all coefficients within rounding of the given ones.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -28,6 +29,11 @@ _GATES = 32
 _REACHES = (8, 32, 128, 512, 2048)
 #: A round is not begun if it needs more multiplications than this.
 _MAX_WORK = 2 * 10**11
+#: Guesses at the rank start here, and grow by this factor while they stay that far below its bound.
+_FIRST_GUESS = 64
+_GUESS_GROWTH = 3
+#: The rounds that a guess gets.
+_GUESS_ROUNDS = 2
 
 
 class _Walk:
@@ -95,10 +101,26 @@ def _exponential(phi: sp.csr_array, angles: Array, columns: Array) -> Array:
     return result
 
 
+def small_spans(space: Space, terms: Terms, support: Array, rank: int) -> Iterator[sp.csr_array]:
+    """Like `certain_spans`, but from so few samples that they only find a much smaller algebra.
+
+    Relations among irrationals can leave the algebra far below `rank`, and the work of sampling
+    goes with the square of the rank that it allows for. A direction is as certain from few samples.
+    """
+    guess = _FIRST_GUESS
+    while _GUESS_GROWTH * guess <= rank and guess * len(support) <= _MAX_DENSE:
+        spans = itertools.islice(certain_spans(space, terms, support, guess), _GUESS_ROUNDS)
+        for span in spans:
+            yield span
+            if span.shape[0] > guess:
+                break
+        guess *= _GUESS_GROWTH
+
+
 def certain_spans(space: Space, terms: Terms, support: Array, rank: int) -> Iterator[sp.csr_array]:
     """Orthonormal rows for the certain part of the algebra with the identity, round by round.
 
-    The algebra lies on the rows `support`, and has at most `rank` dimensions with the identity.
+    The algebra lies on the rows `support`. There are samples enough for `rank` dimensions.
     Each round has longer gates, which reach the directions behind weaker couplings.
     """
     what = "With irrational coefficients the basis would hold {} numbers"

@@ -21,7 +21,7 @@ from .._spaces.space import Space, Terms
 from .adjoint import identity_vector, leak, spread_out
 from .coefficients import Part, closest_values, exact_terms
 from .modular import ModularClosure
-from .sampling import certain_spans
+from .sampling import certain_spans, small_spans
 
 #: A span whose commutators leave it by less than this is closed.
 _CLOSED = 1e-10
@@ -42,17 +42,22 @@ def close_sums(
     if not len(terms.values):
         return 0, lambda: sp.csr_array((0, space.size))
     closure = ModularClosure(space, terms, exact, max_dim, bar)
-    at_most = closure.rank() - 1  # ranks and sampled spans count the identity too
-    full_basis = functools.partial(_basis, space, terms, closure)
-    if not exact.unknown.any() or at_least == at_most:
-        return at_most, full_basis
-
+    unknowns = exact.unknown.max()
     smallest, gap = closest_values(parts)
     # A lone irrational just beside 0 or a simple value is a deliberate perturbation. Its higher
     # powers are too small to sample, and it has no other irrational to be related to.
-    if exact.unknown.max() == 1 and 10 * ROUNDING < min(smallest, gap) < 1e-4:
-        return at_most, full_basis
+    is_perturbation = unknowns == 1 and 10 * ROUNDING < min(smallest, gap) < 1e-4
+    may_be_related = unknowns > 0 and not is_perturbation
     is_clear = smallest > _SMALLEST_VALUE and gap > _SMALLEST_GAP
+    if may_be_related and is_clear:
+        span = _small_closed_span(space, terms, closure, at_least)
+        if span is not None:
+            return span.shape[0] - 1, functools.partial(_traceless, space, span)
+
+    at_most = closure.rank() - 1  # ranks and sampled spans count the identity too
+    full_basis = functools.partial(_basis, space, terms, closure)
+    if not may_be_related or at_least == at_most:
+        return at_most, full_basis
     for span in certain_spans(space, terms, closure.support(), at_most + 1):
         certain = span.shape[0] - 1
         if certain == at_most:
@@ -65,6 +70,20 @@ def close_sums(
         "difference may come from rounding in the irrational coefficients. Use coefficients that "
         "are simple fractions of one another, or give the terms as separate generators."
     )
+
+
+def _small_closed_span(
+    space: Space, terms: Terms, closure: ModularClosure, at_least: int
+) -> sp.csr_array | None:
+    """The algebra with the identity, if a relation makes it far smaller than the unknowns do."""
+    rank = closure.first_rank()
+    if at_least + 1 >= rank:
+        return None
+    for span in small_spans(space, terms, closure.support(), rank):
+        if at_least < span.shape[0] < rank and leak(space, terms, span) < _CLOSED:
+            return span
+        at_least = max(at_least, span.shape[0] - 1)
+    return None
 
 
 def _basis(space: Space, terms: Terms, closure: ModularClosure) -> sp.csr_array:

@@ -177,6 +177,28 @@ def test_local_rotations_keep_the_algebra():
     assert algebra.name == "u(1) + su(4)"
 
 
+def turned_chain(n, cos, sin):
+    x = [total([f"X{i}", f"Z{i}"], [cos, -sin]) for i in range(n)]
+    z = [total([f"Z{i}", f"X{i}"], [cos, sin]) for i in range(n)]
+    return x, [a @ b for a, b in itertools.pairwise(z)]
+
+
+def test_a_relation_is_found_far_below_the_rank_of_unknown_coefficients():
+    x, bonds = turned_chain(5, math.cos(0.7), math.sin(0.7))
+    assert gs.lie_closure(x + bonds).name == "so(10)"
+    assert gs.lie_closure([sum(x), sum(bonds)]).name == "u(1) + su(5)"
+
+
+@pytest.mark.parametrize("departure", [1e-3, 1e-7])
+def test_a_slight_departure_from_a_relation_is_not_missed_by_few_samples(departure):
+    x, _ = turned_chain(4, math.cos(0.7), math.sin(0.7))
+    _, bonds = turned_chain(4, math.cos(0.7 + departure), math.sin(0.7 + departure))
+    try:
+        assert gs.lie_closure(x + bonds).dim == exact_dim(x + bonds, 4)
+    except gs.GsimError as error:
+        assert "cannot be decided" in str(error)
+
+
 def test_rounding_dust_is_left_out_with_a_warning():
     with pytest.warns(UserWarning, match="takes as rounding"):
         algebra = gs.lie_closure(
