@@ -6,6 +6,7 @@ public interface. They load on first use, so that the command can start without 
 
 # ruff: noqa: F403, F405
 
+import gc as _gc
 import importlib as _importlib
 import typing as _typing
 
@@ -55,11 +56,20 @@ if _typing.TYPE_CHECKING:
     from gsim_jax._api import *
 else:
 
+    def _load_api() -> object:
+        """The imports make many objects and no garbage, so the collector would only slow them."""
+        was_collecting = _gc.isenabled()
+        _gc.disable()
+        try:
+            return _importlib.import_module("gsim_jax._api")
+        finally:
+            if was_collecting:
+                _gc.enable()
+
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'gsim_jax' has no attribute {name!r}")
-        api = _importlib.import_module("gsim_jax._api")
-        globals()[name] = getattr(api, name)
+        globals()[name] = getattr(_load_api(), name)
         return globals()[name]
 
     def __dir__() -> list[str]:

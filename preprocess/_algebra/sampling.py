@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-import scipy.special
 
 from .._base.arrays import Array
 from .._base.checks import ROUNDING

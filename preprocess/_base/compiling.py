@@ -9,6 +9,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 #: What a folder that is full or forbidden raises, and a file that was cut short.
 _CACHE_FAILURES = (OSError, EOFError, pickle.UnpicklingError)
@@ -25,8 +26,11 @@ class _OptionalCache(FunctionCache):
         return (*super()._index_key(signature, generator), self._digest)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba would first load all that it needs to compile, which takes a third of a second.
+        # Compiled code needs only the runtime, and compiling loads the rest for itself.
+        rtsys.initialize(context)
         try:
-            return super().load_overload(signature, context)
+            return self._load_overload(signature, context)
         except _CACHE_FAILURES:
             return None
 

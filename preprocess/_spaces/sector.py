@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from scipy.special import gammaln
+import scipy  # its submodules load on first use
 
 from .._base.arrays import Array
 from .._base.errors import TooLargeError
@@ -85,6 +85,7 @@ class Sector:
         which = f"{len(self.weights):,} weights" if several else f"weight {self.weights[0]}"
         name = f"The sector of {which} on {n} qubits"
         if depth > _MAX_COUNTED_DEPTH:
+            gammaln = scipy.special.gammaln
             digits = (gammaln(n + 1) - gammaln(depth + 1) - gammaln(n - depth + 1)) / math.log(10)
             raise TooLargeError(
                 f"{name} has dimension about 1e{digits:.0f}, past the limit of {self.max_dim:,}."
