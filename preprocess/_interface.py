@@ -45,6 +45,10 @@ from ._operators.operator import Operator, add_all, hermitian_part, qubit_count,
 from ._operators.products import Term
 from ._operators.terms import MAX_QUBITS, controlled_strings
 from ._spaces.bases import adjoint_generators, structure_constants
+from ._starts.angles import starting_angles
+from ._starts.ansatz import brick_order, swap_depth
+from ._starts.fields import missing_fields
+from ._starts.states import STATE_CHARACTERS, free_fermion_label, general_label, labelled_state
 from ._states.base import State, state_list
 from ._states.constructors import bits, dicke, ghz, graph, mixture, plus, product, vector, zeros
 
@@ -68,6 +72,9 @@ __all__ = [
     # Working on operators.
     "Term", "add_all", "commuting_terms", "controlled_strings", "hermitian_part", "set_bits",
     "weight_leak", "without_identity",
+    # Where training starts.
+    "starting_angles", "brick_order", "swap_depth", "missing_fields",
+    "STATE_CHARACTERS", "free_fermion_label", "general_label", "labelled_state",
     # Files, export and ready circuits.
     "naming", "parse", "gates_of", "read_generators", "Exporter",
     "encode", "ground_state_circuit", "symmetry_names", "uccsd_generators",

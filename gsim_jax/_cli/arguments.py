@@ -30,7 +30,13 @@ def _add_shared_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     count = _at_least(1)
     add("--qubits", type=count, metavar="N", help="number of qubits (default: FILE's, or 20)")
-    add("--state", default="plus", metavar="plus|zeros|BITS", help="start state (default: plus)")
+    add(
+        "--state",
+        default="auto",
+        metavar="auto|plus|zeros|BITS",
+        help="start state, or one of 0 1 + - r l for each qubit (default: auto, which chooses one "
+        "from which the ground state can be reached)",
+    )
     add("--generators", type=Path, metavar="FILE", help="the gates of a layer, one on each line")
     add("--method", default="auto", help="force a simulation method")
     add("--max-dim", type=count, metavar="D", help="size limit (default: that of gs.expectation)")
@@ -48,7 +54,7 @@ def _add_vqe_arguments(command: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="the Hamiltonian (default: the Ising chain)",
     )
-    add("--layers", type=count, metavar="L", help="default: twice as many angles as dimensions")
+    add("--layers", type=count, metavar="L", help="default: enough to reach the ground state")
     add(
         "--steps",
         type=count,

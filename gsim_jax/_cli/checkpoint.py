@@ -4,15 +4,23 @@ import hashlib
 import math
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import gsim_jax as gs
 from gsim_jax._cli.job import Inputs
 from gsim_jax._cli.search import Search
+from gsim_jax._cli.start import Start, is_label
 from gsim_jax._preprocess import Array
 from gsim_jax._storage.archive import read_archive, write_archive
+
+
+class Checkpoint(NamedTuple):
+    search: Search
+    #: None in a search from the first release, whose default was `plus` and whose gates kept their
+    #: order.
+    start: Start | None
 
 
 def settings_of(args: Namespace, inputs: Inputs) -> dict[str, Any]:
@@ -25,24 +33,33 @@ def settings_of(args: Namespace, inputs: Inputs) -> dict[str, Any]:
     return {
         "hamiltonian": digest(inputs.hamiltonian),
         "generators": None if args.generators is None else digest(*inputs.generators),
-        "qubits": inputs.state.n_qubits,
+        "qubits": inputs.n,
         **{name: getattr(args, name) for name in flags},
     }
 
 
-def write_checkpoint(path: Path, settings: dict[str, Any], search: Search, offset: float) -> None:
+def write_checkpoint(
+    path: Path, settings: dict[str, Any], checkpoint: Checkpoint, offset: float
+) -> None:
+    search, start = checkpoint
     fields = vars(search)
     arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
     rest = {name: value for name, value in fields.items() if name not in ("theta", "best")}
-    header = {"settings": settings, "search": rest, "offset": offset}
+    header: dict[str, Any] = {"settings": settings, "search": rest, "offset": offset}
+    if start is None:
+        header["settings"] = _as_first_released(settings)
+    else:
+        header["start"] = start._asdict()
     write_archive(path, "checkpoint", header, arrays)
 
 
 def read_checkpoint(
     path: Path, settings: dict[str, Any], offset: float, shape: tuple[int, int] | None
-) -> Search:
+) -> Checkpoint:
     """The search, with energies less `offset`. Its angles must have `shape`, if that is given."""
     with read_archive(path, "checkpoint") as (header, arrays):
+        if "start" not in header:
+            settings = _as_first_released(settings)
         other = [name for name, value in settings.items() if header["settings"][name] != value]
         if other:
             raise gs.GsimError(
@@ -62,7 +79,20 @@ def read_checkpoint(
         _check_progress(search, settings["steps"])
         for name in arrays.keys() & {"theta", "best"}:
             _check_angles(name, arrays[name], shape)
-        return search
+        return Checkpoint(search, _stored_start(header, settings["qubits"]))
+
+
+def _as_first_released(settings: dict[str, Any]) -> dict[str, Any]:
+    return settings | {"state": "plus"} if settings["state"] == "auto" else settings
+
+
+def _stored_start(header: dict[str, Any], n: int) -> Start | None:
+    if "start" not in header:
+        return None
+    start = Start(header["start"]["label"], header["start"]["for_fermions"])
+    if not is_label(start.label) or len(start.label) != n:
+        raise _damaged(f"its start is no state of {n} qubits")
+    return start
 
 
 def _check_progress(search: Search, steps: int) -> None:

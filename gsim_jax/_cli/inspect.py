@@ -5,20 +5,21 @@ from argparse import Namespace
 from typing import Any
 
 import gsim_jax as gs
-from gsim_jax._cli.job import Inputs, make_ansatz, read_inputs
+from gsim_jax._cli.job import Inputs, make_ansatz, make_start, read_inputs
 from gsim_jax._cli.limits import growth_limit
 from gsim_jax._preprocess import symmetry_names
 
 
 def inspect(args: Namespace) -> dict[str, Any]:
     inputs = read_inputs(args)
-    n = inputs.state.n_qubits
-    ansatz = make_ansatz(args, inputs)
+    n = inputs.n
+    ansatz = make_ansatz(args, inputs, make_start(args, inputs))
     return {
         "qubits": n,
         "terms": len(inputs.hamiltonian),
         **_describe_algebra(args, inputs),
         "symmetry": symmetry_names(inputs.hamiltonian, n),
+        "state": ansatz.start.name,
         "ansatz": ansatz.name,
         "method": ansatz.energy.method,
     }
@@ -30,7 +31,7 @@ def _describe_algebra(args: Namespace, inputs: Inputs) -> dict[str, Any]:
     with contextlib.suppress(gs.TooLargeError):
         algebra = gs.lie_closure(
             inputs.generators,
-            n_qubits=inputs.state.n_qubits,
+            n_qubits=inputs.n,
             max_dim=growth_limit(args.max_dim),
             progress=False if args.quiet else None,
         )

@@ -1,4 +1,4 @@
-"""From the command's arguments to a Hamiltonian, a state and a circuit."""
+"""From the command's arguments to a Hamiltonian and a circuit."""
 
 import contextlib
 import math
@@ -8,18 +8,22 @@ from typing import NamedTuple
 
 import gsim_jax as gs
 from gsim_jax._cli import limits
+from gsim_jax._cli.start import Start, chosen_start, given_qubits, given_start
 from gsim_jax._functions.expectation import Expectation
 from gsim_jax._preprocess import (
+    brick_order,
     gates_of,
     hermitian,
+    missing_fields,
     naming,
     qubit_count,
     read_generators,
+    swap_depth,
     weight_leak,
 )
 
 _DEFAULT_QUBITS = 20
-#: The default depth gives at most this many angles.
+#: The default depth gives at most this many angles, unless swaps need more.
 _DEFAULT_ANGLES = 200_000
 #: The methods that find their size only by growing a basis.
 _GROWING = ("auto", "strings", "cycles")
@@ -27,14 +31,13 @@ _GROWING = ("auto", "strings", "cycles")
 
 class Inputs(NamedTuple):
     hamiltonian: gs.Operator
-    state: gs.states.State
-    #: The start as a bit string, if it is one.
-    bits: str | None
     generators: list[gs.Operator]
+    n: int
 
 
 class Ansatz(NamedTuple):
     name: str
+    start: Start
     circuit: gs.Circuit
     energy: Expectation
     #: The Hamming weight that it keeps, if it keeps one.
@@ -42,8 +45,7 @@ class Ansatz(NamedTuple):
 
 
 def read_inputs(args: Namespace) -> Inputs:
-    bits = _given_bits(args)
-    n = args.qubits if bits is None else len(bits)
+    n = given_qubits(args)
     limits.check_qubits(n or 1, is_chain=args.file is None)
     if args.file is None:
         n = n or _DEFAULT_QUBITS
@@ -56,56 +58,64 @@ def read_inputs(args: Namespace) -> Inputs:
         generators = gates_of(hamiltonian)
     else:
         generators = read_generators(args.generators)
-    n = qubit_count([hamiltonian, *generators], n)
-    if args.state == "zeros":
-        return Inputs(hamiltonian, gs.states.zeros(n), "0" * n, generators)
-    state = gs.states.plus(n) if bits is None else gs.states.bits(bits)
-    return Inputs(hamiltonian, state, bits, generators)
+    return Inputs(hamiltonian, generators, qubit_count([hamiltonian, *generators], n))
 
 
-def make_ansatz(args: Namespace, inputs: Inputs) -> Ansatz:
-    """UCCSD where the Hamiltonian keeps the start's weight and it fits, or else the generators."""
-    hamiltonian, state, bits, generators = inputs
-    n = state.n_qubits
+def make_start(args: Namespace, inputs: Inputs) -> Start:
+    if args.state != "auto":
+        return given_start(args.state, inputs.n)
+    hamiltonian, generators, n = inputs
+    are_terms = args.generators is None or _rotate_all_modes(generators, hamiltonian)
+    return chosen_start(hamiltonian, generators, n, are_terms)
+
+
+def _rotate_all_modes(generators: list[gs.Operator], hamiltonian: gs.Operator) -> bool:
+    """Whether the gates are those of the default ansatz, up to their order and their scale."""
+    given = [gates_of(generator) for generator in generators]
+    if any(len(terms) != 1 for terms in given):
+        return False
+    return {terms[0] for terms in given} == {*gates_of(hamiltonian), *missing_fields(hamiltonian)}
+
+
+def make_ansatz(args: Namespace, inputs: Inputs, start: Start, for_swaps: bool = True) -> Ansatz:
+    """UCCSD where the Hamiltonian keeps the start's weight and it fits, or else the generators.
+
+    Without `for_swaps`, the terms keep their order, and the depth ignores free fermions.
+    """
+    hamiltonian, generators, n = inputs
+    bits = None if start.for_fermions else start.bits
     weight = None if bits is None or weight_leak(hamiltonian) else bits.count("1")
 
     def ansatz(name: str, circuit: gs.Circuit, weight: int | None) -> Ansatz:
-        return Ansatz(name, circuit, energy_function(args, inputs, name, circuit), weight)
+        energy = energy_function(args, hamiltonian, start, name, circuit)
+        return Ansatz(name, start, circuit, energy, weight)
 
     max_dim = limits.known_size_limit(args.max_dim)
     if args.generators is None and bits and weight and limits.uccsd_fits(n, weight, max_dim):
         circuit = _layered(gs.uccsd(bits).generators, args.layers or 1)
         with contextlib.suppress(gs.TooLargeError):
             return ansatz("uccsd", circuit, weight)
-    circuit = _layered(generators, args.layers or _default_layers(generators, n))
+
+    if for_swaps and args.generators is None:
+        generators = brick_order(generators + missing_fields(hamiltonian), n)
+    layers = args.layers
+    if layers is None and for_swaps:
+        layers = _swap_layers(generators, n)
+    circuit = _layered(generators, layers or _default_layers(generators, n))
     name = "terms" if args.generators is None else "generators"
     keeps_weight = weight is not None and not any(map(weight_leak, generators))
     return ansatz(name, circuit, weight if keeps_weight else None)
 
 
-def energy_function(args: Namespace, inputs: Inputs, name: str, circuit: gs.Circuit) -> Expectation:
+def energy_function(
+    args: Namespace, hamiltonian: gs.Operator, start: Start, name: str, circuit: gs.Circuit
+) -> Expectation:
     """The energy after the circuit of the ansatz with this name."""
     grows = args.method in _GROWING and (name, args.method) != ("uccsd", "auto")
     limit = limits.growth_limit if grows else limits.known_size_limit
     return gs.expectation(
-        circuit, inputs.state, inputs.hamiltonian, method=args.method, max_dim=limit(args.max_dim)
+        circuit, start.state, hamiltonian, method=args.method, max_dim=limit(args.max_dim)
     )
-
-
-def _given_bits(args: Namespace) -> str | None:
-    """The bit string in --state, or None if that names a state."""
-    if args.state in ("plus", "zeros"):
-        return None
-    bits = args.state
-    if not bits or set(bits) - {"0", "1"}:
-        raise gs.GsimError(
-            f"--state must be plus, zeros or a bit string such as 1100, not {bits!r}."
-        )
-    if args.qubits not in (None, len(bits)):
-        raise gs.GsimError(
-            f"--state has {len(bits)} bits but --qubits is {args.qubits}; make them agree."
-        )
-    return bits
 
 
 def _ising_chain(n: int) -> gs.Operator:
@@ -118,6 +128,12 @@ def _ising_chain(n: int) -> gs.Operator:
 def _layered(gates: Sequence[gs.Operator], layers: int) -> gs.Circuit:
     limits.check_angles(layers, len(gates))
     return gs.Circuit(gates, layers)
+
+
+def _swap_layers(generators: list[gs.Operator], n: int) -> int | None:
+    """The depth that the swap point needs, if the gates have one and its angles fit."""
+    depth = swap_depth(generators, n)
+    return depth if depth and limits.angles_fit(depth, len(generators)) else None
 
 
 def _default_layers(generators: list[gs.Operator], n: int) -> int:

@@ -25,6 +25,10 @@ def check_qubits(n: int, is_chain: bool) -> None:
     check_size(n, MAX_QUBITS, "Use fewer --qubits: there would be {}", None)
 
 
+def angles_fit(layers: int, gates: int) -> bool:
+    return layers * gates <= MAX_ANGLES
+
+
 def check_angles(layers: int, gates: int) -> None:
     what = f"Use fewer --layers: {layers:,} layers of {gates:,} gates have {{}} angles"
     check_size(layers * max(gates, 1), MAX_ANGLES, what, None)

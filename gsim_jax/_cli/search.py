@@ -18,6 +18,8 @@ _WINDOW = 200
 _EXACT = 1e-10
 _SMALL = 1e-6
 _GOOD = 1e-5
+#: A run that is exact this early goes on, since its last digits take only a few more steps.
+_QUICK = 25
 #: A run has stalled if more than this share of its error is left after a window.
 _STALLED = 0.9
 #: A run that is slow to converge gets this many steps to do better than `_SMALL`.
@@ -26,6 +28,8 @@ _PATIENCE = 1000
 _FLAT = 1e-3
 #: There, this many runs must also find the best energy.
 _AGREEING_RUNS = 3
+#: The share of a uniform angle that the first restart adds to its start.
+_STRAY = 0.01
 
 
 @dataclass
@@ -49,6 +53,9 @@ class Search:
 
 def _should_stop(run: list[float], target: Target) -> bool:
     """Whether the run has stalled, or is good enough and has had its time."""
+    is_exact = target.exact is not None and target.distance(run[-1], target.exact) < _EXACT
+    if is_exact and len(run) > _QUICK:
+        return True
     if len(run) <= _WINDOW:
         return False
     if target.exact is None:
@@ -124,6 +131,7 @@ def _start(search: Search, ansatz: Ansatz, seed: int) -> Array:
         return search.theta
     restart = len(search.runs)
     key = jax.random.fold_in(jax.random.key(seed), restart)
-    # UCCSD starts at its reference state and strays further with each restart.
-    scale = min(0.03 * restart**2, 1.0) if ansatz.name == "uccsd" else 1.0
-    return scale * np.asarray(ansatz.circuit.random_parameters(key))
+    theta = np.asarray(ansatz.energy.initial_parameters(key))
+    # Each restart strays further, until the angles are uniform.
+    stray = min(_STRAY * restart**2, 1.0) * np.pi
+    return theta + np.random.default_rng([seed, restart]).uniform(-stray, stray, theta.shape)

@@ -9,12 +9,14 @@ from collections.abc import Iterator
 from typing import Any
 
 import gsim_jax as gs
-from gsim_jax._cli.checkpoint import read_checkpoint, settings_of, write_checkpoint
+from gsim_jax._cli.advice import advice
+from gsim_jax._cli.checkpoint import Checkpoint, read_checkpoint, settings_of, write_checkpoint
 from gsim_jax._cli.folder import Claim
-from gsim_jax._cli.job import Ansatz, energy_function, make_ansatz, read_inputs
+from gsim_jax._cli.job import Ansatz, energy_function, make_ansatz, make_start, read_inputs
 from gsim_jax._cli.plot import convergence_plot
 from gsim_jax._cli.process import Signals, Stopped
 from gsim_jax._cli.search import Search, is_solved, minimise
+from gsim_jax._cli.start import given_start
 from gsim_jax._cli.target import split_offset
 from gsim_jax._storage.archive import atomic, write_json
 
@@ -28,8 +30,8 @@ _SAME_ENERGY = 1e-11
 def vqe(args: Namespace, signals: Signals) -> dict[str, Any]:
     job = _Job(args)
     with job.claiming_folder(signals):
-        job.stored_search(None)  # an unusable folder is refused before any work
-        ansatz = job.prepare()
+        stored = job.stored(None)  # an unusable folder is refused before any work
+        ansatz = job.prepare(stored)
         search = job.resumed_search(ansatz)
         job.announce(ansatz, search)
         with signals.held():
@@ -37,6 +39,8 @@ def vqe(args: Namespace, signals: Signals) -> dict[str, Any]:
             result = job.result(ansatz, search)
             if args.out is not None:
                 job.write_results(ansatz, search, result)
+    if not search.converged:
+        job.advise(ansatz, search)
     return result
 
 
@@ -48,6 +52,7 @@ class _Job:
         self._inputs = read_inputs(args)
         self._settings = settings_of(args, self._inputs)
         self._trained, self._target = split_offset(self._inputs.hamiltonian)
+        self._resumes_first_release = False
 
     @contextlib.contextmanager
     def claiming_folder(self, signals: Signals) -> Iterator[None]:
@@ -58,22 +63,31 @@ class _Job:
         with signals.cleaning_up(claim.release), claim:
             yield
 
-    def stored_search(self, shape: tuple[int, int] | None) -> Search:
-        """The search that the folder holds, or a new one."""
+    def stored(self, shape: tuple[int, int] | None) -> Checkpoint | None:
+        """What the folder holds, if anything."""
         folder = self._args.out
         if folder is None:
-            return Search()
+            return None
         if os.path.lexists(folder / _CHECKPOINT):
             return read_checkpoint(folder / _CHECKPOINT, self._settings, self._target.offset, shape)
         for name in _RESULTS:
             if os.path.lexists(folder / name):
                 raise gs.GsimError(f"{folder} already holds {name}; choose another --out.")
-        return Search()
+        return None
 
-    def prepare(self) -> Ansatz:
-        """Build the circuit, and find the exact energy if that is within reach."""
-        ansatz = make_ansatz(self._args, self._inputs._replace(hamiltonian=self._trained))
-        n = self._inputs.state.n_qubits
+    def prepare(self, stored: Checkpoint | None) -> Ansatz:
+        """Build the circuit that any stored angles are for, and find the exact energy if we can."""
+        args = self._args
+        inputs = self._inputs._replace(hamiltonian=self._trained)
+        n = inputs.n
+        if stored is None:
+            start = make_start(args, inputs)
+        elif stored.start is None:
+            self._resumes_first_release = True
+            start = given_start("plus" if args.state == "auto" else args.state, n)
+        else:
+            start = stored.start
+        ansatz = make_ansatz(args, inputs, start, for_swaps=not self._resumes_first_release)
         with contextlib.suppress(gs.TooLargeError):
             exact = gs.ground_energy(self._trained, n_qubits=n, weight=ansatz.weight)
             self._target = self._target._replace(exact=exact)
@@ -81,12 +95,14 @@ class _Job:
 
     def resumed_search(self, ansatz: Ansatz) -> Search:
         """The stored search. Its energy and verdict are checked against its angles."""
-        search = self.stored_search(ansatz.circuit.shape)
-        if search.runs:
-            energy = float(ansatz.energy(search.best))
-            if self._target.distance(energy, search.energy) > _SAME_ENERGY:
-                search.energy = energy
-            search.converged = search.finished and is_solved(search, ansatz, self._target)
+        stored = self.stored(ansatz.circuit.shape)
+        if stored is None:
+            return Search()
+        search = stored.search
+        energy = float(ansatz.energy(search.best))
+        if self._target.distance(energy, search.energy) > _SAME_ENERGY:
+            search.energy = energy
+        search.converged = search.finished and is_solved(search, ansatz, self._target)
         return search
 
     def announce(self, ansatz: Ansatz, search: Search) -> None:
@@ -94,10 +110,13 @@ class _Job:
             layers, gates = ansatz.circuit.shape
             resumed = f", resuming at step {search.steps}" if search.runs else ""
             print(
-                f"{self._inputs.state.n_qubits} qubits, {layers} layers of {gates} gates, "
-                f"by {ansatz.energy.method}{resumed}",
+                f"{self._inputs.n} qubits, {layers} layers of {gates} gates, "
+                f"by {ansatz.energy.method}, from the state {ansatz.start.name}{resumed}",
                 file=sys.stderr,
             )
+
+    def advise(self, ansatz: Ansatz, search: Search) -> None:
+        print(advice(self._args, ansatz, search, self._target), file=sys.stderr)
 
     def minimise(self, ansatz: Ansatz, search: Search, signals: Signals) -> None:
         """Finish the search, or raise Stopped after a signal. Either way, it is saved."""
@@ -107,7 +126,7 @@ class _Job:
         def after_step() -> bool:
             nonlocal next_save
             if time.monotonic() >= next_save:
-                self._save(search)
+                self._save(ansatz, search)
                 next_save = time.monotonic() + _SECONDS_BETWEEN_SAVES
             return bool(signals.received)
 
@@ -115,7 +134,7 @@ class _Job:
         minimise(
             search, ansatz, self._target, args.steps, args.restarts, args.seed, progress, after_step
         )
-        self._save(search)
+        self._save(ansatz, search)
         if not search.finished:
             best = search.energy + self._target.offset
             signals.advice = f"The best energy so far is {best:.12g}."
@@ -132,7 +151,8 @@ class _Job:
             "converged": search.converged,
             "method": ansatz.energy.method,
             "dim": ansatz.energy.dim,
-            "qubits": self._inputs.state.n_qubits,
+            "qubits": self._inputs.n,
+            "state": ansatz.start.name,
             "ansatz": ansatz.name,
             "layers": ansatz.circuit.layers,
             "steps": search.steps,
@@ -145,14 +165,16 @@ class _Job:
         offset = self._target.offset
         energy = ansatz.energy
         if offset:
-            energy = energy_function(self._args, self._inputs, ansatz.name, ansatz.circuit)
+            whole = self._inputs.hamiltonian
+            energy = energy_function(self._args, whole, ansatz.start, ansatz.name, ansatz.circuit)
         gs.save(parameters, ansatz.circuit, search.best, energy)
         write_json(history, {"runs": [[value + offset for value in run] for run in search.runs]})
         with atomic(plot) as file:
             convergence_plot(file, search.runs, self._target)
         write_json(summary, result)
 
-    def _save(self, search: Search) -> None:
+    def _save(self, ansatz: Ansatz, search: Search) -> None:
         if self._args.out is not None:
             path = self._args.out / _CHECKPOINT
-            write_checkpoint(path, self._settings, search, self._target.offset)
+            start = None if self._resumes_first_release else ansatz.start
+            write_checkpoint(path, self._settings, Checkpoint(search, start), self._target.offset)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -23,6 +23,7 @@ class Expectation(CircuitFunction):
     """What `expectation` returns."""
 
     many_observables: bool = eqx.field(static=True)
+    _is_loss: ClassVar[bool] = True
 
     def _finish(self, table: jax.Array, theta: jax.Array) -> jax.Array:
         return table if self.many_observables else table[:, 0]

@@ -1,7 +1,7 @@
 """What all functions of the angles share: how one is made, and how it is called."""
 
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import equinox as eqx
 import jax
@@ -19,6 +19,7 @@ from gsim_jax._preprocess import (
     State,
     hermitian_list,
     qubit_count,
+    starting_angles,
     state_list,
     whole_number,
 )
@@ -30,6 +31,8 @@ class CircuitFunction(eqx.Module):
     evaluator: Evaluator = eqx.field(static=True)
     circuit: Circuit
     many_states: bool = eqx.field(static=True)
+    #: Whether a single output is something to minimise.
+    _is_loss: ClassVar[bool] = False
 
     @property
     def simulator(self) -> Simulator:
@@ -52,6 +55,19 @@ class CircuitFunction(eqx.Module):
     @property
     def backend(self) -> str:
         return self.simulator.backend
+
+    def initial_parameters(self, key: jax.Array) -> jax.Array:
+        """Random angles from which training converges quickly.
+
+        They lie near the swap point for free fermions, and near zero for excitations.
+        """
+        layers, _ = self.shape
+        representation = self.simulator.representation
+        start = starting_angles(self.circuit.generators, layers, representation, self._is_loss)
+        noise = jax.random.normal(key, self.shape)
+        centre, last, spread = (jnp.asarray(row[None], noise.dtype) for row in start)
+        is_last = jnp.arange(layers)[:, None] == layers - 1
+        return jnp.where(is_last, last, centre) + spread * noise
 
     def __call__(self, theta: Any, batch: Any = None) -> jax.Array:
         theta = check_angles(theta, self.shape)

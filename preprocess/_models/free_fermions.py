@@ -5,7 +5,7 @@ the coupling matrix. The others can only fix the parity of a connected chain of 
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from .._base.limits import check_size
 from .._base.matrices import normal_modes
 from .._operators.operator import Operator
 from .._operators.terms import strings
-from .._spaces.modes import Entry, Modes, Symmetries, character, entries_of, in_sectors
+from .._spaces.modes import Entry, Modes, String, Symmetries, character, entries_of, in_sectors
 
 #: The modes' matrix is dense, and this many take 800 MB.
 MAX_MODES = 10_002
@@ -48,19 +48,26 @@ def coupling_matrix(entries: list[Entry], sector: int, size: int) -> Array:
 
 
 class FreeFermions:
-    """A Hamiltonian as `constant` plus chains of modes. It raises GsimError if it has none such."""
+    """A Hamiltonian as `constant` plus chains of modes. It raises GsimError if it has none such.
 
-    def __init__(self, operator: Operator, n: int) -> None:
+    The `further` strings are edges between modes too, with no coefficient.
+    """
+
+    def __init__(self, operator: Operator, n: int, further: Sequence[String] = ()) -> None:
         terms = strings(operator)
         self.constant = terms.get((0, 0), 0.0)
-        self._modes = Modes(terms, n)
+        self._modes = Modes([*further, *terms], n)
         check_size(self._modes.count, MAX_MODES, "The Hamiltonian has {} modes", None)
         symmetries = Symmetries()
         self._entries = entries_of([operator], self._modes, self._modes.edges, symmetries)
+        for string in further:
+            symmetries.express(*self._modes.split(string, self._modes.edges[string])[1])
         # The loops come first in the basis, since the parities extend it afterwards.
         self._loops = len(symmetries.basis)
         parities = _chain_parities(self._modes, symmetries)
         self._signs, self._parities = _constraints(parities, self._loops, len(symmetries.basis))
+        self._symmetries = symmetries
+        self._all_parities = parities
         self._known_vacua: dict[int, list[_Vacuum]] = {}
 
     def sectors(self) -> Iterator[int]:
@@ -72,16 +79,33 @@ class FreeFermions:
 
     def least_energy(self, sector: int) -> float:
         """Without the constant. A chain whose vacuum has the wrong parity pays its gap."""
-        loop_signs = sector & ((1 << self._loops) - 1)
-        if loop_signs not in self._known_vacua:
-            self._known_vacua[loop_signs] = self._vacua(loop_signs)
-        vacua = self._known_vacua[loop_signs]
+        vacua = self._cached_vacua(sector)
         gaps = (
             vacua[chain].gap
             for chain, (sign, mask) in self._parities.items()
             if sign * character(mask, sector) != vacua[chain].parity
         )
         return sum(vacuum.energy for vacuum in vacua) + sum(gaps)
+
+    def ground_values(self) -> list[tuple[String, int]]:
+        """Conserved strings with their values in a ground state.
+
+        The last are the parities of the chains' vacua. Where the earlier strings decide one of
+        those, it is they that hold.
+        """
+        sector = min(self.sectors(), key=self.least_energy)
+        vacua = self._cached_vacua(sector)
+        values = [(1 << bit, character(1 << bit, sector)) for bit in self._signs]
+        for chain, (sign, mask) in self._all_parities.items():
+            values.append((mask, sign * int(vacua[chain].parity)))
+        products = ((self._symmetries.product(mask), value) for mask, value in values)
+        return [((x, z), (1 - power) * value) for (x, z, power), value in products]
+
+    def _cached_vacua(self, sector: int) -> list[_Vacuum]:
+        loop_signs = sector & ((1 << self._loops) - 1)
+        if loop_signs not in self._known_vacua:
+            self._known_vacua[loop_signs] = self._vacua(loop_signs)
+        return self._known_vacua[loop_signs]
 
     def _vacua(self, sector: int) -> list[_Vacuum]:
         h = coupling_matrix(self._entries, sector, self._modes.count)

@@ -55,7 +55,7 @@ def ground_state_circuit(hamiltonian: Any, n_qubits: int | None) -> GroundCircui
             entries = entries_of([operator], modes, modes.edges, symmetries)
         except GsimError:
             continue
-        if not symmetries.basis and _pair_up(modes, fields):
+        if not symmetries.basis and pair_up(modes, fields):
             h = coupling_matrix(entries, 0, modes.count)
             return _solve(modes, fields, h, _AXES[x, z])
     raise GsimError(
@@ -64,7 +64,7 @@ def ground_state_circuit(hamiltonian: Any, n_qubits: int | None) -> GroundCircui
     )
 
 
-def _pair_up(modes: Modes, fields: list[tuple[int, int]]) -> bool:
+def pair_up(modes: Modes, fields: list[tuple[int, int]]) -> bool:
     """Whether each field has two modes to itself, and each chain at most one spare mode."""
     paired = {mode for field in fields for mode in modes.edges[field]}
     spare = [modes.component[mode] for mode in range(modes.count) if mode not in paired]

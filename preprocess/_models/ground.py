@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import eigsh
 
+from .._base.arrays import Array
 from .._base.errors import GsimError, TooLargeError, warn
 from .._base.limits import MAX_DIM
 from .._base.matrices import Hermitian
@@ -63,6 +64,19 @@ def ground_energy(
     return energy
 
 
+def likeliest_bits(hamiltonian: Operator, n: int) -> Array:
+    """The bit string with the largest amplitude in a ground state, if the matrix is small."""
+    sector = Sector(n, range(n + 1), _MAX_STATES)
+    sector.max_dim = MAX_DIM
+    entries, _ = sector.matrices([without_identity(hamiltonian)], conserve=False)
+    matrix = _matrix(entries, sector.size)
+    if (entries.row == entries.col).all():
+        return sector.bits[matrix.diagonal().real.argmin()].astype(np.uint8)
+    is_dense = sector.size <= _LANCZOS_VECTORS
+    vector = np.linalg.eigh(matrix.toarray())[1][:, 0] if is_dense else _lowest_vector(matrix)
+    return sector.bits[np.abs(vector).argmax()].astype(np.uint8)
+
+
 def _lowest(operator: Operator, n: int, weight: int | None) -> _Lowest:
     """At the given weight; or else by free fermions if they fit, and in all states if not."""
     if weight is not None:
@@ -102,17 +116,26 @@ def _lowest_in(sector: Sector, operator: Operator, conserved: bool) -> _Lowest:
 
 
 def _least_eigenvalue(entries: Hermitian, size: int) -> float:
-    values = entries.value if entries.value.imag.any() else entries.value.real
-    upper = sp.csr_array((values, (entries.row, entries.col)), (size, size))
-    matrix = upper + sp.triu(upper, 1).conj().T
+    matrix = _matrix(entries, size)
     if (entries.row == entries.col).all():
         return float(matrix.diagonal().real.min())
     if size <= _MAX_DENSE:
         return float(np.linalg.eigvalsh(matrix.toarray())[0])
+    lowest = _lowest_vector(matrix)
+    return float(np.vdot(lowest, matrix @ lowest).real)
+
+
+def _matrix(entries: Hermitian, size: int) -> sp.csr_array:
+    values = entries.value if entries.value.imag.any() else entries.value.real
+    upper = sp.csr_array((values, (entries.row, entries.col)), (size, size))
+    return upper + sp.triu(upper, 1).conj().T
+
+
+def _lowest_vector(matrix: sp.csr_array) -> Array:
+    size = matrix.shape[0]
     # The shift keeps the wanted eigenvalue away from zero, where the iteration can miss it.
     shift = 2 * abs(matrix).sum(1).max()
     shifted = matrix - shift * sp.eye_array(size)
     start = np.random.default_rng(0).normal(size=size)
     _, vectors = eigsh(shifted, 1, which="SA", v0=start, ncv=_LANCZOS_VECTORS)
-    lowest = vectors[:, 0]
-    return float(np.vdot(lowest, matrix @ lowest).real)
+    return vectors[:, 0]

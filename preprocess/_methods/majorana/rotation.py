@@ -13,7 +13,7 @@ from ..._base.arrays import Array, components, groups, summed
 from ..._base.matrices import Factor, canonical_form
 from ..._base.packed import pack
 from ..._operators.terms import strings
-from ..._spaces.modes import in_sectors
+from ..._spaces.modes import Entry, in_sectors
 from ..common.assembly import FixedSide, quadratic_representation
 from ..common.problem import Problem
 from ..common.representation import Couplings, Representation, join
@@ -34,7 +34,7 @@ def rotation_representation(
 ) -> Representation:
     """One part for each sector; `states[s][p]` is the share that state s has of part p."""
     size = fermions.modes.count
-    couplings = _couplings(fermions, len(problem.generators), sectors)
+    couplings = mode_couplings(fermions.gates, size, len(problem.generators), sectors)
     item, part, pair, value = in_sectors(fermions.measured, sectors, 2)
     observables = FixedSide(len(problem.observables), item, np.column_stack([part, pair]), value)
     if backwards:
@@ -53,10 +53,9 @@ def rotation_representation(
     return replace(result, quadratic=paired, offset=_conserved_means(problem, fermions.modes_of))
 
 
-def _couplings(fermions: Fermions, generators: int, sectors: list[int]) -> Couplings:
+def mode_couplings(gates: list[Entry], size: int, generators: int, sectors: list[int]) -> Couplings:
     """A generator's term c B_ab turns the plane of the modes a and b at the rate 2c."""
-    size = fermions.modes.count
-    item, part, pair, value = in_sectors(fermions.gates, sectors, 2)
+    item, part, pair, value = in_sectors(gates, sectors, 2)
     row, col = (pair + size * part[:, None]).T
     entries = summed(item, row, col, 2 * value, size * len(sectors))
     return join(np.arange(generators), [entries])

@@ -1,0 +1,66 @@
+"""The start state: the one in --state, or else one from which the ground state can be reached."""
+
+from argparse import Namespace
+from typing import NamedTuple
+
+import gsim_jax as gs
+from gsim_jax._preprocess import STATE_CHARACTERS, free_fermion_label, general_label, labelled_state
+
+#: The states with a name, and the character that each has on every qubit.
+_NAMED = {"plus": "+", "zeros": "0"}
+
+
+class Start(NamedTuple):
+    """A product state, with a character for each qubit."""
+
+    label: str
+    #: Whether it was chosen for the rotations of free fermions.
+    for_fermions: bool = False
+
+    @property
+    def state(self) -> gs.states.State:
+        return labelled_state(self.label)
+
+    @property
+    def bits(self) -> str | None:
+        """The label, if it is a bit string."""
+        return None if self.label.strip("01") else self.label
+
+    @property
+    def name(self) -> str:
+        """What --state would take."""
+        names = (name for name, character in _NAMED.items() if set(self.label) == {character})
+        return next(names, self.label)
+
+
+def given_qubits(args: Namespace) -> int | None:
+    """The number of qubits that --state and --qubits ask for."""
+    if args.state == "auto" or args.state in _NAMED:
+        return args.qubits
+    if not is_label(args.state):
+        raise gs.GsimError(
+            "--state must be auto, plus, zeros, a bit string such as 1100, or one of "
+            f"{' '.join(STATE_CHARACTERS)} for each qubit, not {args.state!r}."
+        )
+    if args.qubits not in (None, len(args.state)):
+        raise gs.GsimError(
+            f"--state has {len(args.state)} qubits but --qubits is {args.qubits}; make them agree."
+        )
+    return len(args.state)
+
+
+def is_label(text: object) -> bool:
+    return isinstance(text, str) and bool(text) and set(text) <= set(STATE_CHARACTERS)
+
+
+def given_start(state: str, n: int) -> Start:
+    return Start(_NAMED[state] * n if state in _NAMED else state)
+
+
+def chosen_start(
+    hamiltonian: gs.Operator, generators: list[gs.Operator], n: int, are_terms: bool
+) -> Start:
+    """`are_terms` says that the gates are the Hamiltonian's terms, in any order."""
+    if are_terms and (label := free_fermion_label(hamiltonian, n)):
+        return Start(label, for_fermions=True)
+    return Start(general_label(hamiltonian, generators, n))
