@@ -10,8 +10,8 @@ from gsim_jax._cli.target import Target
 def advice(args: Namespace, ansatz: Ansatz, search: Search, target: Target) -> str:
     """A few lines, with the likeliest remedy first."""
     remedies = []
-    if search.steps >= args.steps:
-        remedies.append(f"--steps {4 * args.steps}, since the steps ran out")
+    if search.steps >= args.steps and min(search.runs, key=min) is search.runs[-1]:
+        remedies.append(f"--steps {4 * args.steps}, since they ran out during the best run")
     if args.state != "auto":
         remedies.append(
             "no --state, which chooses one: the gates may conserve a parity or a particle number "
@@ -22,8 +22,7 @@ def advice(args: Namespace, ansatz: Ansatz, search: Search, target: Target) -> s
         remedies.append("--generators FILE, with gates that break a symmetry of the terms")
     else:
         remedies.append("no --generators, or more of them: yours may not reach the ground state")
-    if len(search.runs) > args.restarts:
-        remedies.append("more --restarts, or another --seed")
+    remedies.append("more --restarts and --steps, or another --seed")
 
     if target.exact is None:
         verdict = "The exact energy is unknown, and too few runs agree on a minimum."

@@ -25,6 +25,7 @@ from gsim_jax._preprocess import (
 _DEFAULT_QUBITS = 20
 #: The default depth gives at most this many angles, unless swaps need more.
 _DEFAULT_ANGLES = 200_000
+_MOST_UCCSD_LAYERS = 3
 #: The methods that find their size only by growing a basis.
 _GROWING = ("auto", "strings", "cycles")
 
@@ -77,10 +78,10 @@ def _rotate_all_modes(generators: list[gs.Operator], hamiltonian: gs.Operator) -
     return {terms[0] for terms in given} == {*gates_of(hamiltonian), *missing_fields(hamiltonian)}
 
 
-def make_ansatz(args: Namespace, inputs: Inputs, start: Start, for_swaps: bool = True) -> Ansatz:
+def make_ansatz(args: Namespace, inputs: Inputs, start: Start, tuned: bool = True) -> Ansatz:
     """UCCSD where the Hamiltonian keeps the start's weight and it fits, or else the generators.
 
-    Without `for_swaps`, the terms keep their order, and the depth ignores free fermions.
+    Unless it is `tuned`, it has the order and the depth that the first release gave it.
     """
     hamiltonian, generators, n = inputs
     bits = None if start.for_fermions else start.bits
@@ -92,14 +93,16 @@ def make_ansatz(args: Namespace, inputs: Inputs, start: Start, for_swaps: bool =
 
     max_dim = limits.known_size_limit(args.max_dim)
     if args.generators is None and bits and weight and limits.uccsd_fits(n, weight, max_dim):
-        circuit = _layered(gs.uccsd(bits).generators, args.layers or 1)
+        excitations = gs.uccsd(bits).generators
+        depth = _uccsd_layers(len(excitations), math.comb(n, weight)) if tuned else 1
+        circuit = _layered(excitations, args.layers or depth)
         with contextlib.suppress(gs.TooLargeError):
             return ansatz("uccsd", circuit, weight)
 
-    if for_swaps and args.generators is None:
+    if tuned and args.generators is None:
         generators = brick_order(generators + missing_fields(hamiltonian), n)
     layers = args.layers
-    if layers is None and for_swaps:
+    if layers is None and tuned:
         layers = _swap_layers(generators, n)
     circuit = _layered(generators, layers or _default_layers(generators, n))
     name = "terms" if args.generators is None else "generators"
@@ -128,6 +131,12 @@ def _ising_chain(n: int) -> gs.Operator:
 def _layered(gates: Sequence[gs.Operator], layers: int) -> gs.Circuit:
     limits.check_angles(layers, len(gates))
     return gs.Circuit(gates, layers)
+
+
+def _uccsd_layers(gates: int, states: int) -> int:
+    """An angle for each free amplitude, if a few layers give that many."""
+    layers = math.ceil((states - 1) / gates)
+    return layers if layers <= _MOST_UCCSD_LAYERS else 1
 
 
 def _swap_layers(generators: list[gs.Operator], n: int) -> int | None:

@@ -87,7 +87,7 @@ class _Job:
             start = given_start("plus" if args.state == "auto" else args.state, n)
         else:
             start = stored.start
-        ansatz = make_ansatz(args, inputs, start, for_swaps=not self._resumes_first_release)
+        ansatz = make_ansatz(args, inputs, start, tuned=not self._resumes_first_release)
         with contextlib.suppress(gs.TooLargeError):
             exact = gs.ground_energy(self._trained, n_qubits=n, weight=ansatz.weight)
             self._target = self._target._replace(exact=exact)

@@ -22,7 +22,7 @@ from .bit_strings import best_bits
 from .fields import pairing_fields
 
 #: A label has one of these characters for each qubit: along the axis, and against it.
-_CHARACTERS = {"X": "+-", "Y": "rl", "Z": "01"}
+_CHARACTERS = {"X": ("+", "-"), "Y": ("r", "l"), "Z": ("0", "1")}
 STATE_CHARACTERS = "01+-rl"
 #: Larger problems that are no free fermions start from |+...+>.
 _MAX_QUBITS = 2_000
