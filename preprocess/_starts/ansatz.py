@@ -1,6 +1,5 @@
 """The order and the depth of gates that suit the swap point."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,9 +20,17 @@ def brick_order(generators: Sequence[Operator], n: int) -> list[Operator]:
 
 
 def swap_depth(generators: Sequence[Operator], n: int) -> int | None:
-    """The layers in which swaps make all modes meet, or None if no paths of strings span them."""
+    """The layers in which swaps make all modes meet, or None if no paths of strings span them.
+
+    Any order of the gates brings all modes back to their places in as many layers as there are
+    modes. Half of that is enough for a plain chain whose mirror image is as good a start.
+    """
     walks = _walks(generators, n)
-    return max(map(_depth, walks)) if walks else None
+    if not walks:
+        return None
+    modes = max(map(len, walks)) + 1
+    is_plain_chain = sum(map(len, walks)) == len(generators)
+    return modes // 2 if is_plain_chain and all(map(_mirrors_pairs, walks)) else modes
 
 
 def _walks(generators: Sequence[Operator], n: int) -> list[list[int]] | None:
@@ -34,14 +41,7 @@ def _walks(generators: Sequence[Operator], n: int) -> list[list[int]] | None:
     return paths.walks() if paths.spanning and paths.are_strings else None
 
 
-def _depth(walk: list[int]) -> int:
-    """The depth at which the circuit takes a product state to a product state.
-
-    A brick pattern mirrors its modes in half as many layers as there are modes. The mirror image
-    of an odd number has its pairs out of step. Any order of the gates brings all modes back to
-    their places in as many layers as there are modes.
-    """
-    modes = len(walk) + 1
+def _mirrors_pairs(walk: list[int]) -> bool:
+    """Whether it is a brick pattern on an even number of modes, which keeps their pairs in step."""
     is_later = np.diff(walk) > 0
-    is_brick = bool((is_later[1:] != is_later[:-1]).all())
-    return math.ceil(modes / 2) if is_brick and modes % 2 == 0 else modes
+    return len(walk) % 2 == 1 and bool((is_later[1:] != is_later[:-1]).all())
