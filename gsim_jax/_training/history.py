@@ -62,7 +62,7 @@ class PackedHistory(NamedTuple):
     """The same in half the memory: each row is its length times a unit vector in float32.
 
     The rows only suggest a direction, so their rounding is in no result. But it would slow the
-    descent of a stiff loss, so the rows get the gradient's precision once the loss proves to be one.
+    descent of a stiff loss, so they get the gradient's precision once the loss proves to be one.
     """
 
     units: Array

@@ -54,7 +54,7 @@ def test_lost_output_is_an_error_and_lost_progress_is_not(run, monkeypatch):
         patch.setattr(sys, "stdout", FullDisk())
         assert "cannot write the output: No space" in run("inspect h", 1)
     monkeypatch.setattr(sys, "stderr", FullDisk())
-    assert run("vqe h --restarts 0")["energy"] == 1
+    assert run("vqe h --restarts 0")["energy"] == -1
 
 
 def test_an_ascii_terminal_gets_escapes(run, monkeypatch):

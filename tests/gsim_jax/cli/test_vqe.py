@@ -78,7 +78,7 @@ def test_generators_may_be_sums_and_the_exact_energy_unknown(run):
 
 
 def test_an_unreachable_ground_state_is_not_called_converged(run):
-    result = run("vqe h --restarts 2", h="X0 + 0.5 X1")
+    result = run("vqe h --state plus --restarts 2", h="X0 + 0.5 X1")
     assert (result["energy"], result["exact_energy"]) == (1.5, -1.5)
     assert (result["converged"], result["restarts"]) == (False, 2)
 
@@ -97,10 +97,10 @@ def test_a_lowest_energy_of_zero_can_be_reached(run):
 
 def test_a_huge_constant_does_not_fake_convergence(run):
     # The gates leave the start state alone, so the energy stays at the top of the spectrum.
-    result = run("vqe h --restarts 0 --out out", h="X0 + 0.5 X1 + 1e12")
+    result = run("vqe h --state plus --restarts 0 --out out", h="X0 + 0.5 X1 + 1e12")
     assert (result["energy"], result["exact_energy"]) == (1e12 + 1.5, 1e12 - 1.5)
     assert (result["relative_error"], result["converged"]) == (2, False)
     _, theta, energy = gs.load("out/parameters.npz")
     assert energy(theta) == result["energy"]
     assert json.loads(Path("out/history.json").read_text())["runs"] == [[1e12 + 1.5]]
-    assert run("vqe h --restarts 0 --out out", h="X0 + 0.5 X1 + 1e12") == result
+    assert run("vqe h --state plus --restarts 0 --out out", h="X0 + 0.5 X1 + 1e12") == result
