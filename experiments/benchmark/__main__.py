@@ -4,10 +4,20 @@ import argparse
 
 import jax
 
-from experiments.benchmark import algebra, device, equivariant, ising, reading, sector, tables
+from experiments.benchmark import (
+    algebra,
+    device,
+    equivariant,
+    ising,
+    reading,
+    sector,
+    solving,
+    tables,
+)
 
 GROUPS = {
     "ising": ising.rows,
+    "solving": solving.rows,
     "algebra": algebra.rows,
     "tables": tables.rows,
     "equivariant": equivariant.rows,

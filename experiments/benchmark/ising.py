@@ -21,12 +21,10 @@ from experiments.benchmark.measure import (
 )
 
 N = 200
-#: For each plane and column: 6 operations forward, and 16 backward.
-_FLOPS_PER_PAIR = 22
 #: Each way to run the circuit: its name, its options, the least speed-up and the goal.
 _PATHS: list[tuple[str, dict[str, str], float, float]] = [
-    ('`method="auto"`', {}, 80, 200),
-    ('`backend="xla"`', {"backend": "xla"}, 15, 40),
+    ('`method="auto"`', {}, 200, 400),
+    ('`backend="xla"`', {"backend": "xla"}, 40, 80),
     ('`method="strings"`', {"method": "strings"}, 5, 20),
 ]
 
@@ -36,14 +34,13 @@ def rows() -> Iterator[Row]:
     plain = baselines.ising(N)
     theirs = seconds(lambda: plain(theta), repeats=2)
     _, wanted = plain(theta)
-    times = []
     for name, options, least, goal in _PATHS:
         function = _value_and_grad(N, **options)
         _, found = function(theta)
         np.testing.assert_allclose(found, wanted, atol=1e-9)
-        times.append(compiled(function, theta, repeats=30))
-        yield speedup(f"n = L = {N}, {name}, against NumPy", times[-1], theirs, least, goal)
-    yield _arithmetic_row(theta, times[0])
+        ours = compiled(function, theta, repeats=30)
+        yield speedup(f"n = L = {N}, {name}, against NumPy", ours, theirs, least, goal)
+    yield _small_batch_row()
 
     function = _value_and_grad(N)
     yield from _depth_rows(function, theta, theirs)
@@ -70,13 +67,14 @@ def _value_and_grad(layers: int, **options: Any) -> Any:
     return jax.jit(jax.value_and_grad(ising(N, layers, **options).energy))
 
 
-def _arithmetic_row(theta: np.ndarray, gradient_time: float) -> Row:
-    side = 2000
-    square = angles(side, side)
-    matmul_rate = 2 * side**3 / seconds(lambda: square @ square, repeats=5)
-    rate = _FLOPS_PER_PAIR * theta.size * 2 * N / gradient_time
-    measured = f"{rate / matmul_rate:.0%} of {matmul_rate / 1e9:.0f} Gflop/s"
-    return Row("Its arithmetic, against the rate of a matrix product", measured)
+def _small_batch_row(n: int = 10, samples: int = 1000) -> Row:
+    batch = angles(samples, n, 2 * n - 1)
+    plain = baselines.ising(n)
+    function = jax.vmap(jax.value_and_grad(ising(n, n).energy))
+    np.testing.assert_allclose(function(batch)[1][-1], plain(batch[-1])[1], atol=1e-9)
+    theirs = seconds(lambda: [plain(theta) for theta in batch], repeats=2)
+    work = f"`vmap` of {samples:,} gradients at n = L = {n}, against NumPy"
+    return speedup(work, compiled(function, batch, repeats=30), theirs, least=500, goal=2000)
 
 
 def _depth_rows(function: Any, theta: np.ndarray, baseline_time: float) -> Iterator[Row]:
