@@ -8,7 +8,7 @@ import tempfile
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,8 +47,8 @@ class Case(NamedTuple):
     repeats: int = 5
 
 
-_ORBITS = "preprocess.structure_constants('orbits', n)"
-_MGGM = "preprocess.structure_constants('mggm', n, {})"
+_ORBITS = "preprocess.structure_constants(basis='orbits', n_qubits=n)"
+_MGGM = "preprocess.structure_constants(basis='mggm', n_qubits=n, weight={})"
 _LISTED = "list(gs.lie_closure(generators).basis)"
 _CLOSED = "gs.lie_closure(generators)"
 CASES = [
@@ -76,9 +76,12 @@ def rows() -> Iterator[Row]:
 
 
 def _memory_row() -> Row:
-    constants = preprocess.structure_constants("mggm", 16, 2).constants
+    def table() -> Any:
+        return preprocess.structure_constants(basis="mggm", n_qubits=16, weight=2).constants
+
+    constants = table()
     arrays = [*constants.coords, constants.data]
-    ours = seconds(lambda: preprocess.structure_constants("mggm", 16, 2).constants, repeats=5)
+    ours = seconds(table, repeats=5)
     filling = seconds(lambda: [np.ones_like(array) for array in arrays], repeats=5)
     return speedup("Full MGGM table, weight 2, n = 16, against filling its arrays", ours, filling)
 

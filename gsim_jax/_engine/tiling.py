@@ -12,6 +12,9 @@ from gsim_jax._engine.kernel.tables import Tiles
 from gsim_jax._engine.layout import Layout
 from gsim_jax._preprocess import Array
 
+#: With more tiles than this, one more or less for a thread hardly matters.
+_FEW_TILES = 200
+
 
 class Tiling(NamedTuple):
     """The tiles that are not zero, and the work that one lane of each takes in all rounds."""
@@ -29,7 +32,24 @@ class Tiling(NamedTuple):
             idlest = loads.index(min(loads))
             owner[tile] = idlest
             loads[idlest] += self.work[tile] + 1
+        if 0 < len(self.work) <= _FEW_TILES:
+            _even_out(self.work, owner, len(loads))
         return [_select(self.tiles, owner == thread) for thread in range(len(loads))]
+
+
+def _even_out(work: Array, owner: Array, threads: int) -> None:
+    """Let the busiest and the idlest thread trade tiles, as long as that narrows their gap."""
+    for _ in range(len(work)):
+        loads = np.bincount(owner, work, threads)
+        gap = np.ptp(loads)
+        dear = np.flatnonzero(owner == loads.argmax())
+        cheap = np.flatnonzero(owner == loads.argmin())
+        new_gaps = np.abs(gap - 2 * np.subtract.outer(work[dear], work[cheap]))
+        if new_gaps.min(initial=gap) >= gap:
+            return
+        give, take = np.unravel_index(new_gaps.argmin(), new_gaps.shape)
+        traded = [dear[give], cheap[take]]
+        owner[traded] = owner[traded[::-1]]
 
 
 def tile(layout: Layout, start: Array, width: int, rounds: int, from_start: bool) -> Tiling:

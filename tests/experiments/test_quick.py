@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 CHECKS = {
-    "tfim": lambda rows: all(float(row["best_error"]) < 1e-2 for row in rows),
+    "tfim": lambda rows: all(float(row["worst_error"]) < 1e-10 for row in rows),
     "tfim_noise": lambda rows: all(
         float(row["sigma_1e-6"]) < 0.01 < float(row["sigma_1e0"]) for row in rows
     ),
