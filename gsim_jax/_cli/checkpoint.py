@@ -13,7 +13,10 @@ from gsim_jax._cli.job import Inputs
 from gsim_jax._cli.search import Search
 from gsim_jax._cli.start import Start, is_label
 from gsim_jax._preprocess import Array
-from gsim_jax._storage.archive import read_archive, write_archive
+from gsim_jax._storage.archive import FIRST_VERSION, read_archive, write_archive
+
+#: From this format version on, a checkpoint names its start.
+_START_VERSION = 2
 
 
 class Checkpoint(NamedTuple):
@@ -50,7 +53,8 @@ def write_checkpoint(
         header["settings"] = _as_first_released(settings)
     else:
         header["start"] = start._asdict()
-    write_archive(path, "checkpoint", header, arrays)
+    version = FIRST_VERSION if start is None else _START_VERSION
+    write_archive(path, "checkpoint", header, arrays, version)
 
 
 def read_checkpoint(

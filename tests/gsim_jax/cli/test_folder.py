@@ -19,8 +19,9 @@ from tests.paths import STORED
 from tests.quick_xla import quick_xla
 
 
-def test_a_stored_checkpoint_resumes(tmp_path, capsys):
-    shutil.copy(STORED / "v1" / "checkpoint.npz", tmp_path)
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_a_stored_checkpoint_resumes(version, tmp_path, capsys):
+    shutil.copy(STORED / version / "checkpoint.npz", tmp_path)
     assert main(["vqe", "--qubits", "3", "--out", str(tmp_path), "--json"]) == 0
     printed = capsys.readouterr()
     assert "resuming at step 4" in printed.err and json.loads(printed.out)["relative_error"] < 1e-10
