@@ -22,7 +22,7 @@ _GOOD = 1e-5
 _QUICK = 25
 #: A run has stalled if more than this share of its error is left after a window.
 _STALLED = 0.9
-#: A run that is slow to converge gets this many steps to do better than `_SMALL`.
+#: A run that is slow to converge gets this many steps, and more while a window halves its error.
 _PATIENCE = 1000
 #: Where the exact energy is unknown, the best run's relative gradient must be below this.
 _FLAT = 1e-3
@@ -64,7 +64,7 @@ def _should_stop(run: list[float], target: Target) -> bool:
     now = target.distance(run[-1], target.exact)
     if now > _GOOD:
         return now > _STALLED * before
-    return now < _SMALL and len(run) > _PATIENCE
+    return now < _SMALL and len(run) > _PATIENCE and now > before / 2
 
 
 def is_solved(search: Search, ansatz: Ansatz, target: Target) -> bool:

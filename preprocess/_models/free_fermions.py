@@ -5,6 +5,7 @@ the coupling matrix. The others can only fix the parity of a connected chain of 
 """
 
 import itertools
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -64,18 +65,30 @@ class FreeFermions:
             symmetries.express(*self._modes.split(string, self._modes.edges[string])[1])
         # The loops come first in the basis, since the parities extend it afterwards.
         self._loops = len(symmetries.basis)
-        parities = _chain_parities(self._modes, symmetries)
-        self._signs, self._parities = _constraints(parities, self._loops, len(symmetries.basis))
+        self._parities = _chain_parities(self._modes, symmetries)
         self._symmetries = symmetries
-        self._all_parities = parities
         self._known_vacua: dict[int, list[_Vacuum]] = {}
 
     def sectors(self) -> Iterator[int]:
-        """The sectors that may differ in their least energy."""
-        if len(self._signs) > _MAX_SIGNS:
+        """The sectors that may have the least energy.
+
+        Each chain with a sign of its own takes its vacuum's parity. But in each group of
+        `_linked_signs`, the one with the least gap may give way, to suit the other chains.
+        """
+        owners = _owners(self._parities, self._loops)
+        groups = _linked_signs(self._parities, owners)
+        if self._loops + len(groups) > _MAX_SIGNS:
             raise TooLargeError("There are too many sectors to search.")
-        choices = [(0, 1 << bit) for bit in self._signs]
-        return map(sum, itertools.product(*choices))
+        for loop_signs in range(1 << self._loops):
+            vacua = self._cached_vacua(loop_signs)
+            preferred = sum(
+                bit
+                for bit, chain in owners.items()
+                if vacua[chain].parity != self._parities[chain].sign
+            )
+            cheapest = [min((vacua[owners[bit]].gap, bit) for bit in group) for group in groups]
+            for flips in itertools.product(*((0, bit) for _, bit in cheapest)):
+                yield loop_signs | preferred ^ sum(flips)
 
     def least_energy(self, sector: int) -> float:
         """Without the constant. A chain whose vacuum has the wrong parity pays its gap."""
@@ -88,18 +101,10 @@ class FreeFermions:
         return sum(vacuum.energy for vacuum in vacua) + sum(gaps)
 
     def ground_values(self) -> list[tuple[String, int]]:
-        """Conserved strings with their values in a ground state.
-
-        The last are the parities of the chains' vacua. Where the earlier strings decide one of
-        those, it is they that hold.
-        """
+        """Independent conserved strings, with their values in a ground state."""
         sector = min(self.sectors(), key=self.least_energy)
-        vacua = self._cached_vacua(sector)
-        values = [(1 << bit, character(1 << bit, sector)) for bit in self._signs]
-        for chain, (sign, mask) in self._all_parities.items():
-            values.append((mask, sign * int(vacua[chain].parity)))
-        products = ((self._symmetries.product(mask), value) for mask, value in values)
-        return [((x, z), (1 - power) * value) for (x, z, power), value in products]
+        basis = self._symmetries.basis
+        return [(string, character(1 << k, sector)) for k, string in enumerate(basis)]
 
     def _cached_vacua(self, sector: int) -> list[_Vacuum]:
         loop_signs = sector & ((1 << self._loops) - 1)
@@ -128,19 +133,20 @@ def _chain_parities(modes: Modes, symmetries: Symmetries) -> dict[int, _Parity]:
     return parities
 
 
-def _constraints(
-    parities: dict[int, _Parity], loops: int, count: int
-) -> tuple[list[int], dict[int, _Parity]]:
-    """Which of `count` signs must be searched, and the parities that those signs fix.
+def _owners(parities: dict[int, _Parity], loops: int) -> dict[int, int]:
+    """For each sign that is no loop, as a bit set of one, the chain whose parity brought it in."""
+    owners: dict[int, int] = {}
+    for chain, (_, mask) in parities.items():
+        if mask >> loops + len(owners):
+            owners[mask] = chain
+    return owners
 
-    A sign that is no loop and enters just one parity can always suit it, so both are left out.
-    """
-    searched = []
-    fixed = dict(parities)
-    for bit in range(count):
-        chains = [chain for chain, parity in parities.items() if parity.mask >> bit & 1]
-        if bit >= loops and len(chains) == 1:
-            fixed.pop(chains[0], None)
-        else:
-            searched.append(bit)
-    return searched, fixed
+
+def _linked_signs(parities: dict[int, _Parity], owners: dict[int, int]) -> list[list[int]]:
+    """The signs that enter other chains' parities too, grouped by which those chains are."""
+    groups = defaultdict(list)
+    for bit, owner in owners.items():
+        others = tuple(c for c, (_, mask) in parities.items() if mask & bit and c != owner)
+        if others:
+            groups[others].append(bit)
+    return list(groups.values())

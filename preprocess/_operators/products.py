@@ -10,6 +10,8 @@ from .._base.packed import set_bits
 
 #: Masks (x, z, c) with qubit q in bit q: the string i^|x&z| X^x Z^z, times |1><1| on each of c.
 Term: TypeAlias = tuple[int, int, int]
+#: The masks (x, z) of a string, and the power of i in front of it.
+PhasedString: TypeAlias = tuple[int, int, int]
 
 PHASES = (1, 1j, -1, -1j)
 #: The strings that controls, orbits or ladder operators may be written out into.
@@ -33,6 +35,11 @@ def string_product(x1: int, z1: int, x2: int, z2: int) -> tuple[int, int, int]:
     z = z1 ^ z2
     power = (x1 & z1).bit_count() + (x2 & z2).bit_count() - (x & z).bit_count()
     return x, z, (power + 2 * (z1 & x2).bit_count()) % 4
+
+
+def phased_product(left: PhasedString, right: PhasedString) -> PhasedString:
+    x, z, power = string_product(*left[:2], *right[:2])
+    return x, z, (power + left[2] + right[2]) % 4
 
 
 def projector(controls: int) -> list[tuple[int, float]]:

@@ -15,15 +15,13 @@ from .._base.errors import GsimError
 from .._base.limits import check_size
 from .._base.packed import anticommuting_sets, pack, products, set_bits
 from .._operators.operator import Operator
-from .._operators.products import string_product
+from .._operators.products import PhasedString, phased_product, string_product
 from .._operators.terms import strings
 from .._states.base import State
 from .linegraph import root_graph
 
 #: The masks (x, z) of a Pauli string.
 String = tuple[int, int]
-#: The masks of a string, and the power of i in front of it.
-PhasedString = tuple[int, int, int]
 
 MAX_TERMS = 50_000
 #: The limit on terms times qubits. Finding which terms anticommute takes a few bytes for each.
@@ -42,11 +40,6 @@ class Entry(NamedTuple):
     conserved: int
 
 
-def _times(left: PhasedString, right: PhasedString) -> PhasedString:
-    x, z, power = string_product(*left[:2], *right[:2])
-    return x, z, (power + left[2] + right[2]) % 4
-
-
 def _has_pivot_of(string: PhasedString, basis_string: String) -> bool:
     """Whether the string has the other's lowest X bit, or lowest Z bit if that has no X."""
     x, z = basis_string
@@ -58,26 +51,35 @@ class Symmetries:
 
     def __init__(self) -> None:
         self.basis: list[String] = []
+        #: Products of the basis in echelon form, each with the bit set of its factors.
+        self._echelon: list[tuple[PhasedString, int]] = []
 
     def express(self, x: int, z: int) -> tuple[int, int]:
-        """(sign, bit set of basis strings), after extending the basis if that is needed."""
-        string = (x, z, 0)
+        """(sign, bit set of basis strings). A string that is no such product joins the basis."""
+        rest, mask = self._reduce(x, z)
+        if not rest[0] | rest[1]:
+            return 1 - rest[2], mask
+        if any(string_product(x, z, *other)[2] % 2 for other in self.basis):
+            raise GsimError("The observable needs conserved strings that do not commute.")
+        own = 1 << len(self.basis)
+        self.basis.append((x, z))
+        self._echelon.append((rest, mask | own))
+        return 1, own
+
+    def _reduce(self, x: int, z: int) -> tuple[PhasedString, int]:
+        """What is left of the string after multiplying by some of the basis, and by which."""
+        rest = (x, z, 0)
         mask = 0
-        for k, basis_string in enumerate(self.basis if x | z else ()):
-            if _has_pivot_of(string, basis_string):
-                string = _times(string, (*basis_string, 0))
-                mask |= 1 << k
-        if string[0] | string[1]:
-            if any(string_product(x, z, *other)[2] % 2 for other in self.basis):
-                raise GsimError("The observable needs conserved strings that do not commute.")
-            mask |= 1 << len(self.basis)
-            self.basis.append(string[:2])
-        return 1 - string[2], mask
+        for row, factors in self._echelon if x | z else ():
+            if _has_pivot_of(rest, row[:2]):
+                rest = phased_product(rest, row)
+                mask ^= factors
+        return rest, mask
 
     def product(self, mask: int) -> PhasedString:
         string = (0, 0, 0)
         for k in set_bits(mask):
-            string = _times(string, (*self.basis[k], 0))
+            string = phased_product(string, (*self.basis[k], 0))
         return string
 
 
@@ -132,13 +134,13 @@ class Modes:
         """B_ab B_cd ... for ascending modes a, b, c, d, ..., as a string and its power of i."""
         string = (0, 0, 0)
         for a, b in zip(modes[::2], modes[1::2]):
-            pair = _times(self._to_root(a), (*self._paths[b], 0))
-            string = _times(string, pair)
+            pair = phased_product(self._to_root(a), (*self._paths[b], 0))
+            string = phased_product(string, pair)
         return string
 
     def split(self, term: String, modes: Sequence[int]) -> tuple[int, String]:
         """(sign, C) with term = sign C B_ab B_cd ..."""
-        x, z, power = _times((*term, 0), self.monomial(modes))
+        x, z, power = phased_product((*term, 0), self.monomial(modes))
         return 1 - power, (x, z)
 
     def locate(self, terms: Sequence[String]) -> list[tuple[int, ...] | None]:
@@ -165,7 +167,7 @@ class Modes:
 
     def covariance(self, state: State, factor: PhasedString) -> tuple[Array, Array, Array]:
         """The a, b and value of each non-zero <C B_ab> with a < b, for a conserved string C."""
-        firsts = [_times(factor, self._to_root(mode)) for mode in range(self.count)]
+        firsts = [phased_product(factor, self._to_root(mode)) for mode in range(self.count)]
         left = pack((first[:2] for first in firsts), self.n)
         left_powers = np.array([first[2] for first in firsts], int)
         right = pack(self._paths, self.n)

@@ -1,12 +1,12 @@
 """Splitting states among the sectors, in which each conserved string is +1 or -1."""
 
-import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from ..._base.arrays import Array
 from ..._base.errors import GsimError
 from ..._base.packed import pack
 from ..._spaces.modes import Modes, Symmetries, character
@@ -35,19 +35,31 @@ class Share(NamedTuple):
 
 
 def possible_sectors(symmetries: Symmetries, states: Sequence[State], n: int) -> Sectors:
-    """The strings on which all states agree keep that sign, and the others take both."""
-    values = np.array([state.expect(pack(symmetries.basis, n)) for state in states])
-    decided = np.abs(values.mean(0)) > 1 - _ROUNDING
-    undecided = np.flatnonzero(~decided).tolist()
-    if len(undecided) > MAX_FREE_SYMMETRIES:
-        raise GsimError(
-            f"The state is spread over 2^{len(undecided)} sectors, past the limit of "
-            f"2^{MAX_FREE_SYMMETRIES}."
-        )
-    negative = sum(1 << k for k in np.flatnonzero(decided & (values[0] < 0)).tolist())
-    out_or_in = [(0, 1 << k) for k in undecided]
-    subsets = [sum(bits) for bits in itertools.product(*out_or_in)]
-    return Sectors([negative | subset for subset in subsets], subsets)
+    """A string is decided if the states agree on it, or on its product with undecided ones."""
+
+    def means(masks: list[int]) -> Array:
+        products = [symmetries.product(mask) for mask in masks]
+        packed = pack((product[:2] for product in products), n)
+        signs = np.array([1 - power for _, _, power in products])
+        return signs * np.mean([state.expect(packed) for state in states], axis=0)
+
+    subsets = [0]
+    labels = [0]
+    for k, alone in enumerate(means([1 << k for k in range(len(symmetries.basis))])):
+        bit = 1 << k
+        values = [alone] if abs(alone) > 1 - _ROUNDING else means([bit | s for s in subsets])
+        best = int(np.argmax(np.abs(values)))
+        if abs(values[best]) > 1 - _ROUNDING:
+            is_negative = (values[best] * character(subsets[best], label) < 0 for label in labels)
+            labels = [label | bit * int(flag) for label, flag in zip(labels, is_negative)]
+        elif len(subsets) < 2**MAX_FREE_SYMMETRIES:
+            subsets = [subset | choice for subset in subsets for choice in (0, bit)]
+            labels = [label | choice for label in labels for choice in (0, bit)]
+        else:
+            raise GsimError(
+                f"The state is spread over more sectors than the limit of 2^{MAX_FREE_SYMMETRIES}."
+            )
+    return Sectors(labels, subsets)
 
 
 def split_state(

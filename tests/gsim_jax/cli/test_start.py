@@ -71,3 +71,21 @@ def test_the_choice_is_printed_and_a_wrong_parity_gets_advice(tmp_path, capsys):
     assert "from the state ---" in capsys.readouterr().err
     assert main(["vqe", str(path), "--state", "plus", "--restarts", "1"]) == 0
     assert "no --state" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_shuffled_chain_with_few_fields_has_its_exact_energy(seed, periodic, run):
+    # A spin with a field and two fixed neighbours has the energy -√(h² + (J ± K)²).
+    n = 41 - periodic
+    rng = np.random.default_rng(seed)
+    bonds = rng.uniform(0.5, 1.5, 40) * rng.choice([-1, 1], 40)
+    terms = [f"{c:+} Z{i} Z{(i + 1) % n}" for i, c in enumerate(bonds)]
+    terms += [f"+0.7 X{i}" for i in range(1, n, 2)]
+    left, right = bonds.reshape(-1, 2).T
+    aligned, opposed = -np.hypot(0.7, left + right), -np.hypot(0.7, left - right)
+    is_frustrated = periodic and (opposed < aligned).sum() % 2
+    exact = np.minimum(aligned, opposed).sum() + is_frustrated * np.abs(aligned - opposed).min()
+    result = run("vqe h", h="\n".join(rng.permutation(terms)))
+    assert result["exact_energy"] == pytest.approx(exact, rel=1e-13)
+    assert result["energy"] == pytest.approx(exact, rel=1e-10) and result["steps"] < 500
