@@ -86,7 +86,9 @@ def _best_signs(links: sp.csr_array, path_of: Array) -> Array:
     The strongest links are satisfied first. That is all of them if the state pairs up the modes.
     """
     links.eliminate_zeros()
-    tree = minimum_spanning_tree(-abs(links)).tocoo()
+    # Older SciPy takes only 32-bit indices here.
+    indices = (links.indices.astype(np.int32), links.indptr.astype(np.int32))
+    tree = minimum_spanning_tree(sp.csr_array((-abs(links.data), *indices), links.shape)).tocoo()
     opposite = np.asarray(links[tree.row, tree.col] > 0) if tree.nnz else np.zeros(0, bool)
     signs = np.ones(len(path_of))
     is_opposite = {frozenset(ends): bit for *ends, bit in zip(tree.row, tree.col, opposite)}
