@@ -4,11 +4,14 @@
 
 import gsim_jax.states as states
 from gsim_jax._circuits.circuit import Circuit
-from gsim_jax._circuits.noise import depolarizing, pauli_channel
+from gsim_jax._circuits.noise import channel, depolarizing, pauli_channel
+from gsim_jax._circuits.parts import evolution, gate, rotation
 from gsim_jax._circuits.ready import encoder, prepare_ground_state, uccsd
+from gsim_jax._circuits.sequence import sequence
 from gsim_jax._export import to_pennylane, to_qasm, to_qiskit
 from gsim_jax._functions.correlations import correlations
 from gsim_jax._functions.expectation import expectation
+from gsim_jax._functions.fisher import fisher_information
 from gsim_jax._functions.probabilities import amplitudes, probabilities
 from gsim_jax._preprocess import (
     GsimError,

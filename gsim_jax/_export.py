@@ -3,19 +3,21 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from gsim_jax._circuits.circuit import Circuit, check_circuit, concrete_angles, is_noisy
+from gsim_jax._circuits.angles import concrete_angles
+from gsim_jax._circuits.outline import is_noisy, outline_of
+from gsim_jax._circuits.sequence import AnyCircuit, check_circuit
 from gsim_jax._preprocess import Exporter, GsimError, State
 
 
-def exporter(circuit: Circuit, trotter_steps: int | None = None) -> Exporter:
+def exporter(circuit: AnyCircuit, trotter_steps: int | None = None) -> Exporter:
     check_circuit(circuit)
     if is_noisy(circuit):
         raise GsimError("Noise is not a gate, and cannot be exported; use a circuit without it.")
-    return Exporter(circuit.generators, circuit.layers, trotter_steps)
+    return Exporter(outline_of(circuit).parts, trotter_steps)
 
 
 def to_qasm(
-    circuit: Circuit,
+    circuit: AnyCircuit,
     theta: Any,
     *,
     state: State | None = None,
@@ -31,7 +33,7 @@ def to_qasm(
 
 
 def to_qiskit(
-    circuit: Circuit,
+    circuit: AnyCircuit,
     theta: Any,
     *,
     state: State | None = None,
@@ -43,7 +45,7 @@ def to_qiskit(
 
 
 def to_pennylane(
-    circuit: Circuit,
+    circuit: AnyCircuit,
     theta: Any,
     *,
     state: State | None = None,

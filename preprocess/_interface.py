@@ -9,9 +9,23 @@ from ._base.errors import GsimError, TooLargeError, require, warn
 from ._base.limits import ENTRIES_PER_DIM, MAX_DIM, check_entries, check_size
 from ._base.packed import set_bits
 from ._base.progress import progress_bar
-from ._compiler.program import Program, blocks_of, expansion_matrix, program_of
+from ._compiler.program import Program, blocks_of, compile_program, expansion_matrix, program_of
+from ._courses.course import (
+    Course,
+    Damped,
+    Loop,
+    Step,
+    Stretch,
+    Uniform,
+    angle_places,
+    has_noise,
+    stretches,
+    visits,
+)
+from ._courses.export import Exporter
+from ._courses.fixed import fixed_gate, gate_qubits, named_gate
+from ._courses.parts import Errors, Fixed, Free, Outline, Part, Repeat, operators_of
 from ._formats.data.reading import read_graph, read_vector
-from ._formats.export import Exporter
 from ._formats.files import naming
 from ._formats.reading import (
     gates_of,
@@ -28,29 +42,45 @@ from ._methods.choice import (
     magnification,
     represent,
     represent_amplitudes,
+    represent_fisher,
     represent_heisenberg,
     represent_probabilities,
 )
-from ._methods.common.problem import Problem
-from ._methods.common.representation import Couplings, Quadratic, Representation
+from ._methods.common.readings import Request, course_of
+from ._methods.common.representation import Couplings, Damping, Quadratic, Representation
 from ._methods.common.spin_channel import MAX_UNDONE_ERRORS, error_elements
+from ._methods.common.stretches import couplings_of
 from ._models.chemistry import molecular_hamiltonian, uccsd_generators
 from ._models.encoding import encode
+from ._models.equilibrium import ground, thermal
 from ._models.givens import ground_state_circuit
 from ._models.ground import ground_energy
+from ._models.stabilisers import stabilizer
 from ._models.structure import symmetry_names
 from ._operators.build import cycle, exchange, excitation, orbit, rbs
 from ._operators.conservation import weight_leak
 from ._operators.operator import Operator, add_all, hermitian_part, qubit_count, without_identity
 from ._operators.products import Term
-from ._operators.terms import MAX_QUBITS, controlled_strings
+from ._operators.terms import MAX_QUBITS, brief, controlled_strings
 from ._spaces.bases import adjoint_generators, structure_constants
 from ._starts.angles import starting_angles
 from ._starts.ansatz import brick_order, swap_depth
 from ._starts.fields import missing_fields
 from ._starts.states import STATE_CHARACTERS, free_fermion_label, general_label, labelled_state
 from ._states.base import State, state_list
-from ._states.constructors import bits, dicke, ghz, graph, mixture, plus, product, vector, zeros
+from ._states.constructors import (
+    bits,
+    dicke,
+    ghz,
+    graph,
+    mixture,
+    plus,
+    product,
+    slater,
+    tensor,
+    vector,
+    zeros,
+)
 
 # fmt: off
 __all__ = [
@@ -58,20 +88,27 @@ __all__ = [
     "GsimError", "TooLargeError", "Operator", "State",
     "pauli", "cycle", "exchange", "excitation", "orbit", "rbs",
     "bits", "dicke", "ghz", "graph", "mixture", "plus", "product", "vector", "zeros",
+    "ground", "slater", "stabilizer", "tensor", "thermal",
     "read_graph", "read_operator", "read_vector",
     "adjoint_generators", "lie_closure", "predicted_variance", "structure_constants",
     "ground_energy", "molecular_hamiltonian",
-    # From arguments to a problem.
-    "Problem", "hermitian", "hermitian_list", "qubit_count", "state_list",
-    # From a problem to a representation, by a method.
+    # A circuit in parts, and the course in which it runs.
+    "Outline", "Part", "Free", "Fixed", "Errors", "Repeat", "operators_of",
+    "fixed_gate", "gate_qubits", "named_gate",
+    "Course", "Step", "Stretch", "Uniform", "Damped", "Loop", "course_of", "couplings_of",
+    "angle_places", "has_noise", "stretches", "visits",
+    # From arguments to a request.
+    "Request", "hermitian", "hermitian_list", "qubit_count", "state_list",
+    # From a request to a representation, by a method.
     "METHODS", "represent", "represent_amplitudes", "represent_heisenberg",
     "represent_probabilities", "Representation", "Couplings", "Quadratic", "magnification",
+    "represent_fisher", "Damping",
     # From a representation to the engine's tables.
-    "Program", "program_of", "blocks_of", "expansion_matrix", "groups",
+    "Program", "compile_program", "program_of", "blocks_of", "expansion_matrix", "groups",
     "MAX_UNDONE_ERRORS", "error_elements",
     # Working on operators.
     "Term", "add_all", "commuting_terms", "controlled_strings", "hermitian_part", "set_bits",
-    "weight_leak", "without_identity",
+    "weight_leak", "without_identity", "brief",
     # Where training starts.
     "starting_angles", "brick_order", "swap_depth", "missing_fields",
     "STATE_CHARACTERS", "free_fermion_label", "general_label", "labelled_state",

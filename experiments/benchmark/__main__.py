@@ -11,6 +11,7 @@ from experiments.benchmark import (
     ising,
     reading,
     sector,
+    sequences,
     solving,
     tables,
 )
@@ -18,6 +19,7 @@ from experiments.benchmark import (
 GROUPS = {
     "ising": ising.rows,
     "solving": solving.rows,
+    "sequences": sequences.rows,
     "algebra": algebra.rows,
     "tables": tables.rows,
     "equivariant": equivariant.rows,

@@ -1,51 +1,81 @@
 """Pauli noise channels, and the checks of their rates."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from gsim_jax._preprocess import GsimError
+from gsim_jax._preprocess import GsimError, brief, pauli
 
 
-class PauliChannel(eqx.Module):
-    """X, Y and Z errors with these probabilities, on every qubit after each layer."""
+class ErrorRates(eqx.Module):
+    """Pauli strings, as masks (x, z), of which at most one strikes, and their probabilities."""
 
+    strings: tuple[tuple[int, int], ...] = eqx.field(static=True)
     #: Plain rates are static, so that an optimiser never trains them. A traced one is None here.
     _fixed: tuple[float | None, ...] = eqx.field(static=True)
     _traced: tuple[Any, ...]
 
     @property
     def rates(self) -> tuple[Any, ...]:
-        """The probabilities of X, Y and Z."""
+        """The probability of each string."""
         pairs = zip(self._fixed, self._traced)
         return tuple(traced if fixed is None else fixed for fixed, traced in pairs)
 
     @property
-    def letters(self) -> str:
-        """The errors that may occur."""
-        return "".join(letter for letter, rate in zip("XYZ", self._fixed) if rate != 0)
+    def is_noisy(self) -> bool:
+        return any(any(string) and rate != 0 for string, rate in zip(self.strings, self._fixed))
 
-    def damping(self, dtype: Any) -> jax.Array:
-        """The share of X, Y and Z that is lost. Traced rates cannot raise, so bad ones give NaN."""
-        rates = jnp.stack([jnp.asarray(p, dtype) for p in self.rates])
-        valid = (rates.min() >= 0) & (rates.sum() <= 1 + 4 * jnp.finfo(dtype).eps)
-        # Each of the two other errors flips a letter's sign.
-        others = jnp.roll(rates, 1) + jnp.roll(rates, 2)
-        return 2 * others * jnp.where(valid, 1.0, jnp.nan).astype(dtype)
+
+class PauliChannel(ErrorRates):
+    """X, Y and Z errors with these probabilities, on every qubit after each layer."""
+
+
+class Channel(ErrorRates):
+    """What `channel` returns."""
+
+    def __repr__(self) -> str:
+        return f"<Channel of {len(self.strings)} errors>"
 
 
 def pauli_channel(px: Any, py: Any, pz: Any) -> PauliChannel:
     """Noise that applies X, Y or Z to each qubit with these probabilities after each layer."""
-    rates = [_rate(p) for p in (px, py, pz)]
-    total = sum(p for p in rates if isinstance(p, float))
+    return PauliChannel(((1, 0), (1, 1), (0, 1)), *_split_rates([px, py, pz]))
+
+
+def channel(errors: Mapping[Any, Any]) -> Channel:
+    """A part of a sequence that applies one of these strings with its probability, or nothing."""
+    if not isinstance(errors, Mapping):
+        raise GsimError('Give each error with its probability, as in {"X0 Y1": 0.1, "Z3": 0.05}.')
+    return channel_of(list(map(_error_string, errors)), list(errors.values()))
+
+
+def channel_of(strings: list[tuple[int, int]], rates: list[Any]) -> Channel:
+    return Channel(tuple(strings), *_split_rates(rates))
+
+
+def _error_string(error: Any) -> tuple[int, int]:
+    operator = pauli(error)
+    if len(operator) == 1:
+        for (x, z, controls), value in operator.by_term.items():
+            if not controls and abs(value) == 1:
+                return x, z
+    raise GsimError(
+        f'An error is one Pauli string such as "X0 Y1", with no coefficient, not {brief(operator)}.'
+    )
+
+
+def _split_rates(given: list[Any]) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+    """The plain rates and the traced ones, each with None in the other's places."""
+    rates = list(map(_rate, given))
+    total = math.fsum(p for p in rates if isinstance(p, float))
     if total > 1 + 1e-15:
         raise GsimError(f"The noise rates add up to {total:.6g}; lower them to at most 1 in all.")
     fixed = tuple(p if isinstance(p, float) else None for p in rates)
-    traced = tuple(None if isinstance(p, float) else p for p in rates)
-    return PauliChannel(fixed, traced)
+    return fixed, tuple(None if isinstance(p, float) else p for p in rates)
 
 
 def depolarizing(p: Any) -> PauliChannel:

@@ -47,7 +47,7 @@ class BandedSweeps:
             inverse = take(narrow.ravel(), transposed)
             # A B = -(Bᵀ A)ᵀ. The barrier keeps XLA from transposing again in each gather.
             cotangent = jax.lax.optimization_barrier(-_product(inverse, window, antisymmetric).mT)
-            slopes, _ = self._stepper.backward(angles, narrow, take(cotangent.ravel(), origin))
+            slopes, _, _ = self._stepper.backward(angles, narrow, take(cotangent.ravel(), origin))
             return _product(inverse, window, cotangent), slopes
 
         outer = jnp.matmul(self._in_order(y), self._in_order(x).mT, precision="highest")

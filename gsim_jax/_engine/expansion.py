@@ -33,27 +33,31 @@ def multiply(x: jax.Array, row: jax.Array, col: jax.Array, value: jax.Array) -> 
     return jnp.zeros_like(x).at[..., row, :].add(terms)
 
 
-def _evaluate(z: jax.Array, x: jax.Array, *matrix: jax.Array) -> jax.Array:
-    """exp(z A) x = J_0(z) T_0 + 2 Σ_k J_k(z) T_k, in as many steps as the largest z needs.
+def chebyshev(bessel: jax.Array, x: jax.Array, matrix: Any) -> jax.Array:
+    """exp(z A) x = J_0(z) T_0 + 2 Σ_k J_k(z) T_k, where `bessel` has the J_k along its first axis.
 
     Chebyshev's recurrence gives T_0 = x, T_1 = A x and T_(k+1) = 2 A T_k + T_(k-1).
     """
-    z = jnp.where(jnp.abs(z) < _MAX_ANGLE, z, jnp.nan)
-    largest = jnp.max(jnp.nan_to_num(jnp.abs(z)), initial=0.0)
-    steps = jnp.floor(largest / _REACH) + 1
-    bessel = _bessel(z / steps, x.dtype)[..., None, None]
 
+    @jax.checkpoint
     def add_term(carry: Any, j: jax.Array) -> tuple[Any, None]:
         old, new, total = carry
         following = 2 * multiply(new, *matrix) + old
         return (new, following, total + 2 * j * new), None
 
-    def step(_: Any, x: jax.Array) -> jax.Array:
-        first = (x, multiply(x, *matrix), bessel[0] * x)
-        (_, _, total), _ = jax.lax.scan(add_term, first, bessel[1:])
-        return total
+    first = (x, multiply(x, *matrix), bessel[0] * x)
+    (_, _, total), _ = jax.lax.scan(add_term, first, bessel[1:])
+    return total
 
-    return jax.lax.fori_loop(jnp.int32(0), steps.astype(jnp.int32), step, x)
+
+def _evaluate(z: jax.Array, x: jax.Array, *matrix: jax.Array) -> jax.Array:
+    """In as many steps as the largest z needs."""
+    z = jnp.where(jnp.abs(z) < _MAX_ANGLE, z, jnp.nan)
+    largest = jnp.max(jnp.nan_to_num(jnp.abs(z)), initial=0.0)
+    steps = jnp.floor(largest / _REACH) + 1
+    bessel = _bessel(z / steps, x.dtype)[..., None, None]
+    count = steps.astype(jnp.int32)
+    return jax.lax.fori_loop(jnp.int32(0), count, lambda _, x: chebyshev(bessel, x, matrix), x)
 
 
 def _bessel(z: jax.Array, dtype: Any) -> jax.Array:

@@ -62,6 +62,7 @@ class Launcher:
         plan = self._plan(shape, from_start)
         if not plan.complete:
             buffers.target[...] = 0.0
+            buffers.origin[...] = 0.0
         buffers.value[...] = 0.0
         buffers.gradient[...] = 0.0
 

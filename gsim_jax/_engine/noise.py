@@ -1,111 +1,157 @@
-"""Layers of gates with a noise channel after each.
+"""Stages with noise between their gates.
 
-`damping` is the fraction of X, of Y and of Z that one channel takes away. It is kept apart from
-the fraction that stays, which would round a weak channel's digits off.
+A damping is the fraction that one channel takes away. It is kept apart from the fraction that
+stays, which would round a weak channel's digits off.
 """
 
+import functools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gsim_jax._engine.constants import constant
+from gsim_jax._engine.constants import constant, start_like
+from gsim_jax._engine.reversible import reversible
 from gsim_jax._engine.spin_noise import apply_channel, error_rates
-from gsim_jax._preprocess import Array, Representation
-
-#: Takes the angles of some layers and an array, and returns the array after those layers.
-Evolve = Callable[[jax.Array, jax.Array], jax.Array]
+from gsim_jax._engine.stages import NoisyLoop, Run, Stage
+from gsim_jax._engine.sweeps import Evolve
+from gsim_jax._preprocess import Array, Damped, Representation, Uniform, visits
 
 
 def evolve_with_noise(
-    representation: Representation,
-    evolve: Evolve,
-    theta: jax.Array,
-    x: jax.Array,
-    damping: jax.Array,
+    representation: Representation, stages: list[Stage], diff: str, flat: jax.Array, rates: Any
 ) -> jax.Array:
-    """The array to read out after all layers."""
-    if representation.blocks is not None:
-        return _evolve_blocks(representation, evolve, theta, x, damping)
-    assert representation.letters is not None
-    scale = _surviving(representation.letters, damping)[None, :, None]
+    """The array to read out after all stages. `flat` has all angles."""
+    start = start_like(representation, flat)
+    picture = (
+        _Rows(representation) if representation.blocks is None else _Blocks(representation, start)
+    )
+    steps = [step for step, _ in visits(representation.course.steps)]
+    # A tuple of another kind may be equal, so the kind is part of the key.
+    noises = {(type(step), step) for step in steps if isinstance(step, Uniform | Damped)}
+    channels = {key: picture.channel(key[1], rates) for key in sorted(noises, key=str)}
 
-    def layer(angles: jax.Array, x: jax.Array) -> jax.Array:
-        if representation.backwards:
-            return evolve(angles, scale * x)
-        return scale * evolve(angles, x)
+    def angles(stages: list[Stage]) -> list[Any]:
+        return [
+            stage.angles(flat) if isinstance(stage, Run) else angles(stage.stages)
+            for stage in stages
+            if isinstance(stage, Run | NoisyLoop)
+        ]
 
-    return _with_checkpoints(layer, theta, x)
+    def through(stages: list[Stage], theta: list[Any], x: jax.Array) -> jax.Array:
+        waiting = iter(theta)
+        for stage in stages:
+            if isinstance(stage, Run):
+                evolve = reversible(stage.sweeps) if diff == "reversible" else stage.sweeps.forward
+                x = picture.gates(evolve, next(waiting), x)
+            elif isinstance(stage, NoisyLoop):
+                body = functools.partial(through, stage.stages)
+                x = _with_checkpoints(body, stage.times, next(waiting), x)
+            else:
+                x = channels[type(stage), stage](x)
+        return x
+
+    return picture.features(through(stages, angles(stages), picture.first(start)))
 
 
-def _surviving(letters: Array, damping: jax.Array) -> jax.Array:
-    """The product of (1 - damping)^letters for each row."""
-    # Powers by repeated products have a finite derivative at zero, unlike `**`.
-    factors = jnp.broadcast_to(1 - damping, (int(letters.max()), 3))
-    powers = jnp.concatenate([jnp.ones((1, 3), damping.dtype), jnp.cumprod(factors, axis=0)])
-    # Near one, 1 - λ^k = (1 - λ)(1 + λ + ... + λ^(k - 1)) does not magnify the rounding of λ.
-    lost = damping[None] * (jnp.cumsum(powers, axis=0) - powers)
-    powers = jnp.where(powers > 0.5, 1 - lost, powers)
-    by_x, by_y, by_z = (powers[constant(letters[:, k]), k] for k in range(3))
-    return by_x * by_y * by_z
+class _Rows:
+    """The adjoint methods, in which a channel scales each row."""
+
+    def __init__(self, representation: Representation) -> None:
+        self._representation = representation
+
+    def first(self, start: jax.Array) -> jax.Array:
+        return start
+
+    def features(self, x: jax.Array) -> jax.Array:
+        return x
+
+    def gates(self, evolve: Evolve, theta: Any, x: jax.Array) -> jax.Array:
+        return evolve(theta, x)
+
+    def channel(self, step: Uniform | Damped, rates: jax.Array) -> Callable[[jax.Array], jax.Array]:
+        if isinstance(step, Uniform):
+            letters = self._representation.letters
+            assert letters is not None
+            scale = _surviving(_letter_damping(step, rates), np.arange(3)[None], letters)
+        else:
+            loss, rate, kind, power = self._representation.dampings[step.number]
+            kinds = int(loss.max(initial=0)) + 1
+            damping = 2 * jax.ops.segment_sum(rates[constant(rate)], constant(loss), kinds)
+            scale = _surviving(damping, kind, power)
+        return lambda x: scale[None, :, None] * x
 
 
-def _evolve_blocks(
-    representation: Representation,
-    evolve: Evolve,
-    theta: jax.Array,
-    identity: jax.Array,
-    damping: jax.Array,
-) -> jax.Array:
-    """The gates turn the identity into each layer's U, which takes a spin block B to U B U†.
+class _Blocks:
+    """The gates turn the identity into their U, which takes a spin block B to U B U†.
 
     A Hermitian B is held as the real matrix Re B + Im B, whose two parts are its symmetric and its
     antisymmetric part.
     """
-    assert representation.blocks is not None
-    backwards = representation.backwards
-    rates = error_rates(damping, identity.shape[2] - 1)
 
-    def conjugate(angles: jax.Array, blocks: jax.Array) -> jax.Array:
-        unitary = evolve(angles, identity)
+    def __init__(self, representation: Representation, identity: jax.Array) -> None:
+        self._representation = representation
+        self._identity = identity
+
+    def first(self, start: jax.Array) -> jax.Array:
+        assert self._representation.blocks is not None
+        # The sum gives the blocks the same type as a loop's result, also inside `jax.shard_map`.
+        return constant(self._representation.blocks, start.dtype) + 0 * start[0, 0, 0]
+
+    def features(self, blocks: jax.Array) -> jax.Array:
+        return blocks.reshape(len(blocks), -1).T[None]
+
+    def gates(self, evolve: Evolve, theta: Any, blocks: jax.Array) -> jax.Array:
+        unitary = evolve(theta, self._identity)
         real = unitary[None, :, ::2]
         imaginary = unitary[None, :, 1::2]
         first = _times(real, blocks) + _times(imaginary, blocks.mT)
         second = _times(imaginary, blocks) - _times(real, blocks.mT)
         return _times(first, real.mT) + _times(second, imaginary.mT)
 
-    def layer(angles: jax.Array, blocks: jax.Array) -> jax.Array:
-        if backwards:
-            return conjugate(angles, apply_channel(rates, blocks, adjoint=True))
-        return apply_channel(rates, conjugate(angles, blocks), adjoint=False)
+    def channel(self, step: Uniform | Damped, rates: jax.Array) -> Callable[[jax.Array], jax.Array]:
+        assert isinstance(step, Uniform)
+        errors = error_rates(_letter_damping(step, rates), self._identity.shape[2] - 1)
+        return lambda blocks: apply_channel(errors, blocks, adjoint=self._representation.backwards)
 
-    start = constant(representation.blocks, identity.dtype)
-    # The sum gives the blocks the same type as the loop's result, also inside `jax.shard_map`.
-    final = _with_checkpoints(layer, theta, start + 0 * identity[0, 0, 0])
-    return final.reshape(len(final), -1).T[None]
+
+def _letter_damping(step: Uniform, rates: jax.Array) -> jax.Array:
+    """The share of X, Y and Z that is lost. Each of the two other errors flips a letter's sign."""
+    own = jnp.stack([0 * rates[0] if place < 0 else rates[place] for place in step.rates])
+    return 2 * (jnp.roll(own, 1) + jnp.roll(own, 2))
+
+
+def _surviving(damping: jax.Array, kind: Array, power: Array) -> jax.Array:
+    """For each row, the product of (1 - damping[kind])^power over the second axis."""
+    # Powers by repeated products have a finite derivative at zero, unlike `**`.
+    factors = jnp.broadcast_to(1 - damping, (int(power.max()), len(damping)))
+    powers = jnp.concatenate([jnp.ones_like(damping)[None], jnp.cumprod(factors, axis=0)])
+    # Near one, 1 - λ^k = (1 - λ)(1 + λ + ... + λ^(k - 1)) does not magnify the rounding of λ.
+    lost = damping[None] * (jnp.cumsum(powers, axis=0) - powers)
+    powers = jnp.where(powers > 0.5, 1 - lost, powers)
+    return powers.ravel()[constant((power.astype(np.int64) * len(damping) + kind).T)].prod(0)
 
 
 def _times(left: jax.Array, right: jax.Array) -> jax.Array:
     return jnp.matmul(left, right, precision="highest")
 
 
-def _with_checkpoints(layer: Evolve, theta: jax.Array, x: jax.Array) -> jax.Array:
-    """Damping cannot be undone, so about 2 √layers checkpoints are kept in its place."""
+def _with_checkpoints(body: Evolve, times: int, theta: Any, x: jax.Array) -> jax.Array:
+    """Damping cannot be undone, so about 2 √times checkpoints are kept in its place."""
 
-    def one_layer(x: jax.Array, angles: jax.Array) -> tuple[jax.Array, None]:
-        return layer(angles[None], x), None
+    @functools.partial(jax.checkpoint, static_argnums=0)
+    def some_turns(turns: int, x: jax.Array, theta: Any) -> tuple[jax.Array, None]:
+        return jax.lax.scan(lambda x, angles: (body(angles, x), None), x, theta, length=turns)
 
-    @jax.checkpoint
-    def stretch(x: jax.Array, angles: jax.Array) -> tuple[jax.Array, None]:
-        return jax.lax.scan(one_layer, x, angles)
-
-    layers, gates = theta.shape
-    length = max(math.isqrt(layers), 1)
-    stretches = layers // length
-    whole, rest = jnp.split(theta, np.array([stretches * length]))
-    x, _ = jax.lax.scan(stretch, x, whole.reshape(stretches, length, gates))
-    if len(rest):
-        x, _ = stretch(x, rest)
+    length = math.isqrt(times)
+    rounds, left_over = divmod(times, length)
+    whole = jax.tree.map(
+        lambda a: a[: rounds * length].reshape(rounds, length, *a.shape[1:]), theta
+    )
+    x, _ = jax.lax.scan(functools.partial(some_turns, length), x, whole, length=rounds)
+    if left_over:
+        x, _ = some_turns(left_over, x, jax.tree.map(lambda a: a[rounds * length :], theta))
     return x

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +10,7 @@ import numpy as np
 
 from gsim_jax._engine.simulator import Simulator
 from gsim_jax._engine.widening import in_float64
-from gsim_jax._preprocess import Array, Representation, magnification, warn
+from gsim_jax._preprocess import Array, Representation, magnification, stretches, visits, warn
 
 #: float32 is used throughout while its rounding grows by less than this, to about 1e-5.
 _TOLERATED_GROWTH = 256
@@ -22,17 +22,48 @@ _WARN_AT_PHASE = {"float32": 1e-7, "float64": 1e-8}
 _LARGE_RATE = 1e4
 _EPSILON = float(np.finfo(float).eps)
 
+#: The arrays of a circuit's angles, of which there is at least one.
+Angles = tuple[jax.Array, ...]
+
+
+class _Depth(NamedTuple):
+    """How often a pass runs a layer of gates, turns a plane, and applies noise."""
+
+    layers: int
+    turns: int
+    noises: int
+    stretches: int
+    has_evolution: bool
+
+
+def _depth_of(representation: Representation) -> _Depth:
+    steps = representation.course.steps
+    gates = [(stretch, math.prod(counts)) for stretch, counts in stretches(steps)]
+    layers = sum(runs for _, runs in gates)
+    couplings = representation.couplings
+    entries = np.bincount(couplings.angle[couplings.factor], minlength=len(couplings.angle))
+    return _Depth(
+        layers=layers,
+        turns=sum(runs * int(entries[stretch.generators].sum()) for stretch, runs in gates),
+        noises=sum(math.prod(counts) for _, counts in visits(steps)) - layers,
+        stretches=len(gates),
+        has_evolution=any(stretch.joint for stretch, _ in gates),
+    )
+
 
 class Evaluator:
     """A simulator, run in the precision that its result needs."""
 
     def __init__(
-        self, representation: Representation, layers: int, noisy: bool, diff: str, backend: str
+        self,
+        representation: Representation,
+        diff: str,
+        backend: str,
+        kind: type[Simulator] = Simulator,
     ) -> None:
-        self.simulator = Simulator(representation, layers, diff, backend)
-        self._layers = layers
-        self._noisy = noisy
-        self._options = (layers, noisy, diff, backend)
+        self.simulator = kind(representation, diff, backend)
+        self._options = (diff, backend, kind)
+        self._depth = _depth_of(representation)
         self._wide = in_float64(self.simulator.run)
         self._checked: set[str] = set()
         self._magnification = magnification(representation)
@@ -49,34 +80,34 @@ class Evaluator:
         """The same function, less the constant that its readout adds."""
         return Evaluator(replace(self.simulator.representation, offset=None), *self._options)
 
-    def run(self, theta: jax.Array, damping: Any, batch: Any) -> jax.Array:
+    def run(self, theta: Angles, rates: Any, batch: Any) -> jax.Array:
         """`Simulator.run`, in float64 inside if float32 would lose too many digits."""
-        self._warn_of_loss(theta.dtype.name)
+        self._warn_of_loss(theta[0].dtype.name)
         if self._rate > _LARGE_RATE:
             self._warn_of_phases(theta)
-        growth = self._growth(theta) if theta.dtype == jnp.float32 else 0.0
+        growth = self._growth(theta) if theta[0].dtype == jnp.float32 else 0.0
         if growth > _TOLERATED_GROWTH:
             if has_float64():
-                return self._wide(theta, damping, batch)
+                return self._wide(theta, rates, batch)
             warn(
                 "This function loses digits in float32, and the device has no float64: expect "
                 f"errors up to about {growth * 2**-24:.0e} of the observable. Run it on a CPU."
             )
-        return self.simulator.run(theta, damping, batch)
+        return self.simulator.run(theta, rates, batch)
 
-    def _growth(self, theta: jax.Array) -> float:
+    def _growth(self, theta: Angles) -> float:
         """Roughly how many roundings add up in the result, if all is done in float32."""
         representation = self.simulator.representation
+        depth = self._depth
+        if has_float64() and (representation.blocks is not None or depth.has_evolution):
+            return math.inf
         if representation.blocks is not None:
-            return math.inf if has_float64() else self._layers * representation.start.shape[2]
-        growth = self._magnification
-        if self._noisy:
-            growth += 2 * self._layers
-        if self.simulator.backend == "numba":  # its kernel always works in float64
-            return growth
-        rows = math.prod(representation.start.shape[:2])
-        turns_of_a_row = 2 * self._layers * len(representation.couplings.row) / rows
-        phases = math.sqrt(self._layers) * self._rate * max(_largest_angle(theta), math.pi)
+            return depth.layers * representation.start.shape[2]
+        growth = self._magnification + 2 * depth.noises
+        if self.simulator.backend == "numba" and depth.stretches <= 1:
+            return growth  # the kernel always works in float64
+        turns_of_a_row = 2 * depth.turns / math.prod(representation.start.shape[:2])
+        phases = math.sqrt(depth.layers) * self._rate * max(_largest_angle(theta), math.pi)
         return growth + turns_of_a_row / 2 + phases / 2
 
     def _warn_of_loss(self, precision: str) -> None:
@@ -91,10 +122,10 @@ class Evaluator:
                 f'{error:.0e} of the observable in {precision}. method="schur" keeps them all.'
             )
 
-    def _warn_of_phases(self, theta: jax.Array) -> None:
+    def _warn_of_phases(self, theta: Angles) -> None:
         angle = _largest_angle(theta)
         error = _EPSILON * self._rate * angle
-        if error > _WARN_AT_PHASE[theta.dtype.name]:
+        if error > _WARN_AT_PHASE[theta[0].dtype.name]:
             warn(
                 f"A generator with a huge term loses digits: at angles near {angle:.0e}, expect "
                 f"errors up to about {error:.0e} even in float64. Take the term out, or choose "
@@ -106,11 +137,11 @@ def has_float64() -> bool:
     return jax.default_backend() in ("cpu", "gpu")
 
 
-def _largest_angle(theta: jax.Array) -> float:
+def _largest_angle(theta: Angles) -> float:
     """The largest magnitude in `theta`, or π if its values cannot be seen."""
-    if isinstance(theta, jax.core.Tracer) or not theta.is_fully_addressable:
+    if any(isinstance(own, jax.core.Tracer) or not own.is_fully_addressable for own in theta):
         return math.pi
-    return float(np.abs(np.asarray(theta)).max(initial=0.0))
+    return max(float(np.abs(np.asarray(own)).max(initial=0.0)) for own in theta)
 
 
 def global_phase(theta: jax.Array, shifts: Array) -> jax.Array:

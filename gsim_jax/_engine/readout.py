@@ -28,12 +28,12 @@ def without_offset(
         features = _quadratic_features(representation.quadratic, x)
     if representation.backwards:  # the matrix has a row for each state
         return _product(representation.matrix, features, batch)
-    return _pick(_product(representation.matrix, features, None).T, batch)
+    return pick(_product(representation.matrix, features, None).T, batch)
 
 
 def finish(representation: Representation, table: jax.Array, batch: jax.Array | None) -> jax.Array:
     """`read_out`, from what `without_offset` gives for all states."""
-    return _with_offset(representation, _pick(table, batch), batch)
+    return _with_offset(representation, pick(table, batch), batch)
 
 
 def is_one_form(representation: Representation) -> bool:
@@ -49,10 +49,10 @@ def _with_offset(
 ) -> jax.Array:
     if representation.offset is None:
         return table
-    return table + _pick(constant(representation.offset, table.dtype), batch)
+    return table + pick(constant(representation.offset, table.dtype), batch)
 
 
-def _pick(array: jax.Array, batch: jax.Array | None) -> jax.Array:
+def pick(array: jax.Array, batch: jax.Array | None) -> jax.Array:
     """The rows in `batch`. An index outside the array gives NaN, never a neighbour's value."""
     return array if batch is None else array.at[batch].get(mode="fill", fill_value=jnp.nan)
 
@@ -61,12 +61,12 @@ def _product(matrix: sp.csr_array, features: jax.Array, batch: jax.Array | None)
     """matrix[batch] @ features, as a dense or a sparse product, whichever is cheaper."""
     rows, columns = matrix.shape
     if rows * columns <= _MATMUL_ADVANTAGE * matrix.nnz + _ALWAYS_DENSE:
-        dense = _pick(constant(matrix.toarray(), features.dtype), batch)
+        dense = pick(constant(matrix.toarray(), features.dtype), batch)
         return jnp.matmul(dense, features, precision="highest")
     coo = matrix.tocoo()
     terms = constant(coo.data, features.dtype)[:, None] * features[constant(coo.col)]
     sums = jax.ops.segment_sum(terms, constant(coo.row), rows, indices_are_sorted=True)
-    return _pick(sums, batch)
+    return pick(sums, batch)
 
 
 def _quadratic_features(quadratic: Quadratic, x: jax.Array) -> jax.Array:

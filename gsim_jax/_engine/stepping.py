@@ -12,6 +12,7 @@ import numpy as np
 from gsim_jax._engine.constants import constant
 from gsim_jax._engine.expansion import expand, multiply
 from gsim_jax._engine.schedule import Schedule, Steps, make_schedule
+from gsim_jax._engine.sweeps import Undone
 from gsim_jax._preprocess import Array, Program
 
 #: A layer with more runs of like steps than this becomes one loop with a switch in it.
@@ -36,12 +37,12 @@ class Stepper:
         final, _ = jax.lax.scan(layer.apply, _Carry(_as_rows(x)), theta)
         return final.x.reshape(x.shape)
 
-    def backward(self, theta: jax.Array, x: jax.Array, y: jax.Array) -> tuple[jax.Array, jax.Array]:
-        """The cotangents of theta and of the start, from the final array x and its cotangent y."""
+    def backward(self, theta: jax.Array, x: jax.Array, y: jax.Array) -> Undone:
+        """Undo all layers, from the final array x and its cotangent y."""
         layer = _Layer(self.schedule, x.dtype)
         final = _Carry(_as_rows(x), _as_rows(y))
         start, gradient = jax.lax.scan(layer.undo, final, theta, reverse=True)
-        return gradient, start.y.reshape(x.shape)
+        return gradient, start.x.reshape(x.shape), start.y.reshape(x.shape)
 
 
 class _Carry(NamedTuple):

@@ -11,10 +11,19 @@ from jax.experimental.buffer_callback import buffer_callback
 from gsim_jax._engine.kernel.tables import Buffers
 from gsim_jax._engine.launch import Launcher, form_of
 from gsim_jax._engine.meshes import typed_like
+from gsim_jax._engine.sweeps import Undone
 from gsim_jax._preprocess import Array, Program, Representation
 
 #: The axes that one sample has in each of the `Buffers`, as JAX sees it.
-_RANKS = {"theta": 2, "source": 3, "cotangent": 3, "target": 3, "value": 0, "gradient": 2}
+_RANKS = {
+    "theta": 2,
+    "source": 3,
+    "cotangent": 3,
+    "target": 3,
+    "origin": 3,
+    "value": 0,
+    "gradient": 2,
+}
 
 
 class ThreadedSweeps:
@@ -29,10 +38,9 @@ class ThreadedSweeps:
         (final,) = self._call({"theta": theta, "source": x}, ["target"], from_start=False)
         return final
 
-    def backward(self, theta: jax.Array, x: jax.Array, y: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def backward(self, theta: jax.Array, x: jax.Array, y: jax.Array) -> Undone:
         inputs = {"theta": theta, "source": x, "cotangent": y}
-        gradient, cotangent = self._call(inputs, ["gradient", "target"], from_start=False)
-        return gradient, cotangent
+        return tuple(self._call(inputs, ["gradient", "origin", "target"], from_start=False))
 
     def final(self, theta: jax.Array) -> jax.Array:
         (final,) = self._call({"theta": theta}, ["target"], from_start=True)
@@ -55,7 +63,12 @@ class ThreadedSweeps:
         """These outputs of the kernel from these inputs, both named as in `Buffers`."""
         theta = inputs["theta"]
         start = self._representation.start
-        shapes = {"target": start.shape, "value": (), "gradient": theta.shape}
+        shapes = {
+            "target": start.shape,
+            "origin": start.shape,
+            "value": (),
+            "gradient": theta.shape,
+        }
         results = [jax.ShapeDtypeStruct(shapes[name], theta.dtype) for name in outputs]
         absent = _absent_buffers(start)
         names = (list(inputs), outputs)
@@ -80,6 +93,7 @@ def _absent_buffers(start: Array) -> Buffers:
         source=_read_only(np.ascontiguousarray(start[None], np.float64)),
         cotangent=_read_only(np.zeros((0, 0, 0, 0))),
         target=np.zeros((0, 0, 0, 0)),
+        origin=np.zeros((0, 0, 0, 0)),
         value=np.zeros(0),
         gradient=np.zeros((0, 0)),
     )

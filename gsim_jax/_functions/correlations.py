@@ -8,12 +8,12 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from gsim_jax._circuits.circuit import Circuit
+from gsim_jax._circuits.sequence import AnyCircuit
 from gsim_jax._engine.simulator import check_options
 from gsim_jax._functions.function import (
     CircuitFunction,
     make_function,
-    make_problem,
+    make_request,
     observable_list,
 )
 from gsim_jax._preprocess import (
@@ -32,7 +32,7 @@ class Correlations(CircuitFunction):
 
     count: int = eqx.field(static=True)
 
-    def _finish(self, table: jax.Array, theta: jax.Array) -> jax.Array:
+    def _finish(self, table: jax.Array, theta: Any) -> jax.Array:
         """The Hermitian matrix, from the expectations of `_hermitian_parts`."""
         square = table.reshape(-1, self.count, self.count)
         upper = jnp.triu(square)
@@ -43,7 +43,7 @@ class Correlations(CircuitFunction):
 
 
 def correlations(
-    circuit: Circuit,
+    circuit: AnyCircuit,
     state: State | Sequence[State],
     observables: Sequence[Any],
     *,
@@ -56,12 +56,12 @@ def correlations(
     check_options(diff, backend)
     factors = observable_list(observables)
     # Check the arguments and the sizes before any product is formed.
-    max_dim = make_problem(circuit, state, factors, max_dim).max_dim
+    max_dim = make_request(circuit, state, factors, max_dim).max_dim
     check_size(len(factors) ** 2, max(max_dim, MAX_DIM), "The correlations would have {} entries")
     terms = sum(map(len, factors))
     check_entries(terms**2 // 2, max_dim, "The products of the observables")
-    problem = make_problem(circuit, state, _hermitian_parts(factors), max_dim)
-    representation = represent(problem, method)
+    request = make_request(circuit, state, _hermitian_parts(factors), max_dim)
+    representation = represent(request, method)
     return make_function(
         Correlations, circuit, state, representation, diff, backend, count=len(factors)
     )

@@ -8,12 +8,12 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from gsim_jax._circuits.circuit import Circuit
+from gsim_jax._circuits.sequence import AnyCircuit
 from gsim_jax._engine.simulator import check_options
 from gsim_jax._functions.function import (
     CircuitFunction,
     make_function,
-    make_problem,
+    make_request,
     observable_list,
 )
 from gsim_jax._preprocess import MAX_DIM, State, hermitian, represent
@@ -25,12 +25,12 @@ class Expectation(CircuitFunction):
     many_observables: bool = eqx.field(static=True)
     _is_loss: ClassVar[bool] = True
 
-    def _finish(self, table: jax.Array, theta: jax.Array) -> jax.Array:
+    def _finish(self, table: jax.Array, theta: Any) -> jax.Array:
         return table if self.many_observables else table[:, 0]
 
 
 def expectation(
-    circuit: Circuit,
+    circuit: AnyCircuit,
     state: State | Sequence[State],
     observable: Any,
     *,
@@ -48,8 +48,8 @@ def expectation(
     check_options(diff, backend)
     many = isinstance(observable, list | tuple)
     observables = observable_list(observable) if many else [hermitian(observable, "observable")]
-    problem = make_problem(circuit, state, observables, max_dim)
-    representation = represent(problem, method)
+    request = make_request(circuit, state, observables, max_dim)
+    representation = represent(request, method)
     return make_function(
         Expectation, circuit, state, representation, diff, backend, many_observables=many
     )

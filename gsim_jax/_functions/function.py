@@ -1,6 +1,5 @@
 """What all functions of the angles share: how one is made, and how it is called."""
 
-from dataclasses import replace
 from typing import Any, ClassVar, TypeVar
 
 import equinox as eqx
@@ -8,16 +7,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gsim_jax._circuits.circuit import Circuit, check_angles, check_circuit, is_noisy
+from gsim_jax._circuits.angles import checked_angles
+from gsim_jax._circuits.outline import outline_of, rates_of
+from gsim_jax._circuits.sequence import AnyCircuit, check_circuit, from_flat
 from gsim_jax._engine.precision import Evaluator
 from gsim_jax._engine.simulator import Simulator
 from gsim_jax._preprocess import (
     GsimError,
     Operator,
-    Problem,
     Representation,
+    Request,
     State,
     hermitian_list,
+    operators_of,
     qubit_count,
     starting_angles,
     state_list,
@@ -29,17 +31,18 @@ class CircuitFunction(eqx.Module):
     """A function of `theta`. With a list of states, `batch` picks some of them by index."""
 
     evaluator: Evaluator = eqx.field(static=True)
-    circuit: Circuit
+    circuit: AnyCircuit
     many_states: bool = eqx.field(static=True)
     #: Whether a single output is something to minimise.
     _is_loss: ClassVar[bool] = False
+    simulator_kind: ClassVar[type[Simulator]] = Simulator
 
     @property
     def simulator(self) -> Simulator:
         return self.evaluator.simulator
 
     @property
-    def shape(self) -> tuple[int, int]:
+    def shape(self) -> tuple[Any, ...]:
         """The shape of `theta`."""
         return self.circuit.shape
 
@@ -56,26 +59,23 @@ class CircuitFunction(eqx.Module):
     def backend(self) -> str:
         return self.simulator.backend
 
-    def initial_parameters(self, key: jax.Array) -> jax.Array:
+    def initial_parameters(self, key: jax.Array) -> Any:
         """Random angles from which training converges quickly.
 
         They lie near the swap point for free fermions, and near zero for excitations.
         """
-        layers, _ = self.shape
-        representation = self.simulator.representation
-        start = starting_angles(self.circuit.generators, layers, representation, self._is_loss)
-        noise = jax.random.normal(key, self.shape)
-        centre, last, spread = (jnp.asarray(row[None], noise.dtype) for row in start)
-        is_last = jnp.arange(layers)[:, None] == layers - 1
-        return jnp.where(is_last, last, centre) + spread * noise
+        outline = outline_of(self.circuit)
+        start = starting_angles(outline, self.simulator.representation, self._is_loss)
+        noise = jax.random.normal(key, (outline.angles,))
+        centre, spread = (jnp.asarray(row, noise.dtype) for row in start)
+        return from_flat(self.circuit, centre + spread * noise)
 
     def __call__(self, theta: Any, batch: Any = None) -> jax.Array:
-        theta = check_angles(theta, self.shape)
+        theta = checked_angles(self.circuit, theta)
         if batch is not None:
             batch = self._checked_batch(batch)
-        noise = self.circuit.noise
-        damping = noise.damping(theta.dtype) if noise is not None and noise.letters else None
-        result = self._finish(self.evaluator.run(theta, damping, batch), theta)
+        rates = rates_of(self.circuit, theta[0].dtype)
+        result = self._finish(self.evaluator.run(theta, rates, batch), theta)
         return result if self.many_states else result[0]
 
     def _checked_batch(self, batch: Any) -> jax.Array:
@@ -93,7 +93,7 @@ class CircuitFunction(eqx.Module):
             _check_index(int(indices.max()), count)
         return jnp.asarray(indices)
 
-    def _finish(self, table: jax.Array, theta: jax.Array) -> jax.Array:
+    def _finish(self, table: jax.Array, theta: Any) -> jax.Array:
         """The outputs, from a table with one row for each state."""
         return table
 
@@ -104,25 +104,20 @@ class CircuitFunction(eqx.Module):
 Function = TypeVar("Function", bound=CircuitFunction)
 
 
-def make_problem(
-    circuit: Circuit, state: Any, observables: list[Operator], max_dim: int
-) -> Problem:
+def make_request(
+    circuit: AnyCircuit, state: Any, observables: list[Operator], max_dim: int
+) -> Request:
     """The checked arguments, in the form from which a method is chosen."""
     check_circuit(circuit)
     states = state_list(state)
-    n = qubit_count([*circuit.generators, *observables], states[0].n_qubits)
-    max_dim = whole_number(max_dim, "max_dim", 1)
-    problem = Problem(n, list(circuit.generators), states, observables, max_dim=max_dim)
-    if circuit.noise is None:
-        return problem
-    rates = circuit.noise.rates
-    known = all(isinstance(rate, float) for rate in rates)
-    return replace(problem, noise=circuit.noise.letters, noise_rates=rates if known else None)
+    outline = outline_of(circuit)
+    n = qubit_count([*operators_of(outline.parts), *observables], states[0].n_qubits)
+    return Request(n, outline, states, observables, whole_number(max_dim, "max_dim", 1))
 
 
 def make_function(
     kind: type[Function],
-    circuit: Circuit,
+    circuit: AnyCircuit,
     state: Any,
     representation: Representation,
     diff: str,
@@ -130,14 +125,8 @@ def make_function(
     **fields: Any,
 ) -> Function:
     """A function of this kind that runs the representation. `fields` are the kind's own."""
-    evaluator = make_evaluator(circuit, representation, diff, backend)
+    evaluator = Evaluator(representation, diff, backend, kind.simulator_kind)
     return kind(evaluator, circuit, many_states=not isinstance(state, State), **fields)
-
-
-def make_evaluator(
-    circuit: Circuit, representation: Representation, diff: str, backend: str
-) -> Evaluator:
-    return Evaluator(representation, circuit.layers, is_noisy(circuit), diff, backend)
 
 
 def observable_list(observables: Any) -> list[Operator]:

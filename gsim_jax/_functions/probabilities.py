@@ -7,16 +7,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gsim_jax._circuits.circuit import Circuit
+from gsim_jax._circuits.sequence import AnyCircuit
+from gsim_jax._engine.angles import angles_of, flattened
 from gsim_jax._engine.precision import global_phase
 from gsim_jax._engine.simulator import check_options
-from gsim_jax._functions.function import CircuitFunction, make_function, make_problem
+from gsim_jax._functions.function import CircuitFunction, make_function, make_request
 from gsim_jax._preprocess import (
     MAX_DIM,
     State,
     check_size,
     represent_amplitudes,
     represent_probabilities,
+    stretches,
     whole_number,
 )
 
@@ -58,18 +60,23 @@ class Probabilities(CircuitFunction):
 class Amplitudes(Probabilities):
     """What `amplitudes` returns."""
 
-    def _finish(self, table: jax.Array, theta: jax.Array) -> jax.Array:
+    def _finish(self, table: jax.Array, theta: Any) -> jax.Array:
         """Real and imaginary parts alternate, and lack the phase of the generators' constants."""
-        shifts = self.simulator.representation.shifts
-        assert shifts is not None
-        return jax.lax.complex(table[:, ::2], table[:, 1::2]) * global_phase(theta, shifts)
+        representation = self.simulator.representation
+        assert representation.shifts is not None
+        flat = flattened(representation.course, theta)
+        result = jax.lax.complex(table[:, ::2], table[:, 1::2])
+        for stretch, counts in stretches(representation.course.steps):
+            angles = angles_of(stretch, counts, flat).reshape(-1, len(stretch.generators))
+            result *= global_phase(angles, representation.shifts[stretch.generators])
+        return result
 
     def _chances(self, theta: Any) -> jax.Array:
         return jnp.abs(self(theta)) ** 2
 
 
 def probabilities(
-    circuit: Circuit,
+    circuit: AnyCircuit,
     state: State | Sequence[State],
     *,
     method: str = "auto",
@@ -79,13 +86,13 @@ def probabilities(
 ) -> Probabilities:
     """The probability of each bit string with the state's Hamming weight; see `labels`."""
     check_options(diff, backend)
-    problem = make_problem(circuit, state, [], max_dim)
-    representation = represent_probabilities(problem, method)
+    request = make_request(circuit, state, [], max_dim)
+    representation = represent_probabilities(request, method)
     return make_function(Probabilities, circuit, state, representation, diff, backend)
 
 
 def amplitudes(
-    circuit: Circuit,
+    circuit: AnyCircuit,
     state: State | Sequence[State],
     *,
     diff: str = "reversible",
@@ -94,6 +101,6 @@ def amplitudes(
 ) -> Amplitudes:
     """The complex amplitude of each bit string with the state's Hamming weight; see `labels`."""
     check_options(diff, backend)
-    problem = make_problem(circuit, state, [], max_dim)
-    representation = represent_amplitudes(problem)
+    request = make_request(circuit, state, [], max_dim)
+    representation = represent_amplitudes(request)
     return make_function(Amplitudes, circuit, state, representation, diff, backend)

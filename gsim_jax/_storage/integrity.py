@@ -8,7 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from gsim_jax._preprocess import METHODS, Array, GsimError, Quadratic, Representation
+from gsim_jax._preprocess import (
+    METHODS,
+    Array,
+    GsimError,
+    Quadratic,
+    Representation,
+    Stretch,
+    Uniform,
+    visits,
+)
 
 #: More letters in a row, or more orbits than 500 qubits have, are taken for damage.
 _MAX_LETTERS = 2**24
@@ -43,6 +52,28 @@ def check_representation(representation: Representation, generators: int, noisy:
         _check_letters(representation)
 
 
+def check_course(representation: Representation, generators: int, rates: int) -> None:
+    """Each step must point to generators, angles, rates and dampings that are there."""
+    for step, counts in visits(representation.course.steps):
+        require(all(type(count) is int and count > 0 for count in counts), "a loop has no length")
+        if isinstance(step, Stretch):
+            _check_indices("generators", step.generators, step.first.shape, generators)
+            _check_indices("strides", step.strides, (len(counts), len(step.first)), math.inf)
+            last = step.first + (np.array(counts, int) - 1) @ step.strides
+            _check_indices(
+                "first", np.append(step.first, last), (None,), representation.course.angles + 1
+            )
+        elif isinstance(step, Uniform):
+            _check_indices("rates", np.array(step.rates) + 1, (3,), rates + 1)
+        else:
+            _check_indices("number", np.array(step.number), (), len(representation.dampings))
+    for loss, rate, kind, power in representation.dampings:
+        _check_indices("loss", loss, (None,), len(loss))
+        _check_indices("rate", rate, loss.shape, rates)
+        _check_indices("kind", kind, (representation.start.shape[1], None), loss.max(initial=0) + 1)
+        _check_indices("power", power, kind.shape, _MAX_LETTERS)
+
+
 def check_function(representation: Representation, stored: dict[str, Any], generators: int) -> None:
     """The outputs must be as many as the stored kind of function expects."""
     states, outputs = representation.output_shape
@@ -54,6 +85,13 @@ def check_function(representation: Representation, stored: dict[str, Any], gener
         fits = fields == [True] or (fields == [False] and outputs == 1)
     elif kind == "correlations":
         fits = fields == [math.isqrt(outputs)] and math.isqrt(outputs) ** 2 == outputs
+    elif kind == "fisherinformation":
+        quadratic = representation.quadratic
+        fits = (
+            not fields
+            and quadratic is not None
+            and quadratic.paired == (quadratic.scale is not None)
+        )
     else:
         labels = representation.labels
         require(len(set(map(len, labels))) == 1, "the labels are not of one length")

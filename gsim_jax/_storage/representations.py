@@ -4,7 +4,7 @@ from typing import Any
 
 import scipy.sparse as sp
 
-from gsim_jax._preprocess import Array, Couplings, Quadratic, Representation
+from gsim_jax._preprocess import Array, Couplings, Damping, Quadratic, Representation
 
 #: The arrays of a representation that are stored unless they are None.
 _OPTIONAL = ("offset", "letters", "shifts", "blocks")
@@ -21,6 +21,8 @@ def header_entries(representation: Representation) -> dict[str, Any]:
         "labels": list(representation.labels),
         "quadratic": None,
     }
+    if representation.dampings:
+        entries["dampings"] = len(representation.dampings)
     quadratic = representation.quadratic
     if quadratic is not None:
         entries["quadratic"] = {"paired": quadratic.paired, "monomials": len(quadratic.monomials)}
@@ -36,6 +38,8 @@ def named_arrays(representation: Representation) -> dict[str, Array]:
     for name in _OPTIONAL:
         if getattr(representation, name) is not None:
             arrays[name] = getattr(representation, name)
+    for number, damping in enumerate(representation.dampings):
+        arrays |= {f"damping_{number}_{name}": own for name, own in damping._asdict().items()}
     if representation.quadratic is not None:
         arrays |= _quadratic_arrays(representation.quadratic)
     return arrays
@@ -48,6 +52,10 @@ def restore_representation(entries: dict[str, Any], arrays: dict[str, Array]) ->
     matrix = _restore_matrix(arrays)
     quadratic = _restore_quadratic(entries["quadratic"], arrays)
     optional: dict[str, Any] = {name: arrays.get(name) for name in _OPTIONAL}
+    dampings = tuple(
+        Damping(*(arrays[f"damping_{number}_{name}"] for name in Damping._fields))
+        for number in range(entries.get("dampings", 0))
+    )
     return Representation(
         method=entries["method"],
         dim=entries["dim"],
@@ -57,6 +65,7 @@ def restore_representation(entries: dict[str, Any], arrays: dict[str, Array]) ->
         matrix=matrix,
         quadratic=quadratic,
         labels=tuple(entries["labels"]),
+        dampings=dampings,
         **optional,
     )
 

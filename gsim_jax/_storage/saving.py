@@ -1,18 +1,30 @@
 """Saving and loading a circuit, its angles and its preprocessing."""
 
 import os
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from gsim_jax._circuits.circuit import Circuit, check_circuit, concrete_angles, is_noisy
-from gsim_jax._circuits.noise import pauli_channel
+from gsim_jax._circuits.angles import concrete_angles
+from gsim_jax._circuits.circuit import Circuit, Layers
+from gsim_jax._circuits.outline import is_noisy, outline_of
+from gsim_jax._circuits.sequence import AnyCircuit, angle_count, check_circuit, from_flat
+from gsim_jax._engine.precision import Evaluator
 from gsim_jax._engine.simulator import check_options
 from gsim_jax._functions.correlations import Correlations
 from gsim_jax._functions.expectation import Expectation
-from gsim_jax._functions.function import CircuitFunction, make_evaluator
+from gsim_jax._functions.fisher import FisherInformation
+from gsim_jax._functions.function import CircuitFunction
 from gsim_jax._functions.probabilities import Amplitudes, Probabilities
-from gsim_jax._preprocess import Array, GsimError, Operator, parse
+from gsim_jax._preprocess import Array, Course, GsimError, course_of, finite_array
 from gsim_jax._storage.archive import FIRST_VERSION, read_archive, write_archive
-from gsim_jax._storage.integrity import check_function, check_representation, damage, require
+from gsim_jax._storage.circuits import part_entries, restore_part, restore_step, step_entries
+from gsim_jax._storage.integrity import (
+    check_course,
+    check_function,
+    check_representation,
+    damage,
+    require,
+)
 from gsim_jax._storage.representations import header_entries, named_arrays, restore_representation
 
 
@@ -29,36 +41,43 @@ _KINDS = {
     "correlations": _Kind(Correlations, ("count",)),
     "probabilities": _Kind(Probabilities),
     "amplitudes": _Kind(Amplitudes),
+    "fisherinformation": _Kind(FisherInformation),
 }
-_SPIN_BLOCKS_VERSION = 2
+#: For noisy spin blocks, Fisher matrices, and circuits other than a plain one.
+_SECOND_VERSION = 2
 
 
 class Saved(NamedTuple):
     """What `load` returns. `theta` and `function` are None if they were not saved."""
 
-    circuit: Circuit
-    theta: Array | None
+    circuit: AnyCircuit
+    theta: Any
     function: Any
 
 
 def save(
     path: str | os.PathLike[str],
-    circuit: Circuit,
+    circuit: AnyCircuit,
     theta: Any = None,
     function: CircuitFunction | None = None,
 ) -> None:
     """Store a circuit, its angles, and a function of it with all its preprocessing."""
     check_circuit(circuit)
-    header = _circuit_header(circuit)
+    header = part_entries(circuit)
     header["function"] = None
-    arrays = {} if theta is None else {"theta": concrete_angles(circuit, theta)}
+    arrays = (
+        {}
+        if theta is None
+        else {"theta": concrete_angles(circuit, theta).reshape(_stored_shape(circuit))}
+    )
     if function is not None:
         if not isinstance(function, CircuitFunction) or function.circuit != circuit:
             raise GsimError("function must come from gs.expectation or the like, for this circuit.")
         header["function"] = _function_header(function)
         arrays |= named_arrays(function.simulator.representation)
     header["arrays"] = sorted(arrays)
-    version = _SPIN_BLOCKS_VERSION if "blocks" in arrays else FIRST_VERSION
+    is_new = "kind" in header or "blocks" in arrays or isinstance(function, FisherInformation)
+    version = _SECOND_VERSION if is_new else FIRST_VERSION
     write_archive(path, "circuit", header, arrays, version)
 
 
@@ -72,22 +91,24 @@ def load(path: str | os.PathLike[str], *, diff: str = "reversible", backend: str
             raise damage(f"it lacks the entry {error}") from None
 
 
-def _circuit_header(circuit: Circuit) -> dict[str, Any]:
-    return {
-        "generators": [[str(generator), generator.n_qubits] for generator in circuit.generators],
-        "layers": circuit.layers,
-        "noise": None if circuit.noise is None else list(map(float, circuit.noise.rates)),
-    }
+def _stored_shape(circuit: AnyCircuit) -> tuple[int, ...]:
+    """A sequence's angles are stored in a row."""
+    return circuit.shape if isinstance(circuit, Layers) else (angle_count(circuit),)
 
 
 def _function_header(function: CircuitFunction) -> dict[str, Any]:
     kind = type(function).__name__.lower()
-    return {
+    representation = function.simulator.representation
+    header = {
         "kind": kind,
         "many_states": function.many_states,
         "fields": [getattr(function, name) for name in _KINDS[kind].fields],
-        **header_entries(function.simulator.representation),
+        **header_entries(representation),
     }
+    if not isinstance(function.circuit, Circuit):  # whose course follows from its shape
+        header["course"] = list(map(step_entries, representation.course.steps))
+        header["generators"] = len(set(representation.couplings.angle.tolist()))
+    return header
 
 
 def _restore(header: dict[str, Any], arrays: dict[str, Array], diff: str, backend: str) -> Saved:
@@ -95,8 +116,9 @@ def _restore(header: dict[str, Any], arrays: dict[str, Array], diff: str, backen
     for name in header.get("arrays", ()):
         if name not in arrays:
             raise KeyError(name)
-    circuit = _restore_circuit(header)
-    theta = concrete_angles(circuit, arrays["theta"]) if "theta" in arrays else None
+    circuit = restore_part(header)
+    check_circuit(circuit)
+    theta = _restore_angles(circuit, arrays["theta"]) if "theta" in arrays else None
     if header["function"] is None:
         require(set(arrays) <= {"theta"}, "it has a function's arrays, but no function")
         return Saved(circuit, theta, None)
@@ -104,19 +126,28 @@ def _restore(header: dict[str, Any], arrays: dict[str, Array], diff: str, backen
     return Saved(circuit, theta, function)
 
 
-def _restore_circuit(header: dict[str, Any]) -> Circuit:
-    # Adding zero on n qubits gives a generator back its size, which its text does not hold.
-    generators = [parse(text) + Operator(n=n) for text, n in header["generators"]]
-    noise = None if header["noise"] is None else pauli_channel(*header["noise"])
-    return Circuit(generators, header["layers"], noise)
+def _restore_angles(circuit: AnyCircuit, stored: Array) -> Any:
+    needed = _stored_shape(circuit)
+    require(
+        stored.shape == needed, f"theta has shape {stored.shape}, but the circuit needs {needed}"
+    )
+    return from_flat(circuit, finite_array(stored, "theta").ravel())
 
 
 def _restore_function(
-    stored: dict[str, Any], arrays: dict[str, Array], circuit: Circuit, diff: str, backend: str
+    stored: dict[str, Any], arrays: dict[str, Array], circuit: AnyCircuit, diff: str, backend: str
 ) -> CircuitFunction:
-    representation = restore_representation(stored, arrays)
-    check_representation(representation, len(circuit.generators), is_noisy(circuit))
-    check_function(representation, stored, len(circuit.generators))
-    evaluator = make_evaluator(circuit, representation, diff, backend)
+    outline = outline_of(circuit)
+    if isinstance(circuit, Circuit):
+        generators = len(circuit.generators)
+        course = course_of(outline)
+    else:
+        generators = stored["generators"]
+        course = Course(tuple(map(restore_step, stored["course"])), outline.angles)
+    representation = replace(restore_representation(stored, arrays), course=course)
+    check_representation(representation, generators, is_noisy(circuit))
+    check_course(representation, generators, len(outline.rates))
+    check_function(representation, stored, generators)
     function_class = _KINDS[stored["kind"]].function_class
+    evaluator = Evaluator(representation, diff, backend, function_class.simulator_kind)
     return function_class(evaluator, circuit, stored["many_states"], *stored["fields"])

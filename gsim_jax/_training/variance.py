@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.flatten_util import ravel_pytree
 
-from gsim_jax._circuits.circuit import Circuit, check_circuit
+from gsim_jax._circuits.sequence import AnyCircuit, angle_count, check_circuit, from_flat
 from gsim_jax._functions.expectation import split_constant
 from gsim_jax._functions.function import CircuitFunction
 from gsim_jax._preprocess import GsimError, check_size, progress_bar, warn, whole_number
@@ -36,8 +37,8 @@ class VarianceEstimate(NamedTuple):
 
 
 def sample_variance(
-    loss: Callable[[jax.Array], jax.Array],
-    circuit: Circuit,
+    loss: Callable[[Any], jax.Array],
+    circuit: AnyCircuit,
     key: jax.Array,
     *,
     samples: int = 100,
@@ -63,7 +64,10 @@ def sample_variance(
 
     def sample(index: jax.Array) -> tuple[jax.Array, ...]:
         theta = circuit.random_parameters(jax.random.fold_in(key, index))
-        return jax.value_and_grad(loss)(theta) if gradient else (loss(theta),)
+        if not gradient:
+            return (loss(theta),)
+        value, slopes = jax.value_and_grad(loss)(theta)
+        return value, ravel_pytree(slopes)[0]
 
     values, gradients = _accumulate(sample, samples, batch_size, devices, progress)
     mean, variance, error = values.statistics()
@@ -71,7 +75,8 @@ def sample_variance(
     if not gradient:
         return VarianceEstimate(mean + constant, variance, error, None, None)
     slopes = gradients.statistics()
-    return VarianceEstimate(mean + constant, variance, error, slopes.variance, slopes.error)
+    by_angle = (from_flat(circuit, flat) for flat in (slopes.variance, slopes.error))
+    return VarianceEstimate(mean + constant, variance, error, *by_angle)
 
 
 class _Statistics(NamedTuple):
@@ -136,11 +141,11 @@ def _accumulate(
     return moments
 
 
-def _checked_batch_size(batch_size: Any, loss: Any, circuit: Circuit, samples: int) -> int:
+def _checked_batch_size(batch_size: Any, loss: Any, circuit: AnyCircuit, samples: int) -> int:
     """The given size if a batch of it is within the limit; by default, one of moderate memory."""
     is_ours = isinstance(loss, CircuitFunction)
     propagated = loss.simulator.representation.start.size if is_ours else 0
-    numbers = propagated + math.prod(circuit.shape)
+    numbers = propagated + angle_count(circuit)
     if batch_size is None:
         if not is_ours:
             numbers += _GUESSED_NUMBERS

@@ -10,9 +10,10 @@ import numpy as np
 from autograd.extend import defvjp_argnum, primitive
 
 import gsim_jax as gs
-from gsim_jax._circuits.circuit import check_angles
+from gsim_jax._circuits.angles import check_angles
 from gsim_jax._engine.constants import constant
-from gsim_jax._functions.function import make_evaluator, make_problem
+from gsim_jax._engine.precision import Evaluator
+from gsim_jax._functions.function import make_request
 from gsim_jax._preprocess import Operator, represent_heisenberg
 from gsim_jax.pennylane._operators import Key, operator_of
 
@@ -120,13 +121,13 @@ def _of_bloch_vectors(
     circuit: gs.Circuit, observables: list[Operator], n: int, options: dict[str, Any]
 ) -> Function:
     """Evolve the observables, then evaluate their strings on a product state that may be traced."""
-    problem = make_problem(circuit, gs.states.zeros(n), observables, options["max_dim"])
-    representation, letters = represent_heisenberg(problem)
-    evaluator = make_evaluator(circuit, representation, options["diff"], options["backend"])
+    request = make_request(circuit, gs.states.zeros(n), observables, options["max_dim"])
+    representation, letters = represent_heisenberg(request)
+    evaluator = Evaluator(representation, options["diff"], options["backend"])
 
     def function(angles: jax.Array, bloch: jax.Array) -> jax.Array:
         angles = check_angles(angles.reshape(circuit.shape), circuit.shape)
-        coefficients = evaluator.run(angles, None, None)
+        coefficients = evaluator.run((angles,), None, None)
         # Each qubit's means of I, X, Y and Z. A string's mean is the product over its letters.
         identity = jnp.ones((n, 1), angles.dtype)
         table = jnp.concatenate([identity, bloch.astype(angles.dtype)], axis=1)

@@ -1,11 +1,14 @@
 """A whole circuit as one PennyLane operation."""
 
+import math
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 
-from gsim_jax._circuits.circuit import Circuit, check_circuit
+from gsim_jax._circuits.circuit import Circuit
+from gsim_jax._circuits.outline import is_noisy
+from gsim_jax._circuits.sequence import check_circuit
 from gsim_jax._export import exporter
 from gsim_jax._preprocess import GsimError, qubit_count
 from gsim_jax.pennylane._checks import is_variable
@@ -24,7 +27,12 @@ class CircuitOperation(qml.operation.Operation):
 
     def __init__(self, theta: Any, circuit: Circuit, wires: Any = None) -> None:
         check_circuit(circuit)
-        if circuit.noise is not None and circuit.noise.letters:
+        if not isinstance(circuit, Circuit):
+            raise GsimError(
+                "An operation holds one gs.Circuit. Use one for each of a sequence's circuits, "
+                "with PennyLane's own gates between them, or gs.to_pennylane for the whole."
+            )
+        if is_noisy(circuit):
             raise GsimError(
                 "An operation cannot hold noise; use gs.expectation for a noisy circuit."
             )
@@ -56,4 +64,5 @@ class CircuitOperation(qml.operation.Operation):
     def compute_decomposition(theta: Any, wires: Any, circuit: Circuit) -> list[Any]:
         if qml.math.ndim(theta) == 3:  # with the batch last, each gate gets a batch of angles
             theta = qml.math.transpose(theta, (1, 2, 0))
-        return exporter(circuit).pennylane_gates(theta, list(wires))
+        angles = qml.math.reshape(theta, (math.prod(circuit.shape), *qml.math.shape(theta)[2:]))
+        return exporter(circuit).pennylane_gates(angles, list(wires))

@@ -46,14 +46,10 @@ def pack(rows: Iterable[tuple[int, ...]], n: int, masks: int = 2) -> Array:
 
 def unpack(strings: Array) -> list[tuple[int, int]]:
     """The integer masks (x, z) of each string."""
-    half = strings.shape[1] // 2
-    return [
-        (
-            int.from_bytes(row[:half].tobytes(), "little"),
-            int.from_bytes(row[half:].tobytes(), "little"),
-        )
-        for row in strings
-    ]
+    size = 4 * strings.shape[1]
+    data = strings.tobytes()
+    masks = [int.from_bytes(data[at : at + size], "little") for at in range(0, len(data), size)]
+    return list(zip(masks[::2], masks[1::2]))
 
 
 def to_bits(words: Array, n: int) -> Array:
@@ -66,6 +62,13 @@ def from_bits(bits: Array) -> Array:
     words = np.zeros((len(bits), 8 * word_count(bits.shape[1])), np.uint8)
     words[:, : (bits.shape[1] + 7) // 8] = np.packbits(bits, axis=1, bitorder="little")
     return words.view("<u8")
+
+
+def as_keys(words: Array) -> Array:
+    """One item for each row of words, for sorting and searching."""
+    if words.shape[1] == 1:
+        return words[:, 0]
+    return np.ascontiguousarray(words).view(f"V{8 * words.shape[1]}").ravel()
 
 
 def to_codes(strings: Array, n: int) -> Array:

@@ -14,6 +14,7 @@ from .._states.base import State
 from .._states.graphs import Graph
 from .._states.product import Product
 from .._states.symmetric import Ghz
+from .._states.tensor import Tensor
 
 #: The gates that turn each letter into Z.
 _TO_Z = {"X": ["h"], "Y": ["sdg", "h"], "Z": []}
@@ -67,6 +68,26 @@ def rotations(
     return layer
 
 
+def joint_rotations(
+    generators: Sequence[Operator], trotter_steps: int | None
+) -> list[tuple[int, Term, float]]:
+    """The same for exp(-i Σ θ_k H_k)."""
+    every_string = {(*string, 0): 1.0 for generator in generators for string in strings(generator)}
+    if commuting_terms(Operator(every_string)) is not None:
+        return rotations(generators, None)
+    if trotter_steps is None:
+        raise GsimError(
+            "The terms of an evolution do not commute, so it is no product of Pauli rotations. "
+            "Pass trotter_steps to accept an approximation."
+        )
+    step = [
+        (k, term, value.real / trotter_steps)
+        for k, generator in enumerate(generators)
+        for term, value in controlled_strings(generator).items()
+    ]
+    return step * trotter_steps
+
+
 def standard_gates(term: Term, angle: float) -> list[Gate]:
     """exp(-i angle term) as basis changes and a CNOT ladder around one Z rotation."""
     x, z, control_mask = term
@@ -96,14 +117,20 @@ def standard_gate_count(term: Term) -> int:
 def preparation(state: State) -> list[Gate]:
     """Gates that make the state from |0...0>, up to a global phase."""
     qubits = range(state.n_qubits)
+    if isinstance(state, Tensor):
+        return [
+            gate._replace(qubits=tuple(place.start + qubit for qubit in gate.qubits))
+            for factor, place in state.placed
+            for gate in preparation(factor)
+        ]
     if isinstance(state, Graph):
         hadamards = [Gate("h", (qubit,)) for qubit in qubits]
         return hadamards + [Gate("cz", (a, b)) for a, b in state.edges.tolist()]
     if isinstance(state, Ghz):
         return [Gate("h", (0,)), *(Gate("cx", (qubit - 1, qubit)) for qubit in qubits[1:])]
-    if not isinstance(state, Product) or not state.is_pure.all():
+    if not isinstance(state, Product) or not state.is_pure:
         raise GsimError(
-            "Only pure product, graph and GHZ states can be exported; "
+            "Only pure product, graph and GHZ states can be exported, and their tensor products; "
             "leave `state` out and prepare it yourself."
         )
     return [gate for qubit in qubits for gate in _towards(qubit, *state.bloch[qubit].tolist())]

@@ -1,10 +1,11 @@
 """The search that "auto" makes for the cheapest method that fits a problem."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from .._base.errors import GsimError, TooLargeError
 from .._operators.terms import expanded_size
+from .attempts import explained, plan_any
 from .common.method import Method, Plan, Role
 from .common.problem import Problem
 from .common.representation import Representation
@@ -18,16 +19,16 @@ _COST_PER_ELEMENT = 32
 _MAX_RIVAL_DIM = 50_000
 
 
-def cheapest(problem: Problem, methods: Collection[Method]) -> Representation:
+def cheapest(problems: Sequence[Problem], methods: Collection[Method]) -> Representation:
     """Try the methods role by role. If none fits, the error gives the reason of each."""
-    search = _Search(problem, methods)
+    search = _Search(problems, methods)
 
     search.plan_all(Role.KNOWN_COST)
     search.grow_small_rival()
     representation = search.build_cheapest()
 
     if representation is None:
-        search.grow_basis(problem.max_dim)
+        search.grow_basis(problems[0].max_dim)
         representation = search.build_cheapest()
 
     if representation is None:
@@ -42,22 +43,23 @@ def cheapest(problem: Problem, methods: Collection[Method]) -> Representation:
 class _Search:
     """The plans that wait to be built, and the reasons of the methods that refused, by name."""
 
-    def __init__(self, problem: Problem, methods: Collection[Method]) -> None:
-        self.problem = problem
+    def __init__(self, problems: Sequence[Problem], methods: Collection[Method]) -> None:
+        self.problems = problems
+        self.problem = problems[0]
         self.methods = methods
         self.plans: dict[str, Plan] = {}
         self.reasons: dict[str, GsimError] = {}
 
     def plan_all(self, role: Role) -> None:
         for method in self._candidates(role):
-            self._plan(method, self.problem)
+            self._plan(method, self.problems)
 
     def grow_basis(self, max_dim: int) -> None:
         """Try the methods that grow a basis, until one fits or passes the limit.
 
         Each one's basis is no smaller than the one before, so it would pass the limit as well.
         """
-        limited = replace(self.problem, max_dim=max_dim)
+        limited = [replace(problem, max_dim=max_dim) for problem in self.problems]
         for method in self._candidates(Role.GROWS_BASIS):
             self._plan(method, limited)
             if method.name in self.plans or self._is_too_large(method.name):
@@ -89,7 +91,11 @@ class _Search:
     def refusal(self) -> GsimError:
         """All reasons in one error. Limits come first, since the user can raise those."""
         names = sorted(self.reasons, key=lambda name: not self._is_too_large(name))
-        lines = [f"  {name}: {self.reasons[name]}" for name in names]
+        methods = {method.name: method for method in self.methods}
+        lines = [
+            f"  {name}: {explained(methods[name], self.problems, self.reasons[name])}"
+            for name in names
+        ]
         kind = type(self.reasons[names[0]])
         return kind("\n".join(["No exact method fits this problem.", *lines]))
 
@@ -97,12 +103,12 @@ class _Search:
         for method in self.methods:
             if method.role(self.problem) is not role:
                 continue
-            if method.worth_trying is None or method.worth_trying(self.problem):
+            if method.worth_trying is None or any(map(method.worth_trying, self.problems)):
                 yield method
 
-    def _plan(self, method: Method, problem: Problem) -> None:
+    def _plan(self, method: Method, problems: Sequence[Problem]) -> None:
         try:
-            self.plans[method.name] = method.plan(problem)
+            self.plans[method.name] = plan_any(method, problems)
         except GsimError as error:
             self.reasons[method.name] = error
 

@@ -4,13 +4,15 @@ from .._operators.symmetry import is_shift_invariant, on_ring
 from .._spaces.bases import cycle_space
 from .._spaces.cycles import RingSpace
 from .common.adjoint import adjoint_representation
+from .common.channels import require_symmetric_channels
 from .common.method import ANY_NOISE, Method, Plan, Role, finished_plan
 from .common.problem import Problem
 
 
 def plan(problem: Problem) -> Plan:
-    space = cycle_space(problem.generators, problem.n, problem.max_dim)
+    space = cycle_space(problem.generators, problem.n, problem.max_dim, names=problem.names)
     if isinstance(space, RingSpace):
+        require_symmetric_channels(problem, "translation")
         problem.require_one_symmetric_side(
             lambda state: state.is_shift_invariant,
             lambda observable: is_shift_invariant(observable, problem.n),

@@ -11,6 +11,7 @@ from .._base.counting import orbit_sizes
 from .._operators.symmetry import is_permutation_symmetric, require_symmetric
 from .._spaces.orbits import OrbitSpace
 from .common.adjoint import adjoint_representation
+from .common.channels import require_symmetric_channels
 from .common.method import ANY_NOISE, Method, Plan, Role, plane_cost
 from .common.problem import Problem
 from .common.representation import Representation
@@ -39,7 +40,8 @@ def magnification(representation: Representation) -> float:
 
 
 def require_permutation_symmetry(problem: Problem) -> None:
-    require_symmetric(problem.generators, problem.n)
+    require_symmetric(problem.generators, problem.n, problem.names)
+    require_symmetric_channels(problem, "permutation")
     problem.require_one_symmetric_side(
         lambda state: state.is_symmetric,
         lambda observable: is_permutation_symmetric(observable, problem.n),

@@ -10,12 +10,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._base.arrays import Array
+from .._base.errors import GsimError
 from .._base.limits import check_entries, check_size
 from .._base.matrices import Factor, factorise
 from .._operators.operator import Operator
 from .._spaces.spins import spin_matrices
 from .._states.base import State
-from .common.hilbert import Matrices, hilbert_representation, real_couplings
+from .common.hilbert import Matrices, fisher_representation, hilbert_representation, real_couplings
 from .common.method import ANY_NOISE, Method, Plan, Role, plane_cost
 from .common.problem import Problem
 from .common.representation import Representation
@@ -33,27 +34,40 @@ def plan(problem: Problem) -> Plan:
     return _noisy_plan(problem) if problem.noise else _noiseless_plan(problem)
 
 
+def fisher(problem: Problem) -> Plan:
+    """The matrix is a covariance of symmetric operators, so the states may be averaged."""
+
+    def build() -> Representation:
+        spins, states = _occupied_parts(problem)
+        generators = _matrices(problem.generators, problem.n, spins)
+        dim = _dim(problem.n)
+        return fisher_representation(METHOD.name, dim, generators, states, problem.max_dim)
+
+    return Plan(plan(problem).cost, build)
+
+
 def _noiseless_plan(problem: Problem) -> Plan:
     """A symmetric state is taken to be one vector in one block, and any other to fill them all."""
     n = problem.n
     gates = len(problem.generators)
-    symmetric = all(state.is_symmetric for state in problem.states)
+    if all(state.is_symmetric for state in problem.states):
+        cost = plane_cost(gates * n * n / 4, 1)
+    else:
+        cost = plane_cost(gates * n**3 / 24, n / 2)
+    return Plan(cost, lambda: _build_noiseless(problem))
 
-    def build() -> Representation:
-        if not symmetric:
-            check_entries(n**3 // 6, problem.max_dim, "A state's spin blocks")
-        return _build_noiseless(problem)
 
-    if symmetric:
-        return Plan(plane_cost(gates * n * n / 4, 1), build)
-    return Plan(plane_cost(gates * n**3 / 24, n / 2), build)
+def _occupied_parts(problem: Problem) -> tuple[list[int], list[list[Factor]]]:
+    """The spins that some state occupies, and each state's block of each."""
+    if not all(state.is_symmetric for state in problem.states):
+        check_entries(problem.n**3 // 6, problem.max_dim, "A state's spin blocks")
+    factored = [_occupied_blocks(state) for state in problem.states]
+    spins = sorted(set().union(*factored), reverse=True)
+    return spins, [[own.get(spin, _empty_block(spin)) for spin in spins] for own in factored]
 
 
 def _build_noiseless(problem: Problem) -> Representation:
-    """Only the blocks that some state occupies become parts."""
-    factored = [_occupied_blocks(state) for state in problem.states]
-    spins = sorted(set().union(*factored), reverse=True)
-    states = [[blocks.get(spin, _empty_block(spin)) for spin in spins] for blocks in factored]
+    spins, states = _occupied_parts(problem)
     generators = _matrices(problem.generators, problem.n, spins)
     observables = _matrices(problem.observables, problem.n, spins)
     return hilbert_representation(
@@ -79,8 +93,10 @@ def _empty_block(spin: int) -> Factor:
 def _noisy_plan(problem: Problem) -> Plan:
     """Noise fills every block, so whole matrices are propagated: the states or the observables."""
     n = problem.n
-    if problem.noise_rates is not None:
-        require_weak_noise(problem.noise_rates, n)
+    if problem.channels:
+        raise GsimError('Spin blocks carry only noise that strikes each qubit alone; try "orbits".')
+    for rates in problem.uniform_rates:
+        require_weak_noise(rates, n)
     items = min(len(problem.states), len(problem.observables))
     # The complex identity in `start` takes as much room as two more items.
     entries = (items + 2) * math.prod(_padded_shape(n))
@@ -166,4 +182,5 @@ METHOD = Method(
     noise=ANY_NOISE,
     role_without_noise=Role.KNOWN_COST,
     role_with_noise=Role.LAST_RESORT,
+    fisher=fisher,
 )

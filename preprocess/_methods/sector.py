@@ -11,7 +11,13 @@ from .._base.matrices import Factor, Hermitian, factorise
 from .._operators.conservation import require_conserved_weight
 from .._spaces.sector import Sector
 from .._states.base import State
-from .common.hilbert import Matrices, hilbert_representation, real_columns, real_couplings
+from .common.hilbert import (
+    Matrices,
+    fisher_representation,
+    hilbert_representation,
+    real_columns,
+    real_couplings,
+)
 from .common.method import Method, Plan, Role, plane_cost
 from .common.problem import Problem
 from .common.representation import Representation
@@ -57,9 +63,21 @@ def amplitudes(problem: Problem) -> Representation:
     )
 
 
+def fisher(problem: Problem) -> Plan:
+    sector = sector_of(problem)
+
+    def build() -> Representation:
+        entries, _ = sector.matrices(problem.generators, conserve=True)
+        generators = Matrices(len(problem.generators), entries)
+        states = [[_factor(state, sector)] for state in problem.states]
+        return fisher_representation(METHOD.name, sector.size, generators, states, problem.max_dim)
+
+    return Plan(plane_cost(_planes(problem, sector), 1), build)
+
+
 def sector_of(problem: Problem) -> Sector:
     """All weights that the states have, together: an observable may couple two of them."""
-    require_conserved_weight(problem.generators)
+    require_conserved_weight(problem.generators, problem.names)
     weights = set().union(*(state.hamming_weights() for state in problem.states))
     return Sector(problem.n, weights, problem.max_dim)
 
@@ -104,4 +122,5 @@ METHOD = Method(
     role_without_noise=Role.KNOWN_COST,
     probabilities=probabilities,
     amplitudes=amplitudes,
+    fisher=fisher,
 )

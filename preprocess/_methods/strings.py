@@ -49,5 +49,6 @@ METHOD = Method(
     noise=ANY_NOISE,
     role_without_noise=Role.GROWS_BASIS,
     role_with_noise=Role.GROWS_BASIS,
+    in_any_frame=True,
     heisenberg=heisenberg,
 )

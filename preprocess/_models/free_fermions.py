@@ -5,6 +5,7 @@ the coupling matrix. The others can only fix the parity of a connected chain of 
 """
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from .._base.arrays import Array
 from .._base.errors import TooLargeError
 from .._base.limits import check_size
 from .._base.matrices import normal_modes
+from .._base.packed import set_bits
 from .._operators.operator import Operator
 from .._operators.terms import strings
 from .._spaces.modes import Entry, Modes, String, Symmetries, character, entries_of, in_sectors
@@ -33,12 +35,23 @@ class _Parity(NamedTuple):
     mask: int
 
 
-class _Vacuum(NamedTuple):
+class Vacuum(NamedTuple):
     """The lowest state of a chain. The lowest one of the other parity lies `gap` above it."""
 
     energy: float
     parity: float
     gap: float
+    #: What `normal_modes` gives.
+    frame: Array
+    energies: Array
+
+
+class Relation(NamedTuple):
+    """The product of the parities of a bit set of chains is `sign` times that of some loops."""
+
+    sign: int
+    loops: int
+    chains: int
 
 
 def coupling_matrix(entries: list[Entry], sector: int, size: int) -> Array:
@@ -57,17 +70,18 @@ class FreeFermions:
     def __init__(self, operator: Operator, n: int, further: Sequence[String] = ()) -> None:
         terms = strings(operator)
         self.constant = terms.get((0, 0), 0.0)
-        self._modes = Modes([*further, *terms], n)
-        check_size(self._modes.count, MAX_MODES, "The Hamiltonian has {} modes", None)
+        self.modes = Modes([*further, *terms], n)
+        check_size(self.modes.count, MAX_MODES, "The Hamiltonian has {} modes", None)
         symmetries = Symmetries()
-        self._entries = entries_of([operator], self._modes, self._modes.edges, symmetries)
+        self._entries = entries_of([operator], self.modes, self.modes.edges, symmetries)
         for string in further:
-            symmetries.express(*self._modes.split(string, self._modes.edges[string])[1])
+            symmetries.express(*self.modes.split(string, self.modes.edges[string])[1])
         # The loops come first in the basis, since the parities extend it afterwards.
-        self._loops = len(symmetries.basis)
-        self._parities = _chain_parities(self._modes, symmetries)
-        self._symmetries = symmetries
-        self._known_vacua: dict[int, list[_Vacuum]] = {}
+        self.loops = len(symmetries.basis)
+        self._parities = _chain_parities(self.modes, symmetries)
+        self._owners = _owners(self._parities, self.loops)
+        self.symmetries = symmetries
+        self._known_vacua: dict[int, list[Vacuum]] = {}
 
     def sectors(self) -> Iterator[int]:
         """The sectors that may have the least energy.
@@ -75,12 +89,12 @@ class FreeFermions:
         Each chain with a sign of its own takes its vacuum's parity. But in each group of
         `_linked_signs`, the one with the least gap may give way, to suit the other chains.
         """
-        owners = _owners(self._parities, self._loops)
+        owners = self._owners
         groups = _linked_signs(self._parities, owners)
-        if self._loops + len(groups) > _MAX_SIGNS:
+        if self.loops + len(groups) > _MAX_SIGNS:
             raise TooLargeError("There are too many sectors to search.")
-        for loop_signs in range(1 << self._loops):
-            vacua = self._cached_vacua(loop_signs)
+        for loop_signs in range(1 << self.loops):
+            vacua = self.vacua(loop_signs)
             preferred = sum(
                 bit
                 for bit, chain in owners.items()
@@ -92,7 +106,7 @@ class FreeFermions:
 
     def least_energy(self, sector: int) -> float:
         """Without the constant. A chain whose vacuum has the wrong parity pays its gap."""
-        vacua = self._cached_vacua(sector)
+        vacua = self.vacua(sector)
         gaps = (
             vacua[chain].gap
             for chain, (sign, mask) in self._parities.items()
@@ -103,22 +117,37 @@ class FreeFermions:
     def ground_values(self) -> list[tuple[String, int]]:
         """Independent conserved strings, with their values in a ground state."""
         sector = min(self.sectors(), key=self.least_energy)
-        basis = self._symmetries.basis
+        basis = self.symmetries.basis
         return [(string, character(1 << k, sector)) for k, string in enumerate(basis)]
 
-    def _cached_vacua(self, sector: int) -> list[_Vacuum]:
-        loop_signs = sector & ((1 << self._loops) - 1)
+    def as_parities(self, mask: int) -> tuple[int, int]:
+        """The conserved strings in `mask` that are no loops, as a sign and a bit set of chains."""
+        chains = [self._owners[1 << bit] for bit in set_bits(mask) if bit >= self.loops]
+        return math.prod(self._parities[c].sign for c in chains), sum(1 << c for c in chains)
+
+    def relations(self) -> list[Relation]:
+        """One for each chain whose parity follows from the loops and from other chains."""
+        found = []
+        for chain, (sign, mask) in self._parities.items():
+            if self._owners.get(mask) != chain:
+                other_sign, others = self.as_parities(mask)
+                loops = mask & ((1 << self.loops) - 1)
+                found.append(Relation(sign * other_sign, loops, others | 1 << chain))
+        return found
+
+    def vacua(self, sector: int) -> list[Vacuum]:
+        loop_signs = sector & ((1 << self.loops) - 1)
         if loop_signs not in self._known_vacua:
             self._known_vacua[loop_signs] = self._vacua(loop_signs)
         return self._known_vacua[loop_signs]
 
-    def _vacua(self, sector: int) -> list[_Vacuum]:
-        h = coupling_matrix(self._entries, sector, self._modes.count)
+    def _vacua(self, sector: int) -> list[Vacuum]:
+        h = coupling_matrix(self._entries, sector, self.modes.count)
         vacua = []
-        for span in self._modes.spans():
+        for span in self.modes.spans():
             frame, energies = normal_modes(h[span.start : span.stop, span.start : span.stop])
             parity = np.linalg.slogdet(frame).sign * (-1) ** len(energies)
-            vacua.append(_Vacuum(-energies.sum(), parity, 2 * energies[-1]))
+            vacua.append(Vacuum(-energies.sum(), parity, 2 * energies[-1], frame, energies))
         return vacua
 
 

@@ -10,7 +10,7 @@ from .build import orbit
 from .operator import Operator
 from .products import PHASES, Term, string_product
 from .symmetry import VISIBLE, is_permutation_symmetric
-from .terms import IDENTITY, brief, expanded_size, is_plain, strings
+from .terms import IDENTITY, expanded_size, generator_name, is_plain, strings
 
 #: A commutator with the number operator this much smaller than the coefficients is rounding.
 _LEAK = 1e-12
@@ -20,12 +20,12 @@ _CANCELLED = ROUNDING / 10
 _MAX_WRITTEN_OUT = 4096
 
 
-def require_conserved_weight(generators: Sequence[Operator]) -> None:
+def require_conserved_weight(generators: Sequence[Operator], names: Sequence[str] = ()) -> None:
     for index, generator in enumerate(generators):
         if leak := weight_leak(generator):
             raise GsimError(
-                f"Generator {index}, {brief(generator)}, does not conserve the Hamming weight: its "
-                f"commutator with the number operator has a coefficient of {leak:.3g}."
+                f"{generator_name(generators, index, names)} does not conserve the Hamming weight: "
+                f"its commutator with the number operator has a coefficient of {leak:.3g}."
             )
 
 

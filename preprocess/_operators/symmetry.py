@@ -8,7 +8,15 @@ from .._base.checks import ROUNDING
 from .._base.errors import GsimError
 from .._base.packed import set_bits
 from .products import MAX_EXPANSION, support
-from .terms import Counts, PauliSum, brief, expanded_size, letter_counts, orbit_size, strings
+from .terms import (
+    Counts,
+    PauliSum,
+    expanded_size,
+    generator_name,
+    letter_counts,
+    orbit_size,
+    strings,
+)
 
 #: A coefficient above this is a term in its own right, however large the terms beside it are.
 VISIBLE = 1e-10
@@ -23,11 +31,16 @@ def alike(values: Sequence[Any]) -> bool:
     return max(abs(value - values[0]) for value in values) <= tolerance
 
 
-def require_all(generators: Sequence[PauliSum], has: Callable[[PauliSum], bool], name: str) -> None:
+def require_all(
+    generators: Sequence[PauliSum],
+    has: Callable[[PauliSum], bool],
+    name: str,
+    names: Sequence[str] = (),
+) -> None:
     """Raise GsimError for the first generator that lacks the symmetry called `name`."""
     for index, generator in enumerate(generators):
         if not has(generator):
-            raise GsimError(f"Generator {index}, {brief(generator)}, lacks {name} symmetry.")
+            raise GsimError(f"{generator_name(generators, index, names)} lacks {name} symmetry.")
 
 
 def is_permutation_symmetric(operator: PauliSum, n: int) -> bool:
@@ -47,8 +60,8 @@ def is_permutation_symmetric(operator: PauliSum, n: int) -> bool:
     )
 
 
-def require_symmetric(generators: Sequence[PauliSum], n: int) -> None:
-    require_all(generators, lambda generator: is_permutation_symmetric(generator, n), "permutation")
+def require_symmetric(generators: Sequence[PauliSum], n: int, names: Sequence[str] = ()) -> None:
+    require_all(generators, lambda each: is_permutation_symmetric(each, n), "permutation", names)
 
 
 def orbit_coefficients(operator: PauliSum) -> dict[Counts, Any]:

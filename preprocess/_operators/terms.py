@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self, TypeAlias
 
 from .._base.errors import GsimError
@@ -148,6 +148,12 @@ def is_plain(operator: PauliSum) -> bool:
     return not operator.by_orbit and not any(c for _, _, c in operator.by_term)
 
 
+def is_diagonal(operator: PauliSum) -> bool:
+    """Whether no term has an X or a Y."""
+    flips = any(x for x, _, _ in operator.by_term) or any(p + q for p, q, _ in operator.by_orbit)
+    return not flips
+
+
 def expanded_size(operator: PauliSum) -> int:
     """An upper bound on the number of strings that `strings` would return."""
     size = sum(1 << c.bit_count() for _, _, c in operator.by_term)
@@ -193,6 +199,12 @@ def term_name(term: Term) -> str:
     x, z, c = term
     factors = sorted(letters(x, z) + [(q, "N") for q in set_bits(c)])
     return " ".join(f"{letter}{qubit}" for qubit, letter in factors)
+
+
+def generator_name(generators: Sequence[PauliSum], index: int, names: Sequence[str] = ()) -> str:
+    """The subject of a message. A name that is no generator's is that of a fixed gate."""
+    name = names[index] if names else f"Generator {index}"
+    return f"{name}, {brief(generators[index])}," if name.startswith("Generator") else name
 
 
 def brief(operator: PauliSum) -> str:

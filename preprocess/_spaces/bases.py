@@ -135,12 +135,19 @@ def structure_constants(
 
 
 def cycle_space(
-    generators: Sequence[Operator], n: int, max_dim: int, limit_name: str = "max_dim"
+    generators: Sequence[Operator],
+    n: int,
+    max_dim: int,
+    limit_name: str = "max_dim",
+    names: Sequence[str] = (),
 ) -> Space:
     """Cycles if the generators wrap around a ring, and otherwise patterns on an open chain."""
     if on_ring(generators, n):
         return RingSpace(n, max_dim, limit_name)
     require_all(
-        generators, lambda g: is_shift_invariant(g, n) or has_uniform_bulk(g, n), "translation"
+        generators,
+        lambda g: is_shift_invariant(g, n) or has_uniform_bulk(g, n),
+        "translation",
+        names,
     )
     return ChainSpace(n, max_dim, limit_name)

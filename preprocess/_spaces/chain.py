@@ -93,6 +93,9 @@ class ChainSpace(Space):
     def means(self, state: State) -> Array:
         return state.expect(self._strings(self._labels))
 
+    def representatives(self) -> Array:
+        return self._strings(self._labels)
+
     def letters(self) -> Array:
         return count_letters(pack(self._patterns, self.n))[self._labels // self.n]
 

@@ -127,8 +127,13 @@ class MggmSpace(CompleteSpace):
         density = (vectors * weights) @ vectors.conj().T
         return (np.triu(density.real) + np.tril(density.imag, -1)).ravel()
 
-    def letters(self) -> Array:
+    def representatives(self) -> Array:
         """Dephasing damps |a><b| as it does a string with an X wherever a and b differ."""
+        words = self.sector.words
+        differ = (words[:, None] ^ words).reshape(self.size, -1)
+        return np.hstack([differ, np.zeros_like(differ)])
+
+    def letters(self) -> Array:
         bits = self.sector.bits.astype(np.float32)
         differ = bits @ (1 - bits.T)
         letters = np.zeros((self.size, 3), np.int16)

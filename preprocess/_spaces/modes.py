@@ -66,6 +66,11 @@ class Symmetries:
         self._echelon.append((rest, mask | own))
         return 1, own
 
+    def find(self, x: int, z: int) -> tuple[int, int] | None:
+        """As `express`, but None for a string that is no such product."""
+        rest, mask = self._reduce(x, z)
+        return None if rest[0] | rest[1] else (1 - rest[2], mask)
+
     def _reduce(self, x: int, z: int) -> tuple[PhasedString, int]:
         """What is left of the string after multiplying by some of the basis, and by which."""
         rest = (x, z, 0)

@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.counting import checked_orbit_count, orbit_index, orbit_labels, orbit_sizes
+from .._base.counting import (
+    checked_orbit_count,
+    orbit_index,
+    orbit_labels,
+    orbit_sizes,
+    orbit_strings,
+)
 from .._base.limits import MAX_DIM
 from .._operators.operator import Operator
 from .._operators.orbit_products import from_orbits, orbit_products
@@ -47,6 +53,9 @@ class OrbitSpace(CompleteSpace):
 
     def means(self, state: State) -> Array:
         return state.orbit_means()
+
+    def representatives(self) -> Array:
+        return orbit_strings(self.counts, self.n)
 
     def letters(self) -> Array:
         return self.counts

@@ -87,6 +87,10 @@ class Space(ABC):
         """The expectation of each average A."""
 
     @abstractmethod
+    def representatives(self) -> Array:
+        """For each row, a packed string that symmetric noise damps in the same way."""
+
+    @abstractmethod
     def letters(self) -> Array:
         """The numbers of X, Y and Z letters in each row, which set how noise damps it."""
 

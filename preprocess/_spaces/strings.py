@@ -107,6 +107,9 @@ class StringSpace(Space):
     def means(self, state: State) -> Array:
         return state.expect(self.strings)
 
+    def representatives(self) -> Array:
+        return self.strings
+
     def letters(self) -> Array:
         return count_letters(self.strings)
 

@@ -1,15 +1,20 @@
 """The angles from which training converges quickly, as a centre and a spread around it."""
 
+import bisect
 import collections
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.arrays import Array
+from .._courses.course import angle_places, stretches
+from .._courses.parts import Free, Outline, leaves
 from .._methods import majorana
 from .._methods.common.representation import Representation
+from .._methods.common.stretches import couplings_of
 from .._operators.operator import Operator, without_identity
 from .._operators.terms import is_plain, strings
 from .paths import ModeGraph, find_paths, mode_graph
@@ -33,13 +38,58 @@ class StartingAngles(NamedTuple):
 
 
 def starting_angles(
+    outline: Outline, representation: Representation, is_loss: bool
+) -> tuple[Array, Array]:
+    """The centre and the spread of every angle. Each stretch of the course starts in its own way.
+
+    `is_loss` says that the outputs are expectations, so that a single one is to be minimised.
+    """
+    centre, spread = np.zeros((2, outline.angles))
+    free = [leaf for leaf in leaves(outline.parts) if isinstance(leaf, Free)]
+    firsts = [leaf.first for leaf in free]
+    found = stretches(representation.course.steps)
+    for stretch, counts in found:
+        is_free = stretch.first < outline.angles
+        if not is_free.any():
+            continue
+        period = _period(stretch.generators[is_free])
+        places = angle_places(stretch, counts)[:, is_free].reshape(-1, period)
+        owners = [free[bisect.bisect_right(firsts, place) - 1] for place in places[0]]
+        generators = [
+            o.generators[(p - o.first) % len(o.generators)] for o, p in zip(owners, places[0])
+        ]
+        if stretch.joint:
+            spread[places] = _NARROW * _units(generators)
+            continue
+        couplings = couplings_of(representation.couplings, stretch.generators[is_free][:period])
+        is_whole = is_loss and len(found) == 1 and bool(is_free.all())
+        start = _of_layers(
+            generators, len(places), replace(representation, couplings=couplings), is_whole
+        )
+        centre[places] = start.centre
+        centre[places[-1]] = start.last
+        spread[places] = start.spread
+    return centre, spread
+
+
+def _period(generators: Array) -> int:
+    """The length of a layer, in a stretch that may be several written out."""
+    returns = np.flatnonzero(generators == generators[0])[1:].tolist()
+    lengths = (length for length in returns if len(generators) % length == 0)
+    fitting = (k for k in lengths if np.array_equal(generators[k:], generators[:-k]))
+    return next(fitting, len(generators))
+
+
+def _units(generators: Sequence[Operator]) -> Array:
+    return np.array([1 / (_strength(generator) or 1.0) for generator in generators])
+
+
+def _of_layers(
     generators: Sequence[Operator], layers: int, representation: Representation, is_loss: bool
 ) -> StartingAngles:
-    """`is_loss` says that the outputs are expectations, so that a single one is to be minimised."""
     n = max((generator.n_qubits for generator in generators), default=1)
-    layers = max(layers, 1)
     zeros = np.zeros(len(generators))
-    units = np.array([1 / (_strength(generator) or 1.0) for generator in generators])
+    units = _units(generators)
     if _excite_a_reference(generators, layers):
         return StartingAngles(zeros, zeros, _AT_REFERENCE / math.sqrt(layers) * units)
 

@@ -1,11 +1,13 @@
 """What every state must be able to tell the spaces and the methods."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any
 
 from .._base.arrays import Array
 from .._base.counting import orbit_labels, orbit_strings
 from .._base.errors import GsimError
+from .._operators.products import PhasedString
 from .spin import Blocks
 
 
@@ -19,9 +21,10 @@ from .spin import Blocks
 #       ensemble          "sector" and "mggm"
 #       spin_blocks       "schur"
 # - override `orbit_means`, which serves "orbits", unless it is always symmetric.
+#   `Expandable` answers this and `spin_blocks` for any small state.
 #
 # Every answer is exact up to rounding. Where one would cost too much, raise TooLargeError with the
-# reason before the memory is spent. The three flags allow short cuts: False is always correct,
+# reason before the memory is spent. The flags allow short cuts: False is always correct,
 # and a wrong True gives wrong numbers. To be exported as gates, a state also needs a case in
 # _formats/rotations.py.
 class State(ABC):
@@ -32,7 +35,9 @@ class State(ABC):
     is_symmetric = False
     #: Known to be unchanged by a shift around the ring, as every symmetric state is.
     is_shift_invariant = False
-    #: Known to be a pure stabiliser state.
+    #: Known to be pure.
+    is_pure = False
+    #: Known to be a stabiliser state, pure or mixed, which then lists its `stabilisers`.
     is_stabiliser = False
 
     def __repr__(self) -> str:
@@ -68,6 +73,14 @@ class State(ABC):
         """
         n = self.n_qubits
         return self.expect(orbit_strings(orbit_labels(n), n))
+
+    def stabilisers(self) -> list[PhasedString]:
+        """Signed strings that generate the stabiliser group."""
+        raise NotImplementedError
+
+    def is_gaussian_in(self, terms: Iterable[tuple[int, int]]) -> bool:
+        """Whether it is known to be Gaussian in some modes, of which each string is a pair."""
+        return False
 
 
 def state_list(states: Any) -> list[State]:

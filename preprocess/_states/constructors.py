@@ -15,11 +15,15 @@ from .base import State, state_list
 from .graphs import Graph
 from .mixture import Mixture
 from .product import Product
+from .slater import Slater
 from .symmetric import Dicke, Ghz
+from .tensor import tensor_product
 from .vector import Vector
 
 #: A norm this close to one is taken as one. It admits input rounded to float32.
 _NORM_SLACK = 1e-6
+#: The covariance of so many modes takes 800 MB.
+_MAX_ORBITAL_LENGTH = 5_000
 
 
 def state_size(n: Any) -> int:
@@ -115,6 +119,37 @@ def mixture(states: Sequence[State], weights: Any = None) -> State:
             "pass the list of states to gs.expectation and weight its outputs."
         )
     return Mixture(members, weights / weights.sum())
+
+
+def tensor(states: Sequence[State]) -> State:
+    """The tensor product, with the first state on the lowest qubits."""
+    if not isinstance(states, list | tuple) or not states:
+        raise GsimError("Give the factors as a list of at least one state.")
+    factors = [state_list([state])[0] for state in states]
+    state_size(sum(factor.n_qubits for factor in factors))
+    return tensor_product(factors)
+
+
+def slater(orbitals: Any) -> State:
+    """The determinant of the orthonormal rows of a k × n matrix, by Jordan-Wigner."""
+    rows = finite_array(orbitals, "The orbitals", complex)
+    if rows.ndim != 2 or len(rows) > rows.shape[1] or not rows.shape[1]:
+        raise GsimError(
+            f"The orbitals must be the rows of a k × n matrix with k <= n, not of shape "
+            f"{rows.shape}. If they are its columns, transpose it."
+        )
+    check_size(rows.shape[1], _MAX_ORBITAL_LENGTH, "The orbitals have {} entries each", None)
+    rows = rows if rows.imag.any() else rows.real
+    overlaps = rows @ rows.conj().T
+    errors = np.abs(overlaps - np.eye(len(rows)))
+    if errors.max(initial=0.0) > _NORM_SLACK:
+        a, b = np.unravel_index(errors.argmax(), errors.shape)
+        raise GsimError(
+            f"The orbitals are not orthonormal: rows {a} and {b} have the overlap "
+            f"{overlaps[a, b]:.6g}. Orthonormalise them, as numpy.linalg.qr(orbitals.T)[0].T does."
+        )
+    # Rows that were rounded span the same determinant, once that is normalised.
+    return Slater(np.linalg.solve(np.linalg.cholesky(overlaps), rows))
 
 
 def graph(edges: Any, n: int | None = None) -> State:

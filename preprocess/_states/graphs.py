@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.counting import orbit_labels, orbit_sizes
+from .._operators.products import PhasedString
 from .adjacency import adjacency_of
 from .base import State
 from .coupling import couple
@@ -17,6 +18,7 @@ from .spin import Blocks
 class Graph(State):
     """|+>^n after a CZ gate on each edge. `edges` are distinct pairs in ascending order."""
 
+    is_pure = True
     is_stabiliser = True
 
     def __init__(self, edges: Array, n: int) -> None:
@@ -29,6 +31,13 @@ class Graph(State):
 
     def expect(self, strings: Array) -> Array:
         return self._adjacency.expect(strings)
+
+    def stabilisers(self) -> list[PhasedString]:
+        neighbours = [0] * self.n_qubits
+        for a, b in self.edges.tolist():
+            neighbours[a] |= 1 << b
+            neighbours[b] |= 1 << a
+        return [(1 << vertex, mask, 0) for vertex, mask in enumerate(neighbours)]
 
     def hamming_weights(self) -> set[int]:
         return set(range(self.n_qubits + 1))

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .base import State
-from .spin import Blocks
+from .spin import Blocks, mix
 
 
 class Mixture(State):
@@ -16,6 +16,7 @@ class Mixture(State):
     def __init__(self, members: Sequence[State], probabilities: Array) -> None:
         self._members = [(p, state) for p, state in zip(probabilities, members) if p]
         self.n_qubits = members[0].n_qubits
+        self.is_pure = len(self._members) == 1 and self._members[0][1].is_pure
         self.is_symmetric = all(state.is_symmetric for _, state in self._members)
         self.is_shift_invariant = all(state.is_shift_invariant for _, state in self._members)
 
@@ -35,11 +36,7 @@ class Mixture(State):
         return np.hstack(columns), np.concatenate(probabilities)
 
     def spin_blocks(self) -> Blocks:
-        total: Blocks = {}
-        for p, state in self._members:
-            for spin, block in state.spin_blocks().items():
-                total[spin] = total.get(spin, 0) + p * block
-        return total
+        return mix((p, state.spin_blocks()) for p, state in self._members)
 
     def orbit_means(self) -> Array:
         return self._average(lambda state: state.orbit_means())

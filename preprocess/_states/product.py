@@ -11,6 +11,7 @@ from .._base.compiling import kernel
 from .._base.counting import orbit_labels, orbit_sizes
 from .._base.limits import check_size
 from .._base.packed import ONE, lowest_bit
+from .._operators.products import PhasedString
 from .base import State
 from .coupling import couple
 from .spin import Blocks, coherent, pure_block
@@ -29,30 +30,36 @@ class Product(State):
     def __init__(self, bloch: Array) -> None:
         self.bloch = bloch
         self.n_qubits = len(bloch)
-        #: One flag for each qubit.
-        self.is_pure = np.linalg.norm(bloch, axis=1) > 1 - _SLACK
+        self._pure_qubits = np.linalg.norm(bloch, axis=1) > 1 - _SLACK
+        self.is_pure = bool(self._pure_qubits.all())
         self.is_symmetric = bool(np.ptp(bloch, axis=0).max() < _SLACK)
         self.is_shift_invariant = self.is_symmetric
-        along_an_axis = np.sort(np.abs(bloch), axis=1) == [[0, 0, 1]]
-        self.is_stabiliser = bool(along_an_axis.all())
+        self.is_stabiliser = bool(np.isin(bloch, (-1, 0, 1)).all())
+
+    def stabilisers(self) -> list[PhasedString]:
+        qubits, axes = (places.tolist() for places in self.bloch.nonzero())
+        return [
+            ((axis < 2) << qubit, (axis > 0) << qubit, 1 - int(self.bloch[qubit, axis]))
+            for qubit, axis in zip(qubits, axes)
+        ]
 
     def expect(self, strings: Array) -> Array:
         x, y, z = self.bloch.T
         return _expectations(strings, np.stack([np.ones_like(x), x, z, y], axis=1))
 
     def hamming_weights(self) -> set[int]:
-        definite = self.is_pure & ~self.bloch[:, :2].any(1)
+        definite = self._pure_qubits & ~self.bloch[:, :2].any(1)
         ones = int((definite & (self.bloch[:, 2] < 0)).sum())
         undecided = int((~definite).sum())
         return set(range(ones, ones + undecided + 1))
 
     def ensemble(self, bits: Array) -> tuple[Array, Array]:
         """A mixed qubit points along its Bloch vector or against it, and takes both in turn."""
-        mixed = int((~self.is_pure).sum())
+        mixed = int((~self._pure_qubits).sum())
         check_size(mixed, _MAX_MIXED_QUBITS, "The product state has {} mixed qubits", None)
         vectors = np.ones((len(bits), 1))
         probabilities = np.ones(1)
-        for bloch, is_pure, column in zip(self.bloch, self.is_pure, bits.T):
+        for bloch, is_pure, column in zip(self.bloch, self._pure_qubits, bits.T):
             zero, one = _spinor(*bloch)
             if is_pure:
                 spinors = np.array([[zero], [one]])
@@ -67,8 +74,8 @@ class Product(State):
         """The commonest pure qubits are one coherent state, to which the others are coupled."""
         blocks: Blocks = {0: np.ones((1, 1))}
         others = self.bloch
-        if self.is_pure.any():
-            tally = Counter(map(tuple, self.bloch[self.is_pure]))
+        if self._pure_qubits.any():
+            tally = Counter(map(tuple, self.bloch[self._pure_qubits]))
             commonest, count = tally.most_common(1)[0]
             zero, one = _spinor(*commonest)
             blocks = pure_block(coherent(zero, one, count))

@@ -5,6 +5,7 @@ in, so the trace of its block is the probability of that spin and no count can o
 """
 
 import math
+from collections.abc import Iterable
 from typing import TypeAlias
 
 import numpy as np
@@ -21,6 +22,15 @@ Blocks: TypeAlias = dict[int, Array]
 def pure_block(amplitudes: Array) -> Blocks:
     """A symmetric state from its amplitudes on the Dicke states."""
     return {len(amplitudes) - 1: np.outer(amplitudes, amplitudes.conj())}
+
+
+def mix(members: Iterable[tuple[float, Blocks]]) -> Blocks:
+    """The blocks of a mixture, from each member's probability and blocks."""
+    total: Blocks = {}
+    for probability, blocks in members:
+        for spin, block in blocks.items():
+            total[spin] = total.get(spin, 0) + probability * block
+    return total
 
 
 def coherent(zero: complex, one: complex, n: int) -> Array:

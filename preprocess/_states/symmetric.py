@@ -8,6 +8,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.counting import krawtchouk
 from .._base.packed import count_letters
+from .._operators.products import PhasedString
 from .base import State
 from .spin import Blocks, pure_block
 
@@ -18,6 +19,7 @@ _REAL_PHASES = np.array([1.0, 0.0, -1.0, 0.0])
 class Ghz(State):
     """(|0...0> + |1...1>)/√2."""
 
+    is_pure = True
     is_symmetric = True
     is_shift_invariant = True
     is_stabiliser = True
@@ -30,6 +32,10 @@ class Ghz(State):
         p, q, r = count_letters(strings).T
         flipping = np.where(p + q == self.n_qubits, _REAL_PHASES[q % 4], 0.0)
         return np.where(p + q == 0, 1.0 - r % 2, flipping)
+
+    def stabilisers(self) -> list[PhasedString]:
+        n = self.n_qubits
+        return [((1 << n) - 1, 0, 0), *((0, 3 << qubit, 0) for qubit in range(n - 1))]
 
     def hamming_weights(self) -> set[int]:
         return {0, self.n_qubits}
@@ -47,6 +53,7 @@ class Ghz(State):
 class Dicke(State):
     """The equal superposition of all bit strings with k ones."""
 
+    is_pure = True
     is_symmetric = True
     is_shift_invariant = True
 

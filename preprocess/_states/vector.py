@@ -5,16 +5,16 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.checks import ROUNDING
 from .._base.compiling import kernel
-from .._base.counting import orbit_labels
 from .._base.packed import from_bits, popcount, to_bits
-from .._operators.terms import Counts
-from .base import State
 from .coupling import vector_blocks
-from .spin import Blocks, orbit_entries
+from .expandable import Expandable
+from .spin import Blocks
 
 
-class Vector(State):
+class Vector(Expandable):
     """2^n amplitudes of unit norm, with qubit 0 as the most significant bit of the index."""
+
+    is_pure = True
 
     def __init__(self, amplitudes: Array) -> None:
         self.n_qubits = len(amplitudes).bit_length() - 1
@@ -41,12 +41,6 @@ class Vector(State):
     def spin_blocks(self) -> Blocks:
         return vector_blocks(self._vector)
 
-    def orbit_means(self) -> Array:
-        n = self.n_qubits
-        blocks = self.spin_blocks()
-        means = [_orbit_mean(blocks, (p, q, r), n) for p, q, r in orbit_labels(n).tolist()]
-        return np.array(means, float)
-
     def _equals(self, moved: Array) -> bool:
         """Whether a permuted copy is the same state, up to a phase and rounding."""
         moved = moved.ravel()
@@ -57,16 +51,6 @@ class Vector(State):
 def _indices(bits: Array) -> Array:
     """Each row of bits as a number, with the first as its most significant bit."""
     return np.ascontiguousarray(from_bits(bits[:, ::-1])[:, 0])
-
-
-def _orbit_mean(blocks: Blocks, counts: Counts, n: int) -> float:
-    """Σ tr(orbit block) over the spins. An entry above the diagonal counts for its mirror too."""
-    total = 0.0
-    for spin, block in blocks.items():
-        for row, col, value in orbit_entries(counts, n, spin):
-            term = (value * block[col, row]).real
-            total += term if row == col else 2 * term
-    return total
 
 
 @kernel

@@ -36,7 +36,7 @@ def sweep(
     read-out if the gradient is wanted. Rounds are taken a chunk at a time by all tiles, which
     share the chunk's sines and cosines.
     """
-    theta, source, cotangent, target, value, gradient = buffers
+    theta, source, cotangent, target, origin, value, gradient = buffers
     width = len(lanes)
     rounds = -(-theta.shape[1] // tables.stride)
     columns_of_round = len(tables.rate) * len(samples)
@@ -88,6 +88,8 @@ def sweep(
             for t in range(len(tiles.part)):
                 base = t * room + dual if len(cotangent) else t * room
                 scatter(lanes, target, group, tiles.part[t], tiles.columns[t], x, base)
+                if len(origin):
+                    scatter(lanes, origin, group, tiles.part[t], tiles.columns[t], x, t * room)
 
 
 @compiled

@@ -86,6 +86,8 @@ class Buffers(NamedTuple):
     cotangent: Array
     #: The array at the end; or the cotangent of the start, if that of the end is given.
     target: Array
+    #: The array at the start, if the cotangent of the end is given.
+    origin: Array
     #: These two are added to.
     value: Array
     gradient: Array

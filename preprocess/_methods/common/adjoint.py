@@ -1,6 +1,7 @@
 """The adjoint method, which works in any space."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import scipy.sparse as sp
 from ..._base.arrays import Array, summed
 from ..._spaces.space import Brackets, Space, Terms
 from .assembly import linear_representation
+from .channels import damping_of
 from .problem import Problem
 from .representation import Couplings, Representation, join
 
@@ -21,9 +23,12 @@ def adjoint_representation(
     states = sp.vstack([sp.csr_array(space.state_coordinates(s)[None]) for s in problem.states])
     if observables is None:
         observables = space.coordinates(problem.observables)
-    return linear_representation(
-        space.name, couplings, states, observables, space.letters(), problem.max_dim
+    representation, kept = linear_representation(
+        space.name, couplings, states, observables, problem.max_dim
     )
+    strings = space.representatives()[kept] if problem.channels else kept
+    dampings = tuple(damping_of(group, strings, problem) for group in problem.channels)
+    return replace(representation, letters=space.letters()[kept], dampings=dampings)
 
 
 def grow_from_observables(space: Space, problem: Problem) -> Couplings:

@@ -25,17 +25,21 @@ class FixedSide(NamedTuple):
     value: Array
 
 
+#: One item that reads nothing.
+NOTHING = FixedSide(1, np.zeros(0, int), np.zeros((0, 3), int), np.zeros(0))
+
+
 def linear_representation(
     method: str,
     couplings: Couplings,
     states: Any,
     observables: Any,
-    letters: Array,
     max_dim: int,
-) -> Representation:
+) -> tuple[Representation, Array]:
     """An adjoint method, from orthonormal coordinates with one row per state and per observable.
 
     Coordinates that no gate links to both a state and an observable add nothing, and are dropped.
+    The mask of the others is returned too.
     """
     states = sp.csr_array(states)
     observables = sp.csr_array(observables)
@@ -52,9 +56,7 @@ def linear_representation(
     check_entries(int(keep.sum()) * moving.shape[0], max_dim, "The propagated array")
     start = np.ascontiguousarray(moving[:, keep].toarray().T)[None]
     couplings = couplings.renumber(positions(keep))
-    return Representation(
-        method, dim, couplings, start, backwards, fixed[:, keep], letters=letters[keep]
-    )
+    return Representation(method, dim, couplings, start, backwards, fixed[:, keep]), keep
 
 
 def quadratic_representation(

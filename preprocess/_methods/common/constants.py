@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.arrays import Array
 from ..._base.counting import orbit_strings
 from ..._base.errors import GsimError
 from ..._base.packed import pack
@@ -21,7 +20,7 @@ from ..._operators.conservation import weight_leak
 from ..._operators.operator import Operator, without_identity
 from ..._operators.products import string_product
 from ..._operators.symmetry import is_permutation_symmetric
-from ..._operators.terms import IDENTITY, expanded_size, orbit_size, strings
+from ..._operators.terms import IDENTITY, expanded_size, is_diagonal, orbit_size, strings
 from ..._states.base import State
 from ..._states.product import Product
 from .problem import Problem
@@ -40,8 +39,8 @@ _SPREAD = 1e4
 _NEARLY_EQUAL = 1.001
 
 
-def without_constants(problem: Problem) -> tuple[Problem, Array | None]:
-    """The same problem without its constants, and what they add for each state and observable.
+def without_constants(problem: Problem) -> Problem:
+    """The same problem without its constants. What they add is in its `offset`.
 
     A problem with no observables asks for the probabilities of bit strings.
     """
@@ -62,7 +61,7 @@ def without_constants(problem: Problem) -> tuple[Problem, Array | None]:
 
     generators = [_split(generator, is_phase)[0] for generator in problem.generators]
     reduced = replace(problem, generators=generators, observables=observables)
-    return reduced, (offset if offset.any() else None)
+    return replace(reduced, offset=offset) if offset.any() else reduced
 
 
 def identity_coefficient(operator: Operator) -> float:
@@ -73,12 +72,6 @@ def largest_coefficient(operator: Operator) -> float:
     """The largest magnitude of a term other than the identity."""
     values = [value for key, value in operator.by_term.items() if key != IDENTITY]
     return max(map(abs, [*values, *operator.by_orbit.values()]), default=0.0)
-
-
-def is_diagonal(operator: Operator) -> bool:
-    """Whether no term has an X or a Y."""
-    flips = any(x for x, _, _ in operator.by_term) or any(p + q for p, q, _ in operator.by_orbit)
-    return not flips
 
 
 def _split(

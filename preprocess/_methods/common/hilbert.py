@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.matrices import Factor, Hermitian, factorise
-from .assembly import FixedSide, quadratic_representation, without_idle_rows
+from .assembly import NOTHING, FixedSide, quadratic_representation, without_idle_rows
 from .representation import Couplings, Representation, join
 
 
@@ -37,12 +37,24 @@ def hilbert_representation(
     moving = _factorised(observables, sizes) if backwards else states
     fixed = _real_forms(_densities(states) if backwards else observables)
 
-    columns = [
-        [(real_columns(vectors, size), weights) for vectors, weights in item] for item in moving
-    ]
+    columns = _real_side(moving, size)
     couplings = real_couplings(generators, size)
     whole = quadratic_representation(method, dim, couplings, columns, fixed, backwards, max_dim)
     return without_idle_rows(whole)
+
+
+def fisher_representation(
+    method: str, dim: int, generators: Matrices, states: Sequence[Sequence[Factor]], max_dim: int
+) -> Representation:
+    """The states' vectors in each part, with every row kept and nothing to read out."""
+    size = max(len(vectors) for vectors, _ in states[0])
+    couplings = real_couplings(generators, size)
+    columns = _real_side(states, size)
+    return quadratic_representation(method, dim, couplings, columns, NOTHING, False, max_dim)
+
+
+def _real_side(items: Sequence[Sequence[Factor]], size: int) -> list[list[Factor]]:
+    return [[(real_columns(vectors, size), weights) for vectors, weights in own] for own in items]
 
 
 def real_couplings(generators: Matrices, size: int) -> Couplings:

@@ -48,9 +48,15 @@ class Method:
     #: A further condition for "auto" to try it. Where this fails, no reason is reported.
     worth_trying: Callable[[Problem], bool] | None = None
 
+    #: Whether it takes a circuit in one Pauli frame as well as in another.
+    in_any_frame: bool = False
+    #: The name of the first generator that it cannot take, where its refusal does not say.
+    first_misfit: Callable[[Problem], str | None] | None = None
+
     #: The other read-outs that it offers.
     probabilities: Callable[[Problem], Representation] | None = None
     amplitudes: Callable[[Problem], Representation] | None = None
+    fisher: Callable[[Problem], Plan] | None = None
     heisenberg: Callable[[Problem], tuple[Representation, Array]] | None = None
 
     #: The factor by which its basis can magnify rounding, if it can.

@@ -3,24 +3,37 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from ..._base.arrays import Array
 from ..._base.errors import GsimError
-from ..._base.limits import MAX_DIM
+from ..._courses.course import Course
+from ..._courses.parts import Channel
 from ..._operators.operator import Operator
 from ..._states.base import State
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Problem:
-    """Hermitian operators and states on n qubits. `noise` has the letters of its errors."""
+    """Hermitian operators and states on n qubits, and the course in which the gates run."""
 
     n: int
     generators: list[Operator]
+    #: What messages call each generator.
+    names: list[str]
+    course: Course
     states: list[State]
     observables: list[Operator]
-    noise: str = ""
-    max_dim: int = MAX_DIM
-    #: The probabilities of X, Y and Z errors, unless they are traced.
-    noise_rates: tuple[float, ...] | None = None
+    max_dim: int
+    #: Whether Clifford gates were moved into a frame.
+    framed: bool = False
+    #: What is added to the result for each state and observable.
+    offset: Array | None = None
+
+    #: The letters of all its errors.
+    noise: str
+    #: The probabilities of X, Y and Z errors in each `Uniform` step, unless they are traced.
+    uniform_rates: list[tuple[float, ...]]
+    #: The channels of each `Damped` step.
+    channels: list[tuple[Channel, ...]]
 
     def require_one_symmetric_side(
         self,

@@ -8,10 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._base.arrays import Array
+from ..._courses.course import Course
 
 
 class Couplings(NamedTuple):
-    """One layer of a circuit as real antisymmetric matrices, called factors.
+    """A list of generators as real antisymmetric matrices, called factors.
 
     Factor f has Φ[row, col] = value = -Φ[col, row], each pair listed once, and acts as
     exp(θ[angle[f]] Φ). Factor 0 acts first. A generator whose terms commute may use several.
@@ -43,6 +44,18 @@ def join(angles: Sequence[int] | Array, pieces: Sequence[Sequence[Any]]) -> Coup
             column.append(values.astype(dtype, copy=False))
     couplings = Couplings(np.asarray(angles, np.int64), *map(np.concatenate, columns))
     return couplings if couplings.value.all() else couplings.select(couplings.value != 0)
+
+
+class Damping(NamedTuple):
+    """Channels that leave row r the share Π_w (1 - d[kind[r, w]])^power[r, w].
+
+    d[k] is twice the sum of the rates in the places rate[e], over the e with loss[e] = k.
+    """
+
+    loss: Array
+    rate: Array
+    kind: Array
+    power: Array
 
 
 @dataclass(frozen=True)
@@ -88,6 +101,10 @@ class Representation:
     #: For noisy spin blocks: Re B + Im B of what is propagated, as (items, parts, side, side).
     #: Its entries are then the features, and `start` is the identity on each block.
     blocks: Array | None = None
+    #: For each `Damped` step of the course, by its number.
+    dampings: tuple[Damping, ...] = ()
+    #: A method leaves it empty, and the choice among them fills it in.
+    course: Course = Course((), 0)
 
     @property
     def output_shape(self) -> tuple[int, int]:

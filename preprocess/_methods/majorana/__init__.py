@@ -11,9 +11,9 @@ from ..._base.limits import check_entries
 from ..common.method import Method, Plan, Role, plane_cost
 from ..common.problem import Problem
 from ..common.representation import Representation
-from .rotation import rotation_representation
-from .search import Fermions, as_fermions
-from .sectors import Sectors, possible_sectors, split_state
+from .rotation import frame_representation, rotation_representation
+from .search import Fermions, as_fermions, first_misfit
+from .sectors import Sectors, Share, possible_sectors, split_state
 from .wick import MAX_DEGREE, pairing_entries, require_gaussian, with_products
 
 
@@ -41,6 +41,18 @@ def plan(problem: Problem) -> Plan:
     return Plan(cost, lambda: _build(problem, fermions, sectors, backwards))
 
 
+def fisher(problem: Problem) -> Plan:
+    """The matrix holds products of four modes, so the state must obey Wick's theorem."""
+    fermions = as_fermions(problem)
+    sectors = possible_sectors(fermions.symmetries, problem.states, problem.n)
+
+    def build() -> Representation:
+        labels, states = _occupied(problem, fermions, sectors, needs_wick=True)
+        return frame_representation(METHOD.name, problem, fermions, labels, states)
+
+    return Plan(plane_cost(len(fermions.gates) * len(sectors.labels), fermions.modes.count), build)
+
+
 def _widest_observable(problem: Problem, fermions: Fermions) -> int:
     """The largest number of modes that one observable touches."""
     supports: list[set[int]] = [set() for _ in problem.observables]
@@ -49,23 +61,34 @@ def _widest_observable(problem: Problem, fermions: Fermions) -> int:
     return max(map(len, supports))
 
 
+def _occupied(
+    problem: Problem, fermions: Fermions, sectors: Sectors, needs_wick: bool
+) -> tuple[list[int], list[list[Share]]]:
+    """The sectors that some state occupies, and each state's share of each."""
+    modes = fermions.modes
+    states = [split_state(state, modes, fermions.symmetries, sectors) for state in problem.states]
+    if needs_wick:
+        for state, shares in zip(problem.states, states):
+            require_gaussian(state, shares, modes)
+    occupied = [p for p in range(len(sectors.labels)) if any(state[p].chance for state in states)]
+    return [sectors.labels[p] for p in occupied], [[own[p] for p in occupied] for own in states]
+
+
 def _build(
     problem: Problem, fermions: Fermions, sectors: Sectors, backwards: bool
 ) -> Representation:
-    """The sectors that some state occupies become the parts of the representation."""
-    modes = fermions.modes
-    states = [split_state(state, modes, fermions.symmetries, sectors) for state in problem.states]
-    if fermions.degree > 2:
-        for state, shares in zip(problem.states, states):
-            require_gaussian(state, shares, modes)
-
-    occupied = [p for p in range(len(sectors.labels)) if any(state[p].chance for state in states)]
-    labels = [sectors.labels[p] for p in occupied]
-    states = [[state[p] for p in occupied] for state in states]
-
+    """The occupied sectors become the parts of the representation."""
+    labels, states = _occupied(problem, fermions, sectors, needs_wick=fermions.degree > 2)
     pairs = rotation_representation(METHOD.name, problem, fermions, labels, states, backwards)
     chances = np.array([[share.chance for share in state] for state in states]).T
-    return with_products(pairs, modes, fermions.measured, labels, chances)
+    return with_products(pairs, fermions.modes, fermions.measured, labels, chances)
 
 
-METHOD = Method(name="majorana", plan=plan, role_without_noise=Role.KNOWN_COST)
+METHOD = Method(
+    name="majorana",
+    plan=plan,
+    role_without_noise=Role.KNOWN_COST,
+    in_any_frame=True,
+    first_misfit=first_misfit,
+    fisher=fisher,
+)

@@ -10,11 +10,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._base.arrays import Array, components, groups, summed
-from ..._base.matrices import Factor, canonical_form
+from ..._base.matrices import Factor, canonical_form, normal_modes
 from ..._base.packed import pack
 from ..._operators.terms import strings
 from ..._spaces.modes import Entry, in_sectors
-from ..common.assembly import FixedSide, quadratic_representation
+from ..common.assembly import NOTHING, FixedSide, quadratic_representation
 from ..common.problem import Problem
 from ..common.representation import Couplings, Representation, join
 from .search import Fermions, ModesOf
@@ -51,6 +51,32 @@ def rotation_representation(
     assert result.quadratic is not None
     paired = replace(result.quadratic, paired=True)
     return replace(result, quadratic=paired, offset=_conserved_means(problem, fermions.modes_of))
+
+
+def frame_representation(
+    method: str, problem: Problem, fermions: Fermions, sectors: list[int], states: list[list[Share]]
+) -> Representation:
+    """All normal modes of each state, with nothing to read out. `scale` has each part's chance."""
+    size = fermions.modes.count
+    couplings = mode_couplings(fermions.gates, size, len(problem.generators), sectors)
+    frames = [list(map(_normal_frame, state)) for state in states]
+    result = quadratic_representation(
+        method, size, couplings, frames, NOTHING, False, problem.max_dim
+    )
+    assert result.quadratic is not None
+    chances = np.array([[share.chance for share in state] for state in states]).T
+    paired = replace(result.quadratic, paired=True, scale=chances)
+    return replace(result, quadratic=paired, offset=np.zeros((len(states), 1)))
+
+
+def _normal_frame(share: Share) -> Factor:
+    """As `_paired_columns`, with the pairs whose λ is zero. A spare mode is paired with zeros."""
+    upper = share.covariance.toarray() / (share.chance or 1.0)
+    if not len(upper):
+        return _paired_columns(share.covariance)
+    frame, means = normal_modes(upper - upper.T)
+    spare = (0, len(upper) % 2)
+    return np.pad(frame, ((0, 0), spare)), np.kron(np.pad(means, spare), [1.0, -1.0])
 
 
 def mode_couplings(gates: list[Entry], size: int, generators: int, sectors: list[int]) -> Couplings:

@@ -1,11 +1,12 @@
 """Finding Majorana modes in which both the gates and the observables can be written."""
 
+import bisect
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..._base.errors import GsimError
 from ..._operators.operator import Operator
-from ..._operators.terms import brief, expanded_size, is_plain, strings
+from ..._operators.terms import brief, expanded_size, generator_name, is_plain, strings
 from ..._spaces.modes import MAX_LETTERS, MAX_TERMS, Entry, Modes, String, Symmetries, entries_of
 from ..common.problem import Problem
 
@@ -37,6 +38,24 @@ def as_fermions(problem: Problem) -> Fermions:
     measured = entries_of(problem.observables, modes, modes_of, symmetries)
     degree = max(map(len, modes_of.values()), default=0)
     return Fermions(modes, symmetries, gates, measured, modes_of, degree)
+
+
+def first_misfit(problem: Problem) -> str | None:
+    """The generator with which the terms stop being free fermions, if they do."""
+    generators = problem.generators
+    size = sum(map(expanded_size, generators))
+    if size > MAX_TERMS or size * problem.n > MAX_LETTERS:
+        return None
+
+    def fails(last: int) -> bool:
+        try:
+            Modes((term for each in generators[: last + 1] for term in strings(each)), problem.n)
+        except GsimError:
+            return True
+        return False
+
+    index = bisect.bisect_left(range(len(generators)), True, key=fails)
+    return generator_name(generators, index, problem.names) if index < len(generators) else None
 
 
 def _find_modes(problem: Problem) -> tuple[Modes, ModesOf]:

@@ -17,6 +17,10 @@ from .sectors import Share
 
 #: Wick's theorem is applied to products of up to this many modes, which have 945 pairings.
 MAX_DEGREE = 10
+#: Up to this many modes, the same strings can be written in different ones.
+_MAX_AMBIGUOUS_MODES = 4
+#: A pair of modes is pure if its mean is this close to ±1.
+_PURE = 1e-12
 
 
 class _Pairing(NamedTuple):
@@ -42,15 +46,28 @@ def pairing_entries(measured: list[Entry]) -> int:
 
 
 def require_gaussian(state: State, shares: list[Share], modes: Modes) -> None:
-    """A stabiliser state obeys Wick's theorem if at most one pair of its modes is left unpaired."""
+    """A state obeys Wick's theorem if at most one pair of its modes is not pure.
+
+    Rounding would hide a slight impurity, so that test is kept for states whose kind rules one out.
+    One that is Gaussian in the modes of a single chain may be as mixed as it likes.
+    """
     sizes = np.diff(modes.starts)
+    is_gaussian = state.is_gaussian_in(modes.edges)
+    if is_gaussian and len(sizes) == 1 and modes.count > _MAX_AMBIGUOUS_MODES:
+        return
     for chance, covariance in shares:
-        pairs = np.bincount(modes.component[covariance.row], minlength=len(sizes))
-        missing_pairs = (sizes // 2 - pairs).sum()
-        if not state.is_stabiliser or (chance and missing_pairs > 1):
+        if state.is_stabiliser:
+            pure_pairs = int(np.count_nonzero(covariance.data))
+        elif is_gaussian:
+            upper = covariance.toarray()
+            pure_pairs = (np.linalg.svdvals(upper - upper.T) > chance * (1 - _PURE)).sum() // 2
+        else:
+            pure_pairs = -1
+        if pure_pairs < 0 or (chance and (sizes // 2).sum() - pure_pairs > 1):
             raise GsimError(
-                "The observable has products of four or more modes, and the state is no Gaussian "
-                'stabiliser state, so Wick\'s theorem does not apply; "strings" has no such limit.'
+                "Products of four or more modes need Wick's theorem, and the state is no Gaussian "
+                'stabiliser, Slater, ground or thermal state of these modes; "strings" has no such '
+                "limit."
             )
 
 

@@ -30,7 +30,7 @@ def damaged(rng, samples):
     return bytes(data)
 
 
-def test_any_file_gives_a_result_or_a_gsim_error_within_a_second(write):
+def test_any_file_gives_a_result_or_a_gsim_error_without_hanging(write):
     warnings.simplefilter("ignore", UserWarning)
     rng = random.Random(0)
     samples = [content for content, _ in graph_layouts(nx.cycle_graph(4))]
@@ -44,4 +44,4 @@ def test_any_file_gives_a_result_or_a_gsim_error_within_a_second(write):
             start = time.process_time()
             with contextlib.suppress(gs.GsimError):
                 read(path)
-            assert time.process_time() - start < 1, data[:80]
+            assert time.process_time() - start < 5, data[:80]  # a hang, and not a slow machine

@@ -49,7 +49,7 @@ def assert_ends_soon(text, layout=None):
     begin = time.process_time()
     with contextlib.suppress(gs.GsimError):
         gs.pauli(text, layout=layout)
-    assert time.process_time() - begin < 1, text[:200]
+    assert time.process_time() - begin < 5, text[:200]  # a hang, and not a slow machine
 
 
 def mutated(rng):

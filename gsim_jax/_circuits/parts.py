@@ -1,0 +1,60 @@
+"""The parts of a sequence other than circuits: fixed gates, and evolutions under a sum."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import equinox as eqx
+import jax
+
+from gsim_jax._circuits.circuit import Layers, checked_layers
+from gsim_jax._preprocess import GsimError, Operator, brief, finite_array, gate_qubits, hermitian
+
+
+class Rotation(eqx.Module):
+    """What `rotation` returns."""
+
+    generator: Operator = eqx.field(static=True)
+    angle: float = eqx.field(static=True)
+
+    def __repr__(self) -> str:
+        return f"rotation({brief(self.generator)}, {self.angle!r})"
+
+
+class Gates(eqx.Module):
+    """What `gate` returns. `qubits` has those of each gate."""
+
+    name: str = eqx.field(static=True)
+    qubits: tuple[tuple[int, ...], ...] = eqx.field(static=True)
+
+    def __repr__(self) -> str:
+        return f"<{len(self.qubits)} {self.name} gates>"
+
+
+class Evolution(Layers):
+    """What `evolution` returns."""
+
+    def __repr__(self) -> str:
+        return f"<Evolution of {self.layers} layers under {len(self.generators)} generators>"
+
+
+def rotation(generator: Any, angle: float) -> Rotation:
+    """The fixed gate exp(-i angle generator)."""
+    if isinstance(angle, jax.core.Tracer):
+        raise GsimError(
+            "The angle of a rotation is fixed, and cannot be traced. Use gs.Circuit([generator]), "
+            "and pass the angle in theta."
+        )
+    value = finite_array(angle, "The angle of a rotation")
+    if value.ndim:
+        raise GsimError(f"A rotation has one angle, not an array of shape {value.shape}.")
+    return Rotation(hermitian(generator, "generator"), float(value))
+
+
+def gate(name: str, *qubits: int) -> Gates:
+    """X, Y, Z, H, S, SDG, T, TDG, SX, CNOT, CZ, SWAP or ISWAP. Further qubits repeat the gate."""
+    return Gates(name, tuple(gate_qubits(name, qubits)))
+
+
+def evolution(generators: Iterable[Any], layers: int = 1) -> Evolution:
+    """Layers of exp(-i Σ θ_j H_j), exactly. `theta` has the shape (layers, generators)."""
+    return Evolution(*checked_layers(generators, layers))

@@ -1,0 +1,136 @@
+"""Sequences of parts, and the nested tuples that their angles come in."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, TypeAlias
+
+import equinox as eqx
+import jax
+
+from gsim_jax._circuits.circuit import Layers, check_angle_count, uniform_angles
+from gsim_jax._circuits.noise import Channel, PauliChannel
+from gsim_jax._circuits.parts import Gates, Rotation
+from gsim_jax._preprocess import GsimError, whole_number
+
+
+class Sequence(eqx.Module):
+    """What `sequence` returns."""
+
+    parts: tuple[Any, ...]
+    repeat: int | None = eqx.field(static=True)
+
+    @property
+    def shape(self) -> tuple[Any, ...]:
+        """The shapes of the arrays in `theta`, nested as it is."""
+        return nested(self, lambda slot: slot.shape)
+
+    def random_parameters(self, key: jax.Array) -> tuple[Any, ...]:
+        """Angles drawn uniformly from [-π, π)."""
+        return from_flat(self, uniform_angles(key, (angle_count(self),)))
+
+    def __repr__(self) -> str:
+        repeated = "" if self.repeat is None else f", {self.repeat} times"
+        return f"<Sequence of {len(self.parts)} parts{repeated}>"
+
+
+AnyCircuit: TypeAlias = Layers | Sequence
+
+
+def sequence(*parts: Any, repeat: int | None = None) -> Sequence:
+    """The parts in order: circuits, sequences, rotations, gates, channels and evolutions.
+
+    `theta` is a tuple with an entry for each part that has angles. With `repeat`, the parts run
+    that many times, and every array gains a first axis of that length.
+    """
+    for number, part in enumerate(parts):
+        if not isinstance(part, Layers | Sequence | Rotation | Gates | Channel):
+            raise GsimError(f"Part {number} is a {type(part).__name__}. {_advice(part)}")
+    whole = Sequence(parts, None if repeat is None else whole_number(repeat, "repeat"))
+    check_angle_count(_gate_count(whole))
+    return whole
+
+
+def _advice(part: Any) -> str:
+    if isinstance(part, list | tuple):
+        return "Unpack it, as in gs.sequence(*parts), or put generators in a gs.Circuit."
+    if isinstance(part, PauliChannel):
+        return "For noise on every qubit here, use gs.Circuit([], noise=noise), or gs.channel."
+    return "Make parts with gs.Circuit, sequence, rotation, gate, channel or evolution."
+
+
+def _gate_count(part: Any) -> int:
+    if isinstance(part, Sequence):
+        return (1 if part.repeat is None else part.repeat) * sum(map(_gate_count, part.parts))
+    if isinstance(part, Layers):
+        return math.prod(part.shape)
+    return len(part.qubits) if isinstance(part, Gates) else 1
+
+
+def check_circuit(circuit: Any) -> None:
+    if isinstance(circuit, Rotation | Gates | Channel):
+        raise GsimError(f"{circuit!r} is only a part of a circuit; wrap it in gs.sequence.")
+    if not isinstance(circuit, Layers | Sequence):
+        raise GsimError(
+            f"Expected a gs.Circuit, not a {type(circuit).__name__}; wrap the generators in one."
+        )
+
+
+class Slot(NamedTuple):
+    """One array of `theta`."""
+
+    shape: tuple[int, ...]
+    part: Layers
+
+
+def has_angles(part: Any) -> bool:
+    is_sequence = isinstance(part, Sequence)
+    return any(map(has_angles, part.parts)) if is_sequence else isinstance(part, Layers)
+
+
+def nested(circuit: Any, fill: Callable[[Slot], Any], outer: tuple[int, ...] = ()) -> Any:
+    """What `fill` gives for each array of `theta` in turn, nested as `theta` is."""
+    if isinstance(circuit, Layers):
+        return fill(Slot(outer + circuit.shape, circuit))
+    outer += () if circuit.repeat is None else (circuit.repeat,)
+    return tuple(nested(part, fill, outer) for part in circuit.parts if has_angles(part))
+
+
+def slots(circuit: AnyCircuit) -> list[Slot]:
+    found: list[Slot] = []
+    nested(circuit, found.append)
+    return found
+
+
+def angle_count(circuit: AnyCircuit) -> int:
+    return sum(math.prod(slot.shape) for slot in slots(circuit))
+
+
+def from_flat(circuit: AnyCircuit, flat: Any) -> Any:
+    """`theta`, from all its angles in a row."""
+    end = 0
+
+    def take(slot: Slot) -> Any:
+        nonlocal end
+        begin, end = end, end + math.prod(slot.shape)
+        return flat[begin:end].reshape(slot.shape)
+
+    return nested(circuit, take)
+
+
+def entries(
+    circuit: Any, theta: Any, name: str = "theta", path: str = ""
+) -> Iterator[tuple[Any, str]]:
+    """Each array of `theta` with what messages call it, once the tuples are seen to fit."""
+    if isinstance(circuit, Layers):
+        yield theta, f"{name}, for part {path[1:]}," if path else name
+        return
+    wanted = [number for number, part in enumerate(circuit.parts) if has_angles(part)]
+    if not isinstance(theta, tuple | list) or len(theta) != len(wanted):
+        found = f"has {len(theta)}" if isinstance(theta, tuple | list) else "is no tuple"
+        owners = ", ".join(f"{path}.{number}"[1:] for number in wanted[:10]) or "none"
+        raise GsimError(
+            f"{name} must be a tuple of {len(wanted)} entries, one for each part that has angles "
+            f"({owners}{', ...' * (len(wanted) > 10)}), but it {found}. See the circuit's `shape`."
+        )
+    for place, (number, own) in enumerate(zip(wanted, theta)):
+        yield from entries(circuit.parts[number], own, f"{name}[{place}]", f"{path}.{number}")

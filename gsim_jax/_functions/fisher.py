@@ -1,0 +1,47 @@
+"""The quantum Fisher matrix as a function of the angles."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+from gsim_jax._circuits.sequence import AnyCircuit
+from gsim_jax._engine.fisher import FisherSimulator
+from gsim_jax._engine.simulator import Simulator, check_options
+from gsim_jax._functions.function import CircuitFunction, make_function, make_request
+from gsim_jax._preprocess import MAX_DIM, GsimError, State, check_entries, represent_fisher
+
+
+class FisherInformation(CircuitFunction):
+    """What `fisher_information` returns."""
+
+    simulator_kind: ClassVar[type[Simulator]] = FisherSimulator
+
+
+def fisher_information(
+    circuit: AnyCircuit,
+    state: State | Sequence[State],
+    *,
+    method: str = "auto",
+    diff: str = "reversible",
+    backend: str = "auto",
+    max_dim: int = MAX_DIM,
+) -> FisherInformation:
+    """The quantum Fisher matrix of a pure state, over the flattened angles.
+
+    It is four times the Fubini-Study metric. Whatever `diff` and `backend` are, it runs on XLA
+    and JAX differentiates it.
+    """
+    check_options(diff, backend)
+    request = make_request(circuit, state, [], max_dim)
+    for own in request.states:
+        if not own.is_pure:
+            raise GsimError(
+                f"The Fisher matrix is that of a pure state, but {own!r} is mixed. For the members "
+                "of a mixture, pass them as a list."
+            )
+    matrices = len(request.states) * request.outline.angles**2
+    check_entries(matrices, request.max_dim, "The Fisher matrix")
+    representation = represent_fisher(request, method)
+    function = make_function(FisherInformation, circuit, state, representation, diff, backend)
+    assert isinstance(function.simulator, FisherSimulator)
+    check_entries(function.simulator.numbers_held, request.max_dim, "The state's derivatives")
+    return function

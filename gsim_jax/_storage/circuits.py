@@ -1,0 +1,83 @@
+"""Circuits and their courses as entries of a JSON header, and back."""
+
+from typing import Any
+
+import numpy as np
+
+from gsim_jax._circuits.circuit import Circuit, Layers
+from gsim_jax._circuits.noise import channel_of, pauli_channel
+from gsim_jax._circuits.parts import Gates, Rotation, evolution, gate, rotation
+from gsim_jax._circuits.sequence import Sequence, sequence
+from gsim_jax._preprocess import Damped, Loop, Operator, Step, Stretch, Uniform, parse
+from gsim_jax._storage.integrity import damage
+
+
+def part_entries(part: Any) -> dict[str, Any]:
+    """A plain circuit has no "kind"."""
+    if isinstance(part, Sequence):
+        parts = list(map(part_entries, part.parts))
+        return {"kind": "sequence", "parts": parts, "repeat": part.repeat}
+    if isinstance(part, Rotation):
+        return {"kind": "rotation", "generator": _text(part.generator), "angle": part.angle}
+    if isinstance(part, Gates):
+        return {
+            "kind": "gate",
+            "name": part.name,
+            "qubits": [q for own in part.qubits for q in own],
+        }
+    if not isinstance(part, Layers):
+        errors = [[f"{x:x}", f"{z:x}", float(p)] for (x, z), p in zip(part.strings, part.rates)]
+        return {"kind": "channel", "errors": errors}
+    entries = {"generators": list(map(_text, part.generators)), "layers": part.layers}
+    if not isinstance(part, Circuit):
+        return {"kind": "evolution", **entries}
+    return {**entries, "noise": None if part.noise is None else list(map(float, part.noise.rates))}
+
+
+def restore_part(entries: dict[str, Any]) -> Any:
+    match entries.get("kind"):
+        case None:
+            noise = None if entries["noise"] is None else pauli_channel(*entries["noise"])
+            return Circuit(list(map(_operator, entries["generators"])), entries["layers"], noise)
+        case "evolution":
+            return evolution(list(map(_operator, entries["generators"])), entries["layers"])
+        case "sequence":
+            return sequence(*map(restore_part, entries["parts"]), repeat=entries["repeat"])
+        case "rotation":
+            return rotation(_operator(entries["generator"]), entries["angle"])
+        case "gate":
+            return gate(entries["name"], *entries["qubits"])
+        case "channel":
+            errors = entries["errors"]
+            strings = [(int(x, 16), int(z, 16)) for x, z, _ in errors]
+            return channel_of(strings, [rate for _, _, rate in errors])
+    raise damage("a part is of an unknown kind")
+
+
+def _text(generator: Operator) -> list[Any]:
+    return [str(generator), generator.n_qubits]
+
+
+def _operator(entry: list[Any]) -> Operator:
+    """Adding zero on n qubits gives a generator back its size, which its text does not hold."""
+    text, n = entry
+    return parse(text) + Operator(n=n)
+
+
+def step_entries(step: Step) -> dict[str, Any]:
+    if isinstance(step, Loop):
+        return {"times": step.times, "steps": list(map(step_entries, step.steps))}
+    return {name: np.asarray(value).tolist() for name, value in step._asdict().items()}
+
+
+def restore_step(entries: dict[str, Any]) -> Step:
+    """The result is yet to be checked."""
+    if "times" in entries:
+        return Loop(entries["times"], tuple(map(restore_step, entries["steps"])))
+    if "rates" in entries:
+        return Uniform(tuple(entries["rates"]))
+    if "number" in entries:
+        return Damped(entries["number"])
+    generators, first = (np.array(entries[name], int) for name in ("generators", "first"))
+    strides = np.array(entries["strides"], int).reshape(-1, len(first))
+    return Stretch(generators, first, strides, bool(entries["joint"]))

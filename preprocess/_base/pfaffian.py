@@ -1,0 +1,34 @@
+"""Pfaffians of real antisymmetric matrices."""
+
+from .arrays import Array
+from .compiling import kernel
+
+
+@kernel
+def pfaffian(matrix: Array, rows: Array) -> float:
+    """Of the matrix on these rows and columns, by Parlett and Reid's elimination with pivoting."""
+    size = len(rows)
+    if size % 2:
+        return 0.0
+    a = matrix[rows][:, rows].copy()
+    result = 1.0
+    for k in range(0, size, 2):
+        pivot = k + 1
+        for j in range(k + 2, size):
+            if abs(a[k, j]) > abs(a[k, pivot]):
+                pivot = j
+        if a[k, pivot] == 0:
+            return 0.0
+        if pivot != k + 1:
+            result = -result
+            for j in range(size):
+                a[k + 1, j], a[pivot, j] = a[pivot, j], a[k + 1, j]
+            for i in range(size):
+                a[i, k + 1], a[i, pivot] = a[i, pivot], a[i, k + 1]
+        result *= a[k, k + 1]
+        for i in range(k + 2, size):
+            first = a[k, i] / a[k, k + 1]
+            second = a[k + 1, i] / a[k, k + 1]
+            for j in range(k + 2, size):
+                a[i, j] += second * a[k, j] - first * a[k + 1, j]
+    return result

@@ -1,0 +1,1 @@
+"""Circuits in parts, and the course in which the engine runs their gates."""

@@ -1,0 +1,73 @@
+"""The order in which the engine runs a problem's generators and its noise."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._base.arrays import Array
+
+
+class Stretch(NamedTuple):
+    """These generators' gates, first to last; or if `joint`, one gate of their sum.
+
+    In turn k[d] of the d-th loop around it, gate g takes the angle first[g] + Σ k[d] strides[d, g].
+    """
+
+    generators: Array
+    first: Array
+    strides: Array
+    joint: bool = False
+
+
+class Uniform(NamedTuple):
+    """X, Y and Z errors on every qubit, by the places of their rates. -1 stands for none."""
+
+    rates: tuple[int, ...]
+
+
+class Damped(NamedTuple):
+    """Any other noise: this one of the problem's groups of channels."""
+
+    number: int
+
+
+class Loop(NamedTuple):
+    times: int
+    steps: "tuple[Step, ...]"
+
+
+Step: TypeAlias = Stretch | Uniform | Damped | Loop
+
+
+class Course(NamedTuple):
+    """After the circuit's own `angles` comes one that is always 1, for the fixed gates."""
+
+    steps: tuple[Step, ...]
+    angles: int
+
+
+def visits(
+    steps: Sequence[Step], counts: tuple[int, ...] = ()
+) -> Iterator[tuple[Stretch | Uniform | Damped, tuple[int, ...]]]:
+    """Each step that is no loop, with the lengths of the loops around it."""
+    for step in steps:
+        if isinstance(step, Loop):
+            yield from visits(step.steps, (*counts, step.times))
+        else:
+            yield step, counts
+
+
+def stretches(steps: Sequence[Step]) -> list[tuple[Stretch, tuple[int, ...]]]:
+    return [(step, counts) for step, counts in visits(steps) if isinstance(step, Stretch)]
+
+
+def has_noise(steps: Sequence[Step]) -> bool:
+    return any(not isinstance(step, Stretch) for step, _ in visits(steps))
+
+
+def angle_places(stretch: Stretch, counts: tuple[int, ...]) -> Array:
+    """Which angle each gate takes, with a row for each time that the stretch runs."""
+    turns = np.indices(counts).reshape(len(counts), math.prod(counts))
+    return stretch.first + turns.T @ stretch.strides

@@ -1,0 +1,73 @@
+"""A circuit as its user wrote it, in plain data. `name` says where, for messages."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, TypeAlias
+
+from .._operators.operator import Operator
+from .fixed import FixedGate
+
+#: A Pauli error: the masks of its string, and the place of its probability among all rates.
+Error: TypeAlias = tuple[int, int, int]
+#: At most one of these errors occurs. Errors with the same place have the same probability.
+Channel: TypeAlias = tuple[Error, ...]
+
+
+class Free(NamedTuple):
+    """A gate for each generator; or if `joint`, one gate of their sum.
+
+    Their angles start at `first` among all angles, with a row for each time that they run.
+    """
+
+    generators: tuple[Operator, ...]
+    first: int
+    joint: bool
+    name: str
+
+
+class Fixed(NamedTuple):
+    gate: FixedGate
+    name: str
+
+
+class Errors(NamedTuple):
+    """A channel. If it is `on_every_qubit`, it is written for qubit 0."""
+
+    channel: Channel
+    on_every_qubit: bool = False
+
+
+class Repeat(NamedTuple):
+    times: int
+    parts: "tuple[Part, ...]"
+
+
+Part: TypeAlias = Free | Fixed | Errors | Repeat
+
+
+class Outline(NamedTuple):
+    """The parts, the number of all angles, and all rates, of which traced ones are NaN."""
+
+    parts: tuple[Part, ...]
+    angles: int
+    rates: tuple[float, ...]
+
+
+def leaves(parts: Sequence[Part]) -> Iterator[Free | Fixed | Errors]:
+    for part in parts:
+        if isinstance(part, Repeat):
+            yield from leaves(part.parts)
+        else:
+            yield part
+
+
+def operators_of(parts: Sequence[Part]) -> list[Operator]:
+    """Operators that reach as far as the parts do."""
+    operators: list[Operator] = []
+    for leaf in leaves(parts):
+        if isinstance(leaf, Free):
+            operators += leaf.generators
+        elif isinstance(leaf, Fixed):
+            operators.append(leaf.gate.generator)
+        else:
+            operators += [Operator({(x, z, 0): 1.0}) for x, z, _ in leaf.channel]
+    return operators

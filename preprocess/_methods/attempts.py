@@ -1,0 +1,69 @@
+"""Trying one method on the readings of a request, until one fits."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.errors import GsimError, TooLargeError
+from .._base.limits import check_entries
+from .._courses.course import stretches
+from .common.method import Method, Plan
+from .common.problem import Problem
+from .common.representation import Representation
+
+
+def plan_any(method: Method, problems: Sequence[Problem]) -> Plan:
+    """The plan of the first reading that has one. If it cannot be built, the next are tried."""
+    errors: list[tuple[Problem, GsimError]] = []
+
+    def plans() -> Iterator[tuple[Problem, Plan]]:
+        # A frame hides a symmetry of the qubits more often than it shows one.
+        ordered = problems if method.in_any_frame else sorted(problems, key=lambda p: p.framed)
+        for problem in ordered:
+            # Only a frame can make smaller what was too large.
+            if problem.framed or not any(isinstance(e, TooLargeError) for _, e in errors):
+                try:
+                    yield problem, method.plan(problem)
+                except GsimError as error:
+                    errors.append((problem, error))
+        blamed = _blamed(method, [problem for problem, _ in errors])
+        raise next(error for problem, error in errors if problem is blamed)
+
+    def build() -> Representation:
+        problem, plan = first
+        while True:
+            try:
+                return _finished(plan.build(), problem)
+            except GsimError as error:
+                errors.append((problem, error))
+            problem, plan = next(waiting)
+
+    waiting = plans()
+    first = next(waiting)
+    return Plan(first[1].cost, build)
+
+
+def explained(method: Method, problems: Sequence[Problem], error: GsimError) -> str:
+    """The method's reason, with the gate to blame if that takes a search to find."""
+    gate = method.first_misfit(_blamed(method, problems)) if method.first_misfit else None
+    return str(error) if gate is None else f"{error} {gate} is the first that does not fit."
+
+
+def _blamed(method: Method, problems: Sequence[Problem]) -> Problem:
+    """The reading whose refusal says the most."""
+    return min(problems, key=lambda problem: problem.framed != method.in_any_frame)
+
+
+def _finished(representation: Representation, problem: Problem) -> Representation:
+    """With the problem's course and constants. Each stretch will have tables of its own."""
+    couplings = representation.couplings
+    entries = np.bincount(couplings.angle[couplings.factor], minlength=len(problem.generators))
+    distinct = {s.generators.tobytes(): s.generators for s, _ in stretches(problem.course.steps)}
+    total = sum(int(entries[generators].sum()) for generators in distinct.values())
+    if total > len(couplings.row):
+        check_entries(total, problem.max_dim, "With no repeat= to share them, the gates' tables")
+    offset = representation.offset
+    if problem.offset is not None:
+        offset = problem.offset if offset is None else offset + problem.offset
+    return replace(representation, course=problem.course, offset=offset)

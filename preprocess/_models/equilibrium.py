@@ -1,0 +1,216 @@
+"""The ground state and the thermal state of a Hamiltonian, each by the best route that fits."""
+
+import functools
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.checks import finite_array
+from .._base.errors import GsimError, TooLargeError, warn
+from .._base.limits import MAX_DIM
+from .._base.matrices import Hermitian, factorise
+from .._base.packed import count_letters, pack
+from .._formats.reading import hermitian
+from .._operators.conservation import weight_leak
+from .._operators.operator import Operator, qubit_count, without_identity
+from .._operators.symmetry import is_permutation_symmetric, is_shift_invariant
+from .._operators.terms import is_plain, letters
+from .._spaces.bases import make_sector
+from .._spaces.modes import String
+from .._spaces.sector import Sector
+from .._spaces.spins import spin_matrices
+from .._states.base import State
+from .._states.expandable import Expandable, orbit_mean
+from .._states.listed import Listed
+from .._states.product import Product
+from .._states.spin import Blocks
+from .free_fermions import FreeFermions
+from .gaussian import GaussianSum, ground_sum, thermal_sum
+from .ground import MAX_STATES
+from .levels import equilibrium, sparse_matrix
+
+_MAX_THERMAL_STATES = 4096
+_MAX_SYMMETRIC_QUBITS = 500
+
+
+def ground(hamiltonian: Any, weight: int | None = None) -> State:
+    """The ground state, overall or at one Hamming weight.
+
+    A level that is degenerate to rounding gives its even mixture, with a warning.
+    """
+    operator = without_identity(hermitian(hamiltonian, "Hamiltonian"))
+    state = (
+        _equilibrium_state(operator, None) if weight is None else _listed(operator, None, weight)
+    )
+    if not state.is_pure:
+        warn(
+            "The lowest level is degenerate to rounding, so this is its even mixture. For one "
+            "state of it, add a term that splits the level."
+        )
+    return state
+
+
+def thermal(hamiltonian: Any, beta: float) -> State:
+    """exp(-beta H), normalised."""
+    operator = without_identity(hermitian(hamiltonian, "Hamiltonian"))
+    value = finite_array(beta, "beta")
+    if value.ndim:
+        raise GsimError(f"beta must be one number, not an array of shape {value.shape}.")
+    return _equilibrium_state(operator, float(value))
+
+
+def _equilibrium_state(operator: Operator, beta: float | None) -> State:
+    """With no beta, the ground state."""
+    n = qubit_count([operator], None)
+    if is_plain(operator) and all((x | z).bit_count() == 1 for x, z, _ in operator.by_term):
+        return _in_fields(operator, n, beta)
+    if n <= _MAX_SYMMETRIC_QUBITS and is_permutation_symmetric(operator, n):
+        return Collective(operator, beta)
+    try:
+        return Fermionic(operator, beta)
+    except GsimError as error:
+        reason = error
+    try:
+        return _listed(operator, beta, None)
+    except TooLargeError as error:
+        raise TooLargeError(
+            "The state needs free fermions, permutation symmetry or a small matrix."
+            f"\n  fermions: {reason}\n  matrix: {error}"
+        ) from None
+
+
+def _in_fields(operator: Operator, n: int, beta: float | None) -> State:
+    fields = np.zeros((n, 3))
+    for (x, z, _), value in operator.by_term.items():
+        ((qubit, letter),) = letters(x, z)
+        fields[qubit, "XYZ".index(letter)] = value.real
+    strengths = np.linalg.norm(fields, axis=1, keepdims=True)
+    lengths = 1.0 if beta is None else np.tanh(beta * strengths)
+    return Product(-lengths * fields / np.where(strengths, strengths, 1.0))
+
+
+def _listed(operator: Operator, beta: float | None, weight: int | None) -> State:
+    """From the matrix on all bit strings, or on those of one weight."""
+    n = qubit_count([operator], None)
+    limit = MAX_STATES if beta is None else _MAX_THERMAL_STATES
+    try:
+        if weight is None:
+            sector = Sector(n, range(n + 1), limit)
+        else:
+            sector = make_sector([operator], n, weight, limit)
+    except TooLargeError:
+        raise TooLargeError(f"The state's matrix would have more than {limit:,} rows.") from None
+    sector.max_dim = MAX_DIM  # the limit is on the states, but not on the matrix's entries
+    entries, _ = sector.matrices([operator], conserve=weight is not None)
+    if not weight_leak(operator):  # what joins two weights is then rounding
+        ones = sector.bits.sum(1)
+        entries = _select(entries, ones[entries.row] == ones[entries.col])
+    (factor,) = equilibrium([sparse_matrix(entries, sector.size)], [0.0], beta)
+    state = Listed(n, sector.words, *factor)
+    state.is_symmetric = is_permutation_symmetric(operator, n)
+    state.is_shift_invariant = is_shift_invariant(operator, n)
+    return state
+
+
+def _select(entries: Hermitian, keep: Array) -> Hermitian:
+    return Hermitian(*(column[keep] for column in entries))
+
+
+class _Structured(Expandable):
+    """A state held in a compact form. Its amplitudes are found only if a method asks for them."""
+
+    def __init__(self, operator: Operator, beta: float | None) -> None:
+        self.n_qubits = qubit_count([operator], None)
+        self.is_shift_invariant = is_shift_invariant(operator, self.n_qubits)
+        self._operator = operator
+        self._beta = beta
+
+    def ensemble(self, bits: Array) -> tuple[Array, Array]:
+        return self._written_out.ensemble(bits)
+
+    @functools.cached_property
+    def _written_out(self) -> State:
+        weight, *others = self.hamming_weights()
+        is_one_sector = not others and not weight_leak(self._operator)
+        return _listed(self._operator, self._beta, weight if is_one_sector else None)
+
+
+class Fermionic(_Structured):
+    """The ground or thermal state of free fermions."""
+
+    def __init__(self, operator: Operator, beta: float | None) -> None:
+        super().__init__(operator, beta)
+        fermions = FreeFermions(operator, self.n_qubits)
+        self._sum: GaussianSum
+        if beta is None:
+            self._sum, self.is_pure = ground_sum(fermions, self.n_qubits)
+        else:
+            self._sum = thermal_sum(fermions, beta)
+
+    def expect(self, strings: Array) -> Array:
+        return self._sum.expect(strings)
+
+    def is_gaussian_in(self, terms: Iterable[String]) -> bool:
+        return self._sum.is_gaussian_in(terms)
+
+    def hamming_weights(self) -> set[int]:
+        n = self.n_qubits
+        if not self.is_pure or weight_leak(self._operator):
+            return set(range(n + 1))
+        total_z = self.expect(pack(((0, 1 << qubit) for qubit in range(n)), n)).sum()
+        return {round((n - total_z) / 2)}
+
+
+class Collective(_Structured):
+    """The ground or thermal state of a permutation-symmetric Hamiltonian, as spin blocks."""
+
+    is_symmetric = True
+
+    def __init__(self, operator: Operator, beta: float | None) -> None:
+        super().__init__(operator, beta)
+        n = self.n_qubits
+        spins = range(n, -1, -2)
+        entries = spin_matrices([operator], n, spins)
+        if not weight_leak(operator):
+            entries = _select(entries, entries.row == entries.col)
+        matrices = [
+            sparse_matrix(_select(entries, entries.part == part), spin + 1)
+            for part, spin in enumerate(spins)
+        ]
+        # A spin that leaves s singlets occurs C(n, s) - C(n, s - 1) times.
+        counts = [math.comb(n, s) * (n - 2 * s + 1) // (n - s + 1) for s in range(len(spins))]
+        factors = equilibrium(matrices, list(map(math.log, counts)), beta)
+        self._blocks = {
+            spin: (vectors * probabilities) @ vectors.conj().T
+            for spin, (vectors, probabilities) in zip(spins, factors)
+            if len(probabilities)
+        }
+        self.is_pure = sum(count * len(p) for count, (_, p) in zip(counts, factors)) == 1
+
+    def spin_blocks(self) -> Blocks:
+        return self._blocks
+
+    def expect(self, strings: Array) -> Array:
+        counts, orbit = np.unique(count_letters(strings), axis=0, return_inverse=True)
+        means = [orbit_mean(self._blocks, (p, q, r), self.n_qubits) for p, q, r in counts.tolist()]
+        return np.array(means, float)[orbit.ravel()]
+
+    def hamming_weights(self) -> set[int]:
+        return {
+            (self.n_qubits - spin) // 2 + k
+            for spin, block in self._blocks.items()
+            for k in np.flatnonzero(block.diagonal()).tolist()
+        }
+
+    def ensemble(self, bits: Array) -> tuple[Array, Array]:
+        """In the largest block, each row is a Dicke state."""
+        n = self.n_qubits
+        if list(self._blocks) != [n]:
+            return super().ensemble(bits)
+        vectors, probabilities = factorise(self._blocks[n])
+        norms = np.array([math.sqrt(math.comb(n, k)) for k in range(n + 1)])
+        rank = 1 if self.is_pure else len(probabilities)
+        return (vectors[:, :rank] / norms[:, None])[bits.sum(1)], probabilities[:rank]

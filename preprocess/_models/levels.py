@@ -1,0 +1,130 @@
+"""The eigenstates that a ground state or a thermal state of a Hermitian matrix holds."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+from .._base.arrays import Array, groups
+from .._base.errors import warn
+from .._base.limits import check_size
+from .._base.matrices import Factor, Hermitian
+from .._states.expandable import check_amplitudes
+
+#: A matrix up to this size is diagonalised whole, and a larger one by Lanczos iteration.
+MAX_DENSE = 1024
+LANCZOS_VECTORS = 48
+#: The most degenerate states that the iteration looks for.
+_MAX_DEGENERACY = 64
+#: Levels are degenerate if they differ by less than this share of the matrix's norm.
+DEGENERATE = 2e-14
+#: An estimated error above this in a state earns a warning.
+_TOLERANCE = 1e-9
+_EPSILON = 2e-16
+
+
+class Levels(NamedTuple):
+    """Eigenvalues in ascending order, and their vectors on some rows of matrix `block`."""
+
+    block: int
+    rows: Array
+    energies: Array
+    vectors: Array
+
+
+def sparse_matrix(entries: Hermitian, size: int) -> sp.csr_array:
+    values = entries.value if entries.value.imag.any() else entries.value.real
+    upper = sp.csr_array((values, (entries.row, entries.col)), (size, size))
+    return upper + sp.triu(upper, 1).conj().T
+
+
+def lowest_vector(matrix: sp.csr_array, known: Sequence[Array] = ()) -> Array:
+    """The lowest eigenvector but for the `known` ones, by Lanczos iteration."""
+    size = matrix.shape[0]
+    # The shift keeps the wanted eigenvalue away from zero, where the iteration can miss it.
+    shift = 2 * abs(matrix).sum(1).max()
+    shifted = matrix - shift * sp.eye_array(size)
+
+    def multiply(vector: Array) -> Array:
+        return shifted @ vector + sum(shift * np.vdot(v, vector) * v for v in known)
+
+    operator = LinearOperator(matrix.shape, multiply, dtype=matrix.dtype) if known else shifted
+    start = np.random.default_rng(len(known)).normal(size=size)
+    _, vectors = eigsh(operator, 1, which="SA", v0=start, ncv=LANCZOS_VECTORS)
+    return vectors[:, 0]
+
+
+def equilibrium(
+    matrices: Sequence[sp.csr_array], log_counts: Sequence[float], beta: float | None
+) -> list[Factor]:
+    """For each matrix, states and their probabilities: at this beta, or else in the lowest level.
+
+    Matrix k stands for exp(log_counts[k]) equal blocks of the Hamiltonian.
+    """
+    norm = max(abs(matrix).sum(1).max() for matrix in matrices)
+    width = DEGENERATE * norm
+    pieces = [
+        Levels(block, rows, *_spectrum(matrix, rows, None if beta is not None else width))
+        for block, matrix in enumerate(matrices)
+        for rows in groups(connected_components(matrix != 0, directed=False)[1])
+    ]
+    lowest = min(piece.energies[0] for piece in pieces)
+    exponents = []
+    for piece in pieces:
+        excess = piece.energies - lowest
+        if beta is None and excess[0] <= width:
+            warn_of_small_gap(excess[excess > width].min(initial=np.inf), norm)
+        exponent = np.where(excess <= width, 0.0, -np.inf) if beta is None else -beta * excess
+        exponents.append(exponent + log_counts[piece.block])
+
+    largest = max(exponent.max() for exponent in exponents)
+    weights = [np.exp(exponent - largest) for exponent in exponents]
+    total = sum(weight.sum() for weight in weights)
+    occupied: list[list[tuple[Levels, Array]]] = [[] for _ in matrices]
+    for piece, weight in zip(pieces, weights):
+        if weight.any():
+            occupied[piece.block].append((piece, weight / total))
+    return [_side_by_side(own, matrix) for own, matrix in zip(occupied, matrices)]
+
+
+def warn_of_small_gap(gap: float, norm: float) -> None:
+    error = _EPSILON * norm / gap
+    if error > _TOLERANCE:
+        warn(
+            f"The ground state lies only {gap:.0e} below the next level: expect errors up to "
+            f"about {error:.0e} in it. A thermal state does not have them."
+        )
+
+
+def _spectrum(matrix: sp.csr_array, rows: Array, width: float | None) -> Any:
+    """All eigenvalues and vectors on these rows; or at least up to one `width` above the lowest."""
+    if len(rows) == 1:
+        return np.array([matrix[rows[0], rows[0]].real]), np.ones((1, 1))
+    block = matrix[rows][:, rows]
+    if width is None or len(rows) <= MAX_DENSE:
+        check_amplitudes(len(rows), len(rows))
+        return np.linalg.eigh(block.toarray())
+    energies: list[float] = []
+    vectors: list[Array] = []
+    while not energies or energies[-1] <= energies[0] + width:
+        check_size(len(vectors), _MAX_DEGENERACY, "The lowest level has at least {} states", None)
+        vectors.append(lowest_vector(block, vectors))
+        energies.append(np.vdot(vectors[-1], block @ vectors[-1]).real)
+    return np.array(energies), np.stack(vectors, axis=1)
+
+
+def _side_by_side(occupied: list[tuple[Levels, Array]], matrix: sp.csr_array) -> Factor:
+    """The states that have any probability. The largest amplitude of each is made positive."""
+    probabilities = np.concatenate([np.zeros(0), *(p[p > 0] for _, p in occupied)])
+    check_amplitudes(matrix.shape[0], len(probabilities))
+    vectors = np.zeros((matrix.shape[0], len(probabilities)), matrix.dtype)
+    first = 0
+    for piece, p in occupied:
+        own = piece.vectors[:, p > 0]
+        phases = np.sign(own[np.abs(own).argmax(0), np.arange(own.shape[1])])
+        vectors[piece.rows, first : first + own.shape[1]] = own / phases
+        first += own.shape[1]
+    return vectors, probabilities

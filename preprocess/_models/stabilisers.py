@@ -1,0 +1,43 @@
+"""Stabiliser states from signed Pauli strings as users write them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from .._base.errors import GsimError
+from .._base.packed import anticommuting_sets, pack, set_bits
+from .._formats.reading import hermitian_list
+from .._operators.operator import Operator, qubit_count
+from .._operators.products import PhasedString
+from .._operators.terms import brief, is_plain
+from .._states.base import State
+from .._states.constructors import state_size
+from .._states.stabiliser import stabiliser_state
+
+
+def stabilizer(strings: Iterable[Any], n: int | None = None) -> State:
+    """The state that these commuting, signed strings fix; if several do, their even mixture."""
+    operators = hermitian_list(strings, "stabiliser")
+    if not operators and n is None:
+        raise GsimError("With no stabilisers, give n, the number of qubits.")
+    n = state_size(qubit_count(operators, n))
+    signed = [_signed_string(number, operator) for number, operator in enumerate(operators)]
+    packed = pack((string[:2] for string in signed), n)
+    for first, clashes in enumerate(anticommuting_sets(packed, packed)):
+        if clashes:
+            second = next(set_bits(clashes))
+            raise GsimError(
+                f"Stabilisers {first} and {second}, {brief(operators[first])} and "
+                f"{brief(operators[second])}, anticommute, so no state has both. Leave one out."
+            )
+    return stabiliser_state(signed, n)
+
+
+def _signed_string(number: int, operator: Operator) -> PhasedString:
+    if is_plain(operator) and len(operator) == 1:
+        ((x, z, _), value), *_ = operator.by_term.items()
+        if value in (1, -1):
+            return x, z, 1 - int(value.real)
+    raise GsimError(
+        f"Stabiliser {number}, {brief(operator)}, must be one Pauli string with the coefficient "
+        '1 or -1, such as "-X0 Z1".'
+    )

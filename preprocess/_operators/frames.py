@@ -1,0 +1,78 @@
+"""Clifford gates as a change of the Pauli frame, which only renames strings."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from .._base.packed import set_bits
+from .operator import Operator
+from .products import PhasedString, phased_product, support
+from .terms import strings
+
+
+class Turn(NamedTuple):
+    """The Clifford gate exp(-i quarters π/4 P), for the string P with these masks."""
+
+    x: int
+    z: int
+    quarters: int
+
+
+class Frame:
+    """The map from P to C† P C, where C is the product of all turns so far."""
+
+    def __init__(self) -> None:
+        #: The image of each single X and Z that has changed, by its masks.
+        self._images: dict[tuple[int, int], PhasedString] = {}
+        #: No image reaches past these qubits.
+        self._touched = 0
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Frame) and self._images == other._images
+
+    @property
+    def is_identity(self) -> bool:
+        return not self._images
+
+    @property
+    def keeps_bits(self) -> bool:
+        """Whether every Z is unchanged, so that bit strings have the same probabilities."""
+        return all(x for x, _ in self._images)
+
+    def copy(self) -> "Frame":
+        other = Frame()
+        vars(other).update(_images=dict(self._images), _touched=self._touched)
+        return other
+
+    def apply(self, turns: Iterable[Turn]) -> None:
+        """Add gates at the end of C. Each quarter takes a P that anticommutes with Q to i Q P."""
+        for x, z, quarters in turns:
+            new_x, new_z, power = self.image(x, z)
+            self._touched |= x | z
+            letters = [(1 << q, 0) for q in set_bits(z)] + [(0, 1 << q) for q in set_bits(x)]
+            for letter in letters:
+                image = self._images.pop(letter, (*letter, 0))
+                for _ in range(quarters % 4):
+                    image = phased_product((new_x, new_z, power + 1), image)
+                if image != (*letter, 0):
+                    self._images[letter] = image
+
+    def image(self, x: int, z: int) -> PhasedString:
+        """C† P C, whose power of i is 0 or 2."""
+        own_x = x & self._touched
+        own_z = z & self._touched
+        image = (x ^ own_x, z ^ own_z, (own_x & own_z).bit_count() % 4)
+        letters = [(1 << q, 0) for q in set_bits(own_x)] + [(0, 1 << q) for q in set_bits(own_z)]
+        for letter in letters:
+            image = phased_product(image, self._images.get(letter, (*letter, 0)))
+        return image
+
+    def of(self, operator: Operator) -> Operator:
+        """C† A C. An operator that the frame does not reach keeps its controls and orbits."""
+        letters, controls = support(operator.by_term)
+        if self.is_identity or not (operator.by_orbit or (letters | controls) & self._touched):
+            return operator
+        terms = {}
+        for string, value in strings(operator).items():
+            x, z, power = self.image(*string)
+            terms[x, z, 0] = (1 - power) * value
+        return Operator(terms, operator.n_qubits)

@@ -1,0 +1,49 @@
+"""States whose averages over permutations come from writing all their amplitudes out."""
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.counting import orbit_labels
+from .._base.limits import check_size
+from .._operators.terms import Counts
+from .base import State
+from .coupling import vector_blocks
+from .spin import Blocks, mix, orbit_entries
+
+MAX_AMPLITUDES = 2**25
+_MAX_WRITTEN_QUBITS = 20
+_MAX_ORBIT_QUBITS = 30
+
+
+class Expandable(State):
+    """A subclass needs only `expect`, `hamming_weights` and `ensemble`."""
+
+    def spin_blocks(self) -> Blocks:
+        n = self.n_qubits
+        what = "To be averaged over permutations, the state must be written out on {} qubits"
+        check_size(n, _MAX_WRITTEN_QUBITS, what, None)
+        index = np.arange(2**n)
+        bits = np.stack([(index >> k & 1).astype(np.uint8) for k in reversed(range(n))], axis=1)
+        vectors, probabilities = self.ensemble(bits)
+        return mix(zip(probabilities, map(vector_blocks, vectors.T)))
+
+    def orbit_means(self) -> Array:
+        n = self.n_qubits
+        check_size(n, _MAX_ORBIT_QUBITS, "The state's orbits are wanted on {} qubits", None)
+        blocks = self.spin_blocks()
+        means = [orbit_mean(blocks, (p, q, r), n) for p, q, r in orbit_labels(n).tolist()]
+        return np.array(means, float)
+
+
+def check_amplitudes(strings: int, columns: int) -> None:
+    check_size(strings * columns, MAX_AMPLITUDES, "The state would hold {} amplitudes", None)
+
+
+def orbit_mean(blocks: Blocks, counts: Counts, n: int) -> float:
+    """Σ tr(orbit block) over the spins. An entry above the diagonal counts for its mirror too."""
+    total = 0.0
+    for spin, block in blocks.items():
+        for row, col, value in orbit_entries(counts, n, spin):
+            term = (value * block[col, row]).real
+            total += term if row == col else 2 * term
+    return total

@@ -1,0 +1,72 @@
+"""Slater determinants, by the Jordan-Wigner transformation."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.packed import pack, to_bits
+from .._base.pfaffian import pfaffian
+from .._operators.products import PHASES
+from .expandable import Expandable
+
+#: Strings and determinants are worked on in batches of about this many numbers.
+_BATCH = 2**22
+
+
+class Slater(Expandable):
+    """Π_r (Σ_j orbitals[r, j] a†_j) on the vacuum, for orthonormal rows.
+
+    Qubit j has the modes γ_2j = Z...Z X_j and γ_2j+1 = Z...Z Y_j.
+    """
+
+    is_pure = True
+
+    def __init__(self, orbitals: Array) -> None:
+        self._orbitals = orbitals
+        self.n_qubits = n = orbitals.shape[1]
+        hops = orbitals.conj().T @ orbitals  # <a†_i a_j>
+        filling = 2 * hops.real - np.eye(n)
+        #: <i γ_a γ_b>
+        self._covariance = np.kron(filling, [[0, 1], [-1, 0]]) - np.kron(2 * hops.imag, np.eye(2))
+
+    def expect(self, strings: Array) -> Array:
+        batches = np.array_split(strings, len(strings) * self.n_qubits // _BATCH + 1)
+        return np.concatenate([self._expect_batch(batch) for batch in batches])
+
+    def _expect_batch(self, strings: Array) -> Array:
+        modes, powers = self._as_modes(strings)
+        means = np.array([pfaffian(self._covariance, np.flatnonzero(row)) for row in modes])
+        # The Pfaffian of 2m modes is the mean of i^m times their product.
+        return means * np.real(PHASES)[(powers - modes.sum(1) // 2) % 4]
+
+    def _as_modes(self, strings: Array) -> tuple[Array, Array]:
+        """Each string as a power of i times the ascending product of the flagged modes.
+
+        On one qubit that product is X^first Y^second, times a Z for each mode further on.
+        """
+        x, z = (to_bits(words, self.n_qubits) for words in np.split(strings, 2, axis=1))
+        tail = np.bitwise_xor.accumulate(x[:, ::-1], axis=1)[:, ::-1] ^ x
+        second = z ^ tail
+        first = x ^ second
+        # X^first Y^second Z^tail = i^second X^x Z^z, and the letter is i^(x z) X^x Z^z.
+        powers = (x & z).sum(1, dtype=int) - second.sum(1, dtype=int)
+        return np.stack([first, second], axis=2).reshape(len(x), 2 * self.n_qubits) > 0, powers
+
+    def is_gaussian_in(self, terms: Iterable[tuple[int, int]]) -> bool:
+        """The parity is fixed, so all modes but two are as good as two."""
+        modes, _ = self._as_modes(pack(terms, self.n_qubits))
+        return bool(np.isin(modes.sum(1), (2, 2 * self.n_qubits - 2)).all())
+
+    def hamming_weights(self) -> set[int]:
+        return {len(self._orbitals)}
+
+    def ensemble(self, bits: Array) -> tuple[Array, Array]:
+        """The amplitude of a bit string is the minor on its ones."""
+        k = len(self._orbitals)
+        vector = np.zeros(len(bits), self._orbitals.dtype)
+        inside = np.flatnonzero(bits.sum(1) == k)
+        for some in np.array_split(inside, len(inside) * k * k // _BATCH + 1):
+            ones = bits[some].nonzero()[1].reshape(len(some), k)
+            vector[some] = np.linalg.det(self._orbitals.T[ones])
+        return vector[:, None], np.ones(1)

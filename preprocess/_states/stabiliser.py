@@ -1,0 +1,190 @@
+"""Stabiliser states, pure or mixed."""
+
+import functools
+import math
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from .._base.arrays import Array, components, groups
+from .._base.compiling import kernel
+from .._base.errors import GsimError
+from .._base.packed import ONE, as_keys, from_bits, multiply_into, pack, set_bits, to_bits, unpack
+from .._operators.products import PHASES, PhasedString, phased_product
+from .._operators.symmetry import rotate
+from .base import State
+from .coupling import couple
+from .expandable import Expandable, check_amplitudes
+from .graphs import Graph
+from .product import Product
+from .spin import Blocks, pure_block
+from .symmetric import Ghz
+from .tensor import Tensor
+
+#: The Hamming weights are found exactly if at most this many bits of the state are free.
+_MAX_FREE_BITS = 16
+
+
+def stabiliser_state(strings: Iterable[PhasedString], n: int) -> State:
+    """The state that these commuting strings fix, as a product, graph or GHZ state if it is one."""
+    rows = _reduced(strings, n)
+    if all((x | z).bit_count() == 1 for x, z, _ in rows.values()):
+        bloch = np.zeros((n, 3))
+        for x, z, power in rows.values():
+            bloch[(x | z).bit_length() - 1, int(x == z) if x else 2] = 1 - power
+        return Product(bloch)
+    if len(rows) == n and all(
+        (x, x & z, power) == (1 << pivot, 0, 0) for pivot, (x, z, power) in rows.items()
+    ):
+        edges = [(a, b) for a in range(n) for b in set_bits(rows[a][1]) if a < b]
+        return Graph(np.array(edges, np.int64), n)
+    if len(rows) == n and rows == _reduced(Ghz(n).stabilisers(), n):
+        return Ghz(n)
+    return Stabiliser(rows, n)
+
+
+def _reduced(strings: Iterable[PhasedString], n: int) -> dict[int, PhasedString]:
+    """The reduced echelon form, by pivot. Bit q is qubit q's X, and bit n + q is its Z."""
+    rows: dict[int, PhasedString] = {}
+    for number, string in enumerate(strings):
+        while bits := string[0] | string[1] << n:
+            pivot = next(set_bits(bits))
+            if pivot not in rows:
+                rows[pivot] = string
+                break
+            string = phased_product(string, rows[pivot])
+        if not bits and string[2]:
+            raise GsimError(
+                f"Stabiliser {number} contradicts those before it: their product gives it the "
+                "other sign. Change its sign, or leave it out."
+            )
+    later_pivots = 0
+    for pivot in sorted(rows, reverse=True):
+        x, z, _ = rows[pivot]
+        for other in set_bits((x | z << n) & later_pivots):
+            rows[pivot] = phased_product(rows[pivot], rows[other])
+        later_pivots |= 1 << pivot
+    return dict(sorted(rows.items()))
+
+
+class Stabiliser(Expandable):
+    """The even mixture of all states that the rows of a reduced echelon form fix."""
+
+    is_stabiliser = True
+
+    def __init__(self, rows: dict[int, PhasedString], n: int) -> None:
+        self.n_qubits = n
+        self.is_pure = len(rows) == n
+        self._rows = rows
+        self._packed = pack((row[:2] for row in rows.values()), n)
+        self._powers = np.array([power for _, _, power in rows.values()], np.int64)
+        z_bit = 32 * self._packed.shape[1]
+        self._pivots = np.array([bit if bit < n else bit - n + z_bit for bit in rows], np.int64)
+        self.is_shift_invariant = self._is_fixed_by(lambda mask: rotate(mask, 1, n))
+        # The shift and a swap of the first two qubits generate every permutation.
+        self.is_symmetric = self.is_shift_invariant and self._is_fixed_by(
+            lambda mask: mask & ~3 | rotate(mask & 3, 1, 2)
+        )
+
+    def _is_fixed_by(self, move: Callable[[int], int]) -> bool:
+        moved = pack(((move(x), move(z)) for x, z, _ in self._rows.values()), self.n_qubits)
+        return bool((self.expect(moved) == 1 - self._powers).all())
+
+    def stabilisers(self) -> list[PhasedString]:
+        return list(self._rows.values())
+
+    def expect(self, strings: Array) -> Array:
+        return _expectations(strings, self._packed, self._powers, self._pivots)
+
+    def hamming_weights(self) -> set[int]:
+        """Each stabiliser of Z's alone gives its pivot's bit as a sum of free bits."""
+        n = self.n_qubits
+        checks = {bit - n: row for bit, row in self._rows.items() if bit >= n}
+        free = [qubit for qubit in range(n) if qubit not in checks]
+        if len(free) > _MAX_FREE_BITS:
+            fixed = [power for _, z, power in checks.values() if z.bit_count() == 1]
+            ones = sum(fixed) // 2
+            return set(range(ones, ones + n - len(fixed) + 1))
+        choices = np.arange(2 ** len(free))
+        weights = np.bitwise_count(choices).astype(int)
+        for _, z, power in checks.values():
+            mask = sum(1 << k for k, qubit in enumerate(free) if z >> qubit & 1)
+            weights += (np.bitwise_count(choices & mask) + power // 2) % 2
+        return set(weights.tolist())
+
+    def ensemble(self, bits: Array) -> tuple[Array, Array]:
+        """The flipping stabilisers lead from each bit string to a least one, and give its phase.
+
+        The strings that lead to the same one form a pure state, whose first amplitude is positive.
+        """
+        n = self.n_qubits
+        current = bits.copy()
+        amplitudes = np.ones(len(bits), complex)
+        for (bit, (x, z, power)), words in zip(self._rows.items(), self._packed):
+            flips, signs = to_bits(words.reshape(2, -1), n)
+            if bit >= n:
+                amplitudes *= current[:, signs > 0].sum(1) % 2 == power // 2
+                continue
+            moves = current[:, bit] > 0
+            current[moves] ^= flips
+            powers = power + (x & z).bit_count() + 2 * current[moves][:, signs > 0].sum(1)
+            amplitudes[moves] *= np.array(PHASES)[powers % 4]
+            amplitudes *= math.sqrt(0.5)
+        inside = np.flatnonzero(amplitudes)
+        _, column = np.unique(as_keys(from_bits(current[inside])), return_inverse=True)
+        columns = column.max(initial=0) + 1
+        check_amplitudes(len(bits), columns)
+        vectors = np.zeros((len(bits), columns), complex)
+        vectors[inside, column] = amplitudes[inside]
+        return vectors, np.full(columns, 0.5 ** (n - len(self._rows)))
+
+    def spin_blocks(self) -> Blocks:
+        n = self.n_qubits
+        pieces = self._pieces()
+        if len(pieces) > 1:
+            return functools.reduce(couple, (piece.spin_blocks() for piece in pieces))
+        if not (self.is_pure and self.is_symmetric and n > 2):  # two qubits may be a singlet
+            return super().spin_blocks()
+        vectors, _ = self.ensemble(np.tri(n + 1, n, -1, np.uint8))
+        return pure_block(vectors[:, 0] * [math.sqrt(math.comb(n, k)) for k in range(n + 1)])
+
+    def orbit_means(self) -> Array:
+        if self.is_symmetric:
+            return State.orbit_means(self)
+        pieces = self._pieces()
+        return Tensor(pieces).orbit_means() if len(pieces) > 1 else super().orbit_means()
+
+    def _pieces(self) -> list[State]:
+        """The states on the groups of qubits that no stabiliser joins."""
+        n = self.n_qubits
+        x, z = (to_bits(words, n) for words in np.split(self._packed, 2, axis=1))
+        row, qubit = (x | z).nonzero()
+        leading = np.array(list(self._rows), int) % n
+        piece_of = components(leading[row], qubit, n)
+        if not piece_of.any():
+            return [self]
+        pieces = []
+        for qubits in groups(piece_of):
+            own = np.flatnonzero(piece_of[leading] == piece_of[qubits[0]])
+            words = np.hstack([from_bits(x[own][:, qubits]), from_bits(z[own][:, qubits])])
+            strings = [(*masks, p) for masks, p in zip(unpack(words), self._powers[own].tolist())]
+            pieces.append(stabiliser_state(strings, len(qubits)))
+        return pieces
+
+
+@kernel
+def _expectations(strings: Array, rows: Array, powers: Array, pivots: Array) -> Array:
+    """±1 for a product of the rows, and zero for any other string."""
+    out = np.zeros(len(strings))
+    rest = np.empty(strings.shape[1], np.uint64)
+    product = np.empty_like(rest)
+    for k in range(len(strings)):
+        rest[:] = strings[k]
+        power = 0
+        for r in range(len(rows)):
+            if rest[pivots[r] // 64] >> np.uint64(pivots[r] % 64) & ONE:
+                power += multiply_into(rest, rows[r], product) + powers[r]
+                rest, product = product, rest
+        if not rest.any():
+            out[k] = 1 - power % 4
+    return out

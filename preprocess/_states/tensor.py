@@ -1,0 +1,114 @@
+"""Tensor products of states."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.counting import orbit_labels, orbit_sizes
+from .._base.errors import GsimError
+from .._base.packed import from_bits, to_bits
+from .._operators.products import PhasedString
+from .base import State
+from .coupling import couple
+from .expandable import check_amplitudes
+from .graph_pieces import convolve
+from .graphs import Graph
+from .product import Product
+from .spin import Blocks
+
+#: Strings are cut in batches of about this many letters.
+_BATCH = 2**24
+#: Orbits are refused if cancelling makes their rounding this many times larger.
+_MAX_CANCELLING = 1e3
+
+
+def tensor_product(factors: Sequence[State]) -> State:
+    """Products of qubits stay products, and graphs stay graphs."""
+    if len(factors) == 1:
+        return factors[0]
+    products = [factor for factor in factors if isinstance(factor, Product)]
+    if len(products) == len(factors):
+        return Product(np.concatenate([factor.bloch for factor in products]))
+    graphs = [factor for factor in factors if isinstance(factor, Graph)]
+    if len(graphs) == len(factors):
+        *firsts, n = _bounds(factors)
+        edges = [graph.edges + first for graph, first in zip(graphs, firsts)]
+        return Graph(np.concatenate(edges), n)
+    return Tensor(factors)
+
+
+def _bounds(factors: Sequence[State]) -> list[int]:
+    return np.cumsum([0, *(factor.n_qubits for factor in factors)]).tolist()
+
+
+class Tensor(State):
+    """The first factor lies on the lowest qubits."""
+
+    def __init__(self, factors: Sequence[State]) -> None:
+        *firsts, self.n_qubits = _bounds(factors)
+        #: Each factor with its qubits.
+        self.placed = [(f, slice(first, first + f.n_qubits)) for f, first in zip(factors, firsts)]
+        self.is_pure = all(factor.is_pure for factor in factors)
+        self.is_stabiliser = all(factor.is_stabiliser for factor in factors)
+
+    def expect(self, strings: Array) -> Array:
+        batches = np.array_split(strings, len(strings) * self.n_qubits // _BATCH + 1)
+        return np.concatenate([self._expect_batch(batch) for batch in batches])
+
+    def _expect_batch(self, strings: Array) -> Array:
+        x, z = (to_bits(words, self.n_qubits) for words in np.split(strings, 2, axis=1))
+        means = np.ones(len(strings))
+        for factor, qubits in self.placed:
+            open_rows = np.flatnonzero(means)
+            own = np.hstack([from_bits(x[open_rows, qubits]), from_bits(z[open_rows, qubits])])
+            acts = own.any(1)
+            means[open_rows[acts]] *= factor.expect(own[acts])
+        return means
+
+    def stabilisers(self) -> list[PhasedString]:
+        return [
+            (x << qubits.start, z << qubits.start, power)
+            for factor, qubits in self.placed
+            for x, z, power in factor.stabilisers()
+        ]
+
+    def hamming_weights(self) -> set[int]:
+        weights = {0}
+        for factor, _ in self.placed:
+            weights = {a + b for b in factor.hamming_weights() for a in weights}
+        return weights
+
+    def ensemble(self, bits: Array) -> tuple[Array, Array]:
+        vectors = np.ones((len(bits), 1))
+        probabilities: Array = np.ones(1)
+        for factor, qubits in self.placed:
+            own, shares = factor.ensemble(np.ascontiguousarray(bits[:, qubits]))
+            check_amplitudes(len(bits), len(probabilities) * len(shares))
+            vectors = (vectors[:, :, None] * own[:, None]).reshape(len(bits), -1)
+            probabilities = np.kron(probabilities, shares)
+        return vectors, probabilities
+
+    def spin_blocks(self) -> Blocks:
+        return functools.reduce(couple, (factor.spin_blocks() for factor, _ in self.placed))
+
+    def orbit_means(self) -> Array:
+        """The factors' letter counts add. The same sum of magnitudes bounds its rounding."""
+        labels = orbit_labels(self.n_qubits)
+        sizes = orbit_sizes(labels, self.n_qubits)
+        tables = [_orbit_sums(factor) for factor, _ in self.placed]
+        sums = functools.reduce(convolve, tables)[tuple(labels.T)]
+        bounds = functools.reduce(convolve, map(np.abs, tables))[tuple(labels.T)]
+        if (bounds**2 / sizes).sum() > _MAX_CANCELLING**2 * (sums**2 / sizes).sum():
+            raise GsimError('The orbits of this tensor product lose digits; "schur" keeps them.')
+        return sums / sizes
+
+
+def _orbit_sums(state: State) -> Array:
+    """The sum of the expectations over each orbit, at [p, q, r]."""
+    n = state.n_qubits
+    labels = orbit_labels(n)
+    sums = np.zeros((n + 1,) * 3)
+    sums[tuple(labels.T)] = state.orbit_means() * orbit_sizes(labels, n)
+    return sums
