@@ -24,7 +24,16 @@ from ._courses.course import (
 )
 from ._courses.export import Exporter
 from ._courses.fixed import fixed_gate, gate_qubits, named_gate
-from ._courses.parts import Errors, Fixed, Free, Outline, Part, Repeat, operators_of
+from ._courses.parts import (
+    Errors,
+    Fixed,
+    Free,
+    Outline,
+    Part,
+    Repeat,
+    check_fixed_qubits,
+    operators_of,
+)
 from ._formats.data.reading import read_graph, read_vector
 from ._formats.files import naming
 from ._formats.reading import (
@@ -94,7 +103,7 @@ __all__ = [
     "ground_energy", "molecular_hamiltonian",
     # A circuit in parts, and the course in which it runs.
     "Outline", "Part", "Free", "Fixed", "Errors", "Repeat", "operators_of",
-    "fixed_gate", "gate_qubits", "named_gate",
+    "check_fixed_qubits", "fixed_gate", "gate_qubits", "named_gate",
     "Course", "Step", "Stretch", "Uniform", "Damped", "Loop", "course_of", "couplings_of",
     "angle_places", "has_noise", "stretches", "visits",
     # From arguments to a request.

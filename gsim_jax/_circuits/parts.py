@@ -44,6 +44,8 @@ def rotation(generator: Any, angle: float) -> Rotation:
             "The angle of a rotation is fixed, and cannot be traced. Use gs.Circuit([generator]), "
             "and pass the angle in theta."
         )
+    if isinstance(angle, str | Operator):
+        raise GsimError('The generator comes first, as in gs.rotation("X0", 0.3).')
     value = finite_array(angle, "The angle of a rotation")
     if value.ndim:
         raise GsimError(f"A rotation has one angle, not an array of shape {value.shape}.")

@@ -30,9 +30,8 @@ def evolve_with_noise(
         _Rows(representation) if representation.blocks is None else _Blocks(representation, start)
     )
     steps = [step for step, _ in visits(representation.course.steps)]
-    # A tuple of another kind may be equal, so the kind is part of the key.
-    noises = {(type(step), step) for step in steps if isinstance(step, Uniform | Damped)}
-    channels = {key: picture.channel(key[1], rates) for key in sorted(noises, key=str)}
+    noises = dict.fromkeys(step for step in steps if isinstance(step, Uniform | Damped))
+    channels = {step: picture.channel(step, rates) for step in noises}
 
     def angles(stages: list[Stage]) -> list[Any]:
         return [
@@ -51,7 +50,7 @@ def evolve_with_noise(
                 body = functools.partial(through, stage.stages)
                 x = _with_checkpoints(body, stage.times, next(waiting), x)
             else:
-                x = channels[type(stage), stage](x)
+                x = channels[stage](x)
         return x
 
     return picture.features(through(stages, angles(stages), picture.first(start)))

@@ -18,6 +18,7 @@ from gsim_jax._preprocess import (
     Representation,
     Request,
     State,
+    check_fixed_qubits,
     hermitian_list,
     operators_of,
     qubit_count,
@@ -111,6 +112,7 @@ def make_request(
     check_circuit(circuit)
     states = state_list(state)
     outline = outline_of(circuit)
+    check_fixed_qubits(outline.parts, states[0].n_qubits)
     n = qubit_count([*operators_of(outline.parts), *observables], states[0].n_qubits)
     return Request(n, outline, states, observables, whole_number(max_dim, "max_dim", 1))
 

@@ -26,6 +26,10 @@ def finite_array(values: Any, name: str, dtype: type = float) -> Array:
     try:
         array = np.array(values, dtype=complex)
     except (TypeError, ValueError) as error:
+        if "Tracer" in type(error).__name__:  # JAX's errors, which are not imported here
+            raise GsimError(
+                f"{name} cannot be traced. Make this outside jax.jit, jax.grad and jax.vmap."
+            ) from None
         raise GsimError(f"{name} must be an array of numbers: {error}") from None
     if not np.isfinite(array).all():
         raise GsimError(f"{name} must be finite; remove the NaN or infinite entries.")

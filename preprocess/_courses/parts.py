@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
+from .._base.errors import GsimError
 from .._operators.operator import Operator
 from .fixed import FixedGate
 
@@ -58,6 +59,15 @@ def leaves(parts: Sequence[Part]) -> Iterator[Free | Fixed | Errors]:
             yield from leaves(part.parts)
         else:
             yield part
+
+
+def check_fixed_qubits(parts: Sequence[Part], n: int) -> None:
+    for leaf in leaves(parts):
+        if isinstance(leaf, Fixed) and leaf.gate.generator.n_qubits > n:
+            raise GsimError(
+                f"{leaf.name} reaches qubit {leaf.gate.generator.n_qubits - 1}, outside the {n} "
+                f"qubits 0 to {n - 1}. Use a larger state, or renumber from 0."
+            )
 
 
 def operators_of(parts: Sequence[Part]) -> list[Operator]:

@@ -2,23 +2,21 @@
 
 import functools
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.checks import finite_array
+from .._base.checks import finite_array, whole_number
 from .._base.errors import GsimError, TooLargeError, warn
 from .._base.limits import MAX_DIM
 from .._base.matrices import Hermitian, factorise
 from .._base.packed import count_letters, pack
 from .._formats.reading import hermitian
-from .._operators.conservation import weight_leak
+from .._operators.conservation import require_conserved_weight, weight_leak
 from .._operators.operator import Operator, qubit_count, without_identity
 from .._operators.symmetry import is_permutation_symmetric, is_shift_invariant
-from .._operators.terms import is_plain, letters
-from .._spaces.bases import make_sector
+from .._operators.terms import is_plain, letters, strings
 from .._spaces.modes import String
 from .._spaces.sector import Sector
 from .._spaces.spins import spin_matrices
@@ -34,6 +32,10 @@ from .levels import equilibrium, sparse_matrix
 
 _MAX_THERMAL_STATES = 4096
 _MAX_SYMMETRIC_QUBITS = 500
+_AT_LARGE_WEIGHT = (
+    " Leave weight out and add a chemical potential, or for hopping fermions pass their lowest "
+    "orbitals to gs.states.slater."
+)
 
 
 def ground(hamiltonian: Any, weight: int | None = None) -> State:
@@ -42,9 +44,10 @@ def ground(hamiltonian: Any, weight: int | None = None) -> State:
     A level that is degenerate to rounding gives its even mixture, with a warning.
     """
     operator = without_identity(hermitian(hamiltonian, "Hamiltonian"))
-    state = (
-        _equilibrium_state(operator, None) if weight is None else _listed(operator, None, weight)
-    )
+    if weight is None:
+        state = _equilibrium_state(operator, None)
+    else:
+        state = _at_weight(operator, whole_number(weight, "weight"))
     if not state.is_pure:
         warn(
             "The lowest level is degenerate to rounding, so this is its even mixture. For one "
@@ -60,6 +63,14 @@ def thermal(hamiltonian: Any, beta: float) -> State:
     if value.ndim:
         raise GsimError(f"beta must be one number, not an array of shape {value.shape}.")
     return _equilibrium_state(operator, float(value))
+
+
+def _at_weight(operator: Operator, weight: int) -> State:
+    n = qubit_count([operator], None)
+    if weight > n:
+        raise GsimError(f"The weight {weight} is more than the Hamiltonian's {n} qubits; lower it.")
+    require_conserved_weight([operator], ["The Hamiltonian"])
+    return _listed(operator, None, weight)
 
 
 def _equilibrium_state(operator: Operator, beta: float | None) -> State:
@@ -97,12 +108,10 @@ def _listed(operator: Operator, beta: float | None, weight: int | None) -> State
     n = qubit_count([operator], None)
     limit = MAX_STATES if beta is None else _MAX_THERMAL_STATES
     try:
-        if weight is None:
-            sector = Sector(n, range(n + 1), limit)
-        else:
-            sector = make_sector([operator], n, weight, limit)
+        sector = Sector(n, range(n + 1) if weight is None else [weight], limit)
     except TooLargeError:
-        raise TooLargeError(f"The state's matrix would have more than {limit:,} rows.") from None
+        fix = "" if weight is None else _AT_LARGE_WEIGHT
+        raise TooLargeError(f"The state's matrix would have over {limit:,} rows.{fix}") from None
     sector.max_dim = MAX_DIM  # the limit is on the states, but not on the matrix's entries
     entries, _ = sector.matrices([operator], conserve=weight is not None)
     if not weight_leak(operator):  # what joins two weights is then rounding
@@ -153,8 +162,8 @@ class Fermionic(_Structured):
     def expect(self, strings: Array) -> Array:
         return self._sum.expect(strings)
 
-    def is_gaussian_in(self, terms: Iterable[String]) -> bool:
-        return self._sum.is_gaussian_in(terms)
+    def hamiltonian_terms(self) -> list[String]:
+        return list(strings(self._operator))
 
     def hamming_weights(self) -> set[int]:
         n = self.n_qubits

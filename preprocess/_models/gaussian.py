@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,13 +90,6 @@ class GaussianSum:
     def expect(self, strings: Array) -> Array:
         located = self._locate(unpack(strings))
         return np.array([0.0 if each is None else self._mean(each) for each in located])
-
-    def is_gaussian_in(self, terms: Iterable[String]) -> bool:
-        """Whether there is one Gaussian term, in which each string is a pair of modes."""
-        return len(self._terms) == 1 and all(
-            each is not None and not each.parities and sum(map(len, each.modes.values())) == 2
-            for each in self._locate(list(terms))
-        )
 
     def _mean(self, string: _Located) -> float:
         total = 0.0

@@ -46,7 +46,6 @@ def starting_angles(
     """
     centre, spread = np.zeros((2, outline.angles))
     free = [leaf for leaf in leaves(outline.parts) if isinstance(leaf, Free)]
-    firsts = [leaf.first for leaf in free]
     found = stretches(representation.course.steps)
     for stretch, counts in found:
         is_free = stretch.first < outline.angles
@@ -54,10 +53,7 @@ def starting_angles(
             continue
         period = _period(stretch.generators[is_free])
         places = angle_places(stretch, counts)[:, is_free].reshape(-1, period)
-        owners = [free[bisect.bisect_right(firsts, place) - 1] for place in places[0]]
-        generators = [
-            o.generators[(p - o.first) % len(o.generators)] for o, p in zip(owners, places[0])
-        ]
+        generators = [_generator_of(free, place) for place in places[0]]
         if stretch.joint:
             spread[places] = _NARROW * _units(generators)
             continue
@@ -70,6 +66,12 @@ def starting_angles(
         centre[places[-1]] = start.last
         spread[places] = start.spread
     return centre, spread
+
+
+def _generator_of(free: list[Free], place: int) -> Operator:
+    """The generator, as its user wrote it, whose angle has this place among all."""
+    part = free[bisect.bisect_right(free, place, key=lambda part: part.first) - 1]
+    return part.generators[(place - part.first) % len(part.generators)]
 
 
 def _period(generators: Array) -> int:

@@ -1,7 +1,6 @@
 """What every state must be able to tell the spaces and the methods."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
 from typing import Any
 
 from .._base.arrays import Array
@@ -78,9 +77,9 @@ class State(ABC):
         """Signed strings that generate the stabiliser group."""
         raise NotImplementedError
 
-    def is_gaussian_in(self, terms: Iterable[tuple[int, int]]) -> bool:
-        """Whether it is known to be Gaussian in some modes, of which each string is a pair."""
-        return False
+    def hamiltonian_terms(self) -> list[tuple[int, int]] | None:
+        """Strings in whose Lie algebra it is a thermal state or the limit of one, if known."""
+        return [string[:2] for string in self.stabilisers()] if self.is_stabiliser else None
 
 
 def state_list(states: Any) -> list[State]:

@@ -37,11 +37,12 @@ class Product(State):
         self.is_stabiliser = bool(np.isin(bloch, (-1, 0, 1)).all())
 
     def stabilisers(self) -> list[PhasedString]:
+        signs = self.bloch[self.bloch.nonzero()].astype(int).tolist()
+        return [(x, z, 1 - sign) for (x, z), sign in zip(self.hamiltonian_terms(), signs)]
+
+    def hamiltonian_terms(self) -> list[tuple[int, int]]:
         qubits, axes = (places.tolist() for places in self.bloch.nonzero())
-        return [
-            ((axis < 2) << qubit, (axis > 0) << qubit, 1 - int(self.bloch[qubit, axis]))
-            for qubit, axis in zip(qubits, axes)
-        ]
+        return [((axis < 2) << qubit, (axis > 0) << qubit) for qubit, axis in zip(qubits, axes)]
 
     def expect(self, strings: Array) -> Array:
         x, y, z = self.bloch.T

@@ -1,11 +1,9 @@
 """Slater determinants, by the Jordan-Wigner transformation."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.packed import pack, to_bits
+from .._base.packed import to_bits
 from .._base.pfaffian import pfaffian
 from .._operators.products import PHASES
 from .expandable import Expandable
@@ -53,10 +51,10 @@ class Slater(Expandable):
         powers = (x & z).sum(1, dtype=int) - second.sum(1, dtype=int)
         return np.stack([first, second], axis=2).reshape(len(x), 2 * self.n_qubits) > 0, powers
 
-    def is_gaussian_in(self, terms: Iterable[tuple[int, int]]) -> bool:
-        """The parity is fixed, so all modes but two are as good as two."""
-        modes, _ = self._as_modes(pack(terms, self.n_qubits))
-        return bool(np.isin(modes.sum(1), (2, 2 * self.n_qubits - 2)).all())
+    def hamiltonian_terms(self) -> list[tuple[int, int]]:
+        """Each Z and each neighbouring XX, which generate all pairs of modes."""
+        n = self.n_qubits
+        return [(0, 1 << qubit) for qubit in range(n)] + [(3 << qubit, 0) for qubit in range(n - 1)]
 
     def hamming_weights(self) -> set[int]:
         return {len(self._orbitals)}

@@ -74,6 +74,14 @@ class Tensor(State):
             for x, z, power in factor.stabilisers()
         ]
 
+    def hamiltonian_terms(self) -> list[tuple[int, int]] | None:
+        terms = []
+        for factor, qubits in self.placed:
+            if (own := factor.hamiltonian_terms()) is None:
+                return None
+            terms += [(x << qubits.start, z << qubits.start) for x, z in own]
+        return terms
+
     def hamming_weights(self) -> set[int]:
         weights = {0}
         for factor, _ in self.placed:

@@ -47,6 +47,7 @@ FRAMED = [
 ]
 CASES = [
     ("majorana", ["Circuit", FIELDS + BONDS, 2], ["plus", "zeros", "ground"]),
+    ("majorana", ["Circuit", HOPS, 2], ["bits"]),
     ("majorana", ["Circuit", SUMS, 3], ["zeros"]),
     ("majorana", ["Circuit", [*FIELDS, *BONDS, "Z0"], 2], ["plus"]),
     ("majorana", ["Circuit", RING, 2], ["zeros", "plus"]),

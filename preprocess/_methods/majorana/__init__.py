@@ -4,6 +4,9 @@
 strings, `rotation` makes the arrays, and `wick` adds products of four or more modes.
 """
 
+import contextlib
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._base.errors import GsimError
@@ -14,43 +17,60 @@ from ..common.representation import Representation
 from .rotation import frame_representation, rotation_representation
 from .search import Fermions, as_fermions, first_misfit
 from .sectors import Sectors, Share, possible_sectors, split_state
-from .wick import MAX_DEGREE, pairing_entries, require_gaussian, with_products
+from .wick import MAX_DEGREE, obeys_wick, pairing_entries, with_products
+
+
+class _Split(NamedTuple):
+    """The sectors that some state occupies, and each state's share of each."""
+
+    fermions: Fermions
+    labels: list[int]
+    states: list[list[Share]]
 
 
 def plan(problem: Problem) -> Plan:
     """Propagate a column for each mode of each state, or of each observable if those are fewer."""
     fermions = as_fermions(problem)
+    sectors = _checked_sectors(problem, fermions)
+    rows = max(fermions.modes.count, 1)
+    state_columns = len(problem.states) * rows
+    observable_columns = len(problem.observables) * _widest_observable(problem, fermions)
+    backwards = fermions.degree <= 2 and observable_columns < state_columns
+    columns = observable_columns if backwards else state_columns
+    parts = len(sectors.labels)
+    check_entries(rows * columns * parts, problem.max_dim, "The rotation of the modes")
+
+    def build() -> Representation:
+        split = _split(problem, fermions, sectors)
+        return _build(
+            problem, split if fermions.degree <= 2 else _gaussian(problem, split), backwards
+        )
+
+    return Plan(plane_cost(len(fermions.gates) * parts, columns), build)
+
+
+def fisher(problem: Problem) -> Plan:
+    """The matrix holds products of four modes, so the states must obey Wick's theorem."""
+    fermions = as_fermions(problem)
+    sectors = _checked_sectors(problem, fermions)
+
+    def build() -> Representation:
+        split = _gaussian(problem, _split(problem, fermions, sectors))
+        return frame_representation(METHOD.name, problem, *split)
+
+    return Plan(plane_cost(len(fermions.gates) * len(sectors.labels), fermions.modes.count), build)
+
+
+def _checked_sectors(problem: Problem, fermions: Fermions) -> Sectors:
     if fermions.degree > MAX_DEGREE:
         raise GsimError(
             f"The observable has a product of {fermions.degree} modes, past the limit of "
             f"{MAX_DEGREE}."
         )
     sectors = possible_sectors(fermions.symmetries, problem.states, problem.n)
-    parts = len(sectors.labels)
-    entries = pairing_entries(fermions.measured) * parts
+    entries = pairing_entries(fermions.measured) * len(sectors.labels)
     check_entries(entries, problem.max_dim, "The observables' pairings")
-
-    rows = max(fermions.modes.count, 1)
-    state_columns = len(problem.states) * rows
-    observable_columns = len(problem.observables) * _widest_observable(problem, fermions)
-    backwards = fermions.degree <= 2 and observable_columns < state_columns
-    columns = observable_columns if backwards else state_columns
-    check_entries(rows * columns * parts, problem.max_dim, "The rotation of the modes")
-
-    cost = plane_cost(len(fermions.gates) * parts, columns)
-    return Plan(cost, lambda: _build(problem, fermions, sectors, backwards))
-
-
-def fisher(problem: Problem) -> Plan:
-    """The matrix holds products of four modes, so the state must obey Wick's theorem."""
-    fermions = as_fermions(problem)
-    sectors = possible_sectors(fermions.symmetries, problem.states, problem.n)
-
-    def build() -> Representation:
-        labels, states = _occupied(problem, fermions, sectors, needs_wick=True)
-        return frame_representation(METHOD.name, problem, fermions, labels, states)
-
-    return Plan(plane_cost(len(fermions.gates) * len(sectors.labels), fermions.modes.count), build)
+    return sectors
 
 
 def _widest_observable(problem: Problem, fermions: Fermions) -> int:
@@ -61,24 +81,41 @@ def _widest_observable(problem: Problem, fermions: Fermions) -> int:
     return max(map(len, supports))
 
 
-def _occupied(
-    problem: Problem, fermions: Fermions, sectors: Sectors, needs_wick: bool
-) -> tuple[list[int], list[list[Share]]]:
-    """The sectors that some state occupies, and each state's share of each."""
+def _split(problem: Problem, fermions: Fermions, sectors: Sectors) -> _Split:
     modes = fermions.modes
     states = [split_state(state, modes, fermions.symmetries, sectors) for state in problem.states]
-    if needs_wick:
-        for state, shares in zip(problem.states, states):
-            require_gaussian(state, shares, modes)
     occupied = [p for p in range(len(sectors.labels)) if any(state[p].chance for state in states)]
-    return [sectors.labels[p] for p in occupied], [[own[p] for p in occupied] for own in states]
+    labels = [sectors.labels[p] for p in occupied]
+    return _Split(fermions, labels, [[own[p] for p in occupied] for own in states])
 
 
-def _build(
-    problem: Problem, fermions: Fermions, sectors: Sectors, backwards: bool
-) -> Representation:
+def _gaussian(problem: Problem, split: _Split) -> _Split:
+    """In modes in which the states obey Wick's theorem: the gates', or else with the states' own.
+
+    Hopping alone leaves two chains of modes, which a bit string's Z's join.
+    """
+
+    def is_gaussian(split: _Split) -> bool:
+        pairs = zip(problem.states, split.states)
+        return all(obeys_wick(state, shares, split.fermions) for state, shares in pairs)
+
+    if is_gaussian(split):
+        return split
+    terms = [term for state in problem.states for term in state.hamiltonian_terms() or ()]
+    with contextlib.suppress(GsimError):
+        wider = as_fermions(problem, list(dict.fromkeys(terms)))
+        if terms and is_gaussian(split := _split(problem, wider, _checked_sectors(problem, wider))):
+            return split
+    other = '; "strings" has no such limit' if problem.observables else ""
+    raise GsimError(
+        "Products of four or more modes need Wick's theorem, and the state is not known to be "
+        f"Gaussian in the circuit's modes{other}. For a mixture, pass its members as a list."
+    )
+
+
+def _build(problem: Problem, split: _Split, backwards: bool) -> Representation:
     """The occupied sectors become the parts of the representation."""
-    labels, states = _occupied(problem, fermions, sectors, needs_wick=fermions.degree > 2)
+    fermions, labels, states = split
     pairs = rotation_representation(METHOD.name, problem, fermions, labels, states, backwards)
     chances = np.array([[share.chance for share in state] for state in states]).T
     return with_products(pairs, fermions.modes, fermions.measured, labels, chances)

@@ -1,7 +1,7 @@
 """Finding Majorana modes in which both the gates and the observables can be written."""
 
 import bisect
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ..._base.errors import GsimError
@@ -31,11 +31,14 @@ class Fermions(NamedTuple):
     degree: int
 
 
-def as_fermions(problem: Problem) -> Fermions:
-    modes, modes_of = _find_modes(problem)
+def as_fermions(problem: Problem, further: Sequence[String] = ()) -> Fermions:
+    """The `further` strings become pairs of modes too, though no gate turns them."""
+    modes, modes_of = _find_modes(problem, further)
     symmetries = Symmetries()
     gates = entries_of(problem.generators, modes, modes.edges, symmetries)
     measured = entries_of(problem.observables, modes, modes_of, symmetries)
+    for string in further:
+        symmetries.express(*modes.split(string, modes.edges[string])[1])
     degree = max(map(len, modes_of.values()), default=0)
     return Fermions(modes, symmetries, gates, measured, modes_of, degree)
 
@@ -58,7 +61,7 @@ def first_misfit(problem: Problem) -> str | None:
     return generator_name(generators, index, problem.names) if index < len(generators) else None
 
 
-def _find_modes(problem: Problem) -> tuple[Modes, ModesOf]:
+def _find_modes(problem: Problem, further: Sequence[String]) -> tuple[Modes, ModesOf]:
     """Modes for the generators, and the modes in each string of the observables.
 
     If some of those strings are no even product of the generators' modes, further strings are
@@ -68,6 +71,7 @@ def _find_modes(problem: Problem) -> tuple[Modes, ModesOf]:
     if sum(map(expanded_size, unexpanded)) > 4 * MAX_TERMS:
         raise GsimError("The operators have too many terms to be free fermions.")
     gates = [term for generator in problem.generators for term in strings(generator)]
+    gates += further
     measured = list(dict.fromkeys(term for o in problem.observables for term in strings(o)))
 
     modes = Modes(gates, problem.n)

@@ -1,5 +1,6 @@
 """Products of four or more Majorana modes in Gaussian states, by Wick's theorem."""
 
+import copy
 import functools
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,16 +10,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._base.arrays import Array
-from ..._base.errors import GsimError
 from ..._spaces.modes import Entry, Modes, in_sectors
 from ..._states.base import State
 from ..common.representation import Representation
+from .search import Fermions
 from .sectors import Share
 
 #: Wick's theorem is applied to products of up to this many modes, which have 945 pairings.
 MAX_DEGREE = 10
-#: Up to this many modes, the same strings can be written in different ones.
-_MAX_AMBIGUOUS_MODES = 4
 #: A pair of modes is pure if its mean is this close to ±1.
 _PURE = 1e-12
 
@@ -45,30 +44,48 @@ def pairing_entries(measured: list[Entry]) -> int:
     return sum(degree * len(_pairings(degree)) for degree in degrees)
 
 
-def require_gaussian(state: State, shares: list[Share], modes: Modes) -> None:
-    """A state obeys Wick's theorem if at most one pair of its modes is not pure.
+def obeys_wick(state: State, shares: list[Share], fermions: Fermions) -> bool:
+    """Whether the state is Gaussian in each sector, with no correlation between its chains.
 
-    Rounding would hide a slight impurity, so that test is kept for states whose kind rules one out.
-    One that is Gaussian in the modes of a single chain may be as mixed as it likes.
+    A thermal state of these modes is, unless a sector fixes a parity. So is any state in which at
+    most one pair of modes is not pure. Rounding would hide a slight impurity, so that test is kept
+    for thermal states and their limits, and for stabiliser states.
     """
-    sizes = np.diff(modes.starts)
-    is_gaussian = state.is_gaussian_in(modes.edges)
-    if is_gaussian and len(sizes) == 1 and modes.count > _MAX_AMBIGUOUS_MODES:
-        return
-    for chance, covariance in shares:
-        if state.is_stabiliser:
-            pure_pairs = int(np.count_nonzero(covariance.data))
-        elif is_gaussian:
-            upper = covariance.toarray()
-            pure_pairs = (np.linalg.svdvals(upper - upper.T) > chance * (1 - _PURE)).sum() // 2
-        else:
-            pure_pairs = -1
-        if pure_pairs < 0 or (chance and (sizes // 2).sum() - pure_pairs > 1):
-            raise GsimError(
-                "Products of four or more modes need Wick's theorem, and the state is no Gaussian "
-                'stabiliser, Slater, ground or thermal state of these modes; "strings" has no such '
-                "limit."
-            )
+    pairs = (np.diff(fermions.modes.starts) // 2).sum()
+    occupied = [share for share in shares if share.chance]
+    entries = (np.count_nonzero(share.covariance.data) for share in occupied)
+    if state.is_stabiliser and all(count >= pairs - 1 for count in entries):
+        return True
+    if not _is_thermal(state, fermions):
+        return False
+    return _has_free_parities(fermions) or all(_pure_pairs(own) >= pairs - 1 for own in occupied)
+
+
+def _is_thermal(state: State, fermions: Fermions) -> bool:
+    """Whether each term of its Hamiltonian is, in each sector, a pair of modes or a number."""
+    terms = state.hamiltonian_terms()
+    if terms is None:
+        return False
+    modes = fermions.modes
+    for term, located in zip(terms, modes.locate(terms)):
+        own = modes.edges.get(term, located)
+        if own is None or len(own) > 2 or not fermions.symmetries.find(*modes.split(term, own)[1]):
+            return False
+    return True
+
+
+def _has_free_parities(fermions: Fermions) -> bool:
+    """Whether the chains' parities are independent of each other, and of the sectors' signs."""
+    symmetries = copy.deepcopy(fermions.symmetries)
+    even_chains = [span for span in fermions.modes.spans() if len(span) % 2 == 0]
+    for span in even_chains:
+        symmetries.express(*fermions.modes.monomial(span)[:2])
+    return len(symmetries.basis) == len(fermions.symmetries.basis) + len(even_chains)
+
+
+def _pure_pairs(share: Share) -> int:
+    upper = share.covariance.toarray()
+    return int((np.linalg.svdvals(upper - upper.T) > share.chance * (1 - _PURE)).sum()) // 2
 
 
 def with_products(

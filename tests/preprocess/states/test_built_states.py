@@ -301,3 +301,36 @@ def test_the_honeycomb_in_a_fixed_flux_sector(side):
 def test_bad_input(make, message):
     with pytest.raises(gs.GsimError, match=message):
         make()
+
+
+def gaussian_states():
+    rng = np.random.default_rng(0)
+    hops = dense.total(along("XX", 3) + along("YY", 3))
+    return {
+        "bits": gs.states.bits("010110"),
+        "determinants": gs.states.tensor(
+            [gs.states.slater(random_orbitals(k, 3, rng)) for k in (1, 2)]
+        ),
+        "ground and thermal": gs.states.tensor(
+            [gs.states.ground(hops + "0.3 Z0"), gs.states.thermal(hops, 0.4)]
+        ),
+        "fields": gs.states.thermal(dense.total(along("Z", 6)), 0.3),
+        "bonds": gs.states.thermal(dense.total(along("XX", 6)), 0.3),
+    }
+
+
+@pytest.mark.parametrize("name", gaussian_states())
+def test_wick_holds_where_the_gates_alone_do_not_join_the_states_modes(name):
+    state = gaussian_states()[name]
+    vectors, weights = state.ensemble(np.array(list(itertools.product((0, 1), repeat=6)), np.uint8))
+    rho = (vectors * weights) @ vectors.conj().T
+    hops = [gs.pauli(a) + b for a, b in zip(along("XX", 6), along("YY", 6))]
+    dense.check(hops, (state, rho), "Z1 Z3 + X2 X3 Z5", method="majorana")
+
+
+def test_wick_is_not_applied_to_a_thermal_ring_or_a_mixture():
+    fields, bonds = dense.ising(5, periodic=True)
+    mixture = gs.states.mixture([gs.states.plus(5), gs.states.thermal(dense.total(fields), 1.0)])
+    for state in (gs.states.thermal(dense.total(fields + bonds), 1.0), mixture):
+        with pytest.raises(gs.GsimError, match="Wick"):
+            gs.expectation(gs.Circuit(fields + bonds), state, "X0 X2", method="majorana")
