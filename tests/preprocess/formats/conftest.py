@@ -1,5 +1,7 @@
 """A file for the readers to read."""
 
+import gc
+
 import pytest
 
 
@@ -13,3 +15,11 @@ def write(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture(autouse=True)
+def earlier_objects_frozen():
+    """Collecting among the objects of earlier tests takes a second, which would pass for a hang."""
+    gc.freeze()
+    yield
+    gc.unfreeze()

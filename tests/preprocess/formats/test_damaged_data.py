@@ -30,7 +30,7 @@ def damaged(rng, samples):
     return bytes(data)
 
 
-def test_any_file_gives_a_result_or_a_gsim_error_without_hanging(write):
+def test_any_file_gives_a_result_or_a_gsim_error_within_a_second(write):
     warnings.simplefilter("ignore", UserWarning)
     rng = random.Random(0)
     samples = [content for content, _ in graph_layouts(nx.cycle_graph(4))]
@@ -41,7 +41,7 @@ def test_any_file_gives_a_result_or_a_gsim_error_without_hanging(write):
     for data in files:
         path = write(data)
         for read in (gs.read_vector, gs.read_graph, lambda path: gs.read_graph(path, 4)):
-            start = time.process_time()
+            start = time.thread_time()
             with contextlib.suppress(gs.GsimError):
                 read(path)
-            assert time.process_time() - start < 5, data[:80]  # a hang, and not a slow machine
+            assert time.thread_time() - start < 1, data[:80]

@@ -46,10 +46,10 @@ LAYOUTS = [None] * 6 + ["expression", "term coefficient", "count index real imag
 
 
 def assert_ends_soon(text, layout=None):
-    begin = time.process_time()
+    begin = time.thread_time()
     with contextlib.suppress(gs.GsimError):
         gs.pauli(text, layout=layout)
-    assert time.process_time() - begin < 5, text[:200]  # a hang, and not a slow machine
+    assert time.thread_time() - begin < 1, text[:200]
 
 
 def mutated(rng):
