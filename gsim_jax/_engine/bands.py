@@ -23,7 +23,7 @@ _FORWARD = 6
 _BACKWARD = 40
 _COPY = 6
 #: A block of B has about this many rows.
-_SIDE = 40
+_SIDE = 20
 #: Bands are used only if they promise this speed-up.
 _LEAST_GAIN = 1.25
 
