@@ -20,6 +20,7 @@ from ._courses.course import (
     angle_places,
     has_noise,
     stretches,
+    unwrapped,
     visits,
 )
 from ._courses.export import Exporter
@@ -105,7 +106,7 @@ __all__ = [
     "Outline", "Part", "Free", "Fixed", "Errors", "Repeat", "operators_of",
     "check_fixed_qubits", "fixed_gate", "gate_qubits", "named_gate",
     "Course", "Step", "Stretch", "Uniform", "Damped", "Loop", "course_of", "couplings_of",
-    "angle_places", "has_noise", "stretches", "visits",
+    "angle_places", "has_noise", "stretches", "unwrapped", "visits",
     # From arguments to a request.
     "Request", "hermitian", "hermitian_list", "qubit_count", "state_list",
     # From a request to a representation, by a method.

@@ -6,15 +6,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gsim_jax._circuits.sequence import AnyCircuit, entries, slots
+from gsim_jax._circuits.sequence import AnyCircuit, entries, shapes
 from gsim_jax._preprocess import Array, GsimError, finite_array
 
 
 def checked_angles(circuit: AnyCircuit, theta: Any) -> tuple[jax.Array, ...]:
     """The arrays of `theta`, in one floating-point type. If it has none, an empty one stands in."""
     arrays = [
-        check_angles(own, slot.shape, name)
-        for (own, name), slot in zip(list(entries(circuit, theta)), slots(circuit))
+        check_angles(own, shape, name)
+        for (own, name), shape in zip(list(entries(circuit, theta)), shapes(circuit))
     ]
     dtype = np.result_type(*(array.dtype for array in arrays)) if arrays else None
     widened = tuple(array if array.dtype == dtype else array.astype(dtype) for array in arrays)
@@ -41,9 +41,9 @@ def check_angles(theta: Any, shape: tuple[int, ...], name: str = "theta") -> jax
 def concrete_angles(circuit: AnyCircuit, theta: Any) -> Array:
     """All angles in a row, as a finite NumPy array."""
     arrays = [np.zeros(0)]
-    for (own, name), slot in zip(list(entries(circuit, theta)), slots(circuit)):
+    for (own, name), shape in zip(list(entries(circuit, theta)), shapes(circuit)):
         array = finite_array(own, name)
-        if array.shape != slot.shape:
-            raise GsimError(f"{name} has shape {array.shape}, but the circuit needs {slot.shape}.")
+        if array.shape != shape:
+            raise GsimError(f"{name} has shape {array.shape}, but the circuit needs {shape}.")
         arrays.append(array.ravel())
     return np.concatenate(arrays)

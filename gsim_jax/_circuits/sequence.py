@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import equinox as eqx
 import jax
@@ -22,7 +22,7 @@ class Sequence(eqx.Module):
     @property
     def shape(self) -> tuple[Any, ...]:
         """The shapes of the arrays in `theta`, nested as it is."""
-        return nested(self, lambda slot: slot.shape)
+        return nested(self, lambda shape: shape)
 
     def random_parameters(self, key: jax.Array) -> tuple[Any, ...]:
         """Angles drawn uniformly from [-π, π)."""
@@ -75,44 +75,39 @@ def check_circuit(circuit: Any) -> None:
         )
 
 
-class Slot(NamedTuple):
-    """One array of `theta`."""
-
-    shape: tuple[int, ...]
-    part: Layers
-
-
 def has_angles(part: Any) -> bool:
     is_sequence = isinstance(part, Sequence)
     return any(map(has_angles, part.parts)) if is_sequence else isinstance(part, Layers)
 
 
-def nested(circuit: Any, fill: Callable[[Slot], Any], outer: tuple[int, ...] = ()) -> Any:
-    """What `fill` gives for each array of `theta` in turn, nested as `theta` is."""
+def nested(
+    circuit: Any, fill: Callable[[tuple[int, ...]], Any], outer: tuple[int, ...] = ()
+) -> Any:
+    """What `fill` gives for the shape of each array of `theta` in turn, nested as they are."""
     if isinstance(circuit, Layers):
-        return fill(Slot(outer + circuit.shape, circuit))
+        return fill(outer + circuit.shape)
     outer += () if circuit.repeat is None else (circuit.repeat,)
     return tuple(nested(part, fill, outer) for part in circuit.parts if has_angles(part))
 
 
-def slots(circuit: AnyCircuit) -> list[Slot]:
-    found: list[Slot] = []
+def shapes(circuit: AnyCircuit) -> list[tuple[int, ...]]:
+    found: list[tuple[int, ...]] = []
     nested(circuit, found.append)
     return found
 
 
 def angle_count(circuit: AnyCircuit) -> int:
-    return sum(math.prod(slot.shape) for slot in slots(circuit))
+    return sum(map(math.prod, shapes(circuit)))
 
 
 def from_flat(circuit: AnyCircuit, flat: Any) -> Any:
     """`theta`, from all its angles in a row."""
     end = 0
 
-    def take(slot: Slot) -> Any:
+    def take(shape: tuple[int, ...]) -> Any:
         nonlocal end
-        begin, end = end, end + math.prod(slot.shape)
-        return flat[begin:end].reshape(slot.shape)
+        begin, end = end, end + math.prod(shape)
+        return flat[begin:end].reshape(shape)
 
     return nested(circuit, take)
 

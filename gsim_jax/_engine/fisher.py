@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from gsim_jax._engine.constants import constant, start_like
 from gsim_jax._engine.meshes import typed_like
 from gsim_jax._engine.plane_record import plane_recorder
-from gsim_jax._engine.readout import pick
+from gsim_jax._engine.readout import pick, swap_pairs
 from gsim_jax._engine.simulator import Simulator
 from gsim_jax._engine.stages import Run, Stager
 from gsim_jax._preprocess import Representation
@@ -107,8 +106,8 @@ def _moments_of_modes(
     chances = constant(representation.quadratic.scale, x.dtype)
     k = _contract("prsa,iprsb->ipsab", x, tangents)
     own_weights = weights[None, :, :, None, :]
-    k_gamma = _swapped(k) * own_weights
-    conjugated = _swapped(k_gamma.mT) * own_weights
+    k_gamma = swap_pairs(k) * own_weights
+    conjugated = swap_pairs(k_gamma.mT) * own_weights
     means = jnp.trace(k_gamma, axis1=-2, axis2=-1) / 4
     weighted = chances[None, :, :, None, None] * k
     covariances = _contract("ipsab,jpsab->sij", weighted, k + conjugated) / 8
@@ -134,13 +133,8 @@ def _of_planes(first: jax.Array, second: jax.Array, weights: jax.Array) -> jax.A
 
         return gram(p, other_p) * gram(q, other_q) - gram(p, other_q) * gram(q, other_p)
 
-    by_plane = wedge(p, q) - wedge(*(_swapped(rows) * weights[:, None] for rows in (p, q)))
+    by_plane = wedge(p, q) - wedge(*(swap_pairs(rows) * weights[:, None] for rows in (p, q)))
     return by_plane.reshape(states, angles, planes, angles, planes).sum((2, 4))
-
-
-def _swapped(array: jax.Array) -> jax.Array:
-    """With the two columns of each pair exchanged."""
-    return array[..., np.arange(array.shape[-1]) ^ 1]
 
 
 def _contract(pattern: str, *arrays: jax.Array) -> jax.Array:

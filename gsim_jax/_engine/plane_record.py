@@ -13,13 +13,13 @@ from gsim_jax._engine.constants import constant, start_like
 from gsim_jax._engine.fusion import earliest_steps
 from gsim_jax._preprocess import (
     Array,
-    Loop,
     Representation,
     Stretch,
     angle_places,
     compile_program,
     couplings_of,
     groups,
+    unwrapped,
 )
 
 #: Angles with several planes each are recorded while that makes at most this many planes in all.
@@ -77,10 +77,7 @@ def plane_recorder(representation: Representation) -> Recorder | None:
 
 
 def _table_of(representation: Representation, step: Any) -> _Table | None:
-    counts: tuple[int, ...] = ()
-    while isinstance(step, Loop) and len(step.steps) == 1:
-        counts += (step.times,)
-        (step,) = step.steps
+    step, counts = unwrapped(step)
     if not isinstance(step, Stretch) or step.joint:
         return None
     size = representation.start.shape[1]

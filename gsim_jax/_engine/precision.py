@@ -40,8 +40,7 @@ def _depth_of(representation: Representation) -> _Depth:
     steps = representation.course.steps
     gates = [(stretch, math.prod(counts)) for stretch, counts in stretches(steps)]
     layers = sum(runs for _, runs in gates)
-    couplings = representation.couplings
-    entries = np.bincount(couplings.angle[couplings.factor], minlength=len(couplings.angle))
+    entries = representation.couplings.entries_of_each()
     return _Depth(
         layers=layers,
         turns=sum(runs * int(entries[stretch.generators].sum()) for stretch, runs in gates),

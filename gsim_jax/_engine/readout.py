@@ -75,7 +75,7 @@ def _quadratic_features(quadratic: Quadratic, x: jax.Array) -> jax.Array:
     if not len(quadratic.entries):
         return jnp.zeros((0, items), x.dtype)
     left = x.reshape(parts, x.shape[1], items, width)
-    right = _swap_pairs(left) if quadratic.paired else left
+    right = swap_pairs(left) if quadratic.paired else left
     right = right * constant(quadratic.weights, x.dtype)[:, None]
     features = _row_products(quadratic.entries, left, right)
     if quadratic.scale is None:
@@ -83,7 +83,7 @@ def _quadratic_features(quadratic: Quadratic, x: jax.Array) -> jax.Array:
     return _with_monomials(quadratic, features, constant(quadratic.scale, x.dtype))
 
 
-def _swap_pairs(x: jax.Array) -> jax.Array:
+def swap_pairs(x: jax.Array) -> jax.Array:
     """Exchange entries 2c and 2c + 1 along the last axis."""
     pairs = x.reshape(*x.shape[:-1], -1, 2)
     return pairs[..., ::-1].reshape(x.shape)

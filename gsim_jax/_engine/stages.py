@@ -28,6 +28,7 @@ from gsim_jax._preprocess import (
     couplings_of,
     has_noise,
     program_of,
+    unwrapped,
 )
 
 #: Below this many element updates, XLA is as fast as a callback and needs no Numba compilation.
@@ -83,11 +84,7 @@ class Stager:
 
     def _run(self, step: Any, counts: tuple[int, ...]) -> Run | None:
         """Loops around nothing but one stretch are its layers."""
-        core = step
-        inner: tuple[int, ...] = ()
-        while isinstance(core, Loop) and len(core.steps) == 1:
-            inner += (core.times,)
-            (core,) = core.steps
+        core, inner = unwrapped(step)
         if isinstance(core, Stretch):
             return self._layers(core, counts, inner)
         for body in self.stages(step.steps, (*counts, step.times)):

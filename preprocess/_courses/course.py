@@ -59,6 +59,15 @@ def visits(
             yield step, counts
 
 
+def unwrapped(step: Step) -> tuple[Step, tuple[int, ...]]:
+    """What lies inside the loops that hold only one step each, and their lengths."""
+    counts: tuple[int, ...] = ()
+    while isinstance(step, Loop) and len(step.steps) == 1:
+        counts += (step.times,)
+        (step,) = step.steps
+    return step, counts
+
+
 def stretches(steps: Sequence[Step]) -> list[tuple[Stretch, tuple[int, ...]]]:
     return [(step, counts) for step, counts in visits(steps) if isinstance(step, Stretch)]
 

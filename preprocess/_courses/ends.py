@@ -36,7 +36,7 @@ def join_states(parts: Sequence[Part], states: list[State]) -> tuple[int, list[S
     if local and all(isinstance(state, Product) for state in states):
         states = _rotated(states, local)
         count = len(local)
-    cliffords = list(itertools.takewhile(lambda gate: gate.turns is not None, gates[count:]))
+    cliffords = list(itertools.takewhile(_is_clifford, gates[count:]))
     if cliffords and all(state.is_stabiliser for state in states):
         turns = [turn for gate in cliffords for turn in gate.turns or ()]
         inverse = Frame()

@@ -12,6 +12,7 @@ from .._base.packed import set_bits
 from .._formats.rotations import commuting_terms
 from .._operators.frames import Turn
 from .._operators.operator import Operator
+from .._operators.products import support
 from .._operators.terms import MAX_QUBITS, expanded_size, strings
 
 #: A generator with more strings than this is not written out.
@@ -97,6 +98,5 @@ def fixed_gate(generator: Operator) -> FixedGate:
 def qubits_of(operator: Operator) -> list[int]:
     if operator.by_orbit:
         return list(range(operator.n_qubits))
-    return list(
-        set_bits(functools.reduce(int.__or__, (x | z | c for x, z, c in operator.by_term), 0))
-    )
+    letters, controls = support(operator.by_term)
+    return list(set_bits(letters | controls))

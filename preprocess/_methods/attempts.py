@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from .._base.errors import GsimError, TooLargeError
 from .._base.limits import check_entries
 from .._courses.course import stretches
@@ -58,7 +56,7 @@ def _blamed(method: Method, problems: Sequence[Problem]) -> Problem:
 def _finished(representation: Representation, problem: Problem) -> Representation:
     """With the problem's course and constants. Each stretch will have tables of its own."""
     couplings = representation.couplings
-    entries = np.bincount(couplings.angle[couplings.factor], minlength=len(problem.generators))
+    entries = couplings.entries_of_each()
     distinct = {s.generators.tobytes(): s.generators for s, _ in stretches(problem.course.steps)}
     total = sum(int(entries[generators].sum()) for generators in distinct.values())
     if total > len(couplings.row):

@@ -41,8 +41,7 @@ class Vacuum(NamedTuple):
     energy: float
     parity: float
     gap: float
-    #: What `normal_modes` gives.
-    frame: Array
+    #: Those of its normal modes, largest first.
     energies: Array
 
 
@@ -141,13 +140,16 @@ class FreeFermions:
             self._known_vacua[loop_signs] = self._vacua(loop_signs)
         return self._known_vacua[loop_signs]
 
-    def _vacua(self, sector: int) -> list[Vacuum]:
+    def normal_modes(self, sector: int) -> list[tuple[Array, Array]]:
+        """Each chain's frame and energies. Frames are large, so no sector's are kept."""
         h = coupling_matrix(self._entries, sector, self.modes.count)
+        return [normal_modes(h[s.start : s.stop, s.start : s.stop]) for s in self.modes.spans()]
+
+    def _vacua(self, sector: int) -> list[Vacuum]:
         vacua = []
-        for span in self.modes.spans():
-            frame, energies = normal_modes(h[span.start : span.stop, span.start : span.stop])
+        for frame, energies in self.normal_modes(sector):
             parity = np.linalg.slogdet(frame).sign * (-1) ** len(energies)
-            vacua.append(Vacuum(-energies.sum(), parity, 2 * energies[-1], frame, energies))
+            vacua.append(Vacuum(-energies.sum(), parity, 2 * energies[-1], energies))
         return vacua
 
 

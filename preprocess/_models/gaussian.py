@@ -126,13 +126,13 @@ def thermal_sum(fermions: FreeFermions, beta: float) -> GaussianSum:
     relations = fermions.relations()
     what = "The thermal state has {} Gaussian terms"
     check_size(2 ** (fermions.loops + len(relations)), _MAX_TERMS, what, None)
-    sectors = [fermions.vacua(signs) for signs in range(1 << fermions.loops)]
-    exponents = [[beta * vacuum.energies for vacuum in vacua] for vacua in sectors]
+    sectors = [fermions.normal_modes(signs) for signs in range(1 << fermions.loops)]
+    exponents = [[beta * energies for _, energies in own] for own in sectors]
     log_traces = np.array([sum(np.logaddexp(x, -x).sum() for x in own) for own in exponents])
 
     terms = []
     for signs, weight in enumerate(np.exp(log_traces - log_traces.max())):
-        chains = [Chain(v.frame, -np.tanh(x)) for v, x in zip(sectors[signs], exponents[signs])]
+        chains = [Chain(f, -np.tanh(x)) for (f, _), x in zip(sectors[signs], exponents[signs])]
         own = [Term(weight, signs, chains)]
         for sign, loops, parities in relations:
             value = sign * character(loops, signs)
@@ -165,9 +165,11 @@ def ground_sum(fermions: FreeFermions, n: int) -> tuple[GaussianSum, bool]:
         vacuum_energy = sum(vacuum.energy for vacuum in vacua)
         largest = max(vacuum.energies[0] for vacuum in vacua)
         width = DEGENERATE * (largest - vacuum_energy / 10)
+        frames: list[Array] = []
         for means in _fillings(fermions, signs, lowest - vacuum_energy, width):
+            frames = frames or [frame for frame, _ in fermions.normal_modes(signs)]
             zero_modes.append(sum(int((own == 0).sum()) for own in means))
-            chains = [Chain(vacuum.frame, own) for vacuum, own in zip(vacua, means)]
+            chains = list(map(Chain, frames, means))
             terms.append(Term(1.0, signs, chains))
             check_size(len(terms), _MAX_TERMS, "The lowest level has at least {} states", None)
             warn_of_small_gap(_least_gap(vacua, means, width), largest)

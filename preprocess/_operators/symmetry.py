@@ -78,6 +78,11 @@ def rotate(mask: int, shift: int, n: int) -> int:
     return (mask << shift | mask >> (n - shift)) & ((1 << n) - 1)
 
 
+def swap_first_two(mask: int) -> int:
+    """The mask with qubits 0 and 1 exchanged. With the shift, that generates every permutation."""
+    return mask & ~3 | rotate(mask & 3, 1, 2)
+
+
 def is_shift_invariant(operator: PauliSum, n: int) -> bool:
     """Whether each term has the coefficient of its neighbour on a ring. Orbits always do."""
     terms = operator.by_term

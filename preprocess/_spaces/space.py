@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from .._base.arrays import Array, ranges
 from .._base.limits import check_entries, check_size
+from .._base.packed import as_keys
 from .._operators.operator import Operator
 from .._operators.terms import IDENTITY
 from .._states.base import State
@@ -177,7 +178,7 @@ class Terms:
         self.values = np.concatenate([np.zeros(0), *(values for _, values in operators)])
         self.owner = _owners(operators)
         # A label of several words is compared as one run of bytes.
-        keys = labels if labels.ndim == 1 else labels.view(f"V{8 * labels.shape[1]}").ravel()
+        keys = labels if labels.ndim == 1 else as_keys(labels)
         _, first_use, sorted_term = np.unique(keys, return_index=True, return_inverse=True)
         as_first_met = np.argsort(first_use)
         self.labels = labels[first_use[as_first_met]]

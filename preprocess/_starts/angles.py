@@ -13,6 +13,7 @@ from .._base.arrays import Array
 from .._courses.course import angle_places, stretches
 from .._courses.parts import Free, Outline, leaves
 from .._methods import majorana
+from .._methods.common.constants import largest_coefficient
 from .._methods.common.representation import Representation
 from .._methods.common.stretches import couplings_of
 from .._operators.operator import Operator, without_identity
@@ -108,7 +109,7 @@ def _of_layers(
 def _strength(generator: Operator) -> float:
     """The root mean square of the eigenvalues, less any constant."""
     varying = without_identity(generator)
-    largest = max(map(abs, [*varying.by_term.values(), *varying.by_orbit.values()]), default=0.0)
+    largest = largest_coefficient(varying)
     if not largest:
         return 0.0
     scaled = varying / largest

@@ -11,7 +11,7 @@ from .._base.compiling import kernel
 from .._base.errors import GsimError
 from .._base.packed import ONE, as_keys, from_bits, multiply_into, pack, set_bits, to_bits, unpack
 from .._operators.products import PHASES, PhasedString, phased_product
-from .._operators.symmetry import rotate
+from .._operators.symmetry import rotate, swap_first_two
 from .base import State
 from .coupling import couple
 from .expandable import Expandable, check_amplitudes
@@ -81,10 +81,7 @@ class Stabiliser(Expandable):
         z_bit = 32 * self._packed.shape[1]
         self._pivots = np.array([bit if bit < n else bit - n + z_bit for bit in rows], np.int64)
         self.is_shift_invariant = self._is_fixed_by(lambda mask: rotate(mask, 1, n))
-        # The shift and a swap of the first two qubits generate every permutation.
-        self.is_symmetric = self.is_shift_invariant and self._is_fixed_by(
-            lambda mask: mask & ~3 | rotate(mask & 3, 1, 2)
-        )
+        self.is_symmetric = self.is_shift_invariant and self._is_fixed_by(swap_first_two)
 
     def _is_fixed_by(self, move: Callable[[int], int]) -> bool:
         moved = pack(((move(x), move(z)) for x, z, _ in self._rows.values()), self.n_qubits)

@@ -11,7 +11,7 @@ from ..._base.errors import GsimError
 from ..._base.limits import check_entries
 from ..._base.packed import as_keys, pack, syndromes, to_bits
 from ..._courses.parts import Channel
-from ..._operators.symmetry import rotate
+from ..._operators.symmetry import rotate, swap_first_two
 from ..._operators.terms import term_name
 from .problem import Problem
 from .representation import Damping
@@ -58,7 +58,7 @@ def require_symmetric_channels(problem: Problem, name: str) -> None:
     n = problem.n
     moves: list[Callable[[int], int]] = [lambda mask: rotate(mask, 1, n)]
     if name == "permutation" and n > 1:
-        moves.append(lambda mask: mask & ~3 | rotate(mask & 3, 1, 2))
+        moves.append(swap_first_two)
     for group in problem.channels:
         for move in moves:
             moved = (tuple(sorted((move(x), move(z), p) for x, z, p in own)) for own in group)

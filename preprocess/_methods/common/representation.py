@@ -29,6 +29,11 @@ class Couplings(NamedTuple):
         entries = (self.factor, self.row, self.col, self.value)
         return Couplings(self.angle, *(column[keep] for column in entries))
 
+    def entries_of_each(self) -> Array:
+        """The number of entries of each generator."""
+        by_factor = np.bincount(self.factor, minlength=len(self.angle))
+        return np.bincount(self.angle, by_factor).astype(int)
+
     def renumber(self, position: Array) -> "Couplings":
         """Move row r to position[r], and drop the rows whose position is negative."""
         kept = self.select(position[self.row] >= 0)
