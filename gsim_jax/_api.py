@@ -10,9 +10,12 @@ from gsim_jax._circuits.ready import encoder, prepare_ground_state, uccsd
 from gsim_jax._circuits.sequence import sequence
 from gsim_jax._export import to_pennylane, to_qasm, to_qiskit
 from gsim_jax._functions.correlations import correlations
+from gsim_jax._functions.entropy import entropy
 from gsim_jax._functions.expectation import expectation
 from gsim_jax._functions.fisher import fisher_information
+from gsim_jax._functions.overlap import overlap
 from gsim_jax._functions.probabilities import amplitudes, probabilities
+from gsim_jax._functions.sampler import sampler
 from gsim_jax._preprocess import (
     GsimError,
     Operator,

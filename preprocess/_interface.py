@@ -5,6 +5,7 @@ from ._algebra.variance import predicted_variance
 from ._base.arrays import Array, groups
 from ._base.checks import finite_array, whole_number
 from ._base.compiling import compiler
+from ._base.counting import spin_count
 from ._base.errors import GsimError, TooLargeError, require, warn
 from ._base.limits import ENTRIES_PER_DIM, MAX_DIM, check_entries, check_size
 from ._base.packed import set_bits
@@ -52,10 +53,14 @@ from ._methods.choice import (
     magnification,
     represent,
     represent_amplitudes,
+    represent_answer,
     represent_fisher,
     represent_heisenberg,
+    represent_outcomes,
     represent_probabilities,
 )
+from ._methods.common import readouts
+from ._methods.common.questions import Overlap, Samples, entropy_of, zs_on
 from ._methods.common.readings import Request, course_of
 from ._methods.common.representation import Couplings, Damping, Quadratic, Representation
 from ._methods.common.spin_channel import MAX_UNDONE_ERRORS, error_elements
@@ -79,6 +84,7 @@ from ._starts.fields import missing_fields
 from ._starts.states import STATE_CHARACTERS, free_fermion_label, general_label, labelled_state
 from ._states.base import State, state_list
 from ._states.constructors import (
+    bit_string,
     bits,
     dicke,
     ghz,
@@ -113,6 +119,9 @@ __all__ = [
     "METHODS", "represent", "represent_amplitudes", "represent_heisenberg",
     "represent_probabilities", "Representation", "Couplings", "Quadratic", "magnification",
     "represent_fisher", "Damping",
+    # Questions other than expectations, and the arrays that answer them.
+    "Overlap", "Samples", "entropy_of", "zs_on", "represent_answer", "represent_outcomes",
+    "readouts", "bit_string", "spin_count",
     # From a representation to the engine's tables.
     "Program", "compile_program", "program_of", "blocks_of", "expansion_matrix", "groups",
     "MAX_UNDONE_ERRORS", "error_elements",

@@ -17,6 +17,7 @@ import scipy  # its submodules load on first use
 
 from gsim_jax._engine.constants import constant
 from gsim_jax._engine.expansion import chebyshev
+from gsim_jax._engine.readout import times
 from gsim_jax._engine.sweeps import TwoWaySweeps, Undone
 from gsim_jax._preprocess import Couplings, Representation
 
@@ -92,14 +93,14 @@ class _Dense(_Evolution):
     """By scaling and squaring, in a time that grows with the logarithm of the norm."""
 
     def _apply(self, entries: jax.Array, x: jax.Array) -> jax.Array:
-        return x + _times(self._expm1(self._matrix(entries)), x)
+        return x + times(self._expm1(self._matrix(entries)), x)
 
     def _undo(self, entries: jax.Array, x: jax.Array, y: jax.Array) -> Undone:
         """The cotangent of A is D exp(A), where D is the derivative of exp at Aᵀ along y xᵀ."""
         matrix, pull_back = jax.vjp(self._matrix, entries)
-        inverse, derivative = jax.jvp(self._expm1, (-matrix,), (_times(y, x.mT),))
-        (slopes,) = pull_back(derivative + _times(derivative, inverse.mT))
-        return slopes, x + _times(inverse, x), y + _times(inverse, y)
+        inverse, derivative = jax.jvp(self._expm1, (-matrix,), (times(y, x.mT),))
+        (slopes,) = pull_back(derivative + times(derivative, inverse.mT))
+        return slopes, x + times(inverse, x), y + times(inverse, y)
 
     def _matrix(self, entries: jax.Array) -> jax.Array:
         parts, rows, _ = self._representation.start.shape
@@ -113,11 +114,11 @@ class _Dense(_Evolution):
         small = matrix * jnp.ldexp(unit, -squarings)
 
         def add_order(tail: jax.Array, order: jax.Array) -> tuple[jax.Array, None]:
-            return (small + _times(small, tail)) / order, None
+            return (small + times(small, tail)) / order, None
 
         orders = jnp.arange(_DEGREE - 1, 0, -1, dtype=small.dtype)
         series, _ = jax.lax.scan(add_order, small / _DEGREE, orders)
-        return self._repeat(squarings, _MAX_SQUARINGS, lambda e: 2 * e + _times(e, e), series)
+        return self._repeat(squarings, _MAX_SQUARINGS, lambda e: 2 * e + times(e, e), series)
 
 
 class _Sparse(_Evolution):
@@ -173,7 +174,3 @@ def _counted(needed: jax.Array, limit: int) -> tuple[jax.Array, jax.Array]:
     fits = needed <= limit
     count = jnp.where(fits, jnp.maximum(jnp.ceil(needed), 0), 1).astype(jnp.int32)
     return count, jnp.where(fits, jnp.ones_like(needed), jnp.nan)
-
-
-def _times(left: jax.Array, right: jax.Array) -> jax.Array:
-    return jnp.matmul(left, right, precision="highest")

@@ -14,7 +14,7 @@ from gsim_jax._engine.meshes import typed_like
 from gsim_jax._engine.plane_record import plane_recorder
 from gsim_jax._engine.readout import pick, swap_pairs
 from gsim_jax._engine.simulator import Simulator
-from gsim_jax._engine.stages import Run, Stager
+from gsim_jax._engine.stages import Stager
 from gsim_jax._preprocess import Representation
 
 #: Derivatives by this many angles go through the circuit together.
@@ -59,8 +59,7 @@ class FisherSimulator(Simulator):
         self, flat: jax.Array, columns: tuple[int, ...]
     ) -> tuple[jax.Array, jax.Array]:
         """The final array as (part, row, state, column), and that with a first axis of angles."""
-        (run,) = self._stages
-        assert isinstance(run, Run)
+        run = self._gates
 
         def final(flat: jax.Array) -> jax.Array:
             x = run.sweeps.forward(run.angles(flat), start_like(self.representation, flat))

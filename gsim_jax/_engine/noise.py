@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from gsim_jax._engine.constants import constant, start_like
+from gsim_jax._engine.readout import times
 from gsim_jax._engine.reversible import reversible
 from gsim_jax._engine.spin_noise import apply_channel, error_rates
 from gsim_jax._engine.stages import NoisyLoop, Run, Stage
@@ -107,9 +108,9 @@ class _Blocks:
         unitary = evolve(theta, self._identity)
         real = unitary[None, :, ::2]
         imaginary = unitary[None, :, 1::2]
-        first = _times(real, blocks) + _times(imaginary, blocks.mT)
-        second = _times(imaginary, blocks) - _times(real, blocks.mT)
-        return _times(first, real.mT) + _times(second, imaginary.mT)
+        first = times(real, blocks) + times(imaginary, blocks.mT)
+        second = times(imaginary, blocks) - times(real, blocks.mT)
+        return times(first, real.mT) + times(second, imaginary.mT)
 
     def channel(self, step: Uniform | Damped, rates: jax.Array) -> Callable[[jax.Array], jax.Array]:
         assert isinstance(step, Uniform)
@@ -134,19 +135,15 @@ def _surviving(damping: jax.Array, kind: Array, power: Array) -> jax.Array:
     return powers.ravel()[constant((power.astype(np.int64) * len(damping) + kind).T)].prod(0)
 
 
-def _times(left: jax.Array, right: jax.Array) -> jax.Array:
-    return jnp.matmul(left, right, precision="highest")
-
-
-def _with_checkpoints(body: Evolve, times: int, theta: Any, x: jax.Array) -> jax.Array:
-    """Damping cannot be undone, so about 2 √times checkpoints are kept in its place."""
+def _with_checkpoints(body: Evolve, count: int, theta: Any, x: jax.Array) -> jax.Array:
+    """Damping cannot be undone, so about 2 √count checkpoints are kept in its place."""
 
     @functools.partial(jax.checkpoint, static_argnums=0)
     def some_turns(turns: int, x: jax.Array, theta: Any) -> tuple[jax.Array, None]:
         return jax.lax.scan(lambda x, angles: (body(angles, x), None), x, theta, length=turns)
 
-    length = math.isqrt(times)
-    rounds, left_over = divmod(times, length)
+    length = math.isqrt(count)
+    rounds, left_over = divmod(count, length)
     whole = jax.tree.map(
         lambda a: a[: rounds * length].reshape(rounds, length, *a.shape[1:]), theta
     )

@@ -98,7 +98,8 @@ class Evaluator:
         """Roughly how many roundings add up in the result, if all is done in float32."""
         representation = self.simulator.representation
         depth = self._depth
-        if has_float64() and (representation.blocks is not None or depth.has_evolution):
+        is_delicate = representation.blocks is not None or bool(representation.readouts)
+        if has_float64() and (is_delicate or depth.has_evolution):
             return math.inf
         if representation.blocks is not None:
             return depth.layers * representation.start.shape[2]

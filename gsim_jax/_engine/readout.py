@@ -27,8 +27,8 @@ def without_offset(
     else:
         features = _quadratic_features(representation.quadratic, x)
     if representation.backwards:  # the matrix has a row for each state
-        return _product(representation.matrix, features, batch)
-    return pick(_product(representation.matrix, features, None).T, batch)
+        return product(representation.matrix, features, batch)
+    return pick(product(representation.matrix, features, None).T, batch)
 
 
 def finish(representation: Representation, table: jax.Array, batch: jax.Array | None) -> jax.Array:
@@ -39,7 +39,9 @@ def finish(representation: Representation, table: jax.Array, batch: jax.Array | 
 def is_one_form(representation: Representation) -> bool:
     """Whether its read-out is a single number that is linear or quadratic in the array."""
     quadratic = representation.quadratic
-    if representation.output_shape != (1, 1) or representation.blocks is not None:
+    if representation.reads_array or representation.blocks is not None:
+        return False
+    if representation.table_shape != (1, 1):
         return False
     return quadratic is None or not quadratic.monomials
 
@@ -57,12 +59,17 @@ def pick(array: jax.Array, batch: jax.Array | None) -> jax.Array:
     return array if batch is None else array.at[batch].get(mode="fill", fill_value=jnp.nan)
 
 
-def _product(matrix: sp.csr_array, features: jax.Array, batch: jax.Array | None) -> jax.Array:
+def times(left: jax.Array, right: jax.Array) -> jax.Array:
+    """The matrix product with all digits, which a GPU would otherwise cut."""
+    return jnp.matmul(left, right, precision="highest")
+
+
+def product(matrix: sp.csr_array, features: jax.Array, batch: jax.Array | None) -> jax.Array:
     """matrix[batch] @ features, as a dense or a sparse product, whichever is cheaper."""
     rows, columns = matrix.shape
     if rows * columns <= _MATMUL_ADVANTAGE * matrix.nnz + _ALWAYS_DENSE:
         dense = pick(constant(matrix.toarray(), features.dtype), batch)
-        return jnp.matmul(dense, features, precision="highest")
+        return times(dense, features)
     coo = matrix.tocoo()
     terms = constant(coo.data, features.dtype)[:, None] * features[constant(coo.col)]
     sums = jax.ops.segment_sum(terms, constant(coo.row), rows, indices_are_sorted=True)

@@ -38,6 +38,21 @@ def reversible(sweeps: Sweeps) -> Evolve:
     return evolve
 
 
+def whole_array(sweeps: Sweeps) -> Callable[[Any], jax.Array]:
+    """The noiseless pass to the final array, for a read-out too costly to run twice."""
+
+    @jax.custom_vjp
+    def final(theta: Any) -> jax.Array:
+        return sweeps.final(theta)
+
+    def forward(theta: Any) -> tuple[jax.Array, Any]:
+        x = sweeps.final(theta)
+        return x, (theta, x)
+
+    final.defvjp(forward, lambda saved, cotangent: (sweeps.gradient(*saved, cotangent),))
+    return final
+
+
 def one_number(representation: Representation, sweeps: Sweeps) -> Pass:
     """The noiseless pass to a single number. Its gradient comes with it, so no array is kept."""
 

@@ -8,8 +8,9 @@ from gsim_jax._engine.angles import flattened
 from gsim_jax._engine.constants import start_like
 from gsim_jax._engine.meshes import mesh_around, placed, typed_like
 from gsim_jax._engine.noise import evolve_with_noise
+from gsim_jax._engine.readers import read
 from gsim_jax._engine.readout import is_one_form, read_out
-from gsim_jax._engine.reversible import Pass, many_numbers, one_number
+from gsim_jax._engine.reversible import Pass, many_numbers, one_number, whole_array
 from gsim_jax._engine.stages import Run, Stager
 from gsim_jax._engine.sweeps import Sweeps
 from gsim_jax._preprocess import GsimError, Representation, has_noise
@@ -66,14 +67,32 @@ class Simulator:
     def _table(self, flat: jax.Array, rates: Any, batch: Any) -> jax.Array:
         """Take the start array through the course, and read it out."""
         representation = self.representation
-        if has_noise(representation.course.steps) or representation.blocks is not None:
-            final = evolve_with_noise(representation, self._stages, self._diff, flat, rates)
-            return read_out(representation, final, batch)
-        if not self._stages:
-            return read_out(representation, start_like(representation, flat), batch)
+        if representation.reads_array:
+            value = self._final(flat, rates)
+        elif self._is_noisy or not self._stages:
+            value = read_out(representation, self._final(flat, rates), batch)
+        else:
+            value = self._noiseless(self._gates.sweeps)(self._gates.angles(flat), batch)
+        return read(representation.readouts, value, batch)
+
+    @property
+    def _is_noisy(self) -> bool:
+        return has_noise(self.representation.course.steps) or self.representation.blocks is not None
+
+    @property
+    def _gates(self) -> Run:
+        """The one stage of a noiseless course."""
         (run,) = self._stages
         assert isinstance(run, Run)
-        return self._noiseless(run.sweeps)(run.angles(flat), batch)
+        return run
+
+    def _final(self, flat: jax.Array, rates: Any) -> jax.Array:
+        if self._is_noisy:
+            return evolve_with_noise(self.representation, self._stages, self._diff, flat, rates)
+        if not self._stages:
+            return start_like(self.representation, flat)
+        sweeps, angles = self._gates
+        return (sweeps.final if self._diff == "autodiff" else whole_array(sweeps))(angles(flat))
 
     def _noiseless(self, sweeps: Sweeps) -> Pass:
         representation = self.representation

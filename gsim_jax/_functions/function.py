@@ -1,5 +1,7 @@
 """What all functions of the angles share: how one is made, and how it is called."""
 
+import collections
+import itertools
 from typing import Any, ClassVar, TypeVar
 
 import equinox as eqx
@@ -72,12 +74,16 @@ class CircuitFunction(eqx.Module):
         return from_flat(self.circuit, centre + spread * noise)
 
     def __call__(self, theta: Any, batch: Any = None) -> jax.Array:
+        theta, rates, batch = self._arguments(theta, batch)
+        result = self._finish(self.evaluator.run(theta, rates, batch), theta)
+        return result if self.many_states else result[0]
+
+    def _arguments(self, theta: Any, batch: Any) -> tuple[Any, Any, Any]:
+        """The checked angles, the circuit's rates, and the checked batch."""
         theta = checked_angles(self.circuit, theta)
         if batch is not None:
             batch = self._checked_batch(batch)
-        rates = rates_of(self.circuit, theta[0].dtype)
-        result = self._finish(self.evaluator.run(theta, rates, batch), theta)
-        return result if self.many_states else result[0]
+        return theta, rates_of(self.circuit, theta[0].dtype), batch
 
     def _checked_batch(self, batch: Any) -> jax.Array:
         """Indices count as in NumPy. A traced one cannot raise, and gives NaN if it is outside."""
@@ -137,6 +143,21 @@ def observable_list(observables: Any) -> list[Operator]:
     if not operators:
         raise GsimError("The list of observables is empty; give at least one.")
     return operators
+
+
+def qubit_list(qubits: Any, n: int) -> list[int]:
+    """At least one of the n qubits, and none twice."""
+    if isinstance(qubits, str | bytes) or not np.iterable(qubits):
+        raise GsimError(f"qubits must be a list of qubits, such as [0, 1], not {qubits!r}.")
+    chosen = [whole_number(qubit, "Each qubit") for qubit in itertools.islice(qubits, n + 1)]
+    if not chosen:
+        raise GsimError("The list of qubits is empty; give at least one.")
+    if max(chosen) >= n:
+        raise GsimError(f"There is no qubit {max(chosen)}: the state has the qubits 0 to {n - 1}.")
+    qubit, count = collections.Counter(chosen).most_common(1)[0]
+    if count > 1:
+        raise GsimError(f"Qubit {qubit} is listed {count} times; name each qubit once.")
+    return chosen
 
 
 def _check_index(index: int, count: int) -> None:

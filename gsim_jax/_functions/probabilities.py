@@ -1,6 +1,7 @@
 """The probabilities and amplitudes of bit strings as functions of the angles."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import jax
@@ -11,20 +12,20 @@ from gsim_jax._circuits.sequence import AnyCircuit
 from gsim_jax._engine.angles import angles_of, flattened
 from gsim_jax._engine.precision import global_phase
 from gsim_jax._engine.simulator import check_options
-from gsim_jax._functions.function import CircuitFunction, make_function, make_request
+from gsim_jax._functions.function import CircuitFunction, make_function, make_request, qubit_list
+from gsim_jax._functions.sampler import checked_shots
 from gsim_jax._preprocess import (
     MAX_DIM,
+    GsimError,
     State,
+    bit_string,
     check_size,
+    finite_array,
     represent_amplitudes,
+    represent_outcomes,
     represent_probabilities,
     stretches,
-    whole_number,
 )
-
-#: The limits on one call of `sample`, over all states.
-MAX_DRAWS = 100_000_000
-MAX_DRAWN_BITS = 2_000_000_000
 
 
 class Probabilities(CircuitFunction):
@@ -37,12 +38,8 @@ class Probabilities(CircuitFunction):
 
     def sample(self, theta: Any, key: jax.Array, shots: int) -> jax.Array:
         """Measured bit strings as an integer array (shots, qubits), after any axis of states."""
-        shots = whole_number(shots, "shots")
-        draws = shots * self.simulator.representation.output_shape[0]
         labels = self.labels
-        advice = "Take the shots in several calls: these would be {} "
-        check_size(draws, MAX_DRAWS, advice + "bit strings", None)
-        check_size(draws * len(labels[0]), MAX_DRAWN_BITS, advice + "bits", None)
+        shots = checked_shots(shots, self.simulator.representation.output_shape[0], len(labels[0]))
         chances = jnp.maximum(self._chances(theta), 0)
         bits = np.array([np.frombuffer(label.encode(), np.int8) for label in labels]) - ord("0")
 
@@ -55,6 +52,13 @@ class Probabilities(CircuitFunction):
 
     def _chances(self, theta: Any) -> jax.Array:
         return self(theta)
+
+
+class Outcomes(Probabilities):
+    """What `probabilities` returns for a list of outcomes."""
+
+    def _chances(self, theta: Any) -> jax.Array:
+        raise GsimError("Chosen outcomes are no whole distribution to draw from; use gs.sampler.")
 
 
 class Amplitudes(Probabilities):
@@ -78,17 +82,47 @@ class Amplitudes(Probabilities):
 def probabilities(
     circuit: AnyCircuit,
     state: State | Sequence[State],
+    qubits: Iterable[int] | None = None,
+    outcomes: Iterable[Any] | None = None,
     *,
     method: str = "auto",
     diff: str = "reversible",
     backend: str = "auto",
     max_dim: int = MAX_DIM,
 ) -> Probabilities:
-    """The probability of each bit string with the state's Hamming weight; see `labels`."""
+    """The probability of each bit string in `labels`.
+
+    With `qubits`, the marginal on them, in that order. With `outcomes`, only those bit strings.
+    With neither, those of the state's Hamming weight if the circuit keeps it, and otherwise all.
+    """
     check_options(diff, backend)
     request = make_request(circuit, state, [], max_dim)
-    representation = represent_probabilities(request, method)
-    return make_function(Probabilities, circuit, state, representation, diff, backend)
+    if qubits is None and outcomes is None:
+        representation = represent_probabilities(request, method)
+    else:
+        chosen = list(range(request.n)) if qubits is None else qubit_list(qubits, request.n)
+        rows = None if outcomes is None else _outcome_rows(outcomes, len(chosen), request.max_dim)
+        representation = represent_outcomes(request, method, chosen, rows)
+    kind = Probabilities if outcomes is None else Outcomes
+    return make_function(kind, circuit, state, representation, diff, backend)
+
+
+def _outcome_rows(outcomes: Any, length: int, max_dim: int) -> np.ndarray:
+    if isinstance(outcomes, str) or not np.iterable(outcomes):
+        raise GsimError('outcomes must be a list of bit strings, such as ["01", "11"].')
+    if isinstance(outcomes, jax.Array):
+        outcomes = finite_array(outcomes, "outcomes")
+    labels = list(map(bit_string, itertools.islice(outcomes, max_dim + 1)))
+    check_size(len(labels), max_dim, "There are at least {} outcomes")
+    if not labels:
+        raise GsimError("The list of outcomes is empty; give at least one.")
+    for label in labels:
+        if len(label) != length:
+            raise GsimError(
+                f'The outcome "{label[:80]}" has {len(label)} bits, but {length} qubits are '
+                "measured. Give one bit for each, or choose them with qubits=."
+            )
+    return np.frombuffer("".join(labels).encode(), np.uint8).reshape(-1, length) - ord("0")
 
 
 def amplitudes(

@@ -42,12 +42,14 @@ def check_representation(representation: Representation, generators: int, noisy:
     require(representation.start.size, "'start' is empty")
     _check_couplings(representation, generators)
     _check_numbers("matrix_data", representation.matrix.data, (None,))
-    features = _feature_count(representation)
-    require(representation.matrix.shape[1] == features, "the readout does not fit the rest")
-    if representation.offset is not None or representation.method == "majorana":
-        _check_numbers("offset", representation.offset, representation.output_shape)
+    has_form = not representation.reads_array
+    if has_form or representation.blocks is not None:
+        features = _feature_count(representation)
+        require(representation.matrix.shape[1] == features, "the readout does not fit the rest")
+    if representation.offset is not None or (has_form and representation.method == "majorana"):
+        _check_numbers("offset", representation.offset, representation.table_shape)
     if representation.blocks is not None:
-        require(noisy, "it has noisy spin blocks, but no noise")
+        require(noisy or not has_form, "it has noisy spin blocks, but no noise")
     elif noisy or representation.method == "orbits":
         _check_letters(representation)
 
@@ -81,10 +83,12 @@ def check_function(representation: Representation, stored: dict[str, Any], gener
     require(many_states is True or (many_states is False and states == 1), "the states do not fit")
     kind = stored["kind"]
     fields = stored["fields"]
-    if kind == "expectation":
+    if kind in ("expectation", "overlaps"):
         fits = fields == [True] or (fields == [False] and outputs == 1)
     elif kind == "correlations":
         fits = fields == [math.isqrt(outputs)] and math.isqrt(outputs) ** 2 == outputs
+    elif kind in ("entropy", "sampler"):
+        fits = not fields and bool(representation.readouts)
     elif kind == "fisherinformation":
         quadratic = representation.quadratic
         fits = (

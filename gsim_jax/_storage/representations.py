@@ -5,6 +5,8 @@ from typing import Any
 import scipy.sparse as sp
 
 from gsim_jax._preprocess import Array, Couplings, Damping, Quadratic, Representation
+from gsim_jax._storage.integrity import require
+from gsim_jax._storage.readouts import as_tree, checksum, from_tree
 
 #: The arrays of a representation that are stored unless they are None.
 _OPTIONAL = ("offset", "letters", "shifts", "blocks")
@@ -23,6 +25,10 @@ def header_entries(representation: Representation) -> dict[str, Any]:
     }
     if representation.dampings:
         entries["dampings"] = len(representation.dampings)
+    if representation.readouts:
+        arrays = {"start": representation.start}
+        entries["readouts"] = _readout_tree(representation, arrays)
+        entries["checksum"] = checksum(entries["readouts"], arrays)
     quadratic = representation.quadratic
     if quadratic is not None:
         entries["quadratic"] = {"paired": quadratic.paired, "monomials": len(quadratic.monomials)}
@@ -31,8 +37,9 @@ def header_entries(representation: Representation) -> dict[str, Any]:
 
 def named_arrays(representation: Representation) -> dict[str, Array]:
     """All arrays, by the names that they have in a file."""
-    arrays = representation.couplings._asdict()
-    arrays["start"] = representation.start
+    arrays = {"start": representation.start}
+    _readout_tree(representation, arrays)
+    arrays |= representation.couplings._asdict()
     for name in _MATRIX_PARTS:
         arrays[f"matrix_{name}"] = getattr(representation.matrix, name)
     for name in _OPTIONAL:
@@ -56,6 +63,11 @@ def restore_representation(entries: dict[str, Any], arrays: dict[str, Array]) ->
         Damping(*(arrays[f"damping_{number}_{name}"] for name in Damping._fields))
         for number in range(entries.get("dampings", 0))
     )
+    if "readouts" in entries:
+        require(
+            entries["checksum"] == checksum(entries["readouts"], arrays), "its read-out changed"
+        )
+        optional["readouts"], optional["final_shape"] = from_tree(entries["readouts"], arrays)
     return Representation(
         method=entries["method"],
         dim=entries["dim"],
@@ -68,6 +80,10 @@ def restore_representation(entries: dict[str, Any], arrays: dict[str, Array]) ->
         dampings=dampings,
         **optional,
     )
+
+
+def _readout_tree(representation: Representation, arrays: dict[str, Array]) -> Any:
+    return as_tree((representation.readouts, representation.final_shape), arrays)
 
 
 def _quadratic_arrays(quadratic: Quadratic) -> dict[str, Array]:

@@ -11,10 +11,13 @@ from gsim_jax._circuits.sequence import AnyCircuit, angle_count, check_circuit, 
 from gsim_jax._engine.precision import Evaluator
 from gsim_jax._engine.simulator import check_options
 from gsim_jax._functions.correlations import Correlations
+from gsim_jax._functions.entropy import Entropy
 from gsim_jax._functions.expectation import Expectation
 from gsim_jax._functions.fisher import FisherInformation
 from gsim_jax._functions.function import CircuitFunction
-from gsim_jax._functions.probabilities import Amplitudes, Probabilities
+from gsim_jax._functions.overlap import Overlaps
+from gsim_jax._functions.probabilities import Amplitudes, Outcomes, Probabilities
+from gsim_jax._functions.sampler import Sampler
 from gsim_jax._preprocess import Array, Course, GsimError, course_of, finite_array
 from gsim_jax._storage.archive import FIRST_VERSION, read_archive, write_archive
 from gsim_jax._storage.circuits import part_entries, restore_part, restore_step, step_entries
@@ -42,8 +45,13 @@ _KINDS = {
     "probabilities": _Kind(Probabilities),
     "amplitudes": _Kind(Amplitudes),
     "fisherinformation": _Kind(FisherInformation),
+    "outcomes": _Kind(Outcomes),
+    "sampler": _Kind(Sampler),
+    "overlaps": _Kind(Overlaps, ("many_targets",)),
+    "entropy": _Kind(Entropy),
 }
-#: For noisy spin blocks, Fisher matrices, and circuits other than a plain one.
+#: For all but a plain circuit, and a function of these kinds with no spin blocks or `readouts`.
+_FIRST_KINDS = ("expectation", "correlations", "probabilities", "amplitudes")
 _SECOND_VERSION = 2
 
 
@@ -76,7 +84,9 @@ def save(
         header["function"] = _function_header(function)
         arrays |= named_arrays(function.simulator.representation)
     header["arrays"] = sorted(arrays)
-    is_new = "kind" in header or "blocks" in arrays or isinstance(function, FisherInformation)
+    stored = header["function"]
+    has_new_function = stored and (stored["kind"] not in _FIRST_KINDS or "readouts" in stored)
+    is_new = "kind" in header or "blocks" in arrays or has_new_function
     version = _SECOND_VERSION if is_new else FIRST_VERSION
     write_archive(path, "circuit", header, arrays, version)
 

@@ -14,7 +14,7 @@ from gsim_jax._circuits.angles import check_angles
 from gsim_jax._engine.constants import constant
 from gsim_jax._engine.precision import Evaluator
 from gsim_jax._functions.function import make_request
-from gsim_jax._preprocess import Operator, represent_heisenberg
+from gsim_jax._preprocess import Operator, represent_heisenberg, weight_leak
 from gsim_jax.pennylane._operators import Key, operator_of
 
 
@@ -72,6 +72,8 @@ def build(structure: Structure, options: dict[str, Any]) -> Function:
         state = gs.states.product(np.frombuffer(structure.state).reshape(-1, 3))
     parts: list[Any] = []
     if structure.marginals:
+        if any(map(weight_leak, circuit.generators)):
+            raise gs.GsimError("The gates do not conserve the Hamming weight.")
         parts.append(_Marginals(gs.probabilities(circuit, state, **options), structure.marginals))
     if observables:
         parts.insert(0, gs.expectation(circuit, state, observables, **options))

@@ -66,3 +66,9 @@ def krawtchouk(plus: int, minus: int, order: int) -> int:
     """The coefficient of t^order in (1 + t)^plus (1 - t)^minus."""
     terms = range(max(order - plus, 0), min(minus, order) + 1)
     return sum((-1) ** j * math.comb(minus, j) * math.comb(plus, order - j) for j in terms)
+
+
+def spin_count(n: int, spin: int) -> int:
+    """How often 2j = `spin` occurs on n qubits: C(n, s) - C(n, s - 1), for s singlets."""
+    singlets = (n - spin) // 2
+    return math.comb(n, singlets) * (spin + 1) // (n - singlets + 1)

@@ -1,6 +1,6 @@
 """Arrays of Pauli strings in the symplectic form: one row of 64-bit words each, x then z."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numba
@@ -164,3 +164,30 @@ def set_bits(mask: int) -> Iterator[int]:
         low = mask & -mask
         yield low.bit_length() - 1
         mask ^= low
+
+
+def all_bit_strings(n: int) -> Array:
+    """A row of bits for each number below 2^n, with the most significant first."""
+    index = np.arange(2**n, dtype=np.uint64)
+    return np.ascontiguousarray(to_bits(index[:, None], n)[:, ::-1])
+
+
+def bit_labels(bits: Array) -> tuple[str, ...]:
+    """Rows of zeros and ones as text."""
+    return tuple(row.tobytes().decode() for row in bits + np.uint8(ord("0")))
+
+
+def parities(bits: Array, masks: Sequence[int]) -> Array:
+    """For each row of bits and each mask, the parity of the bits that the mask picks."""
+    words = from_bits(bits)
+    result = np.zeros((len(bits), len(masks)), np.uint8)
+    for column, mask in enumerate(pack(((mask,) for mask in masks), bits.shape[1], 1)):
+        result[:, column] = np.bitwise_count(words & mask).sum(1) % 2
+    return result
+
+
+def distinct_rows(bits: Array) -> tuple[Array, Array]:
+    """The distinct rows of bits, and the place of each row among them."""
+    padded = np.pad(bits, ((0, 0), (0, 1)))  # so that there is a word even with no columns
+    _, first, place = np.unique(as_keys(from_bits(padded)), return_index=True, return_inverse=True)
+    return bits[first], place

@@ -41,7 +41,7 @@ def join_states(parts: Sequence[Part], states: list[State]) -> tuple[int, list[S
         turns = [turn for gate in cliffords for turn in gate.turns or ()]
         inverse = Frame()
         inverse.apply(Turn(x, z, -quarters) for x, z, quarters in reversed(turns))
-        states = [_in_frame(inverse, state) for state in states]
+        states = [_stabiliser_in_frame(inverse, state) for state in states]
         count += len(cliffords)
     return count, states
 
@@ -127,7 +127,25 @@ def _rotated(states: list[State], gates: list[FixedGate]) -> list[State]:
     return [Product(own) for own in bloch]
 
 
-def _in_frame(frame: Frame, state: State) -> State:
+def state_in_frame(frame: Frame, state: State) -> State | None:
+    """C† ρ C, for a stabiliser state, or for a product state whose qubits stay apart."""
+    if frame.is_identity:
+        return state
+    if state.is_stabiliser:
+        return _stabiliser_in_frame(frame, state)
+    if not isinstance(state, Product):
+        return None
+    bloch = np.zeros_like(state.bloch)
+    for qubit, axis in np.ndindex(bloch.shape):
+        x, z, power = frame.image((axis < 2) << qubit, (axis > 0) << qubit)
+        (place, letter), *further = letters(x, z)
+        if further:
+            return None
+        bloch[place, "XYZ".index(letter)] = (1 - power) * state.bloch[qubit, axis]
+    return Product(bloch)
+
+
+def _stabiliser_in_frame(frame: Frame, state: State) -> State:
     moved = []
     for x, z, power in state.stabilisers():
         new_x, new_z, new_power = frame.image(x, z)

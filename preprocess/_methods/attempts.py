@@ -8,6 +8,7 @@ from .._base.limits import check_entries
 from .._courses.course import stretches
 from .common.method import Method, Plan
 from .common.problem import Problem
+from .common.readouts import Constant
 from .common.representation import Representation
 
 
@@ -61,7 +62,10 @@ def _finished(representation: Representation, problem: Problem) -> Representatio
     total = sum(int(entries[generators].sum()) for generators in distinct.values())
     if total > len(couplings.row):
         check_entries(total, problem.max_dim, "With no repeat= to share them, the gates' tables")
-    offset = representation.offset
-    if problem.offset is not None:
-        offset = problem.offset if offset is None else offset + problem.offset
-    return replace(representation, course=problem.course, offset=offset)
+    representation = replace(representation, course=problem.course)
+    if problem.offset is None:
+        return representation
+    if representation.reads_array:
+        return representation.then(len(problem.observables), Constant(problem.offset))
+    own = representation.offset
+    return replace(representation, offset=problem.offset if own is None else own + problem.offset)

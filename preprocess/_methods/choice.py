@@ -1,11 +1,14 @@
 """The list of methods, and the way from a request and a method's name to a representation."""
 
 import contextlib
+import math
+import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from .._base.arrays import Array
 from .._base.errors import GsimError, TooLargeError
+from .._base.packed import all_bit_strings, bit_labels
 from .._operators.operator import without_identity
 from . import cycles, majorana, mggm, orbits, schur, sector, strings
 from .attempts import explained, plan_any
@@ -13,8 +16,10 @@ from .auto import cheapest
 from .common.constants import without_constants
 from .common.method import ANY_NOISE, Method, Plan, Role
 from .common.problem import Problem
+from .common.questions import Outcomes, zs_on
 from .common.readings import Request, Wanted, as_written, readings
 from .common.representation import Representation
+from .indirect import detour
 
 #: From the most special to the most general. "auto" tries those of one role in this order.
 METHODS: Mapping[str, Method] = {
@@ -23,6 +28,7 @@ METHODS: Mapping[str, Method] = {
 }
 #: Past this growth of rounding, to about 1e-10 in float64, a method gives way to a last resort.
 _TRUSTED_MAGNIFICATION = 4e5
+_FEWER_OUTCOMES = "Ask for some with qubits= or outcomes=, or draw them with gs.sampler."
 
 
 def represent(request: Request, method: str) -> Representation:
@@ -30,23 +36,72 @@ def represent(request: Request, method: str) -> Representation:
     problems = list(map(without_constants, readings(request, Wanted.EXPECTATIONS)))
     if method == "auto":
         return _automatic(problems)
-    if not isinstance(method, str) or method not in METHODS:
-        raise GsimError(f'Unknown method {method!r}; choose "auto" or one of {", ".join(METHODS)}.')
+    _check_name(method)
     return _by_name(METHODS[method], problems)
 
 
+def represent_answer(request: Request, method: str) -> Representation:
+    """The request's question, by a method's own answer, or else from expectations of strings."""
+    _check_name(method)
+    problems = list(map(without_constants, readings(request, Wanted.ANSWER)))
+    offers = {
+        name: replace(each, plan=each.answer) for name, each in METHODS.items() if each.answer
+    }
+    refusal = GsimError(f'method="{method}" gives only expectations. Try method="auto".')
+    try:
+        if method == "auto":
+            return cheapest(problems, offers.values())
+        if method in offers:
+            return _by_name(offers[method], problems)
+    except GsimError as error:
+        refusal = error
+    try:
+        observables, outputs, readouts = detour(request, problems[0].stays_pure)
+        means = represent(request._replace(observables=observables, question=None), method)
+    except GsimError as error:
+        reason = textwrap.indent(str(error), "  ").lstrip()
+        raise type(refusal)(f"{refusal}\n  from the means of strings: {reason}") from None
+    return means.then(outputs, *readouts) if readouts else means
+
+
+def represent_outcomes(
+    request: Request, method: str, qubits: list[int], rows: Array | None
+) -> Representation:
+    """The probabilities of these rows of bits on these qubits, or of all of them."""
+    if rows is None:
+        if len(qubits) > math.log2(request.max_dim):
+            raise TooLargeError(
+                f"There are 2^{len(qubits)} bit strings, past max_dim = {request.max_dim:,}. "
+                + _FEWER_OUTCOMES
+            )
+        rows = all_bit_strings(len(qubits))
+    question = Outcomes(zs_on(qubits), rows)
+    representation = represent_answer(request._replace(question=question), method)
+    return replace(representation, labels=bit_labels(rows))
+
+
 def represent_probabilities(request: Request, method: str) -> Representation:
-    """The probabilities of bit strings. "auto" takes the first method that it has a role for."""
+    """Of the bit strings with the states' weights if those are conserved, and otherwise of all."""
+    _check_name(method)
     problems = list(map(without_constants, readings(request, Wanted.PROBABILITIES)))
+    conserving = next(filter(sector.conserves_weight, problems), None)
+    qubits = list(range(request.n))
     offers = {
         name: _offering(each, each.probabilities)
         for name, each in METHODS.items()
         if each.probabilities
     }
-    if method == "auto":
+    if conserving is None:
+        return represent_outcomes(request, method, qubits, None)
+    try:
+        if method in offers:
+            return _by_name(offers[method], problems)
+        if method != "auto":
+            return represent_outcomes(request, method, qubits, sector.sector_of(conserving).bits)
         first = next(each for each in offers.values() if each.role(problems[0]) is not Role.UNUSED)
         return plan_any(first, problems).build()
-    return _by_name(_chosen(offers, method, "Probabilities need"), problems)
+    except TooLargeError as error:
+        raise TooLargeError(f"{error} {_FEWER_OUTCOMES}") from None
 
 
 def represent_amplitudes(request: Request) -> Representation:
@@ -86,6 +141,11 @@ def magnification(representation: Representation) -> float:
     """The factor by which the method's own basis can magnify rounding."""
     measure = METHODS[representation.method].magnification
     return measure(representation) if measure else 1.0
+
+
+def _check_name(method: str) -> None:
+    if not isinstance(method, str) or method not in ("auto", *METHODS):
+        raise GsimError(f'Unknown method {method!r}; choose "auto" or one of {", ".join(METHODS)}.')
 
 
 def _offering(method: Method, build: Callable[[Problem], Representation]) -> Method:

@@ -1,6 +1,7 @@
 """Fixed Hamming weight in the adjoint picture: the sector's Gell-Mann matrices."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -8,25 +9,51 @@ import scipy.sparse as sp
 from .._base.errors import GsimError
 from .._spaces.mggm import MggmSpace
 from .common.adjoint import adjoint_representation
+from .common.amplitudes import measurement
 from .common.method import Method, Plan, Role, plane_cost
 from .common.problem import Problem
+from .common.questions import Entropy, Overlap
 from .common.representation import Representation
 from .sector import sector_of
 
 
 def plan(problem: Problem) -> Plan:
     space = _space(problem)
-    cost = plane_cost(4 * len(problem.generators) * space.size / problem.n, 1)
-    return Plan(cost, lambda: adjoint_representation(space, problem))
+    return Plan(_cost(space, problem), lambda: adjoint_representation(space, problem))
 
 
 def probabilities(problem: Problem) -> Representation:
-    """The observables are the projectors on the bit strings: the diagonal of the d × d basis."""
     space = _space(problem)
-    index = np.arange(space.d)
-    diagonal = sp.csr_array((np.ones(space.d), (index, index * (space.d + 1))))
-    representation = adjoint_representation(space, problem, diagonal)
+    representation = _of_projectors(space, problem, sp.eye_array(space.d, format="coo"))
     return replace(representation, labels=space.sector.names())
+
+
+def answer(problem: Problem) -> Plan:
+    question = problem.question
+    space = _space(problem)
+    if isinstance(question, Entropy):
+        raise GsimError("It reads no entropy from its matrices.")
+
+    def build() -> Representation:
+        if isinstance(question, Overlap):
+            rows = np.stack([space.state_coordinates(target) for target in question.targets])
+            return adjoint_representation(space, problem, rows)
+        assert question is not None
+        return measurement(question, space.sector.bits, partial(_of_projectors, space, problem))
+
+    return Plan(_cost(space, problem), build)
+
+
+def _cost(space: MggmSpace, problem: Problem) -> float:
+    return plane_cost(4 * len(problem.generators) * space.size / problem.n, 1)
+
+
+def _of_projectors(space: MggmSpace, problem: Problem, flags: sp.coo_array) -> Representation:
+    """The projectors on bit strings are the diagonal of the d × d basis."""
+    item, index = flags.coords
+    places = (item, index.astype(np.int64) * (space.d + 1))
+    diagonal = sp.csr_array((flags.data, places), (flags.shape[0], space.size))
+    return adjoint_representation(space, problem, diagonal)
 
 
 def _space(problem: Problem) -> MggmSpace:
@@ -41,4 +68,5 @@ METHOD = Method(
     noise="Z",
     role_with_noise=Role.KNOWN_COST,
     probabilities=probabilities,
+    answer=answer,
 )

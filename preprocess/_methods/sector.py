@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._base.errors import GsimError
-from .._base.matrices import Factor, Hermitian, factorise
+from .._base.matrices import Hermitian
 from .._operators.conservation import require_conserved_weight
 from .._spaces.sector import Sector
-from .._states.base import State
+from .common.amplitudes import answer_on_bit_strings, factor_on
 from .common.hilbert import (
     Matrices,
     fisher_representation,
@@ -44,6 +44,15 @@ def probabilities(problem: Problem) -> Representation:
     return replace(representation, labels=sector.names())
 
 
+def answer(problem: Problem) -> Plan:
+    sector = sector_of(problem)
+
+    def build() -> Representation:
+        return answer_on_bit_strings(METHOD.name, problem, sector.bits, _gates(problem, sector))
+
+    return Plan(plane_cost(_planes(problem, sector), len(problem.states)), build)
+
+
 def amplitudes(problem: Problem) -> Representation:
     """The outputs are the real and imaginary parts in turn, up to the phase in `shifts`."""
     sector = sector_of(problem)
@@ -67,12 +76,19 @@ def fisher(problem: Problem) -> Plan:
     sector = sector_of(problem)
 
     def build() -> Representation:
-        entries, _ = sector.matrices(problem.generators, conserve=True)
-        generators = Matrices(len(problem.generators), entries)
-        states = [[_factor(state, sector)] for state in problem.states]
+        generators = _gates(problem, sector)
+        states = [[factor_on(state, sector.bits)] for state in problem.states]
         return fisher_representation(METHOD.name, sector.size, generators, states, problem.max_dim)
 
     return Plan(plane_cost(_planes(problem, sector), 1), build)
+
+
+def conserves_weight(problem: Problem) -> bool:
+    try:
+        require_conserved_weight(problem.generators, problem.names)
+    except GsimError:
+        return False
+    return problem.noise in ("", "Z")
 
 
 def sector_of(problem: Problem) -> Sector:
@@ -100,20 +116,15 @@ def _planes(problem: Problem, sector: Sector) -> float:
 
 
 def _build(problem: Problem, sector: Sector, observables: Matrices) -> Representation:
-    entries, _ = sector.matrices(problem.generators, conserve=True)
-    generators = Matrices(len(problem.generators), entries)
-    states = [[_factor(state, sector)] for state in problem.states]
+    states = [[factor_on(state, sector.bits)] for state in problem.states]
     return hilbert_representation(
-        METHOD.name, sector.size, generators, states, observables, problem.max_dim
+        METHOD.name, sector.size, _gates(problem, sector), states, observables, problem.max_dim
     )
 
 
-def _factor(state: State, sector: Sector) -> Factor:
-    """The state as weighted vectors, no more of them than the sector has bit strings."""
-    vectors, weights = state.ensemble(sector.bits)
-    if len(weights) > sector.size:
-        return factorise((vectors * weights) @ vectors.conj().T)
-    return vectors, weights
+def _gates(problem: Problem, sector: Sector) -> Matrices:
+    entries, _ = sector.matrices(problem.generators, conserve=True)
+    return Matrices(len(problem.generators), entries)
 
 
 METHOD = Method(
@@ -122,5 +133,6 @@ METHOD = Method(
     role_without_noise=Role.KNOWN_COST,
     probabilities=probabilities,
     amplitudes=amplitudes,
+    answer=answer,
     fisher=fisher,
 )

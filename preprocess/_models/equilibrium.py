@@ -2,12 +2,14 @@
 
 import functools
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Array
 from .._base.checks import finite_array, whole_number
+from .._base.counting import spin_count
 from .._base.errors import GsimError, TooLargeError, warn
 from .._base.limits import MAX_DIM
 from .._base.matrices import Hermitian, factorise
@@ -20,7 +22,7 @@ from .._operators.terms import is_plain, letters, strings
 from .._spaces.modes import String
 from .._spaces.sector import Sector
 from .._spaces.spins import spin_matrices
-from .._states.base import State
+from .._states.base import Gaussian, State
 from .._states.expandable import Expandable, orbit_mean
 from .._states.listed import Listed
 from .._states.product import Product
@@ -152,12 +154,21 @@ class Fermionic(_Structured):
 
     def __init__(self, operator: Operator, beta: float | None) -> None:
         super().__init__(operator, beta)
-        fermions = FreeFermions(operator, self.n_qubits)
-        self._sum: GaussianSum
-        if beta is None:
-            self._sum, self.is_pure = ground_sum(fermions, self.n_qubits)
-        else:
-            self._sum = thermal_sum(fermions, beta)
+        self._sum, self.is_pure = self._sum_in(FreeFermions(operator, self.n_qubits))
+
+    def _sum_in(self, fermions: FreeFermions) -> tuple[GaussianSum, bool]:
+        if self._beta is None:
+            return ground_sum(fermions, self.n_qubits)
+        return thermal_sum(fermions, self._beta), False
+
+    def gaussian_terms(
+        self, edges: Mapping[String, tuple[int, int]], loops: Sequence[String]
+    ) -> list[Gaussian] | None:
+        """Found anew among these modes, if the Hamiltonian's terms leave them as they are."""
+        fermions = FreeFermions(self._operator, self.n_qubits, list(edges))
+        if fermions.modes.edges != edges:
+            return None
+        return self._sum_in(fermions)[0].as_gaussians(loops)
 
     def expect(self, strings: Array) -> Array:
         return self._sum.expect(strings)
@@ -189,8 +200,7 @@ class Collective(_Structured):
             sparse_matrix(_select(entries, entries.part == part), spin + 1)
             for part, spin in enumerate(spins)
         ]
-        # A spin that leaves s singlets occurs C(n, s) - C(n, s - 1) times.
-        counts = [math.comb(n, s) * (n - 2 * s + 1) // (n - s + 1) for s in range(len(spins))]
+        counts = [spin_count(n, spin) for spin in spins]
         factors = equilibrium(matrices, list(map(math.log, counts)), beta)
         self._blocks = {
             spin: (vectors * probabilities) @ vectors.conj().T

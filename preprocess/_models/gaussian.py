@@ -3,10 +3,11 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from .._base.arrays import Array
 from .._base.errors import TooLargeError
@@ -14,12 +15,17 @@ from .._base.limits import check_size
 from .._base.packed import set_bits, unpack
 from .._base.pfaffian import pfaffian
 from .._spaces.modes import String, character
+from .._states.base import Gaussian
 from .free_fermions import FreeFermions, Vacuum
 from .levels import DEGENERATE, warn_of_small_gap
 
 _MAX_TERMS = 256
 #: The terms of a thermal state may cancel by this factor, which costs five digits.
 _MAX_CANCELLING = 1e5
+#: A mean below this fraction of the largest is not divided by.
+_TINY_MEAN = 1e-4
+#: What stands in for the means at infinite temperature.
+_NEARLY_ZERO = 1e-20
 
 
 class Chain:
@@ -41,6 +47,27 @@ class Chain:
         # The parity is the product of all modes, so the others are left.
         others = np.delete(np.arange(len(self._frame)), modes)
         return (-1) ** (sum(modes) - sum(range(len(modes)))) * pfaffian(self._pairs, others)
+
+    def as_gaussians(self, with_parity: bool) -> list[Gaussian]:
+        """The parity turns each factor 1 + λ B into λ (1 + B/λ).
+
+        A tiny λ would cost digits there. The factor is linear in λ, so two larger ones stand in.
+        """
+        frame = self._frame[:, : 2 * len(self._means)]
+        if not with_parity:
+            return [Gaussian(1.0, 0.0, 0, frame, self._means)]
+        means = self._means if self._means.any() else np.full_like(self._means, _NEARLY_ZERO)
+        largest = np.abs(means).max()
+        tiny = np.flatnonzero(np.abs(means) < _TINY_MEAN * largest)
+        check_size(2 ** len(tiny), _MAX_TERMS, "The ring's zero modes make {} terms", None)
+        terms = []
+        for signs in itertools.product((1.0, -1.0), repeat=len(tiny)):
+            own = means.copy()
+            own[tiny] = largest * np.array(signs)
+            factors = np.concatenate([own, (1 + means[tiny] / own[tiny]) / 2])
+            sign = self._orientation * np.sign(factors).prod()
+            terms.append(Gaussian(sign, np.log(np.abs(factors)).sum(), 0, frame, 1 / own))
+        return terms
 
     @functools.cached_property
     def _orientation(self) -> float:
@@ -90,6 +117,23 @@ class GaussianSum:
     def expect(self, strings: Array) -> Array:
         located = self._locate(unpack(strings))
         return np.array([0.0 if each is None else self._mean(each) for each in located])
+
+    def as_gaussians(self, loops: Sequence[String]) -> list[Gaussian]:
+        """The terms on all chains together, with sectors that are bit sets of these loops."""
+        in_own_loops = [self._fermions.symmetries.express(*loop) for loop in loops]
+        gaussians = []
+        for weight, loop_signs, chains, parities in self._terms:
+            values = (sign * character(mask, loop_signs) for sign, mask in in_own_loops)
+            sector = sum(1 << k for k, value in enumerate(values) if value < 0)
+            options = [chain.as_gaussians(parities >> c & 1 > 0) for c, chain in enumerate(chains)]
+            for chosen in itertools.product(*options) if weight else ():
+                signs, logs, _, frames, means = zip(*chosen)
+                sign = math.copysign(1.0, weight) * math.prod(signs)
+                log = math.log(abs(weight)) + sum(logs)
+                frame = scipy.linalg.block_diag(*frames)
+                gaussians.append(Gaussian(sign, log, sector, frame, np.concatenate(means)))
+                check_size(len(gaussians), _MAX_TERMS, "The state has {} Gaussian terms", None)
+        return gaussians
 
     def _mean(self, string: _Located) -> float:
         total = 0.0

@@ -132,6 +132,10 @@ class Modes:
         """The factor that gives B_ab when it multiplies the path of a later mode b."""
         return (*self._paths[mode], 0 if mode in self._roots else 1)
 
+    def path(self, mode: int) -> String:
+        """The string of the pair that the mode makes with the first of its component."""
+        return self._paths[mode]
+
     def spans(self) -> list[range]:
         return [range(*ends) for ends in itertools.pairwise(self.starts)]
 

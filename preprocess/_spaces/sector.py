@@ -11,7 +11,7 @@ from .._base.arrays import Array
 from .._base.errors import TooLargeError
 from .._base.limits import MAX_DIM, check_entries, check_size
 from .._base.matrices import Hermitian
-from .._base.packed import ONE, pack, to_bits, word_count
+from .._base.packed import ONE, bit_labels, pack, to_bits, word_count
 from .._operators.operator import Operator
 from .._operators.products import PHASES
 from .._operators.terms import controlled_strings
@@ -53,7 +53,7 @@ class Sector:
         return to_bits(self.words, self.n)
 
     def names(self) -> tuple[str, ...]:
-        return tuple(row.tobytes().decode() for row in self.bits + np.uint8(ord("0")))
+        return bit_labels(self.bits)
 
     def matrices(
         self, operators: Sequence[Operator], conserve: bool = False

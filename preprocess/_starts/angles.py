@@ -59,7 +59,8 @@ def starting_angles(
             spread[places] = _NARROW * _units(generators)
             continue
         couplings = couplings_of(representation.couplings, stretch.generators[is_free][:period])
-        is_whole = is_loss and len(found) == 1 and bool(is_free.all())
+        is_form = is_loss and not representation.readouts
+        is_whole = is_form and len(found) == 1 and bool(is_free.all())
         start = _of_layers(
             generators, len(places), replace(representation, couplings=couplings), is_whole
         )

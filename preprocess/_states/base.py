@@ -1,13 +1,31 @@
 """What every state must be able to tell the spaces and the methods."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._base.arrays import Array
 from .._base.counting import orbit_labels, orbit_strings
 from .._base.errors import GsimError
 from .._operators.products import PhasedString
 from .spin import Blocks
+
+
+class Gaussian(NamedTuple):
+    """A term of a state: `sign` exp(`log_weight`) times a Gaussian operator of trace one.
+
+    Columns 2k and 2k + 1 of `frame` are a pair of modes with the mean means[k]. A mean may pass
+    one, in a term that only corrects another.
+    """
+
+    sign: float
+    log_weight: float
+    #: The bit set of the loops that are -1.
+    sector: int
+    frame: Array
+    means: Array
 
 
 # To add a kind of state, subclass State in a module of its own, and give it a function in
@@ -80,6 +98,36 @@ class State(ABC):
     def hamiltonian_terms(self) -> list[tuple[int, int]] | None:
         """Strings in whose Lie algebra it is a thermal state or the limit of one, if known."""
         return [string[:2] for string in self.stabilisers()] if self.is_stabiliser else None
+
+    def members(self) -> "list[tuple[float, State]]":
+        """Simpler states of which it is a mixture, with their probabilities, if any are known."""
+        return []
+
+    def generic_twin(self, rng: np.random.Generator) -> "State | None":
+        """A random state of its family: what holds for that one holds for the whole family."""
+        return self if self.is_stabiliser else None
+
+    def gaussian_terms(
+        self, edges: Mapping[tuple[int, int], tuple[int, int]], loops: Sequence[tuple[int, int]]
+    ) -> list[Gaussian] | None:
+        """Its terms in the modes that these strings join, if it knows them."""
+        return None
+
+
+def support_of(state: State) -> list[tuple[int, int]]:
+    """Strings whose products include every string that has a mean other than zero."""
+    terms = state.hamiltonian_terms()
+    if terms is not None:
+        return terms
+    members = [support_of(member) for _, member in state.members()]
+    if members:
+        return list(dict.fromkeys(term for own in members for term in own))
+    return letters_on(range(state.n_qubits))
+
+
+def letters_on(qubits: Iterable[int]) -> list[tuple[int, int]]:
+    """X and Z on each of these qubits."""
+    return [letter for qubit in qubits for letter in ((1 << qubit, 0), (0, 1 << qubit))]
 
 
 def state_list(states: Any) -> list[State]:

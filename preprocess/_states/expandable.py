@@ -5,6 +5,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.counting import orbit_labels
 from .._base.limits import check_size
+from .._base.packed import all_bit_strings
 from .._operators.terms import Counts
 from .base import State
 from .coupling import vector_blocks
@@ -22,9 +23,7 @@ class Expandable(State):
         n = self.n_qubits
         what = "To be averaged over permutations, the state must be written out on {} qubits"
         check_size(n, _MAX_WRITTEN_QUBITS, what, None)
-        index = np.arange(2**n)
-        bits = np.stack([(index >> k & 1).astype(np.uint8) for k in reversed(range(n))], axis=1)
-        vectors, probabilities = self.ensemble(bits)
+        vectors, probabilities = self.ensemble(all_bit_strings(n))
         return mix(zip(probabilities, map(vector_blocks, vectors.T)))
 
     def orbit_means(self) -> Array:

@@ -20,6 +20,9 @@ class Mixture(State):
         self.is_symmetric = all(state.is_symmetric for _, state in self._members)
         self.is_shift_invariant = all(state.is_shift_invariant for _, state in self._members)
 
+    def members(self) -> list[tuple[float, State]]:
+        return self._members
+
     def expect(self, strings: Array) -> Array:
         return self._average(lambda state: state.expect(strings))
 

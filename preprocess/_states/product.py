@@ -44,6 +44,26 @@ class Product(State):
         qubits, axes = (places.tolist() for places in self.bloch.nonzero())
         return [((axis < 2) << qubit, (axis > 0) << qubit) for qubit, axis in zip(qubits, axes)]
 
+    def members(self) -> list[tuple[float, State]]:
+        """The first mixed qubit points along its Bloch vector, or against it."""
+        if self.is_pure:
+            return []
+        qubit = np.argmin(self._pure_qubits)
+        length = float(np.linalg.norm(self.bloch[qubit]))
+        axis = self.bloch[qubit] / length if length else np.array([0.0, 0.0, 1.0])
+        members: list[tuple[float, State]] = []
+        for sign in (1, -1):
+            bloch = self.bloch.copy()
+            bloch[qubit] = sign * axis
+            members.append(((1 + sign * length) / 2, Product(bloch)))
+        return members
+
+    def generic_twin(self, rng: np.random.Generator) -> State:
+        """With the same signs and zero components. A mixed qubit is plainly mixed."""
+        bloch = np.sign(self.bloch) * rng.uniform(0.5, 1.0, self.bloch.shape)
+        lengths = np.maximum(np.linalg.norm(bloch, axis=1), 0.5)
+        return Product(bloch * (np.where(self._pure_qubits, 1.0, 0.5) / lengths)[:, None])
+
     def expect(self, strings: Array) -> Array:
         x, y, z = self.bloch.T
         return _expectations(strings, np.stack([np.ones_like(x), x, z, y], axis=1))

@@ -6,10 +6,16 @@ from .._base.arrays import Array
 from .._base.packed import to_bits
 from .._base.pfaffian import pfaffian
 from .._operators.products import PHASES
+from .base import State
 from .expandable import Expandable
 
 #: Strings and determinants are worked on in batches of about this many numbers.
 _BATCH = 2**22
+
+
+def chain_terms(n: int) -> list[tuple[int, int]]:
+    """Each Z and each neighbouring XX, which generate all pairs of Jordan-Wigner modes."""
+    return [(0, 1 << qubit) for qubit in range(n)] + [(3 << qubit, 0) for qubit in range(n - 1)]
 
 
 class Slater(Expandable):
@@ -52,9 +58,11 @@ class Slater(Expandable):
         return np.stack([first, second], axis=2).reshape(len(x), 2 * self.n_qubits) > 0, powers
 
     def hamiltonian_terms(self) -> list[tuple[int, int]]:
-        """Each Z and each neighbouring XX, which generate all pairs of modes."""
-        n = self.n_qubits
-        return [(0, 1 << qubit) for qubit in range(n)] + [(3 << qubit, 0) for qubit in range(n - 1)]
+        return chain_terms(self.n_qubits)
+
+    def generic_twin(self, rng: np.random.Generator) -> State:
+        real, imaginary = rng.normal(size=(2, *self._orbitals.T.shape))
+        return Slater(np.linalg.qr(real + 1j * imaginary).Q.T)
 
     def hamming_weights(self) -> set[int]:
         return {len(self._orbitals)}

@@ -10,6 +10,7 @@ from .._base.counting import krawtchouk
 from .._base.packed import count_letters
 from .._operators.products import PhasedString
 from .base import State
+from .slater import chain_terms
 from .spin import Blocks, pure_block
 
 #: The real part of i^k.
@@ -79,6 +80,11 @@ class Dicke(State):
             return (-1) ** (q // 2) * count / math.comb(n, k)
 
         return np.array([value(*counts) for counts in count_letters(strings).tolist()], float)
+
+    def hamiltonian_terms(self) -> list[tuple[int, int]] | None:
+        """With at most one particle or one hole, it is a Slater determinant."""
+        n = self.n_qubits
+        return chain_terms(n) if min(self._k, n - self._k) <= 1 else None
 
     def hamming_weights(self) -> set[int]:
         return {self._k}

@@ -82,6 +82,18 @@ class Tensor(State):
             terms += [(x << qubits.start, z << qubits.start) for x, z in own]
         return terms
 
+    def members(self) -> list[tuple[float, State]]:
+        """Those of one factor. A factor that is a thermal state may be Gaussian, and comes last."""
+        factors = [factor for factor, _ in self.placed]
+        for k in sorted(range(len(factors)), key=lambda k: bool(factors[k].hamiltonian_terms())):
+            if own := factors[k].members():
+                return [(p, tensor_product([*factors[:k], s, *factors[k + 1 :]])) for p, s in own]
+        return []
+
+    def generic_twin(self, rng: np.random.Generator) -> State | None:
+        twins = [twin for factor, _ in self.placed if (twin := factor.generic_twin(rng))]
+        return Tensor(twins) if len(twins) == len(self.placed) else None
+
     def hamming_weights(self) -> set[int]:
         weights = {0}
         for factor, _ in self.placed:

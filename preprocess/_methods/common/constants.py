@@ -42,7 +42,7 @@ _NEARLY_EQUAL = 1.001
 def without_constants(problem: Problem) -> Problem:
     """The same problem without its constants. What they add is in its `offset`.
 
-    A problem with no observables asks for the probabilities of bit strings.
+    A problem with no observables and no question asks for the probabilities of bit strings.
     """
     symmetries = _Symmetries(problem)
     offset = np.zeros((len(problem.states), len(problem.observables)))
@@ -153,6 +153,8 @@ class _Symmetries:
         return self._commutes_with_readout(part, observables) or self._commutes_with_states(part)
 
     def _commutes_with_readout(self, part: Operator, observables: list[Operator]) -> bool:
+        if self.problem.question is not None:
+            return False
         if not observables:  # bit strings are measured
             return is_diagonal(part)
         return self._commutes_with_all(part, observables)

@@ -35,7 +35,7 @@ def hilbert_representation(
     rank = max(len(weights) for state in states for _, weights in state)
     backwards = observables.items * size < len(states) * rank
     moving = _factorised(observables, sizes) if backwards else states
-    fixed = _real_forms(_densities(states) if backwards else observables)
+    fixed = _real_forms(densities(states) if backwards else observables)
 
     columns = _real_side(moving, size)
     couplings = real_couplings(generators, size)
@@ -93,7 +93,7 @@ def _factorised(matrices: Matrices, sizes: list[int]) -> list[list[Factor]]:
     ]
 
 
-def _densities(states: Sequence[Sequence[Factor]]) -> Matrices:
+def densities(states: Sequence[Sequence[Factor]]) -> Matrices:
     pieces = []
     for item, factors in enumerate(states):
         for part, (vectors, weights) in enumerate(factors):

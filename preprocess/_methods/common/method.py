@@ -56,6 +56,8 @@ class Method:
     #: The other read-outs that it offers.
     probabilities: Callable[[Problem], Representation] | None = None
     amplitudes: Callable[[Problem], Representation] | None = None
+    #: For a problem with a `question`.
+    answer: Callable[[Problem], Plan] | None = None
     fisher: Callable[[Problem], Plan] | None = None
     heisenberg: Callable[[Problem], tuple[Representation, Array]] | None = None
 

@@ -9,6 +9,7 @@ from ..._courses.course import Course
 from ..._courses.parts import Channel
 from ..._operators.operator import Operator
 from ..._states.base import State
+from .questions import Question
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +24,8 @@ class Problem:
     states: list[State]
     observables: list[Operator]
     max_dim: int
+    #: What is asked in place of observables.
+    question: Question | None = None
     #: Whether Clifford gates were moved into a frame.
     framed: bool = False
     #: What is added to the result for each state and observable.
@@ -34,6 +37,10 @@ class Problem:
     uniform_rates: list[tuple[float, ...]]
     #: The channels of each `Damped` step.
     channels: list[tuple[Channel, ...]]
+
+    @property
+    def stays_pure(self) -> bool:
+        return not self.noise and all(state.is_pure for state in self.states)
 
     def require_one_symmetric_side(
         self,

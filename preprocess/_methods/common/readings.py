@@ -12,10 +12,12 @@ from ..._courses.course import Course, Uniform, visits
 from ..._courses.ends import join_flips, join_observables, join_states, trailing_gates
 from ..._courses.parts import Errors, Outline, Part, leaves
 from ..._courses.walk import Walk, has_cliffords
+from ..._operators.frames import Frame
 from ..._operators.operator import Operator
 from ..._operators.terms import letters
 from ..._states.base import State
 from .problem import Problem
+from .questions import Outcomes, Question, Samples, in_frame
 
 #: If a frame takes more turns of a loop than this to come round, its gates had better run.
 _LONG_PERIOD = 4
@@ -26,6 +28,7 @@ class Wanted(enum.Enum):
     PROBABILITIES = enum.auto()
     AMPLITUDES = enum.auto()
     FISHER_MATRIX = enum.auto()
+    ANSWER = enum.auto()
 
 
 class Request(NamedTuple):
@@ -36,6 +39,7 @@ class Request(NamedTuple):
     states: list[State]
     observables: list[Operator]
     max_dim: int
+    question: Question | None = None
 
 
 def readings(request: Request, wanted: Wanted) -> list[Problem]:
@@ -48,8 +52,10 @@ def readings(request: Request, wanted: Wanted) -> list[Problem]:
     observables = request.observables
     if wanted is Wanted.EXPECTATIONS:
         trailing, observables = join_observables(middle, observables)
-    elif wanted is not Wanted.AMPLITUDES:
-        trailing = trailing_gates(middle, only_diagonal=wanted is Wanted.PROBABILITIES)
+    elif wanted is Wanted.FISHER_MATRIX:
+        trailing = trailing_gates(middle, only_diagonal=False)
+    elif wanted is Wanted.PROBABILITIES or isinstance(request.question, Outcomes | Samples):
+        trailing = trailing_gates(middle, only_diagonal=True)
     middle = middle[: len(middle) - trailing]
     joined = request._replace(states=states, observables=observables)
 
@@ -57,15 +63,20 @@ def readings(request: Request, wanted: Wanted) -> list[Problem]:
     if wanted is not Wanted.AMPLITUDES and has_cliffords(middle):
         with contextlib.suppress(TooLargeError):
             walk = Walk(request.n, request.outline.angles, moves_cliffords=True)
-            problem = _problem(joined, middle, walk)
-            framed = replace(
-                problem, observables=list(map(walk.frame.of, observables)), framed=True
-            )
-            if wanted is not Wanted.PROBABILITIES or walk.frame.keeps_bits:
+            framed = _framed(_problem(joined, middle, walk), walk.frame)
+            if framed and (wanted is not Wanted.PROBABILITIES or walk.frame.keeps_bits):
                 found.insert(int(walk.longest_period > _LONG_PERIOD), framed)
     if leading or trailing:
         found.append(as_written(request, parts))
     return found
+
+
+def _framed(problem: Problem, frame: Frame) -> Problem | None:
+    """With what is read out moved into the frame, if it can be."""
+    if problem.question is None:
+        return replace(problem, observables=list(map(frame.of, problem.observables)), framed=True)
+    question = in_frame(problem.question, frame)
+    return None if question is None else replace(problem, question=question, framed=True)
 
 
 def as_written(request: Request, parts: Sequence[Part]) -> Problem:
@@ -95,6 +106,7 @@ def _problem(request: Request, parts: Sequence[Part], walk: Walk) -> Problem:
         states=request.states,
         observables=request.observables,
         max_dim=request.max_dim,
+        question=request.question,
         noise="".join(sorted(noise)),
         uniform_rates=[triple for triple in triples if not math.isnan(sum(triple))],
         channels=walk.channels,

@@ -1,7 +1,7 @@
 """What crosses from preprocessing to the engine: sparse generators, a start array, a readout."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from ..._base.arrays import Array
 from ..._courses.course import Course
+from .readouts import ArrayReader, Readout
 
 
 class Couplings(NamedTuple):
@@ -108,12 +109,30 @@ class Representation:
     blocks: Array | None = None
     #: For each `Damped` step of the course, by its number.
     dampings: tuple[Damping, ...] = ()
+    #: What is done to the result, or to the array in place of `matrix`; and the shape after it.
+    readouts: tuple[Readout, ...] = ()
+    final_shape: tuple[int, int] | None = None
     #: A method leaves it empty, and the choice among them fills it in.
     course: Course = Course((), 0)
 
     @property
+    def reads_array(self) -> bool:
+        """Whether a read-out takes the propagated array itself."""
+        return bool(self.readouts) and isinstance(self.readouts[0], ArrayReader)
+
+    @property
     def output_shape(self) -> tuple[int, int]:
-        """The numbers of states and of observables."""
+        """The numbers of states and of outputs."""
+        return self.final_shape or self.table_shape
+
+    def then(self, outputs: int, *readouts: Readout) -> "Representation":
+        """With further read-outs, which leave so many outputs."""
+        shape = (self.output_shape[0], outputs)
+        return replace(self, readouts=self.readouts + readouts, final_shape=shape)
+
+    @property
+    def table_shape(self) -> tuple[int, int]:
+        """The numbers of states and of observables, before any `readouts`."""
         if self.blocks is not None:
             moving = len(self.blocks)
         elif self.quadratic is not None:
@@ -122,3 +141,19 @@ class Representation:
             moving = self.start.shape[2]
         fixed = self.matrix.shape[0]
         return (fixed, moving) if self.backwards else (moving, fixed)
+
+
+def read_by(
+    reader: ArrayReader,
+    shape: tuple[int, int],
+    method: str,
+    dim: int,
+    couplings: Couplings,
+    start: Array,
+    backwards: bool = False,
+) -> Representation:
+    """A representation with no matrix, whose reader gives so many states and outputs."""
+    unused = sp.csr_array((0, 0))
+    return Representation(
+        method, dim, couplings, start, backwards, unused, readouts=(reader,), final_shape=shape
+    )

@@ -1,23 +1,35 @@
 """Free fermions in the compact picture: one rotation of the modes for each sector.
 
 `search` writes the operators in Majorana modes, `sectors` splits the states by the conserved
-strings, `rotation` makes the arrays, and `wick` adds products of four or more modes.
+strings, `rotation` makes the arrays, and `wick` adds short products of modes. All else is read
+from Gaussian states, as `gaussian` describes.
 """
 
 import contextlib
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.errors import GsimError
-from ..._base.limits import check_entries
+from ..._base.limits import check_entries, check_size
+from ..._operators.terms import expanded_size
 from ..common.method import Method, Plan, Role, plane_cost
 from ..common.problem import Problem
+from ..common.questions import Outcomes, Overlap, Samples
 from ..common.representation import Representation
+from .entropy import entropy
+from .gaussian import NAME
+from .long_strings import long_strings
+from .measurement import outcomes, samples
+from .overlap import overlap
 from .rotation import frame_representation, rotation_representation
 from .search import Fermions, as_fermions, first_misfit
 from .sectors import Sectors, Share, possible_sectors, split_state
+from .terms import NotGaussianError
 from .wick import MAX_DEGREE, obeys_wick, pairing_entries, with_products
+
+_MAX_LONG_STRINGS = 1_000_000
 
 
 class _Split(NamedTuple):
@@ -29,6 +41,45 @@ class _Split(NamedTuple):
 
 
 def plan(problem: Problem) -> Plan:
+    """Short products of modes are written out, and the others are Pfaffians."""
+    try:
+        short = _short_products(problem)
+    except GsimError:
+        terms = sum(map(expanded_size, problem.observables))
+        check_size(terms, _MAX_LONG_STRINGS, "The observables have {} strings", None)
+        return Plan(_gaussian_cost(problem, terms), lambda: long_strings(problem))
+
+    def build() -> Representation:
+        try:
+            return short.build()
+        except NotGaussianError:
+            return long_strings(problem)
+
+    return Plan(short.cost, build)
+
+
+def answer(problem: Problem) -> Plan:
+    question = problem.question
+    if isinstance(question, Outcomes):
+        cost = _gaussian_cost(problem, len(question.rows), len(question.zs))
+        return Plan(cost, lambda: outcomes(problem, question))
+    cost = _gaussian_cost(problem, 1)
+    if isinstance(question, Samples):
+        return Plan(cost, lambda: samples(problem, question))
+    if isinstance(question, Overlap):
+        return Plan(cost, lambda: overlap(problem, question))
+    assert question is not None
+    return Plan(cost, lambda: entropy(problem, question))
+
+
+def _gaussian_cost(problem: Problem, pfaffians: int, pairs: int | None = None) -> float:
+    """Raises GsimError unless the gates are free fermions."""
+    fermions = as_fermions(replace(problem, observables=[]))
+    pairs = pairs or problem.n
+    return plane_cost(len(fermions.gates), 2 * pairs) + pfaffians * pairs**3 / 4
+
+
+def _short_products(problem: Problem) -> Plan:
     """Propagate a column for each mode of each state, or of each observable if those are fewer."""
     fermions = as_fermions(problem)
     sectors = _checked_sectors(problem, fermions)
@@ -106,10 +157,9 @@ def _gaussian(problem: Problem, split: _Split) -> _Split:
         wider = as_fermions(problem, list(dict.fromkeys(terms)))
         if terms and is_gaussian(split := _split(problem, wider, _checked_sectors(problem, wider))):
             return split
-    other = '; "strings" has no such limit' if problem.observables else ""
-    raise GsimError(
+    raise NotGaussianError(
         "Products of four or more modes need Wick's theorem, and the state is not known to be "
-        f"Gaussian in the circuit's modes{other}. For a mixture, pass its members as a list."
+        "Gaussian in the circuit's modes."
     )
 
 
@@ -122,10 +172,11 @@ def _build(problem: Problem, split: _Split, backwards: bool) -> Representation:
 
 
 METHOD = Method(
-    name="majorana",
+    name=NAME,
     plan=plan,
     role_without_noise=Role.KNOWN_COST,
     in_any_frame=True,
     first_misfit=first_misfit,
+    answer=answer,
     fisher=fisher,
 )

@@ -44,7 +44,7 @@ def rotation_representation(
         moving = [[share.covariance for share in state] for state in states]
         fixed = observables
 
-    factors = [[_paired_columns(upper) for upper in triangles] for triangles in moving]
+    factors = [[paired_columns(upper) for upper in triangles] for triangles in moving]
     result = quadratic_representation(
         method, size, couplings, factors, fixed, backwards, problem.max_dim
     )
@@ -70,10 +70,10 @@ def frame_representation(
 
 
 def _normal_frame(share: Share) -> Factor:
-    """As `_paired_columns`, with the pairs whose λ is zero. A spare mode is paired with zeros."""
+    """As `paired_columns`, with the pairs whose λ is zero. A spare mode is paired with zeros."""
     upper = share.covariance.toarray() / (share.chance or 1.0)
     if not len(upper):
-        return _paired_columns(share.covariance)
+        return paired_columns(share.covariance)
     frame, means = normal_modes(upper - upper.T)
     spare = (0, len(upper) % 2)
     return np.pad(frame, ((0, 0), spare)), np.kron(np.pad(means, spare), [1.0, -1.0])
@@ -108,7 +108,7 @@ def _state_entries(states: list[list[Share]]) -> FixedSide:
     return FixedSide(len(states), item, np.column_stack([part, a, b]), value)
 
 
-def _paired_columns(upper: sp.coo_array) -> tuple[sp.coo_array, Array] | Factor:
+def paired_columns(upper: sp.coo_array) -> tuple[sp.coo_array, Array] | Factor:
     """Orthonormal columns u, v, ... and weights λ, -λ, ... that give Σ λ (u vᵀ - v uᵀ).
 
     Each connected block is factored alone. One of two modes already has this form.

@@ -103,6 +103,10 @@ def _further_edges(misfits: list[String], n: int) -> Iterator[list[String]]:
     yield misfits
     lightest = min(map(_weight, misfits))
     yield [term for term in misfits if _weight(term) == lightest]
+    yield from one_letter_everywhere(n)
+
+
+def one_letter_everywhere(n: int) -> Iterator[list[String]]:
     if n * n <= MAX_LETTERS:
         for x, z in _LETTERS:
             yield [(x << qubit, z << qubit) for qubit in range(n)]

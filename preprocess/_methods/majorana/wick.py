@@ -51,14 +51,24 @@ def obeys_wick(state: State, shares: list[Share], fermions: Fermions) -> bool:
     most one pair of modes is not pure. Rounding would hide a slight impurity, so that test is kept
     for thermal states and their limits, and for stabiliser states.
     """
-    pairs = (np.diff(fermions.modes.starts) // 2).sum()
+    pairs = _pair_count(fermions)
     occupied = [share for share in shares if share.chance]
     entries = (np.count_nonzero(share.covariance.data) for share in occupied)
     if state.is_stabiliser and all(count >= pairs - 1 for count in entries):
         return True
     if not _is_thermal(state, fermions):
         return False
-    return _has_free_parities(fermions) or all(_pure_pairs(own) >= pairs - 1 for own in occupied)
+    return _has_free_parities(fermions) or is_nearly_pure(shares, fermions)
+
+
+def is_nearly_pure(shares: list[Share], fermions: Fermions) -> bool:
+    """Whether in each sector at most one pair of modes is not pure, up to rounding."""
+    pairs = _pair_count(fermions)
+    return all(_pure_pairs(share) >= pairs - 1 for share in shares if share.chance)
+
+
+def _pair_count(fermions: Fermions) -> int:
+    return int((np.diff(fermions.modes.starts) // 2).sum())
 
 
 def _is_thermal(state: State, fermions: Fermions) -> bool:

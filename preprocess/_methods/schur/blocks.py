@@ -1,31 +1,35 @@
-"""Permutation symmetry in the compact picture: one block of size 2j + 1 for each spin j.
+"""States and operators as spin blocks, and the expectations that are read from those.
 
 A `spin` here is the whole number 2j. The parts hold the blocks from the largest down.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.arrays import Array
-from .._base.errors import GsimError
-from .._base.limits import check_entries, check_size
-from .._base.matrices import Factor, factorise
-from .._operators.operator import Operator
-from .._spaces.spins import spin_matrices
-from .._states.base import State
-from .common.hilbert import Matrices, fisher_representation, hilbert_representation, real_couplings
-from .common.method import ANY_NOISE, Method, Plan, Role, plane_cost
-from .common.problem import Problem
-from .common.representation import Representation
-from .common.spin_channel import require_weak_noise
-from .orbits import require_permutation_symmetry
+from ..._base.arrays import Array
+from ..._base.errors import GsimError
+from ..._base.limits import check_entries, check_size
+from ..._base.matrices import Factor, factorise
+from ..._operators.operator import Operator
+from ..._spaces.spins import spin_matrices
+from ..._states.base import State
+from ..common.hilbert import Matrices, fisher_representation, hilbert_representation, real_couplings
+from ..common.method import Plan, plane_cost
+from ..common.problem import Problem
+from ..common.representation import Representation
+from ..common.spin_channel import require_weak_noise
+from ..orbits import require_permutation_symmetry
 
+NAME = "schur"
 _MAX_QUBITS = 2000
 #: Eigenvalues of a state below this are rounding: a million of them add up to less than 1e-16.
 _NEGLIGIBLE = 1e-22
+
+#: Gives the observables on the blocks of these spins.
+OnSpins = Callable[[Sequence[int]], Matrices]
 
 
 def plan(problem: Problem) -> Plan:
@@ -38,10 +42,10 @@ def fisher(problem: Problem) -> Plan:
     """The matrix is a covariance of symmetric operators, so the states may be averaged."""
 
     def build() -> Representation:
-        spins, states = _occupied_parts(problem)
-        generators = _matrices(problem.generators, problem.n, spins)
-        dim = _dim(problem.n)
-        return fisher_representation(METHOD.name, dim, generators, states, problem.max_dim)
+        spins, states = occupied_parts(problem)
+        generators = block_matrices(problem.generators, problem.n, spins)
+        dim = total_size(problem.n)
+        return fisher_representation(NAME, dim, generators, states, problem.max_dim)
 
     return Plan(plan(problem).cost, build)
 
@@ -54,28 +58,32 @@ def _noiseless_plan(problem: Problem) -> Plan:
         cost = plane_cost(gates * n * n / 4, 1)
     else:
         cost = plane_cost(gates * n**3 / 24, n / 2)
-    return Plan(cost, lambda: _build_noiseless(problem))
+    return Plan(cost, lambda: noiseless(problem, _observables(problem)))
 
 
-def _occupied_parts(problem: Problem) -> tuple[list[int], list[list[Factor]]]:
+def occupied_parts(problem: Problem) -> tuple[list[int], list[list[Factor]]]:
     """The spins that some state occupies, and each state's block of each."""
     if not all(state.is_symmetric for state in problem.states):
         check_entries(problem.n**3 // 6, problem.max_dim, "A state's spin blocks")
-    factored = [_occupied_blocks(state) for state in problem.states]
+    factored = [occupied_blocks(state) for state in problem.states]
     spins = sorted(set().union(*factored), reverse=True)
-    return spins, [[own.get(spin, _empty_block(spin)) for spin in spins] for own in factored]
+    return spins, [[own.get(spin, empty_block(spin)) for spin in spins] for own in factored]
 
 
-def _build_noiseless(problem: Problem) -> Representation:
-    spins, states = _occupied_parts(problem)
-    generators = _matrices(problem.generators, problem.n, spins)
-    observables = _matrices(problem.observables, problem.n, spins)
+def _observables(problem: Problem) -> OnSpins:
+    return lambda spins: block_matrices(problem.observables, problem.n, spins)
+
+
+def noiseless(problem: Problem, on_spins: OnSpins) -> Representation:
+    spins, states = occupied_parts(problem)
+    generators = block_matrices(problem.generators, problem.n, spins)
+    observables = on_spins(spins)
     return hilbert_representation(
-        METHOD.name, _dim(problem.n), generators, states, observables, problem.max_dim
+        NAME, total_size(problem.n), generators, states, observables, problem.max_dim
     )
 
 
-def _occupied_blocks(state: State) -> dict[int, Factor]:
+def occupied_blocks(state: State) -> dict[int, Factor]:
     """The eigenvectors and eigenvalues of the state's blocks, by spin."""
     blocks = {}
     for spin, block in state.spin_blocks().items():
@@ -86,7 +94,7 @@ def _occupied_blocks(state: State) -> dict[int, Factor]:
     return blocks
 
 
-def _empty_block(spin: int) -> Factor:
+def empty_block(spin: int) -> Factor:
     return np.zeros((spin + 1, 0)), np.zeros(0)
 
 
@@ -97,25 +105,30 @@ def _noisy_plan(problem: Problem) -> Plan:
         raise GsimError('Spin blocks carry only noise that strikes each qubit alone; try "orbits".')
     for rates in problem.uniform_rates:
         require_weak_noise(rates, n)
-    items = min(len(problem.states), len(problem.observables))
-    # The complex identity in `start` takes as much room as two more items.
-    entries = (items + 2) * math.prod(_padded_shape(n))
-    check_entries(entries, problem.max_dim, "The noisy spin blocks")
+    check_whole_blocks(problem, min(len(problem.states), len(problem.observables)))
     cost = plane_cost(len(problem.generators) * n**3 / 24, n)
-    return Plan(cost, lambda: _build_noisy(problem))
+    return Plan(cost, lambda: whole_blocks(problem, _observables(problem)))
 
 
-def _build_noisy(problem: Problem) -> Representation:
+def check_whole_blocks(problem: Problem, items: int) -> None:
+    # The complex identity in `start` takes as much room as two more items.
+    entries = (items + 2) * math.prod(_padded_shape(problem.n))
+    check_entries(entries, problem.max_dim, "The noisy spin blocks")
+
+
+def whole_blocks(problem: Problem, on_spins: OnSpins | None) -> Representation:
+    """With no observables, the states are propagated and nothing is read."""
     n = problem.n
-    couplings = real_couplings(_matrices(problem.generators, n, _all_spins(n)), n + 1)
+    couplings = real_couplings(block_matrices(problem.generators, n, all_spins(n)), n + 1)
     states = _state_rows(problem.states, problem.max_dim)
-    observables = _observable_rows(problem.observables, n)
-    backwards = len(problem.observables) < len(problem.states)
+    observables = _observable_rows(on_spins(all_spins(n)), n) if on_spins else states[:0]
+    backwards = 0 < observables.shape[0] < len(problem.states)
     moving = observables if backwards else states
+    check_whole_blocks(problem, moving.shape[0])
     fixed = states if backwards else observables
     blocks = moving.toarray().reshape(moving.shape[0], *_padded_shape(n))
     return Representation(
-        METHOD.name, _dim(n), couplings, _identities(n), backwards, fixed, blocks=blocks
+        NAME, total_size(n), couplings, _identities(n), backwards, fixed, blocks=blocks
     )
 
 
@@ -123,7 +136,7 @@ def _identities(n: int) -> Array:
     """The identity on each block, as real columns. The gates turn it into their unitary."""
     parts, side, _ = _padded_shape(n)
     identities = np.zeros((parts, 2 * side, side))
-    for part, spin in enumerate(_all_spins(n)):
+    for part, spin in enumerate(all_spins(n)):
         index = np.arange(spin + 1)
         identities[part, 2 * index, index] = 1.0
     return identities
@@ -144,43 +157,33 @@ def _state_rows(states: Sequence[State], max_dim: int) -> sp.csr_array:
     return sp.vstack(rows, format="csr")
 
 
-def _observable_rows(observables: Sequence[Operator], n: int) -> sp.csr_array:
+def _observable_rows(observables: Matrices, n: int) -> sp.csr_array:
     """The observables in the layout of `_state_rows`."""
-    item, part, row, col, value = spin_matrices(observables, n, _all_spins(n))
+    item, part, row, col, value = observables.entries
     shape = _padded_shape(n)
 
     def triangle(i: Array, j: Array, values: Array) -> sp.csr_array:
         places = np.ravel_multi_index((part, i, j), shape)
-        return sp.csr_array((values, (item, places)), (len(observables), math.prod(shape)))
+        return sp.csr_array((values, (item, places)), (observables.items, math.prod(shape)))
 
     upper = triangle(row, col, value.real + value.imag)
     lower = triangle(col, row, np.where(row != col, value.real - value.imag, 0.0))
     return upper + lower
 
 
-def _matrices(operators: Sequence[Operator], n: int, spins: Sequence[int]) -> Matrices:
+def block_matrices(operators: Sequence[Operator], n: int, spins: Sequence[int]) -> Matrices:
     return Matrices(len(operators), spin_matrices(operators, n, spins))
 
 
-def _all_spins(n: int) -> range:
+def all_spins(n: int) -> range:
     return range(n, -1, -2)
 
 
 def _padded_shape(n: int) -> tuple[int, int, int]:
     """The shape of all blocks, each padded to the size of the largest."""
-    return len(_all_spins(n)), n + 1, n + 1
+    return len(all_spins(n)), n + 1, n + 1
 
 
-def _dim(n: int) -> int:
+def total_size(n: int) -> int:
     """The sum of the sizes of all blocks."""
     return (n + 2) ** 2 // 4
-
-
-METHOD = Method(
-    name="schur",
-    plan=plan,
-    noise=ANY_NOISE,
-    role_without_noise=Role.KNOWN_COST,
-    role_with_noise=Role.LAST_RESORT,
-    fisher=fisher,
-)

@@ -1,0 +1,85 @@
+"""Reading Gaussian states, from modes that were propagated backwards."""
+
+import functools
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from gsim_jax._engine.constants import constant
+from gsim_jax._engine.readers.pfaffian import nested_pfaffians, pair_matrix, pfaffian
+from gsim_jax._engine.readers.spectra import mode_entropy, of_factor, spectral_sum
+from gsim_jax._engine.readout import pick, times
+from gsim_jax._preprocess import readouts
+
+#: Matrices of about this many numbers in all are worked on together.
+_AT_ONCE = 2**19
+
+
+def covariances(step: readouts.Covariances, x: jax.Array, batch: jax.Array | None) -> jax.Array:
+    initial = pick(constant(step.initial, x.dtype), batch)
+    return times(x.mT[None, None], times(initial, x[None, None]))
+
+
+def weights_of(weights: readouts.Weights, dtype: Any, batch: jax.Array | None) -> list[Any]:
+    return [pick(constant(array, dtype), batch) for array in weights]
+
+
+def pfaffians(step: readouts.Pfaffians, matrices: jax.Array, batch: jax.Array | None) -> jax.Array:
+    signs, logs = weights_of(step.weights, matrices.dtype, batch)
+    # Column -1 is then one of zeros.
+    padded = jnp.pad(matrices, ((0, 0), (0, 0), (0, 0), (0, 1), (0, 1)))
+    return jnp.concatenate([_minors(own, padded, signs, logs) for own in step.minors], axis=1)
+
+
+def _minors(
+    minors: readouts.Minors, matrices: jax.Array, signs: jax.Array, logs: jax.Array
+) -> jax.Array:
+    """A row for each state. Many groups run in turns, and again for the gradient."""
+    dtype = matrices.dtype
+    groups, width, extras = minors.picks.shape
+    size = minors.columns.shape[1]
+    side = matrices.shape[-1]
+
+    def of_term(group: readouts.Minors, by_part: jax.Array, sign: jax.Array, log: jax.Array) -> Any:
+        part, columns, shifts, log_scale, picks = group
+        if 4 * size < side:
+            matrix = by_part[part, columns[:, None], columns[None]]
+        else:  # whole rows move faster, and the transpose is the negative
+            matrix = -by_part[part, columns].T[columns]
+        matrix += pair_matrix(shifts)
+        value, own_log = nested_pfaffians(matrix, picks) if extras else pfaffian(matrix)
+        return (sign[part] * value * jnp.exp(own_log + log[part] + log_scale)).reshape(width)
+
+    def of_group(group: readouts.Minors) -> jax.Array:
+        return jax.vmap(jax.vmap(functools.partial(of_term, group)))(matrices, signs, logs).sum(1)
+
+    arrays = [constant(own, dtype if own.dtype.kind == "f" else jnp.int32) for own in minors]
+    numbers = math.prod(signs.shape[:2]) * (size**2 + width * (2 * extras) ** 2)
+    together = max(_AT_ONCE // max(numbers, 1), 1)
+    if groups <= together:
+        table = jax.vmap(of_group)(readouts.Minors(*arrays))
+    else:
+        turns = math.ceil(groups / together)
+        index = jnp.minimum(jnp.arange(turns * math.ceil(groups / turns)), groups - 1)
+        dealt = readouts.Minors(*(own[index.reshape(turns, -1)] for own in arrays))
+        table = jax.lax.map(jax.checkpoint(jax.vmap(of_group)), dealt)
+        table = table.reshape(len(index), *table.shape[2:])[:groups]
+    return table.transpose(1, 0, 2).reshape(len(signs), groups * width)
+
+
+def entropy(step: readouts.ModeEntropy, x: jax.Array, batch: jax.Array | None) -> jax.Array:
+    """With Γ_A = Yᵀ Γ Y, the singular values of the stacked matrix are the roots of 1 + Γ_A²."""
+    term = functools.partial(mode_entropy, step.order)
+
+    def of_state(part: jax.Array, initial: jax.Array, impurity: jax.Array) -> jax.Array:
+        modes = x[part]
+        moved = times(initial, modes)
+        outside = moved - times(modes, times(modes.T, moved))
+        spectrum = of_factor(jnp.concatenate([outside, times(impurity, modes)]))
+        return spectral_sum(term, spectrum, jnp.zeros((), x.dtype)) / 2 + step.constant
+
+    part = constant(step.part) if batch is None else constant(step.part)[batch]
+    matrices = (pick(constant(own, x.dtype), batch) for own in (step.initial, step.impurity))
+    return jax.vmap(of_state)(part, *matrices)[:, None]

@@ -1,0 +1,63 @@
+"""The entropy of some qubits as a function of the angles."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import jax
+
+from gsim_jax._circuits.sequence import AnyCircuit
+from gsim_jax._engine.simulator import check_options
+from gsim_jax._functions.function import CircuitFunction, make_function, make_request, qubit_list
+from gsim_jax._preprocess import (
+    MAX_DIM,
+    GsimError,
+    State,
+    entropy_of,
+    finite_array,
+    readouts,
+    represent_answer,
+    warn,
+)
+
+#: A larger error than this, from one eigenvalue that rounding hides, earns a warning.
+_WARN_AT = 1e-10
+
+
+class Entropy(CircuitFunction):
+    """What `entropy` returns."""
+
+    def _finish(self, table: jax.Array, theta: Any) -> jax.Array:
+        return table[:, 0]
+
+
+def entropy(
+    circuit: AnyCircuit,
+    state: State | Sequence[State],
+    qubits: Iterable[int],
+    order: float = 1,
+    *,
+    method: str = "auto",
+    diff: str = "reversible",
+    backend: str = "auto",
+    max_dim: int = MAX_DIM,
+) -> Entropy:
+    """The entropy of these qubits in nats: von Neumann's at order 1, and otherwise Rényi's."""
+    check_options(diff, backend)
+    request = make_request(circuit, state, [], max_dim)
+    value = finite_array(order, "order")
+    if value.ndim or value <= 0:
+        raise GsimError(f"order must be one positive number, such as 1 or 2, not {order!r}.")
+    question = entropy_of(qubit_list(qubits, request.n), request.n, float(value))
+    representation = represent_answer(request._replace(question=question), method)
+    _warn_of_low_order(representation.readouts[-1], question.order)
+    return make_function(Entropy, circuit, state, representation, diff, backend)
+
+
+def _warn_of_low_order(reader: Any, order: float) -> None:
+    has_roots = isinstance(reader, readouts.ModeEntropy | readouts.Schmidt)
+    least = readouts.LEAST_SINGULAR_VALUE**2 if has_roots else readouts.LEAST_EIGENVALUE
+    if least**order > _WARN_AT:
+        warn(
+            f"Eigenvalues below {least:.0e} are lost in rounding, and at order {order:g} each "
+            f"could add {least**order:.0e}. A higher order has no such error."
+        )

@@ -1,0 +1,48 @@
+"""The overlap with a target state as a function of the angles."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import equinox as eqx
+import jax
+
+from gsim_jax._circuits.sequence import AnyCircuit
+from gsim_jax._engine.simulator import check_options
+from gsim_jax._functions.function import CircuitFunction, make_function, make_request
+from gsim_jax._preprocess import MAX_DIM, GsimError, Overlap, State, represent_answer, state_list
+
+
+class Overlaps(CircuitFunction):
+    """What `overlap` returns."""
+
+    many_targets: bool = eqx.field(static=True)
+
+    def _finish(self, table: jax.Array, theta: Any) -> jax.Array:
+        return table if self.many_targets else table[:, 0]
+
+
+def overlap(
+    circuit: AnyCircuit,
+    state: State | Sequence[State],
+    target: State | Sequence[State],
+    *,
+    method: str = "auto",
+    diff: str = "reversible",
+    backend: str = "auto",
+    max_dim: int = MAX_DIM,
+) -> Overlaps:
+    """tr(ρ σ) of the final state ρ and the target σ: their fidelity, if either is pure.
+
+    A list of states and a list of targets each add an output axis, states first.
+    """
+    check_options(diff, backend)
+    request = make_request(circuit, state, [], max_dim)
+    targets = state_list(target)
+    if targets[0].n_qubits != request.n:
+        raise GsimError(
+            f"The target has {targets[0].n_qubits} qubits, but the state has {request.n}. "
+            "Give both the same size."
+        )
+    representation = represent_answer(request._replace(question=Overlap(targets)), method)
+    many = not isinstance(target, State)
+    return make_function(Overlaps, circuit, state, representation, diff, backend, many_targets=many)

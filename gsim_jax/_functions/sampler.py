@@ -1,0 +1,83 @@
+"""Exact samples of the measured qubits, as a function of the angles and a key."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import jax
+
+from gsim_jax._circuits.sequence import AnyCircuit
+from gsim_jax._engine.sampling import SamplingSimulator
+from gsim_jax._engine.simulator import Simulator, check_options
+from gsim_jax._functions.function import CircuitFunction, make_function, make_request
+from gsim_jax._preprocess import (
+    MAX_DIM,
+    GsimError,
+    Samples,
+    State,
+    check_size,
+    represent_answer,
+    whole_number,
+    zs_on,
+)
+
+#: The limits on one call, over all states.
+MAX_DRAWS = 100_000_000
+MAX_DRAWN_BITS = 2_000_000_000
+
+
+class Sampler(CircuitFunction):
+    """What `sampler` returns."""
+
+    simulator_kind: ClassVar[type[Simulator]] = SamplingSimulator
+
+    def __call__(  # type: ignore[override]
+        self, theta: Any, key: jax.Array, shots: int, batch: Any = None
+    ) -> jax.Array:
+        theta, rates, batch = self._arguments(theta, batch)
+        states, qubits = self.simulator.representation.output_shape
+        shots = checked_shots(shots, states if batch is None else len(batch), qubits)
+        assert isinstance(self.simulator, SamplingSimulator)
+        bits = self.simulator.sample(shots, theta, rates, batch, _checked_key(key))
+        return bits if self.many_states else bits[0]
+
+
+def sampler(
+    circuit: AnyCircuit,
+    state: State | Sequence[State],
+    *,
+    method: str = "auto",
+    diff: str = "reversible",
+    backend: str = "auto",
+    max_dim: int = MAX_DIM,
+) -> Sampler:
+    """`f(theta, key, shots)` is an integer array (shots, qubits) of exact samples.
+
+    Under `jax.jit`, `shots` must be static.
+    """
+    check_options(diff, backend)
+    request = make_request(circuit, state, [], max_dim)
+    question = Samples(zs_on(range(request.n)))
+    representation = represent_answer(request._replace(question=question), method)
+    return make_function(Sampler, circuit, state, representation, diff, backend)
+
+
+def checked_shots(shots: Any, states: int, qubits: int) -> int:
+    if isinstance(shots, jax.core.Tracer):
+        raise GsimError("shots sets the shape of the result; pass it to jax.jit as static.")
+    shots = whole_number(shots, "shots")
+    advice = "Take the shots in several calls: these would be {} "
+    check_size(shots * states, MAX_DRAWS, advice + "bit strings", None)
+    check_size(shots * states * qubits, MAX_DRAWN_BITS, advice + "bits", None)
+    return shots
+
+
+def _checked_key(key: Any) -> jax.Array:
+    """A typed key, also from a raw one."""
+    try:
+        is_typed = jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key)
+        typed = key if is_typed else jax.random.wrap_key_data(key)
+    except (AttributeError, TypeError):
+        typed = None
+    if typed is None or typed.shape:
+        raise GsimError("key must be one random key, such as jax.random.key(0).")
+    return typed
