@@ -76,7 +76,7 @@ from ._operators.build import cycle, exchange, excitation, orbit, rbs
 from ._operators.conservation import weight_leak
 from ._operators.operator import Operator, add_all, hermitian_part, qubit_count, without_identity
 from ._operators.products import Term
-from ._operators.terms import MAX_QUBITS, brief, controlled_strings
+from ._operators.terms import MAX_QUBITS, as_scalar, brief, controlled_strings
 from ._spaces.bases import adjoint_generators, structure_constants
 from ._starts.angles import starting_angles
 from ._starts.ansatz import brick_order, swap_depth
@@ -121,7 +121,7 @@ __all__ = [
     "represent_fisher", "Damping",
     # Questions other than expectations, and the arrays that answer them.
     "Overlap", "Samples", "entropy_of", "zs_on", "represent_answer", "represent_outcomes",
-    "readouts", "bit_string", "spin_count",
+    "readouts", "as_scalar", "bit_string", "spin_count",
     # From a representation to the engine's tables.
     "Program", "compile_program", "program_of", "blocks_of", "expansion_matrix", "groups",
     "MAX_UNDONE_ERRORS", "error_elements",

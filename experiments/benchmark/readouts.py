@@ -79,7 +79,8 @@ def _matchcake_row() -> Row:
     def qnode(weights: Any) -> Any:
         for layer in 2 * weights:
             for i in range(0, n, 2):
-                matchcake.operations.CompRzRz(layer[i : i + 2], wires=[i, i + 1])
+                even_and_odd = torch.stack([layer[i] + layer[i + 1], layer[i] - layer[i + 1]])
+                matchcake.operations.CompRzRz(even_and_odd, wires=[i, i + 1])
             for i in range(n - 1):
                 matchcake.operations.CompRxRx(layer[n + i].repeat(2), wires=[i, i + 1])
         return qml.expval(qml.Projector(np.zeros(n, int), wires=range(n)))

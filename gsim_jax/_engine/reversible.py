@@ -49,7 +49,11 @@ def whole_array(sweeps: Sweeps) -> Callable[[Any], jax.Array]:
         x = sweeps.final(theta)
         return x, (theta, x)
 
-    final.defvjp(forward, lambda saved, cotangent: (sweeps.gradient(*saved, cotangent),))
+    def backward(saved: Any, cotangent: jax.Array) -> tuple[Any]:
+        theta, x = saved
+        return (sweeps.gradient(theta, x, cotangent),)
+
+    final.defvjp(forward, backward)
     return final
 
 

@@ -12,8 +12,8 @@ from gsim_jax._preprocess import (
     MAX_DIM,
     GsimError,
     State,
+    as_scalar,
     entropy_of,
-    finite_array,
     readouts,
     represent_answer,
     warn,
@@ -21,6 +21,7 @@ from gsim_jax._preprocess import (
 
 #: A larger error than this, from one eigenvalue that rounding hides, earns a warning.
 _WARN_AT = 1e-10
+_MAX_ORDER = 1e9
 
 
 class Entropy(CircuitFunction):
@@ -44,10 +45,12 @@ def entropy(
     """The entropy of these qubits in nats: von Neumann's at order 1, and otherwise Rényi's."""
     check_options(diff, backend)
     request = make_request(circuit, state, [], max_dim)
-    value = finite_array(order, "order")
-    if value.ndim or value <= 0:
-        raise GsimError(f"order must be one positive number, such as 1 or 2, not {order!r}.")
-    question = entropy_of(qubit_list(qubits, request.n), request.n, float(value))
+    value = as_scalar(order)
+    if not isinstance(value, float) or not 0 < value <= _MAX_ORDER:
+        raise GsimError(
+            f"order must be a positive number up to {_MAX_ORDER:g}, such as 1 or 2, not {order!r}."
+        )
+    question = entropy_of(qubit_list(qubits, request.n), request.n, value)
     representation = represent_answer(request._replace(question=question), method)
     _warn_of_low_order(representation.readouts[-1], question.order)
     return make_function(Entropy, circuit, state, representation, diff, backend)

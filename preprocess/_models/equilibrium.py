@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -160,6 +161,14 @@ class Fermionic(_Structured):
         if self._beta is None:
             return ground_sum(fermions, self.n_qubits)
         return thermal_sum(fermions, self._beta), False
+
+    def generic_twin(self, rng: np.random.Generator) -> State | None:
+        """The ground state of the same terms with other coefficients."""
+        if not self.is_pure:
+            return None
+        terms = {(*string, 0): rng.uniform(0.5, 1.5) for string in strings(self._operator)}
+        with warnings.catch_warnings(action="ignore"):
+            return Fermionic(Operator(terms, self.n_qubits), None)
 
     def gaussian_terms(
         self, edges: Mapping[String, tuple[int, int]], loops: Sequence[String]

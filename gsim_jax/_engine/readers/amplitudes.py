@@ -27,10 +27,10 @@ def projections(step: readouts.Projections, x: jax.Array, batch: jax.Array | Non
 def schmidt(step: readouts.Schmidt, x: jax.Array, batch: jax.Array | None) -> jax.Array:
     def of_state(columns: jax.Array) -> jax.Array:
         stacks = []
-        for index, factors in zip(step.index, step.factors):
+        for index, factors in zip(step.places, step.factors):
             blocks = columns[constant(index)] * constant(factors, columns.dtype)[..., None]
             stacks.append(of_factor(blocks.reshape(*index.shape[:2], -1)))
-        return entropy(stacks, [jnp.zeros(len(own), x.dtype) for own in step.index], step.order)
+        return entropy(stacks, [jnp.zeros(len(own), x.dtype) for own in step.places], step.order)
 
     return jax.vmap(of_state)(_amplitudes(x, step.states, batch)[:, 0])[:, None]
 

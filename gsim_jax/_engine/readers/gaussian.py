@@ -18,8 +18,21 @@ _AT_ONCE = 2**19
 
 
 def covariances(step: readouts.Covariances, x: jax.Array, batch: jax.Array | None) -> jax.Array:
-    initial = pick(constant(step.initial, x.dtype), batch)
-    return times(x.mT[None, None], times(initial, x[None, None]))
+    return _congruence(pick(constant(step.initial, x.dtype), batch), x[None, None])
+
+
+@jax.custom_jvp
+def _congruence(initial: jax.Array, x: jax.Array) -> jax.Array:
+    return times(x.mT, times(initial, x))
+
+
+@_congruence.defjvp
+def _congruence_jvp(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
+    """The constant matrix is antisymmetric, so one product does for three."""
+    initial, x = primals
+    moved = times(initial, x)
+    half = times(tangents[1].mT, moved)
+    return times(x.mT, moved), half - half.mT
 
 
 def weights_of(weights: readouts.Weights, dtype: Any, batch: jax.Array | None) -> list[Any]:
@@ -42,7 +55,7 @@ def _minors(
     size = minors.columns.shape[1]
     side = matrices.shape[-1]
 
-    def of_term(group: readouts.Minors, by_part: jax.Array, sign: jax.Array, log: jax.Array) -> Any:
+    def of_term(group: Any, by_part: jax.Array, sign: jax.Array, log: jax.Array) -> Any:
         part, columns, shifts, log_scale, picks = group
         if 4 * size < side:
             matrix = by_part[part, columns[:, None], columns[None]]
@@ -52,18 +65,18 @@ def _minors(
         value, own_log = nested_pfaffians(matrix, picks) if extras else pfaffian(matrix)
         return (sign[part] * value * jnp.exp(own_log + log[part] + log_scale)).reshape(width)
 
-    def of_group(group: readouts.Minors) -> jax.Array:
+    def of_group(group: Any) -> jax.Array:
         return jax.vmap(jax.vmap(functools.partial(of_term, group)))(matrices, signs, logs).sum(1)
 
     arrays = [constant(own, dtype if own.dtype.kind == "f" else jnp.int32) for own in minors]
     numbers = math.prod(signs.shape[:2]) * (size**2 + width * (2 * extras) ** 2)
     together = max(_AT_ONCE // max(numbers, 1), 1)
     if groups <= together:
-        table = jax.vmap(of_group)(readouts.Minors(*arrays))
+        table = jax.vmap(of_group)(arrays)
     else:
         turns = math.ceil(groups / together)
         index = jnp.minimum(jnp.arange(turns * math.ceil(groups / turns)), groups - 1)
-        dealt = readouts.Minors(*(own[index.reshape(turns, -1)] for own in arrays))
+        dealt = [own[index.reshape(turns, -1)] for own in arrays]
         table = jax.lax.map(jax.checkpoint(jax.vmap(of_group)), dealt)
         table = table.reshape(len(index), *table.shape[2:])[:groups]
     return table.transpose(1, 0, 2).reshape(len(signs), groups * width)

@@ -6,6 +6,7 @@ Pfaffian is a polynomial. Libraries differentiate through the inverse, which giv
 
 import functools
 import itertools
+import math
 from typing import NamedTuple
 
 import jax
@@ -85,7 +86,7 @@ def pair_matrix(values: jax.Array) -> jax.Array:
 def _polynomial(matrix: jax.Array) -> jax.Array:
     signs, rows, columns = _pairings(len(matrix))
     factors = matrix[rows, columns]
-    return functools.reduce(jnp.multiply, factors.T, signs.astype(matrix.dtype)).sum()
+    return jnp.sum(math.prod(factors.T, start=jnp.asarray(signs, matrix.dtype)))
 
 
 @functools.cache
@@ -107,8 +108,7 @@ def _reduce(matrix: jax.Array, core: int, count: int) -> _Reduced:
     # In the order of the pivots, A = Uᵀ (D ⊕ complement) U for a unit triangular U.
     pairs = rows[:, :, order] / pivots[:, None, None]
     upper = jnp.stack([-pairs[:, 1], pairs[:, 0]], axis=1).reshape(count, -1)
-    unit = jnp.eye(count, dtype=matrix.dtype)
-    solved = jax.scipy.linalg.solve_triangular(upper[:, :count], unit, unit_diagonal=True)
+    solved = _unit_triangular_inverse(upper[:, :count])
     place = jnp.argsort(order)
     spread = jnp.pad(solved, ((0, len(matrix) - count), (0, 0)))[place]
     half = times(spread[:, 1::2] / pivots[None], spread[:, ::2].T)
@@ -140,6 +140,24 @@ def _reduce_jvp(
         inverse=-times(inverse, times(change, inverse)),
         columns=-times(inverse, moved),
     )
+
+
+def _unit_triangular_inverse(upper: jax.Array) -> jax.Array:
+    """Of 1 + upper, whose diagonal blocks of two are zero. Each round joins pairs of blocks.
+
+    LAPACK is no choice: two of its batched calls at once can deadlock XLA's threads on a CPU.
+    """
+    size = 1 << (len(upper) - 1).bit_length()
+    padded = jnp.pad(upper, (0, size - len(upper)))
+    blocks = jnp.tile(jnp.eye(2, dtype=upper.dtype), (size // 2, 1, 1))
+    while len(blocks) > 1:
+        count, side = len(blocks) // 2, blocks.shape[1]
+        index = np.arange(count)
+        corners = padded.reshape(count, 2, side, count, 2, side)[index, 0, :, index, 1]
+        first, second = blocks[::2], blocks[1::2]
+        corners = -times(times(first, corners), second)
+        blocks = jnp.block([[first, corners], [jnp.zeros_like(first), second]])
+    return blocks[0, : len(upper), : len(upper)]
 
 
 def _eliminate(matrix: jax.Array, core: int, count: int) -> tuple[jax.Array, ...]:

@@ -37,15 +37,25 @@ class Spectrum(NamedTuple):
 
 
 def of_density(matrix: jax.Array) -> Spectrum:
-    values, vectors = jnp.linalg.eigh(jax.lax.stop_gradient(matrix))
+    values, vectors = _one_at_a_time(jnp.linalg.eigh, matrix)
     return Spectrum(matrix, values, vectors, None)
 
 
 def of_factor(matrix: jax.Array) -> Spectrum:
     """Singular values keep the digits that their squares would lose near zero."""
     tall = matrix if matrix.shape[-2] >= matrix.shape[-1] else matrix.mT
-    left, roots, right = jnp.linalg.svd(jax.lax.stop_gradient(tall), full_matrices=False)
+    left, roots, right = _one_at_a_time(
+        functools.partial(jnp.linalg.svd, full_matrices=False), tall
+    )
     return Spectrum(tall, roots**2, right.conj().mT, left)
+
+
+def _one_at_a_time(decompose: Callable[..., Any], matrix: jax.Array) -> Any:
+    """Also under `vmap`: two batched calls of LAPACK at once can deadlock XLA's threads."""
+    function = jax.custom_batching.sequential_vmap(lambda one: tuple(decompose(one)))
+    for _ in range(matrix.ndim - 2):
+        function = jax.vmap(function)
+    return function(jax.lax.stop_gradient(matrix))
 
 
 def entropy(stacks: Sequence[Spectrum], log_counts: Sequence[jax.Array], order: float) -> jax.Array:

@@ -25,7 +25,7 @@ def chances(step: readouts.Chances, table: jax.Array, _: object) -> jax.Array:
         halves = table.reshape(len(table), table.shape[1] >> bit + 1, 2, 1 << bit)
         low, high = halves[:, :, 0], halves[:, :, 1]
         table = jnp.stack([low + high, low - high], axis=2).reshape(table.shape)
-    table = table[:, constant(step.index)]
+    table = table[:, constant(step.places)]
     # Rounding may leave a zero slightly negative. Its derivatives stay as they are.
     return table - jax.lax.stop_gradient(jnp.minimum(table, 0.0))
 

@@ -68,13 +68,13 @@ class Projections(NamedTuple):
 
 
 class Schmidt(NamedTuple):
-    """The entropy of M M†, where M has blocks with the amplitudes `index` times `factors`.
+    """The entropy of M M†, where M has blocks with the amplitudes at `places` times `factors`.
 
     Each array is a stack of blocks of one shape. A state's columns stand side by side in M.
     """
 
     states: int
-    index: tuple[Array, ...]
+    places: tuple[Array, ...]
     factors: tuple[Array, ...]
     order: float
 
@@ -107,10 +107,10 @@ class Constant(NamedTuple):
 
 
 class Chances(NamedTuple):
-    """The entries `index`, after a Walsh transform of each run of 2^bits. None is negative."""
+    """The entries at `places`, after a Walsh transform of each run of 2^bits. None is negative."""
 
     bits: int
-    index: Array
+    places: Array
 
 
 class ListedDraws(NamedTuple):

@@ -16,7 +16,7 @@ from ..common.questions import Entropy
 from ..common.readouts import ModeEntropy
 from ..common.representation import Representation
 from .completion import Completion, reach
-from .gaussian import find_setting
+from .gaussian import find_setting, outside_the_modes
 from .terms import covariance_of, sectors_of
 
 
@@ -55,6 +55,8 @@ def _modes_on(
     vectors: list[int], needed: list[int], completion: Completion
 ) -> tuple[list[int], float]:
     """The block's modes, and the bits of entropy that it has beyond theirs."""
+    if completion.loops and not all(vector in completion.group for vector in needed):
+        raise outside_the_modes("A string on these qubits", completion)
     classes = completion.classes(vectors)
     block = Span(vectors)
     inner_loops = block.intersection(completion.loops)

@@ -58,7 +58,7 @@ class Setting(NamedTuple):
         found = sort_minors(minors, max_dim)
         output, minor = matrix.coords
         entries = (matrix.data * found.signs[minor], (output, found.places[minor]))
-        combination = Combination(sp.csr_array(entries, (matrix.shape[0], found.count)))
+        combination = Combination(sp.csr_array(entries, (matrix.shape[0], found.total)))
         representation = self.read_by(covariances, sectors, start)
         return representation.then(matrix.shape[0], Pfaffians(weights, found.minors), combination)
 

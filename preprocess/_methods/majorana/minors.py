@@ -39,12 +39,12 @@ class _Group(NamedTuple):
 
 
 class Sorted(NamedTuple):
-    """Minor k is signs[k] times the Pfaffian with the number places[k], of `count` in all."""
+    """Minor k is signs[k] times the Pfaffian with the number places[k], of `total` in all."""
 
     minors: tuple[Minors, ...]
     places: Array
     signs: Array
-    count: int
+    total: int
 
 
 def sort_minors(wanted: Sequence[Minor], max_dim: int) -> Sorted:

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from ..._base.limits import check_entries
 from ..common.problem import Problem
 from ..common.questions import Overlap
+from ..common.readouts import Chances
 from ..common.representation import Representation
 from .completion import Completion, reach, span_of, supports
 from .gaussian import find_setting, outside_the_modes
@@ -53,4 +54,5 @@ def overlap(problem: Problem, question: Overlap) -> Representation:
     places = (np.array([item for item, *_ in placed], int), np.arange(len(placed)))
     minors = minors or [Minor(0, ())]
     matrix = sp.coo_array((signs, places), (len(targets), len(minors)))
-    return setting.of_pfaffians(sectors, start, minors, matrix)
+    overlaps = setting.of_pfaffians(sectors, start, minors, matrix)
+    return overlaps.then(len(targets), Chances(0, np.arange(len(targets))))

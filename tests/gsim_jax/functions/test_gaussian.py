@@ -95,6 +95,14 @@ def test_a_ring_of_open_parity_gives_what_is_linear_in_its_sectors():
     case.samples()
 
 
+def test_a_ground_state_beside_qubits_of_no_parity():
+    rng = np.random.default_rng(0)
+    ground = questions.ground(dense.total(hops(3) + shifts("Z", 3), rng.normal(size=5)), 3)
+    product = dense.random_state("product", 2, rng)
+    state = gs.states.tensor([product[0], ground[0]]), np.kron(product[1], ground[1])
+    case_of("hopping", state).strings(words(rng))
+
+
 @pytest.mark.parametrize("beta", [0.0, 0.4])
 def test_a_thermal_ring_with_zero_modes(beta):
     generators = shifts("XX", 4, ring=True) + shifts("YY", 4, ring=True)

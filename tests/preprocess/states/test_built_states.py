@@ -16,6 +16,7 @@ import gsim_jax as gs
 from preprocess._base.packed import pack
 from preprocess._states.coupling import vector_blocks
 from tests import dense
+from tests.gsim_jax import questions
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -328,9 +329,10 @@ def test_wick_holds_where_the_gates_alone_do_not_join_the_states_modes(name):
     dense.check(hops, (state, rho), "Z1 Z3 + X2 X3 Z5", method="majorana")
 
 
-def test_wick_is_not_applied_to_a_thermal_ring_or_a_mixture():
+def test_four_modes_of_a_thermal_ring_and_of_a_mixture():
     fields, bonds = dense.ising(5, periodic=True)
-    mixture = gs.states.mixture([gs.states.plus(5), gs.states.thermal(dense.total(fields), 1.0)])
-    for state in (gs.states.thermal(dense.total(fields + bonds), 1.0), mixture):
-        with pytest.raises(gs.GsimError, match="Wick"):
-            gs.expectation(gs.Circuit(fields + bonds), state, "X0 X2", method="majorana")
+    ring = questions.thermal(dense.total(fields + bonds), 5, 1.0)
+    first, second = (questions.thermal(dense.total(fields), 5, beta) for beta in (0.3, -1.0))
+    mixture = gs.states.mixture([first[0], second[0]]), (first[1] + second[1]) / 2
+    for state in (ring, mixture):
+        dense.check(fields + bonds, state, "X0 X2", method="majorana")
