@@ -3,12 +3,13 @@
 from ._algebra.closure import lie_closure
 from ._algebra.variance import predicted_variance
 from ._base.arrays import Array, groups
+from ._base.binary import Span
 from ._base.checks import finite_array, whole_number
 from ._base.compiling import compiler
 from ._base.counting import spin_count
 from ._base.errors import GsimError, TooLargeError, require, warn
 from ._base.limits import ENTRIES_PER_DIM, MAX_DIM, check_entries, check_size
-from ._base.packed import set_bits
+from ._base.packed import popcount, set_bits
 from ._base.progress import progress_bar
 from ._compiler.program import Program, blocks_of, compile_program, expansion_matrix, program_of
 from ._courses.course import (
@@ -62,16 +63,17 @@ from ._methods.choice import (
 from ._methods.common import readouts
 from ._methods.common.questions import Overlap, Samples, entropy_of, zs_on
 from ._methods.common.readings import Request, course_of
-from ._methods.common.representation import Couplings, Damping, Quadratic, Representation
+from ._methods.common.representation import Couplings, Damping, Quadratic, Representation, Turns
 from ._methods.common.spin_channel import MAX_UNDONE_ERRORS, error_elements
-from ._methods.common.stretches import couplings_of
-from ._models.chemistry import molecular_hamiltonian, uccsd_generators
+from ._methods.common.stretches import couplings_of, turns_of
+from ._models.chemistry import molecular_hamiltonian
 from ._models.encoding import encode
 from ._models.equilibrium import ground, thermal
 from ._models.givens import ground_state_circuit
 from ._models.ground import ground_energy
 from ._models.stabilisers import stabilizer
 from ._models.structure import symmetry_names
+from ._models.uccsd import uccsd_generators
 from ._operators.build import cycle, exchange, excitation, orbit, rbs
 from ._operators.conservation import weight_leak
 from ._operators.operator import Operator, add_all, hermitian_part, qubit_count, without_identity
@@ -118,7 +120,7 @@ __all__ = [
     # From a request to a representation, by a method.
     "METHODS", "represent", "represent_amplitudes", "represent_heisenberg",
     "represent_probabilities", "Representation", "Couplings", "Quadratic", "magnification",
-    "represent_fisher", "Damping",
+    "represent_fisher", "Damping", "Turns", "turns_of", "Span", "popcount",
     # Questions other than expectations, and the arrays that answer them.
     "Overlap", "Samples", "entropy_of", "zs_on", "represent_answer", "represent_outcomes",
     "readouts", "as_scalar", "bit_string", "spin_count",

@@ -1,5 +1,6 @@
 """Timing, peak memory, and the rows that report them."""
 
+import json
 import resource
 import subprocess
 import sys
@@ -69,6 +70,17 @@ def alone(job: Callable[..., Any], *arguments: Any) -> Usage:
     begin = time.perf_counter()
     output = subprocess.check_output([sys.executable, "-c", code], text=True)
     return Usage(time.perf_counter() - begin, float(output.split()[-1]))
+
+
+def capped(job: Callable[..., Any], *arguments: Any, gigabytes: int = 16) -> Any:
+    """The numbers that a job returns, from a new process whose memory cannot run away."""
+    code = (
+        f"import resource; resource.setrlimit(resource.RLIMIT_AS, ({gigabytes << 30},) * 2)\n"
+        f"import json; from {job.__module__} import {job.__name__} as job\n"
+        f"print(json.dumps(job(*{arguments!r})))"
+    )
+    output = subprocess.check_output([sys.executable, "-c", code], text=True)
+    return json.loads(output.splitlines()[-1])
 
 
 def speedup(

@@ -66,7 +66,9 @@ class Evaluator:
         self._wide = in_float64(self.simulator.run)
         self._checked: set[str] = set()
         self._magnification = magnification(representation)
-        self._rate = 2 * float(np.abs(representation.couplings.value).max(initial=0.0))
+        rates = [representation.couplings.value]
+        rates += [representation.turns.rate] if representation.turns else []
+        self._rate = 2 * max(float(np.abs(own).max(initial=0.0)) for own in rates)
         self._warn_of_loss(jnp.result_type(float).name)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -99,7 +101,8 @@ class Evaluator:
         representation = self.simulator.representation
         depth = self._depth
         is_delicate = representation.blocks is not None or bool(representation.readouts)
-        if has_float64() and (is_delicate or depth.has_evolution):
+        is_delicate |= representation.turns is not None or depth.has_evolution
+        if has_float64() and is_delicate:
             return math.inf
         if representation.blocks is not None:
             return depth.layers * representation.start.shape[2]

@@ -16,6 +16,8 @@ from gsim_jax._engine.layout import FRAME_ENTRIES_PER_PLANE, WORK_OF_EXPANDED_EN
 from gsim_jax._engine.sweeps import Sweeps
 from gsim_jax._engine.switching import SwitchingSweeps
 from gsim_jax._engine.threaded import ThreadedSweeps
+from gsim_jax._engine.turns.threaded import ThreadedTurns
+from gsim_jax._engine.turns.xla import XlaTurns
 from gsim_jax._engine.xla import XlaSweeps
 from gsim_jax._preprocess import (
     Damped,
@@ -28,6 +30,7 @@ from gsim_jax._preprocess import (
     couplings_of,
     has_noise,
     program_of,
+    turns_of,
     unwrapped,
 )
 
@@ -110,6 +113,14 @@ class Stager:
     def _sweeps(self, stretch: Stretch, layers: int, calls: int) -> Sweeps | None:
         """On the backend that was asked for, or that suits so many calls of so many layers."""
         representation = self._representation
+        on_cpu = jax.default_backend() == "cpu"
+        may_choose = self._backend == "auto" and on_cpu and self._diff == "reversible"
+        turns = representation.turns and turns_of(representation.turns, stretch.generators)
+        if turns and len(turns.flips):
+            if self._backend != "numba" and not may_choose:
+                return XlaTurns(representation, turns)
+            self.uses_kernel = True
+            return ThreadedTurns(representation, turns)
         couplings = couplings_of(representation.couplings, stretch.generators)
         if not len(couplings.row):
             return None
@@ -117,8 +128,6 @@ class Stager:
             return evolution_sweeps(representation, couplings, traced=self._diff == "autodiff")
         program = program_of(replace(representation, couplings=couplings))
         updates = _work_of_layer(program) * representation.start.shape[2]
-        on_cpu = jax.default_backend() == "cpu"
-        may_choose = self._backend == "auto" and on_cpu and self._diff == "reversible"
         if self._backend == "numba" or (
             may_choose and calls * layers * updates >= _CALLBACK_WORTHY
         ):

@@ -129,12 +129,13 @@ def amplitudes(
     circuit: AnyCircuit,
     state: State | Sequence[State],
     *,
+    method: str = "auto",
     diff: str = "reversible",
     backend: str = "auto",
     max_dim: int = MAX_DIM,
 ) -> Amplitudes:
-    """The complex amplitude of each bit string with the state's Hamming weight; see `labels`."""
+    """The complex amplitude of each bit string in `labels`, which are as for `probabilities`."""
     check_options(diff, backend)
     request = make_request(circuit, state, [], max_dim)
-    representation = represent_amplitudes(request)
+    representation = represent_amplitudes(request, method)
     return make_function(Amplitudes, circuit, state, representation, diff, backend)

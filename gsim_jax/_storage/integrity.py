@@ -15,6 +15,7 @@ from gsim_jax._preprocess import (
     Quadratic,
     Representation,
     Stretch,
+    Turns,
     Uniform,
     visits,
 )
@@ -41,6 +42,8 @@ def check_representation(representation: Representation, generators: int, noisy:
     _check_numbers("start", representation.start, (None, None, None))
     require(representation.start.size, "'start' is empty")
     _check_couplings(representation, generators)
+    if representation.turns is not None:
+        _check_turns(representation.turns, representation.start.shape, generators)
     _check_numbers("matrix_data", representation.matrix.data, (None,))
     has_form = not representation.reads_array
     if has_form or representation.blocks is not None:
@@ -117,6 +120,15 @@ def _check_couplings(representation: Representation, generators: int) -> None:
     _check_indices("row", row, value.shape, parts * rows)
     _check_indices("col", col, value.shape, parts * rows)
     require(((row != col) & (row // rows == col // rows)).all(), "a gate joins the wrong rows")
+
+
+def _check_turns(turns: Turns, shape: tuple[int, ...], generators: int) -> None:
+    parts, rows, _ = shape
+    require(parts == 1 and rows >= 16 and rows.bit_count() == 1, "the turns do not fit 'start'")
+    _check_numbers("turns_rate", turns.rate, (None,))
+    _check_numbers("turns_fixed", turns.fixed, turns.rate.shape)
+    for name, array, size in zip(turns._fields, turns, (generators, rows // 2, rows // 2, 4)):
+        _check_indices(f"turns_{name}", array, turns.rate.shape, size)
 
 
 def _check_letters(representation: Representation) -> None:

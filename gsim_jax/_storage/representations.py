@@ -4,7 +4,7 @@ from typing import Any
 
 import scipy.sparse as sp
 
-from gsim_jax._preprocess import Array, Couplings, Damping, Quadratic, Representation
+from gsim_jax._preprocess import Array, Couplings, Damping, Quadratic, Representation, Turns
 from gsim_jax._storage.integrity import require
 from gsim_jax._storage.readouts import as_tree, checksum, from_tree
 
@@ -25,6 +25,8 @@ def header_entries(representation: Representation) -> dict[str, Any]:
     }
     if representation.dampings:
         entries["dampings"] = len(representation.dampings)
+    if representation.turns is not None:
+        entries["turns"] = True
     if representation.readouts:
         arrays = {"start": representation.start}
         entries["readouts"] = _readout_tree(representation, arrays)
@@ -47,6 +49,8 @@ def named_arrays(representation: Representation) -> dict[str, Array]:
             arrays[name] = getattr(representation, name)
     for number, damping in enumerate(representation.dampings):
         arrays |= {f"damping_{number}_{name}": own for name, own in damping._asdict().items()}
+    if representation.turns is not None:
+        arrays |= {f"turns_{name}": own for name, own in representation.turns._asdict().items()}
     if representation.quadratic is not None:
         arrays |= _quadratic_arrays(representation.quadratic)
     return arrays
@@ -63,6 +67,8 @@ def restore_representation(entries: dict[str, Any], arrays: dict[str, Array]) ->
         Damping(*(arrays[f"damping_{number}_{name}"] for name in Damping._fields))
         for number in range(entries.get("dampings", 0))
     )
+    if entries.get("turns"):
+        optional["turns"] = Turns(*(arrays[f"turns_{name}"] for name in Turns._fields))
     if "readouts" in entries:
         require(
             entries["checksum"] == checksum(entries["readouts"], arrays), "its read-out changed"

@@ -18,7 +18,7 @@ from gsim_jax._functions.function import CircuitFunction
 from gsim_jax._functions.overlap import Overlaps
 from gsim_jax._functions.probabilities import Amplitudes, Outcomes, Probabilities
 from gsim_jax._functions.sampler import Sampler
-from gsim_jax._preprocess import Array, Course, GsimError, course_of, finite_array
+from gsim_jax._preprocess import METHODS, Array, Course, GsimError, course_of, finite_array
 from gsim_jax._storage.archive import FIRST_VERSION, read_archive, write_archive
 from gsim_jax._storage.circuits import part_entries, restore_part, restore_step, step_entries
 from gsim_jax._storage.integrity import (
@@ -50,7 +50,7 @@ _KINDS = {
     "overlaps": _Kind(Overlaps, ("many_targets",)),
     "entropy": _Kind(Entropy),
 }
-#: For all but a plain circuit, and a function of these kinds with no spin blocks or `readouts`.
+#: The first version holds a plain circuit, and these with no spin blocks, `readouts` or course.
 _FIRST_KINDS = ("expectation", "correlations", "probabilities", "amplitudes")
 _SECOND_VERSION = 2
 
@@ -85,7 +85,9 @@ def save(
         arrays |= named_arrays(function.simulator.representation)
     header["arrays"] = sorted(arrays)
     stored = header["function"]
-    has_new_function = stored and (stored["kind"] not in _FIRST_KINDS or "readouts" in stored)
+    has_new_function = stored and (
+        stored["kind"] not in _FIRST_KINDS or {"readouts", "course"} & set(stored)
+    )
     is_new = "kind" in header or "blocks" in arrays or has_new_function
     version = _SECOND_VERSION if is_new else FIRST_VERSION
     write_archive(path, "circuit", header, arrays, version)
@@ -115,7 +117,8 @@ def _function_header(function: CircuitFunction) -> dict[str, Any]:
         "fields": [getattr(function, name) for name in _KINDS[kind].fields],
         **header_entries(representation),
     }
-    if not isinstance(function.circuit, Circuit):  # whose course follows from its shape
+    # The course of a plain circuit follows from its shape.
+    if not isinstance(function.circuit, Circuit) or METHODS[function.method].has_own_course:
         header["course"] = list(map(step_entries, representation.course.steps))
         header["generators"] = len(set(representation.couplings.angle.tolist()))
     return header
@@ -148,7 +151,7 @@ def _restore_function(
     stored: dict[str, Any], arrays: dict[str, Array], circuit: AnyCircuit, diff: str, backend: str
 ) -> CircuitFunction:
     outline = outline_of(circuit)
-    if isinstance(circuit, Circuit):
+    if isinstance(circuit, Circuit) and "course" not in stored:
         generators = len(circuit.generators)
         course = course_of(outline)
     else:

@@ -169,7 +169,7 @@ def set_bits(mask: int) -> Iterator[int]:
 def all_bit_strings(n: int) -> Array:
     """A row of bits for each number below 2^n, with the most significant first."""
     index = np.arange(2**n, dtype=np.uint64)
-    return np.ascontiguousarray(to_bits(index[:, None], n)[:, ::-1])
+    return np.ascontiguousarray(to_bits(index[:, None], 64)[:, :n][:, ::-1])
 
 
 def bit_labels(bits: Array) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._base.arrays import Array
+from .._base.compiling import kernel
 from .._base.matrices import canonical_form
 from .._methods.common.representation import Couplings, Representation, join
 from .blocks import Kind, Layout, without_jitter
@@ -18,6 +19,8 @@ SMALL_BLOCK = 64
 BLOCK_BUDGET = 2**22
 #: The steps of the power method that tighten the bound on an expansion's norm.
 _POWER_STEPS = 8
+#: From this many entries on, it pays to see first whether they are all planes.
+_MANY_ENTRIES = 100_000
 
 
 class Frames(NamedTuple):
@@ -74,6 +77,8 @@ def compile_program(couplings: Couplings, size: int) -> Program:
     A 2 x 2 block is a plane already. A larger one becomes planes inside frames, or an expansion.
     """
     couplings = couplings._replace(value=without_jitter(couplings.value))
+    if len(couplings.row) > _MANY_ENTRIES and _are_planes(*couplings[1:4], size):
+        return Program(_positive(couplings), [], couplings.select(np.zeros(0, int)))
     layout = Layout(couplings, size)
     kinds = list(layout.kinds())
     too_large = _too_large(layout, kinds, len(couplings.angle))
@@ -89,6 +94,19 @@ def compile_program(couplings: Couplings, size: int) -> Program:
             planes.append(own_planes)
     expansions = couplings.select(too_large[layout.owner])
     return Program(_positive(join(couplings.angle, planes)), frames, expansions)
+
+
+@kernel
+def _are_planes(factor: Array, row: Array, col: Array, size: int) -> bool:
+    """Whether the factors come in order, up or down, and none has two entries on one row."""
+    last = np.full(size, -1, np.int64)
+    direction = factor[-1] - factor[0]
+    for k in range(len(factor)):
+        is_in_order = k == 0 or (factor[k] - factor[k - 1]) * np.sign(direction) >= 0
+        if not is_in_order or factor[k] == last[row[k]] or factor[k] == last[col[k]]:
+            return False
+        last[row[k]] = last[col[k]] = factor[k]
+    return direction != 0
 
 
 def expansion_matrix(expansion: Couplings) -> Expansion:

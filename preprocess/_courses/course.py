@@ -59,6 +59,29 @@ def visits(
             yield step, counts
 
 
+def unrolled(
+    steps: Sequence[Step], turns: tuple[int, ...] = ()
+) -> Iterator[Stretch | Uniform | Damped]:
+    """The same course with no loops."""
+    for step in steps:
+        if isinstance(step, Loop):
+            for turn in range(step.times):
+                yield from unrolled(step.steps, (*turns, turn))
+        elif isinstance(step, Stretch):
+            first = step.first + np.array(turns, int) @ step.strides
+            yield step._replace(first=first, strides=step.strides[:0])
+        else:
+            yield step
+
+
+def runs_of_each(steps: Sequence[Step], generators: int) -> Array:
+    """How often each generator's gate runs."""
+    runs = np.zeros(generators)
+    for stretch, counts in stretches(steps):
+        np.add.at(runs, stretch.generators, math.prod(counts))
+    return runs
+
+
 def unwrapped(step: Step) -> tuple[Step, tuple[int, ...]]:
     """What lies inside the loops that hold only one step each, and their lengths."""
     counts: tuple[int, ...] = ()

@@ -17,9 +17,7 @@ def plan_any(method: Method, problems: Sequence[Problem]) -> Plan:
     errors: list[tuple[Problem, GsimError]] = []
 
     def plans() -> Iterator[tuple[Problem, Plan]]:
-        # A frame hides a symmetry of the qubits more often than it shows one.
-        ordered = problems if method.in_any_frame else sorted(problems, key=lambda p: p.framed)
-        for problem in ordered:
+        for problem in _in_order(method, problems):
             # Only a frame can make smaller what was too large.
             if problem.framed or not any(isinstance(e, TooLargeError) for _, e in errors):
                 try:
@@ -33,7 +31,7 @@ def plan_any(method: Method, problems: Sequence[Problem]) -> Plan:
         problem, plan = first
         while True:
             try:
-                return _finished(plan.build(), problem)
+                return _finished(plan.build(), problem, method)
             except GsimError as error:
                 errors.append((problem, error))
             problem, plan = next(waiting)
@@ -44,9 +42,16 @@ def plan_any(method: Method, problems: Sequence[Problem]) -> Plan:
 
 
 def explained(method: Method, problems: Sequence[Problem], error: GsimError) -> str:
-    """The method's reason, with the gate to blame if that takes a search to find."""
-    gate = method.first_misfit(_blamed(method, problems)) if method.first_misfit else None
-    return str(error) if gate is None else f"{error} {gate} is the first that does not fit."
+    """The method's reason, with its advice."""
+    advice = method.advice(_blamed(method, problems), error) if method.advice else None
+    return str(error) if advice is None else f"{error} {advice}"
+
+
+def _in_order(method: Method, problems: Sequence[Problem]) -> Sequence[Problem]:
+    """A frame hides a symmetry of the qubits more often than it shows one."""
+    if method.in_any_frame and not method.has_own_course:
+        return problems
+    return sorted(problems, key=lambda problem: problem.framed != method.in_any_frame)
 
 
 def _blamed(method: Method, problems: Sequence[Problem]) -> Problem:
@@ -54,15 +59,16 @@ def _blamed(method: Method, problems: Sequence[Problem]) -> Problem:
     return min(problems, key=lambda problem: problem.framed != method.in_any_frame)
 
 
-def _finished(representation: Representation, problem: Problem) -> Representation:
+def _finished(representation: Representation, problem: Problem, method: Method) -> Representation:
     """With the problem's course and constants. Each stretch will have tables of its own."""
+    course = representation.course if method.has_own_course else problem.course
     couplings = representation.couplings
     entries = couplings.entries_of_each()
-    distinct = {s.generators.tobytes(): s.generators for s, _ in stretches(problem.course.steps)}
+    distinct = {s.generators.tobytes(): s.generators for s, _ in stretches(course.steps)}
     total = sum(int(entries[generators].sum()) for generators in distinct.values())
     if total > len(couplings.row):
         check_entries(total, problem.max_dim, "With no repeat= to share them, the gates' tables")
-    representation = replace(representation, course=problem.course)
+    representation = replace(representation, course=course)
     if problem.offset is None:
         return representation
     if representation.reads_array:

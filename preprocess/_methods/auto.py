@@ -1,9 +1,12 @@
 """The search that "auto" makes for the cheapest method that fits a problem."""
 
+import functools
+import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from .._base.errors import GsimError, TooLargeError
+from .._courses.course import runs_of_each
 from .._operators.terms import expanded_size
 from .attempts import explained, plan_any
 from .common.method import Method, Plan, Role
@@ -17,27 +20,59 @@ _NEGLIGIBLE_COST = 10_000
 _COST_PER_STRING = 16
 _COST_PER_ELEMENT = 32
 _MAX_RIVAL_DIM = 50_000
+#: Up to this depth a circuit is shallow, and only so small a basis is tried before its light cone.
+_SHALLOW = 100
+_SMALL_BASIS = 4096
+#: To rival a method with structure, a light cone needs this many qubits for each unit of depth.
+_QUBITS_PER_DEPTH = 12
 
 
 def cheapest(problems: Sequence[Problem], methods: Collection[Method]) -> Representation:
-    """Try the methods role by role. If none fits, the error gives the reason of each."""
+    """Try the methods in rounds, those with a symmetry first. An error gives the reason of each."""
     search = _Search(problems, methods)
+    for next_round in (_with_structure, _for_any_circuit, _with_large_basis, _last_resort, _rest):
+        next_round(search)
+        if (representation := search.build_cheapest()) is not None:
+            return representation
+    raise search.refusal()
 
+
+def _with_structure(search: "_Search") -> None:
+    """The methods that know their cost, and whatever may beat the best of them."""
     search.plan_all(Role.KNOWN_COST)
+    if not search.plans:
+        return
     search.grow_small_rival()
-    representation = search.build_cheapest()
+    if search.cost > _NEGLIGIBLE_COST:
+        search.plan_all(Role.GENERAL)
+        if search.depth <= min(_SHALLOW, search.problem.n / _QUBITS_PER_DEPTH):
+            search.plan_all(Role.FOLLOWS_GATES)
 
-    if representation is None:
-        search.grow_basis(problems[0].max_dim)
-        representation = search.build_cheapest()
 
-    if representation is None:
-        search.plan_all(Role.LAST_RESORT)
-        representation = search.build_cheapest()
+def _for_any_circuit(search: "_Search") -> None:
+    """The state vector, against a light cone or a basis. A large basis is slow to give up."""
+    search.plan_all(Role.GENERAL, least_cost=_NEGLIGIBLE_COST)
+    general = set(search.plans)
+    limit = int(min(search.cost / _COST_PER_ELEMENT, search.problem.max_dim))
+    if search.depth <= _SHALLOW:
+        search.grow_basis(min(limit, _SMALL_BASIS))
+        if search.cost > _NEGLIGIBLE_COST:
+            search.plan_all(Role.FOLLOWS_GATES)
+    if set(search.plans) == general:
+        search.grow_basis(limit)
 
-    if representation is None:
-        raise search.refusal()
-    return representation
+
+def _with_large_basis(search: "_Search") -> None:
+    search.grow_basis(search.problem.max_dim)
+
+
+def _last_resort(search: "_Search") -> None:
+    search.plan_all(Role.LAST_RESORT)
+
+
+def _rest(search: "_Search") -> None:
+    search.plan_all(Role.FOLLOWS_GATES)
+    search.plans = {name: plan._replace(cost=0.0) for name, plan in search.plans.items()}
 
 
 class _Search:
@@ -49,10 +84,25 @@ class _Search:
         self.methods = methods
         self.plans: dict[str, Plan] = {}
         self.reasons: dict[str, GsimError] = {}
+        #: The limits under which each method has refused: max_dim, and the cost to beat.
+        self._refused: set[tuple[str, int, float]] = set()
 
-    def plan_all(self, role: Role) -> None:
+    @property
+    def cost(self) -> float:
+        return min((plan.cost for plan in self.plans.values()), default=math.inf)
+
+    @functools.cached_property
+    def depth(self) -> float:
+        """The letters of gates that meet a qubit, on average, in the reading with the fewest."""
+        return min(map(_depth_of, self.problems))
+
+    def plan_all(self, role: Role, least_cost: float = 0.0) -> None:
+        rivals = self.cost if role in (Role.GENERAL, Role.FOLLOWS_GATES) else math.inf
+        problems = [replace(problem, cost_to_beat=rivals) for problem in self.problems]
         for method in self._candidates(role):
-            self._plan(method, self.problems)
+            self._plan(method, problems)
+            if plan := self.plans.get(method.name):
+                self.plans[method.name] = plan._replace(cost=plan.cost + least_cost)
 
     def grow_basis(self, max_dim: int) -> None:
         """Try the methods that grow a basis, until one fits or passes the limit.
@@ -67,7 +117,7 @@ class _Search:
 
     def grow_small_rival(self) -> None:
         """If the plans so far are costly, look for a basis so small that it may beat them."""
-        cost = min((plan.cost for plan in self.plans.values()), default=0.0)
+        cost = self.cost
         if cost <= _NEGLIGIBLE_COST:
             return
         operators = self.problem.generators + self.problem.observables
@@ -80,8 +130,10 @@ class _Search:
                 self.reasons.pop(method.name, None)
 
     def build_cheapest(self) -> Representation | None:
-        """Build the waiting plans in order of cost, until one succeeds."""
+        """Build the waiting plans in order of cost, until one succeeds. Infinite ones wait."""
         for name in sorted(self.plans, key=lambda name: self.plans[name].cost):
+            if self.plans[name].cost == math.inf:
+                break
             try:
                 return self.plans.pop(name).build()
             except GsimError as error:
@@ -107,10 +159,25 @@ class _Search:
                 yield method
 
     def _plan(self, method: Method, problems: Sequence[Problem]) -> None:
+        attempt = (method.name, problems[0].max_dim, problems[0].cost_to_beat)
+        if attempt in self._refused and method.name in self.reasons:
+            return
         try:
             self.plans[method.name] = plan_any(method, problems)
         except GsimError as error:
             self.reasons[method.name] = error
+            self._refused.add(attempt)
 
     def _is_too_large(self, name: str) -> bool:
         return isinstance(self.reasons[name], TooLargeError)
+
+
+def _depth_of(problem: Problem) -> float:
+    """An orbit reaches every qubit at once."""
+    if any(operator.by_orbit for operator in problem.generators + problem.observables):
+        return math.inf
+    runs = runs_of_each(problem.course.steps, len(problem.generators))
+    letters = [
+        sum((x | z | c).bit_count() for x, z, c in own.by_term) for own in problem.generators
+    ]
+    return float(runs @ letters) / problem.n

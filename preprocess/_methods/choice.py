@@ -10,7 +10,7 @@ from .._base.arrays import Array
 from .._base.errors import GsimError, TooLargeError
 from .._base.packed import all_bit_strings, bit_labels
 from .._operators.operator import without_identity
-from . import cycles, majorana, mggm, orbits, schur, sector, strings
+from . import cycles, lightcone, majorana, mggm, orbits, schur, sector, strings, vector
 from .attempts import explained, plan_any
 from .auto import cheapest
 from .common.constants import without_constants
@@ -24,7 +24,7 @@ from .indirect import detour
 #: From the most special to the most general. "auto" tries those of one role in this order.
 METHODS: Mapping[str, Method] = {
     module.METHOD.name: module.METHOD
-    for module in (majorana, sector, schur, orbits, mggm, cycles, strings)
+    for module in (majorana, sector, schur, orbits, mggm, cycles, strings, lightcone, vector)
 }
 #: Past this growth of rounding, to about 1e-10 in float64, a method gives way to a last resort.
 _TRUSTED_MAGNIFICATION = 4e5
@@ -99,17 +99,27 @@ def represent_probabilities(request: Request, method: str) -> Representation:
         if method != "auto":
             return represent_outcomes(request, method, qubits, sector.sector_of(conserving).bits)
         first = next(each for each in offers.values() if each.role(problems[0]) is not Role.UNUSED)
-        return plan_any(first, problems).build()
+        with contextlib.suppress(TooLargeError):
+            return plan_any(first, problems).build()
+        return represent_outcomes(request, method, qubits, sector.sector_of(conserving).bits)
     except TooLargeError as error:
         raise TooLargeError(f"{error} {_FEWER_OUTCOMES}") from None
 
 
-def represent_amplitudes(request: Request) -> Representation:
-    """The final amplitudes, by the first method that offers them."""
+def represent_amplitudes(request: Request, method: str) -> Representation:
+    """The final amplitudes. "auto" takes the first method that fits."""
     problems = readings(request, Wanted.AMPLITUDES)
-    method = next(_offering(each, each.amplitudes) for each in METHODS.values() if each.amplitudes)
-    _refuse_noise_unless_carried(method, problems[0])
-    return plan_any(method, problems).build()
+    offers = {
+        name: _offering(each, each.amplitudes) for name, each in METHODS.items() if each.amplitudes
+    }
+    if method != "auto":
+        return _by_name(_chosen(offers, method, "Amplitudes need"), problems)
+    *others, last = offers.values()
+    _refuse_noise_unless_carried(last, problems[0])
+    for offer in others:
+        with contextlib.suppress(GsimError):
+            return plan_any(offer, problems).build()
+    return plan_any(last, problems).build()
 
 
 def represent_fisher(request: Request, method: str) -> Representation:

@@ -1,22 +1,20 @@
 """Fixed Hamming weight in the compact picture: the amplitudes of the sector."""
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._base.errors import GsimError
 from .._base.matrices import Hermitian
 from .._operators.conservation import require_conserved_weight
 from .._spaces.sector import Sector
-from .common.amplitudes import answer_on_bit_strings, factor_on
+from .common.amplitudes import amplitudes_on, answer_on_bit_strings, factor_on
 from .common.hilbert import (
     Matrices,
     fisher_representation,
     hilbert_representation,
-    real_columns,
-    real_couplings,
 )
 from .common.method import Method, Plan, Role, plane_cost
 from .common.problem import Problem
@@ -31,7 +29,7 @@ def plan(problem: Problem) -> Plan:
         return _build(problem, sector, Matrices(len(problem.observables), observables))
 
     columns = min(len(problem.states), sector.size)
-    return Plan(plane_cost(_planes(problem, sector), columns), build)
+    return Plan(plane_cost(planes_at(problem, sector.weights), columns), build)
 
 
 def probabilities(problem: Problem) -> Representation:
@@ -50,26 +48,15 @@ def answer(problem: Problem) -> Plan:
     def build() -> Representation:
         return answer_on_bit_strings(METHOD.name, problem, sector.bits, _gates(problem, sector))
 
-    return Plan(plane_cost(_planes(problem, sector), len(problem.states)), build)
+    return Plan(plane_cost(planes_at(problem, sector.weights), len(problem.states)), build)
 
 
 def amplitudes(problem: Problem) -> Representation:
-    """The outputs are the real and imaginary parts in turn, up to the phase in `shifts`."""
     sector = sector_of(problem)
-    vectors = np.hstack([state.ensemble(sector.bits)[0] for state in problem.states])
-    if vectors.shape[1] != len(problem.states):
-        raise GsimError("A mixed state has no amplitudes; use gs.probabilities.")
-    generators, shifts = sector.matrices(problem.generators, conserve=True)
-    return Representation(
-        method=METHOD.name,
-        dim=sector.size,
-        couplings=real_couplings(Matrices(len(problem.generators), generators), sector.size),
-        start=real_columns(vectors, sector.size)[None],
-        backwards=False,
-        matrix=sp.eye_array(2 * sector.size, format="csr"),
-        shifts=shifts,
-        labels=sector.names(),
-    )
+    entries, shifts = sector.matrices(problem.generators, conserve=True)
+    generators = Matrices(len(problem.generators), entries)
+    representation = amplitudes_on(METHOD.name, problem, sector, generators, shifts)
+    return replace(representation, labels=sector.names())
 
 
 def fisher(problem: Problem) -> Plan:
@@ -80,7 +67,7 @@ def fisher(problem: Problem) -> Plan:
         states = [[factor_on(state, sector.bits)] for state in problem.states]
         return fisher_representation(METHOD.name, sector.size, generators, states, problem.max_dim)
 
-    return Plan(plane_cost(_planes(problem, sector), 1), build)
+    return Plan(plane_cost(planes_at(problem, sector.weights), 1), build)
 
 
 def conserves_weight(problem: Problem) -> bool:
@@ -98,7 +85,7 @@ def sector_of(problem: Problem) -> Sector:
     return Sector(problem.n, weights, problem.max_dim)
 
 
-def _planes(problem: Problem, sector: Sector) -> float:
+def planes_at(problem: Problem, weights: Collection[int]) -> float:
     """Roughly how many pairs of amplitudes one layer mixes.
 
     A term that flips f qubits needs f / 2 ones among them, which leaves C(n - f, k - f / 2) ways
@@ -110,7 +97,7 @@ def _planes(problem: Problem, sector: Sector) -> float:
         for mask in flip_masks:
             flips = max(mask.bit_count(), 2)
             others = problem.n - flips
-            ones_left = (weight - flips // 2 for weight in sector.weights)
+            ones_left = (weight - flips // 2 for weight in weights)
             planes += sum(math.comb(others, k) for k in ones_left if 0 <= k <= others)
     return planes
 

@@ -1,15 +1,13 @@
-"""Molecular Hamiltonians from PySCF, and the excitations of UCCSD."""
+"""Molecular Hamiltonians from PySCF."""
 
-import itertools
-import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.checks import whole_number
 from .._base.errors import GsimError, require, warn
-from .._base.limits import check_size
-from .._operators.build import excitation
 from .._operators.integrals import (
     Integrals,
     check_dense_orbitals,
@@ -18,44 +16,129 @@ from .._operators.integrals import (
     restricted_hamiltonian,
 )
 from .._operators.operator import Operator, hermitian_part
-from .._states.constructors import bit_string
 
 #: Integrals below this, in hartree, are zeros of the molecule's symmetry plus rounding.
 _ZERO = 1e-13
 #: An orbital gradient below this leaves the Hartree-Fock energy right to about 1e-9 hartree.
 _STATIONARY = 3e-5
-#: Each is eight strings. Water in cc-pVTZ has 251,485.
-MAX_EXCITATIONS = 1_000_000
-MAX_UCCSD_QUBITS = 2_000
 
 
-def molecular_hamiltonian(molecule: Any) -> tuple[Operator, str]:
-    """The Jordan-Wigner Hamiltonian of a PySCF molecule, and its Hartree-Fock bit string.
+def molecular_hamiltonian(
+    molecule: Any,
+    active_electrons: int | None = None,
+    active_orbitals: int | Sequence[int] | None = None,
+) -> tuple[Operator, str]:
+    """The Jordan-Wigner Hamiltonian and the reference bits of a PySCF molecule or calculation.
 
-    Qubits 2p and 2p + 1 are spin up and spin down in restricted Hartree-Fock orbital p.
+    Qubits 2p and 2p + 1 are spin up and spin down in active orbital p. The orbitals are those of
+    a restricted mean-field, CASCI or CASSCF object, or else of restricted Hartree-Fock.
+    `active_orbitals` lists some by index, or counts those that follow the frozen core.
     """
-    gto = require("pyscf.gto", "chemistry")
-    ao2mo = require("pyscf.ao2mo", "chemistry")
-    if not isinstance(molecule, gto.Mole):
-        raise GsimError('Expected a PySCF molecule, such as pyscf.M(atom="H 0 0 0; H 0 0 0.74").')
-    up, down = _electrons(molecule)
-    field = _hartree_fock(molecule)
-    orbitals = field.mo_coeff
-    count = orbitals.shape[1]
-    one = _significant(orbitals.T @ field.get_hcore() @ orbitals)
-    two = _significant(ao2mo.restore(1, ao2mo.full(molecule, orbitals), count))
-    constant = float(molecule.energy_nuc())
-    hamiltonian = restricted_hamiltonian(constant, one, two, interleaved_spins(count))
+    if isinstance(molecule, require("pyscf.mcscf.casci", "chemistry").CASBase):
+        if active_electrons is not None or active_orbitals is not None:
+            raise GsimError("A CASCI object has its own active space; pass it alone.")
+        return _of_active_space(molecule)
+    field = _mean_field(molecule, is_all_active=active_orbitals is None)
+    core, active = _chosen_orbitals(field.mo_occ, active_electrons, active_orbitals)
+    check_dense_orbitals(len(active))
+    frozen, orbitals = field.mo_coeff[:, core], field.mo_coeff[:, active]
+    constant = field.energy_nuc()
+    one = field.get_hcore()
+    if len(core):
+        density = 2 * frozen @ frozen.T
+        coulomb, exchange = field.get_jk(field.mol, density)
+        potential = coulomb - exchange / 2
+        constant += np.sum(density * (one + potential / 2))
+        one = one + potential
+    two = _two_electron_integrals(field, orbitals)
+    up, down = getattr(molecule, "mol", molecule).nelec
     fillings = {0: "00", 1: "10" if up >= down else "01", 2: "11"}
-    reference = "".join(fillings[round(electrons)] for electrons in field.mo_occ)
-    return hermitian_part(hamiltonian), reference
+    reference = "".join(fillings[round(electrons)] for electrons in field.mo_occ[active])
+    return _hamiltonian(constant, orbitals.T @ one @ orbitals, two), reference
 
 
-def _electrons(molecule: Any) -> tuple[int, int]:
-    """The numbers of electrons of each spin, once they are known to fit the orbitals."""
+def _of_active_space(calculation: Any) -> tuple[Operator, str]:
+    _require_restricted(calculation.mo_coeff)
+    check_dense_orbitals(calculation.ncas)
+    one, constant = calculation.get_h1eff()
+    up, down = calculation.nelecas
+    reference = "".join(f"{int(p < up)}{int(p < down)}" for p in range(calculation.ncas))
+    return _hamiltonian(constant, one, calculation.get_h2eff()), reference
+
+
+def _hamiltonian(constant: float, one: Array, two: Array) -> Operator:
+    whole = require("pyscf.ao2mo", "chemistry").restore(1, two, len(one))
+    integrals = (_significant(np.array(tensor)) for tensor in (one, whole))
+    spins = interleaved_spins(len(one))
+    return hermitian_part(restricted_hamiltonian(float(constant), *integrals, spins))
+
+
+def _two_electron_integrals(field: Any, orbitals: Array) -> Array:
+    """The calculation's own, which may be fitted or those of a model."""
+    if getattr(field, "with_df", None):
+        return field.with_df.ao2mo(orbitals)
+    stored = getattr(field, "_eri", None)
+    return require("pyscf.ao2mo", "chemistry").full(
+        field.mol if stored is None else stored, orbitals
+    )
+
+
+def _mean_field(molecule: Any, is_all_active: bool) -> Any:
+    if isinstance(molecule, require("pyscf.gto", "chemistry").Mole):
+        _check_electrons(molecule)
+        if is_all_active:
+            check_dense_orbitals(int(molecule.nao))
+        return _hartree_fock(molecule)
+    if not isinstance(molecule, require("pyscf.scf.hf", "chemistry").SCF):
+        raise GsimError(
+            'Expected a PySCF molecule, such as pyscf.M(atom="H 0 0 0; H 0 0 0.74"), or its '
+            "mean-field or CASCI object."
+        )
+    _require_restricted(molecule.mo_coeff)
+    if molecule.istype("GHF") or np.abs(molecule.mo_occ - np.rint(molecule.mo_occ)).max() > 1e-8:
+        raise GsimError("The orbitals must hold 0, 1 or 2 electrons each; use RHF, ROHF or RKS.")
+    _warn_unless_converged(molecule)
+    return molecule
+
+
+def _require_restricted(orbitals: Any) -> None:
+    if orbitals is None:
+        raise GsimError("The calculation has no orbitals yet; call its mean field's run() first.")
+    if np.ndim(orbitals) != 2 or np.iscomplexobj(orbitals):
+        raise GsimError("Both spins must share real orbitals; use RHF, ROHF or RKS.")
+
+
+def _chosen_orbitals(occupations: Array, electrons: Any, orbitals: Any) -> tuple[Array, Array]:
+    """The frozen orbitals, which are doubly occupied, and the active ones."""
+    filling = np.rint(occupations).astype(int)
+    total = int(filling.sum())
+    wanted = total if electrons is None else whole_number(electrons, "active_electrons")
+    if wanted > total or (total - wanted) % 2:
+        raise GsimError(
+            f"{wanted} active electrons of {total} leave no core of whole pairs; change them."
+        )
+    first = (total - wanted) // 2
+    if np.iterable(orbitals):
+        active = np.array([whole_number(p, "Each active orbital") for p in orbitals], int)
+    else:
+        count = len(filling) - first if orbitals is None else orbitals
+        active = np.arange(first, first + min(whole_number(count, "active_orbitals", 1), 2**20))
+    if not len(active) or active.max() >= len(filling) or len(set(active)) < len(active):
+        raise GsimError(f"The active orbitals must be distinct ones of 0 to {len(filling) - 1}.")
+    core = np.setdiff1d(np.flatnonzero(filling), active)
+    held = int(filling[active].sum())
+    is_listed_alone = electrons is None and np.iterable(orbitals)
+    if (filling[core] == 1).any() or (held != wanted and not is_listed_alone):
+        raise GsimError(
+            f"The active orbitals hold {held} of the {total} electrons. They must hold "
+            "active_electrons, and every unpaired one; change either."
+        )
+    return core, active
+
+
+def _check_electrons(molecule: Any) -> None:
     if not molecule.natm or not molecule.nao:
         raise GsimError("The molecule has no orbitals; give it atoms and a basis, and build it.")
-    check_dense_orbitals(int(molecule.nao))
     try:
         up, down = molecule.nelec
     except (RuntimeError, AssertionError):
@@ -65,7 +148,6 @@ def _electrons(molecule: Any) -> tuple[int, int]:
             f"{molecule.nelectron} electrons with spin={molecule.spin} do not fit the molecule's "
             f"{molecule.nao} orbitals; change its charge, spin or basis."
         )
-    return up, down
 
 
 def _hartree_fock(molecule: Any) -> Any:
@@ -80,48 +162,22 @@ def _hartree_fock(molecule: Any) -> Any:
         raise GsimError(
             f"PySCF's Hartree-Fock calculation failed ({error}). Check that no two atoms coincide."
         ) from error
-    if not field.converged:
-        gradient = np.linalg.norm(field.get_grad(field.mo_coeff, field.mo_occ))
-        if not gradient < _STATIONARY:
-            warn(
-                f"The Hartree-Fock calculation did not converge: its orbital gradient is "
-                f"{gradient:.1e}. The Hamiltonian's spectrum is still exact, but the bit string "
-                "is not the Hartree-Fock state. To choose the orbitals, converge them in PySCF, "
-                "write an FCIDUMP, and read that with gs.read_operator."
-            )
+    _warn_unless_converged(field)
     return field
+
+
+def _warn_unless_converged(field: Any) -> None:
+    if field.converged:
+        return
+    gradient = np.linalg.norm(field.get_grad(field.mo_coeff, field.mo_occ))
+    if not gradient < _STATIONARY:
+        warn(
+            f"The Hartree-Fock calculation did not converge: its orbital gradient is "
+            f"{gradient:.1e}. The Hamiltonian is still exact in these orbitals, but the bit string "
+            "is not the Hartree-Fock state. Converge the mean field in PySCF, and pass that."
+        )
 
 
 def _significant(tensor: Array) -> Integrals:
     tensor[(tensor <= _ZERO) & (tensor >= -_ZERO)] = 0.0
     return nonzero_integrals(tensor)
-
-
-def uccsd_generators(reference: Any, conserve_spin: bool) -> list[Operator]:
-    """All double excitations out of the bit string, then all single ones."""
-    bits = bit_string(reference)
-    check_size(len(bits), MAX_UCCSD_QUBITS, "The bit string for UCCSD has {} qubits", None)
-    occupied = [q for q, bit in enumerate(bits) if bit == "1"]
-    virtual = [q for q, bit in enumerate(bits) if bit == "0"]
-    count = _excitation_count(occupied, virtual, conserve_spin)
-    what = "Use a smaller active space: UCCSD has {} excitations"
-    check_size(count, MAX_EXCITATIONS, what, None)
-    return [
-        excitation(old, new)
-        for rank in (2, 1)
-        for old in itertools.combinations(occupied, rank)
-        for new in itertools.combinations(virtual, rank)
-        if not conserve_spin or sum(q % 2 for q in old) == sum(q % 2 for q in new)
-    ]
-
-
-def _excitation_count(occupied: list[int], virtual: list[int], conserve_spin: bool) -> int:
-    """The number of excitations, without listing them. If spin is free, all modes count as up."""
-
-    def choices(modes: list[int], up: int, down: int) -> int:
-        odd = sum(q % 2 for q in modes) if conserve_spin else 0
-        return math.comb(len(modes) - odd, up) * math.comb(odd, down)
-
-    # How many electrons of spin up and of spin down move: in the doubles, then in the singles.
-    moved_spins = ((2, 0), (1, 1), (0, 2), (1, 0), (0, 1))
-    return sum(choices(occupied, *spins) * choices(virtual, *spins) for spins in moved_spins)

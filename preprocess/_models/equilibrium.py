@@ -20,6 +20,7 @@ from .._operators.conservation import require_conserved_weight, weight_leak
 from .._operators.operator import Operator, qubit_count, without_identity
 from .._operators.symmetry import is_permutation_symmetric, is_shift_invariant
 from .._operators.terms import is_plain, letters, strings
+from .._spaces.bit_strings import BitStrings, ChosenStrings
 from .._spaces.modes import String
 from .._spaces.sector import Sector
 from .._spaces.spins import spin_matrices
@@ -30,15 +31,13 @@ from .._states.product import Product
 from .._states.spin import Blocks
 from .free_fermions import FreeFermions
 from .gaussian import GaussianSum, ground_sum, thermal_sum
-from .ground import MAX_STATES
+from .ground import lowest_sectors
+from .hopping import chemical_potential, energies_by_weight
 from .levels import equilibrium, sparse_matrix
+from .sectors import MAX_STATES
 
 _MAX_THERMAL_STATES = 4096
 _MAX_SYMMETRIC_QUBITS = 500
-_AT_LARGE_WEIGHT = (
-    " Leave weight out and add a chemical potential, or for hopping fermions pass their lowest "
-    "orbitals to gs.states.slater."
-)
 
 
 def ground(hamiltonian: Any, weight: int | None = None) -> State:
@@ -73,7 +72,24 @@ def _at_weight(operator: Operator, weight: int) -> State:
     if weight > n:
         raise GsimError(f"The weight {weight} is more than the Hamiltonian's {n} qubits; lower it.")
     require_conserved_weight([operator], ["The Hamiltonian"])
+    if math.comb(n, weight) > MAX_STATES and (state := _filled_orbitals(operator, n, weight)):
+        return state
     return _listed(operator, None, weight)
+
+
+def _filled_orbitals(operator: Operator, n: int, weight: int) -> State | None:
+    """For free fermions, the ground state with a chemical potential that picks the weight."""
+    try:
+        potential = chemical_potential(energies_by_weight(operator, n), weight)
+    except GsimError:
+        return None
+    if potential is None:
+        raise GsimError(
+            "The highest filled orbital is degenerate with an empty one, so the ground state is "
+            "not unique. Add a term that splits them, or pass orbitals to gs.states.slater."
+        )
+    fields = Operator({(0, 1 << qubit, 0): potential / 2 for qubit in range(n)})
+    return Fermionic(operator + fields, None)
 
 
 def _equilibrium_state(operator: Operator, beta: float | None) -> State:
@@ -109,14 +125,17 @@ def _in_fields(operator: Operator, n: int, beta: float | None) -> State:
 def _listed(operator: Operator, beta: float | None, weight: int | None) -> State:
     """From the matrix on all bit strings, or on those of one weight."""
     n = qubit_count([operator], None)
-    limit = MAX_STATES if beta is None else _MAX_THERMAL_STATES
-    try:
-        sector = Sector(n, range(n + 1) if weight is None else [weight], limit)
-    except TooLargeError:
-        fix = "" if weight is None else _AT_LARGE_WEIGHT
-        raise TooLargeError(f"The state's matrix would have over {limit:,} rows.{fix}") from None
+    sector: BitStrings
+    if beta is None:
+        sector = _lowest_bit_strings(operator, n, weight)
+    else:
+        try:
+            sector = Sector(n, range(n + 1) if weight is None else [weight], _MAX_THERMAL_STATES)
+        except TooLargeError:
+            rows = _MAX_THERMAL_STATES
+            raise TooLargeError(f"The state's matrix would have over {rows:,} rows.") from None
     sector.max_dim = MAX_DIM  # the limit is on the states, but not on the matrix's entries
-    entries, _ = sector.matrices([operator], conserve=weight is not None)
+    entries, _ = sector.matrices([operator], conserve=weight is not None, numbers_per_entry=2)
     if not weight_leak(operator):  # what joins two weights is then rounding
         ones = sector.bits.sum(1)
         entries = _select(entries, ones[entries.row] == ones[entries.col])
@@ -125,6 +144,16 @@ def _listed(operator: Operator, beta: float | None, weight: int | None) -> State
     state.is_symmetric = is_permutation_symmetric(operator, n)
     state.is_shift_invariant = is_shift_invariant(operator, n)
     return state
+
+
+def _lowest_bit_strings(operator: Operator, n: int, weight: int | None) -> BitStrings:
+    try:
+        first, *others = lowest_sectors(operator, n, weight)
+    except TooLargeError:
+        raise TooLargeError(f"The state's matrix would have over {MAX_STATES:,} rows.") from None
+    if not others:
+        return first
+    return ChosenStrings(n, np.concatenate([own.words for own in (first, *others)]), MAX_DIM)
 
 
 def _select(entries: Hermitian, keep: Array) -> Hermitian:

@@ -15,12 +15,14 @@ from .._methods.common.constants import HUGE, identity_coefficient, largest_coef
 from .._operators.conservation import weight_leak
 from .._operators.operator import Operator, qubit_count, without_identity
 from .._operators.terms import is_diagonal
-from .._spaces.bases import make_sector
+from .._spaces.bases import checked_weight
+from .._spaces.bit_strings import BitStrings
 from .._spaces.sector import Sector
 from .free_fermions import MAX_MODES, FreeFermions
+from .hopping import energies_by_weight
 from .levels import LANCZOS_VECTORS, MAX_DENSE, lowest_vector, sparse_matrix
+from .sectors import MAX_STATES, sectors_of
 
-MAX_STATES = 2**16
 #: The relative rounding of one number, and the relative error in an energy that earns a warning.
 _EPSILON = 2e-16
 _TOLERANCE = 1e-10
@@ -38,7 +40,8 @@ def ground_energy(
 ) -> float:
     """The lowest eigenvalue, overall or at one Hamming weight.
 
-    It needs free fermions, or at most 65,536 basis states, and raises TooLargeError otherwise.
+    It needs free fermions, or sectors of at most 65,536 bit strings, such as those of a molecule's
+    spin. Otherwise it raises TooLargeError.
     """
     operator = hermitian(hamiltonian, "Hamiltonian")
     n = qubit_count([operator], n_qubits)
@@ -48,8 +51,8 @@ def ground_energy(
         energy, scale = _lowest(operator, n, weight)
     except TooLargeError:
         raise TooLargeError(
-            "The exact energy needs free fermions, or a sparse matrix on at most "
-            f"{MAX_STATES:,} states. Free fermions may have {MAX_MODES:,} modes. Train a circuit "
+            f"The exact energy needs free fermions, or sectors of at most {MAX_STATES:,} states "
+            f"among {MAX_DIM:,}. Free fermions may have {MAX_MODES:,} modes. Train a circuit "
             "instead."
         ) from None
     error = _EPSILON * scale
@@ -76,17 +79,22 @@ def likeliest_bits(hamiltonian: Operator, n: int) -> Array:
 
 def _lowest(operator: Operator, n: int, weight: int | None) -> _Lowest:
     """At the given weight; or else by free fermions if they fit, and in all states if not."""
-    if weight is not None:
-        sector = make_sector([operator], n, weight, MAX_STATES)
-        return _lowest_in(sector, operator, conserved=True)
     largest = largest_coefficient(operator)
+    if weight is not None:
+        weight = checked_weight([operator], n, weight)
+        if math.comb(n, weight) > MAX_STATES:
+            with contextlib.suppress(GsimError):
+                return _Lowest(float(energies_by_weight(operator, n)[weight]), largest)
+        return min(
+            _lowest_in(own, operator, conserved=True) for own in sectors_of(operator, n, weight)
+        )
     if largest >= HUGE and n <= math.log2(MAX_STATES) and not weight_leak(operator):
         # One weight at a time, a huge function of the weight is a constant and leaves exactly.
         sectors = (Sector(n, [k], MAX_STATES) for k in range(n + 1))
         return min(_lowest_in(sector, operator, conserved=True) for sector in sectors)
     with contextlib.suppress(GsimError):
         return _Lowest(_free_fermion_energy(operator, n), largest)
-    return _lowest_in(Sector(n, range(n + 1), MAX_STATES), operator, conserved=False)
+    return min(_lowest_in(own, operator, conserved=False) for own in sectors_of(operator, n, None))
 
 
 def _free_fermion_energy(operator: Operator, n: int) -> float:
@@ -96,17 +104,17 @@ def _free_fermion_energy(operator: Operator, n: int) -> float:
     return float(least + fermions.constant)
 
 
-def _lowest_in(sector: Sector, operator: Operator, conserved: bool) -> _Lowest:
+def _lowest_in(sector: BitStrings, operator: Operator, conserved: bool) -> _Lowest:
     """From the matrix on one sector. The constant is added last, so it rounds nothing else."""
     sector.max_dim = MAX_DIM  # MAX_STATES limits the states, but not the matrix's entries
     if is_diagonal(operator):  # each entry is then a correctly rounded eigenvalue
         entries, _ = sector.matrices([operator])
         return _Lowest(_least_eigenvalue(entries, sector.size), 0.0)
     if conserved:
-        entries, shifts = sector.matrices([operator], conserve=True)
+        entries, shifts = sector.matrices([operator], conserve=True, numbers_per_entry=2)
         constant = float(shifts[0])
     else:
-        entries, _ = sector.matrices([without_identity(operator)], conserve=False)
+        entries, _ = sector.matrices([without_identity(operator)], numbers_per_entry=2)
         constant = identity_coefficient(operator)
     scale = float(np.abs(entries.value).max(initial=0.0))
     return _Lowest(constant + _least_eigenvalue(entries, sector.size), scale)
@@ -120,3 +128,13 @@ def _least_eigenvalue(entries: Hermitian, size: int) -> float:
         return float(np.linalg.eigvalsh(matrix.toarray())[0])
     lowest = lowest_vector(matrix)
     return float(np.vdot(lowest, matrix @ lowest).real)
+
+
+def lowest_sectors(operator: Operator, n: int, weight: int | None) -> list[BitStrings]:
+    """Those that may hold the lowest level."""
+    sectors = list(sectors_of(operator, n, weight))
+    if len(sectors) == 1:
+        return sectors
+    found = [_lowest_in(own, operator, conserved=weight is not None) for own in sectors]
+    highest = min(found).energy + _TOLERANCE * max(max(own.scale for own in found), 1.0)
+    return [sector for sector, own in zip(sectors, found) if own.energy <= highest]

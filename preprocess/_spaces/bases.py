@@ -56,12 +56,16 @@ def make_sector(
     generators: Sequence[Operator], n: int, weight: Any, max_dim: int, limit_name: str = "max_dim"
 ) -> Sector:
     """The bit strings of one weight, if the generators conserve it."""
+    return Sector(n, [checked_weight(generators, n, weight)], max_dim, limit_name)
+
+
+def checked_weight(generators: Sequence[Operator], n: int, weight: Any) -> int:
     if whole_number(weight, "weight") > n:
         raise GsimError(
             f"The weight {weight} is more than the {n} qubits; lower it or pass n_qubits."
         )
     require_conserved_weight(generators)
-    return Sector(n, [int(weight)], max_dim, limit_name)
+    return int(weight)
 
 
 def make_space(

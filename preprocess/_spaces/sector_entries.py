@@ -1,21 +1,26 @@
-"""Kernels for the matrix entries of Pauli sums on the bit strings of given Hamming weights."""
+"""Kernels for the matrix entries of Pauli sums on sets of bit strings."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.compiling import kernel
+from .._base.compiling import compiler, kernel
 from .._base.packed import ONE, lowest_bit, popcount
+from .string_table import StringTable, row_of
 
 
 class Ranking(NamedTuple):
-    """Packed bit strings on n qubits, C(a, b), and the first place of each weight, or -1."""
+    """Packed bit strings on n qubits, C(a, b), and the first place of each weight, or -1.
+
+    Bit strings that are no whole sectors have the `slots` of a `StringTable` instead.
+    """
 
     states: Array
     n: int
     choose: Array
     offsets: Array
+    slots: Array
 
 
 class TermGroups(NamedTuple):
@@ -89,6 +94,87 @@ def _shift_diagonal(
     return kept
 
 
+@compiler(forceinline=True)
+def _entry(
+    states: Array, col: int, masks: Array, values: Array, low: int, high: int
+) -> tuple[complex, complex]:
+    """Each term whose controls are on adds its value, with the sign of its Z's. With the error."""
+    words = states.shape[1]
+    total = error = 0j
+    for term in range(low, high):
+        parity = 0
+        missing = np.uint64(0)
+        for w in range(words):
+            parity += popcount(states[col, w] & masks[term, words + w])
+            missing |= masks[term, 2 * words + w] & ~states[col, w]
+        if not missing:
+            total, lost = _two_sum(total, -values[term] if parity & 1 else values[term])
+            error += lost
+    return _two_sum(total, error)
+
+
+@kernel
+def reach_while_room(table: StringTable, groups: TermGroups, first: int, end: int) -> int:
+    """Add the bit strings that the groups lead to from the rows `first` to `end`, new ones too.
+
+    Returns the first row that is not done.
+    """
+    states, slots, counter = table
+    masks, values, bounds = groups
+    target = np.empty(states.shape[1], np.uint64)
+    floors = [_negligible(values[bounds[g] : bounds[g + 1]]) for g in range(len(bounds) - 1)]
+    for col in range(first, end):
+        if col == counter[0] or counter[0] + len(floors) > len(states):
+            return col
+        for group, floor in enumerate(floors):
+            value, _ = _entry(states, col, masks, values, bounds[group], bounds[group + 1])
+            if max(abs(value.real), abs(value.imag)) > floor:
+                for w in range(len(target)):
+                    target[w] = states[col, w] ^ masks[bounds[group], w]
+                row_of(target, states, slots, counter, True)
+    return end
+
+
+@kernel
+def joined_sets(table: StringTable, groups: TermGroups, limit: int) -> tuple[Array, Array]:
+    """The table's rows, one connected set after another, and where each ends.
+
+    No ends are returned if a set passes the limit.
+    """
+    states, slots, counter = table
+    masks, values, bounds = groups
+    target = np.empty(states.shape[1], np.uint64)
+    floors = [_negligible(values[bounds[g] : bounds[g + 1]]) for g in range(len(bounds) - 1)]
+    order = np.empty(counter[0], np.int64)
+    is_end = np.zeros(counter[0] + 1, np.bool_)
+    is_listed = np.zeros(counter[0], np.bool_)
+    done = listed = 0
+    for seed in range(counter[0]):
+        if is_listed[seed]:
+            continue
+        first = listed
+        order[listed], is_listed[seed] = seed, True
+        listed += 1
+        while done < listed:
+            for group, floor in enumerate(floors):
+                value, _ = _entry(
+                    states, order[done], masks, values, bounds[group], bounds[group + 1]
+                )
+                if max(abs(value.real), abs(value.imag)) <= floor:
+                    continue
+                for w in range(len(target)):
+                    target[w] = states[order[done], w] ^ masks[bounds[group], w]
+                row = row_of(target, states, slots, counter, False)
+                if row >= 0 and not is_listed[row]:
+                    order[listed], is_listed[row] = row, True
+                    listed += 1
+            done += 1
+            if listed - first > limit:
+                return order, order[:0]
+        is_end[listed] = True
+    return order, np.flatnonzero(is_end)
+
+
 @kernel
 def entries_while_room(
     ranking: Ranking,
@@ -105,7 +191,8 @@ def entries_while_room(
     left out, and so is a value that most of the diagonal shares: it is a global phase, and goes to
     `shifts`. Sums keep their rounding errors, so huge terms that cancel leave the small ones whole.
     """
-    states, n, choose, offsets = ranking
+    states, n, choose, offsets, slots = ranking
+    count = np.full(1, len(states))
     masks, values, bounds = groups
     words = states.shape[1]
     target = np.empty(words, np.uint64)
@@ -127,7 +214,7 @@ def entries_while_room(
             flipped_ones = 0
             for w in range(words):
                 flipped_ones += popcount(states[col, w] & masks[low, w])
-            if conserve and 2 * flipped_ones != flips:
+            if conserve and not len(slots) and 2 * flipped_ones != flips:
                 continue
             weight = 0
             for w in range(words):
@@ -135,23 +222,16 @@ def entries_while_room(
                 weight += popcount(target[w])
             if offsets[weight] < 0:
                 continue
+            row = row_of(target, states, slots, count, False) if len(slots) else 0
+            if not 0 <= row <= col:
+                continue
 
-            # Each term whose controls are on adds its value, with the sign of its Z's.
-            total = error = 0j
-            for term in range(low, high):
-                parity = 0
-                missing = np.uint64(0)
-                for w in range(words):
-                    parity += popcount(states[col, w] & masks[term, words + w])
-                    missing |= masks[term, 2 * words + w] & ~states[col, w]
-                if not missing:
-                    total, lost = _two_sum(total, -values[term] if parity & 1 else values[term])
-                    error += lost
-            value, error = _two_sum(total, error)
+            value, error = _entry(states, col, masks, values, low, high)
             remainders[used - begin] = error.real
             if flips and abs(value) <= negligible:
                 continue
-            row = _rank(target, n, weight, choose, offsets) if flips else col
+            if not len(slots):
+                row = _rank(target, n, weight, choose, offsets) if flips else col
             if row <= col:
                 places[used, 0] = group
                 places[used, 1] = row

@@ -55,7 +55,7 @@ def _slot(string: Array, strings: Array, slots: Array) -> Any:
 
 
 @_inlined
-def _row_of(string: Array, strings: Array, slots: Array, counter: Array, grow: bool) -> int:
+def row_of(string: Array, strings: Array, slots: Array, counter: Array, grow: bool) -> int:
     slot = _slot(string, strings, slots)
     if slots[slot] < 0 and grow:
         for w in range(len(string)):
@@ -71,7 +71,7 @@ def look_up(wanted: Array, table: StringTable, grow: bool) -> Array:
     strings, slots, counter = table
     rows = np.empty(len(wanted), np.int64)
     for k in range(len(wanted)):
-        rows[k] = _row_of(wanted[k], strings, slots, counter, grow)
+        rows[k] = row_of(wanted[k], strings, slots, counter, grow)
     return rows
 
 
@@ -154,7 +154,7 @@ def commute_while_room(
                 power = multiply_into(terms[term], string, product)
                 if ring:
                     canonicalise(product, ring, codes)
-                col = _row_of(product, strings, slots, counter, grow)
+                col = row_of(product, strings, slots, counter, grow)
                 if len(out) and col >= 0:
                     out[used, 0] = term
                     out[used, 1] = rows[done]

@@ -13,7 +13,9 @@ from .._base.arrays import Array
 from .._courses.course import angle_places, stretches
 from .._courses.parts import Free, Outline, leaves
 from .._methods import majorana
+from .._methods.choice import METHODS
 from .._methods.common.constants import largest_coefficient
+from .._methods.common.readings import course_of
 from .._methods.common.representation import Representation
 from .._methods.common.stretches import couplings_of
 from .._operators.operator import Operator, without_identity
@@ -47,7 +49,8 @@ def starting_angles(
     """
     centre, spread = np.zeros((2, outline.angles))
     free = [leaf for leaf in leaves(outline.parts) if isinstance(leaf, Free)]
-    found = stretches(representation.course.steps)
+    is_rewritten = METHODS[representation.method].has_own_course
+    found = stretches((course_of(outline) if is_rewritten else representation.course).steps)
     for stretch, counts in found:
         is_free = stretch.first < outline.angles
         if not is_free.any():
@@ -58,7 +61,9 @@ def starting_angles(
         if stretch.joint:
             spread[places] = _NARROW * _units(generators)
             continue
-        couplings = couplings_of(representation.couplings, stretch.generators[is_free][:period])
+        couplings = representation.couplings
+        if not is_rewritten:
+            couplings = couplings_of(couplings, stretch.generators[is_free][:period])
         is_form = is_loss and not representation.readouts
         is_whole = is_form and len(found) == 1 and bool(is_free.all())
         start = _of_layers(

@@ -1,5 +1,7 @@
 """What every state must be able to tell the spaces and the methods."""
 
+import itertools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -9,8 +11,13 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.counting import orbit_labels, orbit_strings
 from .._base.errors import GsimError
+from .._base.limits import check_size
+from .._base.packed import from_codes, to_codes
 from .._operators.products import PhasedString
 from .spin import Blocks
+
+#: Strings are spread over all qubits in batches of about this many letters.
+_BATCH = 2**24
 
 
 class Gaussian(NamedTuple):
@@ -99,6 +106,24 @@ class State(ABC):
         """Strings in whose Lie algebra it is a thermal state or the limit of one, if known."""
         return [string[:2] for string in self.stabilisers()] if self.is_stabiliser else None
 
+    def symmetries(self) -> list[tuple[int, int]]:
+        """Strings that commute with it. What anticommutes with one of them has the mean zero."""
+        return [string[:2] for string in self.stabilisers()] if self.is_stabiliser else []
+
+    def expect_on(self, qubits: Array, strings: Array) -> Array:
+        """`expect`, for strings on just these qubits."""
+        means = []
+        for some in np.array_split(strings, len(strings) * self.n_qubits // _BATCH + 1):
+            codes = np.zeros((len(some), self.n_qubits), np.uint8)
+            codes[:, qubits] = to_codes(some, len(qubits))
+            means.append(self.expect(from_codes(codes)))
+        return np.concatenate(means)
+
+    def bit_strings(self, limit: int) -> Array:
+        """Rows of bits that include all with an amplitude. More than `limit` raise an error."""
+        bits = of_weights(self.n_qubits, self.hamming_weights(), limit)
+        return bits[self.ensemble(bits)[0].any(1)]
+
     def members(self) -> "list[tuple[float, State]]":
         """Simpler states of which it is a mixture, with their probabilities, if any are known."""
         return []
@@ -112,6 +137,30 @@ class State(ABC):
     ) -> list[Gaussian] | None:
         """Its terms in the modes that these strings join, if it knows them."""
         return None
+
+
+def check_bit_strings(count: int, limit: int) -> None:
+    check_size(count, limit, "The state may have {} bit strings")
+
+
+def of_weights(n: int, weights: set[int], limit: int) -> Array:
+    """All rows of n bits with one of these numbers of ones."""
+    total = 0
+    for weight in weights:
+        total += math.comb(n, weight)
+        check_bit_strings(total, limit)
+    blocks = []
+    for weight in weights:
+        fewer = min(weight, n - weight)
+        places = np.array(list(itertools.combinations(range(n), fewer)), int)
+        bits = np.full((len(places), n), fewer < weight, np.uint8)
+        bits[np.arange(len(places))[:, None], places] ^= 1
+        blocks.append(bits)
+    return np.concatenate(blocks)
+
+
+def common_symmetries(states: Iterable[State]) -> list[tuple[int, int]]:
+    return sorted(set.intersection(*(set(state.symmetries()) for state in states)))
 
 
 def support_of(state: State) -> list[tuple[int, int]]:

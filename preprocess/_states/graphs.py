@@ -7,9 +7,10 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.counting import orbit_labels, orbit_sizes
+from .._base.packed import all_bit_strings
 from .._operators.products import PhasedString
 from .adjacency import adjacency_of
-from .base import State
+from .base import State, check_bit_strings
 from .coupling import couple
 from .graph_pieces import convolve, pieces_of
 from .spin import Blocks
@@ -41,6 +42,10 @@ class Graph(State):
 
     def hamming_weights(self) -> set[int]:
         return set(range(self.n_qubits + 1))
+
+    def bit_strings(self, limit: int) -> Array:
+        check_bit_strings(2**self.n_qubits, limit)
+        return all_bit_strings(self.n_qubits)
 
     def ensemble(self, bits: Array) -> tuple[Array, Array]:
         """Each edge between two ones changes the sign of an amplitude."""

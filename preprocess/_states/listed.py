@@ -5,8 +5,9 @@ import functools
 import numpy as np
 
 from .._base.arrays import Array, groups
-from .._base.packed import as_keys, from_bits
+from .._base.packed import as_keys, from_bits, to_bits
 from .._operators.products import PHASES
+from .base import check_bit_strings
 from .expandable import Expandable, check_amplitudes
 
 #: From this many pure states on, the density matrix is quicker to read than they are.
@@ -43,6 +44,10 @@ class Listed(Expandable):
 
     def hamming_weights(self) -> set[int]:
         return set(np.bitwise_count(self._words).sum(1).tolist())
+
+    def bit_strings(self, limit: int) -> Array:
+        check_bit_strings(len(self._words), limit)
+        return to_bits(self._words, self.n_qubits)
 
     def ensemble(self, bits: Array) -> tuple[Array, Array]:
         check_amplitudes(len(bits), len(self._probabilities))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._base.arrays import Array
-from .base import State
+from .base import State, common_symmetries
 from .spin import Blocks, mix
 
 
@@ -19,6 +19,15 @@ class Mixture(State):
         self.is_pure = len(self._members) == 1 and self._members[0][1].is_pure
         self.is_symmetric = all(state.is_symmetric for _, state in self._members)
         self.is_shift_invariant = all(state.is_shift_invariant for _, state in self._members)
+
+    def symmetries(self) -> list[tuple[int, int]]:
+        return common_symmetries(state for _, state in self._members)
+
+    def expect_on(self, qubits: Array, strings: Array) -> Array:
+        return self._average(lambda state: state.expect_on(qubits, strings))
+
+    def bit_strings(self, limit: int) -> Array:
+        return np.concatenate([state.bit_strings(limit) for _, state in self._members])
 
     def members(self) -> list[tuple[float, State]]:
         return self._members

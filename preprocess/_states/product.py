@@ -10,9 +10,9 @@ from .._base.checks import ROUNDING
 from .._base.compiling import kernel
 from .._base.counting import orbit_labels, orbit_sizes
 from .._base.limits import check_size
-from .._base.packed import ONE, lowest_bit
+from .._base.packed import ONE, all_bit_strings, lowest_bit
 from .._operators.products import PhasedString
-from .base import State
+from .base import State, check_bit_strings
 from .coupling import couple
 from .spin import Blocks, coherent, pure_block
 
@@ -43,6 +43,22 @@ class Product(State):
     def hamiltonian_terms(self) -> list[tuple[int, int]]:
         qubits, axes = (places.tolist() for places in self.bloch.nonzero())
         return [((axis < 2) << qubit, (axis > 0) << qubit) for qubit, axis in zip(qubits, axes)]
+
+    def symmetries(self) -> list[tuple[int, int]]:
+        """A letter commutes with a qubit that has no component along the other two."""
+        is_zero = self.bloch == 0
+        qubits, axes = (np.roll(is_zero, 1, 1) & np.roll(is_zero, 2, 1)).nonzero()
+        return [((a < 2) << q, (a > 0) << q) for q, a in zip(qubits.tolist(), axes.tolist())]
+
+    def expect_on(self, qubits: Array, strings: Array) -> Array:
+        return Product(self.bloch[qubits]).expect(strings)
+
+    def bit_strings(self, limit: int) -> Array:
+        undecided = np.flatnonzero(~self._pure_qubits | self.bloch[:, :2].any(1))
+        check_bit_strings(2 ** len(undecided), limit)
+        bits = np.tile(self.bloch[:, 2] < 0, (2 ** len(undecided), 1)).astype(np.uint8)
+        bits[:, undecided] = all_bit_strings(len(undecided))
+        return bits
 
     def members(self) -> list[tuple[float, State]]:
         """The first mixed qubit points along its Bloch vector, or against it."""

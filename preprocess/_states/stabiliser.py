@@ -9,10 +9,21 @@ import numpy as np
 from .._base.arrays import Array, components, groups
 from .._base.compiling import kernel
 from .._base.errors import GsimError
-from .._base.packed import ONE, as_keys, from_bits, multiply_into, pack, set_bits, to_bits, unpack
+from .._base.packed import (
+    ONE,
+    all_bit_strings,
+    as_keys,
+    from_bits,
+    multiply_into,
+    pack,
+    parities,
+    set_bits,
+    to_bits,
+    unpack,
+)
 from .._operators.products import PHASES, PhasedString, phased_product
 from .._operators.symmetry import rotate, swap_first_two
-from .base import State
+from .base import State, check_bit_strings
 from .coupling import couple
 from .expandable import Expandable, check_amplitudes
 from .graphs import Graph
@@ -108,6 +119,17 @@ class Stabiliser(Expandable):
             mask = sum(1 << k for k, qubit in enumerate(free) if z >> qubit & 1)
             weights += (np.bitwise_count(choices & mask) + power // 2) % 2
         return set(weights.tolist())
+
+    def bit_strings(self, limit: int) -> Array:
+        n = self.n_qubits
+        checks = {bit - n: row for bit, row in self._rows.items() if bit >= n}
+        free = [qubit for qubit in range(n) if qubit not in checks]
+        check_bit_strings(2 ** len(free), limit)
+        bits = np.zeros((2 ** len(free), n), np.uint8)
+        bits[:, free] = all_bit_strings(len(free))
+        flips = np.array([power // 2 for _, _, power in checks.values()], np.uint8)
+        bits[:, list(checks)] = parities(bits, [z for _, z, _ in checks.values()]) ^ flips
+        return bits
 
     def ensemble(self, bits: Array) -> tuple[Array, Array]:
         """The flipping stabilisers lead from each bit string to a least one, and give its phase.

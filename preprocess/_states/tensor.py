@@ -10,7 +10,7 @@ from .._base.counting import orbit_labels, orbit_sizes
 from .._base.errors import GsimError
 from .._base.packed import from_bits, to_bits
 from .._operators.products import PhasedString
-from .base import State
+from .base import State, check_bit_strings
 from .coupling import couple
 from .expandable import check_amplitudes
 from .graph_pieces import convolve
@@ -81,6 +81,21 @@ class Tensor(State):
                 return None
             terms += [(x << qubits.start, z << qubits.start) for x, z in own]
         return terms
+
+    def symmetries(self) -> list[tuple[int, int]]:
+        return [
+            (x << qubits.start, z << qubits.start)
+            for factor, qubits in self.placed
+            for x, z in factor.symmetries()
+        ]
+
+    def bit_strings(self, limit: int) -> Array:
+        bits = np.zeros((1, 0), np.uint8)
+        for factor, _ in self.placed:
+            own = factor.bit_strings(limit)
+            check_bit_strings(len(bits) * len(own), limit)
+            bits = np.hstack([np.repeat(bits, len(own), 0), np.tile(own, (len(bits), 1))])
+        return bits
 
     def members(self) -> list[tuple[float, State]]:
         """Those of one factor. A factor that is a thermal state may be Gaussian, and comes last."""

@@ -6,6 +6,7 @@ from .._base.arrays import Array
 from .._base.checks import ROUNDING
 from .._base.compiling import kernel
 from .._base.packed import from_bits, popcount, to_bits
+from .base import check_bit_strings
 from .coupling import vector_blocks
 from .expandable import Expandable
 from .spin import Blocks
@@ -34,6 +35,10 @@ class Vector(Expandable):
 
     def hamming_weights(self) -> set[int]:
         return set(np.unique(np.bitwise_count(self._support)).tolist())
+
+    def bit_strings(self, limit: int) -> Array:
+        check_bit_strings(len(self._support), limit)
+        return to_bits(self._support[:, None], self.n_qubits)[:, ::-1]
 
     def ensemble(self, bits: Array) -> tuple[Array, Array]:
         return self._vector[_indices(bits), None], np.ones(1)

@@ -14,6 +14,7 @@ _READERS: dict[type, Callable[..., jax.Array]] = {
     readouts.Pfaffians: gaussian.pfaffians,
     readouts.ModeEntropy: gaussian.entropy,
     readouts.Projections: amplitudes.projections,
+    readouts.StringMeans: amplitudes.string_means,
     readouts.Schmidt: amplitudes.schmidt,
     readouts.SpinEntropy: amplitudes.spin_entropy,
     readouts.Tomography: tables.tomography,

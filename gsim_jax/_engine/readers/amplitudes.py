@@ -1,6 +1,7 @@
-"""Overlaps and entropies from amplitudes, and from spin blocks."""
+"""Means, overlaps and entropies from amplitudes, and from spin blocks."""
 
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +9,7 @@ import jax.numpy as jnp
 from gsim_jax._engine.constants import constant
 from gsim_jax._engine.readers.spectra import entropy, of_density, of_factor
 from gsim_jax._engine.readout import pick
+from gsim_jax._engine.turns.xla import string_times
 from gsim_jax._preprocess import readouts, spin_count
 
 
@@ -22,6 +24,32 @@ def projections(step: readouts.Projections, x: jax.Array, batch: jax.Array | Non
     targets = constant(step.targets.conj(), states.dtype)
     products = jnp.einsum("tpai,spaj->stpij", targets, states, precision="highest")
     return (products.real**2 + products.imag**2).sum((2, 3, 4))
+
+
+def string_means(step: readouts.StringMeans, x: jax.Array, batch: jax.Array | None) -> jax.Array:
+    """The strings take turns, and the gradient applies each again, so that nothing is kept."""
+    states = pick(
+        jnp.moveaxis(x.reshape(-1, 2, step.states, x.shape[2] // step.states), 2, 0), batch
+    )
+
+    @jax.checkpoint
+    def of_string(string: Any) -> jax.Array:
+        return jax.vmap(_mean, (0, None))(states, string)
+
+    return jax.lax.map(of_string, [constant(column) for column in step[1:]]).T
+
+
+@jax.custom_jvp
+def _mean(state: jax.Array, string: Any) -> jax.Array:
+    return jnp.sum(state * string_times(state, *string))
+
+
+@_mean.defjvp
+def _mean_jvp(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
+    """A string is Hermitian, so the change need not be moved."""
+    state, string = primals
+    moved = string_times(state, *string)
+    return jnp.sum(state * moved), 2 * jnp.sum(tangents[0] * moved)
 
 
 def schmidt(step: readouts.Schmidt, x: jax.Array, batch: jax.Array | None) -> jax.Array:

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from ..._base.arrays import Array, summed
 from ..._spaces.space import Brackets, Space, Terms
 from .assembly import linear_representation
-from .channels import damping_of
+from .channels import on_all_qubits
 from .problem import Problem
 from .representation import Couplings, Representation, join
 
@@ -27,7 +27,7 @@ def adjoint_representation(
         space.name, couplings, states, observables, problem.max_dim
     )
     strings = space.representatives()[kept] if problem.channels else kept
-    dampings = tuple(damping_of(group, strings, problem) for group in problem.channels)
+    dampings = tuple(on_all_qubits(group, strings, problem) for group in problem.channels)
     return replace(representation, letters=space.letters()[kept], dampings=dampings)
 
 

@@ -7,11 +7,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._base.arrays import Array, components, groups
+from ..._base.errors import GsimError
 from ..._base.limits import check_entries
 from ..._base.matrices import Factor, Hermitian, factorise
 from ..._base.packed import distinct_rows
+from ..._spaces.bit_strings import BitStrings
 from ..._states.base import State
-from .hilbert import Matrices, fisher_representation, hilbert_representation
+from .hilbert import (
+    Matrices,
+    fisher_representation,
+    hilbert_representation,
+    real_columns,
+    real_couplings,
+)
 from .problem import Problem
 from .questions import Entropy, Outcomes, Overlap, Samples, block_qubits, measured_bits
 from .readouts import ArrayReader, Chances, ListedDraws, Projections, Schmidt
@@ -19,7 +27,7 @@ from .representation import Representation, read_by
 
 
 def answer_on_bit_strings(
-    method: str, problem: Problem, bits: Array, generators: Matrices
+    method: str, problem: Problem, bits: Array, generators: Matrices, whole_rows: bool = False
 ) -> Representation:
     """For generators that keep the states on these rows of bits."""
     question = problem.question
@@ -31,7 +39,7 @@ def answer_on_bit_strings(
         ones = np.ones(len(index), complex)
         observables = Matrices(projectors.shape[0], Hermitian(item, 0 * item, index, index, ones))
         return hilbert_representation(
-            method, size, generators, states, observables, problem.max_dim
+            method, size, generators, states, observables, problem.max_dim, whole_rows
         )
 
     reader: ArrayReader
@@ -45,6 +53,24 @@ def answer_on_bit_strings(
         assert question is not None
         return measurement(question, bits, of_projectors)
     return amplitudes_read_by(reader, method, size, generators, states, problem)
+
+
+def amplitudes_on(
+    method: str, problem: Problem, basis: BitStrings, generators: Matrices, shifts: Array
+) -> Representation:
+    """The outputs are the real and imaginary parts in turn, up to the phase in `shifts`."""
+    vectors = np.hstack([state.ensemble(basis.bits)[0] for state in problem.states])
+    if vectors.shape[1] != len(problem.states):
+        raise GsimError("A mixed state has no amplitudes; use gs.probabilities.")
+    return Representation(
+        method=method,
+        dim=basis.size,
+        couplings=real_couplings(generators, basis.size),
+        start=real_columns(vectors, basis.size)[None],
+        backwards=False,
+        matrix=sp.eye_array(2 * basis.size, format="csr"),
+        shifts=shifts,
+    )
 
 
 def factor_on(state: State, bits: Array) -> Factor:

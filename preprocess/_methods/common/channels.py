@@ -1,7 +1,8 @@
 """How groups of Pauli channels damp the rows of an adjoint method."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,7 +18,24 @@ from .problem import Problem
 from .representation import Damping
 
 
-def damping_of(group: Sequence[Channel], strings: Array, problem: Problem) -> Damping:
+class Rows(NamedTuple):
+    """The strings of the rows from `first` on, and the channels that may meet them.
+
+    `errors` has each channel's errors, packed on the same qubits as the strings.
+    """
+
+    first: int
+    strings: Array
+    channels: Sequence[Channel]
+    errors: list[Array]
+
+
+def on_all_qubits(group: Sequence[Channel], strings: Array, problem: Problem) -> Damping:
+    errors = [pack((error[:2] for error in channel), problem.n) for channel in group]
+    return damping_of([Rows(0, strings, group, errors)], len(strings), problem.max_dim)
+
+
+def damping_of(blocks: Iterable[Rows], size: int, max_dim: int) -> Damping:
     """A channel takes from a string twice the rates of the errors that anticommute with it.
 
     Each distinct list of such rates is a kind of loss, which a row suffers some number of times.
@@ -25,24 +43,28 @@ def damping_of(group: Sequence[Channel], strings: Array, problem: Problem) -> Da
     kinds: dict[tuple[int, ...], int] = {}
     rows = [np.zeros(0, int)]
     columns = [np.zeros(0, int)]
-    for channel in group:
-        clashes = syndromes(strings, pack((error[:2] for error in channel), problem.n))
-        hit = np.flatnonzero(clashes.any(1))
-        _, first, pattern = np.unique(as_keys(clashes[hit]), return_index=True, return_inverse=True)
-        rates = np.array([rate for _, _, rate in channel])
-        flags = to_bits(clashes[hit[first]], len(channel)) > 0
-        losses = (tuple(sorted(rates[own].tolist())) for own in flags)
-        numbers = np.array([kinds.setdefault(loss, len(kinds)) for loss in losses], int)
-        rows.append(hit)
-        columns.append(numbers[pattern])
-        check_entries(sum(map(len, rows)), problem.max_dim, "The tables of the channels")
+    entries = 0
+    for block in blocks:
+        for channel, errors in zip(block.channels, block.errors):
+            clashes = syndromes(block.strings, errors)
+            hit = np.flatnonzero(clashes.any(1))
+            keys = as_keys(clashes[hit])
+            _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
+            rates = np.array([rate for _, _, rate in channel])
+            flags = to_bits(clashes[hit[first]], len(channel)) > 0
+            losses = (tuple(sorted(rates[own].tolist())) for own in flags)
+            numbers = np.array([kinds.setdefault(loss, len(kinds)) for loss in losses], int)
+            rows.append(block.first + hit)
+            columns.append(numbers[pattern])
+            entries += len(hit)
+            check_entries(entries, max_dim, "The tables of the channels")
 
     places = (np.concatenate(rows), np.concatenate(columns))
-    shape = (len(strings), max(len(kinds), 1))
+    shape = (size, max(len(kinds), 1))
     counts = sp.csr_array((np.ones(len(places[0]), np.int32), places), shape)
     lengths = np.diff(counts.indptr)
-    kind, power = np.zeros((2, len(strings), max(lengths.max(), 1)), np.int32)
-    slots = (np.repeat(np.arange(len(strings)), lengths), ranges(0 * lengths, lengths))
+    kind, power = np.zeros((2, size, max(lengths.max(), 1)), np.int32)
+    slots = (np.repeat(np.arange(size), lengths), ranges(0 * lengths, lengths))
     kind[slots] = counts.indices
     power[slots] = counts.data
     return Damping(

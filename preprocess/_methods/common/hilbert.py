@@ -1,9 +1,11 @@
 """Complex state vectors in the engine's real form: amplitude a is the rows 2a and 2a + 1."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..._base.arrays import Array
 from ..._base.matrices import Factor, Hermitian, factorise
@@ -25,22 +27,51 @@ def hilbert_representation(
     states: Sequence[Sequence[Factor]],
     observables: Matrices,
     max_dim: int,
+    whole_rows: bool = False,
 ) -> Representation:
     """Propagate the states, or the observables' eigenvectors if those are fewer.
 
-    `states[s][p]` is state s in part p.
+    `states[s][p]` is state s in part p. With `whole_rows`, it is always the states, on all rows.
     """
     sizes = [len(vectors) for vectors, _ in states[0]]
     size = max(sizes)
     rank = max(len(weights) for state in states for _, weights in state)
-    backwards = observables.items * size < len(states) * rank
+    backwards = not whole_rows and observables.items * size < len(states) * rank
     moving = _factorised(observables, sizes) if backwards else states
     fixed = _real_forms(densities(states) if backwards else observables)
 
     columns = _real_side(moving, size)
     couplings = real_couplings(generators, size)
     whole = quadratic_representation(method, dim, couplings, columns, fixed, backwards, max_dim)
-    return without_idle_rows(whole)
+    return whole if whole_rows else without_idle_rows(whole)
+
+
+def stays_real(generators: Matrices, states: Sequence[Sequence[Factor]]) -> bool:
+    vectors = (own for state in states for own, _ in state)
+    return not generators.entries.value.real.any() and not any(own.imag.any() for own in vectors)
+
+
+def real_representation(
+    method: str,
+    generators: Matrices,
+    states: Sequence[Sequence[Factor]],
+    observables: Matrices,
+    max_dim: int,
+) -> Representation:
+    """For one part that `stays_real`, with a row for each amplitude. Nothing large is sorted."""
+    item, _, row, col, value = generators.entries
+    couplings = join(np.arange(generators.items), [(item, row, col, value.imag)])
+    columns = [[(vectors.real, weights)] for ((vectors, weights),) in states]
+    size = len(columns[0][0][0])
+    bare = quadratic_representation(method, size, couplings, columns, NOTHING, False, max_dim)
+    assert bare.quadratic is not None
+
+    item, part, row, col, value = observables.entries
+    entries = np.stack([part, row, col], axis=1, dtype=np.int32)
+    features = np.arange(len(item), dtype=np.int32)
+    coefficients = np.where(row == col, 1.0, 2.0) * value.real
+    matrix = sp.csr_array((coefficients, (item, features)), (observables.items, len(item)))
+    return replace(bare, matrix=matrix, quadratic=replace(bare.quadratic, entries=entries))
 
 
 def fisher_representation(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..._base.arrays import Array
+from ..._base.errors import GsimError
 from .problem import Problem
 from .representation import Representation
 
@@ -27,6 +28,10 @@ class Role(enum.Enum):
     KNOWN_COST = enum.auto()
     #: If the former are costly or do not fit, since it must grow a basis to learn its cost.
     GROWS_BASIS = enum.auto()
+    #: Before a large basis is grown if the circuit is shallow, and otherwise last of all.
+    FOLLOWS_GATES = enum.auto()
+    #: It fits any small circuit. If its plan costs infinitely much, it is tried last of all.
+    GENERAL = enum.auto()
     #: If nothing else fits, or if what fits would lose too many digits.
     LAST_RESORT = enum.auto()
     #: Never: it runs only when asked for by name.
@@ -50,8 +55,10 @@ class Method:
 
     #: Whether it takes a circuit in one Pauli frame as well as in another.
     in_any_frame: bool = False
-    #: The name of the first generator that it cannot take, where its refusal does not say.
-    first_misfit: Callable[[Problem], str | None] | None = None
+    #: Whether it rewrites the course. It then takes its favourite frame first, whatever the period.
+    has_own_course: bool = False
+    #: A sentence to add to its refusal, which takes a search that is made only if all else fails.
+    advice: Callable[[Problem, GsimError], str | None] | None = None
 
     #: The other read-outs that it offers.
     probabilities: Callable[[Problem], Representation] | None = None

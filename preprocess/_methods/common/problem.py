@@ -1,12 +1,13 @@
 """A checked simulation problem."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..._base.arrays import Array
 from ..._base.errors import GsimError
 from ..._courses.course import Course
-from ..._courses.parts import Channel
+from ..._courses.parts import Channel, Part
 from ..._operators.operator import Operator
 from ..._states.base import State
 from .questions import Question
@@ -21,11 +22,15 @@ class Problem:
     #: What messages call each generator.
     names: list[str]
     course: Course
+    #: The circuit as it was written.
+    parts: tuple[Part, ...]
     states: list[State]
     observables: list[Operator]
     max_dim: int
     #: What is asked in place of observables.
     question: Question | None = None
+    #: The cost of the cheapest plan so far. A method may give up once it passes that.
+    cost_to_beat: float = math.inf
     #: Whether Clifford gates were moved into a frame.
     framed: bool = False
     #: What is added to the result for each state and observable.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ..._base.errors import TooLargeError
 from ..._courses.course import Course, Uniform, visits
 from ..._courses.ends import join_flips, join_observables, join_states, trailing_gates
-from ..._courses.parts import Errors, Outline, Part, leaves
+from ..._courses.parts import Errors, Outline, Part, leaves, operators_of
 from ..._courses.walk import Walk, has_cliffords
 from ..._operators.frames import Frame
 from ..._operators.operator import Operator
@@ -84,10 +84,10 @@ def as_written(request: Request, parts: Sequence[Part]) -> Problem:
 
 
 def course_of(outline: Outline) -> Course:
-    """The course of a circuit that has no fixed gates or channels, and so only one reading."""
-    return Course(
-        Walk(1, outline.angles, moves_cliffords=False).steps(outline.parts), outline.angles
-    )
+    """The course of a circuit as it is written."""
+    n = max((operator.n_qubits for operator in operators_of(outline.parts)), default=1)
+    walk = Walk(max(n, 1), outline.angles, moves_cliffords=False)
+    return Course(walk.steps(outline.parts), outline.angles)
 
 
 def _problem(request: Request, parts: Sequence[Part], walk: Walk) -> Problem:
@@ -103,6 +103,7 @@ def _problem(request: Request, parts: Sequence[Part], walk: Walk) -> Problem:
         generators=walk.generators,
         names=walk.names,
         course=Course(steps, request.outline.angles),
+        parts=request.outline.parts,
         states=request.states,
         observables=request.observables,
         max_dim=request.max_dim,

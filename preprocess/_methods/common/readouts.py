@@ -67,6 +67,15 @@ class Projections(NamedTuple):
     targets: Array
 
 
+class StringMeans(NamedTuple):
+    """The means of Pauli strings that are given as in `Turns`."""
+
+    states: int
+    flips: Array
+    signs: Array
+    power: Array
+
+
 class Schmidt(NamedTuple):
     """The entropy of M M†, where M has blocks with the amplitudes at `places` times `factors`.
 
@@ -137,6 +146,8 @@ class ModeDraws(NamedTuple):
     jointly: bool
 
 
-ArrayReader: TypeAlias = Covariances | ModeEntropy | Projections | Schmidt | SpinEntropy
+ArrayReader: TypeAlias = (
+    Covariances | ModeEntropy | Projections | StringMeans | Schmidt | SpinEntropy
+)
 Draws: TypeAlias = ListedDraws | WeightDraws | ModeDraws
 Readout: TypeAlias = ArrayReader | Pfaffians | Tomography | Combination | Constant | Chances | Draws

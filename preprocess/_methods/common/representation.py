@@ -52,6 +52,21 @@ def join(angles: Sequence[int] | Array, pieces: Sequence[Sequence[Any]]) -> Coup
     return couplings if couplings.value.all() else couplings.select(couplings.value != 0)
 
 
+class Turns(NamedTuple):
+    """Generators whose gates need no table: rotations about Pauli strings, on 2^r amplitudes.
+
+    Turn k is exp(-i (rate θ + fixed) P), with θ the angle of its generator, and in their order.
+    P takes amplitude a to a ^ flips, times i^power and -1 for each bit in a & signs.
+    """
+
+    generator: Array
+    flips: Array
+    signs: Array
+    power: Array
+    rate: Array
+    fixed: Array
+
+
 class Damping(NamedTuple):
     """Channels that leave row r the share Π_w (1 - d[kind[r, w]])^power[r, w].
 
@@ -109,6 +124,8 @@ class Representation:
     blocks: Array | None = None
     #: For each `Damped` step of the course, by its number.
     dampings: tuple[Damping, ...] = ()
+    #: For the generators that have no couplings. A stretch has only those, or none of them.
+    turns: Turns | None = None
     #: What is done to the result, or to the array in place of `matrix`; and the shape after it.
     readouts: tuple[Readout, ...] = ()
     final_shape: tuple[int, int] | None = None

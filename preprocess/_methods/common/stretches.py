@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._base.arrays import Array, ranges
-from .representation import Couplings
+from .representation import Couplings, Turns
 
 
 def couplings_of(couplings: Couplings, generators: Array) -> Couplings:
@@ -13,6 +13,12 @@ def couplings_of(couplings: Couplings, generators: Array) -> Couplings:
     factors, angle = _members(couplings.angle, generators)
     entries, factor = _members(couplings.factor, factors)
     return couplings.select(entries)._replace(angle=angle, factor=factor.astype(np.int32))
+
+
+def turns_of(turns: Turns, generators: Array) -> Turns:
+    """As `couplings_of`."""
+    chosen, angle = _members(turns.generator, generators)
+    return Turns(angle, *(column[chosen] for column in turns[1:]))
 
 
 def _members(owners: Array, chosen: Array) -> tuple[Array, Array]:

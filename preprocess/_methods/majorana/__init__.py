@@ -176,7 +176,7 @@ METHOD = Method(
     plan=plan,
     role_without_noise=Role.KNOWN_COST,
     in_any_frame=True,
-    first_misfit=first_misfit,
+    advice=first_misfit,
     answer=answer,
     fisher=fisher,
 )

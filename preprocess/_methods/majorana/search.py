@@ -43,7 +43,7 @@ def as_fermions(problem: Problem, further: Sequence[String] = ()) -> Fermions:
     return Fermions(modes, symmetries, gates, measured, modes_of, degree)
 
 
-def first_misfit(problem: Problem) -> str | None:
+def first_misfit(problem: Problem, _: GsimError) -> str | None:
     """The generator with which the terms stop being free fermions, if they do."""
     generators = problem.generators
     size = sum(map(expanded_size, generators))
@@ -58,7 +58,9 @@ def first_misfit(problem: Problem) -> str | None:
         return False
 
     index = bisect.bisect_left(range(len(generators)), True, key=fails)
-    return generator_name(generators, index, problem.names) if index < len(generators) else None
+    if index == len(generators):
+        return None
+    return f"{generator_name(generators, index, problem.names)} is the first that does not fit."
 
 
 def _find_modes(problem: Problem, further: Sequence[String]) -> tuple[Modes, ModesOf]:

@@ -40,5 +40,5 @@ def test_a_huge_circuit_is_refused(name):
 
 
 def test_a_ground_energy_out_of_reach_says_what_is_in_reach():
-    with pytest.raises(gs.TooLargeError, match="free fermions, or a sparse matrix"):
+    with pytest.raises(gs.TooLargeError, match="free fermions, or sectors"):
         gs.ground_energy(" + ".join(HEISENBERG))

@@ -5,7 +5,7 @@ import pyscf
 import pytest
 
 import gsim_jax as gs
-from preprocess._models import chemistry
+from preprocess._models import uccsd
 
 
 def test_uccsd_reaches_full_ci_for_hydrogen():
@@ -31,6 +31,6 @@ def test_uccsd_reads_bits_of_any_type():
 @pytest.mark.parametrize("conserve_spin", [False, True])
 def test_the_limit_on_excitations_counts_them_exactly(conserve_spin, monkeypatch):
     count = gs.uccsd("1101000", conserve_spin=conserve_spin).shape[1]
-    monkeypatch.setattr(chemistry, "MAX_EXCITATIONS", count - 1)
+    monkeypatch.setattr(uccsd, "MAX_EXCITATIONS", count - 1)
     with pytest.raises(gs.TooLargeError, match=f"has {count} excitations"):
         gs.uccsd("1101000", conserve_spin=conserve_spin)

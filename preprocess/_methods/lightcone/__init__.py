@@ -1,0 +1,182 @@
+"""Only the Pauli strings that the observables reach through these gates in this order.
+
+`gates` writes the circuit out, `cones` finds the gates near each term, `growth` and `tables` list
+the plane rotations that matter. The engine runs those as one layer.
+"""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._base.arrays import Array
+from ..._base.errors import GsimError, TooLargeError
+from ..._base.limits import check_entries
+from ..._base.packed import count_letters
+from ..._base.progress import progress_bar
+from ..._courses.course import Course, Step, Stretch, runs_of_each
+from ..._courses.parts import Channel
+from ..._operators.terms import expanded_size, strings
+from ..._spaces.modes import String
+from ..common.channels import Rows, damping_of
+from ..common.method import ANY_NOISE, Method, Plan, Role, plane_cost
+from ..common.problem import Problem
+from ..common.representation import Couplings, Damping, Representation
+from .cones import letter_table, packed_on
+from .gates import Gates, gates_of, layer_ends
+from .tables import PLANES_PER_DIM, WORK_PER_DIM, Grower, Table
+
+NAME = "lightcone"
+#: To rival another method, it may look at this many planes for each that it could keep.
+_WORK_PER_PLANE = 4
+
+
+def plan(problem: Problem) -> Plan:
+    runs = runs_of_each(problem.course.steps, len(problem.generators))
+    layers = max(runs.sum() / max(np.count_nonzero(runs), 1), 1.0)
+    columns = min(len(problem.states), len(problem.observables))
+    affordable = problem.cost_to_beat * layers / plane_cost(1, columns)
+    planes = min(PLANES_PER_DIM * problem.max_dim, affordable)
+    work = min(WORK_PER_DIM * problem.max_dim, _WORK_PER_PLANE * affordable)
+    gates = gates_of(problem)
+    terms = _terms_of(problem)
+    tables = []
+    with progress_bar(None, total=len(terms), desc="light cones", delay=2, leave=False) as bar:
+        for count, table in Grower(problem, terms, planes, work).tables(gates):
+            tables.append(table)
+            bar.update(count)
+    cost = plane_cost(sum(len(table.gate) for table in tables), columns) / layers
+    return Plan(cost, lambda: _assemble(problem, gates, terms, tables))
+
+
+def fitting_depth(problem: Problem, error: GsimError) -> str | None:
+    """Found by trying ever more of the first layers, with the work of one more attempt."""
+    if not isinstance(error, TooLargeError):
+        return None
+    try:
+        gates = gates_of(problem)
+        limits = (PLANES_PER_DIM * problem.max_dim, WORK_PER_DIM * problem.max_dim / 2)
+        grower = Grower(problem, _terms_of(problem), *limits)
+    except GsimError:
+        return None
+    ends = layer_ends(problem, gates)
+    fitting = 0
+    with contextlib.suppress(TooLargeError):
+        while (depth := max(fitting + 1, fitting * 5 // 4)) < len(ends):
+            for _ in grower.tables(gates.first(ends[depth - 1])):
+                pass
+            fitting = depth
+    if not fitting:
+        return "No depth would fit: one layer is too much."
+    return f"A depth of {fitting} would fit, of the circuit's {len(ends)} layers."
+
+
+def _terms_of(problem: Problem) -> list[String]:
+    size = sum(map(expanded_size, problem.observables))
+    check_entries(size * math.ceil(problem.n / 64), problem.max_dim, "The observables' strings")
+    return list(dict.fromkeys(term for own in problem.observables for term in strings(own)))
+
+
+def _assemble(
+    problem: Problem, gates: Gates, terms: list[String], tables: list[Table]
+) -> Representation:
+    """The tables' rows follow each other. Each gate that turns a plane is a generator."""
+    firsts = np.cumsum([0, *(table.rows for table in tables)]).tolist()
+    rows = max(firsts[-1], 1)
+    times, couplings = _couplings(gates, tables, firsts)
+
+    row_of = {
+        terms[term]: first + row
+        for table, first in zip(tables, firsts)
+        for term, row in zip(table.terms.tolist(), table.term_rows.tolist())
+    }
+    listed = [
+        (item, row_of[term], value)
+        for item, observable in enumerate(problem.observables)
+        for term, value in strings(observable).items()
+        if term in row_of
+    ]
+    item, row, value = np.array(listed, float).reshape(-1, 3).T
+    shape = (len(problem.observables), rows)
+    observables = sp.csr_array((value, (item.astype(int), row.astype(int))), shape)
+    blocks = [sp.csr_array(sp.csr_array(t.means), shape=(len(t.means), t.rows)) for t in tables]
+    states = sp.hstack([*blocks, sp.csr_array((len(problem.states), rows - firsts[-1]))], "csr")
+
+    backwards = observables.shape[0] <= states.shape[0]
+    moving, fixed = (observables, states) if backwards else (states, observables)
+    check_entries(rows * moving.shape[0], problem.max_dim, "The propagated array")
+    start = np.ascontiguousarray(moving.toarray().T)[None]
+    course = Course(_steps(gates, times), problem.course.angles)
+    representation = Representation(NAME, rows, couplings, start, backwards, fixed, course=course)
+    if not problem.noise:
+        return representation
+    letters = np.zeros((rows, 3), np.int32)
+    for table, first in zip(tables, firsts):
+        letters[first : first + len(table.strings)] = count_letters(table.strings)
+    check_entries(rows * len(problem.channels), problem.max_dim, "The tables of the channels")
+    dampings = tuple(_damping(own, tables, firsts, problem) for own in problem.channels)
+    return replace(representation, letters=letters, dampings=dampings)
+
+
+def _couplings(gates: Gates, tables: list[Table], firsts: list[int]) -> tuple[Array, Couplings]:
+    """The gates that turn any plane, and the planes in their order."""
+    none = np.zeros(0, np.int32)
+    gate = np.concatenate([none, *(table.gate for table in tables)])
+    order = np.argsort(gate, kind="stable")
+    gate = gate[order]
+    row, col = (
+        np.concatenate([none, *(t.ends[:, end] + first for t, first in zip(tables, firsts))])[order]
+        for end in (0, 1)
+    )
+    is_positive = np.concatenate([none > 0, *(table.is_positive for table in tables)])[order]
+    value = np.where(is_positive, 2.0, -2.0) * gates.rate[gate]
+    is_used = np.bincount(gate, minlength=len(gates.rate)) > 0
+    factor = (np.cumsum(is_used, dtype=np.int32) - 1)[gate]
+    times = np.flatnonzero(is_used)
+    return times, Couplings(np.arange(len(times)), factor, row, col, value)
+
+
+def _steps(gates: Gates, times: Array) -> tuple[Step, ...]:
+    cuts = np.searchsorted(times, [0, *(time for time, _ in gates.noises), len(gates.rate)])
+    noises = [*(step for _, step in gates.noises), None]
+    steps: list[Step] = []
+    for (begin, end), noise in zip(itertools.pairwise(cuts), noises):
+        if end > begin:
+            no_strides = np.zeros((0, end - begin), int)
+            steps.append(Stretch(np.arange(begin, end), gates.angle[times[begin:end]], no_strides))
+        if noise is not None:
+            steps.append(noise)
+    return tuple(steps)
+
+
+def _damping(
+    group: Sequence[Channel], tables: list[Table], firsts: list[int], problem: Problem
+) -> Damping:
+    """Each table meets only the channels on its qubits."""
+    errors = letter_table([error[:2] for channel in group for error in channel], problem.n)
+    bounds = np.cumsum([0, *map(len, group)])
+    owner = np.repeat(np.arange(len(group)), np.diff(bounds))
+    by_qubit = sp.csr_array(errors.T)
+
+    def rows_of(table: Table, first: int) -> Rows:
+        near = np.unique(owner[by_qubit[table.qubits].indices]).tolist()
+        local = [packed_on(errors[bounds[k] : bounds[k + 1]], table.qubits) for k in near]
+        return Rows(first, table.strings, [group[k] for k in near], local)
+
+    return damping_of(map(rows_of, tables, firsts), max(firsts[-1], 1), problem.max_dim)
+
+
+METHOD = Method(
+    name=NAME,
+    plan=plan,
+    noise=ANY_NOISE,
+    role_without_noise=Role.FOLLOWS_GATES,
+    role_with_noise=Role.FOLLOWS_GATES,
+    in_any_frame=True,
+    has_own_course=True,
+    advice=fitting_depth,
+)

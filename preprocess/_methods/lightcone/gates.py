@@ -1,0 +1,102 @@
+"""A problem as one list of rotations about Pauli strings."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.arrays import Array, ranges
+from ..._base.errors import GsimError
+from ..._base.limits import check_size
+from ..._courses.course import Damped, Stretch, Uniform, runs_of_each, stretches, unrolled
+from ..._courses.parts import Free, leaves
+from ..._courses.turning import Rotation, as_rotations
+from ..._formats.rotations import commuting_terms
+from ..._operators.operator import Operator
+from ..._operators.terms import expanded_size, generator_name, strings
+from ..._spaces.modes import String
+from ..common.problem import Problem
+
+
+class Gates(NamedTuple):
+    """Gate t turns about strings[string[t]] by rate[t] times the angle in the place angle[t]."""
+
+    strings: list[String]
+    string: Array
+    rate: Array
+    angle: Array
+    #: The problem's generator that each comes from, and the number of that one's run among all.
+    generator: Array
+    run: Array
+    #: Each step of noise, with the number of the gates before it.
+    noises: list[tuple[int, Uniform | Damped]]
+
+    def first(self, count: int) -> "Gates":
+        columns = (column[:count] for column in self[1:6])
+        return Gates(self.strings, *columns, [])  # type: ignore[call-arg, arg-type]
+
+
+def gates_of(problem: Problem) -> Gates:
+    steps = problem.course.steps
+    runs = runs_of_each(steps, len(problem.generators))
+    sizes = [min(expanded_size(generator), 2**62) for generator in problem.generators]
+    check_size(int(runs @ sizes), problem.max_dim, "The circuit has {} rotations")
+    rotations = [_rotations_of(problem, k) if runs[k] else [] for k in range(len(runs))]
+    _require_commuting_evolutions(problem)
+
+    number: dict[String, int] = {}
+    listed = [rotation for own in rotations for rotation in own]
+    string = np.array([number.setdefault(own.string, len(number)) for own in listed], np.int64)
+    rate, fixed = np.array([own[1:] for own in listed], float).reshape(-1, 2).T
+    counts = np.array(list(map(len, rotations)), int)
+
+    generators, firsts, noises = [counts[:0]], [counts[:0]], []
+    total = 0
+    for step in unrolled(steps):
+        if isinstance(step, Stretch):
+            generators.append(step.generators)
+            firsts.append(step.first)
+            total += int(counts[step.generators].sum())
+        else:
+            noises.append((total, step))
+    generator = np.concatenate(generators)
+    run = np.repeat(np.arange(len(generator)), counts[generator])
+    at = ranges((np.cumsum(counts) - counts)[generator], counts[generator])
+    angle = np.where(rate[at] != 0, np.concatenate(firsts)[run], problem.course.angles)
+    return Gates(list(number), string[at], (rate + fixed)[at], angle, generator[run], run, noises)
+
+
+def _rotations_of(problem: Problem, index: int) -> list[Rotation]:
+    rotations = as_rotations(problem.generators[index])
+    if rotations is None:
+        name = generator_name(problem.generators, index, problem.names)
+        raise GsimError(f"{name} is no product of Pauli rotations: its terms do not commute.")
+    return rotations
+
+
+def _require_commuting_evolutions(problem: Problem) -> None:
+    for stretch, _ in stretches(problem.course.steps):
+        own = (problem.generators[k] for k in (stretch.generators if stretch.joint else ()))
+        every_string = {(*string, 0): 1.0 for generator in own for string in strings(generator)}
+        if commuting_terms(Operator(every_string)) is None:
+            raise GsimError("An evolution's terms do not commute, so its light cone has no edge.")
+
+
+def layer_ends(problem: Problem, gates: Gates) -> list[int]:
+    """The number of gates up to the end of each layer. One begins where a gate comes again."""
+    place = np.full(problem.course.angles + 1, -1)
+    free = [leaf for leaf in leaves(problem.parts) if isinstance(leaf, Free)]
+    for part, end in zip(free, [*(part.first for part in free[1:]), problem.course.angles]):
+        size = max(len(part.generators), 1)
+        place[part.first : end] = part.first + np.arange(end - part.first) % size
+    ends = []
+    seen: set[tuple[str, int]] = set()
+    for _, own in itertools.groupby(range(len(gates.run)), gates.run.__getitem__):
+        gate = next(own)
+        written = int(place[gates.angle[gate]])
+        names = {("generator", int(gates.generator[gate])), ("place", written)} - {("place", -1)}
+        if names & seen:
+            ends.append(gate)
+            seen.clear()
+        seen |= names
+    return [*ends, len(gates.run)]

@@ -1,0 +1,82 @@
+"""The generators on a basis of bit strings: as turns where they can be, and else as matrices."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.arrays import Array
+from ..._courses.course import Loop, Step, Stretch, stretches
+from ..._courses.turning import Rotation, as_rotations
+from ..._operators.operator import Operator
+from ..._operators.terms import expanded_size
+from ..._spaces.bit_strings import ChosenStrings
+from ..common.constants import identity_coefficient
+from ..common.hilbert import Matrices
+from ..common.problem import Problem
+from ..common.representation import Representation, Turns
+from .basis import Subspace
+
+#: On fewer amplitudes than this, tables are as fast, and batch better.
+_LEAST_SIZE = 256
+#: A table pays for a generator with more strings than this for each distinct flip.
+_STRINGS_PER_FLIP = 4
+
+
+class Gates(NamedTuple):
+    """Each generator has entries in `matrices` or has `turns`, less its constant in `shifts`."""
+
+    matrices: Matrices
+    shifts: Array
+    turns: Turns | None
+
+    def added_to(self, representation: Representation, problem: Problem) -> Representation:
+        turning = np.zeros(len(problem.generators), bool)
+        if self.turns is not None:
+            turning[self.turns.generator] = True
+        course = problem.course._replace(steps=tuple(_split(problem.course.steps, turning)))
+        return replace(representation, turns=self.turns, course=course)
+
+
+def gates_on(basis: ChosenStrings, problem: Problem) -> Gates:
+    generators = problem.generators
+    found: dict[int, list[Rotation]] = {}
+    if isinstance(basis, Subspace) and basis.size >= _LEAST_SIZE:
+        joint = {k for own, _ in stretches(problem.course.steps) if own.joint for k in own[0]}
+        for index, generator in enumerate(generators):
+            if index not in joint and not prefers_table(generator, _STRINGS_PER_FLIP):
+                found[index] = as_rotations(generator) or []
+    tabled = [Operator() if found.get(k) else generator for k, generator in enumerate(generators)]
+    entries, shifts = basis.matrices(tabled, conserve=True, numbers_per_entry=2)
+    turning = [index for index, rotations in found.items() if rotations]
+    shifts[turning] = [identity_coefficient(generators[index]) for index in turning]
+    matrices = Matrices(len(generators), entries)
+    if not turning:
+        return Gates(matrices, shifts, None)
+    assert isinstance(basis, Subspace)
+    rows = [
+        (index, *(basis.action_of(own.string) or ()), own.rate, own.fixed)
+        for index in turning
+        for own in found[index]
+    ]
+    return Gates(matrices, shifts, Turns(*map(np.array, zip(*rows))))
+
+
+def prefers_table(operator: Operator, strings_per_flip: int) -> bool:
+    flips = len({x for x, _, _ in operator.by_term})
+    flips += sum(operator.n_qubits ** (p + q) for p, q, _ in operator.by_orbit)
+    return expanded_size(operator) > strings_per_flip * flips
+
+
+def _split(steps: Sequence[Step], turning: Array) -> Iterator[Step]:
+    """Each stretch is cut where turns and tables meet."""
+    for step in steps:
+        if isinstance(step, Loop):
+            yield Loop(step.times, tuple(_split(step.steps, turning)))
+            continue
+        assert isinstance(step, Stretch)
+        cuts = np.flatnonzero(np.diff(turning[step.generators])) + 1
+        for own in itertools.starmap(slice, itertools.pairwise([0, *cuts, None])):
+            yield Stretch(step.generators[own], step.first[own], step.strides[:, own], step.joint)
