@@ -20,6 +20,7 @@ from gsim_jax._engine.turns.threaded import ThreadedTurns
 from gsim_jax._engine.turns.xla import XlaTurns
 from gsim_jax._engine.xla import XlaSweeps
 from gsim_jax._preprocess import (
+    METHODS,
     Damped,
     Loop,
     Program,
@@ -36,6 +37,8 @@ from gsim_jax._preprocess import (
 
 #: Below this many element updates, XLA is as fast as a callback and needs no Numba compilation.
 _CALLBACK_WORTHY = 20_000
+#: A course that is written out has many uneven steps, which cost XLA this many times more.
+_COST_IF_WRITTEN_OUT = 20
 
 
 class Run(NamedTuple):
@@ -128,9 +131,9 @@ class Stager:
             return evolution_sweeps(representation, couplings, traced=self._diff == "autodiff")
         program = program_of(replace(representation, couplings=couplings))
         updates = _work_of_layer(program) * representation.start.shape[2]
-        if self._backend == "numba" or (
-            may_choose and calls * layers * updates >= _CALLBACK_WORTHY
-        ):
+        is_written_out = METHODS[representation.method].has_own_course
+        worthy = _CALLBACK_WORTHY // _COST_IF_WRITTEN_OUT if is_written_out else _CALLBACK_WORTHY
+        if self._backend == "numba" or (may_choose and calls * layers * updates >= worthy):
             self.uses_kernel = True
             return ThreadedSweeps(representation, program)
         xla = XlaSweeps(representation, program, layers)

@@ -120,10 +120,19 @@ def products(left: Array, i: Array, right: Array, j: Array) -> tuple[Array, Arra
     return out, powers
 
 
+@kernel
 def anticommutation_index(terms: Array) -> Array:
     """For each bit of a string, the set of `terms` whose commutation with it that bit flips."""
-    x, z = np.split(terms, 2, axis=1)
-    return from_bits(to_bits(np.hstack([z, x]), 64 * terms.shape[1]).T)
+    count, words = terms.shape
+    index = np.zeros((64 * words, (count + 63) // 64), np.uint64)
+    for k in range(count):
+        for w in range(words):
+            word = terms[k, w]
+            while word:
+                bit = 64 * ((w + words // 2) % words) + lowest_bit(word)
+                word &= word - ONE
+                index[bit, k >> 6] |= ONE << np.uint64(k & 63)
+    return index
 
 
 @kernel

@@ -20,21 +20,40 @@ _NEGLIGIBLE_COST = 10_000
 _COST_PER_STRING = 16
 _COST_PER_ELEMENT = 32
 _MAX_RIVAL_DIM = 50_000
+#: The same against the state vector, which a tiny basis may always rival.
+_COST_PER_GENERAL_ELEMENT = 128
+_TINY_BASIS = 1024
 #: Up to this depth a circuit is shallow, and only so small a basis is tried before its light cone.
 _SHALLOW = 100
 _SMALL_BASIS = 4096
-#: To rival a method with structure, a light cone needs this many qubits for each unit of depth.
+#: To rival a method with structure, a light cone needs this many qubits, and so many for each
+#: unit of depth.
+_WIDE = 512
 _QUBITS_PER_DEPTH = 12
 
 
 def cheapest(problems: Sequence[Problem], methods: Collection[Method]) -> Representation:
     """Try the methods in rounds, those with a symmetry first. An error gives the reason of each."""
     search = _Search(problems, methods)
-    for next_round in (_with_structure, _for_any_circuit, _with_large_basis, _last_resort, _rest):
+    rounds = (_when_wide, _with_structure, _for_any_circuit, _with_large_basis, _last_resort, _rest)
+    for next_round in rounds:
         next_round(search)
         if (representation := search.build_cheapest()) is not None:
             return representation
     raise search.refusal()
+
+
+def _when_wide(search: "_Search") -> None:
+    """A light cone grows with the qubits, and free fermions with their square, in planning too."""
+    n = search.problem.n
+    if n < _WIDE or search.depth > min(_SHALLOW, n / _QUBITS_PER_DEPTH):
+        return
+    search.plan_all(Role.KNOWN_COST, only_quick=True)
+    terms = sum(map(len, search.problem.generators))
+    if search.cost > _NEGLIGIBLE_COST:
+        search.plan_all(Role.FOLLOWS_GATES, cost_to_beat=min(search.cost, 4 * terms * n))
+    if not any(method.name in search.plans for method in search.candidates(Role.FOLLOWS_GATES)):
+        search.plans.clear()
 
 
 def _with_structure(search: "_Search") -> None:
@@ -44,21 +63,23 @@ def _with_structure(search: "_Search") -> None:
         return
     search.grow_small_rival()
     if search.cost > _NEGLIGIBLE_COST:
-        search.plan_all(Role.GENERAL)
-        if search.depth <= min(_SHALLOW, search.problem.n / _QUBITS_PER_DEPTH):
-            search.plan_all(Role.FOLLOWS_GATES)
+        search.plan_all(Role.GENERAL, cost_to_beat=search.cost)
 
 
 def _for_any_circuit(search: "_Search") -> None:
     """The state vector, against a light cone or a basis. A large basis is slow to give up."""
-    search.plan_all(Role.GENERAL, least_cost=_NEGLIGIBLE_COST)
-    general = set(search.plans)
-    limit = int(min(search.cost / _COST_PER_ELEMENT, search.problem.max_dim))
+    search.plan_all(Role.GENERAL)
+    general = {
+        name: Plan(cost + _NEGLIGIBLE_COST, build) for name, (cost, build) in search.plans.items()
+    }
+    search.plans |= general  # among negligible costs, a basis is the first choice
+    rivalling = max(search.cost / _COST_PER_GENERAL_ELEMENT, _TINY_BASIS)
+    limit = int(min(rivalling, search.problem.max_dim))
     if search.depth <= _SHALLOW:
         search.grow_basis(min(limit, _SMALL_BASIS))
         if search.cost > _NEGLIGIBLE_COST:
-            search.plan_all(Role.FOLLOWS_GATES)
-    if set(search.plans) == general:
+            search.plan_all(Role.FOLLOWS_GATES, cost_to_beat=search.cost)
+    if search.plans.keys() == general.keys():
         search.grow_basis(limit)
 
 
@@ -96,13 +117,13 @@ class _Search:
         """The letters of gates that meet a qubit, on average, in the reading with the fewest."""
         return min(map(_depth_of, self.problems))
 
-    def plan_all(self, role: Role, least_cost: float = 0.0) -> None:
-        rivals = self.cost if role in (Role.GENERAL, Role.FOLLOWS_GATES) else math.inf
-        problems = [replace(problem, cost_to_beat=rivals) for problem in self.problems]
-        for method in self._candidates(role):
-            self._plan(method, problems)
-            if plan := self.plans.get(method.name):
-                self.plans[method.name] = plan._replace(cost=plan.cost + least_cost)
+    def plan_all(
+        self, role: Role, cost_to_beat: float = math.inf, only_quick: bool = False
+    ) -> None:
+        problems = [replace(problem, cost_to_beat=cost_to_beat) for problem in self.problems]
+        for method in self.candidates(role):
+            if not (only_quick and method.plans_slowly):
+                self._plan(method, problems)
 
     def grow_basis(self, max_dim: int) -> None:
         """Try the methods that grow a basis, until one fits or passes the limit.
@@ -110,7 +131,7 @@ class _Search:
         Each one's basis is no smaller than the one before, so it would pass the limit as well.
         """
         limited = [replace(problem, max_dim=max_dim) for problem in self.problems]
-        for method in self._candidates(Role.GROWS_BASIS):
+        for method in self.candidates(Role.GROWS_BASIS):
             self._plan(method, limited)
             if method.name in self.plans or self._is_too_large(method.name):
                 return
@@ -151,7 +172,7 @@ class _Search:
         kind = type(self.reasons[names[0]])
         return kind("\n".join(["No exact method fits this problem.", *lines]))
 
-    def _candidates(self, role: Role) -> Iterator[Method]:
+    def candidates(self, role: Role) -> Iterator[Method]:
         for method in self.methods:
             if method.role(self.problem) is not role:
                 continue

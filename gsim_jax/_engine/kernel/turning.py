@@ -88,8 +88,8 @@ def _turn(
         b = a ^ flips & ~3
         a_re, a_im = load(_LANES, work, a), load(_LANES, work, stride + a)
         b_re, b_im = load(_LANES, work, b), load(_LANES, work, stride + b)
-        to_a = _moved(b_re, b_im, sines * _sign(lane_signs, b & signs, power), flips, power)
-        to_b = _moved(a_re, a_im, sines * _sign(lane_signs, a & signs, power), flips, power)
+        to_a = _moved(b_re, b_im, _signed(sines, b & signs, power), flips, power)
+        to_b = _moved(a_re, a_im, _signed(sines, a & signs, power), flips, power)
         store(work, a, cosine * a_re + to_a[0])
         store(work, stride + a, cosine * a_im + to_a[1])
         store(work, b, cosine * b_re + to_b[0])
@@ -109,8 +109,8 @@ def _undo(
     for k in range(0, count, 4):
         a = k + (k & ~low_bits)
         b = a ^ flips & ~3
-        of_a = ones * _sign(lane_signs, a & signs, power)
-        of_b = ones * _sign(lane_signs, b & signs, power)
+        of_a = _signed(ones, a & signs, power)
+        of_b = _signed(ones, b & signs, power)
         for base in (0, 2 * stride):
             a_re, a_im = load(_LANES, work, base + a), load(_LANES, work, base + stride + a)
             b_re, b_im = load(_LANES, work, base + b), load(_LANES, work, base + stride + b)
@@ -141,9 +141,9 @@ def _pairs(flips: int, size: int) -> tuple[int, int]:
 
 
 @compiled
-def _sign(lane_signs: Array, bits: int, power: int) -> Any:
-    """Entries 0 and 5 of the table are 1 and -1."""
-    return splat(_LANES, lane_signs[5 * ((popcount(np.uint64(bits)) + (power >> 1)) & 1)])
+def _signed(vector: Any, bits: int, power: int) -> Any:
+    is_negative = (popcount(np.uint64(bits)) + (power >> 1)) & 1
+    return vector * splat(_LANES, -1.0 if is_negative else 1.0)
 
 
 @compiled

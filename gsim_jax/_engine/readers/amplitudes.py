@@ -28,13 +28,11 @@ def projections(step: readouts.Projections, x: jax.Array, batch: jax.Array | Non
 
 def string_means(step: readouts.StringMeans, x: jax.Array, batch: jax.Array | None) -> jax.Array:
     """The strings take turns, and the gradient applies each again, so that nothing is kept."""
-    states = pick(
-        jnp.moveaxis(x.reshape(-1, 2, step.states, x.shape[2] // step.states), 2, 0), batch
-    )
+    states = pick(x[0].T.reshape(step.states, -1, x.shape[1]), batch)
 
     @jax.checkpoint
     def of_string(string: Any) -> jax.Array:
-        return jax.vmap(_mean, (0, None))(states, string)
+        return jax.vmap(jax.vmap(lambda column: _mean(column, string)))(states).sum(1)
 
     return jax.lax.map(of_string, [constant(column) for column in step[1:]]).T
 

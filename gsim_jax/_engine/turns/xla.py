@@ -11,12 +11,14 @@ from gsim_jax._preprocess import Representation, Turns
 
 
 def string_times(x: jax.Array, flips: Any, signs: Any, power: Any) -> jax.Array:
-    """P x, for the real and imaginary parts x[amplitude, 0 or 1, column]."""
-    source = jnp.arange(len(x), dtype=jnp.int32) ^ flips
-    moved = x.at[source].get(mode="promise_in_bounds", unique_indices=True)
-    turned = jnp.where(power % 2 == 1, jnp.stack([-moved[:, 1], moved[:, 0]], axis=1), moved)
-    is_negative = (jax.lax.population_count(source & signs) + power // 2) % 2 == 1
-    return jnp.where(is_negative[:, None, None], -turned, turned)
+    """P x, for one column. A factor i exchanges the two parts, and negates the imaginary one."""
+    source = jnp.arange(len(x), dtype=jnp.int32) ^ (2 * flips + (power & 1))
+    moved = x.at[source].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    odd = jax.lax.population_count(source & (2 * signs + (power & 1))) + (power >> 1)
+    return jnp.where(odd & 1 == 1, -moved, moved)
+
+
+_on_columns = jax.vmap(string_times, (1, None, None, None), 1)
 
 
 def angles_of_turns(turns: Turns, theta: jax.Array) -> jax.Array:
@@ -39,20 +41,19 @@ class XlaTurns(TwoWaySweeps):
     def forward(self, theta: jax.Array, x: jax.Array) -> jax.Array:
         def turn(x: jax.Array, own: Any) -> tuple[jax.Array, None]:
             angle, *string = own
-            return jnp.cos(angle) * x + jnp.sin(angle) * string_times(x, *string), None
+            return jnp.cos(angle) * x + jnp.sin(angle) * _on_columns(x, *string), None
 
-        final, _ = jax.lax.scan(turn, x.reshape(-1, 2, x.shape[2]), self._listed(theta))
+        final, _ = jax.lax.scan(turn, x[0], self._listed(theta))
         return final.reshape(x.shape)
 
     def backward(self, theta: jax.Array, x: jax.Array, y: jax.Array) -> Undone:
         def undo(arrays: Any, own: Any) -> tuple[Any, jax.Array]:
             angle, *string = own
-            moved = [string_times(array, *string) for array in arrays]
+            moved = [_on_columns(array, *string) for array in arrays]
             before = [jnp.cos(angle) * a - jnp.sin(angle) * b for a, b in zip(arrays, moved)]
             return before, jnp.sum(arrays[1] * moved[0])
 
-        final = [array.reshape(-1, 2, x.shape[2]) for array in (x, y)]
-        before, slopes = jax.lax.scan(undo, final, self._listed(theta), reverse=True)
+        before, slopes = jax.lax.scan(undo, [x[0], y[0]], self._listed(theta), reverse=True)
         gradient = gradient_of(self._turns, theta, slopes.reshape(len(theta), -1))
         return gradient, before[0].reshape(x.shape), before[1].reshape(x.shape)
 

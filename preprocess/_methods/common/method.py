@@ -53,6 +53,9 @@ class Method:
     #: A further condition for "auto" to try it. Where this fails, no reason is reported.
     worth_trying: Callable[[Problem], bool] | None = None
 
+    #: Whether planning alone takes time that grows with the square of the qubits.
+    plans_slowly: bool = False
+
     #: Whether it takes a circuit in one Pauli frame as well as in another.
     in_any_frame: bool = False
     #: Whether it rewrites the course. It then takes its favourite frame first, whatever the period.

@@ -31,8 +31,10 @@ from .gates import Gates, gates_of, layer_ends
 from .tables import PLANES_PER_DIM, WORK_PER_DIM, Grower, Table
 
 NAME = "lightcone"
-#: To rival another method, it may look at this many planes for each that it could keep.
-_WORK_PER_PLANE = 4
+#: To rival another method, it may look at this many planes for each that it could afford.
+_WORK_PER_PLANE = 0.5
+#: A rival gives up if, after this share of the terms, it is on course for too many planes.
+_SAMPLE = 0.02
 
 
 def plan(problem: Problem) -> Plan:
@@ -45,11 +47,16 @@ def plan(problem: Problem) -> Plan:
     gates = gates_of(problem)
     terms = _terms_of(problem)
     tables = []
+    done = kept = 0.0
     with progress_bar(None, total=len(terms), desc="light cones", delay=2, leave=False) as bar:
         for count, table in Grower(problem, terms, planes, work).tables(gates):
             tables.append(table)
             bar.update(count)
-    cost = plane_cost(sum(len(table.gate) for table in tables), columns) / layers
+            done += count / len(terms)
+            kept += len(table.gate)
+            if affordable < math.inf and done > _SAMPLE and kept > planes * min(1.2 * done, 1):
+                raise TooLargeError("Its table would be larger than that of another method.")
+    cost = plane_cost(kept, columns) / layers
     return Plan(cost, lambda: _assemble(problem, gates, terms, tables))
 
 

@@ -20,7 +20,7 @@ from ..._spaces.modes import String
 
 #: Terms share a table until their cone has this many qubits, and this many times the first one's.
 _LEAST_QUBITS = 48
-_GROWTH = 4
+_GROWTH = 3
 #: With more pairs of strings that meet on a qubit, their anticommutation is not listed.
 _MAX_MEETINGS = 30_000_000
 _MAX_LETTERS = 5_000_000

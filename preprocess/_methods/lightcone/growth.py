@@ -5,7 +5,7 @@ linear over GF(2), so the gates still to come must be able to cancel that. A str
 give it in the basis of those gates that, in their order, each add something new.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ UNSTORED = -1
 #: The opening gates are looked at up to this number.
 _MAX_OPENING = 2048
 #: Testing so many strings takes about as long as one plane.
-_TESTS_PER_PLANE = 16
+_TESTS_PER_PLANE = 64
 
 _inlined = compiler(forceinline=True)
 
@@ -46,6 +46,11 @@ def grow(
     alive = np.empty(len(strings), np.int32)
     living = counter[0]
     alive[:living] = np.arange(living)
+    # Beside each living row, its letters and its coordinates folded into one word each.
+    folds = np.empty((2, len(strings)), np.uint64)
+    near = np.empty(len(strings) + 1, np.int32)
+    for row in range(living):
+        folds[0, row], folds[1, row] = _folded(strings, row), _folded(coordinates, row)
     # For each row, the last gate that turned it, or -1 once it is dead.
     met = np.empty(len(strings), np.int32)
     met[:living] = len(gates.added)
@@ -59,9 +64,13 @@ def grow(
         string = gates.strings[gate]
         added = gates.added[gate]
         tests += living
-        before = living
-        for k in range(before):
-            row = alive[k]
+        letters = _folded(gates.strings, gate)
+        coordinate = ONE << np.uint64(added & 63) if added >= 0 else np.uint64(0)
+        count = 0
+        for k in range(living):
+            near[count] = alive[k]
+            count += (folds[0, k] & letters | folds[1, k] & coordinate) != 0
+        for row in near[:count]:
             if not _anticommute(strings, row, gates.strings, gate):
                 if _has(coordinates, row, added):
                     met[row] = -1
@@ -76,7 +85,7 @@ def grow(
                 rank = _clashing_basis(gates, gate, strings, row, basis, pivots)
                 stays = _is_spanned(coordinates[row].copy(), basis, pivots, rank)
                 moves = _is_spanned(moved.copy(), basis, pivots, rank)
-                tests += gate
+                tests += 4 * gate
             met[row] = gate if stays else -1
             if not stays and not moves:
                 continue
@@ -89,6 +98,8 @@ def grow(
                 for w in range(len(moved)):
                     coordinates[partner, w] = moved[w]
                 alive[living] = partner
+                folds[0, living] = _folded(strings, partner)
+                folds[1, living] = _folded(coordinates, partner)
                 living += 1
             if partner != UNSTORED:
                 met[partner] = gate if moves else -1
@@ -97,7 +108,7 @@ def grow(
             planes[used, 2] = 2 * gate + power // 2
             used += 1
         if added >= 0 or gate < opening:
-            living = _without_dead(alive, living, met)
+            living = _without_dead(alive, folds, living, met)
         if used + tests // _TESTS_PER_PLANE > allowed:
             return -1, used + tests // _TESTS_PER_PLANE, alive
     return used, used + tests // _TESTS_PER_PLANE, alive[:living]
@@ -126,15 +137,23 @@ def _anticommute(left: Array, i: int, right: Array, j: int) -> bool:
 
 
 @_inlined
+def _folded(vectors: Array, row: int) -> Any:
+    word = np.uint64(0)
+    for w in range(vectors.shape[1]):
+        word |= vectors[row, w]
+    return word
+
+
+@_inlined
 def _has(vectors: Array, row: int, bit: int) -> bool:
     return bit >= 0 and vectors[row, bit >> 6] >> np.uint64(bit & 63) & ONE == ONE
 
 
 @kernel
-def _without_dead(alive: Array, living: int, met: Array) -> int:
+def _without_dead(alive: Array, folds: Array, living: int, met: Array) -> int:
     kept = 0
     for k in range(living):
-        alive[kept] = alive[k]
+        alive[kept], folds[0, kept], folds[1, kept] = alive[k], folds[0, k], folds[1, k]
         kept += met[alive[k]] >= 0
     return kept
 

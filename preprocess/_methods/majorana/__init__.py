@@ -175,6 +175,7 @@ METHOD = Method(
     name=NAME,
     plan=plan,
     role_without_noise=Role.KNOWN_COST,
+    plans_slowly=True,
     in_any_frame=True,
     advice=first_misfit,
     answer=answer,
