@@ -68,9 +68,9 @@ def _of_active_space(calculation: Any) -> tuple[Operator, str]:
 
 def _hamiltonian(constant: float, one: Array, two: Array) -> Operator:
     whole = require("pyscf.ao2mo", "chemistry").restore(1, two, len(one))
-    integrals = (_significant(np.array(tensor)) for tensor in (one, whole))
+    single, double = (_significant(np.array(tensor)) for tensor in (one, whole))
     spins = interleaved_spins(len(one))
-    return hermitian_part(restricted_hamiltonian(float(constant), *integrals, spins))
+    return hermitian_part(restricted_hamiltonian(float(constant), single, double, spins))
 
 
 def _two_electron_integrals(field: Any, orbitals: Array) -> Array:

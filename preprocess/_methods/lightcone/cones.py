@@ -5,7 +5,7 @@ A gate can matter only if it anticommutes with a term, or with a later gate that
 
 import heapq
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -126,7 +126,7 @@ def _cone(
     for term in terms:
         if count and enough <= len(touched) < len(is_touched) // 2:
             break
-        latest_first = [(-end, term)]
+        latest_first: Any = [(-end, term)]
         while latest_first:
             negated, row = heapq.heappop(latest_first)
             for qubit in qubits.items[qubits.bounds[row] : qubits.bounds[row + 1]]:
