@@ -25,7 +25,7 @@ _STATIONARY = 3e-5
 
 def molecular_hamiltonian(
     molecule: Any,
-    active_electrons: int | None = None,
+    active_electrons: int | tuple[int, int] | None = None,
     active_orbitals: int | Sequence[int] | None = None,
 ) -> tuple[Operator, str]:
     """The Jordan-Wigner Hamiltonian and the reference bits of a PySCF molecule or calculation.
@@ -112,6 +112,7 @@ def _chosen_orbitals(occupations: Array, electrons: Any, orbitals: Any) -> tuple
     """The frozen orbitals, which are doubly occupied, and the active ones."""
     filling = np.rint(occupations).astype(int)
     total = int(filling.sum())
+    electrons = sum(electrons) if isinstance(electrons, tuple) else electrons
     wanted = total if electrons is None else whole_number(electrons, "active_electrons")
     if wanted > total or (total - wanted) % 2:
         raise GsimError(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ..._base.arrays import Array
 from ..._base.errors import GsimError
 from ..._courses.course import Course
-from ..._courses.parts import Channel, Part
+from ..._courses.parts import Channel, Outline
 from ..._operators.operator import Operator
 from ..._states.base import State
 from .questions import Question
@@ -23,7 +23,9 @@ class Problem:
     names: list[str]
     course: Course
     #: The circuit as it was written.
-    parts: tuple[Part, ...]
+    outline: Outline
+    #: Gives the readings of the same request with another circuit.
+    reread: "Callable[[Outline], list[Problem]] | None" = None
     states: list[State]
     observables: list[Operator]
     max_dim: int

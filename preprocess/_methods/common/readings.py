@@ -68,7 +68,11 @@ def readings(request: Request, wanted: Wanted) -> list[Problem]:
                 found.insert(int(walk.longest_period > _LONG_PERIOD), framed)
     if leading or trailing:
         found.append(as_written(request, parts))
-    return found
+
+    def reread(outline: Outline) -> list[Problem]:
+        return readings(request._replace(outline=outline), wanted)
+
+    return [replace(problem, reread=reread) for problem in found]
 
 
 def _framed(problem: Problem, frame: Frame) -> Problem | None:
@@ -103,7 +107,7 @@ def _problem(request: Request, parts: Sequence[Part], walk: Walk) -> Problem:
         generators=walk.generators,
         names=walk.names,
         course=Course(steps, request.outline.angles),
-        parts=request.outline.parts,
+        outline=request.outline,
         states=request.states,
         observables=request.observables,
         max_dim=request.max_dim,

@@ -1,13 +1,13 @@
 """Only the Pauli strings that the observables reach through these gates in this order.
 
-`gates` writes the circuit out, `cones` finds the gates near each term, `growth` and `tables` list
-the plane rotations that matter. The engine runs those as one layer.
+`gates` and `order` write the circuit out, `cones` finds the gates near each term, and `growth` and
+`tables` list the plane rotations that matter. The engine runs those as one layer.
 """
 
 import contextlib
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,15 +19,17 @@ from ..._base.limits import check_entries
 from ..._base.packed import count_letters
 from ..._base.progress import progress_bar
 from ..._courses.course import Course, Step, Stretch, runs_of_each
-from ..._courses.parts import Channel
+from ..._courses.parts import Channel, Repeat
 from ..._operators.terms import expanded_size, strings
 from ..._spaces.modes import String
+from ..._states.base import common_symmetries
 from ..common.channels import Rows, damping_of
 from ..common.method import ANY_NOISE, Method, Plan, Role, plane_cost
 from ..common.problem import Problem
 from ..common.representation import Couplings, Damping, Representation
 from .cones import letter_table, packed_on
 from .gates import Gates, gates_of, layer_ends
+from .order import swept
 from .tables import PLANES_PER_DIM, WORK_PER_DIM, Grower, Table
 
 NAME = "lightcone"
@@ -44,7 +46,7 @@ def plan(problem: Problem) -> Plan:
     affordable = problem.cost_to_beat * layers / plane_cost(1, columns)
     planes = min(PLANES_PER_DIM * problem.max_dim, affordable)
     work = min(WORK_PER_DIM * problem.max_dim, _WORK_PER_PLANE * affordable)
-    gates = gates_of(problem)
+    gates = _swept(problem, gates_of(problem))
     terms = _terms_of(problem)
     tables = []
     done = kept = 0.0
@@ -60,26 +62,50 @@ def plan(problem: Problem) -> Plan:
     return Plan(cost, lambda: _assemble(problem, gates, terms, tables))
 
 
+def _swept(problem: Problem, gates: Gates) -> Gates:
+    return swept(gates, common_symmetries(problem.states), problem.n)
+
+
 def fitting_depth(problem: Problem, error: GsimError) -> str | None:
-    """Found by trying ever more of the first layers, with the work of one more attempt."""
+    """Found by trying ever more layers, with half the work of one more attempt."""
     if not isinstance(error, TooLargeError):
         return None
     try:
-        gates = gates_of(problem)
-        limits = (PLANES_PER_DIM * problem.max_dim, WORK_PER_DIM * problem.max_dim / 2)
-        grower = Grower(problem, _terms_of(problem), *limits)
+        layers, shortened = _shortening(problem)
     except GsimError:
         return None
-    ends = layer_ends(problem, gates)
     fitting = 0
-    with contextlib.suppress(TooLargeError):
-        while (depth := max(fitting + 1, fitting * 5 // 4)) < len(ends):
-            for _ in grower.tables(gates.first(ends[depth - 1])):
+    work = WORK_PER_DIM * problem.max_dim / 2
+    with contextlib.suppress(GsimError):
+        while (depth := max(fitting + 1, fitting * 5 // 4)) < layers:
+            own, gates = shortened(depth)
+            grower = Grower(own, _terms_of(own), PLANES_PER_DIM * problem.max_dim, work)
+            for _ in grower.tables(_swept(own, gates)):
                 pass
-            fitting = depth
+            fitting, work = depth, grower.work
     if not fitting:
         return "No depth would fit: one layer is too much."
-    return f"A depth of {fitting} would fit, of the circuit's {len(ends)} layers."
+    return f"A depth of {fitting} would fit, of the circuit's {layers} layers."
+
+
+def _shortening(problem: Problem) -> tuple[int, Callable[[int], tuple[Problem, Gates]]]:
+    """The number of layers, and a way to fewer: by the longest loop, or else by cutting gates."""
+    parts = list(problem.outline.parts)
+    loops = [(part.times, k, part) for k, part in enumerate(parts) if isinstance(part, Repeat)]
+    times, place, loop = max(loops, default=(0, 0, None))
+
+    def with_fewer_turns(depth: int) -> tuple[Problem, Gates]:
+        assert problem.reread is not None and loop is not None
+        parts[place] = loop._replace(times=depth)
+        outline = problem.outline._replace(parts=tuple(parts))
+        own = max(problem.reread(outline), key=lambda reading: reading.framed)
+        return own, gates_of(own)
+
+    if times > 1:
+        return times, with_fewer_turns
+    gates = gates_of(problem)
+    ends = layer_ends(problem, gates)
+    return len(ends), lambda depth: (problem, gates.chosen(np.arange(ends[depth - 1])))
 
 
 def _terms_of(problem: Problem) -> list[String]:

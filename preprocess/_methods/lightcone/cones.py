@@ -70,11 +70,17 @@ class Cone(NamedTuple):
     qubits: Array
 
 
-class _Lists(NamedTuple):
+class Lists(NamedTuple):
     """List k is items[bounds[k]:bounds[k + 1]]."""
 
     bounds: Array
     items: Array
+
+
+def times_of_each(string: Array, distinct: int) -> Lists:
+    """For each string, the gates that have it."""
+    counts = np.bincount(string, minlength=distinct)
+    return Lists(np.append(0, np.cumsum(counts)), np.argsort(string, kind="stable"))
 
 
 class Cones:
@@ -84,8 +90,7 @@ class Cones:
         self._table = table
         self._gates = len(string)
         self._clashes = clashes(table, table[:distinct])
-        counts = np.bincount(string, minlength=distinct)
-        self._times = _Lists(np.append(0, np.cumsum(counts)), np.argsort(string, kind="stable"))
+        self._times = times_of_each(string, distinct)
         self._taken = np.zeros(distinct, np.int64)
         self._is_touched = np.zeros(table.shape[1], bool)
         #: In an order that keeps terms with common gates together.
@@ -100,7 +105,7 @@ class Cones:
         if self._clashes is None:
             return Cone(terms, np.arange(self._gates), np.arange(self._table.shape[1]))
         neighbours, qubits = (
-            _Lists(own.indptr, own.indices) for own in (self._clashes, self._table)
+            Lists(own.indptr, own.indices) for own in (self._clashes, self._table)
         )
         count, gates, touched = _cone(
             terms, self._gates, neighbours, qubits, self._times, self._taken, self._is_touched
@@ -112,9 +117,9 @@ class Cones:
 def _cone(
     terms: Array,
     end: int,
-    neighbours: _Lists,
-    qubits: _Lists,
-    times: _Lists,
+    neighbours: Lists,
+    qubits: Lists,
+    times: Lists,
     taken: Array,
     is_touched: Array,
 ) -> tuple[int, Array, Array]:

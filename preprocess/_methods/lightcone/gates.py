@@ -31,9 +31,10 @@ class Gates(NamedTuple):
     #: Each step of noise, with the number of the gates before it.
     noises: list[tuple[int, Uniform | Damped]]
 
-    def first(self, count: int) -> "Gates":
-        columns = (column[:count] for column in self[1:6])
-        return Gates(self.strings, *columns, [])  # type: ignore[call-arg, arg-type]
+    def chosen(self, times: Array) -> "Gates":
+        columns = (self.string, self.rate, self.angle, self.generator, self.run)
+        string, rate, angle, generator, run = (column[times] for column in columns)
+        return Gates(self.strings, string, rate, angle, generator, run, self.noises)
 
 
 def gates_of(problem: Problem) -> Gates:
@@ -85,7 +86,7 @@ def _require_commuting_evolutions(problem: Problem) -> None:
 def layer_ends(problem: Problem, gates: Gates) -> list[int]:
     """The number of gates up to the end of each layer. One begins where a gate comes again."""
     place = np.full(problem.course.angles + 1, -1)
-    free = [leaf for leaf in leaves(problem.parts) if isinstance(leaf, Free)]
+    free = [leaf for leaf in leaves(problem.outline.parts) if isinstance(leaf, Free)]
     for part, end in zip(free, [*(part.first for part in free[1:]), problem.course.angles]):
         size = max(len(part.generators), 1)
         place[part.first : end] = part.first + np.arange(end - part.first) % size

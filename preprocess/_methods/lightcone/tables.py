@@ -20,7 +20,7 @@ from .growth import UNSTORED, LocalGates, grow, needed_planes
 
 #: For each unit of max_dim: the planes that may be kept, and those that may be looked at.
 PLANES_PER_DIM = 5
-WORK_PER_DIM = 40
+WORK_PER_DIM = 15
 #: A table starts with room for this many strings. It has room for so many planes for each.
 _FIRST_ROOM = 2**12
 _PLANES_PER_STRING = 12
