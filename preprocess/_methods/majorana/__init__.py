@@ -75,6 +75,7 @@ def answer(problem: Problem) -> Plan:
 def _gaussian_cost(problem: Problem, pfaffians: int, pairs: int | None = None) -> float:
     """Raises GsimError unless the gates are free fermions."""
     fermions = as_fermions(replace(problem, observables=[]))
+    check_entries(fermions.modes.count**2, problem.max_dim, "The states' covariances")
     pairs = pairs or problem.n
     return plane_cost(len(fermions.gates), 2 * pairs) + pfaffians * pairs**3 / 4
 
