@@ -1,7 +1,7 @@
 """gsim-jax: a differentiable Lie-algebraic simulator of quantum circuits.
 
-The names in `__all__`, and those of `gsim_jax.states` and `gsim_jax.pennylane`, are the whole
-public interface. They load on first use, so that the command can start without JAX.
+The names in `__all__`, and those of `gsim_jax.states`, `gsim_jax.pennylane` and `gsim_jax.qiskit`,
+are the whole public interface. They load on first use, so that the command can start without JAX.
 """
 
 # ruff: noqa: F403, F405
@@ -27,6 +27,8 @@ __all__ = [
     "excitation",
     "expectation",
     "fisher_information",
+    "from_qasm",
+    "from_qiskit",
     "gate",
     "ground_energy",
     "lie_closure",

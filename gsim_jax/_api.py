@@ -34,6 +34,7 @@ from gsim_jax._preprocess import (
     read_operator,
     read_vector,
 )
+from gsim_jax._qiskit.importing import from_qasm, from_qiskit
 from gsim_jax._storage.saving import load, save
 from gsim_jax._training.classifier import linear_loss, logistic_loss, train_classifier
 from gsim_jax._training.sharding import sharded

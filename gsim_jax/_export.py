@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from gsim_jax._circuits.angles import concrete_angles
+from gsim_jax._circuits.angles import angles_of_gates, concrete_angles
 from gsim_jax._circuits.outline import is_noisy, outline_of
 from gsim_jax._circuits.sequence import AnyCircuit, check_circuit
-from gsim_jax._preprocess import Exporter, GsimError, State
+from gsim_jax._preprocess import Array, Exporter, GsimError, State
 
 
 def exporter(circuit: AnyCircuit, trotter_steps: int | None = None) -> Exporter:
@@ -14,6 +14,10 @@ def exporter(circuit: AnyCircuit, trotter_steps: int | None = None) -> Exporter:
     if is_noisy(circuit):
         raise GsimError("Noise is not a gate, and cannot be exported; use a circuit without it.")
     return Exporter(outline_of(circuit).parts, trotter_steps)
+
+
+def _angles(circuit: AnyCircuit, theta: Any) -> Array:
+    return angles_of_gates(circuit, concrete_angles(circuit, theta))
 
 
 def to_qasm(
@@ -29,7 +33,7 @@ def to_qasm(
     A generator whose terms do not commute is refused, unless `trotter_steps` asks for a
     first-order Trotter product.
     """
-    return exporter(circuit, trotter_steps).qasm(concrete_angles(circuit, theta), state, n_qubits)
+    return exporter(circuit, trotter_steps).qasm(_angles(circuit, theta), state, n_qubits)
 
 
 def to_qiskit(
@@ -41,7 +45,7 @@ def to_qiskit(
     trotter_steps: int | None = None,
 ) -> Any:
     """A `QuantumCircuit` of standard gates. The arguments are those of `to_qasm`."""
-    return exporter(circuit, trotter_steps).qiskit(concrete_angles(circuit, theta), state, n_qubits)
+    return exporter(circuit, trotter_steps).qiskit(_angles(circuit, theta), state, n_qubits)
 
 
 def to_pennylane(
@@ -53,4 +57,4 @@ def to_pennylane(
     trotter_steps: int | None = None,
 ) -> Callable[[], list[Any]]:
     """A quantum function: call it inside a QNode to apply the gates. `wires[q]` names qubit q."""
-    return exporter(circuit, trotter_steps).pennylane(concrete_angles(circuit, theta), state, wires)
+    return exporter(circuit, trotter_steps).pennylane(_angles(circuit, theta), state, wires)

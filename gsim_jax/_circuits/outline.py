@@ -11,7 +11,7 @@ import numpy as np
 from gsim_jax._circuits.circuit import Circuit, Layers
 from gsim_jax._circuits.noise import Channel, ErrorRates
 from gsim_jax._circuits.parts import Evolution, Gates, Rotation
-from gsim_jax._circuits.sequence import AnyCircuit, Sequence
+from gsim_jax._circuits.sequence import AnyCircuit, Imported, Sequence
 from gsim_jax._preprocess import Errors, Fixed, Free, Outline, Part, Repeat, fixed_gate, named_gate
 
 
@@ -28,6 +28,7 @@ class _Outliner:
         self.angles = 0
         self.rates: list[float] = []
         self._places: dict[Any, int] = {}
+        self._rotations: dict[int, tuple[Any, str]] = {}
 
     def parts(self, part: Any, path: str, runs: int) -> Iterator[Part]:
         """`runs` is the product of the repeats around the part."""
@@ -40,6 +41,8 @@ class _Outliner:
                 for each in self.parts(own, f"{path}.{number}", runs * times)
             ]
             yield from body if times == 1 else [Repeat(times, tuple(body))]
+        elif isinstance(part, Imported):
+            yield from self.parts(part.body, path, runs)
         elif isinstance(part, Layers):
             name = f" of {where}" if path else ""
             layer: list[Part] = [
@@ -50,7 +53,10 @@ class _Outliner:
                 layer += self._errors(part.noise, on_every_qubit=True)
             yield Repeat(part.layers, tuple(layer))
         elif isinstance(part, Rotation):
-            yield Fixed(fixed_gate(part.angle * part.generator), f"{part!r} in {where}")
+            if id(part) not in self._rotations:
+                self._rotations[id(part)] = fixed_gate(part.angle * part.generator), repr(part)
+            gate, name = self._rotations[id(part)]
+            yield Fixed(gate, f"{name} in {where}")
         elif isinstance(part, Gates):
             for qubits in part.qubits:
                 name = f"{part.name}({', '.join(map(str, qubits))}) in {where}"
@@ -77,6 +83,8 @@ def noises(part: Any) -> Iterator[ErrorRates]:
     if isinstance(part, Sequence):
         for own in part.parts:
             yield from noises(own)
+    elif isinstance(part, Imported):
+        yield from noises(part.body)
     elif isinstance(part, Channel):
         yield part
     elif isinstance(part, Circuit) and part.noise is not None:

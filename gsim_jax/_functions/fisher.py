@@ -1,9 +1,13 @@
 """The quantum Fisher matrix as a function of the angles."""
 
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from gsim_jax._circuits.sequence import AnyCircuit
+import jax
+import jax.numpy as jnp
+
+from gsim_jax._circuits.angles import angles_of_gates, has_imports
+from gsim_jax._circuits.sequence import AnyCircuit, entries
 from gsim_jax._engine.fisher import FisherSimulator
 from gsim_jax._engine.simulator import Simulator, check_options
 from gsim_jax._functions.function import CircuitFunction, make_function, make_request
@@ -14,6 +18,17 @@ class FisherInformation(CircuitFunction):
     """What `fisher_information` returns."""
 
     simulator_kind: ClassVar[type[Simulator]] = FisherSimulator
+
+    def __call__(self, theta: Any, batch: Any = None) -> jax.Array:
+        """An imported circuit's matrix is over its parameters, by the chain rule."""
+        matrix = super().__call__(theta, batch)
+        if not has_imports(self.circuit):
+            return matrix
+        arrays = [jnp.asarray(own, matrix.dtype).ravel() for own, _ in entries(self.circuit, theta)]
+        slopes = jax.jacfwd(lambda flat: angles_of_gates(self.circuit, flat))(
+            jnp.concatenate(arrays)
+        )
+        return jnp.einsum("ai,...ab,bj->...ij", slopes, matrix, slopes, precision="highest")
 
 
 def fisher_information(

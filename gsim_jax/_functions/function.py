@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gsim_jax._circuits.angles import checked_angles
+from gsim_jax._circuits.angles import checked_angles, has_imports, nearest_parameters
 from gsim_jax._circuits.outline import outline_of, rates_of
 from gsim_jax._circuits.sequence import AnyCircuit, check_circuit, from_flat
 from gsim_jax._engine.precision import Evaluator
@@ -71,7 +71,10 @@ class CircuitFunction(eqx.Module):
         start = starting_angles(outline, self.simulator.representation, self._is_loss)
         noise = jax.random.normal(key, (outline.angles,))
         centre, spread = (jnp.asarray(row, noise.dtype) for row in start)
-        return from_flat(self.circuit, centre + spread * noise)
+        angles = centre + spread * noise
+        if has_imports(self.circuit):
+            angles = nearest_parameters(self.circuit, angles)
+        return from_flat(self.circuit, angles)
 
     def __call__(self, theta: Any, batch: Any = None) -> jax.Array:
         theta, rates, batch = self._arguments(theta, batch)

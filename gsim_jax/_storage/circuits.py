@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from gsim_jax._circuits.circuit import Circuit, Layers
+from gsim_jax._circuits.formulas import Formulas
 from gsim_jax._circuits.noise import channel_of, pauli_channel
 from gsim_jax._circuits.parts import Gates, Rotation, evolution, gate, rotation
-from gsim_jax._circuits.sequence import Sequence, sequence
+from gsim_jax._circuits.sequence import Imported, Sequence, angle_count, sequence
 from gsim_jax._preprocess import Damped, Loop, Operator, Step, Stretch, Uniform, parse
-from gsim_jax._storage.integrity import damage
+from gsim_jax._storage.integrity import damage, require
 
 
 def part_entries(part: Any) -> dict[str, Any]:
@@ -17,6 +18,9 @@ def part_entries(part: Any) -> dict[str, Any]:
     if isinstance(part, Sequence):
         parts = list(map(part_entries, part.parts))
         return {"kind": "sequence", "parts": parts, "repeat": part.repeat}
+    if isinstance(part, Imported):
+        formulas = {"formulas": part.formulas.formulas, "count": part.formulas.count}
+        return {"kind": "imported", "body": part_entries(part.body), **formulas}
     if isinstance(part, Rotation):
         return {"kind": "rotation", "generator": _text(part.generator), "angle": part.angle}
     if isinstance(part, Gates):
@@ -43,6 +47,12 @@ def restore_part(entries: dict[str, Any]) -> Any:
             return evolution(list(map(_operator, entries["generators"])), entries["layers"])
         case "sequence":
             return sequence(*map(restore_part, entries["parts"]), repeat=entries["repeat"])
+        case "imported":
+            formulas = Formulas(list(map(_formula, entries["formulas"])), entries["count"])
+            body = restore_part(entries["body"])
+            fits = len(formulas(np.full(formulas.count, np.nan))) == angle_count(body)
+            require(fits, "the formulas do not fit the gates")
+            return Imported(body, formulas)
         case "rotation":
             return rotation(_operator(entries["generator"]), entries["angle"])
         case "gate":
@@ -52,6 +62,10 @@ def restore_part(entries: dict[str, Any]) -> Any:
             strings = [(int(x, 16), int(z, 16)) for x, z, _ in errors]
             return channel_of(strings, [rate for _, _, rate in errors])
     raise damage("a part is of an unknown kind")
+
+
+def _formula(entry: Any) -> Any:
+    return tuple(map(_formula, entry)) if isinstance(entry, list) else entry
 
 
 def _text(generator: Operator) -> list[Any]:

@@ -1,4 +1,4 @@
-"""Refusals, and checks on numbers that JAX or Autograd may be tracing."""
+"""Refusals, and checks on numbers that JAX, Autograd or PyTorch may be tracing."""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -57,14 +57,27 @@ def as_device_errors() -> Iterator[None]:
 
 
 def is_variable(value: Any) -> bool:
-    """Whether JAX or Autograd is tracing the value, so that it cannot be read as a constant."""
-    return isinstance(value, jax.core.Tracer) or isbox(value)
+    """Whether JAX, Autograd or PyTorch is tracing the value, so that it is no constant."""
+    if isinstance(value, float):
+        return False
+    is_traced = isinstance(value, jax.core.Tracer) or isbox(value)
+    return is_traced or (is_torch(value) and value.requires_grad)
+
+
+def is_torch(value: Any) -> bool:
+    return type(value).__module__.startswith("torch")
+
+
+def is_complex(value: Any) -> bool:
+    return value.is_complex() if is_torch(value) else np.iscomplexobj(value)
 
 
 def known_value(value: Any) -> np.ndarray | None:
     """The numbers in `value`. They are known under `grad`, but not under `jit` or `vmap`."""
     if isinstance(value, jax.core.Tracer):
         value = value.to_concrete_value()
+    if is_torch(value):
+        return value.detach().cpu().resolve_conj().numpy()
     return None if value is None else np.asarray(getval(value))
 
 
@@ -80,7 +93,7 @@ def checked(value: Any, is_bad: Callable[[Any], Any], refusal: Refusal) -> Any:
 
 def real_part(value: Any, refusal: Refusal) -> Any:
     """The real part, if that is all there is. A real `value` is returned as the same object."""
-    if not np.iscomplexobj(value):
+    if not is_complex(value):
         return value
     return qml.math.real(checked(value, _has_imaginary_part, refusal))
 

@@ -1,184 +1,208 @@
-"""PennyLane's operations as generators and angles."""
+"""PennyLane's operations as steps: by name, by generator, by decomposition, or by matrix."""
 
-import functools
-import itertools
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+import math
+from collections.abc import Iterable
+from typing import Any
 
-import jax
 import numpy as np
 import pennylane as qml
+from pennylane.ops.qubit.special_unitary import pauli_basis_strings
 
-import gsim_jax as gs
-from gsim_jax._preprocess import Operator, add_all, commuting_terms, controlled_strings, set_bits
-from gsim_jax.pennylane._checks import NOT_UNITARY, is_variable, real_part, unsupported
-from gsim_jax.pennylane._operation import CircuitOperation
-from gsim_jax.pennylane._operators import (
-    Key,
-    Wires,
-    any_traced,
-    constant_sum,
+from gsim_jax._programs.runner import FEW_QUBITS
+from gsim_jax._programs.steps import (
+    CHANNEL,
+    FREE,
+    LAYERS,
+    MAX_DENSE_QUBITS,
+    NAMED,
+    PHASE,
+    Step,
+    Steps,
+    as_clifford,
+    controlled,
+    inverse,
+    key_from,
     key_of,
-    numbered,
-    operator_of,
-    pauli_terms,
+    of_unitary,
+    power,
+    scaled,
+)
+from gsim_jax.pennylane._channels import Channels
+from gsim_jax.pennylane._checks import (
+    Refusal,
+    checked,
+    is_complex,
+    is_not_unitary,
+    is_unnormalised,
+    is_variable,
+    known_value,
+    unsupported,
+)
+from gsim_jax.pennylane._operation import CircuitOperation
+from gsim_jax.pennylane._operators import PauliTerm, Wires, constant_matrix
+from gsim_jax.pennylane._rotations import (
+    EVOLUTIONS,
+    KNOWN_GENERATORS,
+    evolution_steps,
+    exponential,
+    is_rotation,
+    local_generator,
 )
 
-WRAPPERS = (qml.ops.Pow, qml.ops.Adjoint, qml.ops.Controlled)
-#: These are defined as products of rotations, and are exponentials only if their terms commute.
-_PRODUCTS = ("CommutingEvolution", "ApproxTimeEvolution")
-_EVOLUTIONS = ("Evolution", "Exp", *_PRODUCTS)
-#: The generators of PennyLane's own gates, by class, number of wires and Pauli word.
-_KNOWN_GENERATORS: dict[tuple[type, int, str | None], Key] = {}
+_NAMED = {
+    getattr(qml, name): name
+    for name in ("X", "Y", "Z", "H", "S", "T", "SX", "CNOT", "CZ", "SWAP", "ISWAP")
+}
+_IDLE = ("Identity", "Barrier", "WireCut", "Snapshot")
+#: The most decompositions inside one another.
+_MAX_DEPTH = 40
+#: The phases of a rotation are on the principal branch if they stay this far inside π.
+_BRANCH_SLACK = 2e-6
+_NO_BITS = Refusal("A BasisState with these entries", "they must be zeros and ones")
 
 
-class Gates(NamedTuple):
-    """Gates with one angle each: `angles` is a number, or an array that lists them in order."""
+class Translator:
+    def __init__(self, wires: Wires) -> None:
+        self._wires = wires
+        self._channels = Channels()
 
-    generators: tuple[Key, ...]
-    angles: Any
+    def steps(self, ops: Iterable[Any]) -> Steps:
+        """On many wires, constants that make a Clifford gate are fixed."""
+        steps = self._of_all(ops, depth=0)
+        return steps if len(self._wires) <= FEW_QUBITS else [_settled(*own) for own in steps]
+
+    def _of_all(self, ops: Iterable[Any], depth: int) -> Steps:
+        steps: Steps = []
+        wires = self._wires
+        for op in ops:
+            kind = type(op)
+            qubits = tuple([wires[wire] for wire in op.wires.labels])
+            if kind in _NAMED:
+                steps.append((Step(NAMED, _NAMED[kind], qubits), None))
+            elif key := KNOWN_GENERATORS.get(
+                (kind, len(qubits), op.hyperparameters.get("pauli_word"))
+            ):
+                steps.append((Step(FREE, key, qubits), op.data[0]))
+            else:
+                steps += self._of_other(op, qubits, depth + 1)
+        return steps
+
+    def _of_other(self, op: Any, qubits: tuple[int, ...], depth: int) -> Steps:
+        if op.name in _IDLE:
+            return []
+        if op.name == "GlobalPhase":
+            return [(Step(FREE, PHASE, ()), op.data[0])]
+        if isinstance(op, qml.operation.Channel):
+            return [self._channels.step(op, qubits)]
+        if isinstance(op, qml.ops.Conditional) or "Measure" in op.name:
+            raise unsupported(f"The mid-circuit {op.name}", "apply qml.defer_measurements first")
+        if isinstance(op, CircuitOperation) and depth == 1:
+            circuit = op.hyperparameters["circuit"]
+            content = (tuple(map(key_of, circuit.generators)), circuit.layers)
+            return [(Step(LAYERS, content, qubits), qml.math.asarray(op.data[0]))]
+        if isinstance(op, qml.BasisState):
+            return _flips(op.data[0], qubits)
+        if isinstance(op, qml.SpecialUnitary):
+            words = (key_from(word)[0][0] for word in pauli_basis_strings(len(qubits)))
+            return exponential([PauliTerm(-op.data[0][k], w) for k, w in enumerate(words)], qubits)
+        if isinstance(op, qml.ops.Controlled | qml.ops.Adjoint | qml.ops.Pow):
+            return self._wrapped(op, qubits, depth)
+        if op.name in EVOLUTIONS:
+            steps = evolution_steps(op, self._wires)
+            return self._decomposed(op, qubits, depth) if steps is None else steps
+        if op.name != "PCPhase" and is_rotation(op):
+            return [(Step(FREE, local_generator(op), qubits), op.data[0])]
+        return self._decomposed(op, qubits, depth)
+
+    def _wrapped(self, op: Any, qubits: tuple[int, ...], depth: int) -> Steps:
+        if isinstance(op, qml.ops.Pow):
+            if is_variable(op.z) or np.ndim(op.z) or is_complex(op.z):
+                what = f"A power of {op.base.name} whose exponent is traced, batched or complex"
+                raise unsupported(what, "scale the gate's angle instead")
+            if op.z % 1:
+                return self._fractional_power(op, qubits, depth)
+        base = self._of_all([op.base], depth)
+        if any(step.kind == CHANNEL for step, _ in base):
+            raise unsupported(f"The channel in {op.name}", "it cannot be undone or controlled")
+        if isinstance(op, qml.ops.Controlled):
+            return controlled(base, qubits[: len(op.control_wires)], op.control_values)
+        return inverse(base) if isinstance(op, qml.ops.Adjoint) else power(base, int(op.z))
+
+    def _fractional_power(self, op: Any, qubits: tuple[int, ...], depth: int) -> Steps:
+        """PennyLane takes U^z on the principal branch, where the phases of U lie in (-π, π].
+
+        The exception is an outermost power with a trainable angle, which it decomposes.
+        """
+        if depth == 1 and op.has_decomposition and any(map(qml.math.requires_grad, op.data)):
+            return self._of_all(_decomposition(op), depth)
+        base = self._of_all([op.base], depth)
+        if len(base) == 1 and base[0][0].kind == FREE:
+            ((step, angle),) = base
+            known = known_value(angle)
+            bound = sum(abs(value) for _, value in step.content)
+            if known is not None and abs(known) * bound < math.pi - _BRANCH_SLACK:
+                return [(step._replace(content=scaled(step.content, float(op.z))), angle)]
+        if not _has_constant_matrix(op):
+            raise unsupported(f"The fractional power {op.name}", "scale the gate's angle instead")
+        return _of_matrix(op, qubits)
+
+    def _decomposed(self, op: Any, qubits: tuple[int, ...], depth: int) -> Steps:
+        is_matrix = isinstance(op, qml.QubitUnitary | qml.DiagonalQubitUnitary)
+        if (is_matrix or not op.has_decomposition) and _has_constant_matrix(op):
+            return _of_matrix(op, qubits)
+        if not op.has_decomposition or depth > _MAX_DEPTH:
+            reason = "it has no generator, no decomposition and no small constant matrix"
+            raise unsupported(f"The operation {op.name}", reason)
+        return self._of_all(_decomposition(_with_checked_matrix(op) if is_matrix else op), depth)
 
 
-def is_native(op: Any) -> bool:
-    """Whether the device runs the operation without decomposing it."""
-    return isinstance(op, CircuitOperation) or op.name in _EVOLUTIONS or is_rotation(op)
+def _settled(step: Step, value: Any) -> tuple[Step, Any]:
+    if step.kind != FREE or not is_constant(value):
+        return step, value
+    clifford = as_clifford(step, float(value))
+    return (clifford, None) if clifford else (step, value)
 
 
-def is_rotation(op: Any) -> bool:
-    """Whether the gate is exp(iθG), with one real angle θ and a constant generator G."""
-    if op.name.startswith("Fermionic") and op.name.endswith("Excitation"):
+def is_constant(value: Any) -> bool:
+    """Whether it is a real number that nothing differentiates."""
+    if isinstance(value, float):
         return True
-    inner = innermost(op)
-    if isinstance(inner, qml.ops.Evolution):
-        if any(map(is_variable, inner.base.data)):
-            return False
-    elif isinstance(inner, qml.ops.Exp) or not op.has_generator:
-        return False  # a traced `Exp` claims a generator even if it is not unitary
-    if op.num_params != 1 or qml.math.ndim(op.data[0]):
-        return False
-    return not np.iscomplexobj(op.data[0])
+    return not (is_variable(value) or getattr(value, "requires_grad", False) or is_complex(value))
 
 
-def innermost(op: Any) -> Any:
-    """The gate inside any powers, adjoints and controls."""
-    while isinstance(op, WRAPPERS):
-        op = op.base
-    return op
+def _flips(bits: Any, qubits: tuple[int, ...]) -> Steps:
+    if not is_variable(bits):
+        return [(Step(NAMED, "X", (qubit,)), None) for qubit, bit in zip(qubits, bits) if bit]
+    bits = checked(bits, lambda own: (own * (1 - own) != 0).any(), _NO_BITS)
+    flip = key_from("0.5 X0 - 0.5")
+    return [(Step(FREE, flip, (qubit,)), math.pi * bits[k]) for k, qubit in enumerate(qubits)]
 
 
-def decomposition(op: Any) -> list[Any]:
+def _decomposition(op: Any) -> list[Any]:
     """The gate's parts, as a list even for a power of `Exp`, where PennyLane gives one gate."""
     parts = op.decomposition()
     return [parts] if isinstance(parts, qml.operation.Operator) else parts
 
 
-def gates_of(op: Any, wires: Wires) -> Iterator[Gates]:
-    """The gates of an operation for which `is_native` holds."""
-    qubits = tuple(wires[wire] for wire in op.wires)
-    if isinstance(op, CircuitOperation):
-        circuit = op.hyperparameters["circuit"]
-        strings = [Operator(controlled_strings(generator)) for generator in circuit.generators]
-        layer = tuple(_placed(key_of(generator), qubits) for generator in strings)
-        yield Gates(layer * circuit.layers, op.data[0])
-    elif op.name in _EVOLUTIONS:
-        yield from _evolution(op, wires)
+def _has_constant_matrix(op: Any) -> bool:
+    is_small = len(op.wires) <= MAX_DENSE_QUBITS
+    return (
+        is_small and (op.has_matrix or op.has_sparse_matrix) and not any(map(is_variable, op.data))
+    )
+
+
+def _of_matrix(op: Any, qubits: tuple[int, ...]) -> Steps:
+    matrix = constant_matrix(op)
+    if is_not_unitary(matrix):
+        raise unsupported(f"The operation {op.name}", "it is not unitary")
+    return [(of_unitary(matrix, qubits), None)]
+
+
+def _with_checked_matrix(op: Any) -> Any:
+    """PennyLane decomposes any matrix into rotations, whether or not it is unitary."""
+    refusal = Refusal(f"{op.name} with this matrix", "it is not unitary")
+    if isinstance(op, qml.DiagonalQubitUnitary):
+        matrix = checked(op.data[0], lambda phases: is_unnormalised(phases[:, None]), refusal)
     else:
-        generator = _placed(local_generator(op), qubits)
-        yield Gates((generator,), _angle(op.data[0]))
-
-
-def merged(gates: list[Gates]) -> list[Gates]:
-    """Join neighbours that commute and share one angle object, so that their symmetry shows."""
-    result = []
-    for _, group in itertools.groupby(gates, key=lambda gate: id(gate.angles)):
-        run = list(group)
-        if len(run) > 1 and not qml.math.ndim(run[0].angles):
-            run = _joined_if_commuting(run)
-        result += run
-    return result
-
-
-def local_generator(op: Any) -> Key:
-    """H of the gate exp(-i θ H) on its own wires, numbered from 0."""
-    count = len(op.wires)
-    if op.name == "FermionicSingleExcitation":
-        return key_of(0.5 * gs.excitation(0, count - 1))
-    if op.name == "FermionicDoubleExcitation":
-        split = len(op.hyperparameters["wires1"])
-        return key_of(-0.5 * gs.excitation([0, split - 1], [split, count - 1]))
-    is_builtin = type(op).__module__.startswith("pennylane.")
-    if not is_builtin or not set(op.hyperparameters) <= {"pauli_word", "num_wires"}:
-        # Not cached: such a gate may keep what its generator depends on anywhere.
-        return _declared_generator(op)
-    kind = (type(op), count, op.hyperparameters.get("pauli_word"))
-    if kind not in _KNOWN_GENERATORS:
-        _KNOWN_GENERATORS[kind] = _declared_generator(op)
-    return _KNOWN_GENERATORS[kind]
-
-
-def _declared_generator(op: Any) -> Key:
-    """H = -G, for the G of exp(iθG) that the gate gives as its generator."""
-    terms = pauli_terms(op.generator(), numbered(op.wires))
-    if any_traced(terms):
-        raise unsupported(f"{op.name} with a traced generator", "use qml.evolve by itself")
-    return key_of(-constant_sum(terms, "generator"))
-
-
-@functools.lru_cache(maxsize=2**16)
-def _placed(key: Key, qubits: tuple[int, ...]) -> Key:
-    """The operator with its qubit k moved to qubits[k]."""
-
-    def move(mask: int) -> int:
-        return sum(1 << qubits[k] for k in set_bits(mask))
-
-    return tuple(((move(x), move(z), move(controls)), value) for (x, z, controls), value in key)
-
-
-def _angle(value: Any) -> Any:
-    """A real angle. Those that JAX traces stay complex here, to be checked all in one go."""
-    return value if isinstance(value, jax.core.Tracer) else real_part(value, NOT_UNITARY)
-
-
-def _evolution(op: Any, wires: Wires) -> Iterator[Gates]:
-    """exp(-i t H) as one gate, or as one for each term if the coefficients are traced."""
-    hamiltonian, time = _hamiltonian_and_time(op)
-    if qml.math.ndim(time):
-        raise unsupported(f"{op.name} with a batch of times", "map over them with jax.vmap")
-    terms = pauli_terms(hamiltonian, wires)
-    commute = commuting_terms(add_all([term.string for term in terms])) is not None
-    if op.name in _PRODUCTS and not commute:
-        for part in op.decomposition():
-            yield from gates_of(part, wires)
-    elif not any_traced(terms):
-        generator = key_of(constant_sum(terms, "generator"))
-        yield Gates((generator,), _angle(time))
-    elif commute:
-        for coefficient, string in terms:
-            yield Gates((key_of(string),), _angle(coefficient * time))
-    else:
-        raise unsupported(
-            f"{op.name} with traced coefficients on terms that do not commute",
-            "give the coefficients as Python or NumPy numbers",
-        )
-
-
-def _hamiltonian_and_time(op: Any) -> tuple[Any, Any]:
-    """H and t of the gate exp(-i t H)."""
-    if op.name == "Evolution":
-        return op.base, op.param
-    if op.name == "Exp":
-        if not np.iscomplexobj(op.coeff):
-            raise unsupported("Exp with a real exponent", "it is not unitary")
-        return op.base, 1j * op.coeff
-    time = op.data[0] if op.name == "CommutingEvolution" else op.data[-1]
-    return op.hyperparameters["hamiltonian"], time
-
-
-def _joined_if_commuting(run: list[Gates]) -> list[Gates]:
-    """exp(-iθA) exp(-iθB) = exp(-iθ(A + B)), if all the strings of A and B commute."""
-    generators = [operator_of(gate.generators[0]) for gate in run]
-    all_strings = Operator({term: 1.0 for generator in generators for term in generator.by_term})
-    if commuting_terms(all_strings) is None:
-        return run
-    total = key_of(add_all(generators))
-    return [Gates((total,), run[0].angles)]
+        matrix = checked(op.data[0], is_not_unitary, refusal)
+    return qml.ops.functions.bind_new_parameters(op, [matrix])  # it carries the traced check

@@ -1,122 +1,153 @@
-"""A tape's measurements as expectation values, and back."""
+"""The exact results of a tape's measurements."""
 
+import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pennylane as qml
-import scipy.linalg
-from pennylane.measurements import ExpectationMP, ProbabilityMP, VarianceMP
+from pennylane import measurements as kinds
+from pennylane.exceptions import DeviceError
 
 from gsim_jax._preprocess import Operator, hermitian_part, without_identity
-from gsim_jax.pennylane._checks import NOT_HERMITIAN, real_part, unsupported
-from gsim_jax.pennylane._operators import Key, Wires, any_traced, constant_sum, key_of, pauli_terms
+from gsim_jax._programs.outputs import ENTROPY, MEANS, PROBABILITIES, Output
+from gsim_jax._programs.steps import MAX_DENSE_QUBITS, Key, every_string, key_of
+from gsim_jax.pennylane._checks import NOT_HERMITIAN, is_variable, real_part, unsupported
+from gsim_jax.pennylane._operators import any_traced, constant_sum, pauli_terms
+from gsim_jax.pennylane._run import Run
 
-#: Outside a sector, probabilities come from the 2^k strings of Z's on at most this many wires.
-MAX_STRING_WIRES = 8
-MAX_PROBABILITY_WIRES = 24
+#: Up to so many wires a state vector is small, and gives what Pauli strings would give slowly.
+_SMALL_STATE = 20
+#: A projector on more bits than this is one probability, and a matrix on more is large.
+_FEW_WIRES = 3
+_LETTERS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
-#: Computes one measurement's result from the outputs of the compiled function.
-Reader = Callable[[Any], Any]
-
-
-def is_probs_on_wires(mp: Any) -> bool:
-    """Whether it is `qml.probs` of wires, and not of an observable or a mid-circuit measurement."""
-    return isinstance(mp, ProbabilityMP) and mp.obs is None and mp.mv is None
-
-
-def check_measurement(mp: Any) -> None:
-    is_moment = isinstance(mp, ExpectationMP | VarianceMP) and mp.obs is not None
-    if not is_moment and not is_probs_on_wires(mp):
-        name = type(mp).__name__.removesuffix("MP")
-        raise unsupported(f"The measurement {name} ({mp})", "use expval, var, or probs on wires")
-    if isinstance(mp, ProbabilityMP) and len(mp.wires) > MAX_PROBABILITY_WIRES:
-        raise unsupported(
-            f"probs on {len(mp.wires)} wires", "the array would be too large; use gs.probabilities"
-        )
+#: Gives one measurement's result, once all have said which means they need.
+Reader = Callable[[], Any]
 
 
-class Measurements:
-    """Outputs are the means of `observables`, then the probabilities on each of `marginals`."""
+class Exact:
+    """All means come from one function. What no read-out gives is measured on the state vector."""
 
-    def __init__(self, measurements: Sequence[Any], wires: Wires, in_sector: bool) -> None:
-        self._wires = wires
-        self._in_sector = in_sector
-        self.observables: dict[Key, int] = {}
-        self.marginals: list[tuple[int, ...]] = []
-        self._readers = [self._reader(mp) for mp in measurements]
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._observables: dict[Key, int] = {}
 
-    def results(self, outputs: Any) -> Any:
-        results = tuple(read(outputs) for read in self._readers)
-        return results[0] if len(results) == 1 else results
+    def results(self, measurements: Sequence[Any]) -> list[Any]:
+        return [read() for read in list(map(self._reader, measurements))]
+
+    @functools.cached_property
+    def _means(self) -> Any:
+        return self._run.outputs(Output(MEANS, tuple(self._observables)))
+
+    @functools.cached_property
+    def _state(self) -> Any:
+        return self._run.state()
 
     def _index(self, operator: Operator) -> int:
-        """Where the operator's mean stands among the outputs. A new one is added."""
-        return self.observables.setdefault(key_of(operator), len(self.observables))
+        """Where the operator's mean stands among all. A new one is added."""
+        return self._observables.setdefault(key_of(operator), len(self._observables))
 
     def _reader(self, mp: Any) -> Reader:
-        if isinstance(mp, ProbabilityMP):
-            qubits = tuple(self._wires[wire] for wire in mp.wires)
-            return self._marginal(qubits) if self._in_sector else self._from_strings(qubits)
-        weights, parts = self._weighted_parts(mp.obs)
-        if isinstance(mp, VarianceMP):
+        if not isinstance(mp, kinds.StateMeasurement) or mp.mv is not None:
+            name = type(mp).__name__.removesuffix("MP")
+            raise unsupported(f"The measurement {name} without shots", "give the QNode shots")
+        run = self._run
+        if isinstance(mp, kinds.ExpectationMP | kinds.VarianceMP) and mp.obs is not None:
+            return self._moment(mp)
+        if run.vector is not None:
+            return self._on_state(mp)
+        qubits = self._qubits(mp.wires or run.wires)
+        if isinstance(mp, kinds.ProbabilityMP):
+            return lambda: run.outputs(
+                Output(PROBABILITIES, (qubits, None)), mp.diagonalizing_gates()
+            )
+        if isinstance(mp, kinds.PurityMP):
+            return lambda: qml.math.exp(-run.outputs(Output(ENTROPY, (qubits, 2))))
+        if isinstance(mp, kinds.VnEntropyMP | kinds.MutualInfoMP):
+            return functools.partial(self._entropy, mp)
+        is_matrix = isinstance(mp, kinds.DensityMatrixMP)
+        is_large = len(run.wires) > _SMALL_STATE
+        if (is_matrix and is_large) or (run.is_noisy and (is_matrix or type(mp) is kinds.StateMP)):
+            return self._density_matrix(qubits)
+        return self._on_state(mp)
+
+    def _qubits(self, wires: Any) -> tuple[int, ...]:
+        return tuple(self._run.wires[wire] for wire in wires)
+
+    def _on_state(self, mp: Any) -> Reader:
+        return lambda: qml.devices.qubit.measure(mp.map_wires(dict(self._run.wires)), self._state)
+
+    def _entropy(self, mp: Any) -> Any:
+        def of(wires: Any) -> Any:
+            return self._run.outputs(Output(ENTROPY, (self._qubits(wires), 1)))
+
+        nats = of(mp.wires)
+        if isinstance(mp, kinds.MutualInfoMP):
+            nats = sum(map(of, mp.raw_wires)) - nats
+        return nats / math.log(mp.log_base) if mp.log_base else nats
+
+    def _density_matrix(self, qubits: tuple[int, ...]) -> Reader:
+        if len(qubits) > MAX_DENSE_QUBITS:
+            raise unsupported(f"A density matrix on {len(qubits)} wires", "take fewer of them")
+        indices = np.array([self._index(Operator({own: 1.0})) for own in every_string(qubits)])
+
+        def read() -> Any:
+            matrix = self._means[indices] + 0j
+            letters = qml.math.convert_like(_LETTERS / 2, matrix)
+            for done in range(len(qubits)):
+                blocks = qml.math.reshape(matrix, (4, -1, 2**done, 2**done))
+                matrix = qml.math.einsum("lrab,lcd->racbd", blocks, letters)
+            return qml.math.reshape(matrix, (2 ** len(qubits),) * 2)
+
+        return read
+
+    def _moment(self, mp: Any) -> Reader:
+        run, observable = self._run, mp.obs
+        is_variance = isinstance(mp, kinds.VarianceMP)
+        is_dense = observable.pauli_rep is None and len(observable.wires) > _FEW_WIRES
+        if is_dense and run.vector is None and _projects_on_bits(observable):
+            outcome = "".join(str(int(bit)) for bit in observable.data[0])
+            output = Output(PROBABILITIES, (self._qubits(observable.wires), (outcome,)))
+            return lambda: (p := run.outputs(output)[0]) * (1 - p if is_variance else 1)
+        has_state = not run.is_noisy and len(run.wires) <= _SMALL_STATE
+        try:
+            weights, parts = self._weighted_parts(observable)
+        except DeviceError as error:
+            if has_state and is_dense and "Pauli words" in str(error):
+                return self._on_state(mp)
+            raise
+        if run.vector is not None:
+            return self._on_state(mp)
+        if is_variance:
             return self._variance(weights, parts)
         return self._mean(weights, parts)
 
     def _weighted_parts(self, observable: Any) -> tuple[Any, list[Operator]]:
         """H = Σ w_i P_i with constant P_i. There is one part, unless a coefficient is traced."""
-        terms = pauli_terms(observable, self._wires)
+        terms = pauli_terms(observable, self._run.wires)
         if not any_traced(terms):
-            return np.ones(1), [constant_sum(terms, "observable")]
+            return None, [constant_sum(terms, "observable")]
         weights = qml.math.stack([term.coefficient for term in terms])
-        return real_part(weights, NOT_HERMITIAN), [term.string for term in terms]
+        return real_part(weights, NOT_HERMITIAN), [Operator({term.string: 1.0}) for term in terms]
 
     def _mean(self, weights: Any, parts: list[Operator]) -> Reader:
         indices = np.array([self._index(part) for part in parts])
-        return lambda outputs: qml.math.sum(outputs[indices] * weights)
+        if weights is None:
+            return lambda: self._means[indices[0]]
+        return lambda: qml.math.dot(self._means[indices], weights)
 
     def _variance(self, weights: Any, parts: list[Operator]) -> Reader:
         """<H²> - <H>², where <H²> = Σ w_i w_j Re <P_i P_j>."""
         # A constant cancels in the difference, and would take digits with it.
         parts = [without_identity(part) for part in parts]
         mean = self._mean(weights, parts)
-        products = np.array([[self._index(hermitian_part(p @ q)) for q in parts] for p in parts])
-
-        def read(outputs: Any) -> Any:
-            mean_square = qml.math.sum(outputs[products] * weights[None, :] * weights[:, None])
-            return mean_square - mean(outputs) ** 2
-
-        return read
-
-    def _marginal(self, qubits: tuple[int, ...]) -> Reader:
-        """Probabilities that the compiled function gives itself."""
-        offset = sum(2 ** len(earlier) for earlier in self.marginals)
-        self.marginals.append(qubits)
-
-        def read(outputs: Any) -> Any:
-            start = len(self.observables) + offset  # later measurements may add observables
-            return outputs[start : start + 2 ** len(qubits)]
-
-        return read
-
-    def _from_strings(self, qubits: tuple[int, ...]) -> Reader:
-        """Probabilities on k qubits, as p(x) = Σ_z (-1)^(x·z) <Z^z> / 2^k."""
-        if len(qubits) > MAX_STRING_WIRES:
-            raise unsupported(
-                f"probs on {len(qubits)} wires",
-                f"past {MAX_STRING_WIRES} wires the circuit must conserve the Hamming weight",
-            )
-        size = 2 ** len(qubits)
-        indices = np.array([self._index(_z_string(z, qubits)) for z in range(size)])
-
-        def read(outputs: Any) -> Any:
-            transform = scipy.linalg.hadamard(size) / size
-            return qml.math.sum(outputs[indices][None, :] * transform, axis=1)
-
-        return read
+        pairs = None if weights is None else qml.math.reshape(weights[:, None] * weights, (-1,))
+        square = self._mean(pairs, [hermitian_part(p @ q) for p in parts for q in parts])
+        return lambda: square() - mean() ** 2
 
 
-def _z_string(z: int, qubits: tuple[int, ...]) -> Operator:
-    """Z on each of `qubits` whose bit of z is set. The last qubit has the lowest bit."""
-    mask = sum(1 << qubit for k, qubit in enumerate(reversed(qubits)) if z >> k & 1)
-    return Operator({(0, mask, 0): 1.0})
+def _projects_on_bits(observable: Any) -> bool:
+    is_basis = isinstance(observable, qml.ops.qubit.observables.BasisStateProjector)
+    return is_basis and not is_variable(observable.data[0])

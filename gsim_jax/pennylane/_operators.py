@@ -1,41 +1,28 @@
 """PennyLane's observables and Hamiltonians as sums of Pauli strings."""
 
-import functools
-import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import pennylane as qml
 
-import gsim_jax as gs
-from gsim_jax._preprocess import Operator, Term, add_all, hermitian
-from gsim_jax.pennylane._checks import is_variable, unsupported
+from gsim_jax._preprocess import Operator, Term, hermitian
+from gsim_jax._programs.steps import MAX_DENSE_QUBITS, every_string, pauli_weights, significant
+from gsim_jax.pennylane._checks import is_variable, known_value, unsupported
 
-#: An operator in a form that is quick to hash and to compare.
-Key = tuple[tuple[Term, Any], ...]
 #: The qubit that stands for each of PennyLane's wire labels.
 Wires = Mapping[Any, int]
 
-#: An operator known only as a matrix is expanded in strings on at most this many wires.
-MAX_DENSE_WIRES = 5
-#: A coefficient this much smaller than the matrix's largest entry is rounding.
-_NEGLIGIBLE = 1e-15
+#: Every string of a traced matrix counts, so it is expanded on at most this many wires.
+_MAX_TRACED_WIRES = 3
 
 
 class PauliTerm(NamedTuple):
     """One string of a sum. The coefficient may be traced."""
 
     coefficient: Any
-    string: Operator
-
-
-def key_of(operator: Operator) -> Key:
-    return tuple(operator.by_term.items())
-
-
-def operator_of(key: Key) -> Operator:
-    return Operator(dict(key))
+    string: Term
 
 
 def numbered(labels: Iterable[Any]) -> Wires:
@@ -44,9 +31,9 @@ def numbered(labels: Iterable[Any]) -> Wires:
 
 
 def pauli_terms(op: Any, wires: Wires) -> list[PauliTerm]:
-    """The terms of a Hermitian operator."""
+    """The terms of an operator."""
     terms = _terms(op, wires)
-    if any(qml.math.ndim(term.coefficient) for term in terms):
+    if any(not isinstance(value, float) and qml.math.ndim(value) for value, _ in terms):
         raise unsupported(f"{op.name} with a batch of coefficients", "map over them with jax.vmap")
     return terms
 
@@ -57,47 +44,57 @@ def any_traced(terms: list[PauliTerm]) -> bool:
 
 def constant_sum(terms: list[PauliTerm], role: str) -> Operator:
     """The sum of terms that are not traced. `role` names it if it is not Hermitian."""
-    return hermitian(add_all([complex(value) * string for value, string in terms]), role)
+    total: dict[Term, complex] = {}
+    for value, string in terms:
+        total[string] = total.get(string, 0.0) + complex(value)
+    return hermitian(Operator(total), role)
 
 
 def _terms(op: Any, wires: Wires) -> list[PauliTerm]:
     if op.pauli_rep is not None:
-        return [
-            PauliTerm(value, _string(word.items(), wires)) for word, value in op.pauli_rep.items()
-        ]
+        return [PauliTerm(value, _string(word, wires)) for word, value in op.pauli_rep.items()]
     if isinstance(op, qml.ops.Sum):
-        return [term for part in op.operands for term in pauli_terms(part, wires)]
+        return [term for part in op.operands for term in _terms(part, wires)]
     if isinstance(op, qml.ops.SProd):
-        terms = pauli_terms(op.base, wires)
-        return [PauliTerm(op.scalar * value, string) for value, string in terms]
+        return [PauliTerm(op.scalar * value, string) for value, string in _terms(op.base, wires)]
+    if isinstance(op, qml.ops.Prod) and not op.has_overlapping_wires:
+        terms = [PauliTerm(1.0, (0, 0, 0))]
+        for factor in (_terms(part, wires) for part in op.operands):
+            if len(terms) * len(factor) > 4**MAX_DENSE_QUBITS:
+                raise unsupported(f"The operator {op.name}", "it has too many Pauli words")
+            terms = [
+                PauliTerm(a * b, (x | other_x, z | other_z, 0))
+                for a, (x, z, _) in terms
+                for b, (other_x, other_z, _) in factor
+            ]
+        return terms
     return _terms_of_matrix(op, wires)
 
 
 def _terms_of_matrix(op: Any, wires: Wires) -> list[PauliTerm]:
-    """A matrix M on k wires holds each string P with the coefficient tr(P M) / 2^k."""
-    if (
-        len(op.wires) > MAX_DENSE_WIRES
-        or any(map(is_variable, op.data))
-        or not (op.has_matrix or op.has_sparse_matrix)
-    ):
+    is_traced = any(map(is_variable, op.data))
+    most_wires = _MAX_TRACED_WIRES if is_traced else MAX_DENSE_QUBITS
+    if len(op.wires) > most_wires or not (op.has_matrix or op.has_sparse_matrix):
         raise unsupported(f"The operator {op.name}", "write it as a sum of Pauli words")
-    with qml.QueuingManager.stop_recording():
-        matrix = np.asarray(qml.matrix(op, wire_order=op.wires))
-    rounding = _NEGLIGIBLE * np.abs(matrix).max()
-    terms = []
-    for letters in itertools.product("IXYZ", repeat=len(op.wires)):
-        pauli = gs.pauli("".join(letters)).to_matrix(len(letters))
-        value = np.vdot(pauli, matrix) / len(matrix)
-        if abs(value) > rounding:
-            terms.append(PauliTerm(value, _string(zip(op.wires, letters), wires)))
-    return terms
+    strings = every_string([wires[wire] for wire in op.wires])
+    if is_traced:
+        weights = pauli_weights(qml.math.cast(op.matrix(), complex), qml.math)
+        return [PauliTerm(weights[k], string) for k, string in enumerate(strings)]
+    weights = pauli_weights(constant_matrix(op))
+    return [PauliTerm(weights[k], strings[k]) for k in significant(weights)]
 
 
-def _string(factors: Iterable[tuple[Any, str]], wires: Wires) -> Operator:
-    """The Pauli string with these pairs of a wire and a letter."""
-    return _parsed(" ".join(f"{letter}{wires[wire]}" for wire, letter in factors))
+def constant_matrix(op: Any) -> np.ndarray:
+    """Of an operator that is not traced, also inside `jax.jit`."""
+    if not op.has_matrix:
+        return op.sparse_matrix().toarray()
+    with jax.ensure_compile_time_eval():
+        return np.asarray(known_value(op.matrix()), complex)
 
 
-@functools.lru_cache(maxsize=2**16)
-def _parsed(text: str) -> Operator:
-    return gs.pauli(text or "I")
+def _string(word: Mapping[Any, str], wires: Wires) -> Term:
+    x = z = 0
+    for wire, letter in word.items():
+        x |= (letter in "XY") << wires[wire]
+        z |= (letter in "YZ") << wires[wire]
+    return x, z, 0

@@ -10,7 +10,8 @@ LABELS = [[0, 1, 2, 3], [2, 0, 3, 1], ["b", 5, "a", 0]]
 NAMES = """RX RY RZ PhaseShift U1 U2 U3 Rot CRX CRY CRZ CRot ControlledPhaseShift CPhaseShift00
     CPhaseShift01 CPhaseShift10 IsingXX IsingYY IsingZZ IsingXY PSWAP SingleExcitation
     SingleExcitationPlus SingleExcitationMinus DoubleExcitation DoubleExcitationPlus
-    DoubleExcitationMinus OrbitalRotation FermionicSWAP H X Y Z S T SX Identity CZ ISWAP"""
+    DoubleExcitationMinus OrbitalRotation FermionicSWAP H X Y Z S T SX Identity CZ ISWAP
+    CNOT CY CH SWAP SISWAP ECR CSWAP Toffoli CCZ"""
 
 
 def _hamiltonian(w, x):
@@ -30,6 +31,12 @@ _BITS = np.array([1, 1, 0, 0])
 #: Each takes four wires and a number.
 OTHERS = [
     lambda w, x: qml.GlobalPhase(x),
+    lambda w, x: qml.MultiControlledX(w, control_values=[0, 1, 0]),
+    lambda w, x: qml.QFT(w[:3]),
+    lambda w, x: qml.GroverOperator(w[:3]),
+    lambda w, x: qml.StronglyEntanglingLayers(_array(x, 2, 3, 3), w[:3]),
+    lambda w, x: qml.BlockEncode(_array(x, 2, 2) / 30, w[:2]),
+    lambda w, x: qml.exp(qml.s_prod(1j, qml.X(w[0]) + qml.Z(w[1])), x),
     lambda w, x: qml.GlobalPhase(x, w[0]),
     lambda w, x: qml.Barrier(w[:2]),
     lambda w, x: qml.MultiRZ(x, w[:3]),
@@ -116,7 +123,13 @@ def random_circuit(gate, wrapper, rng):
         ops += [wrapper(gate(w, x), 4), qml.RX(0.6, w[0])]
         observable = qml.X(w[0]) @ qml.Y(4) + 0.5 * qml.Y(w[1]) + qml.X(4) + qml.Y(w[0])
         return qml.tape.QuantumScript(
-            ops, [qml.expval(observable), qml.var(qml.X(w[2]) + 3 * qml.I(w[0])), qml.probs()]
+            ops,
+            [
+                qml.expval(observable),
+                qml.var(qml.X(w[2]) + 3 * qml.I(w[0])),
+                qml.probs(),
+                qml.state(),
+            ],
         )
 
     return tape

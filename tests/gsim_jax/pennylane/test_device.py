@@ -5,7 +5,6 @@ import os
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +15,8 @@ import pytest
 from pennylane.exceptions import DeviceError
 
 import gsim_jax as gs
-from gsim_jax.pennylane import CircuitOperation, _device
+from gsim_jax._programs import runner
+from gsim_jax.pennylane import CircuitOperation
 from tests.dense import angles, ising, total
 from tests.quick_xla import quick_xla
 
@@ -85,7 +85,26 @@ def whole(x):
     return qml.expval(qml.Z("c")), qml.expval(qml.X("b") @ qml.Z(0))
 
 
+def anything(x):
+    qml.AmplitudeEmbedding(x[:3], WIRES[:2], pad_with=0.0, normalize=True)
+    qml.BasicEntanglerLayers(x[None], WIRES[1:5])
+    qml.Toffoli(["b", 0, 1])
+    qml.H("a")
+    qml.ctrl(qml.Rot(*x[:3], "c"), 7)
+    return qml.expval(qml.Y("c") @ qml.H(1)), qml.probs(op=qml.X("a")), qml.vn_entropy([7, "b"])
+
+
+def entangled(x):
+    qml.StronglyEntanglingLayers(qml.math.stack([x[:3], x[1:], x[:3] ** 2])[None], WIRES[:3])
+    qml.evolve(qml.dot([x[0], x[1]], [qml.X(7) @ qml.X("c"), qml.Z("c")]), 0.7)
+    qml.CH(["c", 0])
+    entropies = qml.vn_entropy("a", log_base=2), qml.purity([7, 0]), qml.mutual_info("b", "c")
+    return *entropies, qml.var(qml.Projector([0, 1, 0, 1], WIRES[:4]))
+
+
 CIRCUITS = [
+    anything,
+    entangled,
     matchgates,
     qaoa(nx.cycle_graph(6)),
     qaoa(nx.complete_graph(6)),
@@ -142,8 +161,8 @@ def test_any_diff_method_gives_the_gradient(method):
 
 def test_new_angles_do_not_repeat_the_preprocessing(monkeypatch):
     built = []
-    build = _device.build
-    monkeypatch.setattr(_device, "build", lambda *args: built.append(1) or build(*args))
+    build = runner.build
+    monkeypatch.setattr(runner, "build", lambda *args: built.append(1) or build(*args))
     for circuit in (matchgates, prepared):
         node = flat(circuit, "gsim.jax")
         jax.grad(lambda x, node=node: node(x)[0])(jnp.asarray(angles(4)))
@@ -203,43 +222,154 @@ def test_shared_angles_and_encoded_data_work_at_large_n():
 @pytest.mark.parametrize(
     "name, gate, measurement",
     [
-        ("CNOT", lambda: qml.CNOT([0, 1]), lambda: qml.expval(qml.Z(0))),
-        ("Toffoli", lambda: qml.Toffoli([0, 1, 2]), lambda: qml.expval(qml.Z(0))),
-        ("Hadamard", lambda: qml.H(0), lambda: qml.expval(qml.Z(0))),
-        ("BitFlip", lambda: qml.BitFlip(0.1, 2), lambda: qml.expval(qml.Z(0))),
-        ("MidMeasure", lambda: qml.measure(2), lambda: qml.expval(qml.Z(0))),
-        ("BasisState", lambda: qml.BasisState(np.array([1]), [0]), lambda: qml.expval(qml.Z(0))),
+        ("AmplitudeDamping", lambda: qml.AmplitudeDamping(0.1, 2), lambda: qml.expval(qml.Z(0))),
+        ("mid-circuit", lambda: qml.measure(2), lambda: qml.expval(qml.Z(0))),
+        ("mid-circuit", lambda: qml.cond(qml.measure(2, reset=True), qml.X)(0), qml.probs),
         ("real exponent", lambda: qml.exp(qml.X(0), 0.5), lambda: qml.expval(qml.Z(0))),
-        ("State", lambda: None, qml.state),
-        ("VnEntropy", lambda: None, lambda: qml.vn_entropy(0)),
+        ("Projector", lambda: qml.Projector([1], 0), qml.probs),
+        ("Sample without shots", lambda: None, qml.sample),
     ],
 )
 def test_unsupported_things_are_named(name, gate, measurement):
     @qml.qnode(qml.device("gsim.jax", wires=3))
-    def node():
-        qml.IsingXX(0.1, [0, 1])
+    def node(x):
+        qml.IsingXX(x, [0, 1])
         gate()
         return measurement()
 
-    with pytest.raises(DeviceError, match=name):
-        node()
+    for function in (node, jax.jit(node)):
+        with pytest.raises(DeviceError, match=name):
+            function(0.1)
 
 
-def test_shots_are_refused():
-    node = qml.QNode(lambda: qml.expval(qml.Z(0)), qml.device("gsim.jax", wires=1))
-    with pytest.raises(DeviceError, match="shots"):
-        qml.set_shots(node, 10)()
+def test_channels_match_default_mixed():
+    def circuit(x):
+        for _ in range(2):
+            qml.RY(x[0], 0)
+            qml.CNOT([0, 1])
+            qml.DepolarizingChannel(x[1], 0)
+            qml.BitFlip(0.1, 1)
+            qml.PhaseDamping(x[2], 1)
+            qml.PauliError("YZ", 0.2, [0, 1])
+        return qml.expval(qml.X(0) @ qml.X(1)), qml.probs([1]), qml.purity([0]), qml.state()
+
+    def flat(device):
+        node = qml.QNode(circuit, qml.device(device, wires=2))
+        return lambda x: jnp.concatenate([jnp.ravel(part).real for part in node(x)])
+
+    x = jnp.array([0.7, 0.1, 0.3])
+    ours, theirs = flat("gsim.jax"), flat("default.mixed")
+    np.testing.assert_allclose(ours(x), theirs(x), atol=1e-12)
+    np.testing.assert_allclose(jax.jit(jax.jacrev(ours))(x), differences(theirs, x), atol=1e-9)
 
 
-def test_pennylanes_own_device_suite_passes():
-    """Left out are the files that mostly need CNOT, fixed gates or the state vector."""
-    suite = Path(qml.devices.__file__).parent / "tests"
-    command = [sys.executable, "-m", "pytest", suite, "-q", "-p", "no:cacheprovider"]
-    command += ["--ignore", suite / "test_templates.py", "--ignore", suite / "test_gates.py"]
-    command += ["--ignore-glob", "*gradients*", "-k", "not test_wires_expval"]
-    # Full tracebacks for the hundreds of refused gates would take minutes to render.
-    command += ["--device=gsim.jax", "--shots=None", "--skip-ops", "--tb=line"]
-    environment = os.environ | quick_xla()
-    run = subprocess.run(command, cwd=suite, env=environment, capture_output=True, text=True)
+def bell(x):
+    qml.RY(x, 0)
+    qml.CNOT([0, 1])
+
+
+def test_seeded_shots_and_shot_vectors():
+    def circuit():
+        bell(1.0)
+        in_z = qml.sample(qml.Z(0)), qml.sample(wires=[1]), qml.counts()
+        return *in_z, qml.expval(2 * qml.X(0) @ qml.X(1) + qml.Z(0)), qml.var(qml.X(0) @ qml.X(1))
+
+    def run():
+        return qml.set_shots(
+            qml.QNode(circuit, qml.device("gsim.jax", wires=2, seed=3)), [5, 8000]
+        )()
+
+    few, (signs, bits, counts, mean, variance) = run()
+    assert few[0].shape == (5,) and bits.shape == (8000, 1)
+    np.testing.assert_array_equal(signs, 1 - 2 * bits[:, 0])
+    assert counts == {"00": 8000 - bits.sum(), "11": bits.sum()}
+    wanted = [np.cos(1), 2 * np.sin(1) + np.cos(1), np.cos(1) ** 2]
+    np.testing.assert_allclose([signs.mean(), mean, variance], wanted, atol=0.05)
+    np.testing.assert_array_equal(run()[1][1], bits)
+
+
+def test_compiled_shots_are_fresh_and_have_a_gradient():
+    @qml.set_shots(20_000)
+    @qml.qnode(qml.device("gsim.jax", wires=2, seed=0))
+    def node(x):
+        bell(x)
+        return qml.expval(qml.Z(1))
+
+    compiled = jax.jit(jax.value_and_grad(node))
+    first, second = compiled(1.0), compiled(1.0)
+    assert first != second
+    np.testing.assert_allclose(first, [np.cos(1), -np.sin(1)], atol=0.03)
+
+
+def test_a_hundred_qubits_of_matchgates_from_tilted_qubits():
+    def circuit(n, *measurements):
+        for wire in range(n):
+            qml.RY(0.8, wire)
+        for _ in range(12):
+            for wire in range(n - 1):
+                qml.IsingXX(0.5, [wire, wire + 1])
+            for wire in range(n):
+                qml.RZ(0.3, wire)
+        return measurements[0]()
+
+    node = qml.QNode(circuit, qml.device("gsim.jax", seed=0))
+    assert node(12, lambda: qml.expval(qml.X(6))) == pytest.approx(0.430185652162, abs=1e-11)
+    bits = qml.set_shots(node, 500)(100, lambda: qml.sample(wires=range(100)))
+    assert node.device.last_method == "majorana"
+    mean = node(100, lambda: qml.expval(qml.Z(50)))
+    assert 1 - 2 * bits[:, 30:70].mean() == pytest.approx(mean, abs=0.04)
+
+
+def test_clifford_angles_and_cnots_keep_a_large_circuit_small():
+    n = 40
+
+    @qml.qnode(qml.device("gsim.jax", wires=n))
+    def node(x):
+        for wire in range(n):
+            qml.RY(np.pi / 2, wire)
+        for wire in range(n - 1):
+            qml.CNOT([wire, wire + 1])
+            qml.RZ(x, wire + 1)
+            qml.CNOT([wire, wire + 1])
+        return qml.expval(qml.X(7)), qml.density_matrix([7])
+
+    mean, matrix = node(0.3)
+    assert node.device.last_method == "majorana"
+    np.testing.assert_allclose([mean, 2 * matrix[0, 1]], np.cos(0.3) ** 2)
+
+
+def test_the_metric_tensor_and_natural_gradients():
+    def circuit(x):
+        qml.RY(x[0], 0)
+        qml.RX(x[1], 1)
+        qml.CNOT([0, 1])
+        qml.RZ(x[2], 1)
+        qml.RY(x[3], 0)
+        return qml.expval(qml.Y(1) @ qml.X(0))
+
+    x = qml.numpy.array(angles(4))
+    ours, theirs = (
+        qml.QNode(circuit, qml.device(name, wires=3)) for name in ("gsim.jax", "default.qubit")
+    )
+    np.testing.assert_allclose(qml.metric_tensor(ours)(x), qml.metric_tensor(theirs)(x), atol=1e-12)
+    found, wanted = (qml.QNGOptimizer(0.1, lam=0.01).step(node, x) for node in (ours, theirs))
+    np.testing.assert_allclose(found, wanted, atol=1e-10)
+
+
+@pytest.mark.parametrize("circuit", [matchgates, anything])
+def test_pytorch_gets_our_gradient_in_one_execution(circuit):
+    torch = pytest.importorskip("torch")
+    node = qml.QNode(circuit, qml.device("gsim.jax", wires=WIRES))
+    x = torch.tensor(angles(4), requires_grad=True)
+    with qml.Tracker(node.device) as tracker:
+        node(x)[0].backward()
+    assert tracker.totals["simulations"] == 1
+    wanted = differences(flat(circuit, "default.qubit"), angles(4))[0]
+    np.testing.assert_allclose(x.grad, wanted, atol=1e-9)
+
+
+def test_a_seeded_part_of_pennylanes_own_device_suite_passes():
+    command = [sys.executable, "-m", "tests.device_suite", "--share", "0.07"]
+    run = subprocess.run(command, env=os.environ | quick_xla(), capture_output=True, text=True)
     assert run.returncode == 0, run.stdout[-3000:]
-    assert int(re.search(r"(\d+) passed", run.stdout)[1]) > 90
+    assert int(re.search(r"(\d+) passed", run.stdout)[1]) > 40

@@ -1,0 +1,1 @@
+"""What the translations from PennyLane and from Qiskit share: gates in a list, and running them."""

@@ -1,0 +1,1 @@
+"""Reading Qiskit's circuits. Qiskit is imported only when one is read."""

@@ -1,0 +1,88 @@
+"""The operations that are exponentials, as steps with their generators."""
+
+from typing import Any
+
+import pennylane as qml
+
+from gsim_jax._preprocess import Operator, commuting_terms, excitation
+from gsim_jax._programs.steps import FREE, JOINT, Key, Step, Steps, key_of
+from gsim_jax.pennylane._checks import is_complex, is_variable, unsupported
+from gsim_jax.pennylane._operators import PauliTerm, any_traced, constant_sum, numbered, pauli_terms
+
+#: These are defined as products of rotations, and are exponentials only if their terms commute.
+_PRODUCTS = ("CommutingEvolution", "ApproxTimeEvolution")
+EVOLUTIONS = ("Evolution", "Exp", *_PRODUCTS)
+#: The generators of PennyLane's own gates, by class, number of wires and Pauli word.
+KNOWN_GENERATORS: dict[tuple[type, int, str | None], Key] = {}
+
+
+def is_rotation(op: Any) -> bool:
+    """Whether the gate is exp(iθG), with one angle θ and a generator G that is known."""
+    if op.name in ("FermionicSingleExcitation", "FermionicDoubleExcitation"):
+        return True
+    return op.has_generator and op.num_params == 1 and not qml.math.ndim(op.data[0])
+
+
+def local_generator(op: Any) -> Key:
+    """H of the gate exp(-i θ H) on its own wires, numbered from 0."""
+    count = len(op.wires)
+    if op.name == "FermionicDoubleExcitation":
+        split = len(op.hyperparameters["wires1"])
+        return key_of(-0.5 * excitation([0, split - 1], [split, count - 1]))
+    if op.name == "FermionicSingleExcitation":
+        key = key_of(0.5 * excitation(0, count - 1))
+    else:
+        terms = pauli_terms(op.generator(), numbered(op.wires))
+        if any_traced(terms):
+            raise unsupported(f"{op.name} with a traced generator", "use qml.evolve by itself")
+        key = key_of(-constant_sum(terms, "generator"))
+    # Any other gate may keep what its generator depends on anywhere.
+    is_builtin = type(op).__module__.startswith("pennylane.")
+    if is_builtin and set(op.hyperparameters) <= {"pauli_word", "num_wires"}:
+        KNOWN_GENERATORS[type(op), count, op.hyperparameters.get("pauli_word")] = key
+    return key
+
+
+def evolution_steps(op: Any, wires: Any) -> Steps | None:
+    """exp(-i t H) as one gate, or with an angle for each term if the coefficients are traced.
+
+    None stands for a product whose terms do not commute.
+    """
+    hamiltonian, time = _hamiltonian_and_time(op)
+    if qml.math.ndim(time):
+        raise unsupported(f"{op.name} with a batch of times", "map over them with jax.vmap")
+    terms = pauli_terms(hamiltonian, numbered(hamiltonian.wires))
+    qubits = tuple(wires[wire] for wire in hamiltonian.wires)
+    if op.name in _PRODUCTS and not _commute(terms):
+        return None
+    if not any_traced(terms):
+        return [(Step(FREE, key_of(constant_sum(terms, "generator")), qubits), time)]
+    return exponential([PauliTerm(value * time, string) for value, string in terms], qubits)
+
+
+def exponential(terms: list[PauliTerm], qubits: tuple[int, ...]) -> Steps:
+    """exp(-i Σ terms), with the coefficients as its angles."""
+    keys = [((string, 1.0),) for _, string in terms]
+    angles = [value for value, _ in terms]
+    if _commute(terms):
+        return [(Step(FREE, key, qubits), angle) for key, angle in zip(keys, angles)]
+    return [(Step(JOINT, tuple(keys), qubits), angles)]
+
+
+def _commute(terms: list[PauliTerm]) -> bool:
+    return commuting_terms(Operator({string: 1.0 for _, string in terms})) is not None
+
+
+def _hamiltonian_and_time(op: Any) -> tuple[Any, Any]:
+    """H and t of the gate exp(-i t H). The factor i of `Exp` may be in its base."""
+    if op.name == "Evolution":
+        return op.base, op.param
+    if op.name == "Exp":
+        terms = pauli_terms(op.base, numbered(op.wires))
+        if not any_traced(terms) and any(complex(value).imag for value, _ in terms):
+            return qml.s_prod(1j, op.base), op.coeff
+        if not is_complex(op.coeff) and not any(map(is_variable, op.base.data)):
+            raise unsupported("Exp with a real exponent", "it is not unitary")
+        return op.base, 1j * op.coeff
+    time = op.data[0] if op.name == "CommutingEvolution" else op.data[-1]
+    return op.hyperparameters["hamiltonian"], time
