@@ -9,6 +9,7 @@ from experiments.benchmark import (
     device,
     equivariant,
     ising,
+    programs,
     reach,
     reading,
     readouts,
@@ -29,6 +30,7 @@ GROUPS = {
     "equivariant": equivariant.rows,
     "sector": sector.rows,
     "device": device.rows,
+    "programs": programs.rows,
     "reading": reading.rows,
 }
 

@@ -18,7 +18,7 @@ class Channels:
         self._rates: dict[tuple[str, int], tuple[Any, list[Any]]] = {}
 
     def step(self, op: Any, qubits: tuple[int, ...]) -> tuple[Step, Any]:
-        errors = _errors(op)
+        errors = errors_of(op)
         p = op.data[-1]
         if not is_variable(p):
             rate = float(_rate(op.name, checked(p, _is_no_probability, _NO_PROBABILITY)))
@@ -34,7 +34,7 @@ def _is_no_probability(p: Any) -> Any:
     return (p < 0) | (p > 1) | (p != p)
 
 
-def _errors(op: Any) -> list[tuple[int, int]]:
+def errors_of(op: Any) -> list[tuple[int, int]]:
     if op.name == "PauliError":
         word = op.hyperparameters.get("operators") or op.data[0]
         x, z = (sum((a in letters) << k for k, a in enumerate(word)) for letters in ("XY", "YZ"))

@@ -8,12 +8,13 @@ import pennylane as qml
 from pennylane.devices import Device, ExecutionConfig
 from pennylane.devices.default_qubit import stopping_condition
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
-from pennylane.devices.preprocess import decompose, validate_device_wires
+from pennylane.devices.preprocess import decompose, null_postprocessing, validate_device_wires
 
 from gsim_jax._preprocess import MAX_DIM
 from gsim_jax._programs.runner import Runner
 from gsim_jax.pennylane._checks import as_device_errors
-from gsim_jax.pennylane._measurements import Exact
+from gsim_jax.pennylane._gates import check_operation
+from gsim_jax.pennylane._measurements import Exact, check_measurement
 from gsim_jax.pennylane._operators import numbered
 from gsim_jax.pennylane._run import Run
 from gsim_jax.pennylane._shots import Seeds, sampled
@@ -81,6 +82,7 @@ class GsimDevice(Device):
 
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
         pipeline = qml.CompilePipeline()
+        pipeline.add_transform(_validate)
         pipeline.add_transform(validate_device_wires, self.wires, name=self.name)
         pipeline.add_transform(qml.transforms.broadcast_expand)
         return pipeline
@@ -100,11 +102,23 @@ class GsimDevice(Device):
         measurements = tape.measurements
         if not measurements:
             return ()
+        for mp in measurements:
+            check_measurement(mp, bool(tape.shots))
         run = Run(tape, numbered(self.wires or _implied_wires(tape) or [0]), self._runner)
         if not tape.shots:
             return _shaped(Exact(run).results(measurements))
         by_entry = tuple(map(_shaped, zip(*sampled(run, measurements, tape.shots, self._seeds))))
         return by_entry if tape.shots.has_partitioned_shots else by_entry[0]
+
+
+@qml.transform
+def _validate(tape: Any) -> Any:
+    """What its kind alone rules out. All else shows when the tape is translated."""
+    for op in {type(op): op for op in tape.operations}.values():
+        check_operation(op)
+    for mp in tape.measurements:
+        check_measurement(mp, bool(tape.shots))
+    return (tape,), null_postprocessing
 
 
 def _shaped(results: Sequence[Any]) -> Any:

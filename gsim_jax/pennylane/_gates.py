@@ -27,7 +27,7 @@ from gsim_jax._programs.steps import (
     power,
     scaled,
 )
-from gsim_jax.pennylane._channels import Channels
+from gsim_jax.pennylane._channels import Channels, errors_of
 from gsim_jax.pennylane._checks import (
     Refusal,
     checked,
@@ -92,10 +92,9 @@ class Translator:
             return []
         if op.name == "GlobalPhase":
             return [(Step(FREE, PHASE, ()), op.data[0])]
+        check_operation(op)
         if isinstance(op, qml.operation.Channel):
             return [self._channels.step(op, qubits)]
-        if isinstance(op, qml.ops.Conditional) or "Measure" in op.name:
-            raise unsupported(f"The mid-circuit {op.name}", "apply qml.defer_measurements first")
         if isinstance(op, CircuitOperation) and depth == 1:
             circuit = op.hyperparameters["circuit"]
             content = (tuple(map(key_of, circuit.generators)), circuit.layers)
@@ -121,6 +120,8 @@ class Translator:
                 raise unsupported(what, "scale the gate's angle instead")
             if op.z % 1:
                 return self._fractional_power(op, qubits, depth)
+        if isinstance(op, qml.ops.Adjoint) and op.base.name == "CommutingEvolution":
+            return self._of_all([op.base.adjoint()], depth)  # the same product, at the negated time
         base = self._of_all([op.base], depth)
         if any(step.kind == CHANNEL for step, _ in base):
             raise unsupported(f"The channel in {op.name}", "it cannot be undone or controlled")
@@ -154,6 +155,14 @@ class Translator:
             reason = "it has no generator, no decomposition and no small constant matrix"
             raise unsupported(f"The operation {op.name}", reason)
         return self._of_all(_decomposition(_with_checked_matrix(op) if is_matrix else op), depth)
+
+
+def check_operation(op: Any) -> None:
+    """Refuse the kinds of operation that never run."""
+    if isinstance(op, qml.operation.Channel | qml.QubitDensityMatrix):
+        errors_of(op)
+    if isinstance(op, qml.ops.Conditional | qml.ops.MidMeasure) or op.name == "PauliMeasure":
+        raise unsupported(f"The mid-circuit {op.name}", "apply qml.defer_measurements first")
 
 
 def _settled(step: Step, value: Any) -> tuple[Step, Any]:

@@ -50,9 +50,6 @@ class Exact:
         return self._observables.setdefault(key_of(operator), len(self._observables))
 
     def _reader(self, mp: Any) -> Reader:
-        if not isinstance(mp, kinds.StateMeasurement) or mp.mv is not None:
-            name = type(mp).__name__.removesuffix("MP")
-            raise unsupported(f"The measurement {name} without shots", "give the QNode shots")
         run = self._run
         if isinstance(mp, kinds.ExpectationMP | kinds.VarianceMP) and mp.obs is not None:
             return self._moment(mp)
@@ -151,3 +148,16 @@ class Exact:
 def _projects_on_bits(observable: Any) -> bool:
     is_basis = isinstance(observable, qml.ops.qubit.observables.BasisStateProjector)
     return is_basis and not is_variable(observable.data[0])
+
+
+def check_measurement(mp: Any, has_shots: bool) -> None:
+    shadows = kinds.ClassicalShadowMP | kinds.ShadowExpvalMP
+    name = type(mp).__name__.removesuffix("MP")
+    if mp.mv is not None or not isinstance(
+        mp, kinds.StateMeasurement | kinds.SampleMeasurement | shadows
+    ):
+        raise unsupported(f"The measurement {name}", "measure wires or observables at the end")
+    if has_shots and not isinstance(mp, kinds.SampleMeasurement | shadows):
+        raise unsupported(f"The measurement {name} with shots", "set shots=None")
+    if not has_shots and not isinstance(mp, kinds.StateMeasurement):
+        raise unsupported(f"The measurement {name} without shots", "give the QNode shots")

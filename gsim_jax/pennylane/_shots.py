@@ -63,9 +63,6 @@ def sampled(run: Run, measurements: Sequence[Any], shots: Any, seeds: Seeds) -> 
     for number, mp in enumerate(measurements):
         if isinstance(mp, kinds.ClassicalShadowMP | kinds.ShadowExpvalMP):
             results[number] = _shadows(run, mp, shots, seeds)
-        elif not isinstance(mp, kinds.SampleMeasurement) or mp.mv is not None:
-            name = type(mp).__name__.removesuffix("MP")
-            raise unsupported(f"The measurement {name} with shots", "set shots=None")
         elif _is_mean_of_terms(mp, keeps_samples):
             means[number] = pauli_terms(mp.obs, run.wires)
         elif not any(group.takes(number, mp) for group in groups):

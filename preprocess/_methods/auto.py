@@ -46,7 +46,7 @@ def cheapest(problems: Sequence[Problem], methods: Collection[Method]) -> Repres
 def _when_wide(search: "_Search") -> None:
     """A light cone grows with the qubits, and free fermions with their square, in planning too."""
     n = search.problem.n
-    if n < _WIDE or search.depth > min(_SHALLOW, n / _QUBITS_PER_DEPTH):
+    if n < _WIDE or not 1 <= search.depth <= min(_SHALLOW, n / _QUBITS_PER_DEPTH):
         return
     search.plan_all(Role.KNOWN_COST, only_quick=True)
     terms = sum(map(len, search.problem.generators))

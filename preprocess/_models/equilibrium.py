@@ -34,7 +34,7 @@ from .gaussian import GaussianSum, ground_sum, thermal_sum
 from .ground import lowest_sectors
 from .hopping import chemical_potential, energies_by_weight
 from .levels import equilibrium, sparse_matrix
-from .sectors import MAX_STATES
+from .sectors import MAX_STATES, is_large
 
 _MAX_THERMAL_STATES = 4096
 _MAX_SYMMETRIC_QUBITS = 500
@@ -72,7 +72,7 @@ def _at_weight(operator: Operator, weight: int) -> State:
     if weight > n:
         raise GsimError(f"The weight {weight} is more than the Hamiltonian's {n} qubits; lower it.")
     require_conserved_weight([operator], ["The Hamiltonian"])
-    if math.comb(n, weight) > MAX_STATES and (state := _filled_orbitals(operator, n, weight)):
+    if is_large(n, weight) and (state := _filled_orbitals(operator, n, weight)):
         return state
     return _listed(operator, None, weight)
 

@@ -21,7 +21,7 @@ from .._spaces.sector import Sector
 from .free_fermions import MAX_MODES, FreeFermions
 from .hopping import energies_by_weight
 from .levels import LANCZOS_VECTORS, MAX_DENSE, lowest_vector, sparse_matrix
-from .sectors import MAX_STATES, sectors_of
+from .sectors import MAX_STATES, is_large, sectors_of
 
 #: The relative rounding of one number, and the relative error in an energy that earns a warning.
 _EPSILON = 2e-16
@@ -82,7 +82,7 @@ def _lowest(operator: Operator, n: int, weight: int | None) -> _Lowest:
     largest = largest_coefficient(operator)
     if weight is not None:
         weight = checked_weight([operator], n, weight)
-        if math.comb(n, weight) > MAX_STATES:
+        if is_large(n, weight):
             with contextlib.suppress(GsimError):
                 return _Lowest(float(energies_by_weight(operator, n)[weight]), largest)
         return min(

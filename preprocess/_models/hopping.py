@@ -6,11 +6,11 @@ import numpy as np
 
 from .._base.arrays import Array, groups
 from .._base.errors import GsimError
-from .._base.limits import MAX_DIM
+from .._base.limits import MAX_DIM, check_size
 from .._operators.operator import Operator
 from .._operators.terms import strings
 from .._spaces.sector import Sector
-from .free_fermions import FreeFermions
+from .free_fermions import MAX_MODES, FreeFermions
 from .levels import sparse_matrix
 
 
@@ -20,6 +20,7 @@ def energies_by_weight(operator: Operator, n: int) -> Array:
     Each connected chain fills its lowest orbitals. On a ring, the parity of that filling sets the
     sign of the terms that close the loop.
     """
+    check_size(2 * n, MAX_MODES, "The qubits have {} modes", None)
     fields = [(0, 1 << qubit) for qubit in range(n)]
     fermions = FreeFermions(operator, n, fields)
     modes = fermions.modes

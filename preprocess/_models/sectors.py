@@ -1,5 +1,6 @@
 """The sets of bit strings that a Hamiltonian does not join, such as those of spin and parity."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,6 +17,11 @@ from .._spaces.string_table import table_of
 MAX_STATES = 2**16
 #: Small sectors are taken together, up to about this many bit strings.
 _TOGETHER = 2**13
+
+
+def is_large(n: int, weight: int) -> bool:
+    """Whether the weight has too many bit strings for one matrix. Vast ones are not counted."""
+    return math.comb(n, min(weight, n - weight, MAX_STATES.bit_length())) > MAX_STATES
 
 
 def sectors_of(operator: Operator, n: int, weight: int | None) -> Iterator[BitStrings]:

@@ -108,8 +108,8 @@ def test_the_gradient_through_an_evolution():
     [
         (gs.Circuit(["X0"]), gs.states.product([[0, 0, 0.5]]), {}, "mixed"),
         (gs.Circuit(["X0"], noise=gs.depolarizing(0.1)), gs.states.zeros(1), {}, "without noise"),
-        (gs.Circuit(["X0"]), gs.states.zeros(1), {"method": "strings"}, '"sector" or "schur"'),
-        (gs.Circuit(FIELDS + BONDS), gs.states.dicke(N, 2), {}, "Wick"),
+        (gs.Circuit(["X0"]), gs.states.zeros(1), {"method": "strings"}, '"schur" or "vector"'),
+        (gs.Circuit(FIELDS + BONDS), gs.states.dicke(N, 2), {"method": "majorana"}, "Wick"),
         (gs.Circuit(["X0"], 10_000), gs.states.zeros(1), {}, "past the limit"),
     ],
 )

@@ -89,7 +89,7 @@ def test_a_method_that_does_not_apply_says_why(message):
 #: What the message says, and the call that gives it.
 TOO_LARGE = {
     "limit of 2,000,000.*max_dim": lambda: expect(
-        HEISENBERG, gs.states.plus(40), " + ".join(HEISENBERG)
+        HEISENBERG * 20, gs.states.plus(40), " + ".join(HEISENBERG)
     ),
     "30 vertices, past the limit of 24": lambda: expect(
         [gs.orbit(1, 0, 0, 30), gs.orbit(0, 0, 2, 30)],
