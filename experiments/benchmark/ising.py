@@ -57,7 +57,7 @@ def first_gradient(n: int, layers: int) -> Any:
 def refusal() -> None:
     terms = [f"{letter}{i} {letter}{i + 1}" for i in range(39) for letter in "XYZ"]
     try:
-        gs.expectation(gs.Circuit(terms), gs.states.plus(40), " + ".join(terms))
+        gs.expectation(gs.Circuit(terms, 40), gs.states.plus(40), " + ".join(terms))
     except gs.TooLargeError:
         return
     raise AssertionError("the Heisenberg chain was not refused")
