@@ -78,7 +78,15 @@ from ._operators.build import cycle, exchange, excitation, orbit, rbs
 from ._operators.conservation import weight_leak
 from ._operators.operator import Operator, add_all, hermitian_part, qubit_count, without_identity
 from ._operators.products import Term
-from ._operators.terms import MAX_QUBITS, as_scalar, brief, controlled_strings, strings
+from ._operators.terms import (
+    LETTER_MATRICES,
+    MAX_QUBITS,
+    as_scalar,
+    brief,
+    controlled_strings,
+    every_string,
+    strings,
+)
 from ._spaces.bases import adjoint_generators, structure_constants
 from ._starts.angles import starting_angles
 from ._starts.ansatz import brick_order, swap_depth
@@ -129,7 +137,7 @@ __all__ = [
     "MAX_UNDONE_ERRORS", "error_elements",
     # Working on operators.
     "Term", "add_all", "commuting_terms", "controlled_strings", "hermitian_part", "set_bits",
-    "weight_leak", "without_identity", "brief", "strings",
+    "weight_leak", "without_identity", "brief", "strings", "every_string", "LETTER_MATRICES",
     # Where training starts.
     "starting_angles", "brick_order", "swap_depth", "missing_fields",
     "STATE_CHARACTERS", "free_fermion_label", "general_label", "labelled_state",

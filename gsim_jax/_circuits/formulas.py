@@ -11,7 +11,7 @@ from gsim_jax._preprocess import Array
 #: An int is that parameter, and a float a constant. A tuple has an operation and its operands.
 Formula = Any
 
-OPERATORS = {
+OPERATORS: dict[str, Any] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,

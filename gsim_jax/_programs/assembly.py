@@ -28,12 +28,12 @@ from gsim_jax._programs.steps import (
 
 
 class Program(NamedTuple):
-    """Steps on n qubits. Each takes its values from the place `firsts` on, among `count` in all."""
+    """Steps on n qubits. Each takes its values from the place `firsts` on, among `size` in all."""
 
     n: int
     steps: tuple[Step, ...]
     firsts: tuple[int, ...]
-    count: int  # type: ignore[assignment]
+    size: int
 
 
 def separated(n: int, steps: Steps) -> tuple[Program, list[Any]]:
@@ -84,7 +84,7 @@ def circuit_of(program: Program, formulas: Formulas | None = None) -> Imported:
     parts += assembler.parts([steps[end:]])
     chosen: list[Formula] = assembler.places
     if formulas is None:
-        return Imported(sequence(*parts), Formulas(chosen, program.count))
+        return Imported(sequence(*parts), Formulas(chosen, program.size))
     return Imported(
         sequence(*parts), Formulas([formulas.formulas[k] for k in chosen], formulas.count)
     )
@@ -168,7 +168,7 @@ class _Assembler:
             return gate(step.content, *step.qubits)
         if step.kind == FIXED:
             return rotation(placed(step.content, step.qubits), 1.0)
-        terms = (placed((((*string, 0), 1.0),), step.qubits).by_term for string, _ in step.content)
+        terms = (placed((((x, z, 0), 1.0),), step.qubits).by_term for (x, z), _ in step.content)
         errors = tuple(term[:2] for (term,) in terms)
         rates = [rate for _, rate in step.content]
         fixed = tuple(None if isinstance(rate, tuple) else rate for rate in rates)

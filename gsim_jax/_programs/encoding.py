@@ -31,7 +31,8 @@ def leading_steps(program: Program) -> list[int]:
 
 def _without(program: Program, numbers: Sequence[int]) -> Program:
     kept = sorted(set(range(len(program.steps))) - set(numbers))
-    steps, firsts = (tuple(own[k] for k in kept) for own in (program.steps, program.firsts))
+    steps = tuple(program.steps[k] for k in kept)
+    firsts = tuple(program.firsts[k] for k in kept)
     return program._replace(steps=steps, firsts=firsts)
 
 
@@ -75,7 +76,7 @@ def _fields(program: Program, leading: list[int]) -> tuple[np.ndarray, np.ndarra
     qubits = [program.steps[k].qubits[0] for k in leading]
     shape = (np.bincount(qubits).max(), program.n)
     fields = np.zeros((*shape, 3))
-    places = np.full(shape, program.count)
+    places = np.full(shape, program.size)
     depth = np.zeros(program.n, int)
     for number, qubit in zip(leading, qubits):
         step = as_generator(program.steps[number])

@@ -113,8 +113,9 @@ def _columns(
     rows = np.zeros((2 ** len(qubits), n), int)
     rows[:, list(qubits)] = list(itertools.product((0, 1), repeat=len(qubits)))
     states = list(map(bits, rows)) if qubits else [state]
-    method = options["method"] if options["method"] in ("sector", "vector") else "auto"
-    f = amplitudes(circuit, states, **options | {"method": method})
+    if options["method"] not in ("sector", "vector"):
+        options = {**options, "method": "auto"}
+    f = amplitudes(circuit, states, **options)
     index = np.array([int(label, 2) for label in f.labels])
 
     def function(values: jax.Array) -> jax.Array:
@@ -130,7 +131,8 @@ def _from_sector(
 ) -> Compiled:
     """Most entries are zeros then, which need no labels."""
     check_size(len(qubits), _MAX_SPREAD_QUBITS, "Probabilities are wanted on {} qubits", None)
-    f = probabilities(circuit, state, **options | {"method": "sector"})
+    options = {**options, "method": "sector"}
+    f = probabilities(circuit, state, **options)
     index = np.array([int("".join(label[qubit] for qubit in qubits), 2) for label in f.labels])
 
     def function(values: jax.Array) -> jax.Array:

@@ -1,7 +1,6 @@
 """A program as a list of steps, which is quick to hash, and the values of their angles."""
 
 import functools
-import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -15,6 +14,7 @@ from gsim_jax._preprocess import (
     Term,
     commuting_terms,
     controlled_strings,
+    every_string,
     named_gate,
     pauli,
     set_bits,
@@ -161,13 +161,6 @@ def pauli_weights(matrix: Any, library: Any = np) -> Any:
         stacked = library.stack([a + d, b + c, 1j * (b - c), a - d], axis=1)
         weights = library.reshape(stacked, (-1, side, side)) / 2
     return library.reshape(weights, (-1,))
-
-
-def every_string(qubits: Sequence[int]) -> list[Term]:
-    """In the order of I, X, Y, Z, with the first qubit changing most slowly."""
-    letters = [[(0, 0), (1 << q, 0), (1 << q, 1 << q), (0, 1 << q)] for q in qubits]
-    words = itertools.product(*letters)
-    return [(sum(x for x, _ in word), sum(z for _, z in word), 0) for word in words]
 
 
 def significant(weights: Array) -> Array:

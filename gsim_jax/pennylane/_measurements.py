@@ -10,9 +10,15 @@ import pennylane as qml
 from pennylane import measurements as kinds
 from pennylane.exceptions import DeviceError
 
-from gsim_jax._preprocess import Operator, hermitian_part, without_identity
+from gsim_jax._preprocess import (
+    LETTER_MATRICES,
+    Operator,
+    every_string,
+    hermitian_part,
+    without_identity,
+)
 from gsim_jax._programs.outputs import ENTROPY, MEANS, PROBABILITIES, Output
-from gsim_jax._programs.steps import MAX_DENSE_QUBITS, Key, every_string, key_of
+from gsim_jax._programs.steps import MAX_DENSE_QUBITS, Key, key_of
 from gsim_jax.pennylane._checks import NOT_HERMITIAN, is_variable, real_part, unsupported
 from gsim_jax.pennylane._operators import any_traced, constant_sum, pauli_terms
 from gsim_jax.pennylane._run import Run
@@ -21,7 +27,6 @@ from gsim_jax.pennylane._run import Run
 _SMALL_STATE = 20
 #: A projector on more bits than this is one probability, and a matrix on more is large.
 _FEW_WIRES = 3
-_LETTERS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 #: Gives one measurement's result, once all have said which means they need.
 Reader = Callable[[], Any]
@@ -92,7 +97,7 @@ class Exact:
 
         def read() -> Any:
             matrix = self._means[indices] + 0j
-            letters = qml.math.convert_like(_LETTERS / 2, matrix)
+            letters = qml.math.convert_like(np.array(LETTER_MATRICES) / 2, matrix)
             for done in range(len(qubits)):
                 blocks = qml.math.reshape(matrix, (4, -1, 2**done, 2**done))
                 matrix = qml.math.einsum("lrab,lcd->racbd", blocks, letters)

@@ -7,8 +7,8 @@ import jax
 import numpy as np
 import pennylane as qml
 
-from gsim_jax._preprocess import Operator, Term, hermitian
-from gsim_jax._programs.steps import MAX_DENSE_QUBITS, every_string, pauli_weights, significant
+from gsim_jax._preprocess import Operator, Term, every_string, hermitian
+from gsim_jax._programs.steps import MAX_DENSE_QUBITS, pauli_weights, significant
 from gsim_jax.pennylane._checks import is_variable, known_value, unsupported
 
 #: The qubit that stands for each of PennyLane's wire labels.

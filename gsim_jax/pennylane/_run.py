@@ -125,7 +125,8 @@ def _split(ops: Sequence[Any]) -> tuple[list[Any], list[Any]]:
     if not any(isinstance(op, qml.StatePrep) for op in ops):
         return [], list(ops)
     touched: set[Any] = set()
-    prepared, others = [], []
+    prepared: list[Any] = []
+    others: list[Any] = []
     for op in ops:
         is_first = isinstance(op, qml.StatePrep) and touched.isdisjoint(op.wires)
         (prepared if is_first else others).append(op)

@@ -35,7 +35,7 @@ class Seeds:
                 self._key, key = jax.random.split(self._key)
             return key
         shape = jax.ShapeDtypeStruct((2,), np.uint32)
-        words = io_callback(self._words, shape) if is_traced else self._words()
+        words: Any = io_callback(self._words, shape) if is_traced else self._words()
         return jax.random.wrap_key_data(words, impl="threefry2x32")
 
     def _words(self) -> np.ndarray:

@@ -9,6 +9,7 @@ from .._base.binary import Span, as_string, as_vector
 from .._base.errors import TooLargeError
 from .._base.packed import all_bit_strings, pack
 from .._operators.operator import Operator
+from .._operators.terms import every_string
 from .._states.base import State, support_of
 from .common.questions import Entropy, Overlap, Samples, block_qubits
 from .common.readings import Request
@@ -36,11 +37,7 @@ def detour(request: Request, stays_pure: bool) -> Detour:
         sides = [question.inside, question.outside] if stays_pure else [question.inside]
         qubits = block_qubits(min(sides, key=len))
         _check_bits(2 * len(qubits), _MAX_STRING_BITS)
-        letters = [[(0, 0), (1 << q, 0), (1 << q, 1 << q), (0, 1 << q)] for q in qubits]
-        means = [
-            Operator({(sum(x for x, _ in word), sum(z for _, z in word), 0): 1.0}, n)
-            for word in itertools.product(*letters)
-        ]
+        means = [Operator({string: 1.0}, n) for string in every_string(qubits)]
         return Detour(means, 1, (Tomography(len(qubits), question.order),))
 
     assert question is not None

@@ -17,6 +17,8 @@ from .products import MAX_EXPANSION, Term, check_span, projector
 Counts: TypeAlias = tuple[int, int, int]
 IDENTITY: Term = (0, 0, 0)
 MAX_QUBITS = 1_000_000
+#: Those of I, X, Y and Z.
+LETTER_MATRICES = ([[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]])
 _NO_CONTROLS = [(0, 1.0)]
 #: A whole number of more bits than this may overflow a float, and one of _SAFE_BITS cannot.
 _FLOAT_BITS = 1023
@@ -218,3 +220,10 @@ def brief(operator: PauliSum) -> str:
     if len(text) <= _BRIEF_LENGTH and len(head) == len(operator):
         return f'"{text}"'
     return f'"{text[:_BRIEF_LENGTH]} ..."'
+
+
+def every_string(qubits: Sequence[int]) -> list[Term]:
+    """In the order of I, X, Y, Z, with the first qubit changing most slowly."""
+    letters = [[(0, 0), (1 << q, 0), (1 << q, 1 << q), (0, 1 << q)] for q in qubits]
+    words = itertools.product(*letters)
+    return [(sum(x for x, _ in word), sum(z for _, z in word), 0) for word in words]

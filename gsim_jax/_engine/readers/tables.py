@@ -7,9 +7,7 @@ import numpy as np
 from gsim_jax._engine.constants import constant
 from gsim_jax._engine.readers.spectra import entropy, of_density
 from gsim_jax._engine.readout import pick, product
-from gsim_jax._preprocess import readouts
-
-_LETTERS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+from gsim_jax._preprocess import LETTER_MATRICES, readouts
 
 
 def combination(step: readouts.Combination, table: jax.Array, _: object) -> jax.Array:
@@ -33,7 +31,7 @@ def chances(step: readouts.Chances, table: jax.Array, _: object) -> jax.Array:
 def tomography(step: readouts.Tomography, table: jax.Array, _: object) -> jax.Array:
     def of_state(means: jax.Array) -> jax.Array:
         density = jax.lax.complex(means, jnp.zeros_like(means)).reshape(-1, 1, 1)
-        letters = jnp.asarray(_LETTERS / 2, density.dtype)
+        letters = jnp.asarray(np.array(LETTER_MATRICES) / 2, density.dtype)
         for _ in range(step.qubits):
             side = density.shape[1]
             by_letter = density.reshape(4, -1, side, side)
