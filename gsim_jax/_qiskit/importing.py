@@ -41,6 +41,8 @@ def from_qasm(text: str) -> Imported:
 def _parsed(text: str) -> tuple[Any, list[str]]:
     """The circuit, and the names of its inputs."""
     code = re.sub(r"//[^\n]*", "", text)
+    if not code.strip():
+        raise GsimError("The OpenQASM program is empty.")
     if re.match(r"\s*OPENQASM\s+2", code) or ("qelib1.inc" in code and "OPENQASM" not in code):
         qasm2 = require("qiskit.qasm2", "qiskit")
         # Qiskit writes gates such as rzz and sx as if qelib1.inc had them.
@@ -52,7 +54,9 @@ def _parsed(text: str) -> tuple[Any, list[str]]:
     try:
         statements = openqasm3.parse(text).statements
     except openqasm3.parser.QASM3ParsingError as error:
-        raise GsimError(f"The text is no OpenQASM program: {error or 'a syntax error'}") from None
+        raise GsimError(
+            f"The text is no OpenQASM program ({error}). For a file, pass its content."
+        ) from None
     declared = (own for own in statements if isinstance(own, openqasm3.ast.IODeclaration))
     inputs = [own.identifier.name for own in declared if own.io_identifier.name == "input"]
     return require("qiskit.qasm3", "qiskit").loads(text), inputs

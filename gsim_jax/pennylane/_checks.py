@@ -64,6 +64,11 @@ def is_variable(value: Any) -> bool:
     return is_traced or (is_torch(value) and value.requires_grad)
 
 
+def is_compiling() -> bool:
+    """Whether this runs under `jax.jit`, where even a function of constants is traced."""
+    return isinstance(jax.lax.neg(0), jax.core.Tracer)
+
+
 def is_torch(value: Any) -> bool:
     return type(value).__module__.startswith("torch")
 

@@ -82,6 +82,8 @@ class GsimDevice(Device):
 
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
         pipeline = qml.CompilePipeline()
+        if execution_config and execution_config.mcm_config.mcm_method == "deferred":
+            pipeline.add_transform(qml.defer_measurements)
         pipeline.add_transform(_validate)
         pipeline.add_transform(validate_device_wires, self.wires, name=self.name)
         pipeline.add_transform(qml.transforms.broadcast_expand)

@@ -48,6 +48,7 @@ from gsim_jax.pennylane._rotations import (
     is_rotation,
     local_generator,
 )
+from gsim_jax.pennylane._unitaries import MAX_TRACED_QUBITS, of_traced_unitary
 
 _NAMED = {
     getattr(qml, name): name
@@ -137,6 +138,8 @@ class Translator:
         if depth == 1 and op.has_decomposition and any(map(qml.math.requires_grad, op.data)):
             return self._of_all(_decomposition(op), depth)
         base = self._of_all([op.base], depth)
+        if not base:
+            return []
         if len(base) == 1 and base[0][0].kind == FREE:
             ((step, angle),) = base
             known = known_value(angle)
@@ -151,6 +154,11 @@ class Translator:
         is_matrix = isinstance(op, qml.QubitUnitary | qml.DiagonalQubitUnitary)
         if (is_matrix or not op.has_decomposition) and _has_constant_matrix(op):
             return _of_matrix(op, qubits)
+        if isinstance(op, qml.QubitUnitary) and any(map(is_variable, op.data)):
+            if len(qubits) > MAX_TRACED_QUBITS:
+                what = f"A traced {op.name} on over {MAX_TRACED_QUBITS} wires"
+                raise unsupported(what, "write it as gates, or as qml.evolve")
+            return of_traced_unitary(_with_checked_matrix(op).data[0], qubits)
         if not op.has_decomposition or depth > _MAX_DEPTH:
             reason = "it has no generator, no decomposition and no small constant matrix"
             raise unsupported(f"The operation {op.name}", reason)
@@ -203,7 +211,8 @@ def _has_constant_matrix(op: Any) -> bool:
 def _of_matrix(op: Any, qubits: tuple[int, ...]) -> Steps:
     matrix = constant_matrix(op)
     if is_not_unitary(matrix):
-        raise unsupported(f"The operation {op.name}", "it is not unitary")
+        hint = ", and postselection cannot run" if op.name == "Projector" else ""
+        raise unsupported(f"The operation {op.name}", f"it is not unitary{hint}")
     return [(of_unitary(matrix, qubits), None)]
 
 

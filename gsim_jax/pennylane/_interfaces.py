@@ -13,7 +13,7 @@ import pennylane as qml
 from autograd.extend import defvjp_argnum, primitive
 
 from gsim_jax._preprocess import require
-from gsim_jax.pennylane._checks import NOT_UNITARY, real_part
+from gsim_jax.pennylane._checks import NOT_UNITARY, is_compiling, is_torch, real_part
 
 JaxFunction = Callable[..., jax.Array]
 
@@ -47,9 +47,9 @@ def _flattened_for_torch(values: list[Any]) -> Any:
 
 def call(function: JaxFunction, values: Any) -> Any:
     """In the library of the values. Off JAX it runs in float64, as PennyLane's own devices do."""
-    if isinstance(values, jax.Array):
-        return function(values)
-    if type(values).__module__.startswith("torch"):
+    if isinstance(values, jax.Array) or is_compiling():
+        return function(jnp.asarray(values))
+    if is_torch(values):
         return _torch_function().apply(function, values)
     return _on_numpy(function, values)
 

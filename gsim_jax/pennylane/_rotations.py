@@ -53,8 +53,10 @@ def evolution_steps(op: Any, wires: Any) -> Steps | None:
         raise unsupported(f"{op.name} with a batch of times", "map over them with jax.vmap")
     terms = pauli_terms(hamiltonian, numbered(hamiltonian.wires))
     qubits = tuple(wires[wire] for wire in hamiltonian.wires)
-    if op.name in _PRODUCTS and not _commute(terms):
-        return None
+    if op.name in _PRODUCTS:
+        terms = [term for term in terms if any(term.string)]  # their decomposition has no phase
+        if not _commute(terms):
+            return None
     if not any_traced(terms):
         return [(Step(FREE, key_of(constant_sum(terms, "generator")), qubits), time)]
     return exponential([PauliTerm(value * time, string) for value, string in terms], qubits)

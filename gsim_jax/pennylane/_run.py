@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
 
@@ -15,6 +16,7 @@ from gsim_jax._programs.steps import CHANNEL, FREE, is_phase
 from gsim_jax.pennylane._checks import (
     Refusal,
     checked,
+    is_compiling,
     is_torch,
     is_unnormalised,
     is_variable,
@@ -60,6 +62,9 @@ class Run:
             self.vector = functools.reduce(qml.math.kron, vectors)
         elif not is_traced and max(qubits) - min(qubits) < _MAX_VECTOR_WIRES:
             self._start = _start_of(list(map(known_value, vectors)), qubits)
+        elif is_traced:
+            fix = f"its wires and all wires may be {limit} together, with no channels"
+            raise unsupported("StatePrep with traced amplitudes in this circuit", fix)
         else:
             self._steps = self._translator.steps(ops) + self._steps
 
@@ -75,7 +80,10 @@ class Run:
         program, values = separated(len(self.wires), self._steps)
         output = Output(COLUMNS, () if self.vector is None else self._prepared)
         function = self._runner.function(program, output, lambda _: None, self._start)
-        parts = call(function, flattened(values))
+        flat = flattened(values)
+        parts = call(
+            function, jnp.asarray(flat) if isinstance(self.vector, jax.core.Tracer) else flat
+        )
         columns = parts[0] + 1j * parts[1]
         if self.vector is not None:
             if is_torch(self.vector):
@@ -90,7 +98,7 @@ class Run:
         program, values, known = self._with(rotations) if rotations else self._plain
         qubits = tuple(self.wires[wire] for wire in wires)
         draw = self._runner.sampler(program, qubits, known, self._start)
-        if isinstance(values, jax.core.Tracer) or isinstance(key, jax.core.Tracer):
+        if is_compiling() or any(isinstance(own, jax.core.Tracer) for own in (values, key)):
             return draw(values, key, shots).astype(int)
         with jax.enable_x64():
             return np.array(draw(np.asarray(known_value(values), float), key, shots), int)

@@ -12,7 +12,13 @@ from jax.experimental import io_callback
 from pennylane import measurements as kinds
 
 from gsim_jax._programs.outputs import MEANS, Output
-from gsim_jax.pennylane._checks import NOT_HERMITIAN, known_value, real_part, unsupported
+from gsim_jax.pennylane._checks import (
+    NOT_HERMITIAN,
+    is_compiling,
+    known_value,
+    real_part,
+    unsupported,
+)
 from gsim_jax.pennylane._operators import pauli_terms
 from gsim_jax.pennylane._run import Run
 
@@ -52,9 +58,7 @@ def sampled(run: Run, measurements: Sequence[Any], shots: Any, seeds: Seeds) -> 
     Measurements whose bases agree share their samples. The terms of a mean have shots of their own,
     which need only their exact means.
     """
-    is_compiled = isinstance(jnp.zeros(()) + 0, jax.core.Tracer) or isinstance(
-        run.values, jax.core.Tracer
-    )
+    is_compiled = is_compiling() or isinstance(run.values, jax.core.Tracer)
     keys = jax.random.split(seeds.next_key(is_compiled), len(measurements) + 1)
     keeps_samples = any(isinstance(mp, _KEEP_SAMPLES) for mp in measurements)
     results: dict[int, list[Any]] = {}

@@ -307,7 +307,7 @@ def test_the_sampled_variance_has_the_form_of_theta():
 
 def test_a_refusal_names_the_first_gate_that_breaks_each_method():
     n = 30
-    hops = gs.Circuit([gs.rbs(i, i + 1) for i in range(n - 1)] + [f"Z{i}" for i in range(n)])
+    hops = gs.Circuit([gs.rbs(i, i + 1) for i in range(n - 1)] + [f"Z{i}" for i in range(n)], n)
     circuit = gs.sequence(hops, gs.Circuit(["Z7", "Z3 Z5"]), gs.gate("SX", 4), hops)
     with pytest.raises(gs.GsimError) as caught:
         gs.expectation(circuit, gs.states.bits("01" * 15), "Z0", max_dim=5000)

@@ -200,3 +200,32 @@ def test_a_tape_may_come_straight_to_the_device():
 def test_an_evolution_on_one_wire_can_be_compiled():
     value = jax.jit(lambda t: run([qml.evolve(qml.X(0), t)], qml.expval(qml.Z(0))))
     np.testing.assert_allclose(value(0.4), np.cos(0.8))
+
+
+@pytest.mark.parametrize("gate", [qml.RX, qml.PhaseShift, qml.CRX])
+@pytest.mark.parametrize("angle", [0.0, 0.4, 2 * np.pi])
+def test_a_traced_matrix_has_the_value_and_slope_of_its_gate(gate, angle):
+    wires = range(gate.num_wires)
+
+    def value(x, as_matrix=True):
+        own = qml.QubitUnitary(gate.compute_matrix(x), wires) if as_matrix else gate(x, wires)
+        ops = [qml.RY(0.7, 0), qml.RX(0.3, 1), qml.H(2), own, qml.ops.Controlled(own, [2])]
+        return run(ops, qml.expval(qml.Y(0) + qml.X(2) @ qml.Z(1) + qml.Y(2)))
+
+    wanted = jax.value_and_grad(value)(angle, False)
+    np.testing.assert_allclose(jax.jit(jax.value_and_grad(value))(angle), wanted, atol=1e-12)
+    np.testing.assert_allclose(qml.grad(value)(qml.numpy.array(angle)), wanted[1], atol=1e-12)
+    if angle == 0.4:
+        with jax.enable_x64(False):
+            np.testing.assert_allclose(jax.jit(value)(angle), wanted[0], atol=1e-5)
+
+
+def test_constant_angles_run_under_jit_beside_traced_amplitudes_or_weights():
+    def prepared(vector):
+        return run([qml.StatePrep(vector, [0]), qml.RX(0.4, 1)], qml.expval(qml.Z(0) @ qml.Z(1)))
+
+    def weighted(weight):
+        return run([qml.RX(0.4, 0)], qml.expval(weight * qml.Z(0)))
+
+    assert jax.jit(prepared)(jnp.array([0.8, 0.6])) == pytest.approx(0.28 * np.cos(0.4))
+    assert jax.jit(weighted)(2.0) == pytest.approx(2 * np.cos(0.4))

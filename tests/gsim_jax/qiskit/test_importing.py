@@ -225,7 +225,9 @@ def test_what_is_not_unitary_is_named(add, message):
     assert isinstance(refusal.value, gs.GsimError)
 
 
-@pytest.mark.parametrize("text", ["OPENQASM 2.0; qreg q[1]; nope q;", "qubit q; nope q;", "x(", 3])
+@pytest.mark.parametrize(
+    "text", ["OPENQASM 2.0; qreg q[1]; nope q;", "qubit q; nope q;", "x(", "", 3]
+)
 def test_bad_qasm_is_refused(text):
     with pytest.raises(gs.GsimError):
         gs.from_qasm(text)
