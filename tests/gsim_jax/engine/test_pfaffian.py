@@ -43,7 +43,7 @@ def test_the_value_and_two_derivatives_at_every_rank(rank):
 
 def test_a_congruence_multiplies_it_by_the_determinant():
     basis = np.random.default_rng(0).normal(size=(150, 150)) / 1000
-    value, log = pfaffian(basis @ np.kron(np.eye(75), [[0, 1], [-1, 0]]) @ basis.T)
+    value, log = jax.jit(pfaffian)(basis @ np.kron(np.eye(75), [[0, 1], [-1, 0]]) @ basis.T)
     sign, wanted = np.linalg.slogdet(basis)
     assert np.sign(value) == sign
     np.testing.assert_allclose(log + np.log(abs(value)), wanted, rtol=1e-11)
@@ -62,4 +62,4 @@ def test_nested_minors_of_a_singular_core(rank):
     def nested(t):
         return number(nested_pfaffians(matrix + t * direction, picks))
 
-    np.testing.assert_allclose(*(jax.jvp(f, (0.0,), (1.0,)) for f in (nested, alone)), atol=1e-10)
+    np.testing.assert_allclose(*(jax.jvp(jax.jit(f), (0.0,), (1.0,)) for f in (nested, alone)), atol=1e-10)

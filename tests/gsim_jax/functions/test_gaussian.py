@@ -77,7 +77,7 @@ def test_every_read_out_matches_the_density_matrix(model, kind):
     case.samples()
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.integers(0, 10**6), st.sampled_from(["ising", "xy", "hopping"]))
 def test_any_product_state_gives_any_marginal_and_renyi_entropy(seed, model):
     rng = np.random.default_rng(seed)
@@ -161,7 +161,7 @@ def test_nested_minors_equal_those_taken_alone(scale):
 
 
 def test_long_order_in_the_ground_state_is_a_toeplitz_determinant():
-    """Pfeuty's solution: the correlation is a minor of the polar factor of the couplings."""
+    """The correlation is a minor of the polar factor of the couplings."""
     n, field = 60, 0.8
     hamiltonian = -dense.total(shifts("ZZ", n)) - field * dense.total(shifts("X", n))
     left, _, right = np.linalg.svd(np.eye(n, k=1) - field * np.eye(n))

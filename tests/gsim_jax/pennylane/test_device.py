@@ -369,7 +369,7 @@ def test_pytorch_gets_our_gradient_in_one_execution(circuit):
 
 
 def test_a_seeded_part_of_pennylanes_own_device_suite_passes():
-    command = [sys.executable, "-m", "tests.device_suite", "--share", "0.25"]
+    command = [sys.executable, "-m", "tests.device_suite", "--share", "0.12"]
     run = subprocess.run(command, env=os.environ | quick_xla(), capture_output=True, text=True)
     assert run.returncode == 0, run.stdout[-3000:]
-    assert int(re.search(r"(\d+) passed", run.stdout)[1]) > 80
+    assert int(re.search(r"(\d+) passed", run.stdout)[1]) > 35

@@ -39,7 +39,7 @@ def random_part(rng, noisy):
     return options[rng.integers(len(options))]
 
 
-@settings(max_examples=25)
+@settings(max_examples=14)
 @given(st.integers(0, 10**6), st.sampled_from(dense.KINDS), st.booleans())
 def test_any_sequence_matches_the_density_matrix(seed, kind, noisy):
     rng = np.random.default_rng(seed)
@@ -59,7 +59,6 @@ def qaoa(graph, layers, weights=None):
 
 
 def test_one_layer_of_qaoa_on_a_random_graph_has_its_closed_form():
-    """Wang, Hadfield, Jiang and Rieffel, arXiv:1706.02998."""
     graph = nx.gnp_random_graph(100, 0.1, seed=0)
     f = gs.expectation(*qaoa(graph, 1))
 

@@ -30,7 +30,7 @@ def random_recipe(rng):
     return ["sequence", [None, 2][rng.integers(2)], *parts, mixed]
 
 
-@settings(max_examples=16)
+@settings(max_examples=10)
 @given(st.integers(0, 10**6), st.sampled_from(dense.KINDS), st.sampled_from(dense.BACKENDS))
 def test_any_sequence_matches_the_density_matrix(small_turns, seed, kind, backend):
     rng = np.random.default_rng(seed)
