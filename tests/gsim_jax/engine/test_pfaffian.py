@@ -62,4 +62,6 @@ def test_nested_minors_of_a_singular_core(rank):
     def nested(t):
         return number(nested_pfaffians(matrix + t * direction, picks))
 
-    np.testing.assert_allclose(*(jax.jvp(jax.jit(f), (0.0,), (1.0,)) for f in (nested, alone)), atol=1e-10)
+    np.testing.assert_allclose(
+        *(jax.jvp(jax.jit(f), (0.0,), (1.0,)) for f in (nested, alone)), atol=1e-10
+    )
