@@ -47,7 +47,7 @@ from ._formats.reading import (
     read_generators,
     read_operator,
 )
-from ._formats.rotations import commuting_terms
+from ._formats.rotations import commuting_terms, terms_commute
 from ._formats.text.parser import parse
 from ._methods.choice import (
     METHODS,
@@ -138,6 +138,7 @@ __all__ = [
     # Working on operators.
     "Term", "add_all", "commuting_terms", "controlled_strings", "hermitian_part", "set_bits",
     "weight_leak", "without_identity", "brief", "strings", "every_string", "LETTER_MATRICES",
+    "terms_commute",
     # Where training starts.
     "starting_angles", "brick_order", "swap_depth", "missing_fields",
     "STATE_CHARACTERS", "free_fermion_label", "general_label", "labelled_state",

@@ -12,7 +12,7 @@ from gsim_jax._circuits.formulas import Formula, Formulas
 from gsim_jax._circuits.noise import Channel
 from gsim_jax._circuits.parts import evolution, gate, rotation
 from gsim_jax._circuits.sequence import Imported, sequence
-from gsim_jax._preprocess import Operator, add_all, commuting_terms
+from gsim_jax._preprocess import add_all, terms_commute
 from gsim_jax._programs.steps import (
     CHANNEL,
     FIXED,
@@ -59,11 +59,12 @@ def separated(n: int, steps: Steps) -> tuple[Program, list[Any]]:
         if step.kind == LAYERS:
             values.append(value)
             count += math.prod(value.shape)
-        elif value and (
-            step.kind == JOINT or (first := rates.setdefault(id(value), count)) == count
-        ):
-            values += value
-            count += len(value)
+        elif value:
+            if step.kind != JOINT:
+                first = rates.setdefault(id(value), count)
+            if first == count:  # no earlier channel has these rates
+                values += value
+                count += len(value)
         firsts.append(first)
     return Program(n, tuple(step for step, _ in steps), tuple(firsts), count), values
 
@@ -97,8 +98,7 @@ def _with_sums(program: Program) -> Iterator[tuple[Step, int]]:
         run = [step for step, _ in group]
         if kind == FREE and len(run) > 1:
             generators = [placed(step.content, step.qubits) for step in run]
-            terms = {term: 1.0 for generator in generators for term in generator.by_term}
-            if commuting_terms(Operator(terms)) is not None:
+            if terms_commute(term for generator in generators for term in generator.by_term):
                 total = add_all(generators)
                 run = [Step(FREE, key_of(total), tuple(range(total.n_qubits)))]
         elif kind == CHANNEL:

@@ -4,7 +4,7 @@ from typing import Any
 
 import pennylane as qml
 
-from gsim_jax._preprocess import Operator, commuting_terms, excitation
+from gsim_jax._preprocess import excitation, terms_commute
 from gsim_jax._programs.steps import FREE, JOINT, Key, Step, Steps, key_of
 from gsim_jax.pennylane._checks import is_complex, is_variable, unsupported
 from gsim_jax.pennylane._operators import PauliTerm, any_traced, constant_sum, numbered, pauli_terms
@@ -72,7 +72,7 @@ def exponential(terms: list[PauliTerm], qubits: tuple[int, ...]) -> Steps:
 
 
 def _commute(terms: list[PauliTerm]) -> bool:
-    return commuting_terms(Operator({string: 1.0 for _, string in terms})) is not None
+    return terms_commute(string for _, string in terms)
 
 
 def _hamiltonian_and_time(op: Any) -> tuple[Any, Any]:

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from .._base.errors import GsimError
@@ -48,6 +48,16 @@ def commuting_terms(operator: Operator) -> list[tuple[Term, float]] | None:
     return [(term, value.real) for term, value in terms.items()]
 
 
+def terms_commute(terms: Iterable[Term]) -> bool:
+    """Whether all commute with each other. No coefficients enter, so none can cancel."""
+    return commuting_terms(Operator(dict.fromkeys(terms, 1.0))) is not None
+
+
+def strings_commute(generators: Iterable[Operator]) -> bool:
+    """The same for all strings of these generators."""
+    return terms_commute((*string, 0) for generator in generators for string in strings(generator))
+
+
 def rotations(
     generators: Sequence[Operator], trotter_steps: int | None
 ) -> list[tuple[int, Term, float]]:
@@ -72,8 +82,7 @@ def joint_rotations(
     generators: Sequence[Operator], trotter_steps: int | None
 ) -> list[tuple[int, Term, float]]:
     """The same for exp(-i Σ θ_k H_k)."""
-    every_string = {(*string, 0): 1.0 for generator in generators for string in strings(generator)}
-    if commuting_terms(Operator(every_string)) is not None:
+    if strings_commute(generators):
         return rotations(generators, None)
     if trotter_steps is None:
         raise GsimError(

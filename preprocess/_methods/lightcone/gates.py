@@ -11,9 +11,8 @@ from ..._base.limits import check_size
 from ..._courses.course import Damped, Stretch, Uniform, runs_of_each, stretches, unrolled
 from ..._courses.parts import Free, leaves
 from ..._courses.turning import Rotation, as_rotations
-from ..._formats.rotations import commuting_terms
-from ..._operators.operator import Operator
-from ..._operators.terms import expanded_size, generator_name, strings
+from ..._formats.rotations import strings_commute
+from ..._operators.terms import expanded_size, generator_name
 from ..._spaces.modes import String
 from ..common.problem import Problem
 
@@ -78,8 +77,7 @@ def _rotations_of(problem: Problem, index: int) -> list[Rotation]:
 def _require_commuting_evolutions(problem: Problem) -> None:
     for stretch, _ in stretches(problem.course.steps):
         own = (problem.generators[k] for k in (stretch.generators if stretch.joint else ()))
-        every_string = {(*string, 0): 1.0 for generator in own for string in strings(generator)}
-        if commuting_terms(Operator(every_string)) is None:
+        if not strings_commute(own):
             raise GsimError("An evolution's terms do not commute, so its light cone has no edge.")
 
 
