@@ -63,6 +63,7 @@ def step_matrix(step, values, n):
 def test_random_gates_and_wrappers_agree_or_are_not_unitary(monkeypatch):
     monkeypatch.setattr(runner, "build", dense_build)
     rng = np.random.default_rng(0)
+    agreed = 0
     for gate in GATES:
         for wrapper in (WRAPPERS[0], *rng.choice(WRAPPERS[1:], 2)):
             tape = random_circuit(gate, wrapper, rng)(float(rng.uniform(-9, 9)))
@@ -77,6 +78,8 @@ def test_random_gates_and_wrappers_agree_or_are_not_unitary(monkeypatch):
                 continue
             for found, wanted in zip(ours, theirs):
                 np.testing.assert_allclose(found, wanted, atol=1e-9, err_msg=str(tape.operations))
+            agreed += 1
+    assert agreed > len(GATES)
 
 
 def test_a_fractional_power_takes_the_principal_branch():
