@@ -174,7 +174,8 @@ class Walk:
 
     def _register(self, generators: Sequence[Operator], names: list[str]) -> Array:
         """The number of each generator. It may share that of an equal one from an earlier part."""
-        keys = [(*each.by_term.items(), *each.by_orbit.items()) for each in generators]
+        # The masks of a string and the counts of an orbit look alike, so they are kept apart.
+        keys = [(tuple(own.by_term.items()), tuple(own.by_orbit.items())) for own in generators]
         numbers = []
         for key, generator, name in zip(keys, generators, names):
             numbers.append(self._numbers.get(key, len(self.generators)))
@@ -188,7 +189,7 @@ class Walk:
         """Pauli channels commute, so those that are the same on every qubit can be picked out."""
         uniform = [errors.channel for errors in run if errors.on_every_qubit]
         others = Counter(tuple(sorted(e.channel)) for e in run if not e.on_every_qubit)
-        for channel in [each for each in others if all(x | z == 1 for x, z, _ in each)]:
+        for channel in list(filter(_is_on_first_qubit, others)):
             everywhere = Counter(self._spread(Errors(channel, on_every_qubit=True)))
             while everywhere <= others:
                 others -= everywhere
@@ -206,6 +207,11 @@ class Walk:
 
 def has_cliffords(parts: Sequence[Part]) -> bool:
     return any(isinstance(leaf, Fixed) and leaf.gate.turns is not None for leaf in leaves(parts))
+
+
+def _is_on_first_qubit(channel: Channel) -> bool:
+    """Whether its errors are distinct letters on qubit 0, so that each letter has one rate."""
+    return len({error[:2] for error in channel}.intersection(_LETTERS)) == len(channel)
 
 
 def _is_product(step: Step) -> bool:

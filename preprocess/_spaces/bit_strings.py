@@ -77,7 +77,8 @@ class BitStrings(ABC):
         entries = Hermitian(
             owner, np.zeros(len(row), np.int32), row, col, np.concatenate(found_values)
         )
-        return entries, np.bincount(item, shifts, len(operators))
+        # With no terms at all, `bincount` gives whole numbers.
+        return entries, np.bincount(item, shifts, len(operators)).astype(float)
 
 
 def _narrowed(values: Array) -> Array:

@@ -11,9 +11,8 @@ from ..._base.arrays import Array
 from ..._courses.course import Loop, Step, Stretch, stretches
 from ..._courses.turning import Rotation, as_rotations
 from ..._operators.operator import Operator
-from ..._operators.terms import expanded_size
+from ..._operators.terms import expanded_size, strings
 from ..._spaces.bit_strings import ChosenStrings
-from ..common.constants import identity_coefficient
 from ..common.hilbert import Matrices
 from ..common.problem import Problem
 from ..common.representation import Representation, Turns
@@ -51,7 +50,8 @@ def gates_on(basis: ChosenStrings, problem: Problem) -> Gates:
     tabled = [Operator() if found.get(k) else generator for k, generator in enumerate(generators)]
     entries, shifts = basis.matrices(tabled, conserve=True, numbers_per_entry=2)
     turning = [index for index, rotations in found.items() if rotations]
-    shifts[turning] = [identity_coefficient(generators[index]) for index in turning]
+    # A projector holds a share of the identity too, which only its strings show.
+    shifts[turning] = [strings(generators[index]).get((0, 0), 0.0).real for index in turning]
     matrices = Matrices(len(generators), entries)
     if not turning:
         return Gates(matrices, shifts, None)
