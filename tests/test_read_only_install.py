@@ -14,8 +14,6 @@ from tests.paths import ROOT
 
 FIRST_GRADIENT = """
 import jax, gsim_jax as gs
-from preprocess._base.packed import products
-assert products.stats.cache_path is None
 energy = gs.expectation(gs.Circuit(["X0"]), gs.states.zeros(1), "Z0")
 print(gs.__file__, jax.grad(energy)(jax.numpy.full((1, 1), 0.3))[0, 0], sep="\\n")
 """
@@ -33,10 +31,11 @@ def test_a_first_gradient_needs_nowhere_to_write():
         (install / "home").touch()
         hidden = ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "PYTHONPATH")
         environment = {key: value for key, value in os.environ.items() if key not in hidden}
-        environment["HOME"] = str(install / "home")
+        environment["HOME"] = environment["WIN_PD_OVERRIDE_LOCAL_APPDATA"] = str(install / "home")
         command = [sys.executable, "-c", FIRST_GRADIENT]
         run = subprocess.run(command, cwd=install, env=environment, capture_output=True, text=True)
         assert run.returncode == 0, run.stderr
         source, slope = run.stdout.splitlines()
+        assert not list(install.rglob("*.kernel"))
         assert Path(source).is_relative_to(install.resolve())
     assert float(slope) == pytest.approx(-2 * np.sin(0.6), abs=1e-5)

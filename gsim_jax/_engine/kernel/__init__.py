@@ -8,9 +8,6 @@ types, so each shape of tile has its own machine code.
 Unsigned indices spare Numba its check for negative ones.
 """
 
-from pathlib import Path
-
 from gsim_jax._preprocess import compiler
 
-#: The modules here are compiled into each other, so a change in any one outdates all.
-compiled = compiler(sources=sorted(Path(__file__).parent.glob("*.py")), fastmath={"contract"})
+compiled = compiler(fastmath={"contract"})

@@ -6,14 +6,22 @@ The width travels in the type of a `lanes` tuple, which gives one cached kernel 
 import operator
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils, config
-from numba.core.codegen import get_host_cpu_features
+from llvmlite import binding, ir
+from numba import config, types
 from numba.extending import intrinsic, models, overload, register_model
 
+_INT32 = ir.IntType(32)
+
+
+def _processor_features() -> str:
+    try:
+        return config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot tell on this system
+        return ""
+
+
 #: The float64 numbers in one of this processor's vector registers, or in two if those are narrow.
-REGISTER = 8 if "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features()) else 4
+REGISTER = 8 if "+avx512f" in _processor_features() else 4
 
 
 class Vector(types.Type):
@@ -78,14 +86,14 @@ def splat(_: Any, lanes: Any, value: Any) -> Any:
     """`value` in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(_llvm(1)(ir.Undefined), args[1], cgutils.int32_t(0))
+        first = builder.insert_element(_llvm(1)(ir.Undefined), args[1], _INT32(0))
         return builder.shuffle_vector(first, first, _mask([0] * len(lanes)))
 
     return Vector(len(lanes))(lanes, types.float64), generate
 
 
 def _mask(picks: Any) -> ir.Constant:
-    return ir.Constant(ir.VectorType(cgutils.int32_t, len(picks)), list(picks))
+    return ir.Constant(ir.VectorType(_INT32, len(picks)), list(picks))
 
 
 @intrinsic
@@ -136,7 +144,7 @@ def total(_: Any, vector: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value = _halved(builder, args[0], vector.width, 1)
-        return builder.extract_element(value, cgutils.int32_t(0))
+        return builder.extract_element(value, _INT32(0))
 
     return types.float64(vector), generate
 
