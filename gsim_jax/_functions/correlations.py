@@ -56,11 +56,12 @@ def correlations(
     check_options(diff, backend)
     factors = observable_list(observables)
     # Check the arguments and the sizes before any product is formed.
-    max_dim = make_request(circuit, state, factors, max_dim).max_dim
+    request = make_request(circuit, state, factors, max_dim)
+    max_dim = request.max_dim
     check_size(len(factors) ** 2, max(max_dim, MAX_DIM), "The correlations would have {} entries")
     terms = sum(map(len, factors))
     check_entries(terms**2 // 2, max_dim, "The products of the observables")
-    request = make_request(circuit, state, _hermitian_parts(factors), max_dim)
+    request = make_request(circuit, request.states, _hermitian_parts(factors), max_dim)
     representation = represent(request, method)
     return make_function(
         Correlations, circuit, state, representation, diff, backend, count=len(factors)

@@ -82,6 +82,14 @@ def runs_of_each(steps: Sequence[Step], generators: int) -> Array:
     return runs
 
 
+def fixed_generators(course: Course, generators: int) -> Array:
+    """Whether each generator has no gate with a free angle."""
+    is_fixed = np.ones(generators, bool)
+    for stretch, _ in stretches(course.steps):
+        is_fixed[stretch.generators[stretch.first != course.angles]] = False
+    return is_fixed
+
+
 def unwrapped(step: Step) -> tuple[Step, tuple[int, ...]]:
     """What lies inside the loops that hold only one step each, and their lengths."""
     counts: tuple[int, ...] = ()

@@ -14,7 +14,7 @@ from .._operators.operator import Operator, add_all
 from .._operators.symmetry import is_shift_invariant
 from .._operators.terms import expanded_size, is_diagonal
 from .course import Damped, Loop, Step, Stretch, Uniform
-from .fixed import qubits_of
+from .fixed import FixedGate, qubits_of
 from .parts import Channel, Errors, Fixed, Free, Part, Repeat, leaves
 
 #: So few layers are written out, to make one stretch with the gates around them.
@@ -162,13 +162,15 @@ class Walk:
 
     def _fixed_stretch(self, gates: list[Fixed], depth: int) -> Stretch:
         """Gates that act side by side are added up if only their sum has a symmetry."""
-        generators = []
-        names = []
+        merged = []
         for level in _levels(gates):
             total = add_all([fixed.gate.generator for fixed in level])
-            is_symmetric = is_shift_invariant(total, self._n)
-            generators += [total] if is_symmetric else [fixed.gate.generator for fixed in level]
-            names += [fixed.name for fixed in (level[:1] if is_symmetric else level)]
+            is_symmetric = len(level) > 1 and is_shift_invariant(total, self._n)
+            merged += [Fixed(FixedGate(total, None), level[0].name)] if is_symmetric else level
+        # The order as written opens superpositions no earlier than they are needed.
+        gates = merged if len(merged) < len(gates) else gates
+        generators = [fixed.gate.generator for fixed in gates]
+        names = [fixed.name for fixed in gates]
         first = np.full(len(generators), self._angles)
         return Stretch(self._register(generators, names), first, np.zeros((depth, len(first)), int))
 
@@ -189,7 +191,7 @@ class Walk:
         """Pauli channels commute, so those that are the same on every qubit can be picked out."""
         uniform = [errors.channel for errors in run if errors.on_every_qubit]
         others = Counter(tuple(sorted(e.channel)) for e in run if not e.on_every_qubit)
-        for channel in list(filter(_is_on_first_qubit, others)):
+        for channel in [each for each in others if all(x | z == 1 for x, z, _ in each)]:
             everywhere = Counter(self._spread(Errors(channel, on_every_qubit=True)))
             while everywhere <= others:
                 others -= everywhere
@@ -207,11 +209,6 @@ class Walk:
 
 def has_cliffords(parts: Sequence[Part]) -> bool:
     return any(isinstance(leaf, Fixed) and leaf.gate.turns is not None for leaf in leaves(parts))
-
-
-def _is_on_first_qubit(channel: Channel) -> bool:
-    """Whether its errors are distinct letters on qubit 0, so that each letter has one rate."""
-    return len({error[:2] for error in channel}.intersection(_LETTERS)) == len(channel)
 
 
 def _is_product(step: Step) -> bool:

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import textwrap
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from .._base.arrays import Array
@@ -16,6 +16,7 @@ from .auto import cheapest
 from .common.constants import without_constants
 from .common.method import ANY_NOISE, Method, Plan, Role
 from .common.problem import Problem
+from .common.projectors import split_off_projectors
 from .common.questions import Outcomes, zs_on
 from .common.readings import Request, Wanted, as_written, readings
 from .common.representation import Representation
@@ -33,11 +34,32 @@ _FEWER_OUTCOMES = "Ask for some with qubits= or outcomes=, or draw them with gs.
 
 def represent(request: Request, method: str) -> Representation:
     """The expectation values, by "auto" or by the method of that name."""
+    _check_name(method)
+    rests, projectors = split_off_projectors(request.observables)
+    takers = {name: each for name, each in METHODS.items() if each.takes_projectors}
+    if not projectors or method not in ("auto", *takers):
+        return _expectations(request, method, METHODS)
+    try:
+        split = request._replace(observables=rests, projectors=projectors)
+        return _expectations(split, method, takers)
+    except GsimError as error:
+        refusal = error
+    try:
+        return _expectations(request, method, METHODS)
+    except GsimError as error:
+        raise _with_reason(refusal, "with the projectors as they were written", error) from None
+
+
+def _expectations(request: Request, method: str, offers: Mapping[str, Method]) -> Representation:
     problems = list(map(without_constants, readings(request, Wanted.EXPECTATIONS)))
     if method == "auto":
-        return _automatic(problems)
-    _check_name(method)
-    return _by_name(METHODS[method], problems)
+        return _automatic(problems, offers.values())
+    return _by_name(offers[method], problems)
+
+
+def _with_reason(refusal: GsimError, other_way: str, error: GsimError) -> GsimError:
+    reason = textwrap.indent(str(error), "  ").lstrip()
+    return type(refusal)(f"{refusal}\n  {other_way}: {reason}")
 
 
 def represent_answer(request: Request, method: str) -> Representation:
@@ -59,8 +81,7 @@ def represent_answer(request: Request, method: str) -> Representation:
         observables, outputs, readouts = detour(request, problems[0].stays_pure)
         means = represent(request._replace(observables=observables, question=None), method)
     except GsimError as error:
-        reason = textwrap.indent(str(error), "  ").lstrip()
-        raise type(refusal)(f"{refusal}\n  from the means of strings: {reason}") from None
+        raise _with_reason(refusal, "from the means of strings", error) from None
     return means.then(outputs, *readouts) if readouts else means
 
 
@@ -169,11 +190,11 @@ def _chosen(offers: Mapping[str, Method], name: str, needs: str) -> Method:
     return offers[name]
 
 
-def _automatic(problems: list[Problem]) -> Representation:
+def _automatic(problems: list[Problem], methods: Collection[Method]) -> Representation:
     """The cheapest method, unless that loses digits which a last resort would keep."""
-    representation = cheapest(problems, METHODS.values())
+    representation = cheapest(problems, methods)
     if magnification(representation) > _TRUSTED_MAGNIFICATION:
-        for method in METHODS.values():
+        for method in methods:
             if method.role(problems[0]) is Role.LAST_RESORT:
                 with contextlib.suppress(GsimError):
                     return plan_any(method, problems).build()

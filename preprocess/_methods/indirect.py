@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.binary import Span, as_string, as_vector
 from .._base.errors import TooLargeError
+from .._base.limits import check_size
 from .._base.packed import all_bit_strings, pack
 from .._operators.operator import Operator
 from .._operators.terms import every_string
@@ -18,6 +19,8 @@ from .common.readouts import Chances, ListedDraws, Readout, Tomography
 #: At most 2 to this power of strings are measured apart, or summed in one target.
 _MAX_STRING_BITS = 14
 _MAX_TARGET_BITS = 20
+#: The strings of all targets together, unless max_dim allows more.
+_MAX_TARGET_STRINGS = 2**24
 
 
 class Detour(NamedTuple):
@@ -32,7 +35,10 @@ def detour(request: Request, stays_pure: bool) -> Detour:
     question = request.question
     n = request.n
     if isinstance(question, Overlap):
-        return Detour(list(map(_as_operator, question.targets)), len(question.targets), ())
+        bases = list(map(_string_basis, question.targets))
+        limit = max(request.max_dim, _MAX_TARGET_STRINGS)
+        check_size(sum(2 ** len(basis) for basis in bases), limit, "The targets would take {}")
+        return Detour(list(map(_as_operator, question.targets, bases)), len(bases), ())
     if isinstance(question, Entropy):
         sides = [question.inside, question.outside] if stays_pure else [question.inside]
         qubits = block_qubits(min(sides, key=len))
@@ -52,11 +58,16 @@ def detour(request: Request, stays_pure: bool) -> Detour:
     return Detour(means, len(index), (Chances(count, index),))
 
 
-def _as_operator(state: State) -> Operator:
+def _string_basis(state: State) -> list[int]:
+    """Independent strings whose products include all that have a mean."""
+    basis = Span(as_vector(string, state.n_qubits) for string in support_of(state)).basis()
+    _check_bits(len(basis), _MAX_TARGET_BITS)
+    return basis
+
+
+def _as_operator(state: State, basis: list[int]) -> Operator:
     """The sum of <P> P / 2^n."""
     n = state.n_qubits
-    basis = Span(as_vector(string, n) for string in support_of(state)).basis()
-    _check_bits(len(basis), _MAX_TARGET_BITS)
     vectors = [0]
     for row in basis:
         vectors += [vector ^ row for vector in vectors]

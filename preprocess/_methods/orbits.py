@@ -2,12 +2,15 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import norm
 
 from .._base.counting import orbit_sizes
+from .._base.errors import GsimError
+from .._operators.operator import add_all
 from .._operators.symmetry import is_permutation_symmetric, require_symmetric
 from .._spaces.orbits import OrbitSpace
 from .common.adjoint import adjoint_representation
@@ -18,7 +21,7 @@ from .common.representation import Representation
 
 
 def plan(problem: Problem) -> Plan:
-    require_permutation_symmetry(problem)
+    problem = averaged_over_permutations(problem)
     space = OrbitSpace(problem.n, problem.max_dim)
     cost = plane_cost(10 * space.size * len(problem.generators), 1)
     return Plan(cost, lambda: adjoint_representation(space, problem))
@@ -39,7 +42,8 @@ def magnification(representation: Representation) -> float:
     return float(relative.max() * norm(states, axis=1).max())
 
 
-def require_permutation_symmetry(problem: Problem) -> None:
+def averaged_over_permutations(problem: Problem) -> Problem:
+    """With its projectors as orbits. Raises GsimError unless averaging changes no result."""
     require_symmetric(problem.generators, problem.n, problem.names)
     require_symmetric_channels(problem, "permutation")
     problem.require_one_symmetric_side(
@@ -47,6 +51,15 @@ def require_permutation_symmetry(problem: Problem) -> None:
         lambda observable: is_permutation_symmetric(observable, problem.n),
         "permutation",
     )
+    if not problem.projectors:
+        return problem
+    is_alike = all(projector.is_symmetric(problem.n) for projector in problem.projectors)
+    if not is_alike and not all(state.is_symmetric for state in problem.states):
+        raise GsimError("Neither the states nor the projectors all have permutation symmetry.")
+    parts = [[observable] for observable in problem.observables]
+    for projector in problem.projectors:
+        parts[projector.item].append(projector.averaged(problem.n))
+    return replace(problem, observables=list(map(add_all, parts)), projectors=())
 
 
 METHOD = Method(
@@ -54,5 +67,6 @@ METHOD = Method(
     plan=plan,
     noise=ANY_NOISE,
     role_with_noise=Role.KNOWN_COST,
+    takes_projectors=True,
     magnification=magnification,
 )

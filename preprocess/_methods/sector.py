@@ -10,7 +10,7 @@ from .._base.errors import GsimError
 from .._base.matrices import Hermitian
 from .._operators.conservation import require_conserved_weight
 from .._spaces.sector import Sector
-from .common.amplitudes import amplitudes_on, answer_on_bit_strings, factor_on
+from .common.amplitudes import amplitudes_on, answer_on_bit_strings, factor_on, observables_on
 from .common.hilbert import (
     Matrices,
     fisher_representation,
@@ -25,8 +25,7 @@ def plan(problem: Problem) -> Plan:
     sector = sector_of(problem)
 
     def build() -> Representation:
-        observables, _ = sector.matrices(problem.observables)
-        return _build(problem, sector, Matrices(len(problem.observables), observables))
+        return _build(problem, sector, observables_on(sector, problem))
 
     columns = min(len(problem.states), sector.size)
     return Plan(plane_cost(planes_at(problem, sector.weights), columns), build)
@@ -118,6 +117,7 @@ METHOD = Method(
     name="sector",
     plan=plan,
     role_without_noise=Role.KNOWN_COST,
+    takes_projectors=True,
     probabilities=probabilities,
     amplitudes=amplitudes,
     answer=answer,

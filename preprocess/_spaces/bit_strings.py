@@ -124,7 +124,8 @@ def reached_from(words: Array, groups: TermGroups, n: int, max_dim: int) -> Arra
             done = reached
     if size > limit:
         raise TooLargeError(
-            f"The gates reach more than {int(limit):,} bit strings. Pass a larger max_dim to go on."
+            f"The generators reach more than {int(limit):,} bit strings. Pass a larger max_dim to "
+            "go on."
         )
     found = table.strings[:size]
     packed = np.packbits(to_bits(found, n), axis=1)

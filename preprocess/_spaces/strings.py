@@ -128,9 +128,8 @@ class StringSpace(Space):
         limit = self.max_dim * _FREE_WORDS // max(words, _FREE_WORDS)
         if self.size > limit:
             raise TooLargeError(
-                f"The closure in {self.name} passes the limit of {limit:,} {self.unit}, so it is "
-                f"probably exponential in the qubits. Pass a larger {self.limit_name} (now "
-                f"{self.max_dim:,}) to raise the limit."
+                f"The closure in {self.name} passes the limit of {limit:,} {self.unit}. Pass a "
+                f"larger {self.limit_name} (now {self.max_dim:,}) to raise the limit."
             )
         if self.size + extra > capacity:
             self._table = table_of(self.strings, min(max(4 * self.size, 1024), limit + 1) + extra)

@@ -3,7 +3,7 @@
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -179,9 +179,17 @@ def letters_on(qubits: Iterable[int]) -> list[tuple[int, int]]:
     return [letter for qubit in qubits for letter in ((1 << qubit, 0), (0, 1 << qubit))]
 
 
+def is_state_list(states: Any) -> bool:
+    """Whether it can hold states in an order. Text, a set and an array of numbers cannot."""
+    is_ordered = isinstance(states, Iterable) and not isinstance(
+        states, str | bytes | Set | Mapping
+    )
+    return is_ordered and getattr(states, "dtype", object) == np.dtype(object)
+
+
 def state_list(states: Any) -> list[State]:
     """A non-empty list of states on equally many qubits."""
-    states = list(states) if isinstance(states, list | tuple) else [states]
+    states = list(states) if is_state_list(states) else [states]
     if not states:
         raise GsimError("The list of states is empty; give at least one.")
     for state in states:

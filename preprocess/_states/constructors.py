@@ -11,7 +11,7 @@ from .._base.checks import finite_array, whole_number
 from .._base.errors import GsimError, warn
 from .._base.limits import check_size
 from .._operators.terms import MAX_QUBITS
-from .base import State, state_list
+from .base import State, is_state_list, state_list
 from .graphs import Graph
 from .mixture import Mixture
 from .product import Product
@@ -123,7 +123,7 @@ def mixture(states: Sequence[State], weights: Any = None) -> State:
 
 def tensor(states: Sequence[State]) -> State:
     """The tensor product, with the first state on the lowest qubits."""
-    if not isinstance(states, list | tuple) or not states:
+    if not is_state_list(states) or not (states := list(states)):
         raise GsimError("Give the factors as a list of at least one state.")
     factors = [state_list([state])[0] for state in states]
     state_size(sum(factor.n_qubits for factor in factors))

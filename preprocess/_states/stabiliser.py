@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._base.arrays import Array, components, groups
 from .._base.compiling import kernel
@@ -52,6 +53,12 @@ def stabiliser_state(strings: Iterable[PhasedString], n: int) -> State:
     if len(rows) == n and rows == _reduced(Ghz(n).stabilisers(), n):
         return Ghz(n)
     return Stabiliser(rows, n)
+
+
+def fixed_states(strings: Iterable[PhasedString], bits: Array) -> sp.csc_array:
+    """Columns V on these rows of bits, with V V† the product of (1 + S)/2 over the strings."""
+    n = bits.shape[1]
+    return Stabiliser(_reduced(strings, n), n).fixed_states(bits)
 
 
 def _reduced(strings: Iterable[PhasedString], n: int) -> dict[int, PhasedString]:
@@ -132,8 +139,15 @@ class Stabiliser(Expandable):
         return bits
 
     def ensemble(self, bits: Array) -> tuple[Array, Array]:
-        """The flipping stabilisers lead from each bit string to a least one, and give its phase.
+        vectors = self.fixed_states(bits)
+        check_amplitudes(*vectors.shape)
+        probability = 0.5 ** (self.n_qubits - len(self._rows))
+        return vectors.toarray(), np.full(vectors.shape[1], probability)
 
+    def fixed_states(self, bits: Array) -> sp.csc_array:
+        """Orthonormal states that span what the stabilisers fix, as columns on these bit strings.
+
+        The flipping stabilisers lead from each bit string to a least one, and give its phase.
         The strings that lead to the same one form a pure state, whose first amplitude is positive.
         """
         n = self.n_qubits
@@ -151,11 +165,8 @@ class Stabiliser(Expandable):
             amplitudes *= math.sqrt(0.5)
         inside = np.flatnonzero(amplitudes)
         _, column = np.unique(as_keys(from_bits(current[inside])), return_inverse=True)
-        columns = column.max(initial=0) + 1
-        check_amplitudes(len(bits), columns)
-        vectors = np.zeros((len(bits), columns), complex)
-        vectors[inside, column] = amplitudes[inside]
-        return vectors, np.full(columns, 0.5 ** (n - len(self._rows)))
+        shape = (len(bits), column.max(initial=0) + 1)
+        return sp.csc_array((amplitudes[inside], (inside, column)), shape)
 
     def spin_blocks(self) -> Blocks:
         n = self.n_qubits

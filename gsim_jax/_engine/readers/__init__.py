@@ -26,6 +26,11 @@ _READERS: dict[type, Callable[..., jax.Array]] = {
 
 def read(steps: Sequence[Any], value: jax.Array, batch: jax.Array | None) -> jax.Array:
     """All steps but the drawing of samples, which needs a key."""
+    has_pfaffians = len(steps) > 1 and isinstance(steps[1], readouts.Pfaffians)
+    if has_pfaffians and value.shape[2] > value.shape[1]:
+        # Each target of an overlap brings its own columns, and no minor mixes two targets.
+        value = gaussian.pfaffians_of_columns(steps[0], steps[1], value, batch)
+        steps = steps[2:]
     for step in steps:
         if not isinstance(step, readouts.Draws):
             value = _READERS[type(step)](step, value, batch)

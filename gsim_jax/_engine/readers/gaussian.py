@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -15,6 +16,9 @@ from gsim_jax._preprocess import readouts
 
 #: Matrices of about this many numbers in all are worked on together.
 _AT_ONCE = 2**19
+
+#: From one term's matrix in each part, a part and some columns, to the covariance of those.
+_Submatrix = Callable[[jax.Array, jax.Array, jax.Array], jax.Array]
 
 
 def covariances(step: readouts.Covariances, x: jax.Array, batch: jax.Array | None) -> jax.Array:
@@ -40,28 +44,53 @@ def weights_of(weights: readouts.Weights, dtype: Any, batch: jax.Array | None) -
 
 
 def pfaffians(step: readouts.Pfaffians, matrices: jax.Array, batch: jax.Array | None) -> jax.Array:
-    signs, logs = weights_of(step.weights, matrices.dtype, batch)
     # Column -1 is then one of zeros.
     padded = jnp.pad(matrices, ((0, 0), (0, 0), (0, 0), (0, 1), (0, 1)))
-    return jnp.concatenate([_minors(own, padded, signs, logs) for own in step.minors], axis=1)
+
+    def submatrix(by_part: jax.Array, part: jax.Array, columns: jax.Array) -> jax.Array:
+        if 4 * len(columns) < by_part.shape[-1]:
+            return by_part[part, columns[:, None], columns[None]]
+        # Whole rows move faster, and the transpose is the negative.
+        return -by_part[part, columns].T[columns]
+
+    return _all_minors(step, padded, submatrix, batch)
+
+
+def pfaffians_of_columns(
+    first: readouts.Covariances, step: readouts.Pfaffians, x: jax.Array, batch: jax.Array | None
+) -> jax.Array:
+    """Both steps in one, which forms only the covariances within each minor's own columns."""
+    rows = jnp.pad(x.mT, ((0, 0), (0, 1), (0, 0)))
+
+    def submatrix(initial: jax.Array, part: jax.Array, columns: jax.Array) -> jax.Array:
+        return _congruence(initial[part], rows[part, columns].T)
+
+    return _all_minors(step, pick(constant(first.initial, x.dtype), batch), submatrix, batch)
+
+
+def _all_minors(
+    step: readouts.Pfaffians, matrices: jax.Array, submatrix: _Submatrix, batch: jax.Array | None
+) -> jax.Array:
+    signs, logs = weights_of(step.weights, matrices.dtype, batch)
+    tables = [_minors(own, matrices, submatrix, signs, logs) for own in step.minors]
+    return jnp.concatenate(tables, axis=1)
 
 
 def _minors(
-    minors: readouts.Minors, matrices: jax.Array, signs: jax.Array, logs: jax.Array
+    minors: readouts.Minors,
+    matrices: jax.Array,
+    submatrix: _Submatrix,
+    signs: jax.Array,
+    logs: jax.Array,
 ) -> jax.Array:
     """A row for each state. Many groups run in turns, and again for the gradient."""
     dtype = matrices.dtype
     groups, width, extras = minors.picks.shape
     size = minors.columns.shape[1]
-    side = matrices.shape[-1]
 
     def of_term(group: Any, by_part: jax.Array, sign: jax.Array, log: jax.Array) -> Any:
         part, columns, shifts, log_scale, picks = group
-        if 4 * size < side:
-            matrix = by_part[part, columns[:, None], columns[None]]
-        else:  # whole rows move faster, and the transpose is the negative
-            matrix = -by_part[part, columns].T[columns]
-        matrix += pair_matrix(shifts)
+        matrix = submatrix(by_part, part, columns) + pair_matrix(shifts)
         value, own_log = nested_pfaffians(matrix, picks) if extras else pfaffian(matrix)
         return (sign[part] * value * jnp.exp(own_log + log[part] + log_scale)).reshape(width)
 

@@ -21,6 +21,7 @@ from .hilbert import (
     real_couplings,
 )
 from .problem import Problem
+from .projectors import with_projector_entries
 from .questions import Entropy, Outcomes, Overlap, Samples, block_qubits, measured_bits
 from .readouts import ArrayReader, Chances, ListedDraws, Projections, Schmidt
 from .representation import Representation, read_by
@@ -53,6 +54,13 @@ def answer_on_bit_strings(
         assert question is not None
         return measurement(question, bits, of_projectors)
     return amplitudes_read_by(reader, method, size, generators, states, problem)
+
+
+def observables_on(basis: BitStrings, problem: Problem, numbers_per_entry: int = 4) -> Matrices:
+    entries, _ = basis.matrices(problem.observables, numbers_per_entry=numbers_per_entry)
+    if problem.projectors:
+        entries = with_projector_entries(entries, problem.projectors, basis.bits, problem.max_dim)
+    return Matrices(len(problem.observables), entries)
 
 
 def amplitudes_on(

@@ -153,7 +153,7 @@ class _Symmetries:
         return self._commutes_with_readout(part, observables) or self._commutes_with_states(part)
 
     def _commutes_with_readout(self, part: Operator, observables: list[Operator]) -> bool:
-        if self.problem.question is not None:
+        if self.problem.question is not None or self.problem.projectors:
             return False
         if not observables:  # bit strings are measured
             return is_diagonal(part)

@@ -56,6 +56,9 @@ class Method:
     #: Whether planning alone takes time that grows with the square of the qubits.
     plans_slowly: bool = False
 
+    #: Whether its `plan` reads the problem's `projectors`. If not, it is never given any.
+    takes_projectors: bool = False
+
     #: Whether it takes a circuit in one Pauli frame as well as in another.
     in_any_frame: bool = False
     #: Whether it rewrites the course. It then takes its favourite frame first, whatever the period.

@@ -1,7 +1,7 @@
 """A checked simulation problem."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ..._base.arrays import Array
@@ -10,6 +10,7 @@ from ..._courses.course import Course
 from ..._courses.parts import Channel, Outline
 from ..._operators.operator import Operator
 from ..._states.base import State
+from .projectors import Projector
 from .questions import Question
 
 
@@ -28,6 +29,8 @@ class Problem:
     reread: "Callable[[Outline], list[Problem]] | None" = None
     states: list[State]
     observables: list[Operator]
+    #: Further terms of the observables.
+    projectors: Sequence[Projector] = ()
     max_dim: int
     #: What is asked in place of observables.
     question: Question | None = None
@@ -58,6 +61,6 @@ class Problem:
         """If one side has the symmetry, averaging the other over it changes nothing."""
         if not all(map(state_has, self.states)) and not all(map(observable_has, self.observables)):
             raise GsimError(
-                f"Neither the states nor the observables all have {name} symmetry, so averaging "
-                "over it would change the result."
+                f"Neither the states nor the observables are all known to have {name} symmetry, "
+                "so averaging over it could change the result."
             )

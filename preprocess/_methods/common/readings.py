@@ -17,6 +17,7 @@ from ..._operators.operator import Operator
 from ..._operators.terms import letters
 from ..._states.base import State
 from .problem import Problem
+from .projectors import Projector
 from .questions import Outcomes, Question, Samples, in_frame
 
 #: If a frame takes more turns of a loop than this to come round, its gates had better run.
@@ -40,6 +41,8 @@ class Request(NamedTuple):
     observables: list[Operator]
     max_dim: int
     question: Question | None = None
+    #: Terms that were taken out of the observables.
+    projectors: Sequence[Projector] = ()
 
 
 def readings(request: Request, wanted: Wanted) -> list[Problem]:
@@ -50,7 +53,7 @@ def readings(request: Request, wanted: Wanted) -> list[Problem]:
     middle = parts[leading:]
     trailing = 0
     observables = request.observables
-    if wanted is Wanted.EXPECTATIONS:
+    if wanted is Wanted.EXPECTATIONS and not request.projectors:
         trailing, observables = join_observables(middle, observables)
     elif wanted is Wanted.FISHER_MATRIX:
         trailing = trailing_gates(middle, only_diagonal=False)
@@ -78,7 +81,9 @@ def readings(request: Request, wanted: Wanted) -> list[Problem]:
 def _framed(problem: Problem, frame: Frame) -> Problem | None:
     """With what is read out moved into the frame, if it can be."""
     if problem.question is None:
-        return replace(problem, observables=list(map(frame.of, problem.observables)), framed=True)
+        observables = list(map(frame.of, problem.observables))
+        projectors = [projector.in_frame(frame) for projector in problem.projectors]
+        return replace(problem, observables=observables, projectors=projectors, framed=True)
     question = in_frame(problem.question, frame)
     return None if question is None else replace(problem, question=question, framed=True)
 
@@ -110,6 +115,7 @@ def _problem(request: Request, parts: Sequence[Part], walk: Walk) -> Problem:
         outline=request.outline,
         states=request.states,
         observables=request.observables,
+        projectors=request.projectors,
         max_dim=request.max_dim,
         question=request.question,
         noise="".join(sorted(noise)),

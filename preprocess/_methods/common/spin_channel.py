@@ -52,4 +52,4 @@ def require_weak_noise(probabilities: tuple[float, ...], n: int) -> None:
         rates = (2 * np.log(factors) - np.log(factors).sum()) / 4
         if -n * np.minimum(rates, 0).sum() <= MAX_UNDONE_ERRORS:
             return
-    raise GsimError('The noise is too strong for spin blocks; "orbits" can carry it.')
+    raise GsimError('The noise is too strong for spin blocks; try "orbits".')

@@ -7,8 +7,9 @@
 import contextlib
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,7 +20,7 @@ from ..._base.limits import check_entries
 from ..._base.packed import count_letters
 from ..._base.progress import progress_bar
 from ..._courses.course import Course, Step, Stretch, runs_of_each
-from ..._courses.parts import Channel, Repeat
+from ..._courses.parts import Channel, Part, Repeat
 from ..._operators.terms import expanded_size, strings
 from ..._spaces.modes import String
 from ..._states.base import common_symmetries
@@ -37,6 +38,7 @@ NAME = "lightcone"
 _WORK_PER_PLANE = 0.5
 #: A rival gives up if, after this share of the terms, it is on course for too many planes.
 _SAMPLE = 0.02
+_WOULD_FIT = "A depth of {} would fit, of the circuit's {} layers."
 
 
 def plan(problem: Problem) -> Plan:
@@ -66,46 +68,78 @@ def _swept(problem: Problem, gates: Gates) -> Gates:
     return swept(gates, common_symmetries(problem.states), problem.n)
 
 
+class _Shortening(NamedTuple):
+    """A circuit's depth, its gates at a smaller one, and the sentence that says which fits."""
+
+    layers: int
+    at_depth: Callable[[int], tuple[Problem, Gates]]
+    advice: str
+
+
 def fitting_depth(problem: Problem, error: GsimError) -> str | None:
-    """Found by trying ever more layers, with half the work of one more attempt."""
+    """A depth that was tried and fits. The search is short, so a failure proves nothing."""
     if not isinstance(error, TooLargeError):
         return None
-    try:
-        layers, shortened = _shortening(problem)
-    except GsimError:
-        return None
+    for shorten in (_with_shorter_loops, _with_fewer_gates):
+        with contextlib.suppress(GsimError):
+            shortening = shorten(problem)
+            if depth := _deepest(shortening, problem.max_dim):
+                return shortening.advice.format(depth, shortening.layers)
+    return None
+
+
+def _deepest(shortening: _Shortening, max_dim: int) -> int:
+    """Found by trying ever more layers, with half the work of one more attempt."""
     fitting = 0
-    work = WORK_PER_DIM * problem.max_dim / 2
+    work = WORK_PER_DIM * max_dim / 2
     with contextlib.suppress(GsimError):
-        while (depth := max(fitting + 1, fitting * 5 // 4)) < layers:
-            own, gates = shortened(depth)
-            grower = Grower(own, _terms_of(own), PLANES_PER_DIM * problem.max_dim, work)
-            for _ in grower.tables(_swept(own, gates)):
-                pass
+        while (depth := max(fitting + 1, fitting * 5 // 4)) < shortening.layers:
+            problem, gates = shortening.at_depth(depth)
+            gates, terms = _swept(problem, gates), _terms_of(problem)
+            grower = Grower(problem, terms, PLANES_PER_DIM * max_dim, work)
+            _assemble(problem, gates, terms, [table for _, table in grower.tables(gates)])
             fitting, work = depth, grower.work
-    if not fitting:
-        return "No depth would fit: one layer is too much."
-    return f"A depth of {fitting} would fit, of the circuit's {layers} layers."
+    return fitting
 
 
-def _shortening(problem: Problem) -> tuple[int, Callable[[int], tuple[Problem, Gates]]]:
-    """The number of layers, and a way to fewer: by the longest loop, or else by cutting gates."""
-    parts = list(problem.outline.parts)
-    loops = [(part.times, k, part) for k, part in enumerate(parts) if isinstance(part, Repeat)]
-    times, place, loop = max(loops, default=(0, 0, None))
+def _with_shorter_loops(problem: Problem) -> _Shortening:
+    parts = problem.outline.parts
 
-    def with_fewer_turns(depth: int) -> tuple[Problem, Gates]:
-        assert problem.reread is not None and loop is not None
-        parts[place] = loop._replace(times=depth)
-        outline = problem.outline._replace(parts=tuple(parts))
+    def at_depth(depth: int) -> tuple[Problem, Gates]:
+        assert problem.reread is not None
+        outline = problem.outline._replace(parts=_capped(parts, depth))
         own = max(problem.reread(outline), key=lambda reading: reading.framed)
         return own, gates_of(own)
 
-    if times > 1:
-        return times, with_fewer_turns
-    gates = gates_of(problem)
-    ends = layer_ends(problem, gates)
-    return len(ends), lambda depth: (problem, gates.chosen(np.arange(ends[depth - 1])))
+    lengths = [times for times in _loop_lengths(parts) if times > 1]
+    in_each = "A depth of {} in each repeated block would fit; the deepest has {} layers."
+    return _Shortening(max(lengths, default=0), at_depth, in_each if lengths[1:] else _WOULD_FIT)
+
+
+def _loop_lengths(parts: Sequence[Part]) -> Iterator[int]:
+    for part in parts:
+        if isinstance(part, Repeat):
+            yield part.times
+            yield from _loop_lengths(part.parts)
+
+
+def _capped(parts: Sequence[Part], depth: int) -> tuple[Part, ...]:
+    """With no loop longer than this."""
+    return tuple(
+        Repeat(min(own.times, depth), _capped(own.parts, depth)) if isinstance(own, Repeat) else own
+        for own in parts
+    )
+
+
+def _with_fewer_gates(problem: Problem) -> _Shortening:
+    """The circuit is cut as it was written, since the observables hold a frame's later gates."""
+    assert problem.reread is not None
+    written = [own for own in problem.reread(problem.outline) if not own.framed][-1]
+    gates = gates_of(written)
+    ends = layer_ends(written, gates)
+    return _Shortening(
+        len(ends), lambda depth: (written, gates.chosen(np.arange(ends[depth - 1]))), _WOULD_FIT
+    )
 
 
 def _terms_of(problem: Problem) -> list[String]:

@@ -70,7 +70,7 @@ def _rotations_of(problem: Problem, index: int) -> list[Rotation]:
     rotations = as_rotations(problem.generators[index])
     if rotations is None:
         name = generator_name(problem.generators, index, problem.names)
-        raise GsimError(f"{name} is no product of Pauli rotations: its terms do not commute.")
+        raise GsimError(f"{name} is not split into Pauli rotations: its terms do not commute.")
     return rotations
 
 

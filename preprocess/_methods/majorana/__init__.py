@@ -42,12 +42,12 @@ class _Split(NamedTuple):
 
 def plan(problem: Problem) -> Plan:
     """Short products of modes are written out, and the others are Pfaffians."""
+    if problem.projectors:
+        return _pfaffians(problem)
     try:
         short = _short_products(problem)
     except GsimError:
-        terms = sum(map(expanded_size, problem.observables))
-        check_size(terms, _MAX_LONG_STRINGS, "The observables have {} strings", None)
-        return Plan(_gaussian_cost(problem, terms), lambda: long_strings(problem))
+        return _pfaffians(problem)
 
     def build() -> Representation:
         try:
@@ -56,6 +56,12 @@ def plan(problem: Problem) -> Plan:
             return long_strings(problem)
 
     return Plan(short.cost, build)
+
+
+def _pfaffians(problem: Problem) -> Plan:
+    terms = sum(map(expanded_size, problem.observables)) + len(problem.projectors)
+    check_size(terms, _MAX_LONG_STRINGS, "The observables have {} strings", None)
+    return Plan(_gaussian_cost(problem, terms), lambda: long_strings(problem))
 
 
 def answer(problem: Problem) -> Plan:
@@ -178,6 +184,7 @@ METHOD = Method(
     role_without_noise=Role.KNOWN_COST,
     plans_slowly=True,
     in_any_frame=True,
+    takes_projectors=True,
     advice=first_misfit,
     answer=answer,
     fisher=fisher,

@@ -108,7 +108,7 @@ def completions(
     tried = set()
     for further in [[], own, [*hint], [*own, *hint], *one_letter_everywhere(n), chain_terms(n)]:
         with contextlib.suppress(GsimError):
-            fermions = as_fermions(gates_alone, [term for term in further if any(term)])
+            fermions = as_fermions(gates_alone, further)
             edges = frozenset(fermions.modes.edges)
             if edges in tried:
                 continue

@@ -66,8 +66,8 @@ def _modes_on(
     chains = {completion.modes.component[first] for first, *_ in classes}
     if len(chains) < len(classes) or not all(vector in generated for vector in needed):
         raise GsimError(
-            "The state on these qubits is not Gaussian. Take a block of neighbours; if the state "
-            "has no definite parity, take one at an end of the chain."
+            "The state on these qubits is not known to be Gaussian. Take a block of neighbours; if "
+            "the state has no definite parity, take one at an end of the chain."
         )
     modes = [mode for own in classes for mode in own]
     fixed = len(inner_loops) - len(generated.relations)

@@ -54,7 +54,7 @@ class Setting(NamedTuple):
         """The outputs are `matrix` times the minors, each summed over a state's terms."""
         max_dim = self.problem.max_dim
         states = self.states[: len(self.problem.states)]
-        covariances, weights = stacked(states, sectors, start.shape[2], max_dim)
+        covariances, weights = stacked(states, sectors, max_dim)
         found = sort_minors(minors, max_dim)
         output, minor = matrix.coords
         entries = (matrix.data * found.signs[minor], (output, found.places[minor]))

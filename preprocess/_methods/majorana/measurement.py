@@ -7,7 +7,8 @@ Pfaffian; each other generator doubles the Pfaffians.
 
 import functools
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -28,6 +29,7 @@ from .minors import Minor
 from .terms import sectors_of, stacked
 
 _MAX_LONG_GENERATORS = 16
+Found = TypeVar("Found")
 
 
 class _Product(NamedTuple):
@@ -37,27 +39,42 @@ class _Product(NamedTuple):
     modes: int
 
 
-class _Generators(NamedTuple):
+class Generators(NamedTuple):
     """Independent products. No pair shares a mode with another product."""
 
     pairs: list[_Product]
     others: list[_Product]
 
+    @property
+    def entries(self) -> int:
+        """Roughly the numbers in the tables of one outcome's Pfaffians, in one sector."""
+        return (4 * len(self.pairs) + 20) << len(self.others)
+
+    def products_of_others(self) -> list[_Product]:
+        products = [_Product(0, 0)]
+        for other in self.others:
+            products += [_Product(own.zs ^ other.zs, own.modes ^ other.modes) for own in products]
+        return products
+
+
+def with_few_others(find: Callable[[int], Found]) -> Found:
+    """`find` takes the limit on generators that are no pairs. Modes with few come first."""
+    try:
+        return find(1)
+    except GsimError:
+        return find(_MAX_LONG_GENERATORS)
+
 
 def outcomes(problem: Problem, question: Outcomes) -> Representation:
     zs = question.zs
-    try:
-        setting, (pairs, others) = _find(problem, zs, most_others=1)
-    except GsimError:
-        setting, (pairs, others) = _find(problem, zs, _MAX_LONG_GENERATORS)
+    setting, generators = with_few_others(functools.partial(_find, problem, zs))
+    pairs, others = generators
     sectors = sectors_of(setting.states)
     patterns, pattern_of = distinct_rows(parities(question.rows, [pair.zs for pair in pairs]))
-    count = len(patterns) * len(sectors) << len(others)
-    check_entries(count * (4 * len(pairs) + 20), problem.max_dim, "The Pfaffians' tables")
+    entries = len(patterns) * len(sectors) * generators.entries
+    check_entries(entries, problem.max_dim, "The Pfaffians' tables")
 
-    products = [_Product(0, 0)]
-    for other in others:
-        products += [_Product(own.zs ^ other.zs, own.modes ^ other.modes) for own in products]
+    products = generators.products_of_others()
     monomials = [_monomial(product, zs, setting.completion) for product in products]
     further = sorted({mode for monomial in monomials for mode in monomial.modes})
     paired = range(2 * len(pairs))
@@ -82,13 +99,33 @@ def outcomes(problem: Problem, question: Outcomes) -> Representation:
     return setting.of_pfaffians(sectors, start, minors, matrix).then(len(place), chances)
 
 
+def projector_minors(
+    conditions: Sequence[PhasedString],
+    generators: Generators,
+    completion: Completion,
+    sectors: list[int],
+) -> tuple[list[Minor], Array]:
+    """Minors on the modes themselves, and the signs with which they add up to Π (1 + S)/2."""
+    pairs = [_monomial(pair, conditions, completion) for pair in generators.pairs]
+    paired = [mode for pair in pairs for mode in pair.modes]
+    values = np.array([pair.signs(sectors) for pair in pairs]).reshape(-1, len(sectors)).T
+    others = [_monomial(own, conditions, completion) for own in generators.products_of_others()]
+    log_scale = -len(conditions) * math.log(2)
+    minors = [
+        Minor(part, [*paired, *other.modes], shifts, log_scale)
+        for other in others
+        for part, shifts in enumerate(values)
+    ]
+    return minors, np.concatenate([other.signs(sectors) * values.prod(1) for other in others])
+
+
 def samples(problem: Problem, question: Samples) -> Representation:
     """The pairs are measured one by one. The parities that they leave open are fair coins."""
     n = problem.n
     setting, (pairs, _) = _find(problem, question.zs, most_others=0)
     sectors = sectors_of(setting.states)
     start = _start(setting, pairs, question.zs, [], sectors)
-    covariances, weights = stacked(setting.states, sectors, start.shape[2], problem.max_dim)
+    covariances, weights = stacked(setting.states, sectors, problem.max_dim)
 
     drawn = Span(pair.zs for pair in pairs)
     for qubit in range(n):
@@ -102,18 +139,16 @@ def samples(problem: Problem, question: Samples) -> Representation:
     return setting.read_by(covariances, sectors, start).then(n, draws)
 
 
-def _find(
-    problem: Problem, zs: list[PhasedString], most_others: int
-) -> tuple[Setting, _Generators]:
-    vectors = [as_vector(string, problem.n) for string in zs]
-    needed = reach(problem, problem.states).choices_within(vectors)
-    write = functools.partial(_generators, vectors, needed, most_others)
+def _find(problem: Problem, zs: list[PhasedString], most_others: int) -> tuple[Setting, Generators]:
+    write = functools.partial(generators_of, zs, reach(problem, problem.states), most_others)
     return find_setting(problem, write, [string[:2] for string in zs])
 
 
-def _generators(
-    vectors: list[int], needed: list[int], most_others: int, completion: Completion
-) -> _Generators:
+def generators_of(
+    strings: Sequence[PhasedString], reached: Span, most_others: int, completion: Completion
+) -> Generators:
+    """Of the products of these commuting strings that can have a mean."""
+    vectors = [as_vector(string, completion.modes.n) for string in strings]
     measured = Span([*vectors, *completion.loops])
     known = Span()
     pairs = []
@@ -124,7 +159,7 @@ def _generators(
             pairs.append(_Product(zs, 1 << a | 1 << b))
 
     others = []
-    for zs in filter(known.add, needed):
+    for zs in filter(known.add, reached.choices_within(vectors)):
         modes = completion.modes_of(sum_of(vectors, zs))
         if modes is None:
             raise outside_the_modes("A product of the measured Z's", completion)
@@ -138,10 +173,10 @@ def _generators(
             f"{len(others)} independent products of the measured Z's are no pairs of modes, past "
             f"the limit of {most_others}. Ask for fewer qubits, or for neighbours."
         )
-    return _Generators(pairs, others)
+    return Generators(pairs, others)
 
 
-def _monomial(product: _Product, zs: list[PhasedString], completion: Completion) -> Monomial:
+def _monomial(product: _Product, zs: Sequence[PhasedString], completion: Completion) -> Monomial:
     factors = (zs[index] for index in set_bits(product.zs))
     string = functools.reduce(phased_product, factors, (0, 0, 0))
     return completion.monomial(string, product.modes)

@@ -37,7 +37,7 @@ def as_fermions(problem: Problem, further: Sequence[String] = ()) -> Fermions:
     symmetries = Symmetries()
     gates = entries_of(problem.generators, modes, modes.edges, symmetries)
     measured = entries_of(problem.observables, modes, modes_of, symmetries)
-    for string in further:
+    for string in filter(any, further):  # the identity is no pair of modes
         symmetries.express(*modes.split(string, modes.edges[string])[1])
     degree = max(map(len, modes_of.values()), default=0)
     return Fermions(modes, symmetries, gates, measured, modes_of, degree)
@@ -71,7 +71,7 @@ def _find_modes(problem: Problem, further: Sequence[String]) -> tuple[Modes, Mod
     """
     unexpanded = problem.generators + [o for o in problem.observables if not is_plain(o)]
     if sum(map(expanded_size, unexpanded)) > 4 * MAX_TERMS:
-        raise GsimError("The operators have too many terms to be free fermions.")
+        raise GsimError(f"It writes the operators out into at most {4 * MAX_TERMS:,} strings.")
     gates = [term for generator in problem.generators for term in strings(generator)]
     gates += further
     measured = list(dict.fromkeys(term for o in problem.observables for term in strings(o)))

@@ -57,7 +57,7 @@ def possible_sectors(symmetries: Symmetries, states: Sequence[State], n: int) ->
             labels = [label | choice for label in labels for choice in (0, bit)]
         else:
             raise GsimError(
-                f"The state is spread over more sectors than the limit of 2^{MAX_FREE_SYMMETRIES}."
+                f"The states leave more sectors open than the limit of 2^{MAX_FREE_SYMMETRIES}."
             )
     return Sectors(labels, subsets)
 

@@ -86,14 +86,14 @@ def covariance_of(term: Gaussian) -> Array:
 
 
 def stacked(
-    states: Sequence[Sequence[Gaussian]], sectors: Sequence[int], columns: int, max_dim: int
+    states: Sequence[Sequence[Gaussian]], sectors: Sequence[int], max_dim: int
 ) -> tuple[Covariances, Weights]:
-    """The terms by state and sector, for a read-out of so many propagated columns."""
+    """The terms by state and sector."""
     sorted_terms = [by_sector(terms, sectors) for terms in states]
     depth = max(1, *(len(own) for state in sorted_terms for own in state))
     shape = (len(states), depth, len(sectors))
     size = len(states[0][0].frame)
-    check_entries(math.prod(shape) * max(size, columns) ** 2, max_dim, "The states' covariances")
+    check_entries(math.prod(shape) * size**2, max_dim, "The states' covariances")
     initial = np.zeros((*shape, size, size))
     signs, logs = np.zeros((2, *shape))
     for s, state in enumerate(sorted_terms):

@@ -10,6 +10,7 @@ METHOD = Method(
     noise=ANY_NOISE,
     role_without_noise=Role.KNOWN_COST,
     role_with_noise=Role.LAST_RESORT,
+    takes_projectors=True,
     answer=answer,
     fisher=fisher,
 )

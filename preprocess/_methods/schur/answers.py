@@ -28,7 +28,7 @@ def answer(problem: Problem) -> Plan:
         return Plan(cost, lambda: _overlap(problem, question))
     if not _are_symmetric(problem.states):
         raise GsimError(
-            "Spin blocks hold the average over permutations, and the state is not that."
+            "Spin blocks hold the average over permutations, and the state may differ from it."
         )
     if isinstance(question, Overlap):
         return Plan(cost, lambda: _overlap(problem, question))

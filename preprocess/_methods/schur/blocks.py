@@ -21,7 +21,7 @@ from ..common.method import Plan, plane_cost
 from ..common.problem import Problem
 from ..common.representation import Representation
 from ..common.spin_channel import require_weak_noise
-from ..orbits import require_permutation_symmetry
+from ..orbits import averaged_over_permutations
 
 NAME = "schur"
 _MAX_QUBITS = 2000
@@ -33,7 +33,7 @@ OnSpins = Callable[[Sequence[int]], Matrices]
 
 
 def plan(problem: Problem) -> Plan:
-    require_permutation_symmetry(problem)
+    problem = averaged_over_permutations(problem)
     check_size(problem.n, _MAX_QUBITS, "Spin blocks on {} qubits are too large", None)
     return _noisy_plan(problem) if problem.noise else _noiseless_plan(problem)
 

@@ -3,7 +3,9 @@
 That finds the sectors of spin, parity and point groups. With none, it is a plain state vector.
 """
 
+import contextlib
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,15 +14,21 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._base.binary import Span
-from ..._base.errors import GsimError
+from ..._base.errors import GsimError, TooLargeError
 from ..._base.limits import check_entries, check_size
 from ..._base.matrices import Factor
 from ..._base.packed import all_bit_strings, bit_labels, from_bits
-from ..._operators.terms import expanded_size, strings
+from ..._courses.course import fixed_generators, runs_of_each
+from ..._operators.terms import expanded_size, is_diagonal, strings
 from ..._spaces.bit_strings import ChosenStrings
-from ..common.amplitudes import amplitudes_on, amplitudes_read_by, answer_on_bit_strings, factor_on
+from ..common.amplitudes import (
+    amplitudes_on,
+    amplitudes_read_by,
+    answer_on_bit_strings,
+    factor_on,
+    observables_on,
+)
 from ..common.hilbert import (
-    Matrices,
     fisher_representation,
     hilbert_representation,
     real_representation,
@@ -32,29 +40,61 @@ from ..common.readouts import Combination, StringMeans
 from ..common.representation import Representation
 from ..sector import conserves_weight, planes_at, sector_of
 from .basis import Subspace, basis_of, certain_flips, flips_of
+from .following import Trail, follow
 from .gates import Gates, gates_on, prefers_table
 
 NAME = "vector"
 #: Observables with more strings than this for each distinct flip are read from a table.
 _STRINGS_PER_FLIP = 16
+#: Past this cost, so few gates are followed in their order at once, on so few bit strings.
+_COSTLY = 2**24
+_FEW_GATES = 2000
+_FEW_LIVE = 2**12
+#: If nothing else is left, they are followed on up to max_dim over this many at a time.
+_DIM_PER_LIVE = 16
 
 Build = Callable[[Problem, ChosenStrings, Gates], Representation]
 
 
 def _plan(build: Build, problem: Problem) -> Plan:
-    return Plan(_cost(problem), functools.partial(_built, build, problem))
+    """Fixed gates may visit far fewer bit strings than their generators reach."""
+    n = problem.n
+    is_fixed = fixed_generators(problem.course, len(problem.generators))
+    free = list(itertools.compress(problem.generators, ~is_fixed))
+    least_size = 2 ** certain_flips(free, n, problem.max_dim).dim
+    cost = _cost(problem)
+    has_fixed_flips = not all(map(is_diagonal, itertools.compress(problem.generators, is_fixed)))
+    is_short = runs_of_each(problem.course.steps, len(problem.generators)).sum() <= _FEW_GATES
+    if cost > _COSTLY and has_fixed_flips and is_short and least_size <= _FEW_LIVE:
+        with contextlib.suppress(TooLargeError):
+            trail = follow(problem, _FEW_LIVE)
+            cost = plane_cost(sum(map(len, trail.met)), len(problem.states))
+            return Plan(cost, functools.partial(_built_on, trail, build, problem))
+    return Plan(cost, functools.partial(_built, build, problem))
 
 
 def _built(build: Build, problem: Problem) -> Representation:
-    basis = basis_of(problem)
-    gates = gates_on(basis, problem)
+    """On all that the generators reach, or if that is too much, on what the gates visit."""
+    try:
+        basis = basis_of(problem)
+        gates = gates_on(basis, problem)
+    except TooLargeError as refusal:
+        try:
+            trail = follow(problem, problem.max_dim // _DIM_PER_LIVE)
+        except TooLargeError:
+            raise refusal from None
+        return _built_on(trail, build, problem)
     return gates.added_to(build(problem, basis, gates), problem)
+
+
+def _built_on(trail: Trail, build: Build, problem: Problem) -> Representation:
+    gates = trail.gates(problem.generators)
+    return gates.added_to(build(problem, trail.basis, gates), problem)
 
 
 def _cost(problem: Problem) -> float:
     """Infinite, where only a search can tell whether the gates reach few enough bit strings."""
     n = problem.n
-    certain_flips(problem)
     rank = Span(set(flips_of(problem.generators, n))).dim
     if problem.cost_to_beat < math.inf and rank >= n - 1:
         raise GsimError("The gates conserve no parity that the other methods do not use.")
@@ -81,12 +121,12 @@ def _factors(problem: Problem, basis: ChosenStrings) -> list[list[Factor]]:
 def _expectations(problem: Problem, basis: ChosenStrings, gates: Gates) -> Representation:
     states = _factors(problem, basis)
     has_turns = gates.turns is not None
-    if has_turns and not any(prefers_table(own, _STRINGS_PER_FLIP) for own in problem.observables):
+    wants_table = any(prefers_table(own, _STRINGS_PER_FLIP) for own in problem.observables)
+    if has_turns and not wants_table and not problem.projectors:
         assert isinstance(basis, Subspace)
         return _from_strings(problem, basis, gates, states)
     is_real = not has_turns and stays_real(gates.matrices, states)
-    entries, _ = basis.matrices(problem.observables, numbers_per_entry=1 if is_real else 4)
-    observables = Matrices(len(problem.observables), entries)
+    observables = observables_on(basis, problem, numbers_per_entry=1 if is_real else 4)
     if is_real:
         return real_representation(NAME, gates.matrices, states, observables, problem.max_dim)
     return hilbert_representation(
@@ -142,6 +182,7 @@ METHOD = Method(
     plan=functools.partial(_plan, _expectations),
     role_without_noise=Role.GENERAL,
     in_any_frame=True,
+    takes_projectors=True,
     has_own_course=True,
     answer=functools.partial(_plan, _answer),
     amplitudes=functools.partial(_built, _amplitudes),

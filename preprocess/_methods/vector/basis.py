@@ -27,7 +27,7 @@ class Subspace(ChosenStrings):
 
     def __init__(self, n: int, origin: int, flips: Iterable[int], max_dim: int) -> None:
         self._flips = _reduced(flips)
-        check_size(2 ** len(self._flips), max_dim, "The gates reach {} bit strings")
+        check_size(2 ** len(self._flips), max_dim, "The generators reach {} bit strings")
         check_size(n << len(self._flips), BITS_PER_DIM * max(max_dim, MAX_DIM), "They have {} bits")
         self._span = Span(self._flips)
         for flip in self._flips:
@@ -71,27 +71,36 @@ def flips_of(generators: Sequence[Operator], n: int, only_certain: bool = False)
             yield from (x for x, _, controls in generator.by_term if not controls)
 
 
-def certain_flips(problem: Problem) -> Span:
+def certain_flips(generators: Sequence[Operator], n: int, max_dim: int) -> Span:
     """Raises TooLargeError if they alone reach too many bit strings."""
     span = Span()
-    for flip in flips_of(problem.generators, problem.n, only_certain=True):
-        if flip not in span and span.add(flip) and span.dim > math.log2(problem.max_dim):
+    for flip in flips_of(generators, n, only_certain=True):
+        if flip not in span and span.add(flip) and span.dim > math.log2(max_dim):
             raise TooLargeError(
-                f"The gates reach at least 2^{span.dim} bit strings, past the limit of "
-                f"{problem.max_dim:,}. Pass a larger max_dim to raise it."
+                f"The generators reach at least 2^{span.dim} bit strings, past the limit of "
+                f"{max_dim:,}. Pass a larger max_dim to raise it."
             )
     return span
+
+
+def distinct_words(words: Array) -> Array:
+    return words[np.unique(as_keys(words), return_index=True)[1]]
+
+
+def starting_words(problem: Problem, limit: int) -> Array:
+    """The packed bit strings of the states, each of which may have so many."""
+    limit = min(limit, BITS_PER_DIM * max(problem.max_dim, MAX_DIM) // problem.n)
+    return distinct_words(np.concatenate([from_bits(s.bit_strings(limit)) for s in problem.states]))
 
 
 def basis_of(problem: Problem) -> ChosenStrings:
     """A whole subspace, unless a search finds that the gates leave much of it out."""
     n = problem.n
-    limit = min(problem.max_dim, BITS_PER_DIM * max(problem.max_dim, MAX_DIM) // n)
-    words = np.concatenate([from_bits(state.bit_strings(limit)) for state in problem.states])
-    words = words[np.unique(as_keys(words), return_index=True)[1]]
+    certain = certain_flips(problem.generators, n, problem.max_dim)
+    words = starting_words(problem, problem.max_dim)
     origin = _as_mask(words[0])
     span = Span(set(flips_of(problem.generators, n)))
-    is_certain = certain_flips(problem).dim == span.dim
+    is_certain = certain.dim == span.dim
     least_size = max(2**span.dim if is_certain else 0, len(words))
     _add_differences(span, words, n)
     if least_size < _DENSE_SHARE * 2 ** min(span.dim, 100):

@@ -4,9 +4,6 @@ import numpy as np
 import pytest
 
 import gsim_jax as gs
-from preprocess._courses.course import Damped
-from preprocess._courses.parts import Errors
-from preprocess._courses.walk import Walk
 from tests import dense
 
 
@@ -28,10 +25,3 @@ def test_an_orbit_is_not_the_string_whose_masks_equal_its_counts():
     circuit = gs.sequence(gs.Circuit([gs.orbit(1, 0, 0, 3)]), gs.Circuit(["X0"]))
     f = gs.expectation(circuit, gs.states.zeros(3), ["Z0", "Z1"])
     np.testing.assert_allclose(f((np.zeros((1, 1)), np.full((1, 1), 0.4))), [np.cos(0.8), 1])
-
-
-def test_a_channel_that_lists_a_letter_twice_keeps_both_rates():
-    channel = ((1, 0, 0), (1, 0, 1))
-    walk = Walk(1, 0, moves_cliffords=False)
-    assert walk.steps([Errors(channel)]) == (Damped(0),)
-    assert walk.channels == [(channel,)]

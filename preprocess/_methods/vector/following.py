@@ -1,0 +1,148 @@
+"""The bit strings that the gates reach in their own order, and with the angles that are fixed.
+
+A Toffoli gate only moves an amplitude, though its generator joins two bit strings. So a reversible
+circuit visits few of them, where its generators in any order would reach nearly all.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._base.arrays import Array, components, groups
+from ..._base.limits import ENTRIES_PER_DIM, MAX_DIM, check_entries, check_size
+from ..._base.matrices import Hermitian
+from ..._base.packed import to_bits
+from ..._courses.course import Stretch, runs_of_each, unrolled
+from ..._operators.operator import Operator
+from ..._operators.terms import is_diagonal
+from ..._spaces.bit_strings import BITS_PER_DIM, ChosenStrings, grouped_by_flips, reached_from
+from ..common.hilbert import Matrices
+from ..common.problem import Problem
+from .basis import distinct_words, starting_words
+from .gates import Gates
+
+#: An amplitude that a fixed gate leaves below this is a zero plus rounding.
+_ROUNDING = 1e-14
+#: Following one gate takes about as long as following so many bit strings through it.
+_STRINGS_PER_GATE = 500
+#: A gate may join this many times as many bit strings as can have an amplitude after it.
+_JOINED_PER_LIVE = 4
+#: Past this many entries in its blocks, a fixed gate is treated as if its angle were free.
+_MAX_BLOCK_ENTRIES = 2**22
+#: Past this many amplitudes in all columns, how the earlier gates interfere is forgotten.
+_MAX_AMPLITUDES = 2**18
+
+
+class Trail(NamedTuple):
+    """All bit strings that are visited, and those on which each generator acts, in one order."""
+
+    basis: ChosenStrings
+    met: list[Array]
+
+    def gates(self, generators: list[Operator]) -> Gates:
+        """A generator has entries only where the state can be when its gate runs."""
+        basis = self.basis
+        pieces = [(*np.zeros((4, 0), np.int32), np.zeros(0))]
+        shifts = np.zeros(len(generators))
+        total = 0
+        for item, (generator, words) in enumerate(zip(generators, self.met)):
+            if not len(words):
+                continue
+            own = ChosenStrings(basis.n, words, basis.max_dim)
+            (_, part, row, col, value), (shifts[item],) = own.matrices([generator], conserve=True)
+            place = basis.places_of(words).astype(np.int32)
+            pieces.append((np.full_like(part, item), part, place[row], place[col], value))
+            total += len(row)
+            check_entries(2 * total, basis.max_dim, "The operators on the bit strings")
+        entries = Hermitian(*map(np.concatenate, zip(*pieces)))
+        return Gates(Matrices(len(generators), entries), shifts, None)
+
+
+def follow(problem: Problem, most_live: int) -> Trail:
+    """Raises TooLargeError once more bit strings than `most_live` can have an amplitude."""
+    n, generators, max_dim = problem.n, problem.generators, problem.max_dim
+    work = _STRINGS_PER_GATE * int(runs_of_each(problem.course.steps, len(generators)).sum())
+    check_size(work, ENTRIES_PER_DIM * max(max_dim, MAX_DIM), "The search would take {} steps")
+
+    start = words = starting_words(problem, most_live)
+    bits = to_bits(words, n)
+    # At any angles, the states are combinations of these columns.
+    columns = sp.hstack([sp.csr_array(state.ensemble(bits)[0]) for state in problem.states], "csr")
+    met = [[words[:0]] for _ in generators]
+    work = 0
+    for numbers, is_fixed in _gates_in_order(problem):
+        acting = [generators[number] for number in numbers]
+        joined = words
+        if not all(map(is_diagonal, acting)):
+            flips, _ = grouped_by_flips(acting, n)
+            joined = reached_from(words, flips, n, _JOINED_PER_LIVE * most_live)
+        for number in numbers:
+            met[number].append(joined)
+        work += len(numbers) * len(joined)
+        check_entries(work, max_dim, "The bit strings of all gates")
+
+        basis = ChosenStrings(n, joined, max_dim)
+        unitary = _unitary(acting[0], basis) if is_fixed else None
+        if unitary is None:
+            words, columns = joined, sp.eye_array(len(joined), format="csr")
+        else:
+            is_live, columns = _moved(unitary[:, basis.places_of(words)], columns)
+            words = joined[is_live]
+        check_size(len(words), most_live, "The state may have {} bit strings")
+
+    of_each = [distinct_words(np.concatenate(own)) for own in met]
+    visited = distinct_words(np.concatenate([start, *of_each]))
+    check_size(len(visited), max_dim, "The gates visit {} bit strings")
+    check_size(n * len(visited), BITS_PER_DIM * max(max_dim, MAX_DIM), "They have {} bits")
+    return Trail(ChosenStrings(n, visited, max_dim), of_each)
+
+
+def _gates_in_order(problem: Problem) -> Iterator[tuple[list[int], bool]]:
+    """The numbers of each gate's generators, and whether its angle is fixed."""
+    for step in unrolled(problem.course.steps):
+        assert isinstance(step, Stretch)
+        if step.joint:
+            yield step.generators.tolist(), False
+            continue
+        for number, place in zip(step.generators.tolist(), step.first.tolist()):
+            yield [number], place == problem.course.angles
+
+
+def _unitary(generator: Operator, basis: ChosenStrings) -> sp.csc_array | None:
+    """exp(-i generator) up to a phase, block by block, unless the blocks are too large."""
+    (_, _, row, col, value), _ = basis.matrices([generator], conserve=True)
+    block = components(row, col, basis.size)
+    side = np.bincount(block)[block]
+    if side.sum() > _MAX_BLOCK_ENTRIES:
+        return None
+    pieces = []
+    for same in groups(side):
+        size = side[same[0]]
+        members = same[np.argsort(block[same], kind="stable")].reshape(-1, size)
+        place = np.zeros(basis.size, int)
+        place[members.ravel()] = np.arange(members.size)
+        own = side[row] == size
+        matrices = np.zeros((len(members), size, size), complex)
+        matrices[*np.divmod(place[row[own]], size), place[col[own]] % size] = value[own]
+        # The members of a block ascend, so its entries stay above the diagonal.
+        energies, vectors = np.linalg.eigh(matrices, "U")
+        blocks = (vectors * np.exp(-1j * energies)[:, None]) @ vectors.conj().transpose(0, 2, 1)
+        pieces.append(np.broadcast_arrays(blocks, members[:, :, None], members[:, None]))
+    entries, rows, cols = (np.concatenate(own, axis=None) for own in zip(*pieces))
+    return _without_rounding(sp.csc_array((entries, (rows, cols)), (basis.size, basis.size)))
+
+
+def _moved(unitary: sp.csc_array, columns: sp.csr_array) -> tuple[Array, sp.csr_array]:
+    """Which rows have an amplitude after a fixed gate, and the columns on those."""
+    is_small = np.diff(unitary.indptr) @ np.diff(columns.indptr).astype(int) <= _MAX_AMPLITUDES
+    moved = _without_rounding(sp.csr_array(unitary @ columns if is_small else unitary))
+    is_live = np.diff(moved.indptr) > 0
+    return is_live, moved[is_live]
+
+
+def _without_rounding(matrix: sp.sparray) -> sp.sparray:
+    matrix.data[np.abs(matrix.data) < _ROUNDING] = 0
+    matrix.eliminate_zeros()
+    return matrix
