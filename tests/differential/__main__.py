@@ -1,0 +1,7 @@
+"""Starts the long mode."""
+
+import sys
+
+from tests.differential.long import main
+
+sys.exit(main())

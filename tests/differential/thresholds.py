@@ -1,0 +1,267 @@
+"""Every size at which the code changes its path, and how the differential test crosses it.
+
+A name is a module and its constant; a name with a space describes a size that has no constant.
+The numbers that are no thresholds are in `other_constants.py`.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from tests.differential.problem import Joint, Layers, steps_of
+
+
+class Movable(NamedTuple):
+    """A constant that is lowered or raised, until problems that the oracle can do lie past it."""
+
+    moved_to: float
+    #: The wishes with which a draw is likely to meet it.
+    wishes: dict
+    #: Whether it sets the size of a batch or a step, and so stands in no comparison.
+    is_batch: bool = False
+    #: The local variable that is compared in its place.
+    via: str = ""
+
+    def aim(self, name, is_past):
+        return _PLAIN | self.wishes | {"move" if is_past else "keep": name}
+
+
+class ByInput(NamedTuple):
+    """A size that cannot move, since it is a word's or is compiled into a Numba kernel."""
+
+    wishes: dict
+    #: The further wishes that take a draw past it.
+    beyond: dict
+    #: From a draw and the method that ran, to its side; or None if it did not meet the threshold.
+    is_past: Callable
+
+    def aim(self, name, is_past):
+        return _PLAIN | self.wishes | (self.beyond if is_past else {})
+
+
+def at(moved_to, *shared, via="", **wishes):
+    return Movable(moved_to, {k: v for own in (*shared, wishes) for k, v in own.items()}, via=via)
+
+
+def batch(moved_to, *shared, **wishes):
+    return at(moved_to, *shared, **wishes)._replace(is_batch=True)
+
+
+def under(package, table):
+    return {f"{package}.{name}": own for name, own in table.items()}
+
+
+_PLAIN = {"route": "native", "measurement": "expectation", "noise": False, "wide": False}
+_PLAIN |= {"intruders": False, "spectator": False, "evolution": False}
+_LAYERS = {"sequence": False, "any_observable": False, "derivative": "grad", "diff": "reversible"}
+_KERNEL = _LAYERS | {"backend": "numba"}
+_XLA = _LAYERS | {"backend": "xla"}
+_AUTO = {"method": "auto", "backend": "auto", "diff": "reversible"}
+_MODES = {"family": "fermions", "method": "majorana", "n": [4, 5, 6]}
+_PLANES = _MODES | {"terms": 1, "generators": [6, 10], "observables": 6}
+_GAUSSIAN = _MODES | {"state": ["zeros", "bits", "product"], "sequence": False}
+_TURNS = _KERNEL | {"family": "unstructured", "method": "vector", "terms": 1, "generators": 12}
+_TURNS |= {"state": "product", "quirks": False}
+_BLOCKS = {"method": "sector", "family": "weight", "n": 5, "terms": 3, "state": "vector"}
+_EVOLUTION = {"evolution": True, "sequence": False, "family": "unstructured", "n": 3}
+_CONE = {"method": "lightcone", "family": "shallow", "observables": 3}
+_STRINGS = {"method": "strings", "family": "unstructured", "n": 3}
+_SPINS = {"family": "permutation", "any_observable": False}
+_FIXED = {
+    "sequence": True,
+    "part": ["gate", "rotation"],
+    "family": "unstructured",
+    "method": "auto",
+}
+_FOREIGN = {"method": "auto", "controlled": False, "n": [2, 3]}
+_DEVICE = _FOREIGN | {"route": "device"}
+_ENERGY = {"route": "energy", "n": [6, 7]}
+
+MOVABLE = {
+    **under(
+        "gsim_jax._engine",
+        {
+            "bands._LEAST_ENTRIES": at(0, _XLA, _PLANES, layers=9),
+            "bands._LEAST_GAIN": at(
+                1e-9, _XLA, _PLANES, via="least_cost", layers=2, also="_LEAST_ENTRIES"
+            ),
+            "bands._SIDE": batch(2, _XLA, _PLANES, layers=9, also="_LEAST_ENTRIES _LEAST_GAIN"),
+            "constants._ALWAYS_DENSE": at(0, _XLA, _MODES, also="_SPARSE_FROM"),
+            "constants._SPARSE_FROM": at(2, _XLA, _MODES, also="constants._ALWAYS_DENSE"),
+            "evolution._MAX_DENSE": at(0, _EVOLUTION),
+            "evolution._TAYLOR_REACH": batch(0.01, _EVOLUTION),
+            "evolution._REACH": batch(1.0, _EVOLUTION, also="_MAX_DENSE"),
+            "expansion._REACH": batch(1.0, _XLA, _BLOCKS, also="SMALL_BLOCK BLOCK_BUDGET"),
+            "fisher._TANGENTS_AT_ONCE": batch(2, measurement="fisher", method="vector", n=3),
+            "launch._FEW_COLUMNS": at(0, _KERNEL, vmap=9),
+            "launch._FEW_ENTRIES": at(0, _KERNEL, vmap=9),
+            "launch._MANY_GROUPS": at(0, _KERNEL, vmap=3, also="_THREAD_WORTHY"),
+            "launch._THREAD_WORTHY": at(0, _KERNEL, _PLANES),
+            "layout._MANY_PLANES": at(1, _KERNEL, _PLANES),
+            "layout._ROUND_LAYERS": batch(2, _KERNEL, _PLANES, layers=9),
+            "layout._ROUND_PLANES": at(5, _KERNEL, _PLANES),
+            "plane_record._MAX_PLANES": at(0, _XLA, _STRINGS, terms=1),
+            "precision._TOLERATED_GROWTH": at(0, _XLA, _MODES, precision="float32"),
+            "readers.draws._AT_ONCE": batch(1, _GAUSSIAN, measurement="samples"),
+            "readers.draws._LEAST_PANEL": batch(1, _GAUSSIAN, measurement="samples"),
+            "readers.draws._PANELS": batch(
+                2, _GAUSSIAN, measurement="samples", also="_LEAST_PANEL"
+            ),
+            "readers.gaussian._AT_ONCE": batch(1, _GAUSSIAN, measurement="outcomes"),
+            "readers.pfaffian._SMALL": at(12, _GAUSSIAN, measurement="overlap", n=8),
+            "readout._ALWAYS_DENSE": at(-(10**9), _XLA, _STRINGS),
+            "readout._MATMUL_ADVANTAGE": at(0, _XLA, _PLANES, states=5, state="vector"),
+            "schedule._DENSE_FROM": at(0, _XLA, _PLANES),
+            "simulator._LARGE": at(0, _KERNEL, vmap=3),
+            "spin_noise._REACH": batch(0.1, _SPINS, method="schur", noise=True, sequence=False),
+            "stages._CALLBACK_WORTHY": at(0, _LAYERS, _AUTO, via="worthy"),
+            "stepping._MAX_RUNS": at(0, _XLA, _BLOCKS),
+            "stepping._MAX_UNROLLED": at(0, _XLA, _BLOCKS),
+            "switching._BATCH_WORTHY": at(0, _LAYERS, _AUTO, vmap=9, keep="_CALLBACK_WORTHY"),
+            "tiling._FEW_TILES": at(0, _KERNEL, _PLANES),
+            "turns.batches._BLOCK_BITS": batch(5, _TURNS, n=8),
+            "turns.threaded._THREAD_WORTHY": at(0, _TURNS, n=8),
+        },
+    ),
+    **under(
+        "gsim_jax",
+        {
+            "_programs.outputs._MAX_LISTED_QUBITS": at(1, _DEVICE, measurement="marginal"),
+            "_programs.runner.FEW_QUBITS": at(0, _FOREIGN, route="estimator"),
+            "_programs.runner._FEW_MEASURED": at(
+                0, _FOREIGN, route="sampler", measurement="samples"
+            ),
+            "_programs.runner._QUICK_DIM": at(4, _DEVICE, also="FEW_QUBITS", state="product"),
+            "pennylane._measurements._FEW_WIRES": at(0, _DEVICE, measurement="outcomes"),
+            "pennylane._measurements._SMALL_STATE": at(0, _DEVICE, measurement="outcomes"),
+            "pennylane._run._MAX_CONSTANT_COLUMNS": at(0, _DEVICE, via="limit", state="vector"),
+        },
+    ),
+    **under(
+        "preprocess._methods",
+        {
+            "auto._NEGLIGIBLE_COST": at(0, _AUTO, family="fermions"),
+            "auto._SHALLOW": at(0, _AUTO, family="unstructured", n=4, generators=8),
+            "auto._SMALL_BASIS": batch(2, _AUTO, family="unstructured", n=4, generators=8),
+            "auto._TINY_BASIS": batch(2, _AUTO, family="unstructured", n=4, generators=8),
+            "auto._COST_PER_STRING": at(
+                1e-9, _AUTO, _MODES, method="auto", also="_NEGLIGIBLE_COST"
+            ),
+            "auto._WIDE": at(1, _CONE, method="auto", width=70, also="_NEGLIGIBLE_COST"),
+            "choice._TRUSTED_MAGNIFICATION": at(0, _AUTO, _SPINS, noise=True),
+            "common.constants.HUGE": at(0.4, family="weight", method="auto"),
+            "common.constants._MAX_STRINGS": at(0, _LAYERS, family="weight", also="HUGE"),
+            "common.readings._LONG_PERIOD": at(0, _FIXED, part="gate", repeat=3),
+            "lightcone.cones._MAX_MEETINGS": at(-1, _CONE),
+            "lightcone.tables._FIRST_ROOM": batch(8, _CONE),
+            "majorana.minors._CHEAP": at(-1, _GAUSSIAN, any_observable=True, observables=6),
+            "majorana.minors._LEAST_CORE": at(2, _GAUSSIAN, any_observable=True, observables=6),
+            "majorana.wick.MAX_DEGREE": at(2, _GAUSSIAN, measurement="correlations"),
+            "vector._COSTLY": at(0, _FIXED, method="vector", state="bits", n=5),
+            "vector.following._MAX_BLOCK_ENTRIES": at(
+                0, _FIXED, method="vector", state="bits", n=5, also="_COSTLY"
+            ),
+            "vector.following._MAX_AMPLITUDES": at(
+                0, _FIXED, method="vector", state="bits", n=5, also="_COSTLY"
+            ),
+            "common.projectors._MAX_WRITTEN_QUBITS": at(
+                0, method="auto", family="weight", observables=6
+            ),
+            "vector._STRINGS_PER_FLIP": batch(0, _TURNS, n=8),
+            "vector.basis._DENSE_SHARE": at(1e-3, method="vector", family="weight", state="bits"),
+            "vector.gates._LEAST_SIZE": at(16, _TURNS, n=5),
+            "vector.gates._STRINGS_PER_FLIP": batch(1, _TURNS, n=8, terms=2),
+        },
+    ),
+    **under(
+        "preprocess",
+        {
+            "_compiler.program.SMALL_BLOCK": at(2, _BLOCKS),
+            "_compiler.program.BLOCK_BUDGET": at(0, _BLOCKS, _KERNEL, also="SMALL_BLOCK"),
+            "_compiler.program._MANY_ENTRIES": at(0, _STRINGS),
+            "_courses.ends._MAX_GROWTH": batch(1, _FIXED),
+            "_courses.fixed.MAX_STRINGS": at(4, _FIXED, part="rotation", terms=3),
+            "_courses.turning._MAX_SPLIT": at(1, _FIXED, part="rotation", terms=3),
+            "_courses.walk._FEW_LAYERS": at(0, _FIXED, layers=2),
+            "_formats.text.batches.MIN_BATCH": at(16, _STRINGS, terms=3),
+            "_formats.text.batches.MAX_BATCH": batch(64, _STRINGS, terms=3, also="MIN_BATCH"),
+            "_models.equilibrium._MAX_SYMMETRIC_QUBITS": at(0, _SPINS, state="thermal"),
+            "_models.levels.MAX_DENSE": at(50, _ENERGY, family="unstructured"),
+            "_models.sectors._TOGETHER": at(1, _ENERGY, family="unstructured"),
+            "_operators.build._SHORT_PRODUCT": at(0, family="weight", generators=12),
+            "_operators.conservation._MAX_WRITTEN_OUT": at(0, _AUTO, family="unstructured"),
+            "_operators.orbit_products._BATCH": batch(
+                1, _SPINS, method="orbits", measurement="correlations"
+            ),
+            "_operators.terms._SAFE_BITS": batch(1, _SPINS, method="strings", n=3),
+            "_spaces.bit_strings._BATCH": batch(1, method="vector", n=3),
+            "_spaces.bit_strings._TESTS_AT_ONCE": batch(
+                1, method="vector", family="weight", state="bits"
+            ),
+            "_spaces.modes._PAIR_WORDS": batch(1, _MODES, state="vector"),
+            "_spaces.strings._BATCH": batch(1, _STRINGS),
+            "_spaces.strings._CLOSED_AT_ONCE": batch(1, _STRINGS),
+            "_spaces.strings._MAX_SPLIT": at(1, _STRINGS, terms=3),
+            "_states.base._BATCH": batch(4, _CONE, state="vector"),
+            "_states.listed._BATCH": batch(16, _STRINGS, state="vector"),
+            "_states.listed._MANY_COLUMNS": at(2, _STRINGS, state="thermal"),
+            "_states.listed._MAX_DENSITY_SIDE": at(
+                0, _STRINGS, state="thermal", also="_MANY_COLUMNS"
+            ),
+            "_states.slater._BATCH": batch(4, _STRINGS, state="slater"),
+            "_states.stabiliser._MAX_FREE_BITS": at(0, method="sector", state="stabilizer"),
+            "_states.tensor._BATCH": batch(4, _STRINGS, state="tensor"),
+        },
+    ),
+}
+
+
+def _wider_than(size):
+    return lambda draw, method: draw.register.places[-1] >= size
+
+
+def _on_kernel(is_past):
+    return lambda draw, method: is_past(draw) if draw.backend == "numba" else None
+
+
+def _turns(draw):
+    return sum(isinstance(step, Joint) for step in steps_of(draw))
+
+
+def _is_expanded(draw):
+    return sum(name.endswith(("SMALL_BLOCK", "BLOCK_BUDGET")) for name in draw.moved) == 2
+
+
+def _has_many_terms(draw, method):
+    if method == "strings" and isinstance(draw.circuit, Layers):
+        return len(set(draw.circuit.generators)) > 64
+    return None
+
+
+BY_INPUT = {
+    "a word of 64 qubits": ByInput({"family": "fermions"}, {"width": 70}, _wider_than(64)),
+    "two words of qubits": ByInput({"family": "weight"}, {"width": 134}, _wider_than(128)),
+    "eight words of qubits": ByInput(_CONE | {"method": "auto"}, {"width": 520}, _wider_than(512)),
+    "sixteen words of qubits": ByInput(_STRINGS, {"width": 1030}, _wider_than(1024)),
+    "a word of 64 terms": ByInput(
+        _STRINGS | _LAYERS, {"generators": 120, "n": 4, "layers": 1}, _has_many_terms
+    ),
+    "gsim_jax._engine.kernel.trig._MAX_REDUCED_ANGLE": ByInput(
+        _KERNEL | _PLANES, {"angles": "huge"}, _on_kernel(lambda draw: draw.angles == "huge")
+    ),
+    "gsim_jax._engine.kernel.blocks._REACH": ByInput(
+        _KERNEL | _BLOCKS | {"also": "SMALL_BLOCK BLOCK_BUDGET"},
+        {"angles": "large"},
+        _on_kernel(lambda draw: draw.angles == "large" if _is_expanded(draw) else None),
+    ),
+    "gsim_jax._engine.kernel.sweep._TRIG_COLUMNS": ByInput(
+        _KERNEL | _PLANES | {"n": 2, "generators": 6, "vmap": 0, "precision": "float64"},
+        {"layers": 1500},
+        _on_kernel(lambda draw: _turns(draw) > 8192),
+    ),
+    "gsim_jax._engine.launch._GROUP": ByInput(
+        _KERNEL | _PLANES, {"vmap": 17}, _on_kernel(lambda draw: draw.vmap >= 8)
+    ),
+}
+
+#: Thresholds that no draw reaches, with the test that crosses each.
+ELSEWHERE = {}
