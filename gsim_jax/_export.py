@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
+
 from gsim_jax._circuits.angles import angles_of_gates, concrete_angles
 from gsim_jax._circuits.outline import is_noisy, outline_of
 from gsim_jax._circuits.sequence import AnyCircuit, check_circuit
@@ -17,7 +19,11 @@ def exporter(circuit: AnyCircuit, trotter_steps: int | None = None) -> Exporter:
 
 
 def _angles(circuit: AnyCircuit, theta: Any) -> Array:
-    return angles_of_gates(circuit, concrete_angles(circuit, theta))
+    with np.errstate(all="ignore"):
+        angles = angles_of_gates(circuit, concrete_angles(circuit, theta))
+    if not np.isfinite(angles).all():
+        raise GsimError("These parameters give an angle that is not a finite real number.")
+    return angles
 
 
 def to_qasm(

@@ -184,7 +184,7 @@ def _pennylane_gate(qml: Any, gate: Gate, wires: Sequence[Any]) -> Any:
 
 def _qasm_statement(gate: Gate) -> str:
     modifier = f"ctrl({len(gate.controls)}) @ " if gate.controls else ""
-    angle = "" if gate.angle is None else f"({gate.angle!r})"
+    angle = "" if gate.angle is None else f"({float(gate.angle)!r})"
     operands = ", ".join(f"q[{qubit}]" for qubit in gate.controls + gate.qubits)
     return f"{modifier}{gate.name}{angle} {operands}".rstrip() + ";"
 

@@ -18,6 +18,8 @@ from .._states.tensor import Tensor
 
 #: The gates that turn each letter into Z.
 _TO_Z = {"X": ["h"], "Y": ["sdg", "h"], "Z": []}
+#: A Bloch vector this close to an axis lies on it.
+_ROUNDING = 1e-15
 
 
 class Gate(NamedTuple):
@@ -35,22 +37,30 @@ class Gate(NamedTuple):
 
 def commuting_terms(operator: Operator) -> list[tuple[Term, float]] | None:
     """The operator as terms that all commute, with controls kept where they can be, or None."""
-    terms = dict(controlled_strings(operator))
+    terms = controlled_strings(operator)
+    if _flips_a_control(terms):
+        terms = {(x, z, 0): value for (x, z), value in strings(operator).items()}
+    return [(term, value.real) for term, value in terms.items()] if terms_commute(terms) else None
+
+
+def terms_commute(terms: Iterable[Term]) -> bool:
+    """Whether each commutes with each other. They are never summed, so nothing can cancel."""
+    distinct = list(dict.fromkeys(terms))
+    if _flips_a_control(distinct):
+        return False
+    if not any(x for x, _, _ in distinct) or not any(z for _, z, _ in distinct):
+        return True
+    packed = pack((term[:2] for term in distinct), max(map(max, distinct)).bit_length())
+    return not syndromes(packed, packed).any()
+
+
+def _flips_a_control(terms: Iterable[Term]) -> bool:
+    """Two such terms never commute: one order needs a 0 on that qubit, and the other a 1."""
     flipped = controls = 0
     for x, _, c in terms:
         flipped |= x
         controls |= c
-    if flipped & controls:
-        terms = {(x, z, 0): value for (x, z), value in strings(operator).items()}
-    packed = pack((term[:2] for term in terms), max(operator.n_qubits, 1))
-    if flipped and any(z for _, z, _ in terms) and syndromes(packed, packed).any():
-        return None
-    return [(term, value.real) for term, value in terms.items()]
-
-
-def terms_commute(terms: Iterable[Term]) -> bool:
-    """Whether all commute with each other. No coefficients enter, so none can cancel."""
-    return commuting_terms(Operator(dict.fromkeys(terms, 1.0))) is not None
+    return bool(flipped & controls)
 
 
 def strings_commute(generators: Iterable[Operator]) -> bool:
@@ -147,9 +157,9 @@ def preparation(state: State) -> list[Gate]:
 
 def _towards(qubit: int, x: float, y: float, z: float) -> list[Gate]:
     """Gates that turn a qubit from |0> to this Bloch vector."""
-    if z == -1:
+    if math.hypot(x, y) <= _ROUNDING and z < 0:
         return [Gate("x", (qubit,))]
-    if x == 1:
+    if math.hypot(y, z) <= _ROUNDING and x > 0:
         return [Gate("h", (qubit,))]
     polar = Gate("ry", (qubit,), math.atan2(math.hypot(x, y), z))
     azimuth = Gate("p", (qubit,), cmath.phase(complex(x, y)))

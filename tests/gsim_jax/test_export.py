@@ -3,7 +3,6 @@
 import sys
 
 import numpy as np
-import pennylane as qml
 import pytest
 import qiskit.qasm3
 from qiskit.quantum_info import Statevector
@@ -43,6 +42,7 @@ GENERATORS = [
 
 @pytest.mark.parametrize("kind", ["bits", "product", "graph", "ghz"])
 def test_exported_circuits_give_the_same_state(kind):
+    qml = pytest.importorskip("pennylane")
     state, rho = random_state(kind, 4, np.random.default_rng(0))
     circuit = gs.Circuit(GENERATORS, 2)
     theta = angles(circuit.shape)
@@ -72,6 +72,20 @@ def test_export_keeps_the_global_phase():
     np.testing.assert_allclose(
         exported.reverse_qargs().data, dense.unitary(GENERATORS, theta, 4)[:, 0], atol=1e-11
     )
+
+
+@pytest.mark.parametrize("bloch", [[1e-9, 0, -1], [1, 1e-9, 0], [1, 0, 1e-9]])
+def test_a_state_next_to_an_axis_is_not_rounded_to_it(bloch):
+    state = gs.states.product([bloch])
+    vector = Statevector(gs.to_qiskit(gs.Circuit(["Z0"]), [[0.0]], state=state)).data
+    found = [np.vdot(vector, dense.LETTERS[letter] @ vector).real for letter in "XYZ"]
+    np.testing.assert_allclose(found, bloch, atol=1e-14, rtol=0)
+
+
+def test_an_angle_that_is_no_number_is_not_exported():
+    circuit = gs.from_qasm("input float a; qubit q; rx(log(a)) q;")
+    with pytest.raises(gs.GsimError, match="finite"):
+        gs.to_qasm(circuit, [-1.0])
 
 
 def test_inexact_gates_need_a_trotter_request():
