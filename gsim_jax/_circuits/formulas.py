@@ -1,12 +1,13 @@
 """Angles as formulas of some parameters, evaluated together where they have the same form."""
 
+import math
 import operator
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gsim_jax._preprocess import Array
+from gsim_jax._preprocess import Array, GsimError
 
 #: An int is that parameter, and a float a constant. A tuple has an operation and its operands.
 Formula = Any
@@ -20,6 +21,28 @@ OPERATORS: dict[str, Any] = {
     "negative": operator.neg,
 }
 FUNCTIONS = ("sin", "cos", "tan", "arcsin", "arccos", "arctan", "exp", "log", "abs", "sign")
+
+
+def applied(name: str, *operands: Formula) -> Formula:
+    """The formula for this operation, which is computed at once if its operands are constants."""
+    if not all(isinstance(operand, float) for operand in operands):
+        return name, *operands
+    with np.errstate(all="ignore"):
+        value = float(_operation(name, np)(*map(np.float64, operands)))
+    if not math.isfinite(value):
+        shown = " and ".join(map(repr, operands))
+        raise GsimError(f"The operation {name} on {shown} gives no finite real number.")
+    return value
+
+
+def substituted(formula: Formula, parameters: Sequence[Formula]) -> Formula:
+    """The formula with each of its parameters replaced by the formula of that number."""
+    if isinstance(formula, int):
+        return parameters[formula]
+    if isinstance(formula, float):
+        return formula
+    name, *operands = formula
+    return applied(name, *(substituted(own, parameters) for own in operands))
 
 
 class _Form(NamedTuple):
@@ -88,5 +111,9 @@ def _evaluate(shape: Any, variables: Iterator[Any], numbers: Iterator[Any], libr
     if shape in (int, float):
         return next(variables if shape is int else numbers)
     name, *operands = shape
-    function = getattr(library, name) if name in FUNCTIONS else OPERATORS[name]
+    function = _operation(name, library)
     return function(*(_evaluate(own, variables, numbers, library) for own in operands))
+
+
+def _operation(name: str, library: Any) -> Any:
+    return getattr(library, name) if name in FUNCTIONS else OPERATORS[name]

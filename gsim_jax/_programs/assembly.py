@@ -69,7 +69,9 @@ def separated(n: int, steps: Steps) -> tuple[Program, list[Any]]:
     return Program(n, tuple(step for step, _ in steps), tuple(firsts), count), values
 
 
-def circuit_of(program: Program, formulas: Formulas | None = None) -> Imported:
+def circuit_of(
+    program: Program, formulas: Formulas | None = None, resets: tuple[int, ...] = ()
+) -> Imported:
     """Its `theta` has the program's values, or the parameters of their formulas.
 
     A rate that is among those values is a leaf of the circuit, which holds its place.
@@ -85,10 +87,9 @@ def circuit_of(program: Program, formulas: Formulas | None = None) -> Imported:
     parts += assembler.parts([steps[end:]])
     chosen: list[Formula] = assembler.places
     if formulas is None:
-        return Imported(sequence(*parts), Formulas(chosen, program.size))
-    return Imported(
-        sequence(*parts), Formulas([formulas.formulas[k] for k in chosen], formulas.count)
-    )
+        return Imported(sequence(*parts), Formulas(chosen, program.size), resets)
+    chosen = [formulas.formulas[k] for k in chosen]
+    return Imported(sequence(*parts), Formulas(chosen, formulas.count), resets)
 
 
 def _with_sums(program: Program) -> Iterator[tuple[Step, int]]:

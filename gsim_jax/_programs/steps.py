@@ -12,6 +12,7 @@ from gsim_jax._preprocess import (
     Array,
     Operator,
     Term,
+    check_size,
     commuting_terms,
     controlled_strings,
     every_string,
@@ -37,6 +38,10 @@ PHASE: Key = (((0, 0, 0), 1.0),)
 
 #: A gate or an observable that is known only as a matrix is expanded on at most so many qubits.
 MAX_DENSE_QUBITS = 7
+#: Powers, loops and nested definitions are written out up to so many steps.
+_MAX_STEPS = 10_000_000
+#: A phase this close above -π is π, so that rounding does not split the eigenvalue -1.
+_BRANCH_ROUNDING = 1e-12 * math.pi
 #: A coefficient this much smaller than a matrix's largest entry is rounding.
 _NEGLIGIBLE = 1e-15
 #: So is this distance from a Clifford angle, in quarter turns. Transpilers leave as much.
@@ -103,11 +108,17 @@ def inverse(steps: Steps) -> Steps:
     return [(undone(step), value) for step, value in reversed(steps)]
 
 
-def power(steps: Steps, exponent: int) -> Steps:
+def check_step_count(count: int) -> None:
+    check_size(count, _MAX_STEPS, "The program would be written out into {} steps", None)
+
+
+def power(steps: Steps, exponent: float) -> Steps:
+    """The exponent is whole, unless there is a single step and it has a generator."""
     if len(steps) == 1 and steps[0][0].kind != NAMED:
         ((step, value),) = steps
         return [(_changed(step, lambda key: scaled(key, exponent)), value)]
-    return (steps if exponent > 0 else inverse(steps)) * abs(exponent)
+    check_step_count(len(steps) * int(abs(exponent)))
+    return (steps if exponent > 0 else inverse(steps)) * int(abs(exponent)) if steps else []
 
 
 def controlled(steps: Steps, controls: Sequence[int], values: Sequence[Any]) -> Steps:
@@ -171,8 +182,12 @@ def of_unitary(matrix: Array, qubits: Sequence[int]) -> Step:
     """exp(-iH) with H = i log U. The first qubit is the most significant bit of the index."""
     diagonal, basis = scipy.linalg.schur(np.asarray(matrix, complex), output="complex")
     phases = np.angle(np.diag(diagonal))
-    phases[phases < 1e-14 - np.pi] += 2 * np.pi  # so that rounding does not split the eigenvalue -1
-    weights = pauli_weights((basis * -phases) @ basis.conj().T).real
-    terms = every_string(range(len(qubits)))
-    key = tuple((terms[k], float(weights[k])) for k in significant(weights))
-    return Step(FIXED, key, tuple(qubits))
+    phases[phases < _BRANCH_ROUNDING - np.pi] += 2 * np.pi
+    return Step(FIXED, key_of_matrix((basis * -phases) @ basis.conj().T), tuple(qubits))
+
+
+def key_of_matrix(matrix: Array) -> Key:
+    """That of a Hermitian matrix. Qubit 0 is the most significant bit of the index."""
+    weights = pauli_weights(matrix).real
+    terms = every_string(range(len(matrix).bit_length() - 1))
+    return tuple((terms[k], float(weights[k])) for k in significant(weights))

@@ -1,6 +1,8 @@
 """Qiskit's parameter expressions as formulas."""
 
 import ast
+import cmath
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,28 +12,44 @@ from gsim_jax._circuits.formulas import FUNCTIONS, Formula, Formulas
 from gsim_jax._preprocess import GsimError, require
 
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
-_NAMES = {name: name for name in FUNCTIONS} | {f"a{f}": f"arc{f}" for f in ("sin", "cos", "tan")}
+#: Ours for each name of a function that Qiskit writes.
+FUNCTION_NAMES = {name: name for name in FUNCTIONS} | {
+    f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan")
+}
+#: Such a name cannot be taken for a number, or for a part of an expression.
+_PLAIN_NAME = re.compile(r"[^\W\d]\w*(\[\d+\])?")
 
 
 class Expressions:
-    """Equal values give the same object, which marks their gates as tied."""
+    """The formulas number the parameters in this order."""
 
     def __init__(self, parameters: Sequence[Any]) -> None:
         self._number = {parameter: number for number, parameter in enumerate(parameters)}
-        self._known: dict[Any, Formula] = {}
+        self._known: dict[tuple[str, frozenset[Any]], Formula] = {}
         self._circuit = require("qiskit.circuit", "qiskit")
 
     def formula(self, value: Any) -> Formula:
         if not isinstance(value, self._circuit.ParameterExpression) or not value.parameters:
             number = complex(value)
-            if number.imag or not np.isfinite(number):
+            if number.imag or not cmath.isfinite(number):
                 raise GsimError(f"The angle {value} is not a finite real number.")
-            return self._known.setdefault(number.real, number.real)
-        text = str(value)
-        if text not in self._known:
-            is_plain = isinstance(value, self._circuit.Parameter)
-            self._known[text] = self._number[value] if is_plain else self._parsed(value)
-        return self._known[text]
+            return number.real
+        parameters = frozenset(value.parameters)
+        for parameter in parameters:
+            if parameter not in self._number:
+                raise GsimError(
+                    f"A gate's definition has the parameter {parameter}, which the circuit lacks. "
+                    "Assign a gate's parameters before you control or wrap it."
+                )
+        if isinstance(value, self._circuit.Parameter):
+            return self._number[value]
+        if not all(_PLAIN_NAME.fullmatch(parameter.name) for parameter in parameters):
+            return self._parsed(value)
+        # No two parameters of one expression share a name, so with them its text has one meaning.
+        key = (str(value), parameters)
+        if key not in self._known:
+            self._known[key] = self._parsed(value)
+        return self._known[key]
 
     def _parsed(self, expression: Any) -> Formula:
         """From its text with plain names. One value of Qiskit's own confirms the reading."""
@@ -64,7 +82,7 @@ def _formula(node: ast.expr, numbers: dict[str, int]) -> Formula:
         case ast.Call(func=ast.Name(id="conj" | "conjugate"), args=[operand]):
             return _formula(operand, numbers)
         case ast.Call(func=ast.Name(id=name), args=[operand]):
-            return _NAMES[name], _formula(operand, numbers)
+            return FUNCTION_NAMES[name], _formula(operand, numbers)
     raise ValueError
 
 

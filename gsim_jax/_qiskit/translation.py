@@ -1,26 +1,33 @@
 """A Qiskit circuit as steps, whose values are formulas of its parameters."""
 
+import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from gsim_jax._preprocess import GsimError, add_all, hermitian, pauli, require
 from gsim_jax._programs.steps import (
     FREE,
+    MAX_DENSE_QUBITS,
     NAMED,
     PHASE,
     Step,
     Steps,
+    check_step_count,
     controlled,
     inverse,
     key_from,
     key_of,
+    key_of_matrix,
     of_unitary,
-    power,
     scaled,
 )
+from gsim_jax._qiskit.controls import current_base
 from gsim_jax._qiskit.expressions import Expressions
+from gsim_jax._qiskit.preparation import corrected_preparation
+from gsim_jax._qiskit.templates import MAX_MATRIX_QUBITS, Template, real_power
+from gsim_jax._qiskit.usage import Translated, Usage, unsupported
 
 _NAMED = {"cx": "CNOT"} | {
     name.lower(): name
@@ -38,23 +45,14 @@ _PRODUCTS = {
     "xx_plus_yy": [("0.5 Z0", 1), ("0.25 X0 X1 + 0.25 Y0 Y1", 0), ("-0.5 Z0", 1)],
     "xx_minus_yy": [("-0.5 Z1", 1), ("0.25 X0 X1 - 0.25 Y0 Y1", 0), ("0.5 Z1", 1)],
 }
-_IDLE = ("barrier", "delay", "id")
-#: A gate that is given as a matrix is taken whole up to this size, and else by its definition.
-_MAX_MATRIX_QUBITS = 5
 _MAX_DEPTH = 60
-
-
-class Translated(NamedTuple):
-    steps: Steps
-    #: The qubit that each classical bit ends up with, by their indices.
-    measured: dict[int, int]
 
 
 def translate(circuit: Any, parameters: Sequence[Any]) -> Translated:
     """The formulas number the parameters in this order."""
     translator = _Translator(parameters)
     steps = translator.of_circuit(circuit, range(circuit.num_qubits), range(circuit.num_clbits), 0)
-    return Translated(steps, translator.measured)
+    return translator.usage.translated(steps)
 
 
 def check_circuit(circuit: Any) -> None:
@@ -64,15 +62,34 @@ def check_circuit(circuit: Any) -> None:
         raise GsimError("The circuit has no qubits.")
 
 
+@functools.cache
+def standard_gates() -> dict[str, Any]:
+    """Each of Qiskit's standard gates by its name, with parameters for its angles."""
+    circuits = require("qiskit.circuit", "qiskit")
+    named = require("qiskit.circuit.library", "qiskit").get_standard_gate_name_mapping()
+    return {name: gate for name, gate in named.items() if isinstance(gate, circuits.Gate)}
+
+
+@functools.cache
+def standard_template(name: str) -> Template:
+    """It comes from a gate of our own, since a user's may keep a definition with older angles."""
+    gate = standard_gates()[name]
+    qubits = tuple(range(gate.num_qubits))
+    if name in _NAMED:
+        steps: Steps = [(Step(NAMED, _NAMED[name], qubits), None)]
+    elif name in _PRODUCTS:
+        steps = [(Step(FREE, key_from(text), qubits), k) for text, k in _PRODUCTS[name]]
+    else:
+        steps = _Translator(gate.params).of_composite(gate, qubits, [], 0)
+    return Template(len(gate.params), len(qubits), steps)
+
+
 class _Translator:
     def __init__(self, parameters: Sequence[Any]) -> None:
-        self.measured: dict[int, int] = {}
+        self.usage = Usage()
         self._formula = Expressions(parameters).formula
         self._qiskit = require("qiskit", "qiskit")
         self._library = require("qiskit.circuit.library", "qiskit")
-        self._standard = self._library.get_standard_gate_name_mapping()
-        self._touched: set[int] = set()
-        self._finished: set[int] = set()
 
     def of_circuit(
         self, circuit: Any, qubits: Sequence[int], clbits: Sequence[int], depth: int
@@ -90,59 +107,103 @@ class _Translator:
     def _of_operation(
         self, operation: Any, qubits: tuple[int, ...], clbits: list[int], depth: int
     ) -> Steps:
+        circuits = self._qiskit.circuit
+        name = operation.name
         # A user's own gate may have the name of a standard one.
-        model = self._standard.get(operation.name)
-        is_standard = model is not None and isinstance(operation, model.base_class)
-        name = operation.name if is_standard else None
-        if name in _IDLE or isinstance(operation, self._qiskit.circuit.Barrier):
-            return []
-        if name == "measure":
-            self.measured[clbits[0]] = qubits[0]
-            self._finished.update(qubits)
-            return []
-        if not self._finished.isdisjoint(qubits):
-            raise _unsupported(f"A mid-circuit measurement, before {operation.name},")
-        if name == "reset" or isinstance(operation, self._qiskit.circuit.ControlFlowOp):
-            raise _unsupported(f"The operation {operation.name}")
-        if name in _NAMED:
-            steps: Steps = [(Step(NAMED, _NAMED[name], qubits), None)]
-        elif name in _PRODUCTS:
-            values = list(map(self._formula, operation.params))
-            steps = [(Step(FREE, key_from(text), qubits), values[k]) for text, k in _PRODUCTS[name]]
+        model = standard_gates().get(name)
+        if model is not None and isinstance(operation, model.base_class):
+            if name == "id":
+                return []
+            self.usage.gate(name, qubits)
+            angles = list(map(self._formula, operation.params))
+            return standard_template(name).steps_for(angles, qubits)
+        if isinstance(operation, circuits.Measure):
+            self.usage.measure(qubits[0], clbits[0])
+        elif isinstance(operation, circuits.Reset):
+            self.usage.reset(qubits[0])
         elif depth > _MAX_DEPTH:
-            raise _unsupported(f"The operation {operation.name}, whose definition never ends,")
-        else:
-            steps = self._of_composite(operation, qubits, clbits, depth + 1)
-        self._touched.update(qubits)
+            raise unsupported(f"The operation {name}, whose definition never ends,")
+        elif isinstance(operation, circuits.ControlFlowOp):
+            return self._of_control_flow(operation, qubits, clbits, depth + 1)
+        elif not isinstance(operation, circuits.Barrier | circuits.Delay):
+            return self.of_composite(operation, qubits, clbits, depth + 1)
+        return []
+
+    def _of_control_flow(
+        self, operation: Any, qubits: tuple[int, ...], clbits: list[int], depth: int
+    ) -> Steps:
+        """A box, and a loop over known numbers, are written out."""
+        circuits = self._qiskit.circuit
+        if isinstance(operation, circuits.BoxOp):
+            return self.of_circuit(operation.blocks[0], qubits, clbits, depth)
+        is_loop = isinstance(operation, circuits.ForLoopOp)
+        if not is_loop or not isinstance(operation.params[0], Sequence):
+            raise unsupported(f"The operation {operation.name}")
+        values, counter, body = operation.params
+        check_step_count(len(values) * max(len(body.data), 1))
+        is_counted = isinstance(counter, circuits.Parameter) and counter in body.parameters
+        steps: Steps = []
+        for value in values:
+            own = body.assign_parameters({counter: value}) if is_counted else body
+            steps += self.of_circuit(own, qubits, clbits, depth)
+            check_step_count(len(steps))
         return steps
 
-    def _of_composite(
+    def of_composite(
         self, operation: Any, qubits: tuple[int, ...], clbits: list[int], depth: int
     ) -> Steps:
         circuits = self._qiskit.circuit
-        if isinstance(operation, self._library.PauliEvolutionGate):
-            terms = (
-                operation.operator if isinstance(operation.operator, list) else [operation.operator]
-            )
-            generator = hermitian(add_all(list(map(pauli, terms))), "generator")
-            return [(Step(FREE, key_of(generator), qubits), self._formula(operation.params[0]))]
         if isinstance(operation, circuits.AnnotatedOperation):
+            self.usage.gate(operation.name, qubits)
             return self._modified(operation.base_op, operation.modifiers, qubits, depth)
-        if isinstance(operation, circuits.ControlledGate) and _controls_its_base(operation):
-            control = circuits.ControlModifier(operation.num_ctrl_qubits, operation.ctrl_state)
-            return self._modified(operation.base_gate, [control], qubits, depth)
-        if isinstance(operation, self._library.UnitaryGate) and len(qubits) <= _MAX_MATRIX_QUBITS:
-            return [(of_unitary(operation.to_matrix(), qubits[::-1]), None)]
-        if isinstance(operation, self._library.Initialize) and self._touched.isdisjoint(qubits):
-            # Its resets do nothing to fresh qubits.
-            return self._of_operation(operation.definition.data[-1].operation, qubits, [], depth)
+        if isinstance(operation, circuits.ControlledGate):
+            if (base := current_base(operation, self._is_given_by_its_params)) is not None:
+                self.usage.gate(operation.name, qubits)
+                control = circuits.ControlModifier(operation.num_ctrl_qubits, operation.ctrl_state)
+                return self._modified(base, [control], qubits, depth)
+        elif isinstance(operation, self._library.Initialize):
+            if (steps := corrected_preparation(operation, qubits)) is not None:
+                for qubit in qubits:
+                    self.usage.reset(qubit)
+                self.usage.gate(operation.name, qubits)
+                return steps
+        elif (step := self._single_step(operation, qubits)) is not None:
+            self.usage.gate(operation.name, qubits)
+            return [step]
         return self.of_circuit(self._definition(operation), qubits, clbits, depth)
+
+    def _is_given_by_its_params(self, gate: Any) -> bool:
+        model = standard_gates().get(gate.name)
+        library = self._library
+        kinds = (library.PauliEvolutionGate, library.HamiltonianGate, library.UnitaryGate)
+        return isinstance(gate, kinds if model is None else model.base_class)
+
+    def _single_step(self, gate: Any, qubits: tuple[int, ...]) -> tuple[Step, Any] | None:
+        """For a gate that is given by its generator or by its matrix."""
+        if isinstance(gate, self._library.PauliEvolutionGate):
+            terms = gate.operator if isinstance(gate.operator, list) else [gate.operator]
+            generator = hermitian(add_all(list(map(pauli, terms))), "generator")
+            return Step(FREE, key_of(generator), qubits), self._formula(gate.params[0])
+        if isinstance(gate, self._library.HamiltonianGate):
+            matrix, time = gate.params[0], self._formula(gate.params[1])
+            if len(qubits) <= (MAX_MATRIX_QUBITS if isinstance(time, float) else MAX_DENSE_QUBITS):
+                return Step(FREE, key_of_matrix(np.asarray(matrix)), qubits[::-1]), time
+            if not isinstance(time, float):
+                raise GsimError(
+                    f"A HamiltonianGate with a parameter may have up to {MAX_DENSE_QUBITS} qubits. "
+                    "Use a PauliEvolutionGate."
+                )
+        if isinstance(gate, self._library.UnitaryGate) and len(qubits) <= MAX_MATRIX_QUBITS:
+            return of_unitary(gate.to_matrix(), qubits[::-1]), None
+        return None
 
     def _modified(
         self, base: Any, modifiers: Sequence[Any], qubits: tuple[int, ...], depth: int
     ) -> Steps:
         """The last modifier is the outermost, and its controls come first."""
         if not modifiers:
+            if base.num_clbits:
+                raise unsupported(f"A control, inverse or power of {base.name}")
             return self._of_operation(base, qubits, [], depth)
         *inner, last = modifiers
         circuits = self._qiskit.circuit
@@ -152,15 +213,10 @@ class _Translator:
             return controlled(
                 self._modified(base, inner, qubits[count:], depth), qubits[:count], values
             )
+        steps = self._modified(base, inner, qubits, depth)
         if isinstance(last, circuits.InverseModifier):
-            return inverse(self._modified(base, inner, qubits, depth))
-        if float(last.power).is_integer():
-            return power(self._modified(base, inner, qubits, depth), int(last.power))
-        whole = circuits.AnnotatedOperation(base, list(modifiers))
-        if len(qubits) > _MAX_MATRIX_QUBITS or base.is_parameterized():
-            raise _unsupported(f"A fractional power of {base.name} with parameters or many qubits")
-        matrix = require("qiskit.quantum_info", "qiskit").Operator(whole).data
-        return [(of_unitary(np.asarray(matrix), qubits[::-1]), None)]
+            return inverse(steps)
+        return real_power(steps, last.power, qubits)
 
     def _definition(self, operation: Any) -> Any:
         """Its own, or else what Qiskit synthesises, as for a permutation or a Clifford operator."""
@@ -168,6 +224,10 @@ class _Translator:
             return definition
         alone = self._qiskit.QuantumCircuit(operation.num_qubits)
         try:
+            # Synthesis goes by a gate's name, which tells nothing of a user's own.
+            if hasattr(operation, "__array__") and not operation.__module__.startswith("qiskit."):
+                alone.unitary(operation.to_matrix(), alone.qubits)
+                return alone
             alone.append(operation, alone.qubits)
             return self._qiskit.transpile(
                 alone,
@@ -176,14 +236,4 @@ class _Translator:
                 qubits_initially_zero=False,
             )
         except self._qiskit.QiskitError:
-            raise _unsupported(f"The operation {operation.name}, which is no known gate,") from None
-
-
-def _controls_its_base(gate: Any) -> bool:
-    """CU has a phase of its own, and some gates have ancillas or several targets."""
-    fits = gate.base_gate.num_qubits + gate.num_ctrl_qubits == gate.num_qubits
-    return fits and len(gate.params) == len(gate.base_gate.params) and gate.base_gate.name != "u"
-
-
-def _unsupported(what: str) -> GsimError:
-    return GsimError(f"{what} is not supported. Use unitary gates, and measure only at the end.")
+            raise unsupported(f"The operation {operation.name}, which is no known gate,") from None

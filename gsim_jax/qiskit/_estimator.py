@@ -1,19 +1,16 @@
 """The estimator."""
 
-import functools
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from qiskit.primitives import BaseEstimatorV2, DataBin, PrimitiveJob, PubResult
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
-from qiskit.quantum_info import SparseObservable
 
-from gsim_jax._preprocess import MAX_DIM, GsimError, hermitian
-from gsim_jax._programs.outputs import MEANS, Output
+from gsim_jax._preprocess import MAX_DIM, GsimError
 from gsim_jax._programs.runner import Runner
-from gsim_jax._programs.steps import Key, key_of
-from gsim_jax.qiskit._primitive import Primitive, bound, known_as
+from gsim_jax.qiskit._observables import Observable, means_of
+from gsim_jax.qiskit._primitive import Primitive, bound
 
 
 class GsimEstimator(Primitive, BaseEstimatorV2):
@@ -42,30 +39,20 @@ class GsimEstimator(Primitive, BaseEstimatorV2):
         precision = self._default_precision if precision is None else precision
         return self._submitted(self._run_pub, [EstimatorPub.coerce(pub, precision) for pub in pubs])
 
-    def _run_pub(self, pub: EstimatorPub, rng: np.random.Generator) -> PubResult:
+    def _run_pub(self, pub: EstimatorPub) -> PubResult:
         program, values, measured = bound(pub)
         if measured:
             raise GsimError("The estimator takes no measure; call remove_final_measurements first.")
-        number: dict[Key, int] = {}
+        number: dict[Observable, int] = {}
         column = np.zeros(pub.observables.shape, int)
         for index in np.ndindex(column.shape):
-            key = _key_of(tuple(pub.observables[index].items()))
-            column[index] = number.setdefault(key, len(number))
-        output = Output(MEANS, tuple(number))
-        table = np.zeros((len(values), len(number)))
-        for row, own in enumerate(values if number else ()):
-            table[row] = self._runner.function(program, output, known_as(own))(own)
+            column[index] = number.setdefault(tuple(pub.observables[index].items()), len(number))
+        table = means_of(list(number), program, values, self._runner)
         rows = np.arange(len(values)).reshape(pub.parameter_values.shape)
         means = np.array(table[rows, column])
         if pub.precision:
-            means += rng.normal(0.0, pub.precision, means.shape)
+            means += self._generator().normal(0.0, pub.precision, means.shape)
         data = DataBin(evs=means, stds=np.zeros_like(means), shape=means.shape)
         return PubResult(
             data, {"target_precision": pub.precision, "circuit_metadata": pub.circuit.metadata}
         )
-
-
-@functools.lru_cache(maxsize=256)
-def _key_of(terms: tuple[tuple[str, float], ...]) -> Key:
-    """The labels may hold projectors."""
-    return key_of(hermitian(SparseObservable.from_list(list(terms)), "observable")) if terms else ()

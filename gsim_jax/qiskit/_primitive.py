@@ -30,13 +30,16 @@ class Primitive:
         """The method of the last PUB that ran."""
         return self._runner.last_method
 
-    def _submitted(self, run_pub: Callable[[Any, Any], Any], pubs: list[Any]) -> PrimitiveJob:
-        """An integer seed starts anew with each job. Results are in float64."""
+    def _generator(self) -> np.random.Generator:
+        """As in Qiskit, an integer seed starts anew each time, and a Generator goes on."""
+        return np.random.default_rng(self._seed)
+
+    def _submitted(self, run_pub: Callable[[Any], Any], pubs: list[Any]) -> PrimitiveJob:
+        """Results are in float64."""
 
         def run() -> PrimitiveResult:
-            rng = np.random.default_rng(self._seed)
             with jax.enable_x64(), as_qiskit_errors():
-                return PrimitiveResult([run_pub(pub, rng) for pub in pubs], {"version": 2})
+                return PrimitiveResult([run_pub(pub) for pub in pubs], {"version": 2})
 
         job = PrimitiveJob(run)
         job._submit()  # noqa: SLF001 - Qiskit's own primitives start their jobs so
@@ -56,7 +59,7 @@ def bound(pub: Any) -> Bound:
     circuit = pub.circuit
     check_circuit(circuit)
     parameters = list(circuit.parameters)
-    steps, measured = translate(circuit, parameters)
+    steps, measured, _ = translate(circuit, parameters)  # from zeros, first resets do nothing
     kept = []
     for step, value in steps:
         may_fix = step.kind == FREE and isinstance(value, float) and circuit.num_qubits > FEW_QUBITS

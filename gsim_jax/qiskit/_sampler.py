@@ -42,7 +42,7 @@ class GsimSampler(Primitive, BaseSamplerV2):
             warn("A circuit has no classical registers, so its result is empty. Add measurements.")
         return self._submitted(self._run_pub, coerced)
 
-    def _run_pub(self, pub: SamplerPub, rng: np.random.Generator) -> SamplerPubResult:
+    def _run_pub(self, pub: SamplerPub) -> SamplerPubResult:
         circuit = pub.circuit
         program, values, measured = bound(pub)
         qubits = tuple(sorted(set(measured.values())))
@@ -50,7 +50,8 @@ class GsimSampler(Primitive, BaseSamplerV2):
         bits = np.zeros((len(values), pub.shots, len(qubits) + 1), bool)
         for row, own in enumerate(values if qubits else ()):
             draw = self._runner.sampler(program, qubits, known_as(own))
-            bits[row, :, :-1] = draw(own, jax.random.key(rng.integers(2**63)), pub.shots)
+            key = jax.random.key(self._generator().integers(2**63))
+            bits[row, :, :-1] = draw(own, key, pub.shots)
         bits = bits.reshape(*pub.shape, *bits.shape[1:])
         column = {clbit: qubits.index(qubit) for clbit, qubit in measured.items()}
         registers = {}

@@ -11,6 +11,8 @@ from ..._operators.products import MAX_EXPANSION, Term
 from .fermions import coefficient, from_ffsim, from_openfermion_fermions, from_pennylane_fermions
 
 _LIBRARIES = ("pennylane", "qiskit", "openfermion", "ffsim", "cirq")
+#: The Pauli letter of each of Qiskit's projectors but 1, and its eigenvalue.
+_PROJECTORS = {"0": ("Z", 1), "+": ("X", 1), "-": ("X", -1), "r": ("Y", 1), "l": ("Y", -1)}
 
 
 def library_of(value: Any) -> str | None:
@@ -88,14 +90,31 @@ def _from_pennylane(value: Any, wires: Iterable[Any] | None) -> Operator:
 def _from_qiskit(value: Any) -> Operator:
     info = require("qiskit.quantum_info", "qiskit")
     if isinstance(value, info.SparseObservable):
-        projectors = [sum(c not in "XYZ" for c in label) for label, _, _ in value.to_sparse_list()]
-        size = sum(1 << count for count in projectors if count)
-        check_size(size, MAX_EXPANSION, "The projectors would expand into {} Pauli strings", None)
-        value = info.SparsePauliOp.from_sparse_observable(value)
+        return _from_sparse_observable(value)
     if not isinstance(value, info.Pauli | info.SparsePauliOp):
         raise GsimError(f"Qiskit's {type(value).__name__} is not a Pauli sum; use SparsePauliOp.")
     value = info.SparsePauliOp(value)
     return from_qiskit_labels(value.paulis.to_labels(), value.coeffs)
+
+
+def _from_sparse_observable(value: Any) -> Operator:
+    """The projector on 1 stays a control. Each other one is (1 ± P)/2, and doubles its term."""
+    listed = value.to_sparse_list()
+    counts = (sum(letter in _PROJECTORS for letter in label) for label, _, _ in listed)
+    size = sum(1 << count for count in counts if count)
+    check_size(size, MAX_EXPANSION, "The projectors would expand into {} Pauli strings", None)
+    total: dict[Term, complex] = {}
+    for label, qubits, weight in listed:
+        controls = sum(1 << qubit for qubit, letter in zip(qubits, label) if letter == "1")
+        terms = [(0, 0, coefficient(weight))]
+        for qubit, letter in zip(qubits, label):
+            axis, sign = _PROJECTORS.get(letter, (letter, 0))
+            x, z = (axis in "XY") << qubit, (axis in "YZ") << qubit
+            factor = [(0, 0, 0.5), (x, z, sign / 2)] if sign else [(x, z, 1.0)]
+            terms = [(a | x, b | z, c * share) for a, b, c in terms for x, z, share in factor]
+        for x, z, share in terms:
+            total[x, z, controls] = total.get((x, z, controls), 0.0) + share
+    return Operator(total, value.num_qubits)
 
 
 def _from_openfermion(value: Any) -> Operator:

@@ -209,7 +209,7 @@ def _conditioned(circuit):
     ("add", "message"),
     [
         (lambda c: (c.measure(0, 0), c.x(0)), "mid-circuit measurement, before x"),
-        (lambda c: c.reset(1), "reset"),
+        (lambda c: c.reset(0), "reset"),
         (lambda c: c.initialize("1", 0), "reset"),
         (_conditioned, "if_else"),
         (lambda c: c.append(Gate("mystery", 1, []), [0]), "mystery"),

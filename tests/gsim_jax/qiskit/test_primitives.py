@@ -6,13 +6,13 @@ import pytest
 from qiskit import ClassicalRegister, QiskitError, QuantumCircuit, QuantumRegister
 from qiskit.circuit import Parameter, library
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
-from qiskit.quantum_info import SparseObservable, SparsePauliOp
+from qiskit.quantum_info import SparseObservable, SparsePauliOp, Statevector
 from qiskit_algorithms import VQE
 from qiskit_algorithms.optimizers import L_BFGS_B
 
 import gsim_jax as gs
 from gsim_jax._programs import runner
-from gsim_jax.qiskit import GsimEstimator, GsimSampler
+from gsim_jax.qiskit import GsimEstimator, GsimSampler, _observables
 from tests import dense
 
 
@@ -131,3 +131,120 @@ def test_refusals_are_qiskits_errors():
     measured.h(0)
     with pytest.raises(QiskitError, match="mid-circuit"):
         GsimSampler().run([measured]).result()
+
+
+def test_seeds_start_anew_as_in_qiskit():
+    circuit = QuantumCircuit(2)
+    circuit.ry(Parameter("a"), [0, 1])
+    pubs = [(circuit, ["IZ", "XX"], [[[1.0]], [[1.0]]], 0.1)] * 2
+    measured = [(circuit.measure_all(inplace=False), [[1.0], [1.0]], 50)] * 2
+    for seed in (lambda: 1, lambda: np.random.default_rng(1)):
+        ours, theirs = (
+            [result.data.evs for result in kind(seed=seed()).run(pubs).result()]
+            for kind in (GsimEstimator, StatevectorEstimator)
+        )
+        np.testing.assert_allclose(ours, theirs, atol=1e-12)
+        ours, theirs = (
+            {
+                tuple(result.data.meas.get_bitstrings(row))
+                for result in kind(seed=seed()).run(measured).result()
+                for row in range(2)
+            }
+            for kind in (GsimSampler, StatevectorSampler)
+        )
+        assert len(ours) == len(theirs) == (1 if seed() == 1 else 4)
+
+
+def test_first_resets_and_a_hamiltonian_gate():
+    circuit = QuantumCircuit(2)
+    circuit.reset([0, 1])
+    circuit.ry(0.5, 0)
+    circuit.append(library.HamiltonianGate(np.array([[0, 1], [1, 0]]), Parameter("t")), [1])
+    found = means(GsimEstimator(), circuit, ["IZ", "ZI"], [0.3])
+    np.testing.assert_allclose(found, np.cos([0.5, 0.6]))
+
+
+def test_a_projector_on_many_qubits():
+    circuit = QuantumCircuit(24)
+    for qubit in range(0, 24, 2):
+        circuit.rxx(0.3, qubit, qubit + 1)
+    observables = [SparseObservable("0" * 24), SparseObservable("11" + "0" * 22)]
+    wanted = np.cos(0.15) ** 24 * np.array([1, np.tan(0.15) ** 2])
+    np.testing.assert_allclose(means(GsimEstimator(), circuit, observables), wanted)
+
+
+@pytest.mark.parametrize("few", [2, 10])
+def test_projectors_of_every_letter_as_probabilities_and_as_strings(monkeypatch, few):
+    monkeypatch.setattr(_observables, "_FEW_PROJECTORS", few)
+    _observables._split.cache_clear()
+    circuit = library.efficient_su2(5, reps=1)
+    values = dense.angles((2, 1, circuit.num_parameters))
+    observables = [
+        SparseObservable.from_list([("0+rXY", 2), ("1-lXY", -1), ("IIZI1", 0.5), ("IIIII", 3)]),
+        SparseObservable.from_list([("1-lXY", 1), ("l0I1Z", 0.7)]),
+    ]
+    sums = list(map(SparsePauliOp.from_sparse_observable, observables))
+    found = means(GsimEstimator(), circuit, observables, values)
+    _observables._split.cache_clear()
+    np.testing.assert_allclose(found, means(StatevectorEstimator(), circuit, sums, values))
+
+
+def test_projectors_whose_basis_would_break_the_symmetry():
+    n = 40
+    circuit = QuantumCircuit(n)
+    circuit.x(0)
+    circuit.append(library.XXPlusYYGate(Parameter("a")), [0, 1])
+    observable = SparseObservable.from_sparse_list([("0" + "+" * 11, [0, *range(20, 31)], 1)], n)
+    found = means(GsimEstimator(method="sector"), circuit, observable, [0.8])
+    assert found == pytest.approx(np.sin(0.4) ** 2 / 2**11)
+
+
+def _near_twins(n):
+    """Circuits that differ from another in one place. Qubits 0 and 1 are entangled first."""
+    a = Parameter("a")
+
+    def named_g(gate):
+        body = QuantumCircuit(2, name="g")
+        body.append(gate, [0, 1])
+        return body.to_gate(label="g")
+
+    for gate, qubits in [
+        (library.CRXGate(a), [0, 1]),
+        (library.CRXGate(a), [1, 0]),
+        (library.CRXGate(2 * a), [0, 1]),
+        (library.CRXGate(Parameter("2*a")), [0, 1]),
+        (library.CRXGate(a, ctrl_state=0), [0, 1]),
+        (named_g(library.CRXGate(a)), [0, 1]),
+        (named_g(library.CRYGate(a)), [0, 1]),
+        (library.RXXGate(np.pi / 2), [0, 1]),
+        (library.RXXGate(-np.pi / 2), [0, 1]),
+        (library.RXXGate(np.pi / 2 + 1e-7), [0, 1]),
+    ]:
+        circuit = QuantumCircuit(n)
+        circuit.ry(0.9, 0)
+        circuit.cry(0.5, 0, 1)
+        circuit.append(gate, qubits)
+        yield circuit, [0.7] * circuit.num_parameters
+    circuit.x(1)  # the last one again, changed in place
+    yield circuit, []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("n", [runner.FEW_QUBITS, runner.FEW_QUBITS + 1])
+def test_one_estimator_tells_near_twins_apart(n):
+    estimator = GsimEstimator()
+    terms = [("Z", [0], 1), ("Z", [1], 0.3), ("XY", [0, 1], 0.7), ("Y", [1], 0.2)]
+    observable = SparsePauliOp.from_sparse_list(terms, n)
+    for circuit, values in _near_twins(n):
+        wanted = means(StatevectorEstimator(), circuit, observable, values)
+        assert means(estimator, circuit, observable, values) == pytest.approx(wanted, abs=1e-12)
+
+
+@pytest.mark.slow
+def test_one_sampler_tells_near_twins_apart():
+    sampler = GsimSampler(seed=0)
+    for circuit, values in _near_twins(2):
+        wanted = Statevector(circuit.assign_parameters(values)).probabilities()
+        pub = (circuit.measure_all(inplace=False), values, 100_000)
+        counts = sampler.run([pub]).result()[0].data.meas.get_int_counts()
+        np.testing.assert_allclose([counts.get(k, 0) / 1e5 for k in range(4)], wanted, atol=0.007)

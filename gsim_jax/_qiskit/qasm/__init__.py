@@ -1,0 +1,1 @@
+"""Reading OpenQASM 2 and 3 straight into steps."""
