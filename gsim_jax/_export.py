@@ -7,14 +7,18 @@ import numpy as np
 
 from gsim_jax._circuits.angles import angles_of_gates, concrete_angles
 from gsim_jax._circuits.outline import is_noisy, outline_of
+from gsim_jax._circuits.resets import check_resets
 from gsim_jax._circuits.sequence import AnyCircuit, check_circuit
-from gsim_jax._preprocess import Array, Exporter, GsimError, State
+from gsim_jax._preprocess import Array, Exporter, GsimError, State, state_list
 
 
-def exporter(circuit: AnyCircuit, trotter_steps: int | None = None) -> Exporter:
+def exporter(
+    circuit: AnyCircuit, trotter_steps: int | None = None, state: State | None = None
+) -> Exporter:
     check_circuit(circuit)
     if is_noisy(circuit):
         raise GsimError("Noise is not a gate, and cannot be exported; use a circuit without it.")
+    check_resets(circuit, [] if state is None else state_list([state]))
     return Exporter(outline_of(circuit).parts, trotter_steps)
 
 
@@ -39,7 +43,7 @@ def to_qasm(
     A generator whose terms do not commute is refused, unless `trotter_steps` asks for a
     first-order Trotter product.
     """
-    return exporter(circuit, trotter_steps).qasm(_angles(circuit, theta), state, n_qubits)
+    return exporter(circuit, trotter_steps, state).qasm(_angles(circuit, theta), state, n_qubits)
 
 
 def to_qiskit(
@@ -51,7 +55,7 @@ def to_qiskit(
     trotter_steps: int | None = None,
 ) -> Any:
     """A `QuantumCircuit` of standard gates. The arguments are those of `to_qasm`."""
-    return exporter(circuit, trotter_steps).qiskit(_angles(circuit, theta), state, n_qubits)
+    return exporter(circuit, trotter_steps, state).qiskit(_angles(circuit, theta), state, n_qubits)
 
 
 def to_pennylane(
@@ -63,4 +67,4 @@ def to_pennylane(
     trotter_steps: int | None = None,
 ) -> Callable[[], list[Any]]:
     """A quantum function: call it inside a QNode to apply the gates. `wires[q]` names qubit q."""
-    return exporter(circuit, trotter_steps).pennylane(_angles(circuit, theta), state, wires)
+    return exporter(circuit, trotter_steps, state).pennylane(_angles(circuit, theta), state, wires)

@@ -1,0 +1,81 @@
+"""An imported circuit's first resets are no gates. They are allowed where they change nothing."""
+
+import numpy as np
+
+from gsim_jax._circuits.noise import PauliChannel
+from gsim_jax._circuits.outline import noises, outline_of
+from gsim_jax._circuits.sequence import AnyCircuit, Imported, Sequence, visits
+from gsim_jax._preprocess import GsimError, State, operators_of, pack
+
+#: A Bloch vector this close to that of |0> differs from it by rounding.
+_ROUNDING = 1e-14
+#: A state is asked about so many qubits at once.
+_BATCH = 1000
+_EVERY_QUBIT = -1
+_ADVICE = (
+    "A reset is supported only where it changes nothing. Leave it out, and write Qiskit's "
+    "prepare_state for initialize if you mean the unitary gate."
+)
+
+
+def check_resets(circuit: AnyCircuit, states: list[State]) -> None:
+    """Each qubit that is reset must start in |0>, and nothing before the reset may flip it."""
+    if not _has_resets(circuit):
+        return
+    qubits: set[int] = set()
+    flipped = 0
+    earlier: list[object] = []
+    for part, path, repeats, is_end in visits(circuit):
+        if is_end or 0 in repeats:
+            continue
+        if isinstance(part, Sequence):
+            if (part.repeat or 0) > 1 and _has_resets(part):
+                earlier.append(part)  # all of a loop comes before its second iteration
+            continue
+        if isinstance(part, Imported) and part.resets:
+            flipped |= _flipped(Sequence(tuple(earlier), None))
+            earlier.clear()
+            for qubit in part.resets:
+                if flipped >> qubit & 1:
+                    raise GsimError(
+                        f"Part {path[1:]} resets or initialises qubit {qubit}, which an earlier "
+                        f"gate or error may have flipped. {_ADVICE}"
+                    )
+            qubits.update(part.resets)
+        earlier.append(part)
+    for state in states:
+        _require_zeros(state, sorted(qubit for qubit in qubits if qubit < state.n_qubits))
+
+
+def _has_resets(circuit: AnyCircuit) -> bool:
+    parts = circuit.flattened[0] if isinstance(circuit, Sequence) else [circuit]
+    return any(isinstance(part, Imported) and part.resets for part in parts)
+
+
+def _flipped(circuit: Sequence) -> int:
+    """The mask of the qubits on which a generator or an error has an X or a Y."""
+    for noise in noises(circuit):
+        if isinstance(noise, PauliChannel):
+            px, py, _ = noise.rates
+            if not all(isinstance(rate, float) and rate == 0 for rate in (px, py)):
+                return _EVERY_QUBIT
+    mask = 0
+    for operator in operators_of(outline_of(circuit).parts):
+        if any(p + q for p, q, _ in operator.by_orbit):
+            return _EVERY_QUBIT
+        for x, _, _ in operator.by_term:
+            mask |= x
+    return mask
+
+
+def _require_zeros(state: State, qubits: list[int]) -> None:
+    for first in range(0, len(qubits), _BATCH):
+        some = qubits[first : first + _BATCH]
+        letters = ((x << q, z << q) for q in some for x, z in ((1, 0), (1, 1), (0, 1)))
+        bloch = state.expect(pack(letters, state.n_qubits)).reshape(-1, 3)
+        distances = np.abs(bloch - np.array([[0, 0, 1]])).max(axis=1)
+        if distances.max() > _ROUNDING:
+            raise GsimError(
+                f"The circuit resets or initialises qubit {some[distances.argmax()]}, which is "
+                f"not |0> in the state. {_ADVICE}"
+            )
