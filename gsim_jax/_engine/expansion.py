@@ -1,30 +1,27 @@
 """exp(z A) x in pure XLA, for a sparse antisymmetric A of norm at most one.
 
-The number of steps depends on z, and JAX cannot transpose such a loop. So this is a primitive
-whose derivative, A exp(z A), and transpose, exp(-z A), are stated, and hold to every order.
+Its derivative is A exp(z A), and its transpose is exp(-z A).
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import Primitive
-from jax.interpreters import ad, batching, mlir
 
-from gsim_jax._engine.primitives import batched_in_front
+from gsim_jax._engine.exponentials import Exponential
 
 #: One Chebyshev step covers at most this angle, with this many terms.
 _REACH = 8.0
 _ORDERS = 34
 #: An expansion by a larger angle than this would never end, and gives NaN.
 _MAX_ANGLE = 1e9
-_expand = Primitive("gsim_expand")
 
 
 def expand(z: jax.Array, x: jax.Array, row: jax.Array, col: jax.Array, value: jax.Array) -> Any:
     """Any leading axes of z and of x must agree. A has A[row, col] = value."""
-    return _expand.bind(z, x, row, col, value)
+    return _Expansion().apply(z, x, row, col, value)
 
 
 def multiply(x: jax.Array, row: jax.Array, col: jax.Array, value: jax.Array) -> jax.Array:
@@ -73,27 +70,13 @@ def _bessel(z: jax.Array, dtype: Any) -> jax.Array:
     return jnp.cos(k_t - z[None, ..., None] * sin_t).mean(-1)
 
 
-def _derivative_by_z(dz: Any, result: Any, z: Any, x: Any, *matrix: Any) -> Any:
-    return dz[..., None, None] * multiply(result, *matrix)
+@dataclass(frozen=True)
+class _Expansion(Exponential):
+    def evaluate(self, z: jax.Array, x: jax.Array, *matrix: jax.Array) -> jax.Array:
+        return _evaluate(z, x, *matrix)
 
+    def derivative(self, dz: jax.Array, result: jax.Array, *matrix: jax.Array) -> jax.Array:
+        return dz[..., None, None] * multiply(result, *matrix)
 
-def _derivative_by_x(dx: Any, result: Any, z: Any, x: Any, *matrix: Any) -> Any:
-    return expand(z, dx, *matrix)
-
-
-def _transpose(cotangent: Any, z: Any, x: Any, *matrix: Any) -> tuple[Any, ...]:
-    return None, expand(-z, ad.instantiate_zeros(cotangent), *matrix), None, None, None
-
-
-def _batch(args: Any, axes: Any) -> tuple[Any, int]:
-    z, x, *matrix = args
-    z, x = batched_in_front((z, x), axes[:2])
-    return expand(z, x, *matrix), 0
-
-
-_expand.def_impl(jax.jit(_evaluate))
-_expand.def_abstract_eval(lambda z, x, *matrix: x)
-mlir.register_lowering(_expand, mlir.lower_fun(_evaluate, multiple_results=False))
-ad.defjvp2(_expand, _derivative_by_z, _derivative_by_x, None, None, None)
-ad.primitive_transposes[_expand] = _transpose
-batching.primitive_batchers[_expand] = _batch
+    def transposed(self, z: jax.Array, y: jax.Array, *matrix: jax.Array) -> jax.Array:
+        return expand(-z, y, *matrix)

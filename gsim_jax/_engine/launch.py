@@ -10,7 +10,7 @@ from gsim_jax._engine.kernel.sweep import sweep
 from gsim_jax._engine.kernel.tables import EXPAND, LINEAR, PAIRED, QUADRATIC, Buffers, Form, Tiles
 from gsim_jax._engine.layout import lay_out
 from gsim_jax._engine.readout import is_one_form
-from gsim_jax._engine.threads import run_on_threads, thread_count
+from gsim_jax._engine.threads import compile_here, run_on_threads, thread_count
 from gsim_jax._engine.tiling import tile
 from gsim_jax._preprocess import Array, Program, Representation
 
@@ -24,6 +24,8 @@ _LEAST_LANES = 4
 _GROUP = 8
 _FEW_COLUMNS = 64
 _FEW_ENTRIES = 2**16
+#: From this many columns on, a tile of plain rotations has 32 lanes.
+_WIDE_COLUMNS = 256
 
 
 class _Shape(NamedTuple):
@@ -55,6 +57,7 @@ class Launcher:
         small = start.shape[2] < _FEW_COLUMNS and start.size <= _FEW_ENTRIES
         self._takes_groups = small and not expands
         self._plans: dict[tuple[_Shape, bool], _Plan] = {}
+        self._compiled: set[_Shape] = set()
 
     def run(self, buffers: Buffers, count: int, from_start: bool) -> None:
         """Fill the outputs for `count` samples. `from_start` promises that `start` went in."""
@@ -84,7 +87,10 @@ class Launcher:
             for tiles, own in zip(tile_shares, own_buffers)
             for chosen in sample_shares
         ]
-        run_on_threads(sweep, jobs)
+        if shape not in self._compiled:
+            compile_here(sweep, jobs[0], buffers.stop)
+            self._compiled.add(shape)
+        run_on_threads(sweep, jobs, buffers.stop, groups * plan.work)
         for own in own_buffers[1:]:
             np.add(buffers.value, own.value, out=buffers.value)
             np.add(buffers.gradient, own.gradient, out=buffers.gradient)
@@ -97,7 +103,7 @@ class Launcher:
         if columns < _LEAST_LANES:
             return _Shape(2 if reads_out and self._form.kind == PAIRED else 1, 1)
         plain = self._layout.blocks is None and self._layout.reach is None
-        return _Shape(32 if plain and columns >= 256 else 16, 1)
+        return _Shape(32 if plain and columns >= _WIDE_COLUMNS else 16, 1)
 
     def _plan(self, shape: _Shape, from_start: bool) -> _Plan:
         key = (shape, from_start)

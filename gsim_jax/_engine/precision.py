@@ -1,5 +1,6 @@
 """Keeping digits: float64 inside where float32 would lose them, and a warning where both would."""
 
+import functools
 import math
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -8,8 +9,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from gsim_jax._engine.digest import digest
 from gsim_jax._engine.simulator import Simulator
-from gsim_jax._engine.widening import in_float64
+from gsim_jax._engine.widening import has_float64, in_float64
 from gsim_jax._preprocess import Array, Representation, magnification, stretches, visits, warn
 
 #: float32 is used throughout while its rounding grows by less than this, to about 1e-5.
@@ -62,6 +64,7 @@ class Evaluator:
     ) -> None:
         self.simulator = kind(representation, diff, backend)
         self._options = (diff, backend, kind)
+        self._outline = (*self._options, representation.method, representation.start.shape)
         self._depth = _depth_of(representation)
         self._wide = in_float64(self.simulator.run)
         self._checked: set[str] = set()
@@ -76,6 +79,19 @@ class Evaluator:
 
     def __deepcopy__(self, _: Any) -> "Evaluator":
         return self
+
+    def __eq__(self, other: object) -> bool:
+        """JAX compares it as a part of a function's PyTree, so equal content must be equal."""
+        if not isinstance(other, Evaluator):
+            return NotImplemented
+        return self is other or (self._outline == other._outline and self._digest == other._digest)
+
+    def __hash__(self) -> int:
+        return hash(self._outline)
+
+    @functools.cached_property
+    def _digest(self) -> bytes:
+        return digest(self.simulator.representation)
 
     def without_offset(self) -> "Evaluator":
         """The same function, less the constant that its readout adds."""
@@ -134,10 +150,6 @@ class Evaluator:
                 f"errors up to about {error:.0e} even in float64. Take the term out, or choose "
                 "units in which the coefficients are near one."
             )
-
-
-def has_float64() -> bool:
-    return jax.default_backend() in ("cpu", "gpu")
 
 
 def _largest_angle(theta: Angles) -> float:

@@ -1,16 +1,22 @@
 """Gradients that store nothing per layer.
 
-Gates are orthogonal, so the backward pass undoes them, and needs only the final array.
+Gates are orthogonal, so the backward pass undoes them, and needs only the final array. Forward
+mode carries a tangent through the gates, on XLA.
 """
 
+import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 
+from gsim_jax._engine.derivatives import with_derivatives
 from gsim_jax._engine.meshes import mesh_around, placed, typed_like
 from gsim_jax._engine.readout import finish, read_out
 from gsim_jax._engine.sweeps import Evolve, Sweeps
+from gsim_jax._engine.switching import switch
 from gsim_jax._engine.threads import thread_count
 from gsim_jax._preprocess import Representation
 
@@ -21,53 +27,56 @@ Pass = Callable[[Any, Any], jax.Array]
 def reversible(sweeps: Sweeps) -> Evolve:
     """The forward sweep, with the backward sweep as its derivative."""
 
-    @jax.custom_vjp
-    def evolve(theta: Any, x: jax.Array) -> jax.Array:
-        return sweeps.forward(theta, x)
+    def evolve(inputs: Any, _: None) -> jax.Array:
+        return sweeps.forward(*inputs)
 
-    def forward(theta: Any, x: jax.Array) -> tuple[jax.Array, Any]:
-        final = sweeps.forward(theta, x)
-        return final, (theta, final)
+    def forward(inputs: Any, _: None) -> tuple[jax.Array, Any]:
+        final = sweeps.forward(*inputs)
+        return final, (inputs[0], final)
 
-    def backward(saved: Any, cotangent: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def push(saved: Any, tangents: Any) -> jax.Array:
         theta, final = saved
-        gradient, _, before = sweeps.backward(theta, final, cotangent)
+        _, before, _ = sweeps.backward(theta, final, final)
+        return jax.jvp(sweeps.forward, (theta, before), tangents)[1]
+
+    def pull(saved: Any, cotangent: jax.Array) -> tuple[Any, jax.Array]:
+        gradient, _, before = sweeps.backward(*saved, cotangent)
         return gradient, before
 
-    evolve.defvjp(forward, backward)
-    return evolve
+    differentiable = with_derivatives(evolve, forward, push, pull)
+    return lambda theta, x: differentiable((theta, x), None)
 
 
 def whole_array(sweeps: Sweeps) -> Callable[[Any], jax.Array]:
     """The noiseless pass to the final array, for a read-out too costly to run twice."""
 
-    @jax.custom_vjp
-    def final(theta: Any) -> jax.Array:
-        return sweeps.final(theta)
-
-    def forward(theta: Any) -> tuple[jax.Array, Any]:
+    def forward(theta: Any, _: None) -> tuple[jax.Array, Any]:
         x = sweeps.final(theta)
         return x, (theta, x)
 
-    def backward(saved: Any, cotangent: jax.Array) -> tuple[Any]:
-        theta, x = saved
-        return (sweeps.gradient(theta, x, cotangent),)
+    def push(saved: Any, tangent: Any) -> jax.Array:
+        return jax.jvp(sweeps.final, (saved[0],), (tangent,))[1]
 
-    final.defvjp(forward, backward)
-    return final
+    def pull(saved: Any, cotangent: jax.Array) -> Any:
+        return sweeps.gradient(*saved, cotangent)
+
+    final = with_derivatives(lambda theta, _: sweeps.final(theta), forward, push, pull)
+    return lambda theta: final(theta, None)
 
 
 def one_number(representation: Representation, sweeps: Sweeps) -> Pass:
     """The noiseless pass to a single number. Its gradient comes with it, so no array is kept."""
 
-    @jax.custom_vjp
+    @jax.custom_jvp
     def value(theta: Any) -> jax.Array:
         return sweeps.value(theta)
 
-    def backward(gradient: Any, cotangent: jax.Array) -> tuple[Any]:
-        return (jax.tree.map(lambda slopes: cotangent * slopes, gradient),)
+    @value.defjvp
+    def value_and_tangent(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
+        result, gradient = sweeps.value_and_gradient(*primals)
+        pairs = zip(jax.tree.leaves(gradient), jax.tree.leaves(tangents))
+        return result, functools.reduce(jnp.add, (jnp.sum(a * b) for a, b in pairs))
 
-    value.defvjp(lambda theta: sweeps.value_and_gradient(theta), backward)
     return lambda theta, batch: finish(representation, value(theta).reshape(1, 1), batch)
 
 
@@ -79,7 +88,9 @@ def many_numbers(representation: Representation, sweeps: Sweeps, in_turns: bool)
     """
 
     def call(function: Callable[..., Any], *arguments: Any) -> Any:
-        return _few_at_a_time(function, *arguments) if in_turns else function(*arguments)
+        if not in_turns:
+            return function(*arguments)
+        return switch(function, functools.partial(_few_at_a_time, function), math.inf, *arguments)
 
     def result_and_final(theta: Any, batch: Any) -> tuple[jax.Array, jax.Array]:
         final = sweeps.final(theta)
@@ -93,19 +104,18 @@ def many_numbers(representation: Representation, sweeps: Sweeps, in_turns: bool)
         (final_cotangent,) = pull_back(cotangent)
         return sweeps.gradient(theta, final, final_cotangent)
 
-    @jax.custom_vjp
-    def evaluate(theta: Any, batch: Any) -> jax.Array:
-        return call(result_alone, theta, batch)
-
     def forward(theta: Any, batch: Any) -> tuple[jax.Array, Any]:
         result, final = call(result_and_final, theta, batch)
         return result, (theta, batch, final)
 
-    def backward(saved: Any, cotangent: jax.Array) -> tuple[jax.Array, None]:
-        return call(gradient, *saved, cotangent), None
+    def push(saved: Any, tangent: Any) -> jax.Array:
+        theta, batch, _ = saved
+        return jax.jvp(lambda theta: result_alone(theta, batch), (theta,), (tangent,))[1]
 
-    evaluate.defvjp(forward, backward)
-    return evaluate
+    def pull(saved: Any, cotangent: jax.Array) -> Any:
+        return call(gradient, *saved, cotangent)
+
+    return with_derivatives(functools.partial(call, result_alone), forward, push, pull)
 
 
 def _few_at_a_time(function: Callable[..., Any], *arguments: Any) -> Any:

@@ -8,10 +8,9 @@ import jax
 import jax.numpy as jnp
 
 from gsim_jax._engine.meshes import typed_like
-from gsim_jax._engine.precision import has_float64
 from gsim_jax._engine.readers.draws import draw
 from gsim_jax._engine.simulator import Simulator
-from gsim_jax._engine.widening import in_float64
+from gsim_jax._engine.widening import has_float64, in_float64
 
 
 class SamplingSimulator(Simulator):

@@ -8,6 +8,7 @@ from gsim_jax._engine.angles import flattened
 from gsim_jax._engine.constants import start_like
 from gsim_jax._engine.meshes import mesh_around, placed, typed_like
 from gsim_jax._engine.noise import evolve_with_noise
+from gsim_jax._engine.primitives import default_platform
 from gsim_jax._engine.readers import read
 from gsim_jax._engine.readout import is_one_form, read_out
 from gsim_jax._engine.reversible import Pass, many_numbers, one_number, whole_array
@@ -28,8 +29,11 @@ def check_options(diff: str, backend: str) -> None:
         raise GsimError(
             'JAX cannot differentiate the Numba kernel; use backend="xla" with autodiff.'
         )
-    if backend == "numba" and jax.default_backend() != "cpu":
-        raise GsimError('The Numba kernel runs on the CPU only; use backend="xla" on this device.')
+    if backend == "numba" and default_platform() != "cpu":
+        raise GsimError(
+            'The Numba kernel runs on the CPU only; use backend="xla" on this device, or work '
+            'under jax.default_device("cpu").'
+        )
 
 
 class Simulator:

@@ -5,22 +5,19 @@ qubits i takes spin j only to j - 1, j and j + 1, and moves each index by at mos
 exponential is a Poisson average over the number of errors, in which nothing cancels.
 
 Blocks have shape (..., parts, n + 1, n + 1). Part p has spin j = n/2 - p and indices k = j - m.
-The number of terms depends on g, and JAX cannot transpose such a loop, so this is a primitive.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.extend.core import Primitive
-from jax.interpreters import ad, batching, mlir
 
-from gsim_jax._engine.primitives import batched_in_front
+from gsim_jax._engine.exponentials import Exponential
 from gsim_jax._preprocess import MAX_UNDONE_ERRORS, Array, error_elements
 
 #: One Poisson series covers at most this many expected errors, so that exp(-errors) is in range.
 _REACH = 32.0
-_channel = Primitive("gsim_spin_channel")
 
 
 def error_rates(damping: jax.Array, n: int) -> jax.Array:
@@ -33,7 +30,7 @@ def error_rates(damping: jax.Array, n: int) -> jax.Array:
 
 def apply_channel(rates: jax.Array, blocks: jax.Array, adjoint: bool) -> Any:
     """The channel on real blocks, or its adjoint. Leading axes of `rates` lead `blocks` too."""
-    return _channel.bind(rates, blocks, adjoint=adjoint)
+    return _Channel(adjoint).apply(rates, blocks)
 
 
 def _of_blocks(values: jax.Array, blocks: jax.Array) -> jax.Array:
@@ -97,28 +94,17 @@ def _evaluate(rates: jax.Array, blocks: jax.Array, adjoint: bool) -> jax.Array:
     return jax.lax.fori_loop(jnp.int32(0), stretches.astype(jnp.int32), stretch, blocks)
 
 
-def _rate_derivative(change: Any, result: Any, rates: Any, blocks: Any, adjoint: bool) -> Any:
-    """The three kinds of error commute, so this is their generator on the result."""
-    n = blocks.shape[-1] - 1
-    return _one_error(change, result, adjoint) - n * _of_blocks(change.sum(-1), result) * result
+@dataclass(frozen=True)
+class _Channel(Exponential):
+    adjoint: bool
 
+    def evaluate(self, z: jax.Array, x: jax.Array, *_: jax.Array) -> jax.Array:
+        return _evaluate(z, x, self.adjoint)
 
-def _block_derivative(change: Any, result: Any, rates: Any, blocks: Any, adjoint: bool) -> Any:
-    return apply_channel(rates, change, adjoint)
+    def derivative(self, dz: jax.Array, result: jax.Array, *_: jax.Array) -> jax.Array:
+        """The three kinds of error commute, so this is their generator on the result."""
+        n = result.shape[-1] - 1
+        return _one_error(dz, result, self.adjoint) - n * _of_blocks(dz.sum(-1), result) * result
 
-
-def _transpose(cotangent: Any, rates: Any, blocks: Any, adjoint: bool) -> tuple[Any, Any]:
-    return None, apply_channel(rates, ad.instantiate_zeros(cotangent), not adjoint)
-
-
-def _batch(args: Any, axes: Any, adjoint: bool) -> tuple[Any, int]:
-    rates, blocks = batched_in_front(args, axes)
-    return apply_channel(rates, blocks, adjoint), 0
-
-
-_channel.def_impl(jax.jit(_evaluate, static_argnames="adjoint"))
-_channel.def_abstract_eval(lambda rates, blocks, adjoint: blocks)
-mlir.register_lowering(_channel, mlir.lower_fun(_evaluate, multiple_results=False))
-ad.defjvp2(_channel, _rate_derivative, _block_derivative)
-ad.primitive_transposes[_channel] = _transpose
-batching.primitive_batchers[_channel] = _batch
+    def transposed(self, z: jax.Array, y: jax.Array, *_: jax.Array) -> jax.Array:
+        return apply_channel(z, y, not self.adjoint)

@@ -1,5 +1,6 @@
 """A course as what the engine runs: sweeps for its noiseless runs, and the noise between them."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -13,6 +14,7 @@ from gsim_jax._engine.angles import angles_of
 from gsim_jax._engine.composite import InTurn, Repeated
 from gsim_jax._engine.evolution import evolution_sweeps
 from gsim_jax._engine.layout import FRAME_ENTRIES_PER_PLANE, WORK_OF_EXPANDED_ENTRY
+from gsim_jax._engine.primitives import default_platform
 from gsim_jax._engine.sweeps import Sweeps
 from gsim_jax._engine.switching import SwitchingSweeps
 from gsim_jax._engine.threaded import ThreadedSweeps
@@ -116,14 +118,11 @@ class Stager:
     def _sweeps(self, stretch: Stretch, layers: int, calls: int) -> Sweeps | None:
         """On the backend that was asked for, or that suits so many calls of so many layers."""
         representation = self._representation
-        on_cpu = jax.default_backend() == "cpu"
-        may_choose = self._backend == "auto" and on_cpu and self._diff == "reversible"
         turns = representation.turns and turns_of(representation.turns, stretch.generators)
         if turns and len(turns.flips):
-            if self._backend != "numba" and not may_choose:
-                return XlaTurns(representation, turns)
-            self.uses_kernel = True
-            return ThreadedTurns(representation, turns)
+            on_xla = functools.partial(XlaTurns, representation, turns)
+            on_kernel = functools.partial(ThreadedTurns, representation, turns)
+            return self._on_backend(on_xla, on_kernel, updates=0, is_worthy=True)
         couplings = couplings_of(representation.couplings, stretch.generators)
         if not len(couplings.row):
             return None
@@ -133,13 +132,23 @@ class Stager:
         updates = _work_of_layer(program) * representation.start.shape[2]
         is_written_out = METHODS[representation.method].has_own_course
         worthy = _CALLBACK_WORTHY // _COST_IF_WRITTEN_OUT if is_written_out else _CALLBACK_WORTHY
-        if self._backend == "numba" or (may_choose and calls * layers * updates >= worthy):
-            self.uses_kernel = True
-            return ThreadedSweeps(representation, program)
-        xla = XlaSweeps(representation, program, layers)
-        if may_choose:
-            return SwitchingSweeps(xla, ThreadedSweeps(representation, program), updates)
-        return xla
+        return self._on_backend(
+            functools.partial(XlaSweeps, representation, program, layers),
+            functools.partial(ThreadedSweeps, representation, program),
+            updates=layers * updates,
+            is_worthy=calls * layers * updates >= worthy,
+        )
+
+    def _on_backend(
+        self, xla: Callable[[], Sweeps], kernel: Callable[[], Sweeps], updates: int, is_worthy: bool
+    ) -> Sweeps:
+        """`is_worthy` tells whether the kernel is faster without a batch."""
+        if self._backend == "xla" or self._diff == "autodiff":
+            return xla()
+        if not is_worthy and self._backend == "auto":
+            return SwitchingSweeps(xla, kernel, updates)
+        self.uses_kernel |= default_platform() == "cpu"
+        return SwitchingSweeps(xla, kernel, math.inf, widens=self.uses_kernel)
 
 
 def _work_of_layer(program: Program) -> int:

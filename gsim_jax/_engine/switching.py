@@ -1,88 +1,100 @@
-"""Small circuits run on XLA, until `vmap` brings so many samples that the kernel is faster.
+"""Choosing between the Numba kernel and XLA as late as possible.
 
-The size of a batch shows only after the function was traced. So each call is held in a primitive,
-which counts the work through every `vmap`, and chooses when it is compiled.
+Only when a call is compiled is it known how many samples `vmap` has brought, on which device it
+will run, and whether it is being exported. So each call is held in an operation that has both
+versions. JAX cannot look into the kernel, so derivatives of the call itself take XLA's version.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
-from jax.extend.core import ClosedJaxpr, Primitive, jaxpr_as_fun
-from jax.interpreters import ad, batching, mlir
+import jax.numpy as jnp
 
+from gsim_jax._engine.primitives import (
+    Axes,
+    Flat,
+    Operation,
+    Trees,
+    batch_size,
+    default_platform,
+    traced,
+)
 from gsim_jax._engine.sweeps import Sweeps
+from gsim_jax._engine.widening import in_float64
 
 #: From this many element updates on, a batch repays loading the kernel.
 _BATCH_WORTHY = 400_000
 
-_switch = Primitive("gsim_switch")
-_switch.multiple_results = True
-
 
 class SwitchingSweeps:
-    """The `Sweeps` of XLA or of the kernel, for a layer of so many element updates."""
+    """The `Sweeps` of XLA or of the kernel, for one sample of so many element updates.
 
-    def __init__(self, xla: Sweeps, kernel: Sweeps, updates_of_layer: int) -> None:
-        self._updates_of_layer = updates_of_layer
-        self.forward = functools.partial(self._call, xla.forward, kernel.forward)
-        self.backward = functools.partial(self._call, xla.backward, kernel.backward)
-        self.final = functools.partial(self._call, xla.final, kernel.final)
-        self.gradient = functools.partial(self._call, xla.gradient, kernel.gradient)
-        self.value = functools.partial(self._call, xla.value, kernel.value)
-        self.value_and_gradient = functools.partial(
-            self._call, xla.value_and_gradient, kernel.value_and_gradient
-        )
+    Each is made when it is first needed. The kernel always works in float64, and with `widens` so
+    does XLA, where it stands in for it.
+    """
 
-    def _call(
-        self, on_xla: Callable[..., Any], on_kernel: Callable[..., Any], *arguments: jax.Array
-    ) -> Any:
-        layers = len(arguments[0])
-        body, shapes = jax.make_jaxpr(on_xla, return_shape=True)(*arguments)
-        results = _switch.bind(
-            *arguments,
-            body=body,
-            kernel=lambda *args: jax.tree.leaves(on_kernel(*args)),
-            updates=layers * self._updates_of_layer,
-        )
-        return jax.tree.unflatten(jax.tree.structure(shapes), results)
+    def __init__(
+        self,
+        xla: Callable[[], Sweeps],
+        kernel: Callable[[], Sweeps],
+        updates: float,
+        widens: bool = False,
+    ) -> None:
+        self._xla = functools.cache(xla)
+        self._kernel = functools.cache(kernel)
+        self._updates = updates
+        self._widens = widens
+        self.forward = functools.partial(self._call, "forward")
+        self.backward = functools.partial(self._call, "backward")
+        self.final = functools.partial(self._call, "final")
+        self.gradient = functools.partial(self._call, "gradient")
+        self.value = functools.partial(self._call, "value")
+        self.value_and_gradient = functools.partial(self._call, "value_and_gradient")
 
+    def _call(self, name: str, *arguments: jax.Array) -> Any:
+        def on_xla(*arguments: jax.Array) -> Any:
+            sweep = getattr(self._xla(), name)
+            is_narrow = self._widens and arguments[0].dtype == jnp.float32
+            return (in_float64(sweep) if is_narrow else sweep)(*arguments)
 
-def _batch(
-    args: Any, axes: Any, body: ClosedJaxpr, kernel: Callable[..., Any], updates: int
-) -> tuple[Any, list[int]]:
-    size = next(arg.shape[axis] for arg, axis in zip(args, axes) if axis is not None)
-    results = _switch.bind(
-        *args,
-        body=jax.make_jaxpr(jax.vmap(jaxpr_as_fun(body), tuple(axes)))(*args),
-        kernel=jax.vmap(kernel, tuple(axes)),
-        updates=updates * size if isinstance(size, int) else 0,
-    )
-    return results, [0] * len(results)
+        def on_kernel(*arguments: jax.Array) -> Any:
+            return getattr(self._kernel(), name)(*arguments)
+
+        return switch(on_xla, on_kernel, self._updates, *arguments)
 
 
-def _lower(
-    context: Any, *args: Any, body: ClosedJaxpr, kernel: Callable[..., Any], updates: int
+def switch(
+    on_xla: Callable[..., Any], on_kernel: Callable[..., Any], updates: float, *arguments: Any
 ) -> Any:
-    """An exported program must do without the host."""
-    module = context.module_context
-    has_host = tuple(module.platforms) == ("cpu",) and not module.lowering_parameters.for_export
-    chosen = kernel if has_host and updates >= _BATCH_WORTHY else jaxpr_as_fun(body)
-    return mlir.lower_fun(chosen, multiple_results=True)(context, *args)
+    """The result of either of two equal functions of PyTrees."""
+    trees = Trees(arguments)
+    operation = _Switch(trees.flat(on_xla), trees.flat(on_kernel), updates, trees.leaves)
+    return trees.result(operation(*trees.leaves))
 
 
-def _differentiate(primals: Any, tangents: Any, body: ClosedJaxpr, **_: Any) -> tuple[Any, Any]:
-    """Second derivatives need a sweep that JAX can look into."""
-    return jax.jvp(jaxpr_as_fun(body), list(primals), list(map(ad.instantiate_zeros, tangents)))
+class _Switch(Operation):
+    """Only the version that is likely to run is traced at once."""
 
+    def __init__(
+        self, on_xla: Flat, on_kernel: Flat, updates: float, arguments: Sequence[jax.Array]
+    ) -> None:
+        if updates >= _BATCH_WORTHY and default_platform() == "cpu":
+            on_kernel, self.types = traced(on_kernel, arguments)
+        else:
+            on_xla, self.types = traced(on_xla, arguments)
+        self._on_xla = on_xla
+        self._on_kernel = on_kernel
+        self._updates = updates
 
-def _evaluate(*args: Any, body: ClosedJaxpr, **_: Any) -> Any:
-    return jaxpr_as_fun(body)(*args)
+    def implementation(self, has_host: bool) -> Flat:
+        return self._on_kernel if has_host and self._updates >= _BATCH_WORTHY else self._on_xla
 
-
-_switch.def_impl(_evaluate)
-_switch.def_abstract_eval(lambda *args, body, **_: body.out_avals)
-mlir.register_lowering(_switch, _lower)
-ad.primitive_jvps[_switch] = _differentiate
-batching.primitive_batchers[_switch] = _batch
+    def vmap(self, arguments: Sequence[jax.Array], axes: Axes) -> Sequence[jax.Array]:
+        size = batch_size(arguments, axes)
+        on_xla = jax.vmap(self._on_xla, axes)
+        if not isinstance(size, int):  # only an exported program has symbolic sizes
+            return on_xla(*arguments)
+        updates = self._updates * max(size, 1)
+        return _Switch(on_xla, jax.vmap(self._on_kernel, axes), updates, arguments)(*arguments)

@@ -6,12 +6,12 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.experimental.buffer_callback import buffer_callback
 
+from gsim_jax._engine.callbacks import call_host
 from gsim_jax._engine.kernel.tables import Buffers
 from gsim_jax._engine.launch import Launcher, form_of
-from gsim_jax._engine.meshes import typed_like
 from gsim_jax._engine.sweeps import Undone
+from gsim_jax._engine.threads import stop_flag
 from gsim_jax._preprocess import Array, Program, Representation
 
 #: The axes that one sample has in each of the `Buffers`, as JAX sees it.
@@ -73,10 +73,7 @@ class ThreadedSweeps:
         absent = _absent_buffers(start)
         names = (list(inputs), outputs)
         callback = functools.partial(_fill, self._launcher(theta.shape), absent, names, from_start)
-        arrays = list(inputs.values())
-        # JAX types a callback's result as equal on all devices, whatever went in. Correct that.
-        found = buffer_callback(callback, results, vmap_method="expand_dims")(*arrays)
-        return typed_like(found, arrays)
+        return call_host(callback, results, list(inputs.values()), "expand_dims")
 
     def _launcher(self, shape: tuple[int, ...]) -> Launcher:
         if shape not in self._launchers:
@@ -96,6 +93,7 @@ def _absent_buffers(start: Array) -> Buffers:
         origin=np.zeros((0, 0, 0, 0)),
         value=np.zeros(0),
         gradient=np.zeros((0, 0)),
+        stop=stop_flag(),
     )
 
 
@@ -104,13 +102,12 @@ def _fill(
     absent: Buffers,
     names: tuple[list[str], list[str]],
     from_start: bool,
-    _: Any,
-    results: list[Any],
-    *arguments: Any,
+    results: list[Array],
+    arguments: list[Array],
 ) -> None:
     """Compute XLA's buffers `results`, in float64. `vmap` gives them leading axes."""
     input_names, output_names = names
-    outputs = dict(zip(output_names, map(np.asarray, results)))
+    outputs = dict(zip(output_names, results))
     first = outputs[output_names[0]]
     batch = first.shape[: first.ndim - _RANKS[output_names[0]]]
     count = math.prod(batch)
@@ -118,12 +115,12 @@ def _fill(
         return
     arrays = {}
     for name, argument in zip(input_names, arguments):
-        arrays[name] = _read_only(_as_samples(np.asarray(argument), batch, _RANKS[name]))
+        arrays[name] = _read_only(_as_samples(argument, batch, _RANKS[name]))
     for name, output in outputs.items():
         wide = output if output.dtype == np.float64 else np.empty(output.shape)
         arrays[name] = _as_samples(wide, batch, _RANKS[name])
 
-    launcher.run(absent._replace(**arrays), count, from_start)
+    launcher.run(absent._replace(**arrays, stop=stop_flag()), count, from_start)
     for name, output in outputs.items():
         if output.dtype != np.float64:
             output[...] = arrays[name].reshape(output.shape)

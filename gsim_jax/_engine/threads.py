@@ -1,12 +1,20 @@
 """The threads on which the kernel runs."""
 
+import concurrent.futures
 import functools
 import os
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numba
+import numpy as np
+
+from gsim_jax._engine import interrupts
+from gsim_jax._preprocess import Array
+
+#: From this many element updates on, the calling thread only waits, so that it can heed Ctrl-C.
+_LONG = 200_000_000
 
 
 def thread_count() -> int:
@@ -14,20 +22,71 @@ def thread_count() -> int:
     return int(numba.config.NUMBA_NUM_THREADS)
 
 
-def run_on_threads(function: Callable[..., None], jobs: list[Any]) -> None:
-    """Call the function with each job as its arguments: the first here, the others in the pool."""
-    futures = [_pool().submit(function, *job) for job in jobs[1:]]
-    try:
-        function(*jobs[0])
-    finally:  # XLA frees the buffers as soon as the callback returns
-        for future in futures:
-            future.result()
+def stop_flag() -> Array:
+    """What a kernel looks at now and then. It returns early once this is set to one."""
+    return np.zeros(1, np.uint8)
+
+
+def compile_here(kernel: Callable[..., None], job: tuple[Any, ...], stop: Array) -> None:
+    """Compile the kernel on this thread, where Ctrl-C can end that, and run none of the job."""
+    stop[0] = 1
+    kernel(*job)
+    stop[0] = 0
+
+
+def run_on_threads(
+    kernel: Callable[..., None], jobs: list[tuple[Any, ...]], stop: Array, updates: float
+) -> None:
+    """Call the kernel with each job as its arguments. Together they update so many elements."""
+    if len(jobs) == 1 and updates < _LONG:
+        kernel(*jobs[0])
+        return
+    tasks = [_Task(kernel, job) for job in jobs]
+    here = tasks[:1] if updates < _LONG else []
+    futures = []
+    with interrupts.running():
+        try:
+            for task in tasks[len(here) :]:
+                try:
+                    futures.append(_pool().submit(task))
+                except RuntimeError:  # Python is shutting down, or has no thread to spare
+                    here.append(task)
+            for task in here:
+                task()
+            for future in futures:
+                _wait_for(future)
+        except BaseException:
+            stop[0] = 1
+            concurrent.futures.wait(futures)  # XLA frees the buffers when the callback returns
+            raise
+    interrupts.check()
+
+
+class _Task:
+    """A job that runs once. A pool that fails to start a thread may still have kept it."""
+
+    def __init__(self, kernel: Callable[..., None], job: tuple[Any, ...]) -> None:
+        self._calls = [functools.partial(kernel, *job)]
+        self._lock = threading.Lock()
+
+    def __call__(self) -> None:
+        with self._lock:
+            if self._calls:
+                self._calls.pop()()
+
+
+def _wait_for(future: "concurrent.futures.Future[None]") -> None:
+    while True:
+        try:
+            return future.result(interrupts.SECONDS_BETWEEN_LOOKS)
+        except TimeoutError:
+            interrupts.check()
 
 
 @functools.cache
-def _pool() -> ThreadPoolExecutor:
+def _pool() -> concurrent.futures.Executor:
     # Numba's own default thread pool aborts when two XLA threads enter it at once.
-    return ThreadPoolExecutor(thread_count(), "gsim-jax")
+    return concurrent.futures.ThreadPoolExecutor(thread_count(), "gsim-jax")
 
 
 if hasattr(os, "register_at_fork"):

@@ -1,7 +1,7 @@
 """Running a function of float32 arrays in float64, even while JAX has float64 switched off.
 
 `jax.enable_x64` alone is not enough: `grad` and `vmap` rewrite a traced function after that block
-has ended, and then mix the two precisions. So the function is held in a primitive whose rules each
+has ended, and then mix the two precisions. So the function is held in an operation whose rules each
 switch float64 on again. Only float32 crosses its boundary.
 """
 
@@ -10,25 +10,37 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.extend.core import ClosedJaxpr, Primitive, jaxpr_as_fun
-from jax.interpreters import ad, batching, mlir
 
-_call = Primitive("gsim_float64")
-_call.multiple_results = True
+from gsim_jax._engine.primitives import (
+    Axes,
+    Flat,
+    Operation,
+    Trees,
+    default_platform,
+    jvp_at,
+    traced,
+    with_fixed,
+    zeros_of,
+)
 
 
-def in_float64(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
-    """`function` with its real arguments widened, and its real result rounded once to float32."""
+def has_float64() -> bool:
+    return default_platform() in ("cpu", "gpu", "cuda", "rocm")
 
-    def rounded(*args: Any) -> jax.Array:
-        return function(*jax.tree.map(_widen, args)).astype(jnp.float32)
+
+def in_float64(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function` with its real arguments widened, and its results rounded once to float32."""
+
+    def rounded(*args: Any) -> Any:
+        results = function(*jax.tree.map(_widen, args))
+        return jax.tree.map(lambda result: result.astype(jnp.float32), results)
 
     @jax.jit
-    def run(*args: Any) -> jax.Array:
+    def run(*args: Any) -> Any:
         if jax.config.jax_enable_x64:  # type: ignore[attr-defined]
             return rounded(*args)
-        leaves, tree = jax.tree.flatten(args)
-        return _bind(lambda *flat: [rounded(*jax.tree.unflatten(tree, flat))], leaves)[0]
+        trees = Trees(args)
+        return trees.result(_call(trees.flat(rounded), trees.leaves))
 
     return run
 
@@ -37,70 +49,43 @@ def _widen(array: jax.Array) -> jax.Array:
     return array.astype(jnp.float64) if jnp.issubdtype(array.dtype, jnp.floating) else array
 
 
-def _bind(function: Callable[..., Sequence[Any]], args: Sequence[Any]) -> Any:
-    """Trace the function with float64 switched on, and call it through the primitive."""
-    with jax.enable_x64(True):
-        jaxpr = jax.make_jaxpr(function)(*args)
-    return _call.bind(*args, body=jaxpr)
+def _call(function: Flat, arguments: Sequence[jax.Array]) -> list[jax.Array]:
+    return _InFloat64(function, arguments)(*arguments)
 
 
-def _evaluate(*args: Any, body: ClosedJaxpr) -> Any:
-    with jax.enable_x64(True):
-        return jaxpr_as_fun(body)(*args)
+class _InFloat64(Operation):
+    """The function, traced with float64 switched on."""
 
+    def __init__(self, function: Flat, arguments: Sequence[jax.Array]) -> None:
+        with jax.enable_x64(True):
+            self._function, self.types = traced(function, arguments)
 
-def _lower(context: Any, *args: Any, body: ClosedJaxpr) -> Any:
-    with jax.enable_x64(True):
-        return mlir.lower_fun(_evaluate, multiple_results=True)(context, *args, body=body)
+    def is_float64_inside(self) -> bool:
+        return True
 
+    def implementation(self, has_host: bool) -> Flat:
+        return self._function
 
-def _varying(body: ClosedJaxpr, args: Sequence[Any], places: list[int]) -> Callable[..., Any]:
-    """The body as a function of the arguments at `places` alone."""
+    def jvp(self, arguments: Sequence[jax.Array], tangents: dict[int, jax.Array]) -> Any:
+        """The derivative is another call in float64, on the arguments and their tangents."""
+        count, places = len(arguments), list(tangents)
 
-    def function(*values: Any) -> Any:
-        replaced = dict(zip(places, values))
-        return jaxpr_as_fun(body)(*(replaced.get(k, arg) for k, arg in enumerate(args)))
+        def derivative(*values: jax.Array) -> Sequence[jax.Array]:
+            return jvp_at(self._function, values[:count], dict(zip(places, values[count:])))[1]
 
-    return function
+        return self(*arguments), _call(derivative, [*arguments, *tangents.values()])
 
+    def transpose(
+        self, cotangents: list[jax.Array], known: dict[int, jax.Array], linear: dict[int, Any]
+    ) -> dict[int, jax.Array]:
+        """The transpose is another call in float64, on the known arguments and the cotangents."""
 
-def _differentiate(primals: Any, tangents: Any, body: ClosedJaxpr) -> tuple[Any, Any]:
-    """The derivative is another call in float64, on the primals and their non-zero tangents."""
-    places = [k for k, tangent in enumerate(tangents) if not isinstance(tangent, ad.Zero)]
-    count = len(primals)
+        def transposed(*values: jax.Array) -> Sequence[jax.Array]:
+            function = with_fixed(self._function, dict(zip(known, values)), len(known | linear))
+            examples = map(zeros_of, linear.values())
+            return jax.linear_transpose(function, *examples)(list(values[len(known) :]))
 
-    def derivative(*args: Any) -> Any:
-        function = _varying(body, args[:count], places)
-        return jax.jvp(function, tuple(args[k] for k in places), args[count:])[1]
+        return dict(zip(linear, _call(transposed, [*known.values(), *cotangents])))
 
-    slopes = _bind(derivative, [*primals, *(tangents[k] for k in places)])
-    return _call.bind(*primals, body=body), slopes
-
-
-def _transpose(cotangents: Any, *args: Any, body: ClosedJaxpr) -> list[Any]:
-    """The transpose is another call in float64, on the known arguments and the cotangents."""
-    linear = [k for k, arg in enumerate(args) if ad.is_undefined_primal(arg)]
-    known = [k for k in range(len(args)) if k not in linear]
-
-    def transposed(*values: Any) -> Any:
-        given = dict(zip(known, values))
-        function = _varying(body, [given.get(k) for k in range(len(args))], linear)
-        examples = [ad.zeros_like_aval(args[k].aval) for k in linear]
-        return jax.linear_transpose(function, *examples)(list(values[len(known) :]))
-
-    inputs = [*(args[k] for k in known), *map(ad.instantiate_zeros, cotangents)]
-    results = dict(zip(linear, _bind(transposed, inputs)))
-    return [results.get(k) for k in range(len(args))]
-
-
-def _batch(args: Any, axes: Any, body: ClosedJaxpr) -> tuple[Any, list[int]]:
-    results = _bind(jax.vmap(jaxpr_as_fun(body), tuple(axes)), args)
-    return results, [0] * len(results)
-
-
-_call.def_impl(_evaluate)
-_call.def_abstract_eval(lambda *args, body: body.out_avals)
-mlir.register_lowering(_call, _lower)
-ad.primitive_jvps[_call] = _differentiate
-ad.primitive_transposes[_call] = _transpose
-batching.primitive_batchers[_call] = _batch
+    def vmap(self, arguments: Sequence[jax.Array], axes: Axes) -> Sequence[jax.Array]:
+        return _call(jax.vmap(self._function, axes), arguments)

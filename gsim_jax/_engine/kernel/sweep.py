@@ -36,7 +36,9 @@ def sweep(
     read-out if the gradient is wanted. Rounds are taken a chunk at a time by all tiles, which
     share the chunk's sines and cosines.
     """
-    theta, source, cotangent, target, origin, value, gradient = buffers
+    theta, source, cotangent, target, origin, value, gradient, stop = buffers
+    if stop[0]:
+        return
     width = len(lanes)
     rounds = -(-theta.shape[1] // tables.stride)
     columns_of_round = len(tables.rate) * len(samples)
@@ -67,6 +69,8 @@ def sweep(
                 some = range(begin, min(begin + chunk, rounds))
                 tabulate(samples, tables, theta, group, some, trig)
                 for t in range(len(tiles.part)):
+                    if stop[0]:
+                        return
                     tile = x[t * room :]
                     spans = tiles.spans[t]
                     apply_rounds(lanes, samples, tables, blocks, spans, some, trig, tile, work)
@@ -79,6 +83,8 @@ def sweep(
                 if begin != last_chunk or len(cotangent):
                     tabulate(samples, tables, theta, group, some, trig)
                 for t in range(len(tiles.part)):
+                    if stop[0]:
+                        return
                     tile = x[t * room :]
                     spans = tiles.spans[t]
                     undo_rounds(lanes, samples, tables, blocks, spans, some, trig, tile, dual, work)

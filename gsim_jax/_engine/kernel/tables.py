@@ -91,3 +91,5 @@ class Buffers(NamedTuple):
     #: These two are added to.
     value: Array
     gradient: Array
+    #: One number, which another thread sets to make the kernel return early.
+    stop: Array

@@ -27,10 +27,16 @@ def take_steps(
     angles: Array,
     work: Array,
     slopes: Array,
+    stop: Array,
 ) -> None:
-    """Each (sample, column) takes each (layer, batch), on the blocks from `first` to `end`."""
+    """Each (sample, column) takes each (layer, batch), on the blocks from `first` to `end`.
+
+    Another thread may set stop[0] to make it return early.
+    """
     for sample, column in items:
         for layer, batch in steps:
+            if stop[0]:
+                return
             arrays = work[sample, column]
             own = (angles[sample, layer], slopes[sample, layer])
             _turn_blocks(batches, batch, range(first, end), own[0], arrays, own[1])

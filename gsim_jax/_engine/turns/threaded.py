@@ -5,12 +5,11 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.experimental.buffer_callback import buffer_callback
 
+from gsim_jax._engine.callbacks import call_host
 from gsim_jax._engine.kernel.turning import take_steps
-from gsim_jax._engine.meshes import typed_like
 from gsim_jax._engine.sweeps import TwoWaySweeps, Undone
-from gsim_jax._engine.threads import run_on_threads, thread_count
+from gsim_jax._engine.threads import compile_here, run_on_threads, stop_flag, thread_count
 from gsim_jax._engine.turns.batches import Batches, batches_of
 from gsim_jax._engine.turns.xla import angles_of_turns, gradient_of
 from gsim_jax._preprocess import Array, Representation, Turns
@@ -36,13 +35,12 @@ class ThreadedTurns(TwoWaySweeps):
     def _call(self, theta: jax.Array, *arrays: jax.Array) -> Any:
         inputs = [angles_of_turns(self._turns, theta), *arrays]
         shapes = [jax.ShapeDtypeStruct(own.shape, own.dtype) for own in inputs]
-        call = buffer_callback(self._fill, shapes, vmap_method="broadcast_all")
-        return typed_like(call(*inputs), inputs)
+        return call_host(self._fill, shapes, inputs, "broadcast_all")
 
-    def _fill(self, _: Any, results: list[Any], *arguments: Any) -> None:
+    def _fill(self, results: list[Array], arguments: list[Array]) -> None:
         """`vmap` gives all buffers the same leading axes."""
-        angles, *arrays = map(np.asarray, arguments)
-        slopes, *outputs = map(np.asarray, results)
+        angles, *arrays = arguments
+        slopes, *outputs = results
         if not angles.size:
             return
         angles = angles.reshape(-1, *angles.shape[-2:]).astype(float)
@@ -60,7 +58,9 @@ def _run(batches: Batches, angles: Array, work: Array) -> Array:
     """Threads share out the samples and columns, or else the blocks of each batch."""
     samples, columns, arrays, _, size = work.shape
     _, layers, turns = angles.shape
-    threads = thread_count() if work.size * layers * turns >= _THREAD_WORTHY else 1
+    updates = work.size * layers * turns
+    threads = thread_count() if updates >= _THREAD_WORTHY else 1
+    stop = stop_flag()
     slopes = np.zeros((threads, *angles.shape))
     steps = np.array(list(itertools.product(range(layers), range(len(batches.runs)))))
     steps = np.ascontiguousarray(steps if arrays == 1 else steps[::-1])
@@ -68,15 +68,18 @@ def _run(batches: Batches, angles: Array, work: Array) -> Array:
     blocks = batches.origins.shape[1]
 
     def job(thread: int, items: Array, steps: Array, first: int, end: int) -> tuple[Any, ...]:
-        return batches, items, steps, first, end, angles, work, slopes[thread]
+        return batches, items, steps, first, end, angles, work, slopes[thread], stop
 
+    if not take_steps.signatures:
+        compile_here(take_steps, job(0, items, steps, 0, blocks), stop)
     is_worth_sharing = arrays * size * turns >= _THREAD_WORTHY * len(batches.runs)
     if len(items) >= threads or not is_worth_sharing:
         shares = enumerate(np.array_split(items, min(threads, len(items))))
-        run_on_threads(take_steps, [job(k, own, steps, 0, blocks) for k, own in shares])
+        jobs = [job(k, own, steps, 0, blocks) for k, own in shares]
+        run_on_threads(take_steps, jobs, stop, updates)
     else:
         cuts = list(itertools.pairwise(blocks * k // threads for k in range(threads + 1)))
         for step in steps:
             jobs = [job(k, items, step[None], *cut) for k, cut in enumerate(cuts)]
-            run_on_threads(take_steps, jobs)
+            run_on_threads(take_steps, jobs, stop, updates / len(steps))
     return slopes.sum(0)
