@@ -42,8 +42,11 @@ class _Reader:
         return type(value), value
 
     def _program(self, program: Jaxpr | ClosedJaxpr) -> Hashable:
-        if isinstance(program, ClosedJaxpr):
-            return self.key(program.jaxpr), self.key(program.consts)
+        """From JAX 0.12 on, a program with values for its constants is of the same class."""
+        constants = self.key(list(getattr(program, "consts", ())))
+        return constants, self._equations(getattr(program, "jaxpr", program))
+
+    def _equations(self, program: Jaxpr) -> Hashable:
         variables = [*program.constvars, *program.invars]
         variables += [variable for equation in program.eqns for variable in equation.outvars]
         places = {variable: place for place, variable in enumerate(variables)}

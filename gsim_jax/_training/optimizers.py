@@ -135,7 +135,7 @@ def _refusing_failures(given: Any) -> Iterator[None]:
         raise GsimError(
             f"The optimizer {_name(given.update)} cannot train this loss and theta "
             f"({type(error).__name__}: {reason}). It is given the gradient, the parameters, value, "
-            'grad and value_fn. Second derivatives of a circuit need diff="autodiff".'
+            "grad and value_fn."
         ) from error
 
 
@@ -183,13 +183,17 @@ def _origin(update: Any) -> str:
 
 def _closed_over(update: Any) -> dict[str, Any]:
     """Optax builds optimisers as closures, which is the only record of their parts."""
-    return dict(inspect.getclosurevars(update).nonlocals) if inspect.isfunction(update) else {}
+    try:
+        return dict(inspect.getclosurevars(update).nonlocals)
+    except (TypeError, ValueError):
+        return {}
 
 
 def _links(update: Any) -> tuple[Any, ...]:
     """The update functions of an `optax.chain`; none for anything else."""
     is_chain = _origin(update).startswith("chain.")
-    return tuple(_closed_over(update).get("update_fns", ())) if is_chain else ()
+    links = _closed_over(update).get("update_fns") if is_chain else None
+    return tuple(links) if isinstance(links, tuple | list) else ()
 
 
 def _ends_in_line_search(update: Any) -> bool:
@@ -202,6 +206,7 @@ def _name(update: Any) -> str:
     """Such as "chain(scale_by_adam, scale)"."""
     if links := _links(update):
         return f"chain({', '.join(map(_name, links))})"
-    if _origin(update).startswith("with_extra_args_support.") and "tx" in _closed_over(update):
-        return _name(_closed_over(update)["tx"].update)
+    wrapped = getattr(_closed_over(update).get("tx"), "update", None)
+    if wrapped is not None and _origin(update).startswith("with_extra_args_support."):
+        return _name(wrapped)
     return _origin(update).partition(".")[0]

@@ -55,23 +55,40 @@ class Reused:
         if jax.config.jax_disable_jit or _has_tracers(args):  # type: ignore[attr-defined]
             return self._jitted
         traced = self._jitted.trace(*args)
-        jaxpr = traced.jaxpr.jaxpr
-        captured = traced.jaxpr.consts
-        closes_over_tracers = len(jaxpr.invars) != len(jax.tree.leaves(args))
-        if closes_over_tracers or _has_tracers(captured):
+        try:
+            return self._kept_call(traced, args) or self._jitted
+        except Exception:  # JAX may change the inside of a trace. Then each run compiles anew.
             return self._jitted
+
+    def _kept_call(self, traced: Any, args: tuple[Any, ...]) -> Callable[..., Any] | None:
+        """The trace as a call of a kept program, or None if it closes over tracers."""
+        jaxpr = traced.jaxpr.jaxpr
+        captured = list(traced.jaxpr.consts)
+        if len(jaxpr.invars) != len(jax.tree.leaves(args)) or _has_tracers(captured):
+            return None
         passed = list(map(_as_argument, captured, jaxpr.constvars))
         built_in = [array if given is None else None for array, given in zip(captured, passed)]
-        leaf_counts = [len(jax.tree.leaves(argument)) for argument in args]
-        program = _kept(
-            self._loss,
-            fingerprint((jaxpr, built_in, self._donated, leaf_counts)),
-            lambda: _program(jaxpr, built_in, self._donated),
-        )
+        leaves = [jax.tree.leaves(argument) for argument in args]
+        opened = _with_constants_as_arguments(jaxpr)
+
+        def build() -> Any:
+            program = _program(opened, built_in, self._donated)
+            program.trace(*leaves, passed)  # so that it fails here, if at all
+            return program
+
+        key = fingerprint((opened, built_in, self._donated, list(map(len, leaves))))
+        program = _kept(self._loss, key, build)
         structure = jax.tree.structure(traced.out_info)
         return lambda *args: jax.tree.unflatten(
             structure, program(*map(jax.tree.leaves, args), passed)
         )
+
+
+def _with_constants_as_arguments(jaxpr: Jaxpr) -> Jaxpr:
+    """The same equations, free of any arrays that the trace has captured."""
+    inputs = [*jaxpr.constvars, *jaxpr.invars]
+    names = jaxpr.debug_info.with_unknown_names()
+    return jaxpr.replace(constvars=[], invars=inputs, debug_info=names)
 
 
 def _program(jaxpr: Jaxpr, built_in: list[Any], donated: Any) -> Any:
@@ -80,7 +97,7 @@ def _program(jaxpr: Jaxpr, built_in: list[Any], donated: Any) -> Any:
     def run(*lists: list[Any]) -> Any:
         *arguments, passed = lists
         captured = [own if own is not None else given for own, given in zip(built_in, passed)]
-        return jaxpr_as_fun(ClosedJaxpr(jaxpr, captured))(*jax.tree.leaves(arguments))
+        return jaxpr_as_fun(ClosedJaxpr(jaxpr, []))(*captured, *jax.tree.leaves(arguments))
 
     return jax.jit(run, donate_argnums=donated)
 

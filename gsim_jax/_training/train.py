@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from gsim_jax._engine.interrupts import raises_keyboard_interrupt
 from gsim_jax._preprocess import GsimError, check_size, progress_bar, warn, whole_number
 from gsim_jax._training.convergence import Point, Record
 from gsim_jax._training.parameters import as_arrays, count_runs, split_by_run
@@ -213,19 +214,20 @@ def _deferred_interrupt() -> Iterator[Callable[[], bool]]:
     """Turn the first Ctrl-C into a flag. Raised inside a callback, it would be lost to XLA."""
     caught: list[bool] = []
     main = threading.current_thread() is threading.main_thread()
-    if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+    previous = signal.getsignal(signal.SIGINT)
+    if not main or not raises_keyboard_interrupt(previous):
         yield lambda: False
         return
 
     def handler(*_: Any) -> None:
         caught.append(True)
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGINT, previous)
 
     signal.signal(signal.SIGINT, handler)
     try:
         yield lambda: bool(caught)
     finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGINT, previous)
 
 
 def _checked_tol(tol: Any) -> float | None:
