@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -34,14 +35,17 @@ def experiment(run: Run) -> None:
     state = functools.cache(lambda n: disconnected_graphs(n, run.rng(n)))
 
     def sampled(regime: str, n: int, layers: int) -> Row:
-        estimate = gs.sample_variance(
-            network_loss(n, layers, state(n)),
-            gs.Circuit(equivariant_generators(n), layers),
-            run.key(n, layers),
-            samples=run.settings["samples"],
-            gradient=False,
-            batch_size=2,
-        )
+        with warnings.catch_warnings():
+            # The averaged generators turn by a small part of their periods, and that is studied.
+            warnings.filterwarnings("ignore", "Angles within ±π cover")
+            estimate = gs.sample_variance(
+                network_loss(n, layers, state(n)),
+                gs.Circuit(equivariant_generators(n), layers),
+                run.key(n, layers),
+                samples=run.settings["samples"],
+                gradient=False,
+                batch_size=2,
+            )
         found = {"variance": float(estimate.variance), "error": float(estimate.error)}
         return {"regime": regime, "n": n, "layers": layers, **found}
 

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
 
+from gsim_jax._circuits.periods import warn_of_long_periods
 from gsim_jax._circuits.sequence import AnyCircuit, angle_count, check_circuit, from_flat
 from gsim_jax._functions.expectation import split_constant
 from gsim_jax._functions.function import CircuitFunction
@@ -50,7 +51,8 @@ def sample_variance(
     """Estimate the variance of `loss` over `circuit.random_parameters`.
 
     Sample k uses `jax.random.fold_in(key, k)`, so neither the batch size, which is for each
-    device, nor the number of devices changes the result.
+    device, nor the number of devices changes the result. It warns if those angles, which lie
+    within ±π, cover less than half of a gate's period, as they do for an average over many qubits.
     """
     check_circuit(circuit)
     samples = whole_number(samples, "samples", 2)
@@ -61,6 +63,7 @@ def sample_variance(
             "The gradient needs a scalar loss; sum the outputs, or pass gradient=False."
         )
     batch_size = _checked_batch_size(batch_size, loss, circuit, samples)
+    warn_of_long_periods(loss.circuit if isinstance(loss, CircuitFunction) else circuit)
 
     def sample(index: jax.Array) -> tuple[jax.Array, ...]:
         theta = circuit.random_parameters(jax.random.fold_in(key, index))
