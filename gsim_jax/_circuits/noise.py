@@ -26,6 +26,14 @@ class ErrorRates(eqx.Module):
         return tuple(traced if fixed is None else fixed for fixed, traced in pairs)
 
     @property
+    def by_string(self) -> dict[tuple[int, int], list[int]]:
+        """Where each string is listed. A sign or a phase makes no other error, so it may repeat."""
+        places: dict[tuple[int, int], list[int]] = {}
+        for place, string in enumerate(self.strings):
+            places.setdefault(string, []).append(place)
+        return places
+
+    @property
     def is_noisy(self) -> bool:
         return any(any(string) and rate != 0 for string, rate in zip(self.strings, self._fixed))
 

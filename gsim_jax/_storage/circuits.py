@@ -8,19 +8,29 @@ from gsim_jax._circuits.circuit import Circuit, Layers
 from gsim_jax._circuits.formulas import Formulas
 from gsim_jax._circuits.noise import channel_of, pauli_channel
 from gsim_jax._circuits.parts import Gates, Rotation, evolution, gate, rotation
-from gsim_jax._circuits.sequence import Imported, Sequence, angle_count, sequence
-from gsim_jax._preprocess import Damped, Loop, Operator, Step, Stretch, Uniform, parse
+from gsim_jax._circuits.sequence import (
+    Imported,
+    Sequence,
+    angle_count,
+    put_together,
+    sequence,
+    taken_apart,
+)
+from gsim_jax._preprocess import Damped, Loop, Operator, Step, Stretch, Uniform, parse, whole_number
 from gsim_jax._storage.integrity import damage, require
+
+#: JSON is read and written by recursion, so sequences that nest more deeply are written out.
+_MAX_JSON_NESTING = 50
 
 
 def part_entries(part: Any) -> dict[str, Any]:
     """A plain circuit has no "kind"."""
     if isinstance(part, Sequence):
-        parts = list(map(part_entries, part.parts))
-        return {"kind": "sequence", "parts": parts, "repeat": part.repeat}
+        return _sequence_entries(part)
     if isinstance(part, Imported):
         formulas = {"formulas": part.formulas.formulas, "count": part.formulas.count}
-        return {"kind": "imported", "body": part_entries(part.body), **formulas}
+        resets = {"resets": part.resets} if part.resets else {}
+        return {"kind": "imported", "body": part_entries(part.body), **formulas, **resets}
     if isinstance(part, Rotation):
         return {"kind": "rotation", "generator": _text(part.generator), "angle": part.angle}
     if isinstance(part, Gates):
@@ -46,13 +56,14 @@ def restore_part(entries: dict[str, Any]) -> Any:
         case "evolution":
             return evolution(list(map(_operator, entries["generators"])), entries["layers"])
         case "sequence":
-            return sequence(*map(restore_part, entries["parts"]), repeat=entries["repeat"])
+            return _restore_sequence(entries)
         case "imported":
             formulas = Formulas(list(map(_formula, entries["formulas"])), entries["count"])
             body = restore_part(entries["body"])
             fits = len(formulas(np.full(formulas.count, np.nan))) == angle_count(body)
             require(fits, "the formulas do not fit the gates")
-            return Imported(body, formulas)
+            resets = tuple(whole_number(q, "A reset qubit") for q in entries.get("resets", ()))
+            return Imported(body, formulas, resets)
         case "rotation":
             return rotation(_operator(entries["generator"]), entries["angle"])
         case "gate":
@@ -62,6 +73,27 @@ def restore_part(entries: dict[str, Any]) -> Any:
             strings = [(int(x, 16), int(z, 16)) for x, z, _ in errors]
             return channel_of(strings, [rate for _, _, rate in errors])
     raise damage("a part is of an unknown kind")
+
+
+def _sequence_entries(whole: Sequence) -> dict[str, Any]:
+    """Without its "nesting", a sequence that is written out still runs the same gates."""
+    parts, nesting = whole.parts, {}
+    if whole.totals.depth > _MAX_JSON_NESTING:
+        parts, nesting["nesting"] = taken_apart(whole, into_loops=False)
+    entries = list(map(part_entries, parts))
+    return {"kind": "sequence", "parts": entries, "repeat": whole.repeat, **nesting}
+
+
+def _restore_sequence(entries: dict[str, Any]) -> Sequence:
+    parts = list(map(restore_part, entries["parts"]))
+    written_out = sequence(*parts, repeat=entries["repeat"])
+    if "nesting" not in entries:
+        return written_out
+    whole = put_together(parts, entries["nesting"], lambda own, times: sequence(*own, repeat=times))
+    fits = isinstance(whole, Sequence) and whole.repeat == written_out.repeat
+    fits = fits and taken_apart(whole, into_loops=False)[0] == written_out.parts
+    require(fits, "the nesting of a sequence does not fit its parts")
+    return whole
 
 
 def _formula(entry: Any) -> Any:

@@ -30,3 +30,28 @@ BAD_INPUT = {
 def test_a_rate_that_is_no_probability_is_refused(message):
     with pytest.raises(gs.GsimError, match=message):
         BAD_INPUT[message]()
+
+
+def after_channels(first, second, n, method="auto"):
+    """The mean of Z, with the error X0 at two rates and Y0 at 0.05, and so on for each qubit."""
+    channels = [gs.channel({f"X{q}": first, f"Y{q}": 0.05, f"-X{q}": second}) for q in range(n)]
+    circuit = gs.sequence(gs.Circuit([gs.cycle("X", n)]), *channels)
+    f = gs.expectation(circuit, gs.states.zeros(n), gs.orbit(0, 0, 1, n), method=method)
+    return f((np.zeros((1, 1)),))
+
+
+def test_the_rates_of_a_string_and_its_negative_add_up():
+    circuit = gs.sequence(gs.channel({"X0": 0.1, "-X0": 0.2}))
+    assert gs.expectation(circuit, gs.states.zeros(1), "Z0")(()) == pytest.approx(0.4)
+
+
+@pytest.mark.parametrize("method", ["strings", "lightcone", "orbits", "schur"])
+def test_a_repeated_error_keeps_the_symmetry_of_the_channels(method):
+    assert after_channels(0.1, 0.2, 3, method) == pytest.approx(0.3)
+
+
+def test_traced_rates_of_a_repeated_error_add_up():
+    both = jax.jit(jax.value_and_grad(lambda p, q: after_channels(p, q, 3, "orbits"), (0, 1)))
+    value, gradient = both(0.1, 0.2)
+    np.testing.assert_allclose([value, *gradient], [0.3, -2, -2])
+    assert np.isnan(both(-0.1, 0.2)[0])
