@@ -99,11 +99,15 @@ def hermitian(x: Any, role: str, *, or_skew: bool = False) -> Operator:
 
 def hermitian_list(xs: Any, role: str, *, or_skew: bool = False) -> list[Operator]:
     """A list of operators. A lone operator is refused: it could mean one sum, or its terms."""
-    if isinstance(xs, str | Operator | dict) or not isinstance(xs, Iterable) or _lone(xs):
+    if not is_operator_list(xs):
         raise GsimError(f"Give the {role}s as a list, such as [operator] for a single one.")
     return [hermitian(x, role, or_skew=or_skew) for x in xs]
 
 
-def _lone(x: Any) -> bool:
-    """Other libraries' sums can be iterated, though each is one operator."""
-    return library_of(x) is not None and type(x).__name__ != "PauliList"
+def is_operator_list(x: Any) -> bool:
+    """Whether x holds operators one by one. Another library's sum can be iterated, but is one."""
+    if isinstance(x, str | bytes | Operator | dict) or not isinstance(x, Iterable):
+        return False
+    if hasattr(x, "shape") and getattr(getattr(x, "dtype", None), "kind", "O") not in "OUT":
+        return False  # a number or a matrix
+    return library_of(x) is None or type(x).__name__ == "PauliList"

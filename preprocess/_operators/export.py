@@ -12,6 +12,8 @@ def to_pennylane(operator: PauliSum, wires: Iterable[Any] | None) -> Any:
     names = list(range(max(operator.n_qubits, 1)) if wires is None else wires)
     if len(names) < operator.n_qubits:
         raise GsimError(f"The operator has {operator.n_qubits} qubits; give as many wires.")
+    if len(set(names)) < len(names):
+        raise GsimError("A wire is listed twice in `wires`; give each qubit its own.")
     words = {
         qml.pauli.PauliWord({names[q]: letter for q, letter in letters(*key)}): as_scalar(value)
         for key, value in strings(operator).items()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import contextlib
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -30,6 +31,8 @@ from .terms import (
 )
 
 MAX_MATRIX_QUBITS = 14
+#: What rounding may leave of coefficients that cancel, as a share of them.
+_DUST = 1e-13
 #: Turns anything else into an operator. The formats layer sets it, through `set_reader`.
 _reader: Callable[[Any], Operator]
 
@@ -103,13 +106,19 @@ class Operator(PauliSum):
             if not difference:
                 return True
             # Controls and orbits can write one operator in several ways, but strings cannot.
-            return not is_plain(difference) and strings(self) == strings(_coerce(other))
+            if not _may_cancel(difference) or strings(self) != strings(_coerce(other)):
+                return False
+            # Larger terms could have rounded the difference away.
+            return _largest(strings(difference)) <= _DUST * _largest(difference.by_term)
         except GsimError:
             return False
 
     def __hash__(self) -> int:
         # Equal operators can be written with different terms, but flip equally many qubits.
         flips = {x.bit_count() for x, _, _ in self.by_term} | {p + q for p, q, _ in self.by_orbit}
+        if _may_cancel(self):
+            with contextlib.suppress(GsimError):
+                flips = {x.bit_count() for x, _ in strings(self)}
         return hash(frozenset(flips))
 
     def __repr__(self) -> str:
@@ -192,6 +201,20 @@ def hermitian_part(operator: Operator) -> Operator:
 
 def _coerce(value: Any) -> Operator:
     return value if isinstance(value, Operator) else _reader(value)
+
+
+def _may_cancel(operator: Operator) -> bool:
+    """Whether two terms share their longest string, without which their sum cannot vanish."""
+    if len(operator) < 2 or is_plain(operator):
+        return False
+    longest = {(x, z | controls) for x, z, controls in operator.by_term}
+    if len(longest) < len(operator.by_term):
+        return True
+    return any(letter_counts(*string) in operator.by_orbit for string in longest)
+
+
+def _largest(coefficients: dict[Any, complex]) -> float:
+    return max(map(abs, coefficients.values()), default=0.0)
 
 
 def _common_size(operators: list[Operator]) -> int:

@@ -36,3 +36,13 @@ def test_every_way_of_reading_gives_the_same_orthonormal_elements(periodic, fami
         basis[len(basis)]
     flat = np.array([matrix(element, 4).ravel() for element in basis])
     np.testing.assert_allclose(flat.conj() @ flat.T / 16, np.eye(len(basis)), atol=1e-12)
+
+
+def test_a_basis_or_any_other_iterable_is_a_list_of_observables():
+    basis = gs.lie_closure(["X0", "Z0"]).basis
+    turned = {"X0": 0.0, "Y0": -np.sin(0.6), "Z0": np.cos(0.6)}
+    wanted = [turned[str(element)] for element in basis]
+    for observables in (basis, iter(basis), np.array(list(map(str, basis)))):
+        f = gs.expectation(gs.Circuit(["X0"]), gs.states.zeros(1), observables)
+        np.testing.assert_allclose(f(np.array([[0.3]])), wanted, atol=1e-14)
+    assert gs.lie_closure(basis).dim == len(gs.Circuit(basis).generators) == 3
