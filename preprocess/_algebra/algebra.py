@@ -157,7 +157,7 @@ class Algebra(ABC):
         if scaled and abs(math.log2(scaled) + exponent) > 1021:
             raise TooLargeError(
                 f"This purity, {scaled:.6g} x 2^{exponent}, is outside the range of float64. "
-                "gs.predicted_variance does not need it, and works at any size."
+                "gs.predicted_variance does not need it."
             )
         return math.ldexp(scaled, exponent)
 

@@ -19,7 +19,7 @@ from .._formats.reading import hermitian
 from .._operators.conservation import require_conserved_weight, weight_leak
 from .._operators.operator import Operator, qubit_count, without_identity
 from .._operators.symmetry import is_permutation_symmetric, is_shift_invariant
-from .._operators.terms import is_plain, letters, strings
+from .._operators.terms import letters, strings
 from .._spaces.bit_strings import BitStrings, ChosenStrings
 from .._spaces.modes import String
 from .._spaces.sector import Sector
@@ -32,7 +32,7 @@ from .._states.spin import Blocks
 from .free_fermions import FreeFermions
 from .gaussian import GaussianSum, ground_sum, thermal_sum
 from .ground import lowest_sectors
-from .hopping import chemical_potential, energies_by_weight
+from .hopping import Hopping, chemical_potential
 from .levels import equilibrium, sparse_matrix
 from .sectors import MAX_STATES, is_large
 
@@ -78,24 +78,32 @@ def _at_weight(operator: Operator, weight: int) -> State:
 
 
 def _filled_orbitals(operator: Operator, n: int, weight: int) -> State | None:
-    """For free fermions, the ground state with a chemical potential that picks the weight."""
+    """For free fermions, the ground state with a chemical potential that picks the weight.
+
+    Where parities set signs, one potential may not do. Otherwise the terms stay as they were
+    written, so that a circuit of those terms finds the state among its own modes.
+    """
     try:
-        potential = chemical_potential(energies_by_weight(operator, n), weight)
+        hopping = Hopping(operator, n)
     except GsimError:
         return None
-    if potential is None:
+    potential = chemical_potential(hopping.energies(), weight)
+    if potential is not None:
+        fields = Operator({(0, 1 << qubit, 0): potential / 2 for qubit in range(n)})
+        return Fermionic(operator + fields, None)
+    if (separated := hopping.with_ground_state_at(weight)) is None:
         raise GsimError(
-            "The highest filled orbital is degenerate with an empty one, so the ground state is "
-            "not unique. Add a term that splits them, or pass orbitals to gs.states.slater."
+            "The highest filled orbital is degenerate with an empty one, or two fillings have the "
+            "same energy, so the ground state is not unique. Add a term that splits them, or pass "
+            "orbitals to gs.states.slater."
         )
-    fields = Operator({(0, 1 << qubit, 0): potential / 2 for qubit in range(n)})
-    return Fermionic(operator + fields, None)
+    return Fermionic(separated, None)
 
 
 def _equilibrium_state(operator: Operator, beta: float | None) -> State:
     """With no beta, the ground state."""
     n = qubit_count([operator], None)
-    if is_plain(operator) and all((x | z).bit_count() == 1 for x, z, _ in operator.by_term):
+    if not operator.by_orbit and all((x | z | c).bit_count() == 1 for x, z, c in operator.by_term):
         return _in_fields(operator, n, beta)
     if n <= _MAX_SYMMETRIC_QUBITS and is_permutation_symmetric(operator, n):
         return Collective(operator, beta)
@@ -114,9 +122,9 @@ def _equilibrium_state(operator: Operator, beta: float | None) -> State:
 
 def _in_fields(operator: Operator, n: int, beta: float | None) -> State:
     fields = np.zeros((n, 3))
-    for (x, z, _), value in operator.by_term.items():
-        ((qubit, letter),) = letters(x, z)
-        fields[qubit, "XYZ".index(letter)] = value.real
+    for string, value in strings(operator).items():
+        for qubit, letter in letters(*string):
+            fields[qubit, "XYZ".index(letter)] = value.real
     strengths = np.linalg.norm(fields, axis=1, keepdims=True)
     lengths = 1.0 if beta is None else np.tanh(beta * strengths)
     return Product(-lengths * fields / np.where(strengths, strengths, 1.0))
@@ -149,8 +157,10 @@ def _listed(operator: Operator, beta: float | None, weight: int | None) -> State
 def _lowest_bit_strings(operator: Operator, n: int, weight: int | None) -> BitStrings:
     try:
         first, *others = lowest_sectors(operator, n, weight)
-    except TooLargeError:
-        raise TooLargeError(f"The state's matrix would have over {MAX_STATES:,} rows.") from None
+    except TooLargeError as error:
+        raise TooLargeError(
+            f"The state's matrix may have {MAX_STATES:,} rows in each sector. {error}"
+        ) from None
     if not others:
         return first
     return ChosenStrings(n, np.concatenate([own.words for own in (first, *others)]), MAX_DIM)

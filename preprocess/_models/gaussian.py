@@ -207,7 +207,7 @@ def ground_sum(fermions: FreeFermions, n: int) -> tuple[GaussianSum, bool]:
     for signs in range(1 << fermions.loops):
         vacua = fermions.vacua(signs)
         vacuum_energy = sum(vacuum.energy for vacuum in vacua)
-        largest = max(vacuum.energies[0] for vacuum in vacua)
+        largest = max((vacuum.energies[0] for vacuum in vacua), default=0.0)
         width = DEGENERATE * (largest - vacuum_energy / 10)
         frames: list[Array] = []
         for means in _fillings(fermions, signs, lowest - vacuum_energy, width):

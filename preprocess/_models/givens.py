@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.errors import GsimError
+from .._base.errors import GsimError, TooLargeError
 from .._base.limits import check_size
 from .._base.matrices import normal_modes
 from .._formats.reading import hermitian
@@ -53,6 +53,8 @@ def ground_state_circuit(hamiltonian: Any, n_qubits: int | None) -> GroundCircui
         try:
             modes = Modes([*fields, *strings(operator)], n, stars)
             entries = entries_of([operator], modes, modes.edges, symmetries)
+        except TooLargeError:
+            raise
         except GsimError:
             continue
         if not symmetries.basis and pair_up(modes, fields):

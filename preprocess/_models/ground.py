@@ -19,7 +19,7 @@ from .._spaces.bases import checked_weight
 from .._spaces.bit_strings import BitStrings
 from .._spaces.sector import Sector
 from .free_fermions import MAX_MODES, FreeFermions
-from .hopping import energies_by_weight
+from .hopping import Hopping
 from .levels import LANCZOS_VECTORS, MAX_DENSE, lowest_vector, sparse_matrix
 from .sectors import MAX_STATES, is_large, sectors_of
 
@@ -49,11 +49,11 @@ def ground_energy(
         n = max(operator.n_qubits, 1)  # idle qubits change no eigenvalue
     try:
         energy, scale = _lowest(operator, n, weight)
-    except TooLargeError:
+    except TooLargeError as reason:
         raise TooLargeError(
             f"The exact energy needs free fermions, or sectors of at most {MAX_STATES:,} states "
             f"among {MAX_DIM:,}. Free fermions may have {MAX_MODES:,} modes. Train a circuit "
-            "instead."
+            f"instead.\n  matrix: {reason}"
         ) from None
     error = _EPSILON * scale
     if error > _TOLERANCE * max(abs(energy), 1.0):
@@ -84,7 +84,7 @@ def _lowest(operator: Operator, n: int, weight: int | None) -> _Lowest:
         weight = checked_weight([operator], n, weight)
         if is_large(n, weight):
             with contextlib.suppress(GsimError):
-                return _Lowest(float(energies_by_weight(operator, n)[weight]), largest)
+                return _Lowest(float(Hopping(operator, n).energies()[weight]), largest)
         return min(
             _lowest_in(own, operator, conserved=True) for own in sectors_of(operator, n, weight)
         )

@@ -1,57 +1,182 @@
 """The lowest energy of hopping fermions at each Hamming weight, at any size."""
 
 import functools
+import itertools
+import operator
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from .._base.arrays import Array, groups
 from .._base.errors import GsimError
-from .._base.limits import MAX_DIM, check_size
+from .._base.limits import check_size
+from .._base.packed import set_bits
 from .._operators.operator import Operator
+from .._operators.products import PHASES, string_product
 from .._operators.terms import strings
-from .._spaces.sector import Sector
-from .free_fermions import MAX_MODES, FreeFermions
-from .levels import sparse_matrix
+from .._spaces.modes import Modes, character
+from .free_fermions import MAX_MODES
+
+#: Each chain whose parity sets a sign in another chain doubles the search.
+_MAX_CONTROLS = 12
+#: Energies that differ by less than this share of their range count as equal.
+_DEGENERATE = 1e-9
 
 
-def energies_by_weight(operator: Operator, n: int) -> Array:
-    """For an operator that conserves the weight. Raises GsimError unless it is free fermions.
+class _Term(NamedTuple):
+    """`value` times the string (x, z), which is a pair of modes times some chains' parities."""
 
-    Each connected chain fills its lowest orbitals. On a ring, the parity of that filling sets the
-    sign of the terms that close the loop.
+    x: int
+    z: int
+    value: float
+    #: A bit for each chain.
+    parities: int
+
+
+class Hopping:
+    """An operator that conserves the weight, as connected chains that fill their lowest orbitals.
+
+    The sign of a term may depend on the parities of the chains' fillings: on its own chain's if it
+    closes a ring, and on another's if it has a Z on each qubit there. A set of odd chains is a bit
+    set. It raises GsimError unless the operator is free fermions once those parities are fixed.
     """
-    check_size(2 * n, MAX_MODES, "The qubits have {} modes", None)
-    fields = [(0, 1 << qubit) for qubit in range(n)]
-    fermions = FreeFermions(operator, n, fields)
-    modes = fermions.modes
-    if modes.count != 2 * n:
-        raise GsimError("The Hamiltonian is not quadratic in the qubits' own fermions.")
-    terms = {string: value for string, value in strings(operator).items() if any(string)}
 
-    def closes_a_loop(string: tuple[int, int]) -> bool:
-        return any(modes.split(string, modes.edges[string])[1])
+    def __init__(self, hamiltonian: Operator, n: int) -> None:
+        check_size(2 * n, MAX_MODES, "The qubits have {} modes", None)
+        terms = strings(hamiltonian)
+        self._constant = terms.pop((0, 0), 0.0)
+        fields = [(0, 1 << qubit) for qubit in range(n)]
+        modes = Modes([*fields, *terms], n)
+        pairs = np.array([modes.edges[field] for field in fields])
+        if modes.count != 2 * n or len(np.unique(pairs)) != 2 * n:
+            raise GsimError("The Hamiltonian is not quadratic in the qubits' own fermions.")
+        chain_of = modes.component[pairs[:, 0]].tolist()
+        self._qubits = [qubits.tolist() for qubits in groups(np.array(chain_of))]
+        self._qubits.sort(key=lambda qubits: chain_of[qubits[0]])
+        self._masks = [sum(1 << qubit for qubit in qubits) for qubits in self._qubits]
 
-    vacuum = sum(value for (x, _), value in terms.items() if not x)
-    twisted = {
-        string: -value if closes_a_loop(string) else value for string, value in terms.items()
-    }
-    odd = _one_particle(terms, n) - vacuum * np.eye(n)
-    even = _one_particle(twisted, n) - vacuum * np.eye(n) if fermions.loops else odd
-    by_chain = []
-    for qubits in groups(modes.component[[modes.edges[field][0] for field in fields]]):
-        block = np.ix_(qubits, qubits)
-        sums = np.append(0.0, np.cumsum(np.linalg.eigvalsh(odd[block])))
-        if even is not odd:
-            sums[2::2] = np.cumsum(np.linalg.eigvalsh(even[block]))[1::2]
-        by_chain.append(sums)
-    return fermions.constant + vacuum + functools.reduce(_best_shares, by_chain)
+        def parities(string: tuple[int, int]) -> int:
+            """What is conserved commutes with each Z, so it is Z on all qubits of some chains."""
+            _, (_, z) = modes.split(string, modes.edges[string])
+            return sum(1 << chain for chain in {chain_of[qubit] for qubit in set_bits(z)})
 
+        # One mode of each qubit absorbs the parities in its Z, so that Z is 1 - 2N for all of them.
+        absorbed = {mode: parities(field) for mode, field in zip(pairs[:, 1].tolist(), fields)}
+        self._terms: list[list[_Term]] = [[] for _ in self._qubits]
+        for string, value in terms.items():
+            a, b = modes.edges[string]
+            own = parities(string) ^ absorbed.get(a, 0) ^ absorbed.get(b, 0)
+            self._terms[modes.component[a]].append(_Term(*string, value.real, own))
+        #: For each chain, the chains whose parities its terms depend on.
+        self._depends = [
+            functools.reduce(operator.or_, (term.parities for term in own), 0)
+            for own in self._terms
+        ]
+        others = (mask & ~(1 << chain) for chain, mask in enumerate(self._depends))
+        self._controls = functools.reduce(operator.or_, others)
+        what = "The parities of {} chains set signs in other chains"
+        check_size(self._controls.bit_count(), _MAX_CONTROLS, what, None)
+        self._known_orbitals: dict[tuple[int, int], tuple[float, Array]] = {}
 
-def _one_particle(terms: dict[tuple[int, int], float], n: int) -> Array:
-    """The matrix on the bit strings of weight one, by the qubit that is 1."""
-    operator = Operator({(*string, 0): value for string, value in terms.items()}, n)
-    entries, _ = Sector(n, [1], MAX_DIM).matrices([operator])
-    return sparse_matrix(entries, n).toarray()[::-1, ::-1]
+    def energies(self) -> Array:
+        """The lowest energy at each weight."""
+        options = (functools.reduce(_best_shares, self._by_chain(odd)) for odd in self._choices())
+        return self._constant + functools.reduce(np.minimum, options)
+
+    def with_ground_state_at(self, weight: int) -> Operator | None:
+        """Free fermions whose ground state is this one's lowest state at the weight, if it has one.
+
+        Each parity is replaced by its value, and each chain gets a chemical potential of its own.
+        """
+        counts = self._lowest_filling(weight)
+        if counts is None:
+            return None
+        odd = sum(1 << chain for chain, count in enumerate(counts) if count % 2)
+        total: dict[tuple[int, int, int], float] = {}
+        for chain, count in enumerate(counts):
+            for x, z, value, parities in self._terms[chain]:
+                x, z, power = string_product(x, z, 0, self._string_of(parities))
+                signed = value * character(parities, odd) * (1 - power % 4)
+                total[x, z, 0] = total.get((x, z, 0), 0.0) + signed
+            potential = chemical_potential(self._fillings(chain, odd), count)
+            if potential is None:
+                return None
+            for qubit in self._qubits[chain]:
+                total[0, 1 << qubit, 0] = total.get((0, 1 << qubit, 0), 0.0) + potential / 2
+        return Operator(total, sum(map(len, self._qubits)))
+
+    def _lowest_filling(self, weight: int) -> list[int] | None:
+        """The number of particles in each chain, or None if several choices are equally low."""
+        energies = self.energies() - self._constant
+        highest = energies[weight] + _DEGENERATE * np.abs(energies).max()
+        found = []
+        for odd in self._choices():
+            by_chain = self._by_chain(odd)
+            before = list(itertools.accumulate(by_chain, _best_shares, initial=np.zeros(1)))
+            if before.pop()[weight] > highest:
+                continue
+            counts: list[int] = []
+            left, budget = weight, highest
+            for own, earlier in zip(reversed(by_chain), reversed(before)):
+                possible = np.arange(max(left - len(earlier) + 1, 0), min(left + 1, len(own)))
+                best = possible[own[possible] + earlier[left - possible] <= budget].tolist()
+                if len(best) != 1:
+                    return None
+                counts += best
+                left, budget = left - best[0], budget - own[best[0]]
+            found.append(counts[::-1])
+        return found[0] if len(found) == 1 else None
+
+    def _choices(self) -> Iterator[int]:
+        """Each set of odd chains among those that set signs in others."""
+        return map(sum, itertools.product(*((0, 1 << c) for c in set_bits(self._controls))))
+
+    def _by_chain(self, odd: int) -> list[Array]:
+        """Each chain's energy for each number of particles, or infinity where `odd` forbids it."""
+        by_chain = []
+        for chain in range(len(self._qubits)):
+            bit = 1 << chain
+            energies = self._fillings(chain, odd & ~bit)
+            energies[1::2] = self._fillings(chain, odd | bit)[1::2]
+            if self._controls & bit:
+                energies[0 if odd & bit else 1 :: 2] = np.inf
+            by_chain.append(energies)
+        return by_chain
+
+    def _fillings(self, chain: int, odd: int) -> Array:
+        """The energy of each number of particles, with the signs that these parities give."""
+        key = chain, odd & self._depends[chain]
+        if key not in self._known_orbitals:
+            self._known_orbitals[key] = self._orbitals(*key)
+        empty, orbitals = self._known_orbitals[key]
+        return empty + np.append(0.0, np.cumsum(orbitals))
+
+    def _orbitals(self, chain: int, odd: int) -> tuple[float, Array]:
+        """The empty chain's energy, and what a particle adds to it in each orbital.
+
+        A hop is read off the bit strings of weight one, in which this chain alone is odd.
+        """
+        row_of = {qubit: row for row, qubit in enumerate(self._qubits[chain])}
+        matrix = np.zeros((len(row_of), len(row_of)), complex)
+        empty = 0.0
+        for x, z, value, parities in self._terms[chain]:
+            if not x:
+                field = value * character(parities, odd)
+                (qubit,) = set_bits(z ^ self._string_of(parities))
+                empty += field
+                matrix[row_of[qubit], row_of[qubit]] -= 2 * field
+            elif x.bit_count() == 2:
+                low, high = set_bits(x)
+                phase = PHASES[(x & z).bit_count() % 4] * character(z, 1 << low)
+                hop = value * phase * character(parities, odd ^ 1 << chain)
+                matrix[row_of[high], row_of[low]] += hop
+                matrix[row_of[low], row_of[high]] += np.conj(hop)
+        return empty, np.linalg.eigvalsh(matrix if matrix.imag.any() else matrix.real)
+
+    def _string_of(self, parities: int) -> int:
+        """The qubits whose Z's multiply to these parities."""
+        return sum(self._masks[chain] for chain in set_bits(parities))
 
 
 def _best_shares(left: Array, right: Array) -> Array:
@@ -70,4 +195,4 @@ def chemical_potential(energies: Array, weight: int) -> float | None:
     margin = 1 + 2 * np.abs(slopes).max()
     low = slopes[:weight].max(initial=-margin)
     high = slopes[weight:].min(initial=margin)
-    return float(low + high) / 2 if high - low > 1e-9 * margin else None
+    return float(low + high) / 2 if high - low > _DEGENERATE * margin else None
