@@ -33,14 +33,20 @@ def molecular_hamiltonian(
     Qubits 2p and 2p + 1 are spin up and spin down in active orbital p. The orbitals are those of
     a restricted mean-field, CASCI or CASSCF object, or else of restricted Hartree-Fock.
     `active_orbitals` lists some by index, or counts those that follow the frozen core.
+    `active_electrons` is a total, or as in PySCF the numbers of spin up and of spin down.
     """
     if isinstance(molecule, require("pyscf.mcscf.casci", "chemistry").CASBase):
         if active_electrons is not None or active_orbitals is not None:
             raise GsimError("A CASCI object has its own active space; pass it alone.")
         return _of_active_space(molecule)
     field = _mean_field(molecule, is_all_active=active_orbitals is None)
-    core, active = _chosen_orbitals(field.mo_occ, active_electrons, active_orbitals)
+    filling = np.rint(field.mo_occ).astype(int)
+    spins = _by_spin(active_electrons)
+    electrons = active_electrons if spins is None else sum(spins)
+    core, active = _chosen_orbitals(filling, electrons, active_orbitals)
     check_dense_orbitals(len(active))
+    lowest_first = np.lexsort((active, -filling[active]))
+    reference = _reference(lowest_first, *spins or _own_spins(molecule, filling[active]))
     frozen, orbitals = field.mo_coeff[:, core], field.mo_coeff[:, active]
     constant = field.energy_nuc()
     one = field.get_hcore()
@@ -51,9 +57,6 @@ def molecular_hamiltonian(
         constant += np.sum(density * (one + potential / 2))
         one = one + potential
     two = _two_electron_integrals(field, orbitals)
-    up, down = getattr(molecule, "mol", molecule).nelec
-    fillings = {0: "00", 1: "10" if up >= down else "01", 2: "11"}
-    reference = "".join(fillings[round(electrons)] for electrons in field.mo_occ[active])
     return _hamiltonian(constant, orbitals.T @ one @ orbitals, two), reference
 
 
@@ -61,9 +64,37 @@ def _of_active_space(calculation: Any) -> tuple[Operator, str]:
     _require_restricted(calculation.mo_coeff)
     check_dense_orbitals(calculation.ncas)
     one, constant = calculation.get_h1eff()
-    up, down = calculation.nelecas
-    reference = "".join(f"{int(p < up)}{int(p < down)}" for p in range(calculation.ncas))
+    reference = _reference(np.arange(calculation.ncas), *calculation.nelecas)
     return _hamiltonian(constant, one, calculation.get_h2eff()), reference
+
+
+def _by_spin(electrons: Any) -> tuple[int, int] | None:
+    """The electrons of spin up and of spin down, if they are given apart."""
+    if isinstance(electrons, str) or not np.iterable(electrons):
+        return None
+    counts = [whole_number(count, "Each count in active_electrons") for count in electrons]
+    if len(counts) != 2:
+        raise GsimError(
+            f"active_electrons is one number, or two for spin up and spin down, not {len(counts)}."
+        )
+    return counts[0], counts[1]
+
+
+def _own_spins(molecule: Any, filling: Array) -> tuple[int, int]:
+    """The electrons of each spin in these orbitals. Unpaired ones have the spin of the majority."""
+    up, down = getattr(molecule, "nelec", None) or molecule.mol.nelec
+    more, fewer = int((filling > 0).sum()), int((filling > 1).sum())
+    return (more, fewer) if up >= down else (fewer, more)
+
+
+def _reference(order: Array, up: int, down: int) -> str:
+    """The bit string in which each spin fills the active orbitals in this order."""
+    if max(up, down) > len(order):
+        raise GsimError(
+            f"{max(up, down)} electrons of one spin do not fit {len(order)} active orbitals; "
+            "change active_electrons or active_orbitals."
+        )
+    return "".join(f"{int(rank < up)}{int(rank < down)}" for rank in np.argsort(order))
 
 
 def _hamiltonian(constant: float, one: Array, two: Array) -> Operator:
@@ -108,11 +139,9 @@ def _require_restricted(orbitals: Any) -> None:
         raise GsimError("Both spins must share real orbitals; use RHF, ROHF or RKS.")
 
 
-def _chosen_orbitals(occupations: Array, electrons: Any, orbitals: Any) -> tuple[Array, Array]:
+def _chosen_orbitals(filling: Array, electrons: Any, orbitals: Any) -> tuple[Array, Array]:
     """The frozen orbitals, which are doubly occupied, and the active ones."""
-    filling = np.rint(occupations).astype(int)
     total = int(filling.sum())
-    electrons = sum(electrons) if isinstance(electrons, tuple) else electrons
     wanted = total if electrons is None else whole_number(electrons, "active_electrons")
     if wanted > total or (total - wanted) % 2:
         raise GsimError(

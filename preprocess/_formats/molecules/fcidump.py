@@ -55,6 +55,11 @@ def parse_fcidump(text: str) -> Operator:
             "the FCIDUMP has no line for the constant, so it may be cut short. If it is whole, "
             "add the line `0.0 0 0 0 0`."
         )
+    if len(beyond := records[records[:, 1:5].max(axis=1, initial=0) > orbitals]):
+        if len(constants) > 1 or not _has_spin_down_after_up(records, orbitals):
+            raise _outside(int(beyond[0, _LINE]), orbitals)
+        records = _with_alternating_spins(records, orbitals)
+        orbitals, unrestricted = 2 * orbitals, "UHF"
     if len(constants) > 1 or unrestricted == "IUHF":
         return hermitian_part(_from_spin_blocks(records, constants, orbitals))
     constant = records[constants[0], _VALUE].item()
@@ -102,13 +107,40 @@ def _record(line: str, number: int, orbitals: int) -> tuple[float, ...]:
             f"line {number}: expected a finite real number and four orbitals, not "
             f"{line.strip()[:60]!r}. The FCIDUMP is complex, damaged or cut short."
         )
-    if min(p, q, r, s) < 0 or max(p, q, r, s) > orbitals:
-        raise GsimError(f"line {number}: an orbital is outside 1 to NORB = {orbitals}.")
+    if min(p, q, r, s) < 0 or max(p, q, r, s) > 2 * orbitals:
+        raise _outside(number, orbitals)
     if not (p and q and r and s) and (r or s or q and not p):
         raise GsimError(
             f"line {number}: {p} {q} {r} {s} is no integral. Count the orbitals from 1."
         )
     return value, p, q, r, s, number
+
+
+def _outside(line: int, orbitals: int) -> GsimError:
+    return GsimError(f"line {line}: an orbital is outside 1 to NORB = {orbitals}.")
+
+
+def _has_spin_down_after_up(records: Array, orbitals: int) -> bool:
+    """Whether orbital p of spin down has the index NORB + p, as Qiskit Nature writes it.
+
+    No flag says so. But a wrong NORB or a mistyped index does not give integrals that all keep the
+    spin, that reach the same orbitals in both spins, and that let the two spins interact.
+    """
+    pairs = records[records[:, 2] > 0, 1:5].astype(np.int64).reshape(-1, 2, 2)
+    is_down = pairs > orbitals
+    if (is_down[..., 0] != is_down[..., 1]).any():
+        return False
+    if set(pairs[is_down] - orbitals) != set(pairs[~is_down]) - {0}:
+        return False
+    spins = is_down[pairs[:, 1, 0] > 0, :, 0]
+    return bool(is_down.any() and (not len(spins) or (spins[:, 0] != spins[:, 1]).any()))
+
+
+def _with_alternating_spins(records: Array, orbitals: int) -> Array:
+    """The records with the indices 2p - 1 for spin up and 2p for spin down."""
+    indices = records[:, 1:5]
+    renumbered = np.where(indices > orbitals, 2 * (indices - orbitals), 2 * indices - (indices > 0))
+    return np.column_stack([records[:, _VALUE], renumbered, records[:, _LINE]])
 
 
 def _one_body(records: Array) -> Integrals:

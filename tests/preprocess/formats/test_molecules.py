@@ -9,10 +9,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import openfermion as of
-import pyscf
 import pytest
-from pyscf import ao2mo, fci, scf
-from pyscf.tools import fcidump
 
 import gsim_jax as gs
 from preprocess._formats.molecules.reading import parse_molecular, read_molecular_file
@@ -35,17 +32,21 @@ def energy_of(hamiltonian, bits):
 
 @pytest.fixture(scope="module")
 def field():
+    pyscf = pytest.importorskip("pyscf")
+    scf = pytest.importorskip("pyscf.scf")
     return scf.RHF(pyscf.M(atom=CHAIN, spin=1, verbose=0)).run(conv_tol=1e-12)
 
 
 @pytest.fixture(scope="module")
 def dump(field, tmp_path_factory):
+    fcidump = pytest.importorskip("pyscf.tools.fcidump")
     path = tmp_path_factory.mktemp("molecule") / "FCIDUMP"
     fcidump.from_scf(field, str(path))
     return path
 
 
 def test_an_fcidump_has_the_full_ci_and_hartree_fock_energies(field, dump):
+    fci = pytest.importorskip("pyscf.fci")
     hamiltonian = read_molecular_file(dump)
     assert lowest(hamiltonian, 2, 1) == pytest.approx(fci.FCI(field).kernel()[0], abs=1e-11)
     assert energy_of(hamiltonian, "111000") == pytest.approx(field.e_tot, abs=1e-11)
@@ -67,11 +68,19 @@ def test_other_programs_spell_an_fcidump_differently(rewrite, dump):
         assert parse_molecular(data) == read_molecular_file(dump)
 
 
-@pytest.mark.parametrize("layout", ["blocks", "spin orbitals"])
+@pytest.mark.parametrize("layout", ["blocks", "spin orbitals", "down after up"])
 def test_unrestricted_fcidumps_have_the_full_ci_energy(layout, field):
+    scf = pytest.importorskip("pyscf.scf")
+    fci = pytest.importorskip("pyscf.fci")
+    ao2mo = pytest.importorskip("pyscf.ao2mo")
     unrestricted = scf.UHF(field.mol).run(conv_tol=1e-12)
     orbitals = unrestricted.mo_coeff
-    lines = ["&FCI NORB=3, IUHF=1 /" if layout == "blocks" else "&FCI NORB=6, UHF=.TRUE. /"]
+    header, stride, offset = {
+        "blocks": ("NORB=3, IUHF=1", 1, 0),
+        "spin orbitals": ("NORB=6, UHF=.TRUE.", 2, 1),
+        "down after up": ("NORB=3", 1, 3),
+    }[layout]
+    lines = [f"&FCI {header} /"]
     for spins in ((0, 0, 0, 0), (1, 1, 1, 1), (0, 0, 1, 1), (0, 0), (1, 1)):
         sides = [orbitals[spin] for spin in spins]
         if len(spins) == 4:
@@ -80,7 +89,7 @@ def test_unrestricted_fcidumps_have_the_full_ci_energy(layout, field):
             block = sides[0].T @ field.get_hcore() @ sides[1]
         for index, value in np.ndenumerate(block):
             if index[0] >= index[1]:
-                numbers = np.add(index, 1 if layout == "blocks" else np.add(index, spins) + 1)
+                numbers = 1 + stride * np.array(index) + offset * np.array(spins)
                 lines.append(" ".join(map(str, [value, *numbers, 0, 0][:5])))
         if layout == "blocks":
             lines.append("0.0 0 0 0 0")
@@ -91,6 +100,15 @@ def test_unrestricted_fcidumps_have_the_full_ci_energy(layout, field):
     for kept in range(1, len(lines)):
         with pytest.raises(gs.GsimError, match="cut short"):
             parse_molecular("\n".join(lines[:kept]).encode())
+
+
+def test_one_orbital_with_spin_down_at_index_two_needs_no_flag(write):
+    integrals = "0.7 1 1 1 1\n0.6 1 1 2 2\n0.5 2 2 2 2\n-1 1 1 0 0\n-0.9 2 2 0 0\n0.1 0 0 0 0"
+    hamiltonian = gs.read_operator(write(f"&FCI NORB=1, NELEC=2, MS2=0 &END\n{integrals}"))
+    np.testing.assert_allclose(
+        hamiltonian.to_matrix(), np.diag([0.1, -0.8, -0.9, -1.2]), atol=1e-15
+    )
+    assert gs.ground_energy(hamiltonian, weight=2) == pytest.approx(-1.2)
 
 
 def test_a_cut_fcidump_is_refused_wherever_it_is_cut(dump):
@@ -109,6 +127,10 @@ def test_a_cut_fcidump_is_refused_wherever_it_is_cut(dump):
         ("NORB=2 /\n(0.5,0.1) 1 2 0 0\n1 0 0 0 0", "line 2.*complex"),
         ("NORB=2 /\nnan 1 2 0 0\n1 0 0 0 0", "line 2.*finite"),
         ("NORB=2 /\n0.5 1 3 0 0\n1 0 0 0 0", "line 2.*outside"),
+        ("NORB=2 /\n0.5 5 5 0 0\n1 0 0 0 0", "line 2.*outside"),
+        ("NORB=2 /\n0.5 1 1 0 0\n0.5 4 4 0 0\n1 0 0 0 0", "line 3.*outside"),
+        ("NORB=1 /\n0.7 1 1 1 1\n-1 2 2 0 0\n1 0 0 0 0", "line 3.*outside"),
+        ("NORB=1 /\n0.6 1 1 2 2\n0.2 1 2 1 2\n1 0 0 0 0", "line 2.*outside"),
         ("NORB=2 /\n0.5 0 1 1 0\n1 0 0 0 0", "line 2.*from 1"),
         ("NORB=2 /\n0.5 1 2 1 1\n0.6 1 1 2 1\n1 0 0 0 0", "lines 2 and 3.*two values"),
         ("NORB=2 /\n1 0 0 0 0\n2 0 0 0 0", "line 3.*constant"),
@@ -127,10 +149,14 @@ def test_a_long_hubbard_chain_needs_no_dense_integrals():
     assert parse_molecular(text.encode()) == gs.pauli(wanted)
 
 
-def test_other_files_and_pipes_are_left_alone(tmp_path):
-    (tmp_path / "text").write_text("0.5 X0")
+def test_other_files_are_left_alone(write):
+    assert read_molecular_file(write("0.5 X0")) is None
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="This system has no named pipes.")
+def test_a_pipe_is_left_alone(tmp_path):
     os.mkfifo(tmp_path / "pipe")
-    assert [read_molecular_file(tmp_path / name) for name in ("text", "pipe")] == [None, None]
+    assert read_molecular_file(tmp_path / "pipe") is None
 
 
 def test_openfermions_hdf5_is_read_under_any_name(tmp_path):
@@ -175,6 +201,8 @@ def test_a_damaged_fcidump_gives_a_result_or_a_gsim_error(dump):
 
 @pytest.mark.parametrize("spin, wanted", [(1, "111000"), (-1, "110100"), (-3, "010101")])
 def test_the_bits_follow_the_sign_of_the_spin(spin, wanted):
+    pyscf = pytest.importorskip("pyscf")
+    scf = pytest.importorskip("pyscf.scf")
     molecule = pyscf.M(atom=CHAIN, spin=spin, verbose=0)
     hamiltonian, bits = gs.molecular_hamiltonian(molecule)
     assert bits == wanted
@@ -184,6 +212,8 @@ def test_the_bits_follow_the_sign_of_the_spin(spin, wanted):
 
 
 def test_an_unconverged_field_warns_and_keeps_the_spectrum(field, monkeypatch):
+    scf = pytest.importorskip("pyscf.scf")
+    fci = pytest.importorskip("pyscf.fci")
     monkeypatch.setattr(scf.hf.SCF, "max_cycle", 1)
     with pytest.warns(UserWarning, match="did not converge"):
         hamiltonian, _ = gs.molecular_hamiltonian(field.mol)
@@ -201,5 +231,6 @@ def test_an_unconverged_field_warns_and_keeps_the_spectrum(field, monkeypatch):
 )
 @pytest.mark.filterwarnings("ignore")
 def test_bad_molecules_name_the_cause(options, message):
+    pyscf = pytest.importorskip("pyscf")
     with pytest.raises(gs.GsimError, match=message):
         gs.molecular_hamiltonian(pyscf.M(verbose=0, **options))

@@ -1,8 +1,6 @@
 """Active spaces, and ground states past one matrix: by sectors, or by filling orbitals."""
 
 import numpy as np
-import pyscf
-import pyscf.mcscf
 import pytest
 
 import gsim_jax as gs
@@ -18,10 +16,12 @@ def energy_of(hamiltonian, state):
 
 @pytest.mark.parametrize(("charge", "spin"), [(0, 0), (1, 1)])
 def test_an_active_space_has_the_energies_of_pyscf(charge, spin):
+    pyscf = pytest.importorskip("pyscf")
+    mcscf = pytest.importorskip("pyscf.mcscf")
     molecule = pyscf.M(atom=WATER, basis="6-31g", charge=charge, spin=spin, verbose=0)
     field = molecule.RHF().run(conv_tol=1e-12)
     electrons = 4 - charge
-    casci = pyscf.mcscf.CASCI(field, 4, electrons)
+    casci = mcscf.CASCI(field, 4, electrons)
     ways = [(casci,), (field, electrons, 4), (molecule, electrons, 4), (field, None, [3, 4, 6, 5])]
     found = [gs.molecular_hamiltonian(*arguments) for arguments in ways]
     wanted = casci.run().e_tot
@@ -35,16 +35,42 @@ def test_an_active_space_has_the_energies_of_pyscf(charge, spin):
         )
 
 
+def test_active_electrons_by_spin_give_the_determinant_of_pyscf():
+    pyscf = pytest.importorskip("pyscf")
+    mcscf = pytest.importorskip("pyscf.mcscf")
+    field = pyscf.M(atom="H 0 0 0; H 0 0 1; H 0 0 2.1; H 0 0 3", verbose=0).RHF().run()
+    cases = [
+        ((3, 1), None, "11101000"),
+        ([1, 3], 4, "11010100"),
+        ((2, 0), 3, "101000"),
+        ((3, 1), [3, 1, 0, 2], "00101110"),
+        ((2, 2), [3, 1, 0, 2], "00111100"),
+    ]
+    for electrons, orbitals, wanted in cases:
+        hamiltonian, bits = gs.molecular_hamiltonian(field, electrons, orbitals)
+        assert bits == wanted
+        casci = mcscf.CASCI(field, len(bits) // 2, tuple(electrons))
+        one, constant = casci.get_h1eff()
+        diagonal = casci.fcisolver.make_hdiag(one, casci.get_h2eff(), casci.ncas, casci.nelecas)
+        found = hamiltonian.to_matrix()[int(bits, 2), int(bits, 2)]
+        assert found == pytest.approx(constant + diagonal[0], abs=1e-10)
+
+
 def test_bad_active_spaces_are_named():
+    pyscf = pytest.importorskip("pyscf")
+    mcscf = pytest.importorskip("pyscf.mcscf")
     molecule = pyscf.M(atom=WATER, basis="sto-3g", verbose=0)
     field = molecule.RHF().run()
     cases = {
         "whole pairs": (field, 3, 4),
+        "one spin do not fit 3": (field, (4, 0), 3),
+        "two for spin up and spin down": (field, (2, 1, 1)),
+        "Each count": (field, (5, -1)),
         "0 to 6": (field, 4, 9),
         "hold 2 of the 10": (field, 4, [4, 5]),
         "run\\(\\) first": (molecule.RHF(),),
         "share real orbitals": (molecule.UHF().run(),),
-        "its own active space": (pyscf.mcscf.CASCI(field, 2, 2), 2),
+        "its own active space": (mcscf.CASCI(field, 2, 2), 2),
     }
     for message, arguments in cases.items():
         with pytest.raises(gs.GsimError, match=message):
@@ -60,9 +86,11 @@ def few_states(monkeypatch):
 
 @pytest.mark.parametrize("weight", [None, 4])
 def test_a_molecule_is_solved_sector_by_sector(few_states, weight):
+    pyscf = pytest.importorskip("pyscf")
+    mcscf = pytest.importorskip("pyscf.mcscf")
     molecule = pyscf.M(atom="H 0 0 0; H 0 0 1; H 0 0 2.1; H 0 0 3", verbose=0)
     hamiltonian, _ = gs.molecular_hamiltonian(molecule)
-    wanted = pyscf.mcscf.CASCI(molecule.RHF().run(), 4, 4).run().e_tot
+    wanted = mcscf.CASCI(molecule.RHF().run(), 4, 4).run().e_tot
     np.testing.assert_allclose(gs.ground_energy(hamiltonian, weight=weight), wanted, atol=1e-9)
     state = gs.states.ground(hamiltonian, weight)
     np.testing.assert_allclose(energy_of(hamiltonian, state), wanted, atol=1e-9)

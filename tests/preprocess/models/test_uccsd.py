@@ -1,7 +1,6 @@
 """The coupled-cluster circuit of single and double excitations."""
 
 import numpy as np
-import pyscf
 import pytest
 
 import gsim_jax as gs
@@ -9,6 +8,7 @@ from preprocess._models import uccsd
 
 
 def test_uccsd_reaches_full_ci_for_hydrogen():
+    pyscf = pytest.importorskip("pyscf")
     hamiltonian, bits = gs.molecular_hamiltonian(
         pyscf.M(atom="H 0 0 0; H 0 0 0.7414", basis="cc-pvdz")
     )
