@@ -9,7 +9,15 @@ from ..._base.arrays import Array
 from ..._base.errors import GsimError, warn
 from ..._base.limits import check_size
 from ..._operators.terms import MAX_QUBITS
-from .tables import Table, counts_up, numbers, real_number
+from .tables import (
+    Table,
+    counting_column,
+    counts_up,
+    is_index_name,
+    numbers,
+    real_number,
+    with_index,
+)
 
 
 class Edges(NamedTuple):
@@ -32,6 +40,8 @@ def weight_error(where: str, weight: object) -> GsimError:
 
 def from_table(table: Table, n: int | None) -> Edges:
     """The graph in a table of text, whose first row may hold counts or number the columns."""
+    if len(table.header) > 2 and (place := counting_column(table, is_index_name)) is not None:
+        table = with_index(table, place)
     first, *rest = table.rows
     filled = [cell for cell in first.cells if cell]
     width = sum(map(bool, rest[0].cells)) if rest else 0
@@ -46,10 +56,17 @@ def from_table(table: Table, n: int | None) -> Edges:
     places = [f"line {row.line}" for row in table.rows]
     if _is_matrix(values):
         return _from_matrix(values, _label_order(table), n)
-    pairs = _pairs(values, places)
+    pairs = _pairs(_with_weights_last(values, table.header), places)
     if values.shape[1] == 2 and not table.index_cells and _may_be_counts(pairs):
         return _counts_or_edge(pairs, places, n)
     return numbered_edges(pairs, places, n)
+
+
+def _with_weights_last(values: Array, header: list[str]) -> Array:
+    if len(header) != values.shape[1]:
+        return values
+    is_weight = [name.lower() in ("weight", "weights") for name in header]
+    return values[:, np.argsort(is_weight, kind="stable")]
 
 
 def from_array(values: Array, n: int | None) -> Edges:

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,14 @@ class Table(NamedTuple):
     delimiter: str | None
     header: list[str]
     index_cells: list[str]
+    #: How many of the other columns stood before the index.
+    index_place: int = 0
+
+    def column(self, place: int) -> Iterator[str]:
+        return (row.cells[place] if place < len(row.cells) else "" for row in self.rows)
+
+    def place_in_file(self, place: int) -> int:
+        return place + (bool(self.index_cells) and place >= self.index_place)
 
 
 def read_table(text: str) -> Table:
@@ -58,7 +67,7 @@ def read_table(text: str) -> Table:
         if not any(delimiter in lines[row.line - 1] or "," in lines[row.line - 1] for row in body):
             delimiter = None  # it was only punctuation in the title
             body = [row for row in _split(text, None) if row.line >= body[0].line]
-    if _is_numbered_header(body):
+    if not any(map(is_index_name, header[1:])) and _is_numbered_header(body):
         header = body.pop(0).cells
     if not _has_index(header, body):
         return Table(body, delimiter, header, [])
@@ -104,6 +113,13 @@ def counts_up(cells: list[str], start: int = 0) -> bool:
     return all(cell == str(number) for number, cell in enumerate(cells, start))
 
 
+def counts_rows(cells: Iterable[str]) -> bool:
+    """Whether the cells count from 0 or from 1, however the numbers are written: 2, 2.0 or 2e0."""
+    values = (number_in(cell[:_LONGEST_CELL], True) for cell in cells)
+    first = next(values, None)
+    return first in (0, 1) and all(value == first + k for k, value in enumerate(values, 1))
+
+
 def _is_numbered_header(rows: list[Row]) -> bool:
     """pandas heads its index with nothing, and its columns with 0, 1, ... or the index's labels."""
     corner, *names = rows[0].cells
@@ -129,8 +145,26 @@ def _has_index(header: list[str], body: list[Row]) -> bool:
     return all(len(cells) == len(header) and _is_data(cells[-1]) for _, cells in body)
 
 
+def is_index_name(heading: str) -> bool:
+    return bool(_INDEX_NAME.fullmatch(heading))
+
+
 def names_an_index(heading: str) -> bool:
-    return heading in ("", "i", "j", "k", "n") or bool(_INDEX_NAME.fullmatch(heading))
+    """Whether the heading can be that of an index, if its column counts the rows."""
+    return heading in ("", "i", "j", "k", "n") or is_index_name(heading)
+
+
+def counting_column(table: Table, is_heading: Callable[[str], bool]) -> int | None:
+    """The first column that has such a heading and counts the rows."""
+    places = (place for place, heading in enumerate(table.header) if is_heading(heading))
+    return next((place for place in places if counts_rows(table.column(place))), None)
+
+
+def with_index(table: Table, place: int) -> Table:
+    """The table with this column, which counts the rows, as its index."""
+    rows = [Row(line, cells[:place] + cells[place + 1 :]) for line, cells in table.rows]
+    header = table.header[:place] + table.header[place + 1 :]
+    return Table(rows, table.delimiter, header, list(map(str, range(len(rows)))), place)
 
 
 def numbers(table: Table) -> Array:
@@ -145,7 +179,7 @@ def numbers(table: Table) -> Array:
     for line, texts in table.rows:
         for place in used or [0]:
             if place >= len(texts) or not texts[place]:
-                raise empty_cell(line, place + bool(table.index_cells))
+                raise empty_cell(line, table.place_in_file(place))
             cells.append((line, texts[place]))
     values = [real_number(cell, line) for line, cell in cells]
     check_decimal_marks(cells)

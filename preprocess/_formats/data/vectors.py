@@ -5,7 +5,18 @@ import re
 from ..._base.arrays import Array
 from ..._base.errors import GsimError, warn
 from ..cleaning import clean
-from .tables import Row, Table, counts_up, empty_cell, names_an_index, numbers, read_table
+from .tables import (
+    Table,
+    counting_column,
+    counts_rows,
+    counts_up,
+    empty_cell,
+    is_index_name,
+    names_an_index,
+    numbers,
+    read_table,
+    with_index,
+)
 
 _DECIMAL_COMMA = re.compile(r"^[ \t]*[-+]?\d+,\d+(e[-+]?\d+)?[ \t]*$", re.MULTILINE | re.IGNORECASE)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
@@ -22,16 +33,20 @@ def parse_vector(source: str) -> Array:
     if table.delimiter == "," and "." not in text and not table.index_cells:
         _check_commas(text, table)
     table = _without_positions(table)
+    _check_empty_columns(table)
     values = numbers(table)
     if len(table.rows) == 1:
         _check_row(table, lines[table.rows[0].line - 1].partition("#")[0])
     elif values.shape[1] == 1:
         _check_column(table, lines)
-    elif counts_up(first := [row.cells[0] for row in table.rows]) or counts_up(first, 1):
-        raise GsimError(
-            f"a vector needs one row or one column, but the table has shape {values.shape}. If "
-            "its first column only counts the rows, remove that or head it with `index`."
-        )
+    else:
+        for place, name in ((0, "first"), (-1, "last")):
+            if counts_rows([row.cells[place] for row in table.rows]):
+                raise GsimError(
+                    f"a vector needs one row or one column, but the table has shape "
+                    f"{values.shape}. If its {name} column only counts the rows, remove that or "
+                    "head it with `index`."
+                )
     if min(values.shape) == 1:
         _check_doubtful_cells(table)
     return values
@@ -56,7 +71,7 @@ def _check_quoted_gaps(text: str, table: Table) -> None:
 
 
 def _check_commas(text: str, table: Table) -> None:
-    if _DECIMAL_COMMA.search(text) and not _counts_rows(table):
+    if _DECIMAL_COMMA.search(text) and _index_column(table) is None:
         raise GsimError(
             "a comma could be a decimal mark or a separator here. Use decimal points, or "
             "end each number with a semicolon."
@@ -68,25 +83,49 @@ def _check_commas(text: str, table: Table) -> None:
         )
 
 
-def _counts_rows(table: Table) -> bool:
-    """Whether the first column is headed as an index, and counts the rows from 0 or 1."""
-    if len(table.header) != 2 or not names_an_index(table.header[0]):
-        return False
-    if all(len(row.cells) == 1 for row in table.rows):
-        return False
-    first = [row.cells[0] for row in table.rows]
-    return counts_up(first) or counts_up(first, 1)
+def _index_column(table: Table) -> int | None:
+    """The column that is headed as an index, and counts the rows from 0 or 1.
+
+    A short name such as `n` may as well head an entry of a single row, or begin a title.
+    """
+    if len(table.header) < 2:
+        return None
+    place = counting_column(table, is_index_name)
+    if place is None and len(table.rows) > 1 and _has_columns(table):
+        return counting_column(table, names_an_index)
+    return place
+
+
+def _has_columns(table: Table) -> bool:
+    return table.delimiter is not None or any(len(row.cells) > 1 for row in table.rows)
+
+
+def _check_empty_columns(table: Table) -> None:
+    """Beside a named column with nothing in it, the only numbers may be labels and no entries."""
+    filled = {place for row in table.rows for place, cell in enumerate(row.cells) if cell}
+    empty = [name for place, name in enumerate(table.header) if name and place not in filled]
+    if not empty or len(filled) > 1:
+        return
+    place = min(filled, default=0)
+    if not filled or any(map(is_index_name, table.header[place : place + 1])):
+        line = table.rows[0].line
+        raise GsimError(f"line {line}: the column {empty[0][:40]!r} is empty; fill it in.")
+    cells = list(table.column(place))
+    are_whole = counts_rows(cells) or all(cell.isdecimal() for cell in cells)
+    if len(cells) > 1 and are_whole and _has_columns(table):
+        warn(
+            f"The column {empty[0][:40]!r} is empty. The whole numbers beside it are read as the "
+            "entries, but may be their labels. Fill the column in, or remove it."
+        )
 
 
 def _without_positions(table: Table) -> Table:
     """Remove a column or a row that only numbers the entries."""
     rows = table.rows
+    if (place := _index_column(table)) is not None:
+        return with_index(table, place)
     if table.index_cells:
         return table
-    if len(rows) > 1 and _counts_rows(table):
-        index = [row.cells[0] for row in rows]
-        rest = [Row(line, cells[1:]) for line, cells in rows]
-        return Table(rest, table.delimiter, table.header[1:], index)
     if len(rows) == 2 and len(rows[0].cells) == len(rows[1].cells) > 1:
         positions, entries = rows
         if counts_up(positions.cells) and all("." in c or "e" in c for c in entries.cells):
@@ -101,7 +140,7 @@ def _check_row(table: Table, text: str) -> None:
         raise GsimError("the header names an imaginary part, but only real numbers are read.")
     margin = next(place for place, cell in enumerate(cells) if cell)
     if "" in cells[margin:]:
-        raise empty_cell(line, cells.index("", margin) + bool(table.index_cells))
+        raise empty_cell(line, table.place_in_file(cells.index("", margin)))
     if table.index_cells and len(table.header) > len(cells):
         raise empty_cell(line, len(cells) + 1)
     if table.delimiter is None:
@@ -136,6 +175,15 @@ def _check_column(table: Table, lines: list[str]) -> None:
         warn(
             f"Line {blank[0]} is blank and is skipped, but may be a missing entry. Fill it in or "
             "remove it."
+        )
+    if (
+        len(table.header) == 1
+        and not table.index_cells
+        and counting_column(table, is_index_name) == 0
+    ):
+        warn(
+            f"The only column is headed {table.header[0]!r} and counts the rows, so the entries "
+            "may be missing. If these are the entries, give the column another name."
         )
     numbered = table.index_cells and all(label.isdecimal() for label in table.index_cells)
     if numbered and not (counts_up(table.index_cells) or counts_up(table.index_cells, 1)):

@@ -187,3 +187,23 @@ def test_files_that_numpy_and_networkx_wrote_are_read_or_refused(tmp_path):
 def test_what_is_no_simple_graph_is_refused(text, message, write):
     with pytest.raises(gs.GsimError, match=message):
         gs.read_graph(write(text))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "source,target,index\n0,2,0\n1,2,1",
+        "index,source,target\n0.0,0,2\n1.0,1,2",
+        "weight,source,target\n1,0,2\n1,1,2",
+        "i,j\n0,2\n1,2",
+        "a,b,c,index\n0,0,1,0\n0,0,1,1\n1,1,0,2",
+    ],
+)
+def test_an_index_or_a_weight_is_known_by_its_heading_in_any_column(text, write):
+    assert shape_of(gs.read_graph(write(text))) == (3, [(0, 2), (1, 2)])
+
+
+def test_an_index_does_not_stand_in_for_an_empty_column_of_vertices(write):
+    with pytest.raises(gs.GsimError, match="two vertices in each row"):
+        gs.read_graph(write("index,source,target\n0,1,\n1,2,"))

@@ -33,6 +33,14 @@ def test_random_vectors_read_back_from_every_layout(seed, write):
         ("Infinity\n0.25", "line 1.*finite"),
         ("0.5\n0.1+0.2j", "line 2.*complex"),
         ("0.5\n0.1+0.2i", "line 2"),
+        ("index,amplitude\n0,\n1,\n2,\n3,", "column 'amplitude' is empty"),
+        ("amplitude,index\n,0\n,1", "column 'amplitude' is empty"),
+        (",amplitude\n0,\n1,", "column 'amplitude' is empty"),
+        ("k;amplitude\n1;\n2;", "column 'amplitude' is empty"),
+        ("index\tamplitude\n3\t\n5\t", "column 'amplitude' is empty"),
+        ("index,amplitude\n0,", "column 'amplitude' is empty"),
+        ("amplitude,index\n,0\n1,1\n2,2", "line 2: cell 1 is empty"),
+        ("0.5,0\n0.25,1", "last column only counts"),
         ("0 0.5\n1 0.25", "head it with `index`"),
         ("re,im\n0.5,0.1\n0.2,0.3", "one row or one column"),
     ],
@@ -48,6 +56,8 @@ def test_bad_vectors_name_the_cell(text, message, write):
     [
         ("2\n0.5\n0.25", "number of entries.*2.0", [2, 0.5, 0.25]),
         ("0\n0.5\n0.25", "pandas.*0.0", [0, 0.5, 0.25]),
+        ("state,amplitude\n00,\n01,\n10,", "'amplitude' is empty", [0, 1, 10]),
+        ("index\n0\n1\n2", "entries may be missing", [0, 1, 2]),
         ("x=0.5\n0.25", "header", [0.25]),
         ("l0\n0.5", "header", [0.5]),
         ("pi/2\n0.5", "header", [0.5]),
@@ -95,8 +105,28 @@ def test_decimal_commas_and_gaps_in_a_column_are_refused(text, message, write):
         "1,5;-2;0",
         "1.5 -2 0e0",
         ",x\n0,1.5\n1,-2\n2,0",
+        "amplitude,index\n1.5,0\n-2,1\n0,2",
+        "index,amplitude\n0.0,1.5\n1.0,-2\n2.0,0",
+        "amplitude;index\n1,5;1,0\n-2;2,0\n0;3,0",
+        "index amplitude\n0.00e+00 1.5\n1.00e+00 -2\n2.00e+00 0",
+        ",index,amplitude\n0,0,1.5\n1,1,-2\n2,2,0",
     ],
 )
 def test_vectors_are_read_in_every_disguise(text, write):
     for disguise in DISGUISES.values():
         assert gs.read_vector(write(disguise(text))).tolist() == [1.5, -2, 0]
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    "text, wanted",
+    [
+        ("index,amplitude\n0,0.5", [0.5]),
+        ("i,j,k\n0,0.5,1", [0, 0.5, 1]),
+        ("amplitude,index\n1,0\n2,1", [1, 2]),
+        ("n values\n1\n2\n3", [1, 2, 3]),
+        ("amplitude,note\n0.5,\n0.25,", [0.5, 0.25]),
+    ],
+)
+def test_an_index_is_told_from_entries_that_count(text, wanted, write):
+    assert gs.read_vector(write(text)).tolist() == wanted
