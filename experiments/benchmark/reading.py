@@ -1,15 +1,19 @@
-"""Reading a million terms in each bulk format, by CPU time."""
+"""Reading a million terms in each bulk format, and damaged input, by CPU time."""
 
+import contextlib
 import json
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from experiments.benchmark import damage
 from experiments.benchmark.measure import Row, at_most
-from preprocess import read_operator
+from gsim_jax import GsimError, pauli, read_graph, read_operator, read_vector
 
 TERMS = 1_000_000
 QUBITS = 40
@@ -69,7 +73,32 @@ FORMATS: dict[str, Callable[[Terms], str]] = {
 }
 
 
+def _seconds_to_answer(read: Callable[..., Any], source: Any, **options: Any) -> float:
+    """Until a result or a refusal."""
+    begin = time.process_time()
+    with contextlib.suppress(GsimError), warnings.catch_warnings(action="ignore"):
+        read(source, **options)
+    return time.process_time() - begin
+
+
+def damaged_rows() -> Iterator[Row]:
+    texts = [*damage.damaged_texts(2000), *((text, None) for text in damage.texts_with_long_runs())]
+    slowest = max(_seconds_to_answer(pauli, text, layout=layout) for text, layout in texts)
+    yield at_most(f"The slowest of {len(texts):,} damaged operator texts", slowest, 1, " s")
+    files = list(damage.damaged_files(damage.DATA_FILES, 1000))
+    times = []
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "input"
+        for data in files:
+            path.write_bytes(data)
+            times += [_seconds_to_answer(read, path) for read in (read_vector, read_graph)]
+    yield at_most(
+        f"The slowest of {len(files):,} damaged graph and vector files", max(times), 1, " s"
+    )
+
+
 def rows() -> Iterator[Row]:
+    yield from damaged_rows()
     with tempfile.TemporaryDirectory() as folder:
         paths = {name: Path(folder) / f"{k}.txt" for k, name in enumerate(FORMATS)}
         terms = random_terms(TERMS)

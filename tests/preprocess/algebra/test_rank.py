@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from fractions import Fraction
 
 import numpy as np
@@ -189,14 +190,26 @@ def test_a_relation_is_found_far_below_the_rank_of_unknown_coefficients():
     assert gs.lie_closure([sum(x), sum(bonds)]).name == "u(1) + su(5)"
 
 
-@pytest.mark.parametrize("departure", [1e-3, 1e-7])
-def test_a_slight_departure_from_a_relation_is_not_missed_by_few_samples(departure):
+def departing_chain(departure):
     x, _ = turned_chain(4, math.cos(0.7), math.sin(0.7))
     _, bonds = turned_chain(4, math.cos(0.7 + departure), math.sin(0.7 + departure))
-    try:
-        assert gs.lie_closure(x + bonds).dim == exact_dim(x + bonds, 4)
-    except gs.GsimError as error:
-        assert "cannot be decided" in str(error)
+    return x + bonds
+
+
+@pytest.mark.parametrize("departure", [1e-3, pytest.param(1e-5, marks=pytest.mark.slow)])
+def test_a_slight_departure_from_a_relation_is_not_missed_by_few_samples(departure):
+    generators = departing_chain(departure)
+    assert gs.lie_closure(generators).dim == exact_dim(generators, 4) == 4**4 - 1
+
+
+@pytest.mark.slow
+def test_a_departure_whose_square_is_rounding_is_refused_with_true_bounds():
+    generators = departing_chain(1e-7)
+    with pytest.raises(gs.GsimError, match="cannot be decided") as refusal:
+        gs.lie_closure(generators)
+    low, high = map(int, re.search(r"from (\d+) to (\d+)", str(refusal.value)).groups())
+    # Without the departure the algebra is so(8).
+    assert 28 < low < high == exact_dim(generators, 4)
 
 
 def test_rounding_dust_is_left_out_with_a_warning():

@@ -1,7 +1,5 @@
 """A file for the readers to read."""
 
-import gc
-
 import pytest
 
 
@@ -15,11 +13,3 @@ def write(tmp_path):
         return path
 
     return write
-
-
-@pytest.fixture(autouse=True)
-def earlier_objects_frozen():
-    """Collecting among the objects of earlier tests takes a second, which would pass for a hang."""
-    gc.freeze()
-    yield
-    gc.unfreeze()

@@ -6,7 +6,6 @@ import random
 import cirq
 import numpy as np
 import pandas as pd
-import pennylane as qml
 import pytest
 
 import preprocess as gs
@@ -220,6 +219,7 @@ def test_random_operators_read_back_from_every_layout(delimiter):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_what_libraries_write_reads_back(seed, read):
+    qml = pytest.importorskip("pennylane")
     terms = dict(random_terms(random.Random(seed), 40, seed % 2))
     frame = pd.DataFrame(terms.items())
     named = frame.set_axis(["label", "coeff"], axis=1)

@@ -1,10 +1,8 @@
 """Operators to and from other libraries."""
 
 import cirq
-import ffsim
 import numpy as np
 import openfermion as of
-import pennylane as qml
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,40 +12,57 @@ import gsim_jax as gs
 from tests.dense import matrix
 
 
-@given(st.integers(0, 10**6))
-def test_operators_survive_each_library_and_its_printed_form(seed):
+def random_operator(seed):
     rng = np.random.default_rng(seed)
     words = {"".join(rng.choice(list("IXYZ"), 4)) for _ in range(rng.integers(1, 12))}
-    operator = sum(
+    return sum(
         round(rng.normal(), 5) * (1j if seed % 3 == 0 else 1) * gs.pauli(word)
         for word in sorted(words)
     )
-    forms = operator.to_pennylane(), operator.to_qiskit(4), operator.to_openfermion()
+
+
+@given(st.integers(0, 10**6))
+def test_operators_survive_qiskit_and_openfermion_and_their_printed_forms(seed):
+    operator = random_operator(seed)
+    forms = operator.to_qiskit(4), operator.to_openfermion()
     matrices = (
-        qml.matrix(forms[0], wire_order=range(4)),
-        forms[1].to_operator().reverse_qargs().data,
-        of.get_sparse_operator(forms[2], 4).toarray(),
+        forms[0].to_operator().reverse_qargs().data,
+        of.get_sparse_operator(forms[1], 4).toarray(),
     )
     for form, theirs in zip(forms, matrices):
         np.testing.assert_allclose(theirs, matrix(operator, 4), atol=1e-13)
         assert gs.pauli(form) == gs.pauli(str(form)) == operator
-    assert gs.pauli(forms[0].pauli_rep) == gs.pauli(str(forms[0].pauli_rep)) == operator
 
 
-def test_each_library_keeps_its_order_of_qubits_and_its_phases():
+def test_operators_survive_pennylane_and_its_printed_forms():
+    qml = pytest.importorskip("pennylane")
+    for operator in map(random_operator, range(30)):
+        form = operator.to_pennylane()
+        theirs = qml.matrix(form, wire_order=range(4))
+        np.testing.assert_allclose(theirs, matrix(operator, 4), atol=1e-13)
+        for each in (form, form.pauli_rep):
+            assert gs.pauli(each) == gs.pauli(str(each)) == operator
+
+
+def test_qiskit_and_openfermion_keep_their_order_of_qubits_and_their_phases():
     assert gs.pauli(SparsePauliOp("XYZ")) == gs.pauli("Z0 Y1 X2")
     assert gs.pauli(Pauli("-iXI")) == gs.pauli(repr(Pauli("-iXI"))) == gs.pauli("-1j X1")
+    assert gs.pauli(gs.pauli("1e-12 X0").to_openfermion()) == gs.pauli("1e-12 X0")
+
+
+def test_pennylanes_wires_keep_their_qubits():
+    qml = pytest.importorskip("pennylane")
     assert gs.pauli(qml.X("b") @ qml.Z("a")) == gs.pauli("Z0 X1")
     assert gs.pauli(qml.X("b")) == gs.pauli(str(qml.X("b"))) == gs.pauli("X1")
     assert gs.pauli(qml.X("left"), wires=["right", "left"]) == gs.pauli("X1")
     assert gs.pauli(qml.Hamiltonian([1.0, 2.0], [qml.Z(0), qml.Z(0)])) == gs.pauli("3 Z0")
-    assert gs.pauli(gs.pauli("1e-12 X0").to_openfermion()) == gs.pauli("1e-12 X0")
     for bad in (qml.X("left"), qml.X("a") @ qml.X(0), qml.CNOT([0, 1]) @ qml.Rot(1, 2, 3, 0)):
         with pytest.raises(gs.GsimError):
             gs.pauli(bad)
 
 
 def test_every_argument_takes_every_form():
+    qml = pytest.importorskip("pennylane")
     circuit = gs.Circuit([qml.X(0), SparsePauliOp("ZZ"), of.QubitOperator("Y1")])
     f = gs.expectation(circuit, gs.states.zeros(2), qml.Z(0) + qml.Z(1))
     assert float(f(np.array([[0.3, 0.0, 0.2]]))) == pytest.approx(np.cos(0.6) + np.cos(0.4))
@@ -90,6 +105,7 @@ def test_openfermion_operators_have_their_own_matrices():
 
 
 def test_fermi_words_and_sentences_have_their_own_matrices():
+    qml = pytest.importorskip("pennylane")
     word = qml.FermiA(2) * qml.FermiC(0) * qml.FermiC(2)
     sentence = (0.3 + 0.1j) * word + 0.5 * qml.FermiC(1) * qml.FermiA(0) + 2
     shuffled = qml.FermiWord({(1, 0): "+", (0, 2): "-"})
@@ -99,6 +115,7 @@ def test_fermi_words_and_sentences_have_their_own_matrices():
 
 
 def ffsim_operators():
+    ffsim = pytest.importorskip("ffsim")
     yield ffsim.fermi_hubbard_1d(3, 1.0, 4.0, chemical_potential=0.3)
     yield ffsim.random.random_fermion_hamiltonian(3, n_terms=8, seed=0)
     yield ffsim.random.random_molecular_hamiltonian(3, seed=1)
@@ -111,6 +128,7 @@ def ffsim_operators():
 
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_ffsim_operators_act_on_its_own_state_vectors():
+    ffsim = pytest.importorskip("ffsim")
     electrons = (2, 1)
     vector = ffsim.random.random_state_vector(9, seed=0)
 
@@ -125,6 +143,7 @@ def test_ffsim_operators_act_on_its_own_state_vectors():
 
 
 def test_an_ffsim_operator_on_part_of_a_system_needs_its_size():
+    ffsim = pytest.importorskip("ffsim")
     operator = ffsim.FermionOperator({(ffsim.cre_b(1), ffsim.des_a(0)): 1 + 2j})
     with pytest.warns(UserWarning, match="read on 2 orbitals.*wires=range"):
         assert gs.pauli(operator) == gs.pauli(ffsim.qiskit.jordan_wigner(operator))
@@ -147,16 +166,37 @@ def test_cirq_operators_have_their_own_matrices():
 def test_small_terms_and_imaginary_parts_survive():
     small = 2.0**-60 * (1 + 1j)
     number = small * gs.pauli("0.5 - 0.5 Z0")
-    up = ffsim.FermionOperator({(ffsim.cre_a(0), ffsim.des_a(0)): small})
     for operator in (
         of.PolynomialTensor({(1, 0): np.full((1, 1), small)}),
         of.DiagonalCoulombHamiltonian(np.full((1, 1), small), np.zeros((1, 1))),
         of.MajoranaOperator.from_dict({(): small / 2, (0, 1): 0.5j * small}),
-        qml.FermiSentence({qml.FermiC(0) * qml.FermiA(0): small}),
-        up,
         small * (0.5 - 0.5 * cirq.Z(cirq.LineQubit(0))),
     ):
         assert gs.pauli(operator) == number, type(operator)
+
+
+def test_small_terms_survive_pennylanes_fermions():
+    qml = pytest.importorskip("pennylane")
+    small = 2.0**-60 * (1 + 1j)
+    sentence = qml.FermiSentence({qml.FermiC(0) * qml.FermiA(0): small})
+    assert gs.pauli(sentence) == small * gs.pauli("0.5 - 0.5 Z0")
+
+
+def test_small_terms_survive_ffsim_and_its_actions_are_refused():
+    ffsim = pytest.importorskip("ffsim")
+    small = 2.0**-60 * (1 + 1j)
+    up = ffsim.FermionOperator({(ffsim.cre_a(0), ffsim.des_a(0)): small})
+    assert gs.pauli(up) == small * gs.pauli("0.5 - 0.5 Z0")
+    with pytest.raises(gs.GsimError, match="FermionAction"):
+        gs.pauli(ffsim.cre_a(0))
+
+
+def test_two_qubits_cannot_share_a_wire():
+    qml = pytest.importorskip("pennylane")
+    operator = gs.pauli("X0 Z1 + Z0")
+    assert operator.to_pennylane("ab").pauli_rep == (qml.X("a") @ qml.Z("b") + qml.Z("a")).pauli_rep
+    with pytest.raises(gs.GsimError, match="listed twice"):
+        operator.to_pennylane("aa")
 
 
 def test_other_objects_are_refused_by_name():
@@ -164,7 +204,6 @@ def test_other_objects_are_refused_by_name():
         (of.BosonOperator("0^ 0"), "BosonOperator"),
         (of.InteractionRDM(np.eye(2), np.zeros((2,) * 4)), "InteractionRDM"),
         (of.DOCIHamiltonian.zero(2), "qubit_operator"),
-        (ffsim.cre_a(0), "FermionAction"),
         (cirq.H(cirq.LineQubit(0)), "not a Pauli sum"),
         (cirq.X(cirq.GridQubit(0, 1)), "wires"),
         (SparseObservable("0" * 40), "past the limit"),
