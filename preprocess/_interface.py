@@ -9,7 +9,7 @@ from ._base.compiling import compiler
 from ._base.counting import spin_count
 from ._base.errors import GsimError, TooLargeError, require, warn
 from ._base.limits import ENTRIES_PER_DIM, MAX_DIM, check_entries, check_size
-from ._base.packed import popcount, set_bits
+from ._base.packed import pack, popcount, set_bits
 from ._base.progress import progress_bar
 from ._compiler.program import Program, blocks_of, compile_program, expansion_matrix, program_of
 from ._courses.course import (
@@ -43,6 +43,7 @@ from ._formats.reading import (
     gates_of,
     hermitian,
     hermitian_list,
+    is_operator_list,
     pauli,
     read_generators,
     read_operator,
@@ -76,6 +77,7 @@ from ._models.structure import symmetry_names
 from ._models.uccsd import uccsd_generators
 from ._operators.build import cycle, exchange, excitation, orbit, rbs
 from ._operators.conservation import weight_leak
+from ._operators.frequency import frequency_bound, weakest_coefficient
 from ._operators.operator import Operator, add_all, hermitian_part, qubit_count, without_identity
 from ._operators.products import Term
 from ._operators.terms import (
@@ -124,7 +126,7 @@ __all__ = [
     "Course", "Step", "Stretch", "Uniform", "Damped", "Loop", "course_of", "couplings_of",
     "angle_places", "has_noise", "stretches", "unwrapped", "visits",
     # From arguments to a request.
-    "Request", "hermitian", "hermitian_list", "qubit_count", "state_list",
+    "Request", "hermitian", "hermitian_list", "is_operator_list", "qubit_count", "state_list",
     # From a request to a representation, by a method.
     "METHODS", "represent", "represent_amplitudes", "represent_heisenberg",
     "represent_probabilities", "Representation", "Couplings", "Quadratic", "magnification",
@@ -138,7 +140,7 @@ __all__ = [
     # Working on operators.
     "Term", "add_all", "commuting_terms", "controlled_strings", "hermitian_part", "set_bits",
     "weight_leak", "without_identity", "brief", "strings", "every_string", "LETTER_MATRICES",
-    "terms_commute",
+    "terms_commute", "pack", "frequency_bound", "weakest_coefficient",
     # Where training starts.
     "starting_angles", "brick_order", "swap_depth", "missing_fields",
     "STATE_CHARACTERS", "free_fermion_label", "general_label", "labelled_state",

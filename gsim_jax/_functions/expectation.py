@@ -16,7 +16,7 @@ from gsim_jax._functions.function import (
     make_request,
     observable_list,
 )
-from gsim_jax._preprocess import MAX_DIM, State, hermitian, represent
+from gsim_jax._preprocess import MAX_DIM, State, hermitian, is_operator_list, represent
 
 
 class Expectation(CircuitFunction):
@@ -42,11 +42,11 @@ def expectation(
     """The exact expectation of `observable` after `circuit`, as a function of its angles.
 
     A list of states and a list of observables each add an output axis, states first.
-    `diff="reversible"` stores nothing per layer; `"autodiff"` does, and allows `jax.jvp` and
-    `jax.hessian`. `backend` is `"numba"`, the threaded CPU kernel, or `"xla"`, with no callback.
+    A gradient stores nothing per layer with `diff="reversible"`, and every step with `"autodiff"`.
+    `backend` is `"numba"`, the threaded CPU kernel, or `"xla"`, with no callback.
     """
     check_options(diff, backend)
-    many = isinstance(observable, list | tuple)
+    many = is_operator_list(observable)
     observables = observable_list(observable) if many else [hermitian(observable, "observable")]
     request = make_request(circuit, state, observables, max_dim)
     representation = represent(request, method)

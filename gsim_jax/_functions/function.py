@@ -11,6 +11,7 @@ import numpy as np
 
 from gsim_jax._circuits.angles import checked_angles, has_imports, nearest_parameters
 from gsim_jax._circuits.outline import outline_of, rates_of
+from gsim_jax._circuits.resets import check_resets
 from gsim_jax._circuits.sequence import AnyCircuit, check_circuit, from_flat
 from gsim_jax._engine.precision import Evaluator
 from gsim_jax._engine.simulator import Simulator
@@ -123,6 +124,7 @@ def make_request(
     outline = outline_of(circuit)
     check_fixed_qubits(outline.parts, states[0].n_qubits)
     n = qubit_count([*operators_of(outline.parts), *observables], states[0].n_qubits)
+    check_resets(circuit, states)
     return Request(n, outline, states, observables, whole_number(max_dim, "max_dim", 1))
 
 
