@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import GsimError, warn
-from .._operators.operator import Operator, hermitian_part, set_reader
+from .._operators.operator import Operator, coefficients_of, hermitian_part, set_reader
 from .._operators.terms import IDENTITY, as_scalar, brief
 from .cleaning import clean
 from .files import naming, read_text
@@ -85,7 +85,7 @@ def _read(path: str | os.PathLike[str], layout: str | None) -> Reading:
 def hermitian(x: Any, role: str, *, or_skew: bool = False) -> Operator:
     """The operator with real coefficients. With `or_skew`, i H is read as H."""
     operator = pauli(x)
-    values = np.array([*operator.by_term.values(), *operator.by_orbit.values()], complex)
+    values = np.array(coefficients_of(operator), complex)
     real, imaginary = (np.abs(part).max(initial=0.0) for part in (values.real, values.imag))
     if or_skew and real < _IMAGINARY * imaginary:
         operator = -1j * operator

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import cmath
 import contextlib
-from collections.abc import Callable, Iterable
+import functools
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,14 @@ from .._base.limits import check_size
 from .._base.packed import set_bits
 from . import export
 from .orbit_products import symmetric_product
-from .products import PHASES, multiply
+from .products import MAX_EXPANSION, PHASES, Term, check_span, multiply
+from .projectors import (
+    MAX_WRITTEN_PROJECTORS,
+    ProjectorProduct,
+    Weighted,
+    as_projector_product,
+    side_by_side,
+)
 from .terms import (
     IDENTITY,
     Counts,
@@ -91,6 +99,8 @@ class Operator(PauliSum):
     def __matmul__(self, other: Any) -> Operator:
         right = _coerce(other)
         n = _common_size([self, right])
+        if (whole := whole_product([self, right])) is not None:
+            return whole
         if self.by_orbit or right.by_orbit:
             product = symmetric_product(self, right, n)
             if product is not None:
@@ -156,6 +166,86 @@ class Operator(PauliSum):
         return export.to_openfermion(self)
 
 
+class Factored(Operator):
+    """An operator plus wide products of projectors, such as (1 - N0) (1 - N1) ... (1 - N23).
+
+    Sums, multiples and expectations keep those whole. Whatever reads `by_term` has them written
+    out, or gets a TooLargeError.
+    """
+
+    def __init__(self, rest: Operator, products: Mapping[ProjectorProduct, complex]) -> None:
+        if not all(map(cmath.isfinite, products.values())):
+            raise GsimError("A coefficient is not finite; remove the NaN or infinite value.")
+        self.rest = rest
+        self.products = dict(products)
+        self.by_orbit = rest.by_orbit
+        widths = (Operator(n=(own.x | own.z).bit_length()) for own in products)
+        self._n = _common_size([rest, *widths])
+
+    @functools.cached_property
+    def by_term(self) -> dict[Term, complex]:  # type: ignore[override]
+        size = sum(1 << product.doublings for product in self.products)
+        check_size(size, MAX_EXPANSION, "The projectors would expand into {} Pauli strings", None)
+        check_span(size * self._n // 2)
+        total = dict(self.rest.by_term)
+        for product, value in self.products.items():
+            _add_into(total, Operator({term: value * c for term, c in product.terms()}).by_term)
+        return total
+
+    def __reduce__(self) -> tuple[type[Factored], tuple[object, ...]]:
+        return Factored, (self.rest, self.products)
+
+    def __mul__(self, other: Any) -> Operator:
+        rest = self.rest * other
+        return with_products(rest, {own: c * as_scalar(other) for own, c in self.products.items()})
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Any) -> Operator:
+        rest = self.rest / other
+        return with_products(rest, {own: c / as_scalar(other) for own, c in self.products.items()})
+
+    def __hash__(self) -> int:
+        with contextlib.suppress(GsimError):
+            return super().__hash__()
+        return hash(frozenset(self.products))
+
+    def __str__(self) -> str:
+        pieces = [f"({Operator({IDENTITY: c})}) {product}" for product, c in self.products.items()]
+        return " + ".join([str(self.rest), *pieces] if self.rest else pieces)
+
+
+def with_products(rest: Operator, products: Mapping[ProjectorProduct, complex]) -> Operator:
+    """The sum of an operator and wide products of projectors."""
+    nonzero = {product: value for product, value in products.items() if value}
+    return Factored(rest, nonzero) if nonzero else rest
+
+
+def whole_product(factors: list[Operator]) -> Operator | None:
+    """Their product, if that is a wide product of projectors, with any letters beside them."""
+    is_wide = any(isinstance(factor, Factored) for factor in factors)
+    if not is_wide and sum(len(own).bit_length() - 1 for own in factors) <= MAX_WRITTEN_PROJECTORS:
+        return None
+    found = side_by_side(map(_as_product, factors))
+    if found is None:
+        return None
+    return with_products(Operator(n=_common_size(factors)), dict([found]))
+
+
+def _as_product(operator: Operator) -> Weighted | None:
+    if not isinstance(operator, Factored):
+        return None if operator.by_orbit else as_projector_product(operator.by_term)
+    is_one = len(operator.products) == 1 and not operator.rest
+    return next(iter(operator.products.items())) if is_one else None
+
+
+def coefficients_of(operator: Operator) -> list[complex]:
+    """Those of its terms, its orbits and the products that it keeps whole."""
+    if isinstance(operator, Factored):
+        return [*coefficients_of(operator.rest), *operator.products.values()]
+    return [*operator.by_term.values(), *operator.by_orbit.values()]
+
+
 def set_reader(reader: Callable[[Any], Operator]) -> None:
     """Let arithmetic take text and other libraries' objects, which the formats layer reads."""
     global _reader
@@ -180,11 +270,15 @@ def qubit_count(operators: Iterable[Operator], n: int | None) -> int:
 def add_all(operators: list[Operator]) -> Operator:
     """The sum, in time proportional to the number of terms."""
     total = Operator(n=_common_size(operators))
+    products: dict[ProjectorProduct, complex] = {}
     for operator in operators:
+        if isinstance(operator, Factored):
+            _add_into(products, operator.products)
+            operator = operator.rest
         _add_into(total.by_term, operator.by_term)
         if operator.by_orbit:
             _add_into(total.by_orbit, operator.by_orbit)
-    return total
+    return with_products(total, products) if products else total
 
 
 def without_identity(operator: Operator) -> Operator:
@@ -194,6 +288,9 @@ def without_identity(operator: Operator) -> Operator:
 
 def hermitian_part(operator: Operator) -> Operator:
     """(A + A†)/2. Every term is Hermitian, so this keeps the real part of each coefficient."""
+    if isinstance(operator, Factored):
+        products = {product: value.real for product, value in operator.products.items()}
+        return with_products(hermitian_part(operator.rest), products)
     terms = {term: value.real for term, value in operator.by_term.items()}
     orbits = {counts: value.real for counts, value in operator.by_orbit.items()}
     return Operator(terms, operator.n_qubits, orbits)

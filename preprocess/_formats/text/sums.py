@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from ..._base.limits import check_size
 from ..._operators.build import ladder_terms, ladder_work, qubit_in
-from ..._operators.operator import Operator, add_all
+from ..._operators.operator import Factored, Operator, add_all, whole_product
 from ..._operators.products import (
     PHASES,
     Term,
@@ -70,9 +70,8 @@ class Product:
             self.z |= z
 
     def times_operator(self, operator: Operator) -> None:
-        terms = operator.by_term
-        if len(operator) == (IDENTITY in terms):
-            self.value *= terms.get(IDENTITY, 0.0)
+        if not isinstance(operator, Factored) and len(operator) == (IDENTITY in operator.by_term):
+            self.value *= operator.by_term.get(IDENTITY, 0.0)
             return
         self._close_string()
         self.factors.append(operator)
@@ -85,6 +84,8 @@ class Product:
     def multiplied_out(self, allowance: Allowance) -> Operator:
         self._close_string()
         result, *rest = self.factors
+        if rest and (whole := whole_product(self.factors)) is not None:
+            return self.value * whole
         if rest:
             masks = [factor.by_term or [IDENTITY] for factor in self.factors]
             allowance.foresee(chain_work(masks, allowance.limit))
@@ -114,7 +115,7 @@ class Sum:
     def __init__(self) -> None:
         self.strings: dict[Term, complex] = {}
         self.bracketed: dict[Term, complex] = {}
-        self.with_orbits: list[Operator] = []
+        self.unexpanded: list[Operator] = []
         self.n = 0
 
     def add_product(self, product: Product, allowance: Allowance) -> None:
@@ -126,8 +127,8 @@ class Sum:
             return
         operator = product.multiplied_out(allowance)
         self.n = max(self.n, operator.n_qubits)
-        if len(operator.by_term) < len(operator):
-            self.with_orbits.append(operator)
+        if operator.by_orbit or isinstance(operator, Factored):
+            self.unexpanded.append(operator)
         else:
             self.add_bracketed(operator.by_term.items(), 1.0)
 
@@ -163,4 +164,4 @@ class Sum:
             sums = {key: terms[key] + self.bracketed[key] for key in shared}
             terms = terms | self.bracketed | sums
         total = Operator(terms, self.n)
-        return add_all([total, *self.with_orbits]) if self.with_orbits else total
+        return add_all([total, *self.unexpanded]) if self.unexpanded else total
