@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from .._base.errors import GsimError
 from .._spaces.mggm import MggmSpace
 from .common.adjoint import adjoint_representation
-from .common.amplitudes import measurement
+from .common.amplitudes import measurement, observables_on
 from .common.method import Method, Plan, Role, plane_cost
 from .common.problem import Problem
 from .common.questions import Entropy, Overlap
@@ -19,7 +19,13 @@ from .sector import sector_of
 
 def plan(problem: Problem) -> Plan:
     space = _space(problem)
-    return Plan(_cost(space, problem), lambda: adjoint_representation(space, problem))
+
+    def build() -> Representation:
+        count, entries = observables_on(space.sector, problem, numbers_per_entry=1)
+        coordinates = space.term_coordinates(space.terms_of(entries, count))
+        return adjoint_representation(space, replace(problem, observables=[]), coordinates)
+
+    return Plan(_cost(space, problem), build)
 
 
 def probabilities(problem: Problem) -> Representation:
@@ -67,6 +73,7 @@ METHOD = Method(
     plan=plan,
     noise="Z",
     role_with_noise=Role.KNOWN_COST,
+    takes_projectors=True,
     probabilities=probabilities,
     answer=answer,
 )

@@ -74,7 +74,7 @@ class MggmSpace(CompleteSpace):
         self.check_size(self.size, f"The MGGM basis of {self.d:,} states has")
         self._sizes = 2.0 - np.eye(self.d).ravel()
 
-    def _split(self, matrices: Hermitian, count: int) -> list[tuple[Array, Array]]:
+    def terms_of(self, matrices: Hermitian, count: int) -> list[tuple[Array, Array]]:
         """The labels and coefficients of each matrix: real parts above, imaginary ones below."""
         item, _, a, b, value = matrices
         labels = np.append(a * self.d + b, b * self.d + a)
@@ -88,10 +88,10 @@ class MggmSpace(CompleteSpace):
         return operators
 
     def terms(self, operator: Operator) -> tuple[Array, Array]:
-        return self._split(self.sector.matrices([operator])[0], 1)[0]
+        return self.terms_of(self.sector.matrices([operator])[0], 1)[0]
 
     def generator_terms(self, generators: Sequence[Operator]) -> list[tuple[Array, Array]]:
-        return self._split(self.sector.matrices(generators, conserve=True)[0], len(generators))
+        return self.terms_of(self.sector.matrices(generators, conserve=True)[0], len(generators))
 
     def brackets(self, terms: Array, rows: Array, grow: bool = False) -> Brackets:
         # A term is the piece unit |a><b| and, off the diagonal, its adjoint. Sort them by bra.

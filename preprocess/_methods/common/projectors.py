@@ -13,8 +13,9 @@ from ..._base.limits import check_entries
 from ..._base.matrices import Hermitian
 from ..._base.packed import set_bits
 from ..._operators.frames import Frame
-from ..._operators.operator import Operator
+from ..._operators.operator import Factored, Operator
 from ..._operators.products import PhasedString
+from ..._operators.projectors import ProjectorProduct
 from ..._operators.terms import Counts, letter_counts
 from ..._states.stabiliser import fixed_states
 
@@ -83,16 +84,25 @@ def split_off_projectors(observables: Sequence[Operator]) -> tuple[list[Operator
     rests = []
     projectors = []
     for item, observable in enumerate(observables):
+        products = {}
+        if isinstance(observable, Factored):
+            observable, products = observable.rest, observable.products
         terms = observable.by_term
-        wide = {term for term in terms if term[2].bit_count() > _MAX_WRITTEN_QUBITS}
-        for x, z, controls in sorted(wide):
-            conditions = tuple((0, 1 << qubit, 2) for qubit in set_bits(controls))
-            projectors.append(Projector(item, terms[x, z, controls].real, (x, z, 0), conditions))
+        wide = {term: c for term, c in terms.items() if term[2].bit_count() > _MAX_WRITTEN_QUBITS}
         if wide:
             narrow = {term: value for term, value in terms.items() if term not in wide}
             observable = Operator(narrow, observable.n_qubits, observable.by_orbit)
         rests.append(observable)
+        controlled = {ProjectorProduct(x, z | c, c, c): value for (x, z, c), value in wide.items()}
+        projectors += [_projector(item, *own) for own in (*products.items(), *controlled.items())]
     return rests, projectors
+
+
+def _projector(item: int, product: ProjectorProduct, value: complex) -> Projector:
+    x, z, projected, negative = product
+    bits = (1 << qubit for qubit in set_bits(projected))
+    conditions = tuple((x & bit, z & bit, 2 if negative & bit else 0) for bit in bits)
+    return Projector(item, value.real, (x & ~projected, z & ~projected, 0), conditions)
 
 
 def with_projector_entries(

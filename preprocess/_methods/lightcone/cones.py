@@ -107,8 +107,10 @@ class Cones:
         neighbours, qubits = (
             Lists(own.indptr, own.indices) for own in (self._clashes, self._table)
         )
+        sharing = (_LEAST_QUBITS, _GROWTH)
+        work = (self._taken, self._is_touched)
         count, gates, touched = _cone(
-            terms, self._gates, neighbours, qubits, self._times, self._taken, self._is_touched
+            terms, self._gates, sharing, neighbours, qubits, self._times, *work
         )
         return Cone(terms[:count], np.sort(gates), np.sort(touched))
 
@@ -117,6 +119,7 @@ class Cones:
 def _cone(
     terms: Array,
     end: int,
+    sharing: tuple[int, int],
     neighbours: Lists,
     qubits: Lists,
     times: Lists,
@@ -127,6 +130,7 @@ def _cone(
     gates = [np.int64(0) for _ in range(0)]
     strings = [np.int64(0) for _ in range(0)]
     touched = [np.int64(0) for _ in range(0)]
+    least_qubits, growth = sharing
     count = enough = 0
     for term in terms:
         if count and enough <= len(touched) < len(is_touched) // 2:
@@ -147,7 +151,7 @@ def _cone(
                 if taken[other] > before:
                     strings.append(np.int64(other))
                     heapq.heappush(latest_first, (-gates[-1], np.int64(other)))
-        enough = enough or max(_LEAST_QUBITS, _GROWTH * len(touched))
+        enough = enough or max(least_qubits, growth * len(touched))
         count += 1
     for string in strings:
         taken[string] = 0

@@ -1,5 +1,9 @@
 """Observables that project on more qubits than can be written out into strings."""
 
+import functools
+import operator
+import pickle
+
 import jax
 import numpy as np
 import pytest
@@ -7,6 +11,8 @@ import pytest
 import gsim_jax as gs
 from preprocess._methods.common import projectors
 from preprocess._operators import terms
+from preprocess._operators.operator import Operator
+from preprocess._operators.projectors import as_projector_product
 from tests import dense
 
 
@@ -68,6 +74,7 @@ def clifford_matrix(name, *qubits):
         ("majorana", CHAIN, "product", ENTANGLING),
         ("majorana", RING, "bits", LOCAL),
         ("sector", HOPPING, "vector", ENTANGLING),
+        ("mggm", HOPPING, "bits", ENTANGLING),
         ("vector", CHAIN, "mixed", ENTANGLING),
         ("schur", SYMMETRIC, "ghz", LOCAL),
         ("orbits", SYMMETRIC, "plus", LOCAL),
@@ -96,3 +103,51 @@ def test_a_projector_is_not_averaged_unless_it_or_the_state_is_symmetric(monkeyp
     dense.check(SYMMETRIC, state, ones_on(range(N)), method="schur")
     with pytest.raises(gs.GsimError, match="nor the projectors"):
         gs.expectation(gs.Circuit(SYMMETRIC), state[0], "N0 N1", method="schur")
+
+
+@pytest.mark.parametrize("n", [pytest.param(12, marks=pytest.mark.slow), 14, 30])
+def test_a_product_of_projectors_on_zero_runs_in_a_sum(n):
+    factors = [f"(1 - N{q})" for q in range(n)]
+    multiplied = functools.reduce(operator.matmul, map(gs.pauli, factors))
+    text = gs.pauli(f"Z0 - 0.5 ({''.join(factors)})")
+    assert text == "Z0" - multiplied / 2 == gs.pauli(str(text)) == pickle.loads(pickle.dumps(text))
+    f = gs.expectation(pairs(n), gs.states.zeros(n), [multiplied, text])
+    echo = np.cos(0.15) ** n
+    np.testing.assert_allclose(f(np.full((1, n // 2), 0.3)), [echo, np.cos(0.3) - echo / 2])
+
+
+@pytest.mark.parametrize("method", ["schur", "vector"])
+def test_projectors_on_every_axis_stay_whole(method):
+    factors = ["(1 + X{})", "(0.5 - 0.5 Y{})", "(1 - N{})", "(2 - 2 Z{})", "(1 - X{})"] * 3
+    factors[13:] = ["N{}", "Y{}"]
+    observable = " ".join(text.format(q) for q, text in enumerate(factors))
+    bloch = [0.48, -0.64, 0.6]
+    circuit = gs.Circuit([gs.cycle("Z", 15)])
+    f = gs.expectation(circuit, gs.states.product([bloch] * 15), observable, method=method)
+    _, rho = dense.evolve(["Z0"], [[0.1]], dense.product_state([bloch]))
+    means = [np.trace(rho @ dense.matrix(text.format(0), 1)).real for text in factors]
+    np.testing.assert_allclose(f(np.full((1, 1), 0.1)), np.prod(means), rtol=1e-10)
+
+
+def test_a_whole_product_is_written_out_where_its_terms_are_needed():
+    def zeros(n):
+        return gs.pauli(" ".join(f"(1 - N{q})" for q in range(n)))
+
+    assert zeros(13) @ "Z0" == zeros(13) == zeros(12) - zeros(12) @ "N12"
+    assert zeros(13).inner("Z4") == 0.5**13
+    with pytest.raises(gs.TooLargeError, match="projectors would expand"):
+        gs.expectation(pairs(30), gs.states.zeros(30), zeros(30), method="strings")
+
+
+@pytest.mark.parametrize(
+    "last", ["1 + X4", "1 + 0.5 X4", "1 + N4", "1 + X0", "Y4", "X4 + Y4", "1 + X4 X5", "N4 - Z4"]
+)
+def test_only_products_of_projectors_are_recognised(last):
+    factors = ["1 - N0", "2 - 2 Y1", "N2", "1j X3", last]
+    product = functools.reduce(operator.matmul, map(gs.pauli, factors))
+    found = as_projector_product(product.by_term)
+    assert (found is not None) == (last in ("1 + X4", "Y4"))
+    if found is not None:
+        written = found[1] * Operator(dict(found[0].terms()))
+        expected = functools.reduce(np.matmul, (dense.matrix(own, 5) for own in factors))
+        np.testing.assert_array_equal(dense.matrix(written, 5), expected)
