@@ -329,7 +329,8 @@ def call(theta):
     "make, message",
     [
         (lambda: call(ONE), r"tuple of 2 entries.*\(1, 2\)"),
-        (lambda: call((ONE, ONE)), r"theta\[1\] must be a tuple of 1"),
+        (lambda: call((ONE, (ONE, ONE))), r"theta\[1\] must be a tuple of 1"),
+        (lambda: call((ONE, ONE)), r"theta\[1\], for part 2.0, has shape.*\(2, 1, 1\)"),
         (lambda: call((ONE, (ONE,))), r"theta\[1\]\[0\], for part 2.0, has shape.*\(2, 1, 1\)"),
         (lambda: gs.gate("CX", 0, 1), "Unknown gate"),
         (lambda: gs.gate("CZ", 0, 1, 2), "pairs of qubits"),
