@@ -1,6 +1,7 @@
 """The project's operators, circuits and states, from a draw."""
 
 import itertools
+import re
 
 import gsim_jax as gs
 from tests.differential.problem import Channel, Gate, Layers, Register, Rotation, words_of
@@ -14,9 +15,17 @@ def operator(terms, register):
     """Words go in as text. So does everything among idle qubits, which break a symmetry anyway."""
     has_spectator = any(own.kind == "orbit" and own.arguments[3] < register.width for own in terms)
     if register.is_wide or has_spectator or all(term.kind == "word" for term in terms):
-        return " ".join(f"{weight:+} {text(own, register)}" for weight, own in words_of(terms))
+        return " ".join(_word(weight, own, register) for weight, own in words_of(terms))
     first, *others = (term.weight * _constructed(term, register) for term in terms)
     return sum(others, first)
+
+
+def _word(weight, letters, register):
+    """Under a negative weight, each projector is written as a factor with two terms."""
+    factors = text(letters, register)
+    return f"{weight:+} " + (
+        re.sub(r"N(\d+)", r"(0.5 - 0.5 Z\1)", factors) if weight < 0 else factors
+    )
 
 
 def _constructed(term, register):

@@ -18,7 +18,7 @@ from tests.differential.thresholds import BY_INPUT
 
 #: The library that each route needs. Its function is in the module `through_<library>`.
 LIBRARIES = {
-    **dict.fromkeys(["native", "energy"], "jax"),
+    **dict.fromkeys(["native", "energy", "closure"], "jax"),
     **dict.fromkeys(["from_qiskit", "from_qasm", "estimator", "sampler"], "qiskit"),
     **dict.fromkeys(["device", "device_shots"], "pennylane"),
 }
@@ -74,7 +74,7 @@ def check_draw(drawn):
 
 def must_answer(drawn):
     """Whether the manual promises an answer."""
-    if drawn.route == "energy":
+    if drawn.route in ("energy", "closure"):
         return True
     measurement = MEASUREMENTS[drawn.measurement]
     if drawn.register.is_wide and not measurement.is_local:

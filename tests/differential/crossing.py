@@ -16,6 +16,7 @@ from types import CodeType, FunctionType
 from unittest import mock
 
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 
 from tests.differential.thresholds import MOVABLE
 
@@ -45,8 +46,15 @@ def readers():
             value = getattr(home, constant)
             importers = [own for own in ours if vars(own).get(constant) is value]
             for module in [home] if constant.startswith("_") else importers:
-                found.setdefault(module, {})[constant] = name
+                if not _is_in_kernel(constant, module):
+                    found.setdefault(module, {})[constant] = name
     return found
+
+
+def _is_in_kernel(constant, module):
+    """Numba would compile a moved value in, and keep it on disk."""
+    kernels = [own.py_func for own in vars(module).values() if isinstance(own, Dispatcher)]
+    return any(constant in code.co_names for own in kernels for code in _codes(own.__code__))
 
 
 class _Witnessed(ast.NodeTransformer):

@@ -26,6 +26,7 @@ NOISY_METHODS = ("auto", "strings", "cycles", "orbits", "schur", "mggm", "lightc
 ROUTES = {
     "native": ["expectation"] * 4 + list(MEASUREMENTS),
     "energy": ["expectation"],
+    "closure": ["expectation"],
     "from_qiskit": ["expectation", *(name for name in MEASUREMENTS if name != "fisher")],
     "from_qasm": ["expectation", "probabilities", "overlap"],
     "estimator": ["expectation", "expectation", "outcomes"],
@@ -61,7 +62,7 @@ class Drawer:
 
     def draw(self):
         route = self.route = self.choose("route", ["native"] * 12 + ["device", *ROUTES])
-        self.is_foreign = route not in ("native", "energy")
+        self.is_foreign = route not in ("native", "energy", "closure")
         name = self.name = self.choose("measurement", ROUTES[route])
         measurement = MEASUREMENTS[name]
         family, method = self._family_and_method()
@@ -78,6 +79,9 @@ class Drawer:
         if route == "energy":
             circuit, states = Sequence(()), ()
             name, arguments = "ground_energy", (self.family.hamiltonian(), self.family.weight())
+        if route == "closure":
+            circuit, states = Sequence(()), ()
+            name, arguments = "lie_closure", (tuple(self.used[:4]),)
         known = (self.seed, family, route, self.register, circuit, states, name, arguments)
         return Draw(
             *known, self.is_regular, method, is_controlled=is_controlled, **self._options(circuit)
@@ -107,6 +111,7 @@ class Drawer:
             "mggm",
         ):
             sizes += [5, 6] if is_symmetric or self.is_foreign else [6, 7, 8]
+        sizes = [2, 3, 3, 4] if self.route == "closure" else sizes
         n = self.n = self.choose("n", sizes + [1] * (family is Unstructured)) + is_controlled
         has_spectator = is_controlled or (n > 2 and self.happens("spectator", 0.08))
         self.family = family(self.rng, n - has_spectator)
@@ -145,7 +150,8 @@ class Drawer:
             diff = "reversible"
         moved = [name for name in MOVABLE if self.rng.random() < 0.3]
         moved = moved if self.happens("moves", 0.6) else []
-        moved = {*moved, *self._named("move"), *self._named("also")} - self._named("keep")
+        moved = {*moved, *self._named("move"), *self._named("also")}
+        moved -= self._named("leave") | self._named("keep")
         traces_rates = is_native and has_slope and self.is_noisy and self.happens("rates", 0.3)
         precisions = ["float64"] * 10 + ["float32"] * 2
         return {

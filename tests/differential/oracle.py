@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from fractions import Fraction
 
 import numpy as np
 
@@ -109,6 +110,38 @@ _STATES = {
         [np.sqrt(weight) * columns(own) for own, weight in zip(states, weights)]
     ),
 }
+
+
+def closure_dimension(generators, n):
+    """The dimension of the Lie algebra, without the identity.
+
+    The rank is decided modulo a prime, where nothing is rounded: every weight has a few decimals,
+    or is one over the size of an orbit.
+    """
+    prime, side = 2**21 - 9, 2**n
+
+    def residues(dense):
+        ratios = [Fraction(own).limit_denominator(10**6) for own in dense.view(float).ravel()]
+        found = [own.numerator * pow(own.denominator, -1, prime) % prime for own in ratios]
+        return np.moveaxis(np.reshape(found, (side, side, 2)), -1, 0)
+
+    def bracket(a, b):
+        real = a[0] @ b[0] - a[1] @ b[1]
+        imaginary = a[0] @ b[1] + a[1] @ b[0]
+        return np.array([-imaginary - imaginary.T, real - real.T]) % prime
+
+    gates = [residues(matrix(own, n)) for own in generators]
+    rows = [np.array([np.eye(side), np.zeros((side, side))], int).ravel()]
+    pivots, waiting = [0], list(gates)
+    while waiting:
+        row = waiting.pop().ravel()
+        for pivot, known in zip(pivots, rows):
+            row = (row - row[pivot] * known) % prime
+        if row.any():
+            pivots.append(row.argmax())
+            rows.append(row * pow(int(row.max()), -1, prime) % prime)
+            waiting += [bracket(gate, row.reshape(2, side, side)) for gate in gates]
+    return len(rows) - 1
 
 
 def gate_matrix(gate, n):

@@ -1,7 +1,7 @@
 """Every size at which the code changes its path, and how the differential test crosses it.
 
 A name is a module and its constant; a name with a space describes a size that has no constant.
-The numbers that are no thresholds are in `other_constants.py`.
+The numbers that are no thresholds are in `other_constants.txt`.
 """
 
 from collections.abc import Callable
@@ -22,7 +22,7 @@ class Movable(NamedTuple):
     via: str = ""
 
     def aim(self, name, is_past):
-        return _PLAIN | self.wishes | {"move" if is_past else "keep": name}
+        return _PLAIN | self.wishes | {"move" if is_past else "leave": name}
 
 
 class ByInput(NamedTuple):
@@ -74,6 +74,9 @@ _FIXED = {
 }
 _FOREIGN = {"method": "auto", "controlled": False, "n": [2, 3]}
 _DEVICE = _FOREIGN | {"route": "device"}
+_APART = {"n": 8, "generators": 3, "observables": 6, "sequence": False, "state": "product"}
+_LISTED = _STRINGS | {"state": "thermal", "n": 5, "generators": 1, "sequence": False}
+_CLOSURE = {"route": "closure", "terms": 2}
 _ENERGY = {"route": "energy", "n": [6, 7]}
 
 MOVABLE = {
@@ -91,15 +94,29 @@ MOVABLE = {
             "evolution._TAYLOR_REACH": batch(0.01, _EVOLUTION),
             "evolution._REACH": batch(1.0, _EVOLUTION, also="_MAX_DENSE"),
             "expansion._REACH": batch(1.0, _XLA, _BLOCKS, also="SMALL_BLOCK BLOCK_BUDGET"),
-            "fisher._TANGENTS_AT_ONCE": batch(2, measurement="fisher", method="vector", n=3),
+            "fisher._TANGENTS_AT_ONCE": batch(
+                2, measurement="fisher", method="vector", n=2, sequence=False, derivative="none"
+            ),
             "launch._FEW_COLUMNS": at(0, _KERNEL, vmap=9),
-            "launch._FEW_ENTRIES": at(0, _KERNEL, vmap=9),
+            "launch._FEW_ENTRIES": at(0, _KERNEL, vmap=9, keep="_FEW_COLUMNS"),
+            "launch._WIDE_COLUMNS": at(4, _TURNS, n=3, state="mixed product", vmap=0),
+            "threads._LONG": at(0, _KERNEL),
             "launch._MANY_GROUPS": at(0, _KERNEL, vmap=3, also="_THREAD_WORTHY"),
             "launch._THREAD_WORTHY": at(0, _KERNEL, _PLANES),
             "layout._MANY_PLANES": at(1, _KERNEL, _PLANES),
             "layout._ROUND_LAYERS": batch(2, _KERNEL, _PLANES, layers=9),
             "layout._ROUND_PLANES": at(5, _KERNEL, _PLANES),
-            "plane_record._MAX_PLANES": at(0, _XLA, _STRINGS, terms=1),
+            "plane_record._MAX_PLANES": at(
+                0,
+                _PLANES,
+                family="hopping",
+                measurement="fisher",
+                n=2,
+                generators=3,
+                state="bits",
+                sequence=False,
+                derivative="none",
+            ),
             "precision._TOLERATED_GROWTH": at(0, _XLA, _MODES, precision="float32"),
             "readers.draws._AT_ONCE": batch(1, _GAUSSIAN, measurement="samples"),
             "readers.draws._LEAST_PANEL": batch(1, _GAUSSIAN, measurement="samples"),
@@ -125,14 +142,21 @@ MOVABLE = {
     **under(
         "gsim_jax",
         {
-            "_programs.outputs._MAX_LISTED_QUBITS": at(1, _DEVICE, measurement="marginal"),
+            "_programs.outputs._MAX_LISTED_QUBITS": at(
+                0, _FOREIGN, route="sampler", measurement="marginal", keep="_FEW_MEASURED"
+            ),
             "_programs.runner.FEW_QUBITS": at(0, _FOREIGN, route="estimator"),
             "_programs.runner._FEW_MEASURED": at(
                 0, _FOREIGN, route="sampler", measurement="samples"
             ),
-            "_programs.runner._QUICK_DIM": at(4, _DEVICE, also="FEW_QUBITS", state="product"),
-            "pennylane._measurements._FEW_WIRES": at(0, _DEVICE, measurement="outcomes"),
-            "pennylane._measurements._SMALL_STATE": at(0, _DEVICE, measurement="outcomes"),
+            "_programs.runner._QUICK_DIM": batch(4, _DEVICE, also="FEW_QUBITS", state="product"),
+            "_storage.circuits._MAX_JSON_NESTING": at(0, sequence=True, saved=True),
+            "qiskit._observables._FEW_PROJECTORS": at(
+                0, _FOREIGN, route="estimator", measurement="outcomes"
+            ),
+            "pennylane._eigenvalues._FEW_WIRES": at(0, _FOREIGN, route="device_shots"),
+            "pennylane._projectors._FEW_WIRES": at(0, _DEVICE, via="most", measurement="outcomes"),
+            "pennylane._measurements._SMALL_STATE": at(0, _DEVICE, measurement="amplitudes"),
             "pennylane._run._MAX_CONSTANT_COLUMNS": at(0, _DEVICE, via="limit", state="vector"),
         },
     ),
@@ -151,6 +175,10 @@ MOVABLE = {
             "common.constants.HUGE": at(0.4, family="weight", method="auto"),
             "common.constants._MAX_STRINGS": at(0, _LAYERS, family="weight", also="HUGE"),
             "common.readings._LONG_PERIOD": at(0, _FIXED, part="gate", repeat=3),
+            "lightcone.cones._LEAST_QUBITS": at(0, _CONE, _APART, keep="_MAX_MEETINGS"),
+            "lightcone.cones._GROWTH": batch(
+                1, _CONE, _APART, also="_LEAST_QUBITS", keep="_MAX_MEETINGS"
+            ),
             "lightcone.cones._MAX_MEETINGS": at(-1, _CONE),
             "lightcone.tables._FIRST_ROOM": batch(8, _CONE),
             "majorana.minors._CHEAP": at(-1, _GAUSSIAN, any_observable=True, observables=6),
@@ -166,6 +194,10 @@ MOVABLE = {
             "common.projectors._MAX_WRITTEN_QUBITS": at(
                 0, method="auto", family="weight", observables=6
             ),
+            "vector._FEW_GATES": at(0, _FIXED, method="vector"),
+            "vector._FEW_LIVE": at(
+                0, _FIXED, method="vector", n=3, part="rotation", also="_COSTLY", keep="_FEW_GATES"
+            ),
             "vector._STRINGS_PER_FLIP": batch(0, _TURNS, n=8),
             "vector.basis._DENSE_SHARE": at(1e-3, method="vector", family="weight", state="bits"),
             "vector.gates._LEAST_SIZE": at(16, _TURNS, n=5),
@@ -175,6 +207,15 @@ MOVABLE = {
     **under(
         "preprocess",
         {
+            "_algebra.algebra._GROWTH": batch(1, _CLOSURE),
+            "_algebra.closure._SMALL": at(0, _CLOSURE, family="permutation"),
+            "_algebra.modular._BATCH_ENTRIES": batch(1, _CLOSURE),
+            "_algebra.modular._BATCH_ROWS": batch(1, _CLOSURE),
+            "_algebra.spanned._BATCH_ENTRIES": batch(1, _CLOSURE),
+            "_algebra.spanned._QUICK_DIM": at(0, _CLOSURE),
+            "_operators.projectors.MAX_WRITTEN_PROJECTORS": at(
+                0, family="unstructured", observables=6, n=4
+            ),
             "_compiler.program.SMALL_BLOCK": at(2, _BLOCKS),
             "_compiler.program.BLOCK_BUDGET": at(0, _BLOCKS, _KERNEL, also="SMALL_BLOCK"),
             "_compiler.program._MANY_ENTRIES": at(0, _STRINGS),
@@ -186,13 +227,11 @@ MOVABLE = {
             "_formats.text.batches.MAX_BATCH": batch(64, _STRINGS, terms=3, also="MIN_BATCH"),
             "_models.equilibrium._MAX_SYMMETRIC_QUBITS": at(0, _SPINS, state="thermal"),
             "_models.levels.MAX_DENSE": at(50, _ENERGY, family="unstructured"),
-            "_models.sectors._TOGETHER": at(1, _ENERGY, family="unstructured"),
             "_operators.build._SHORT_PRODUCT": at(0, family="weight", generators=12),
             "_operators.conservation._MAX_WRITTEN_OUT": at(0, _AUTO, family="unstructured"),
             "_operators.orbit_products._BATCH": batch(
                 1, _SPINS, method="orbits", measurement="correlations"
             ),
-            "_operators.terms._SAFE_BITS": batch(1, _SPINS, method="strings", n=3),
             "_spaces.bit_strings._BATCH": batch(1, method="vector", n=3),
             "_spaces.bit_strings._TESTS_AT_ONCE": batch(
                 1, method="vector", family="weight", state="bits"
@@ -202,11 +241,9 @@ MOVABLE = {
             "_spaces.strings._CLOSED_AT_ONCE": batch(1, _STRINGS),
             "_spaces.strings._MAX_SPLIT": at(1, _STRINGS, terms=3),
             "_states.base._BATCH": batch(4, _CONE, state="vector"),
-            "_states.listed._BATCH": batch(16, _STRINGS, state="vector"),
-            "_states.listed._MANY_COLUMNS": at(2, _STRINGS, state="thermal"),
-            "_states.listed._MAX_DENSITY_SIDE": at(
-                0, _STRINGS, state="thermal", also="_MANY_COLUMNS"
-            ),
+            "_states.listed._BATCH": batch(16, _LISTED),
+            "_states.listed._MANY_COLUMNS": at(2, _LISTED),
+            "_states.listed._MAX_DENSITY_SIDE": at(0, _LISTED, also="_MANY_COLUMNS"),
             "_states.slater._BATCH": batch(4, _STRINGS, state="slater"),
             "_states.stabiliser._MAX_FREE_BITS": at(0, method="sector", state="stabilizer"),
             "_states.tensor._BATCH": batch(4, _STRINGS, state="tensor"),
@@ -263,5 +300,60 @@ BY_INPUT = {
     ),
 }
 
-#: Thresholds that no draw reaches, with the test that crosses each.
-ELSEWHERE = {}
+#: Thresholds that the test cannot set, and crosses or not as its draws happen to fall.
+UNWATCHED = {
+    "gsim_jax._engine.kernel.simd.REGISTER": "the lanes of a vector, which the processor sets",
+    "gsim_jax._engine.kernel.tables.BUNDLE": "sparse rows are padded to a multiple",
+    "gsim_jax._engine.kernel.tables.PAD": "frames are padded to a multiple",
+    "gsim_jax._engine.launch._LEAST_LANES": "fewer columns take a tile each",
+    "gsim_jax._engine.readers.pfaffian._LEFT": "a smaller Pfaffian is a polynomial",
+    "gsim_jax._engine.turns.batches.RUN_BITS": "a flip of lower bits stays in its run",
+    "preprocess._methods.majorana.minors._SIZE_RATIO": "smaller minors get an array of their own",
+    "preprocess._models.levels.LANCZOS_VECTORS": "a smaller matrix is diagonalised whole",
+    "a minor of a quarter of the modes": "readers/gaussian.py gathers whole rows from there on",
+    "four columns under vmap": "launch.py takes tiles of four columns from there on",
+}
+
+#: Thresholds in what no draw asks for, with what happens past each.
+NOT_DRAWN = {
+    "gsim_jax._circuits.periods._MAX_KINDS": "the periods of further gates are not looked at",
+    "gsim_jax._circuits.resets._BATCH": "reset qubits are checked in batches",
+    "gsim_jax._circuits.sequence.MAX_NESTING": "theta becomes flat",
+    "gsim_jax._programs.outputs._MAX_STRING_QUBITS": "a traced start gives no probabilities",
+    "gsim_jax._programs.runner._CACHED_PROGRAMS": "the oldest program is dropped",
+    "gsim_jax._programs.steps.MAX_DENSE_QUBITS": "a matrix is decomposed, and not expanded",
+    "gsim_jax._qiskit.templates.MAX_MATRIX_QUBITS": "a matrix gate runs by its definition",
+    "gsim_jax._training.history._BLOCK": "packed rows are read in blocks",
+    "gsim_jax._training.history._PACKED_FROM": "L-BFGS keeps its rows in float32",
+    "gsim_jax._training.history._STIFF_FROM": "L-BFGS goes back to full precision",
+    "gsim_jax._training.reuse._MOST_LOSSES": "the oldest loss is dropped",
+    "gsim_jax._training.reuse._MOST_PROGRAMS": "the oldest program is dropped",
+    "gsim_jax._training.variance._BATCH_NUMBERS": "samples are taken in batches",
+    "gsim_jax._training.variance._MAX_BATCH": "samples are taken in batches",
+    "gsim_jax.pennylane._operators._MAX_TRACED_WIRES": "a traced matrix is read from the state",
+    "gsim_jax.pennylane._projectors._LISTED_LETTERS": "CNOTs gather the letters by a projector",
+    "gsim_jax.pennylane._run._MAX_VECTOR_WIRES": "a StatePrep is decomposed",
+    "gsim_jax.pennylane._unitaries.MAX_TRACED_QUBITS": "a traced unitary is decomposed or refused",
+    "preprocess._algebra.blocks.MAX_BLOCK": "a closure is found by elimination, with no proof",
+    "preprocess._algebra.coefficients._MAX_ELIMINATION": "generators are not simplified first",
+    "preprocess._algebra.freebound._MAX_MODES": "free fermions are closed by elimination",
+    "preprocess._algebra.sampling._FIRST_GUESS": "the rank is guessed in rounds",
+    "preprocess._algebra.variance._SMALL_SECTOR": "the whole space is tried before the sector",
+    "preprocess._formats.text.runs._MAX_DIGITS": "the parser reads the qubit, and not a batch",
+    "preprocess._formats.text.tables._BATCH_ROWS": "a table is read in batches",
+    "preprocess._methods.common.constants._MAX_PAIRS": "a huge term is no longer tested",
+    "preprocess._methods.lightcone.growth._MAX_OPENING": "later commuting gates do not prune",
+    "preprocess._methods.majorana.terms._MAX_DEPTH": "a nested mixture is not split further",
+    "preprocess._models.sectors.MAX_STATES": "a Hamiltonian's matrix is split into sectors",
+    "preprocess._models.sectors._TOGETHER": "small sectors are diagonalised together",
+    "preprocess._operators.terms._SAFE_BITS": "an orbit's size is scaled to fit a float",
+    "preprocess._operators.frequency._MAX_ORBITS": "a period is bounded from strings",
+    "preprocess._operators.frequency._MAX_ORBIT_WEIGHT": "a period is bounded from strings",
+    "preprocess._operators.frequency._MAX_PRODUCTS": "a period is bounded from fewer commutators",
+    "preprocess._operators.frequency._MAX_STRINGS": "a period is not bounded",
+    "preprocess._starts.bit_strings._MAX_KICKED": "the search for a start state descends once",
+    "preprocess._starts.bit_strings._MAX_TABLE": "that search takes fewer moves",
+    "preprocess._starts.states._MAX_QUBITS": "training starts from the plus state",
+    "preprocess._starts.states._MAX_STRINGS": "training starts from the plus state",
+    "more than 64 qubits in structured text": "_formats/text/structured.py sets bits another way",
+}

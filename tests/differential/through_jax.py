@@ -42,6 +42,21 @@ def energy(draw):
     assert_close(found, oracle.levels(hamiltonian, draw.n, weights)[0][0], 1e-9, "value")
 
 
+def closure(draw):
+    (generators,), register = draw.arguments, draw.register
+    right = oracle.closure_dimension(generators, draw.n)
+    operators = [building.operator(own, register) for own in generators]
+    algebra = gs.lie_closure(operators, n_qubits=register.width)
+    assert algebra.dim == right, f"dimension: {algebra.dim}, not {right}"
+    if right and not register.is_wide:
+        basis = np.array([own.to_matrix(draw.n) for own in algebra.basis])
+        rows = basis.reshape(right, -1) / np.sqrt(2**draw.n)
+        assert_close(rows.conj() @ rows.T, np.eye(right), 1e-8, "overlaps of the basis")
+        for dense in (oracle.matrix(own, draw.n) for own in generators):
+            brackets = (dense @ basis - basis @ dense).reshape(right, -1)
+            assert_close(brackets @ rows.conj().T @ rows, brackets, 1e-7, "commutators")
+
+
 def check_circuit(draw, circuit, theta):
     """`theta` takes a point to the circuit's angles. The result is the method that ran."""
     function = _function(draw, circuit)
