@@ -1,30 +1,29 @@
 """Ctrl-C while XLA is running the Numba kernel.
 
-XLA turns any exception of a callback into a `JaxRuntimeError`. So the first use of the kernel
-replaces Python's default handler of SIGINT by one that acts the same, except inside our callbacks.
-There it lets the kernel stop early, and raises `KeyboardInterrupt` once XLA has returned. The
-results of that call are NaN, and the exception keeps them from the caller. A handler that the
-program has set itself is left alone.
+An exception in a callback ends XLA's program, but reaches the caller as a `JaxRuntimeError`. So the
+first use of the kernel replaces Python's default handler of SIGINT by one that acts the same, and
+also has that error turned back into `KeyboardInterrupt`. A program's own handler is left alone.
 
 Python runs handlers on the main thread alone, and XLA may keep that one waiting while a thread of
 its own runs the callback. That thread learns of the signal from the byte that Python writes to its
-wake-up socket, unless the program uses that socket itself.
+wake-up socket, unless the program uses that socket itself. It then gives NaN at once, so that XLA
+returns and the handler raises before the caller sees any result.
 """
 
 import _thread
 import atexit
 import contextlib
-import enum
 import math
 import os
 import signal
 import socket
+import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from types import FrameType
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -33,126 +32,86 @@ SECONDS_BETWEEN_LOOKS = 0.05
 #: A byte is news only if the socket was seen empty this recently. Otherwise it may stem from a
 #: signal that another handler has dealt with.
 _SECONDS_OF_NEWS = 1.0
-
-
-class _Doing(enum.Enum):
-    """What the main thread is doing inside a callback."""
-
-    NOTHING = enum.auto()
-    #: Work such as compiling, which an exception may end at any point.
-    PREPARING = enum.auto()
-    #: Other threads may be writing to XLA's buffers, so the callback must not end yet.
-    RUNNING = enum.auto()
+#: A program of XLA's that goes on with NaN for so long is ended by an error.
+_SECONDS_OF_PATIENCE = 1.0
 
 
 class _State:
-    doing = _Doing.NOTHING
-    #: Whether a Ctrl-C is waiting for XLA to return.
-    is_pending = False
+    #: When one of XLA's threads found a Ctrl-C that the main thread has not handled yet.
+    missed_since: float | None = None
     #: The reading and the writing end.
     sockets: tuple[socket.socket, socket.socket] | None = None
     seen_empty = -math.inf
 
 
-class _SignalAgain:
-    """Sends SIGINT when it is dropped. A call would run the handler again before it has ended."""
-
-    __del__ = staticmethod(_thread.interrupt_main)
+class _MissedInterrupt(KeyboardInterrupt):
+    """Ends a callback on one of XLA's threads."""
 
 
-def raises_keyboard_interrupt(handler: Any) -> bool:
+def raises_keyboard_interrupt(handler: object) -> bool:
     """Whether this handler of SIGINT is Python's default one, or ours in its place."""
     return handler is signal.default_int_handler or handler is _handle
 
 
 def watch() -> None:
     """Take the place of Python's default handler. Only the main thread can."""
-    if _is_main() and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+    is_main = threading.get_ident() == threading.main_thread().ident
+    if is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         with contextlib.suppress(ValueError, OSError):  # in a subinterpreter, or with no sockets
             signal.signal(signal.SIGINT, _handle)
             _open_sockets()
 
 
 def guarded(fill: Callable[..., None], _: Any, results: list[Any], *arguments: Any) -> None:
-    """A buffer callback that runs `fill`, and gives NaN if a Ctrl-C has ended that early."""
+    """A buffer callback that runs `fill`, unless a Ctrl-C is waiting for XLA to return."""
     watch()
     outputs = list(map(np.asarray, results))
     try:
-        with _doing(_Doing.PREPARING):
-            check()
-            fill(outputs, list(map(np.asarray, arguments)))
-    except KeyboardInterrupt:
-        if not _State.is_pending:
+        check()
+        fill(outputs, list(map(np.asarray, arguments)))
+    except _MissedInterrupt:
+        since = _State.missed_since
+        if since is None or time.monotonic() > since + _SECONDS_OF_PATIENCE:
             raise
         for output in outputs:
             output[...] = np.nan
-    if _State.is_pending and _is_main():
-        _State.doing = _Doing.NOTHING
-        _thread.interrupt_main()
-
-
-def running() -> contextlib.AbstractContextManager[None]:
-    """Inside, a Ctrl-C raises nothing by itself. Call `check` to learn of it."""
-    return _doing(_Doing.RUNNING)
 
 
 def check() -> None:
-    """Raise KeyboardInterrupt if the main thread's call is to end."""
-    if not _is_main():
-        if _is_programs_thread():
-            return
-        if not _State.is_pending and _main_thread_misses_a_signal():
-            _State.is_pending = True
-            _thread.interrupt_main()  # so the handler is certain to run, and to clear that
-    if _State.is_pending:
-        raise KeyboardInterrupt
+    """On one of XLA's threads, raise if the main thread is kept from handling a Ctrl-C."""
+    if not threading.current_thread().name.startswith("Dummy-"):  # Python has started this one
+        return
+    if _State.missed_since is None and _main_thread_misses_a_signal():
+        _State.missed_since = time.monotonic()
+        _thread.interrupt_main()  # so the handler is certain to run, and to clear that
+    if _State.missed_since is not None:
+        raise _MissedInterrupt
 
 
-def _handle(_: int, frame: FrameType | None) -> _SignalAgain | None:
-    _State.is_pending = True
-    if _State.doing is _Doing.RUNNING:
-        return None
-    if _State.doing is _Doing.PREPARING:
-        _State.doing = _Doing.NOTHING
-    elif frame is not None and _is_in_callback(frame):
-        return _SignalAgain()
-    else:
-        _State.is_pending = False
-        _read_signals()
+def _handle(_: int, frame: FrameType | None) -> NoReturn:
+    _State.missed_since = None
+    _read_signals()
+    caller = frame and _caller_of_xla(frame)
+    if caller is not None and sys.gettrace() is None:
+        # An exception from a frame's trace function replaces the one that the frame has just
+        # met, and switches tracing off again. A debugger's own trace function is left alone.
+        caller.f_trace = _interrupt
+        sys.settrace(lambda *_: None)
     raise KeyboardInterrupt
 
 
-def _is_in_callback(frame: FrameType) -> bool:
-    """Whether the frame belongs to `guarded`, or to the code with which JAX calls it."""
-    is_jax = True
+def _interrupt(*_: object) -> NoReturn:
+    raise KeyboardInterrupt
+
+
+def _caller_of_xla(frame: FrameType) -> FrameType | None:
+    """If the frame runs inside a callback from XLA, the one that is waiting for XLA."""
+    caller = None
     for outer, _ in traceback.walk_stack(frame):
-        module = outer.f_globals.get("__name__", "")
-        is_jax = is_jax and module.startswith("jax.")
-        if outer.f_code is guarded.__code__ or (is_jax and module.endswith(".buffer_callback")):
-            return True
-    return False
-
-
-@contextlib.contextmanager
-def _doing(doing: _Doing) -> Iterator[None]:
-    if not _is_main():
-        yield
-        return
-    before = _State.doing
-    try:
-        _State.doing = doing
-        yield
-    finally:
-        _State.doing = before
-
-
-def _is_main() -> bool:
-    return threading.get_ident() == threading.main_thread().ident
-
-
-def _is_programs_thread() -> bool:
-    """Python gives a thread that it did not start, as XLA's are, a name of this form."""
-    return not threading.current_thread().name.startswith("Dummy-")
+        is_jax = outer.f_globals.get("__name__", "").startswith("jax.")
+        if is_jax and outer.f_code.co_name.endswith("wrapped_callback"):
+            caller = outer.f_back
+    return caller
 
 
 def _main_thread_misses_a_signal() -> bool:

@@ -1,6 +1,7 @@
 """The threads on which the kernel runs."""
 
 import concurrent.futures
+import contextlib
 import functools
 import os
 import threading
@@ -43,36 +44,42 @@ def run_on_threads(
         return
     tasks = [_Task(kernel, job) for job in jobs]
     here = tasks[:1] if updates < _LONG else []
-    futures = []
-    with interrupts.running():
-        try:
-            for task in tasks[len(here) :]:
-                try:
-                    futures.append(_pool().submit(task))
-                except RuntimeError:  # Python is shutting down, or has no thread to spare
-                    here.append(task)
-            for task in here:
-                task()
-            for future in futures:
-                _wait_for(future)
-        except BaseException:
-            stop[0] = 1
-            concurrent.futures.wait(futures)  # XLA frees the buffers when the callback returns
-            raise
-    interrupts.check()
+    try:
+        futures = []
+        for task in tasks[len(here) :]:
+            try:
+                futures.append(_pool().submit(task.run))
+            except RuntimeError:  # Python is shutting down, or has no thread to spare
+                here.append(task)
+        for task in here:
+            task.run()
+        for future in futures:
+            _wait_for(future)
+    except BaseException:
+        stop[0] = 1
+        while tasks:  # XLA frees the buffers when the callback returns, so every thread must end
+            with contextlib.suppress(KeyboardInterrupt):
+                tasks[-1].cancel()
+                tasks.pop()
+        raise
 
 
 class _Task:
-    """A job that runs once. A pool that fails to start a thread may still have kept it."""
+    """A job that runs at most once. A pool that fails to start a thread may still have kept it."""
 
     def __init__(self, kernel: Callable[..., None], job: tuple[Any, ...]) -> None:
         self._calls = [functools.partial(kernel, *job)]
         self._lock = threading.Lock()
 
-    def __call__(self) -> None:
+    def run(self) -> None:
         with self._lock:
             if self._calls:
                 self._calls.pop()()
+
+    def cancel(self) -> None:
+        """If it is running, this waits for it."""
+        with self._lock:
+            self._calls.clear()
 
 
 def _wait_for(future: "concurrent.futures.Future[None]") -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from gsim_jax._engine import interrupts
 from gsim_jax._engine.callbacks import call_host
 from gsim_jax._engine.kernel.turning import take_steps
 from gsim_jax._engine.sweeps import TwoWaySweeps, Undone
@@ -80,6 +81,7 @@ def _run(batches: Batches, angles: Array, work: Array) -> Array:
     else:
         cuts = list(itertools.pairwise(blocks * k // threads for k in range(threads + 1)))
         for step in steps:
+            interrupts.check()
             jobs = [job(k, items, step[None], *cut) for k, cut in enumerate(cuts)]
             run_on_threads(take_steps, jobs, stop, updates / len(steps))
     return slopes.sum(0)

@@ -11,6 +11,7 @@ import optax
 import pytest
 
 import gsim_jax as gs
+from gsim_jax._training import optimizers, reuse
 
 CENTRE = 1.0
 
@@ -110,6 +111,39 @@ def test_a_swapped_circuit_gives_the_new_result():
         circuit = gs.Circuit([gate])
         energy = gs.expectation(circuit, gs.states.zeros(1), "Z0 + X0", backend="numba")
         assert gs.train(loss, np.ones((1, 1))).loss == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("backend", ["numba", "xla"])
+def test_functions_that_differ_in_one_place_share_no_code(backend):
+    def loss(theta):
+        return energy(theta)
+
+    for gate, state, observable, wanted in [
+        ("X0", "0", "Z0", np.cos(0.6)),
+        ("X0", "1", "Z0", -np.cos(0.6)),
+        ("X0", "1", "Z0 + 1", 1 - np.cos(0.6)),
+        ("2 X0", "1", "Z0 + 1", 1 - np.cos(1.2)),
+        ("2 X0", "1", "Y0 + 1", 1 + np.sin(1.2)),
+        ("-2 X0", "1", "Y0 + 1", 1 - np.sin(1.2)),
+    ]:
+        given = (gs.Circuit([gate]), gs.states.bits(state), observable)
+        energy = gs.expectation(*given, backend=backend)
+        assert gs.train(loss, np.full((1, 1), 0.3), steps=0).loss == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("name", ["fingerprint", "jaxpr_as_fun", "_with_constants_as_arguments"])
+def test_training_outlives_a_change_inside_jax(name, monkeypatch):
+    def changed(*_):
+        raise RecursionError
+
+    monkeypatch.setattr(reuse, name, changed)
+    for optimizer in (None, optax.sgd(0.5)):
+        assert gs.train(lambda x: (x - 2) ** 2, 0.0, optimizer=optimizer).theta == pytest.approx(2)
+
+
+def test_training_outlives_a_change_inside_optax(monkeypatch):
+    monkeypatch.setattr(optimizers, "_closed_over", lambda _: {"update_fns": 1, "tx": 2})
+    assert gs.train(lambda x: (x - 2) ** 2, 0.0, optimizer=optax.lbfgs()).theta == pytest.approx(2)
 
 
 def test_many_runs_follow_a_changed_loss(monkeypatch):
