@@ -17,8 +17,8 @@ from gsim_jax._preprocess import Array, GsimError, naming
 #: A file gets the first version whose layout can hold it, which older releases may read.
 FIRST_VERSION = 1
 #: Raise this when a stored layout changes, migrate the older one on reading, and keep a file of
-#: each version in tests/stored. Version 2 adds functions on noisy spin blocks.
-LATEST_VERSION = 2
+#: each version in tests/stored. docs/architecture.md says what each holds.
+LATEST_VERSION = 3
 
 
 @contextlib.contextmanager

@@ -53,6 +53,9 @@ _KINDS = {
 #: The first version holds a plain circuit, and these with no spin blocks, `readouts` or course.
 _FIRST_KINDS = ("expectation", "correlations", "probabilities", "amplitudes")
 _SECOND_VERSION = 2
+#: The third version adds these entries of a part.
+_THIRD_VERSION = 3
+_THIRD_ENTRIES = {"resets", "nesting"}
 
 
 class Saved(NamedTuple):
@@ -90,7 +93,13 @@ def save(
     )
     is_new = "kind" in header or "blocks" in arrays or has_new_function
     version = _SECOND_VERSION if is_new else FIRST_VERSION
+    if _has_third_entries(header):
+        version = _THIRD_VERSION
     write_archive(path, "circuit", header, arrays, version)
+
+
+def _has_third_entries(part: dict[str, Any]) -> bool:
+    return bool(_THIRD_ENTRIES & set(part)) or any(map(_has_third_entries, part.get("parts", ())))
 
 
 def load(path: str | os.PathLike[str], *, diff: str = "reversible", backend: str = "auto") -> Saved:

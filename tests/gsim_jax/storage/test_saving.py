@@ -150,6 +150,7 @@ def test_noisy_spin_blocks_are_stored_as_version_2(tmp_path):
         assert float(gs.load(path).function(theta)) == pytest.approx(wanted, abs=1e-13)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="It needs links, named pipes and modes.")
 def test_saving_keeps_links_and_permissions_and_replaces_only_files(tmp_path):
     circuit = gs.Circuit(["X0"])
     target = Path(shutil.copyfile(STORED / "v1" / "checkpoint.npz", tmp_path / ("long" * 62)))

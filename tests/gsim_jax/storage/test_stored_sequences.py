@@ -4,7 +4,6 @@ import json
 
 import jax
 import numpy as np
-import pennylane as qml
 import pytest
 from qiskit import qasm3
 from qiskit.quantum_info import Operator
@@ -65,6 +64,8 @@ def test_a_damaged_course_is_refused(old, new, tmp_path):
 
 
 def test_every_part_is_exported_with_its_phase(standard_promotion):
+    import pennylane as qml
+
     gates = [["gate", name, *([2, 0] if len(GATES[name]) == 4 else [1, 2])] for name in GATES]
     body = [["Circuit", ["X0 Y2", "Z1 + 1"], 2], *gates, ["evolution", ["Z0 Z1", "X0 X1 + Y2"]]]
     recipe = [
@@ -92,3 +93,29 @@ def test_an_evolution_needs_trotter_steps_and_a_channel_is_refused():
     np.testing.assert_allclose(exported, sequences.unitary(recipe, theta, 1), atol=1e-3)
     with pytest.raises(gs.GsimError, match="Noise"):
         gs.to_qasm(gs.sequence(gs.channel({"X0": 0.1})), ())
+
+
+def with_a_reset():
+    return gs.from_qasm('include "stdgates.inc"; input float a; qubit[1] q; reset q; ry(a) q[0];')
+
+
+def deeply_nested():
+    circuit = gs.Circuit(["Y0"])
+    for _ in range(60):
+        circuit = gs.sequence(circuit, gs.rotation("Y0", 0.01))
+    return circuit
+
+
+@pytest.mark.parametrize(
+    "name, make, angle", [("resets", with_a_reset, 0.3), ("nesting", deeply_nested, 1.8)]
+)
+def test_resets_and_deep_nesting_are_stored_as_version_3(name, make, angle, tmp_path):
+    circuit = make()
+    theta = jax.tree.map(lambda a: 0 * a + 0.3, circuit.random_parameters(jax.random.key(0)))
+    gs.save(tmp_path / "new", circuit, theta, gs.expectation(circuit, gs.states.zeros(1), "Z0"))
+    for path in (tmp_path / "new", STORED / "v3" / f"{name}.npz"):
+        with np.load(path) as archive:
+            assert json.loads(archive["header"].tobytes())["format_version"] == 3
+        saved = gs.load(path)
+        assert saved.circuit == circuit
+        assert saved.function(saved.theta) == pytest.approx(np.cos(angle))
