@@ -1,5 +1,6 @@
-"""Strict JAX settings, seeded property tests, and the order in which the tests run."""
+"""Strict JAX settings, seeded property tests, and which tests run in what order."""
 
+import importlib.util
 import os
 from unittest import mock
 
@@ -13,6 +14,8 @@ from hypothesis import HealthCheck, settings
 from preprocess._compiler import program
 from tests.quick_xla import quick_xla
 
+#: Some systems and some versions of Python have no build of these. Their tests are skipped there.
+OPTIONAL = ("ffsim", "h5py", "openfermion", "pennylane", "pyscf", "torch")
 #: The files with the longest tests. They run first, so that no worker waits for one at the end.
 SLOW_FILES = {
     "test_classifier.py",
@@ -44,6 +47,37 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def skip_for_an_absent_library(error):
+    """Skip if the error comes from importing an optional library that is not installed."""
+    while error is not None:
+        name = error.name if isinstance(error, ModuleNotFoundError) else None
+        if name in OPTIONAL and importlib.util.find_spec(name) is None:
+            pytest.skip(f"{name} is not installed", allow_module_level=True)
+        error = error.__cause__
+
+
+class Module(pytest.Module):
+    def collect(self):
+        try:
+            return super().collect()
+        except Exception as error:
+            skip_for_an_absent_library(error)
+            raise
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    return Module.from_parent(parent, path=module_path)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    try:
+        return (yield)
+    except Exception as error:
+        skip_for_an_absent_library(error)
+        raise
 
 
 def pytest_collection_modifyitems(items):

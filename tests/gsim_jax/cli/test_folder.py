@@ -27,7 +27,8 @@ def test_a_stored_checkpoint_resumes(version, tmp_path, capsys):
     assert "resuming at step 4" in printed.err and json.loads(printed.out)["relative_error"] < 1e-10
 
 
-@pytest.mark.parametrize("kill, status", [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.skipif(os.name != "posix", reason="It sends POSIX signals.")
+@pytest.mark.parametrize("kill, status", [("SIGINT", 130), ("SIGKILL", -9)])
 def test_an_interrupted_run_resumes(kill, status, run, tmp_path):
     command = "vqe --qubits 40 --steps 900 --out out"
     code = "import signal, runpy; signal.signal(2, signal.default_int_handler)\n"
@@ -37,7 +38,7 @@ def test_an_interrupted_run_resumes(kill, status, run, tmp_path):
     with subprocess.Popen(arguments, env=environment, stderr=subprocess.PIPE, text=True) as process:
         while process.poll() is None and not (tmp_path / "out" / "checkpoint.npz").exists():
             time.sleep(0.005)
-        process.send_signal(kill)
+        process.send_signal(getattr(signal, kill))
         assert "Traceback" not in process.communicate()[1]
     assert process.returncode == status and not (tmp_path / "out" / "result.json").exists()
     with np.load(tmp_path / "out" / "checkpoint.npz") as archive:

@@ -35,6 +35,7 @@ def test_help_loads_neither_jax_nor_numba():
     assert "argparse" in loaded and not loaded & {"jax", "numba", "numpy"}
 
 
+@pytest.mark.skipif(os.name != "posix", reason="Windows reports a closed pipe otherwise.")
 @pytest.mark.parametrize("flag", ["--help", "--version"])
 def test_a_closed_pipe_ends_quietly(flag):
     reader, writer = os.pipe()

@@ -2,7 +2,6 @@
 
 import numpy as np
 import openfermion as of
-import pyscf
 import pytest
 
 import gsim_jax as gs
@@ -56,6 +55,8 @@ def parity_code(fermions):
     [(of.jordan_wigner, "1100"), (of.bravyi_kitaev, "1000"), (parity_code, "1000")],
 )
 def test_hydrogen_starts_from_hartree_fock_in_any_encoding(transform, bits, run):
+    import pyscf
+
     molecule = pyscf.M(atom="H 0 0 0; H 0 0 0.7414", basis="sto-3g", verbose=0)
     full_ci = pyscf.fci.FCI(molecule.RHF().run()).kernel()[0]
     qubits = gs.molecular_hamiltonian(molecule)[0].to_openfermion()

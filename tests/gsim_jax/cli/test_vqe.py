@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import openfermion as of
-import pyscf
 import pytest
 from PIL import Image
 
@@ -41,6 +40,8 @@ def test_the_default_chain_converges_and_its_files_agree(run, tmp_path):
 )
 @pytest.mark.parametrize("option", ["", "--generators h.data"])
 def test_hydrogen_reaches_full_ci_in_either_encoding(transform, bits, option, run, tmp_path):
+    import pyscf
+
     molecule = pyscf.M(atom="H 0 0 0; H 0 0 0.7414", basis="sto-3g", verbose=0)
     full_ci = pyscf.fci.FCI(molecule.RHF().run()).kernel()[0]
     fermions = of.normal_ordered(
@@ -55,6 +56,8 @@ def test_hydrogen_reaches_full_ci_in_either_encoding(transform, bits, option, ru
 
 
 def test_uccsd_keeps_the_electron_count(run, tmp_path):
+    import pyscf
+
     molecule = pyscf.M(
         atom="H 0 0 0; H 0 0 1; H 0 1.1 0; H 0 1 1.2", basis="sto-3g", charge=2, verbose=0
     )

@@ -2,7 +2,6 @@
 
 import cirq
 import numpy as np
-import openfermion as of
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -23,6 +22,8 @@ def random_operator(seed):
 
 @given(st.integers(0, 10**6))
 def test_operators_survive_qiskit_and_openfermion_and_their_printed_forms(seed):
+    import openfermion as of
+
     operator = random_operator(seed)
     forms = operator.to_qiskit(4), operator.to_openfermion()
     matrices = (
@@ -62,6 +63,8 @@ def test_pennylanes_wires_keep_their_qubits():
 
 
 def test_every_argument_takes_every_form():
+    import openfermion as of
+
     qml = pytest.importorskip("pennylane")
     circuit = gs.Circuit([qml.X(0), SparsePauliOp("ZZ"), of.QubitOperator("Y1")])
     f = gs.expectation(circuit, gs.states.zeros(2), qml.Z(0) + qml.Z(1))
@@ -69,6 +72,8 @@ def test_every_argument_takes_every_form():
 
 
 def test_fermions_go_through_jordan_wigner(tmp_path):
+    import openfermion as of
+
     interaction = of.random_interaction_operator(4, real=False, seed=0)
     fermions = of.get_fermion_operator(interaction)
     wanted = of.get_sparse_operator(interaction).toarray()
@@ -83,6 +88,8 @@ def test_fermions_go_through_jordan_wigner(tmp_path):
 
 
 def openfermion_operators():
+    import openfermion as of
+
     rng = np.random.default_rng(0)
     majoranas = of.MajoranaOperator((5, 0), 0.3j) + of.MajoranaOperator((1, 2, 4), 0.2 - 1j)
     yield majoranas + of.MajoranaOperator((), 2.0)
@@ -93,6 +100,8 @@ def openfermion_operators():
 
 
 def test_openfermion_operators_have_their_own_matrices():
+    import openfermion as of
+
     for operator in openfermion_operators():
         theirs = of.get_sparse_operator(of.get_fermion_operator(operator), 3).toarray()
         np.testing.assert_allclose(gs.pauli(operator).to_matrix(), theirs, atol=1e-13)
@@ -164,6 +173,8 @@ def test_cirq_operators_have_their_own_matrices():
 
 
 def test_small_terms_and_imaginary_parts_survive():
+    import openfermion as of
+
     small = 2.0**-60 * (1 + 1j)
     number = small * gs.pauli("0.5 - 0.5 Z0")
     for operator in (
@@ -200,6 +211,8 @@ def test_two_qubits_cannot_share_a_wire():
 
 
 def test_other_objects_are_refused_by_name():
+    import openfermion as of
+
     for value, message in [
         (of.BosonOperator("0^ 0"), "BosonOperator"),
         (of.InteractionRDM(np.eye(2), np.zeros((2,) * 4)), "InteractionRDM"),
