@@ -88,12 +88,14 @@ def build_with_traced_start(
         observables = [Operator(dict(key)) for key in arguments]
         means, method = with_traced_start(program, leading, observables, options)
         return Compiled(jax.jit(means), method)
-    if kind != PROBABILITIES or arguments[1] or len(arguments[0]) > _MAX_STRING_QUBITS:
+    if kind != PROBABILITIES or len(arguments[0]) > _MAX_STRING_QUBITS:
         raise GsimError("Only means are read from a state whose gates are traced.")
     masks = itertools.product(*((0, 1 << qubit) for qubit in arguments[0]))
     observables = [Operator({(0, sum(own), 0): 1.0}) for own in masks]
     means, method = with_traced_start(program, leading, observables, options)
     transform = scipy.linalg.hadamard(len(observables)) / len(observables)
+    if arguments[1] is not None:
+        transform = transform[[int(outcome, 2) for outcome in arguments[1]]]
     return Compiled(jax.jit(lambda v: times(constant(transform, v.dtype), means(v))), method)
 
 

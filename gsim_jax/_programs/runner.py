@@ -64,13 +64,13 @@ class Runner:
         """From the values, a key and the shots, to a row of these qubits' bits for each shot."""
         if len(qubits) <= _FEW_MEASURED:
             chances = self.function(program, Output(PROBABILITIES, (qubits, None)), known, start)
-            return lambda values, key, shots: _drawn(chances(values), key, shots)
+            return lambda values, key, shots: drawn(chances(values), key, shots)
         of_all = self.function(program, Output(SAMPLES), known, start)
         return lambda values, key, shots: of_all(values, key, shots)[:, list(qubits)]
 
 
 @functools.partial(jax.jit, static_argnums=2)
-def _drawn(chances: jax.Array, key: jax.Array, shots: int) -> jax.Array:
+def drawn(chances: jax.Array, key: jax.Array, shots: int) -> jax.Array:
     """As `gs.sampler`, it gives -1 if the values were no numbers."""
     index = jax.random.choice(key, len(chances), (shots, 1), p=jnp.maximum(chances, 0.0))
     shifts = jnp.arange(len(chances).bit_length() - 1, dtype=index.dtype)[None, ::-1]

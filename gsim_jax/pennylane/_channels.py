@@ -5,7 +5,14 @@ from typing import Any
 import pennylane as qml
 
 from gsim_jax._programs.steps import CHANNEL, Step
-from gsim_jax.pennylane._checks import Refusal, checked, is_variable, unsupported
+from gsim_jax.pennylane._checks import (
+    Refusal,
+    builtin_name,
+    checked,
+    is_variable,
+    known_value,
+    unsupported,
+)
 
 _X, _Y, _Z = (1, 0), (1, 1), (0, 1)
 _NO_PROBABILITY = Refusal("A channel with this parameter", "it must lie between 0 and 1")
@@ -20,8 +27,11 @@ class Channels:
     def step(self, op: Any, qubits: tuple[int, ...]) -> tuple[Step, Any]:
         errors = errors_of(op)
         p = op.data[-1]
+        if getattr(p, "ndim", 0):
+            raise unsupported(f"{op.name} with a batch of rates", "map over them with jax.vmap")
         if not is_variable(p):
-            rate = float(_rate(op.name, checked(p, _is_no_probability, _NO_PROBABILITY)))
+            known = checked(known_value(p), _is_no_probability, _NO_PROBABILITY)
+            rate = float(_rate(op.name, float(known)))
             return Step(CHANNEL, tuple((error, rate) for error in errors), qubits), None
         if (op.name, id(p)) not in self._rates:
             rate = _rate(op.name, checked(p, _is_no_probability, _NO_PROBABILITY))
@@ -35,7 +45,7 @@ def _is_no_probability(p: Any) -> Any:
 
 
 def errors_of(op: Any) -> list[tuple[int, int]]:
-    if op.name == "PauliError":
+    if builtin_name(op) == "PauliError":
         word = op.hyperparameters.get("operators") or op.data[0]
         x, z = (sum((a in letters) << k for k, a in enumerate(word)) for letters in ("XY", "YZ"))
         return [(x, z)]
@@ -45,8 +55,9 @@ def errors_of(op: Any) -> list[tuple[int, int]]:
         "PhaseDamping": [_Z],
         "DepolarizingChannel": [_X, _Y, _Z],
     }
-    if op.name not in known:
-        raise unsupported(f"The channel {op.name}", f"use PauliError or one of {', '.join(known)}")
+    if builtin_name(op) not in known:
+        fix = f"use PennyLane's PauliError or its {', '.join(known)}"
+        raise unsupported(f"The channel {op.name}", fix)
     return known[op.name]
 
 

@@ -13,11 +13,17 @@ from autograd.tracer import getval, isbox
 from pennylane.exceptions import DeviceError
 
 from gsim_jax._preprocess import GsimError, TooLargeError
+from gsim_jax.pennylane._tensors import is_torch, is_traced_by_torch, numbers_of
 
 #: A norm this close to one differs from it by no more than rounding in float32.
 NORM_SLACK = 2e-6
 #: An imaginary part of this many roundings of the largest number is itself rounding.
 _ROUNDINGS = 16
+#: The simulator's own messages speak of its options and of numbered qubits.
+_IN_PENNYLANES_TERMS = (
+    'Options such as method and max_dim go to qml.device("gsim.jax", ...). '
+    "Qubits are numbered from 0 in the order of the device's wires."
+)
 
 
 class Refusal(NamedTuple):
@@ -39,6 +45,13 @@ class NoMethodError(UnsupportedError, TooLargeError):
     """No exact method fits the circuit."""
 
 
+class HiddenBatchError(DeviceError):
+    """A template holds a batch of angles, but does not say so."""
+
+    def __str__(self) -> str:
+        return str(unsupported("A batch inside this operation", "map over it with jax.vmap"))
+
+
 def unsupported(what: str, fix: str) -> DeviceError:
     """No subclass: PennyLane's device suite skips a test only on this very type."""
     return DeviceError(f"{what} is not supported on gsim.jax: {fix}.")
@@ -53,7 +66,13 @@ def as_device_errors() -> Iterator[None]:
         raise
     except GsimError as error:
         kind = NoMethodError if isinstance(error, TooLargeError) else UnsupportedError
-        raise kind(f"This circuit is not supported on gsim.jax. {error}") from None
+        message = f"This circuit is not supported on gsim.jax. {error}\n{_IN_PENNYLANES_TERMS}"
+        raise kind(message) from None
+
+
+def builtin_name(op: Any) -> str:
+    """The name, if the class is PennyLane's. A user's class may mean something else by it."""
+    return op.name if type(op).__module__.startswith("pennylane.") else ""
 
 
 def is_variable(value: Any) -> bool:
@@ -61,16 +80,12 @@ def is_variable(value: Any) -> bool:
     if isinstance(value, float):
         return False
     is_traced = isinstance(value, jax.core.Tracer) or isbox(value)
-    return is_traced or (is_torch(value) and value.requires_grad)
+    return is_traced or (is_torch(value) and is_traced_by_torch(value))
 
 
 def is_compiling() -> bool:
     """Whether this runs under `jax.jit`, where even a function of constants is traced."""
     return isinstance(jax.lax.neg(0), jax.core.Tracer)
-
-
-def is_torch(value: Any) -> bool:
-    return type(value).__module__.startswith("torch")
 
 
 def is_complex(value: Any) -> bool:
@@ -82,16 +97,20 @@ def known_value(value: Any) -> np.ndarray | None:
     if isinstance(value, jax.core.Tracer):
         value = value.to_concrete_value()
     if is_torch(value):
-        return value.detach().cpu().resolve_conj().numpy()
+        numbers = numbers_of(value)
+        return numbers if numbers.ndim == value.ndim else None
     return None if value is None else np.asarray(getval(value))
 
 
 def checked(value: Any, is_bad: Callable[[Any], Any], refusal: Refusal) -> Any:
     """`value`, unless `is_bad(value)`. That raises at once, or else when the compiled code runs."""
-    known = known_value(value)
-    if known is None:
+    if is_torch(value):
+        cases = list(numbers_of(value).reshape(-1, *value.shape)) if value.numel() else []
+    elif (known := known_value(value)) is not None:
+        cases = [known]
+    else:
         return eqx.error_if(value, is_bad(value), str(unsupported(*refusal)))
-    if is_bad(known):
+    if any(map(is_bad, cases)):
         raise unsupported(*refusal)
     return value
 

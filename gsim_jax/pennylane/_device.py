@@ -1,5 +1,6 @@
 """The device: it answers PennyLane's protocol, and runs each tape by cached functions."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,15 +10,20 @@ from pennylane.devices import Device, ExecutionConfig
 from pennylane.devices.default_qubit import stopping_condition
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.devices.preprocess import decompose, null_postprocessing, validate_device_wires
+from pennylane.exceptions import WireError
 
 from gsim_jax._preprocess import MAX_DIM
 from gsim_jax._programs.runner import Runner
-from gsim_jax.pennylane._checks import as_device_errors
+from gsim_jax.pennylane._batches import prepare_batch
+from gsim_jax.pennylane._checks import HiddenBatchError, as_device_errors
+from gsim_jax.pennylane._derivatives import Derivatives, nested
+from gsim_jax.pennylane._dynamic import allocate_wires, is_dynamic, settle_leading_measurements
 from gsim_jax.pennylane._gates import check_operation
 from gsim_jax.pennylane._measurements import Exact, check_measurement
 from gsim_jax.pennylane._operators import numbered
 from gsim_jax.pennylane._run import Run
 from gsim_jax.pennylane._shots import Seeds, sampled
+from gsim_jax.pennylane._versions import explain_unfit_jax
 
 #: The device serves each of these values of `diff_method` by backpropagation.
 _GRADIENT_METHODS = ("best", "backprop", "adjoint", "device")
@@ -43,6 +49,7 @@ class GsimDevice(Device):
         max_dim: int = MAX_DIM,
         seed: Any = "global",
     ) -> None:
+        explain_unfit_jax()
         self._runner = Runner(method, diff, backend, max_dim)
         self._seeds = Seeds(seed)
         super().__init__(wires=wires, shots=shots)
@@ -66,6 +73,12 @@ class GsimDevice(Device):
         has_shots = bool(self.shots if circuit is None else circuit.shots)
         return execution_config.gradient_method in _GRADIENT_METHODS and not has_shots
 
+    def supports_jvp(self, execution_config: Any = None, circuit: Any = None) -> bool:
+        return self.supports_derivatives(execution_config, circuit)
+
+    def supports_vjp(self, execution_config: Any = None, circuit: Any = None) -> bool:
+        return self.supports_derivatives(execution_config, circuit)
+
     def setup_execution_config(self, config: Any = None, circuit: Any = None) -> Any:
         config = ExecutionConfig() if config is None else config
         if not self.supports_derivatives(config, circuit):
@@ -82,23 +95,43 @@ class GsimDevice(Device):
 
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
         pipeline = qml.CompilePipeline()
+        pipeline.add_transform(allocate_wires, self.wires)
+        pipeline.add_transform(settle_leading_measurements)
         if execution_config and execution_config.mcm_config.mcm_method == "deferred":
             pipeline.add_transform(qml.defer_measurements)
         pipeline.add_transform(_validate)
         pipeline.add_transform(validate_device_wires, self.wires, name=self.name)
+        pipeline.add_transform(prepare_batch)
         pipeline.add_transform(qml.transforms.broadcast_expand)
         return pipeline
 
     def execute(self, circuits: Sequence[Any], execution_config: Any = None) -> tuple[Any, ...]:
-        with qml.QueuingManager.stop_recording(), as_device_errors():
-            return tuple(self._execute(tape) for tape in circuits)
+        self._seeds.restart()
+        return tuple(self._execute(tape) for tape in circuits)
+
+    def compute_derivatives(self, circuits: Sequence[Any], execution_config: Any = None) -> Any:
+        return tuple(Derivatives(tape, self._execute).jacobian() for tape in circuits)
+
+    def compute_jvp(
+        self, circuits: Sequence[Any], tangents: Sequence[Any], execution_config: Any = None
+    ) -> Any:
+        pairs = zip(circuits, tangents, strict=True)
+        return tuple(Derivatives(tape, self._execute).jvp(own) for tape, own in pairs)
+
+    def compute_vjp(
+        self, circuits: Sequence[Any], cotangents: Sequence[Any], execution_config: Any = None
+    ) -> Any:
+        pairs = zip(circuits, cotangents, strict=True)
+        return tuple(Derivatives(tape, self._execute).vjp(own) for tape, own in pairs)
 
     def _execute(self, tape: Any) -> Any:
         """A tape that comes straight from the user may still need the pipeline."""
-        if tape.batch_size is None and (not self.wires or self.wires.contains_wires(tape.wires)):
-            return self._run(tape)
-        tapes, postprocess = self.preprocess_transforms()((tape,))
-        return postprocess(tuple(map(self._run, tapes)))[0]
+        with qml.QueuingManager.stop_recording(), as_device_errors():
+            has_its_wires = not self.wires or self.wires.contains_wires(tape.wires)
+            if has_its_wires and tape.batch_size is None and not is_dynamic(tape):
+                return self._run(tape)
+            tapes, postprocess = self.preprocess_transforms()((tape,))
+            return postprocess(tuple(map(self._run, tapes)))[0]
 
     def _run(self, tape: Any) -> Any:
         measurements = tape.measurements
@@ -106,11 +139,25 @@ class GsimDevice(Device):
             return ()
         for mp in measurements:
             check_measurement(mp, bool(tape.shots))
-        run = Run(tape, numbered(self.wires or _implied_wires(tape) or [0]), self._runner)
+        try:
+            run = self._translated(tape)
+        except HiddenBatchError:
+            if (gates := _decomposed(tape)).batch_size is None:
+                raise
+            return self._execute(gates)
         if not tape.shots:
-            return _shaped(Exact(run).results(measurements))
-        by_entry = tuple(map(_shaped, zip(*sampled(run, measurements, tape.shots, self._seeds))))
+            return nested(Exact(run).results(measurements))
+        by_entry = tuple(map(nested, zip(*sampled(run, measurements, tape.shots, self._seeds))))
         return by_entry if tape.shots.has_partitioned_shots else by_entry[0]
+
+    def _translated(self, tape: Any) -> Run:
+        if self.wires:
+            return Run(tape, numbered(self.wires), self._runner)
+        with contextlib.suppress(WireError):
+            return Run(tape, numbered(_implied_wires(tape) or [0]), self._runner)
+        # A template leaves one of its wires idle or uses another, and only its gates count.
+        tape = _decomposed(tape)
+        return Run(tape, numbered(_implied_wires(tape) or [0]), self._runner)
 
 
 @qml.transform
@@ -123,10 +170,6 @@ def _validate(tape: Any) -> Any:
     return (tape,), null_postprocessing
 
 
-def _shaped(results: Sequence[Any]) -> Any:
-    return results[0] if len(results) == 1 else tuple(results)
-
-
 def _implied_wires(tape: Any) -> list[Any]:
     """On a device with no wires. The order shows in a measurement of all, as on `default.qubit`.
 
@@ -135,15 +178,20 @@ def _implied_wires(tape: Any) -> list[Any]:
     """
     if all(mp.wires for mp in tape.measurements):
         return sorted(tape.wires) if _is_standard(tape.wires) else list(tape.wires)
-
-    def stays(op: Any) -> bool:
-        return stopping_condition(op) or not op.has_decomposition
-
-    (tape,), _ = decompose(tape, stays, name="gsim.jax")
+    tape = _decomposed(tape)
     used = qml.wires.Wires.all_wires([op.wires for op in tape.operations])
     measured = qml.wires.Wires.all_wires([mp.wires for mp in tape.measurements])
     wires = used + (set(measured) - set(used))
     return sorted(wires) if _is_standard(used) and _is_standard(wires) else list(wires)
+
+
+def _decomposed(tape: Any) -> Any:
+    """As far as `default.qubit` decomposes it."""
+
+    def stays(op: Any) -> bool:
+        return stopping_condition(op) or not op.has_decomposition
+
+    return decompose(tape, stays, name="gsim.jax")[0][0]
 
 
 def _is_standard(wires: Any) -> bool:

@@ -29,7 +29,9 @@ from gsim_jax._programs.steps import (
 )
 from gsim_jax.pennylane._channels import Channels, errors_of
 from gsim_jax.pennylane._checks import (
+    HiddenBatchError,
     Refusal,
+    builtin_name,
     checked,
     is_complex,
     is_not_unitary,
@@ -39,7 +41,7 @@ from gsim_jax.pennylane._checks import (
     unsupported,
 )
 from gsim_jax.pennylane._operation import CircuitOperation
-from gsim_jax.pennylane._operators import PauliTerm, Wires, constant_matrix
+from gsim_jax.pennylane._operators import PauliTerm, Wires, constant_matrix, is_traced_operator
 from gsim_jax.pennylane._rotations import (
     EVOLUTIONS,
     KNOWN_GENERATORS,
@@ -48,6 +50,7 @@ from gsim_jax.pennylane._rotations import (
     is_rotation,
     local_generator,
 )
+from gsim_jax.pennylane._tensors import is_torch
 from gsim_jax.pennylane._unitaries import MAX_TRACED_QUBITS, of_traced_unitary
 
 _NAMED = {
@@ -56,7 +59,7 @@ _NAMED = {
 }
 _IDLE = ("Identity", "Barrier", "WireCut", "Snapshot")
 #: The most decompositions inside one another.
-_MAX_DEPTH = 40
+MAX_DEPTH = 40
 #: The phases of a rotation are on the principal branch if they stay this far inside π.
 _BRANCH_SLACK = 2e-6
 _NO_BITS = Refusal("A BasisState with these entries", "they must be zeros and ones")
@@ -70,6 +73,8 @@ class Translator:
     def steps(self, ops: Iterable[Any]) -> Steps:
         """On many wires, constants that make a Clifford gate are fixed."""
         steps = self._of_all(ops, depth=0)
+        if any(step.kind == FREE and getattr(value, "ndim", 0) for step, value in steps):
+            raise HiddenBatchError
         return steps if len(self._wires) <= FEW_QUBITS else [_settled(*own) for own in steps]
 
     def _of_all(self, ops: Iterable[Any], depth: int) -> Steps:
@@ -89,9 +94,10 @@ class Translator:
         return steps
 
     def _of_other(self, op: Any, qubits: tuple[int, ...], depth: int) -> Steps:
-        if op.name in _IDLE:
+        if is_idle(op):
             return []
-        if op.name == "GlobalPhase":
+        name = builtin_name(op)
+        if name == "GlobalPhase":
             return [(Step(FREE, PHASE, ()), op.data[0])]
         check_operation(op)
         if isinstance(op, qml.operation.Channel):
@@ -107,10 +113,10 @@ class Translator:
             return exponential([PauliTerm(-op.data[0][k], w) for k, w in enumerate(words)], qubits)
         if isinstance(op, qml.ops.Controlled | qml.ops.Adjoint | qml.ops.Pow):
             return self._wrapped(op, qubits, depth)
-        if op.name in EVOLUTIONS:
+        if name in EVOLUTIONS:
             steps = evolution_steps(op, self._wires)
             return self._decomposed(op, qubits, depth) if steps is None else steps
-        if op.name != "PCPhase" and is_rotation(op):
+        if name != "PCPhase" and is_rotation(op):
             return [(Step(FREE, local_generator(op), qubits), op.data[0])]
         return self._decomposed(op, qubits, depth)
 
@@ -121,7 +127,7 @@ class Translator:
                 raise unsupported(what, "scale the gate's angle instead")
             if op.z % 1:
                 return self._fractional_power(op, qubits, depth)
-        if isinstance(op, qml.ops.Adjoint) and op.base.name == "CommutingEvolution":
+        if isinstance(op, qml.ops.Adjoint) and builtin_name(op.base) == "CommutingEvolution":
             return self._of_all([op.base.adjoint()], depth)  # the same product, at the negated time
         base = self._of_all([op.base], depth)
         if any(step.kind == CHANNEL for step, _ in base):
@@ -159,18 +165,28 @@ class Translator:
                 what = f"A traced {op.name} on over {MAX_TRACED_QUBITS} wires"
                 raise unsupported(what, "write it as gates, or as qml.evolve")
             return of_traced_unitary(_with_checked_matrix(op).data[0], qubits)
-        if not op.has_decomposition or depth > _MAX_DEPTH:
+        if not op.has_decomposition or depth > MAX_DEPTH:
             reason = "it has no generator, no decomposition and no small constant matrix"
             raise unsupported(f"The operation {op.name}", reason)
         return self._of_all(_decomposition(_with_checked_matrix(op) if is_matrix else op), depth)
 
 
+def is_idle(op: Any) -> bool:
+    return builtin_name(op) in _IDLE
+
+
 def check_operation(op: Any) -> None:
     """Refuse the kinds of operation that never run."""
-    if isinstance(op, qml.operation.Channel | qml.QubitDensityMatrix):
+    if isinstance(op, qml.QubitDensityMatrix):
+        raise unsupported(op.name, "prepare a pure state, and mix it with Pauli channels")
+    if isinstance(op, qml.operation.Channel):
         errors_of(op)
-    if isinstance(op, qml.ops.Conditional | qml.ops.MidMeasure) or op.name == "PauliMeasure":
+    if builtin_name(op) == "PauliMeasure":
+        raise unsupported("The mid-circuit qml.pauli_measure", "measure at the end")
+    if isinstance(op, qml.ops.Conditional | qml.ops.MidMeasure):
         raise unsupported(f"The mid-circuit {op.name}", "apply qml.defer_measurements first")
+    if isinstance(op, qml.allocation.Allocate):
+        raise unsupported("qml.allocate inside this operation", "allocate the wires outside it")
 
 
 def _settled(step: Step, value: Any) -> tuple[Step, Any]:
@@ -189,10 +205,12 @@ def is_constant(value: Any) -> bool:
 
 def _flips(bits: Any, qubits: tuple[int, ...]) -> Steps:
     if not is_variable(bits):
-        return [(Step(NAMED, "X", (qubit,)), None) for qubit, bit in zip(qubits, bits) if bit]
+        ones = np.flatnonzero(np.asarray(known_value(bits)))
+        return [(Step(NAMED, "X", (qubits[k],)), None) for k in ones]
     bits = checked(bits, lambda own: (own * (1 - own) != 0).any(), _NO_BITS)
+    angles = math.pi * (bits.double() if is_torch(bits) else bits)
     flip = key_from("0.5 X0 - 0.5")
-    return [(Step(FREE, flip, (qubit,)), math.pi * bits[k]) for k, qubit in enumerate(qubits)]
+    return [(Step(FREE, flip, (qubit,)), angles[k]) for k, qubit in enumerate(qubits)]
 
 
 def _decomposition(op: Any) -> list[Any]:
@@ -203,9 +221,7 @@ def _decomposition(op: Any) -> list[Any]:
 
 def _has_constant_matrix(op: Any) -> bool:
     is_small = len(op.wires) <= MAX_DENSE_QUBITS
-    return (
-        is_small and (op.has_matrix or op.has_sparse_matrix) and not any(map(is_variable, op.data))
-    )
+    return is_small and (op.has_matrix or op.has_sparse_matrix) and not is_traced_operator(op)
 
 
 def _of_matrix(op: Any, qubits: tuple[int, ...]) -> Steps:

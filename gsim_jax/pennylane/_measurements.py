@@ -8,25 +8,30 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 from pennylane import measurements as kinds
-from pennylane.exceptions import DeviceError
 
 from gsim_jax._preprocess import (
     LETTER_MATRICES,
     Operator,
+    TooLargeError,
     every_string,
     hermitian_part,
     without_identity,
 )
 from gsim_jax._programs.outputs import ENTROPY, MEANS, PROBABILITIES, Output
 from gsim_jax._programs.steps import MAX_DENSE_QUBITS, Key, key_of
-from gsim_jax.pennylane._checks import NOT_HERMITIAN, is_variable, real_part, unsupported
-from gsim_jax.pennylane._operators import any_traced, constant_sum, pauli_terms
+from gsim_jax.pennylane._checks import NOT_HERMITIAN, NoMethodError, real_part, unsupported
+from gsim_jax.pennylane._operators import (
+    PauliTerm,
+    TooManyStringsError,
+    any_traced,
+    constant_sum,
+    too_many_strings,
+)
+from gsim_jax.pennylane._projectors import Words, merged, square, word_means, words_of
 from gsim_jax.pennylane._run import Run
 
 #: Up to so many wires a state vector is small, and gives what Pauli strings would give slowly.
 _SMALL_STATE = 20
-#: A projector on more bits than this is one probability, and a matrix on more is large.
-_FEW_WIRES = 3
 
 #: Gives one measurement's result, once all have said which means they need.
 Reader = Callable[[], Any]
@@ -62,9 +67,7 @@ class Exact:
             return self._on_state(mp)
         qubits = self._qubits(mp.wires or run.wires)
         if isinstance(mp, kinds.ProbabilityMP):
-            return lambda: run.outputs(
-                Output(PROBABILITIES, (qubits, None)), mp.diagonalizing_gates()
-            )
+            return functools.partial(self._probabilities, mp, qubits)
         if isinstance(mp, kinds.PurityMP):
             return lambda: qml.math.exp(-run.outputs(Output(ENTROPY, (qubits, 2))))
         if isinstance(mp, kinds.VnEntropyMP | kinds.MutualInfoMP):
@@ -80,6 +83,19 @@ class Exact:
 
     def _on_state(self, mp: Any) -> Reader:
         return lambda: qml.devices.qubit.measure(mp.map_wires(dict(self._run.wires)), self._state)
+
+    def _probabilities(self, mp: Any, qubits: tuple[int, ...]) -> Any:
+        try:
+            output = Output(PROBABILITIES, (qubits, None))
+            return self._run.outputs(output, mp.diagonalizing_gates())
+        except TooLargeError:
+            if 2 ** len(qubits) <= self._run.max_dim:
+                raise
+            raise NoMethodError(
+                f"qml.probs on {len(qubits)} wires has more entries than the device's max_dim of "
+                f"{self._run.max_dim:,}. Measure fewer wires, ask for one bit string with "
+                "qml.expval(qml.Projector(bits, wires)), or take qml.counts with shots."
+            ) from None
 
     def _entropy(self, mp: Any) -> Any:
         def of(wires: Any) -> Any:
@@ -106,33 +122,42 @@ class Exact:
         return read
 
     def _moment(self, mp: Any) -> Reader:
-        run, observable = self._run, mp.obs
+        run = self._run
         is_variance = isinstance(mp, kinds.VarianceMP)
-        is_dense = observable.pauli_rep is None and len(observable.wires) > _FEW_WIRES
-        if is_dense and run.vector is None and _projects_on_bits(observable):
-            outcome = "".join(str(int(bit)) for bit in observable.data[0])
-            output = Output(PROBABILITIES, (self._qubits(observable.wires), (outcome,)))
-            return lambda: (p := run.outputs(output)[0]) * (1 - p if is_variance else 1)
-        has_state = not run.is_noisy and len(run.wires) <= _SMALL_STATE
         try:
-            weights, parts = self._weighted_parts(observable)
-        except DeviceError as error:
-            if has_state and is_dense and "Pauli words" in str(error):
-                return self._on_state(mp)
-            raise
+            words = words_of(mp.obs, run.wires)
+            if run.vector is None and any(word.mask for _, word in words):
+                return self._with_projectors(words, is_variance)
+        except TooManyStringsError:
+            if run.is_noisy or len(run.wires) > _SMALL_STATE:
+                raise too_many_strings(mp.obs) from None
+            return self._on_state(mp)
+        if any(word.mask for _, word in words):
+            return self._on_state(mp)
+        weights, parts = _weighted_parts(words)
         if run.vector is not None:
             return self._on_state(mp)
-        if is_variance:
-            return self._variance(weights, parts)
-        return self._mean(weights, parts)
+        return self._variance(weights, parts) if is_variance else self._mean(weights, parts)
 
-    def _weighted_parts(self, observable: Any) -> tuple[Any, list[Operator]]:
-        """H = Σ w_i P_i with constant P_i. There is one part, unless a coefficient is traced."""
-        terms = pauli_terms(observable, self._run.wires)
-        if not any_traced(terms):
-            return None, [constant_sum(terms, "observable")]
-        weights = qml.math.stack([term.coefficient for term in terms])
-        return real_part(weights, NOT_HERMITIAN), [Operator({term.string: 1.0}) for term in terms]
+    def _with_projectors(self, words: Words, is_variance: bool) -> Reader:
+        """The strings join all other means, and the projectors are read from probabilities."""
+        words = [(real_part(value, NOT_HERMITIAN), word) for value, word in merged(words)]
+        if is_variance:
+            words = [(value, word) for value, word in words if any(word)]
+        sums = [words, square(words)] if is_variance else [words]
+        projectors = list(dict.fromkeys(word for own in sums for _, word in own if word.mask))
+        strings = [[term for term in own if not term[1].mask] for own in sums]
+        of_strings = [self._mean(*_weighted_parts(own)) if own else lambda: 0.0 for own in strings]
+
+        def read() -> Any:
+            means = dict(zip(projectors, word_means(self._run, projectors)))
+            mean, *others = (
+                sum(means[word] * value for value, word in own if word.mask) + rest()
+                for own, rest in zip(sums, of_strings)
+            )
+            return others[0] - mean**2 if is_variance else mean
+
+        return read
 
     def _mean(self, weights: Any, parts: list[Operator]) -> Reader:
         indices = np.array([self._index(part) for part in parts])
@@ -146,13 +171,17 @@ class Exact:
         parts = [without_identity(part) for part in parts]
         mean = self._mean(weights, parts)
         pairs = None if weights is None else qml.math.reshape(weights[:, None] * weights, (-1,))
-        square = self._mean(pairs, [hermitian_part(p @ q) for p in parts for q in parts])
-        return lambda: square() - mean() ** 2
+        mean_square = self._mean(pairs, [hermitian_part(p @ q) for p in parts for q in parts])
+        return lambda: mean_square() - mean() ** 2
 
 
-def _projects_on_bits(observable: Any) -> bool:
-    is_basis = isinstance(observable, qml.ops.qubit.observables.BasisStateProjector)
-    return is_basis and not is_variable(observable.data[0])
+def _weighted_parts(words: Words) -> tuple[Any, list[Operator]]:
+    """H = Σ w_i P_i with constant P_i. There is one part, unless a coefficient is traced."""
+    terms = [PauliTerm(value, (word.x, word.z, 0)) for value, word in words]
+    if not any_traced(terms):
+        return None, [constant_sum(terms, "observable")]
+    weights = qml.math.stack([term.coefficient for term in terms])
+    return real_part(weights, NOT_HERMITIAN), [Operator({term.string: 1.0}) for term in terms]
 
 
 def check_measurement(mp: Any, has_shots: bool) -> None:

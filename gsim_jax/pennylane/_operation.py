@@ -1,9 +1,10 @@
 """A whole circuit as one PennyLane operation."""
 
+import itertools
 import math
+import zlib
 from typing import Any
 
-import numpy as np
 import pennylane as qml
 
 from gsim_jax._circuits.circuit import Circuit
@@ -11,7 +12,10 @@ from gsim_jax._circuits.outline import is_noisy
 from gsim_jax._circuits.sequence import check_circuit
 from gsim_jax._export import exporter
 from gsim_jax._preprocess import GsimError, qubit_count
-from gsim_jax.pennylane._checks import is_variable
+from gsim_jax.pennylane._checks import is_variable, known_value
+
+#: Numbers the operations, since a tracer's id may pass to another once it is freed.
+_SERIALS = itertools.count()
 
 
 class CircuitOperation(qml.operation.Operation):
@@ -45,20 +49,29 @@ class CircuitOperation(qml.operation.Operation):
         wires = qml.wires.Wires(wires)
         qubit_count(circuit.generators, len(wires))  # refuses too few wires
         self._hyperparameters = {"circuit": circuit}
+        self._serial = next(_SERIALS)
         super().__init__(theta, wires=wires)
+
+    def __hash__(self) -> int:
+        """Exact. PennyLane hashes printed text, which rounds the angles and leaves most out."""
+        theta = self.data[0]
+        known = known_value(theta)
+        angles = self._serial if known is None else (known.astype(complex) + 0).tobytes()
+        variable = id(theta) if is_variable(theta) else None
+        shape = tuple(qml.math.shape(theta))
+        return hash((self.name, tuple(self.wires), shape, angles, variable, self._generators()))
 
     @property
     def hash(self) -> int:
-        """Exact. PennyLane hashes printed text, which rounds the angles and leaves most out."""
-        circuit = self.hyperparameters["circuit"]
-        theta = self.data[0]
-        angles: int | bytes
-        if is_variable(theta):
-            angles = id(theta)
-        else:
-            angles = np.asarray(qml.math.toarray(theta), complex).tobytes()
-        generators = tuple(map(str, circuit.generators))
-        return hash((self.name, tuple(self.wires), qml.math.shape(theta), angles, generators))
+        return hash(self)
+
+    def __repr__(self) -> str:
+        """A template hashes the printed text of the operations in it, so that names the circuit."""
+        checksum = zlib.crc32(self._generators().encode())
+        return f"{super().__repr__().removesuffix(')')}, circuit=<{checksum:08x}>)"
+
+    def _generators(self) -> str:
+        return "\n".join(map(str, self.hyperparameters["circuit"].generators))
 
     @staticmethod
     def compute_decomposition(theta: Any, wires: Any, circuit: Circuit) -> list[Any]:

@@ -1,11 +1,12 @@
 """PennyLane's observables and Hamiltonians as sums of Pauli strings."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 import pennylane as qml
+from pennylane.exceptions import WireError
 
 from gsim_jax._preprocess import Operator, Term, every_string, hermitian
 from gsim_jax._programs.steps import MAX_DENSE_QUBITS, pauli_weights, significant
@@ -25,17 +26,65 @@ class PauliTerm(NamedTuple):
     string: Term
 
 
+class TooManyStringsError(Exception):
+    """The operator is too large to write as a sum of Pauli strings, or has no matrix."""
+
+
+class _Numbered(dict[Any, int]):
+    def __missing__(self, wire: Any) -> int:
+        raise WireError(f"A gate uses the wire {wire!r}, which is not on the device; add it there.")
+
+
 def numbered(labels: Iterable[Any]) -> Wires:
     """The wires as qubits 0, 1, 2, ... in their order."""
-    return {wire: qubit for qubit, wire in enumerate(labels)}
+    return _Numbered((wire, qubit) for qubit, wire in enumerate(labels))
 
 
 def pauli_terms(op: Any, wires: Wires) -> list[PauliTerm]:
     """The terms of an operator."""
-    terms = _terms(op, wires)
+    try:
+        terms = expanded(op, wires)
+    except TooManyStringsError:
+        raise too_many_strings(op) from None
+    check_no_batch(op, terms)
+    return terms
+
+
+def too_many_strings(op: Any) -> Exception:
+    return unsupported(f"The operator {op.name}", "write it as a shorter sum of Pauli words")
+
+
+def check_no_batch(op: Any, terms: Iterable[tuple[Any, Any]]) -> None:
     if any(not isinstance(value, float) and qml.math.ndim(value) for value, _ in terms):
         raise unsupported(f"{op.name} with a batch of coefficients", "map over them with jax.vmap")
-    return terms
+
+
+def is_traced_operator(op: Any) -> bool:
+    """Its `data` is not enough: that of `qml.evolve` leaves out the Hamiltonian's coefficients."""
+    return any(map(is_variable, [*op.data, *qml.pytrees.flatten(op)[0]]))
+
+
+def rebound(op: Any, data: Sequence[Any]) -> Any:
+    """The operation with other `data`.
+
+    PennyLane's own function loses the control values of a `ControlledQubitUnitary`, keeps the batch
+    size of a `MultiRZ`, and fails on the evolution of a Hamiltonian with coefficients.
+    """
+    if isinstance(op, qml.ops.Evolution):
+        return qml.ops.Evolution(op.base, data[0])
+    if isinstance(op, qml.ops.Controlled):
+        return qml.ops.Controlled(rebound(op.base, data), op.control_wires, op.control_values)
+    if isinstance(op, qml.ops.Adjoint):
+        return qml.ops.Adjoint(rebound(op.base, data))
+    if isinstance(op, qml.ops.Pow):
+        return qml.ops.Pow(rebound(op.base, data), op.z)
+    if isinstance(op, qml.ops.Prod):
+        rest = iter(data)
+        return qml.ops.Prod(*(rebound(own, [next(rest) for _ in own.data]) for own in op.operands))
+    leaves, structure = qml.pytrees.flatten(op)
+    if list(map(id, leaves)) == list(map(id, op.data)):
+        return qml.pytrees.unflatten(list(data), structure)
+    return qml.ops.functions.bind_new_parameters(op, data)
 
 
 def any_traced(terms: list[PauliTerm]) -> bool:
@@ -50,18 +99,19 @@ def constant_sum(terms: list[PauliTerm], role: str) -> Operator:
     return hermitian(Operator(total), role)
 
 
-def _terms(op: Any, wires: Wires) -> list[PauliTerm]:
+def expanded(op: Any, wires: Wires) -> list[PauliTerm]:
+    """The terms, for a caller that has another way after a `TooManyStringsError`."""
     if op.pauli_rep is not None:
         return [PauliTerm(value, _string(word, wires)) for word, value in op.pauli_rep.items()]
     if isinstance(op, qml.ops.Sum):
-        return [term for part in op.operands for term in _terms(part, wires)]
+        return [term for part in op.operands for term in expanded(part, wires)]
     if isinstance(op, qml.ops.SProd):
-        return [PauliTerm(op.scalar * value, string) for value, string in _terms(op.base, wires)]
+        return [PauliTerm(op.scalar * value, string) for value, string in expanded(op.base, wires)]
     if isinstance(op, qml.ops.Prod) and not op.has_overlapping_wires:
         terms = [PauliTerm(1.0, (0, 0, 0))]
-        for factor in (_terms(part, wires) for part in op.operands):
+        for factor in (expanded(part, wires) for part in op.operands):
             if len(terms) * len(factor) > 4**MAX_DENSE_QUBITS:
-                raise unsupported(f"The operator {op.name}", "it has too many Pauli words")
+                raise TooManyStringsError
             terms = [
                 PauliTerm(a * b, (x | other_x, z | other_z, 0))
                 for a, (x, z, _) in terms
@@ -72,10 +122,10 @@ def _terms(op: Any, wires: Wires) -> list[PauliTerm]:
 
 
 def _terms_of_matrix(op: Any, wires: Wires) -> list[PauliTerm]:
-    is_traced = any(map(is_variable, op.data))
+    is_traced = is_traced_operator(op)
     most_wires = _MAX_TRACED_WIRES if is_traced else MAX_DENSE_QUBITS
     if len(op.wires) > most_wires or not (op.has_matrix or op.has_sparse_matrix):
-        raise unsupported(f"The operator {op.name}", "write it as a sum of Pauli words")
+        raise TooManyStringsError
     strings = every_string([wires[wire] for wire in op.wires])
     if is_traced:
         weights = pauli_weights(qml.math.cast(op.matrix(), complex), qml.math)

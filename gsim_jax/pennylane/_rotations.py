@@ -6,7 +6,13 @@ import pennylane as qml
 
 from gsim_jax._preprocess import excitation, terms_commute
 from gsim_jax._programs.steps import FREE, JOINT, Key, Step, Steps, key_of
-from gsim_jax.pennylane._checks import is_complex, is_variable, unsupported
+from gsim_jax.pennylane._checks import (
+    HiddenBatchError,
+    builtin_name,
+    is_complex,
+    is_variable,
+    unsupported,
+)
 from gsim_jax.pennylane._operators import PauliTerm, any_traced, constant_sum, numbered, pauli_terms
 
 #: These are defined as products of rotations, and are exponentials only if their terms commute.
@@ -18,7 +24,7 @@ KNOWN_GENERATORS: dict[tuple[type, int, str | None], Key] = {}
 
 def is_rotation(op: Any) -> bool:
     """Whether the gate is exp(iθG), with one angle θ and a generator G that is known."""
-    if op.name in ("FermionicSingleExcitation", "FermionicDoubleExcitation"):
+    if builtin_name(op) in ("FermionicSingleExcitation", "FermionicDoubleExcitation"):
         return True
     return op.has_generator and op.num_params == 1 and not qml.math.ndim(op.data[0])
 
@@ -26,10 +32,10 @@ def is_rotation(op: Any) -> bool:
 def local_generator(op: Any) -> Key:
     """H of the gate exp(-i θ H) on its own wires, numbered from 0."""
     count = len(op.wires)
-    if op.name == "FermionicDoubleExcitation":
+    if builtin_name(op) == "FermionicDoubleExcitation":
         split = len(op.hyperparameters["wires1"])
         return key_of(-0.5 * excitation([0, split - 1], [split, count - 1]))
-    if op.name == "FermionicSingleExcitation":
+    if builtin_name(op) == "FermionicSingleExcitation":
         key = key_of(0.5 * excitation(0, count - 1))
     else:
         terms = pauli_terms(op.generator(), numbered(op.wires))
@@ -37,8 +43,7 @@ def local_generator(op: Any) -> Key:
             raise unsupported(f"{op.name} with a traced generator", "use qml.evolve by itself")
         key = key_of(-constant_sum(terms, "generator"))
     # Any other gate may keep what its generator depends on anywhere.
-    is_builtin = type(op).__module__.startswith("pennylane.")
-    if is_builtin and set(op.hyperparameters) <= {"pauli_word", "num_wires"}:
+    if builtin_name(op) and set(op.hyperparameters) <= {"pauli_word", "num_wires"}:
         KNOWN_GENERATORS[type(op), count, op.hyperparameters.get("pauli_word")] = key
     return key
 
@@ -50,7 +55,7 @@ def evolution_steps(op: Any, wires: Any) -> Steps | None:
     """
     hamiltonian, time = _hamiltonian_and_time(op)
     if qml.math.ndim(time):
-        raise unsupported(f"{op.name} with a batch of times", "map over them with jax.vmap")
+        raise HiddenBatchError
     terms = pauli_terms(hamiltonian, numbered(hamiltonian.wires))
     qubits = tuple(wires[wire] for wire in hamiltonian.wires)
     if op.name in _PRODUCTS:

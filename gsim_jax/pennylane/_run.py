@@ -11,21 +11,21 @@ import pennylane as qml
 
 from gsim_jax._programs.assembly import Program, separated
 from gsim_jax._programs.outputs import COLUMNS, Output, Start
-from gsim_jax._programs.runner import Known, Runner
+from gsim_jax._programs.runner import Known, Runner, drawn
 from gsim_jax._programs.steps import CHANNEL, FREE, is_phase
 from gsim_jax.pennylane._checks import (
     Refusal,
     checked,
     is_compiling,
-    is_torch,
     is_unnormalised,
     is_variable,
     known_value,
     unsupported,
 )
-from gsim_jax.pennylane._gates import Translator, is_constant
+from gsim_jax.pennylane._gates import Translator, is_constant, is_idle
 from gsim_jax.pennylane._interfaces import call, flattened
 from gsim_jax.pennylane._operators import Wires
+from gsim_jax.pennylane._tensors import is_torch
 
 #: Constant amplitudes may span this many wires.
 _MAX_VECTOR_WIRES = 24
@@ -41,6 +41,7 @@ class Run:
 
     def __init__(self, tape: Any, wires: Wires, runner: Runner) -> None:
         self.wires = wires
+        self.max_dim: int = runner.options["max_dim"]
         self._runner = runner
         self._translator = Translator(wires)
         prepared, ops = _split(tape.operations)
@@ -54,6 +55,8 @@ class Run:
 
     def _prepare(self, ops: list[Any], is_analytic: bool) -> None:
         vectors = [checked(_amplitudes_of(op), _has_wrong_norm, _NOT_NORMALISED) for op in ops]
+        if not is_analytic:  # samples have no derivative, so any known amplitudes are constant
+            vectors = [own if (known := known_value(own)) is None else known for own in vectors]
         qubits = self._prepared
         is_traced = any(map(is_variable, vectors))
         is_free = is_analytic and self._runner.options["method"] == "auto"
@@ -62,22 +65,25 @@ class Run:
             self.vector = functools.reduce(qml.math.kron, vectors)
         elif not is_traced and max(qubits) - min(qubits) < _MAX_VECTOR_WIRES:
             self._start = _start_of(list(map(known_value, vectors)), qubits)
-        elif is_traced:
+        elif is_traced and is_analytic:
             fix = f"its wires and all wires may be {limit} together, with no channels"
             raise unsupported("StatePrep with traced amplitudes in this circuit", fix)
         else:
-            self._steps = self._translator.steps(ops) + self._steps
+            gates = [qml.StatePrep(vector, op.wires) for vector, op in zip(vectors, ops)]
+            self._steps = self._translator.steps(gates) + self._steps
 
     def outputs(self, output: Output, rotations: Sequence[Any] = ()) -> Any:
-        """After these further operations."""
+        """After these further operations. A run that has a `vector` gives only its `state`."""
+        assert self.vector is None
         program, values, known = self._with(rotations) if rotations else self._plain
         return call(self._runner.function(program, output, known, self._start), values)
 
-    def state(self) -> Any:
-        """All amplitudes, with an axis for each wire."""
+    def state(self, rotations: Sequence[Any] = ()) -> Any:
+        """All amplitudes after these further operations, with an axis for each wire."""
         if self.is_noisy:
             raise unsupported("This measurement with channels", "it needs the state vector")
-        program, values = separated(len(self.wires), self._steps)
+        steps = self._steps + self._translator.steps(rotations)
+        program, values = separated(len(self.wires), steps)
         output = Output(COLUMNS, () if self.vector is None else self._prepared)
         function = self._runner.function(program, output, lambda _: None, self._start)
         flat = flattened(values)
@@ -86,7 +92,7 @@ class Run:
         )
         columns = parts[0] + 1j * parts[1]
         if self.vector is not None:
-            if is_torch(self.vector):
+            if is_torch(self.vector) and (not is_torch(columns) or columns.is_cpu):
                 columns = qml.math.convert_like(columns, self.vector)
             vector = self.vector
             if is_torch(columns):
@@ -95,8 +101,11 @@ class Run:
         return qml.math.reshape(columns, (2,) * len(self.wires))
 
     def samples(self, wires: Sequence[Any], rotations: Sequence[Any], key: Any, shots: int) -> Any:
-        program, values, known = self._with(rotations) if rotations else self._plain
         qubits = tuple(self.wires[wire] for wire in wires)
+        if self.vector is not None:
+            chances = qml.devices.qubit.measure(qml.probs(qubits), self.state(rotations))
+            return drawn(jax.lax.stop_gradient(chances), key, shots).astype(int)
+        program, values, known = self._with(rotations) if rotations else self._plain
         draw = self._runner.sampler(program, qubits, known, self._start)
         if is_compiling() or any(isinstance(own, jax.core.Tracer) for own in (values, key)):
             return draw(values, key, shots).astype(int)
@@ -104,8 +113,9 @@ class Run:
             return np.array(draw(np.asarray(known_value(values), float), key, shots), int)
 
     @property
-    def values(self) -> Any:
-        return self._plain[1]
+    def tracers(self) -> list[jax.Array]:
+        """What JAX traces among the values of the gates and the amplitudes."""
+        return [own for own in (self._plain[1], self.vector) if isinstance(own, jax.core.Tracer)]
 
     @functools.cached_property
     def _plain(self) -> tuple[Program, Any, Known]:
@@ -138,7 +148,8 @@ def _split(ops: Sequence[Any]) -> tuple[list[Any], list[Any]]:
     for op in ops:
         is_first = isinstance(op, qml.StatePrep) and touched.isdisjoint(op.wires)
         (prepared if is_first else others).append(op)
-        touched.update(op.wires)
+        if not is_idle(op):
+            touched.update(op.wires)
     return prepared, others
 
 

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
 
-from gsim_jax._preprocess import every_string
+from gsim_jax._preprocess import every_string, require
 from gsim_jax._programs.steps import (
     FREE,
     JOINT,
@@ -23,7 +23,8 @@ from gsim_jax._programs.steps import (
     pauli_weights,
     scaled,
 )
-from gsim_jax.pennylane._checks import is_torch, known_value
+from gsim_jax.pennylane._checks import known_value
+from gsim_jax.pennylane._tensors import is_torch
 
 MAX_TRACED_QUBITS = 3
 #: Eigenvectors are those of the Hermitian part of U times this phase, which no usual gate has.
@@ -31,10 +32,16 @@ _TILT = complex(np.exp(0.7390851332j))
 
 
 def of_traced_unitary(matrix: Any, qubits: tuple[int, ...]) -> Steps:
-    matrix = matrix + 0j
-    known = known_value(matrix)
-    library: Any = jnp if known is None else np
-    value = jax.lax.stop_gradient(matrix) if known is None else known.astype(complex)
+    library: Any
+    if is_torch(matrix):
+        library = require("torch", "pennylane")
+        matrix = matrix.to(library.complex128)
+        value = matrix.detach()
+    else:
+        matrix = matrix + 0j
+        known = known_value(matrix)
+        library = jnp if known is None else np
+        value = jax.lax.stop_gradient(matrix) if known is None else known.astype(complex)
     if len(qubits) == 1:
         return _on_one_qubit(matrix, value, qubits, library)
     _, basis = library.linalg.eigh(_TILT * value + (_TILT * value).conj().T)
@@ -63,13 +70,10 @@ def _on_one_qubit(matrix: Any, value: Any, qubits: tuple[int, ...], library: Any
 
 def _exponents(matrix: Any, value: Any) -> Any:
     """The weights of the strings in i log(value† matrix)."""
-    constants = [value.conj().T, np.eye(len(value))]
-    if is_torch(matrix):
-        constants = [
-            qml.math.cast_like(qml.math.convert_like(own.copy(), matrix), matrix)
-            for own in constants
-        ]
-    small = qml.math.dot(constants[0], matrix) - constants[1]
+    one = np.eye(len(value))
+    small = qml.math.dot(value.conj().T, matrix) - (
+        qml.math.convert_like(one, matrix) if is_torch(matrix) else one
+    )
     square = qml.math.dot(small, small)
     logarithm = small - square / 2 + qml.math.dot(square, small) / 3
     return qml.math.real(pauli_weights(1j * logarithm, qml.math))

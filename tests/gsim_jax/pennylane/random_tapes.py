@@ -75,7 +75,6 @@ OTHERS = [
     lambda w, x: qml.BasisState(_BITS[1:3], w[:2]),
     lambda w, x: qml.BasisEmbedding(2, w[:3]),
     lambda w, x: qml.StatePrep(np.array([0.6, 0, 0.8j, 0]), w[:2]),
-    lambda w, x: qml.StatePrep(np.array([0.6, 0.6]), w[:1]),
     lambda w, x: qml.AmplitudeEmbedding([1.0, 2.0, -1.0], w[:2], pad_with=0.5),
     lambda w, x: qml.AllSinglesDoubles(_array(x, 2), w, _BITS, [w[::2]], [w]),
     lambda w, x: qml.UCCSD(_array(x, 2), w, [w[:3]], [[w[:2], w[2:]]], _BITS),
@@ -97,11 +96,14 @@ GATES = [*map(_named, NAMES.split()), *OTHERS]
 WRAPPERS = [
     lambda op, free: op,
     lambda op, free: qml.adjoint(op),
-    lambda op, free: qml.pow(op, 0.5),
     lambda op, free: qml.pow(op, 2),
     lambda op, free: qml.pow(op, -1),
     lambda op, free: qml.ctrl(op, free),
     lambda op, free: qml.ctrl(op, free, control_values=0),
+]
+#: PennyLane defines these only for an operation that has a matrix.
+FRACTIONAL_WRAPPERS = [
+    lambda op, free: qml.pow(op, 0.5),
     lambda op, free: qml.ctrl(qml.pow(op, -0.3), free),
     lambda op, free: qml.adjoint(qml.pow(op, 1.5)),
     lambda op, free: qml.pow(qml.ctrl(qml.adjoint(op), free), 0.5),

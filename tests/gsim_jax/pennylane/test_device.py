@@ -132,6 +132,7 @@ def differences(function, x, step=1e-3):
     return np.transpose([slope(shift) for shift in step * np.eye(len(x))])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("circuit", CIRCUITS)
 def test_values_and_gradients_match_default_qubit(circuit):
     ours = flat(circuit, "gsim.jax")
@@ -223,8 +224,8 @@ def test_shared_angles_and_encoded_data_work_at_large_n():
     "name, gate, measurement",
     [
         ("AmplitudeDamping", lambda: qml.AmplitudeDamping(0.1, 2), lambda: qml.expval(qml.Z(0))),
-        ("mid-circuit", lambda: qml.measure(2), lambda: qml.expval(qml.Z(0))),
-        ("mid-circuit", lambda: qml.cond(qml.measure(2, reset=True), qml.X)(0), qml.probs),
+        ("mid-circuit", lambda: qml.measure(1), lambda: qml.expval(qml.Z(0))),
+        ("mid-circuit", lambda: qml.cond(qml.measure(1, reset=True), qml.X)(0), qml.probs),
         ("real exponent", lambda: qml.exp(qml.X(0), 0.5), lambda: qml.expval(qml.Z(0))),
         ("Projector", lambda: qml.Projector([1], 0), qml.probs),
         ("Sample without shots", lambda: None, qml.sample),
@@ -368,6 +369,7 @@ def test_pytorch_gets_our_gradient_in_one_execution(circuit):
     np.testing.assert_allclose(x.grad, wanted, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_seeded_part_of_pennylanes_own_device_suite_passes():
     command = [sys.executable, "-m", "tests.device_suite", "--share", "0.12"]
     run = subprocess.run(command, env=os.environ | quick_xla(), capture_output=True, text=True)

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import re
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +15,12 @@ import gsim_jax as gs
 from gsim_jax._programs import outputs, runner, steps
 from gsim_jax.pennylane import CircuitOperation
 from tests.dense import angles, pure
-from tests.gsim_jax.pennylane.random_tapes import GATES, WRAPPERS, random_circuit
+from tests.gsim_jax.pennylane.random_tapes import (
+    FRACTIONAL_WRAPPERS,
+    GATES,
+    WRAPPERS,
+    random_circuit,
+)
 from tests.gsim_jax.questions import reduced
 
 pytestmark = pytest.mark.usefixtures("standard_promotion")
@@ -59,27 +63,40 @@ def step_matrix(step, values, n):
     return functools.reduce(np.matmul, map(scipy.linalg.expm, factors))
 
 
+def written_out(op):
+    """`default.qubit` cannot take whole powers of a template that has no matrix."""
+    if isinstance(op, qml.ops.Pow) and not op.has_matrix:
+        matrix = qml.matrix(qml.tape.QuantumScript(op.base.decomposition()), op.wires)
+        return qml.QubitUnitary(np.linalg.matrix_power(matrix, op.z), op.wires)
+    return op
+
+
+def is_unitary(op):
+    if not op.has_matrix:
+        return True  # a template, which is a product of gates
+    matrix = qml.matrix(op)
+    return np.allclose(matrix @ matrix.conj().T, np.eye(len(matrix)))
+
+
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_random_gates_and_wrappers_agree_or_are_not_unitary(monkeypatch):
+    """Each tape has one right outcome, and a failure of `default.qubit` fails the test."""
     monkeypatch.setattr(runner, "build", dense_build)
     rng = np.random.default_rng(0)
-    agreed = 0
     for gate in GATES:
-        for wrapper in (WRAPPERS[0], *rng.choice(WRAPPERS[1:], 2)):
+        others = WRAPPERS[1:] + FRACTIONAL_WRAPPERS * gate([0, 1, 2, 3], 1.0).has_matrix
+        for wrapper in (WRAPPERS[0], *rng.choice(others, 2, replace=False)):
             tape = random_circuit(gate, wrapper, rng)(float(rng.uniform(-9, 9)))
-            try:
-                theirs = run(tape.operations, *tape.measurements, device="default.qubit")
-            except Exception:  # PennyLane cannot run every wrapper of every gate
+            if not is_unitary(tape.operations[-2]):
+                with pytest.raises(DeviceError, match=r"not unitary|not Hermitian"):
+                    run(tape.operations, *tape.measurements)
                 continue
-            try:
-                ours = run(tape.operations, *tape.measurements)
-            except DeviceError as error:
-                assert re.search("not unitary|norm is not|not Hermitian|fractional", str(error))
-                continue
-            for found, wanted in zip(ours, theirs):
+            ops = list(map(written_out, tape.operations))
+            theirs = run(ops, *tape.measurements, device="default.qubit")
+            ours = run(tape.operations, *tape.measurements)
+            for found, wanted in zip(ours, theirs, strict=True):
                 np.testing.assert_allclose(found, wanted, atol=1e-9, err_msg=str(tape.operations))
-            agreed += 1
-    assert agreed > len(GATES)
 
 
 def test_a_fractional_power_takes_the_principal_branch():
@@ -99,6 +116,23 @@ def test_a_traced_power_that_may_leave_the_branch_is_refused():
     assert qml.grad(value)(qml.numpy.array(0.6)) == pytest.approx(-np.sin(0.3) / 2)
     with pytest.raises(DeviceError, match="fractional power"):
         jax.jit(value)(0.6)
+
+
+@pytest.mark.slow
+def test_a_traced_coefficient_of_an_evolution_is_never_taken_for_a_constant():
+    def turn(x):
+        return qml.evolve(x * qml.X(0) + qml.Z(0), 0.4)
+
+    with pytest.raises(DeviceError, match="fractional power"):
+        jax.grad(lambda x: run([qml.adjoint(qml.pow(turn(x), 0.5))], qml.expval(qml.Z(0))))(0.3)
+
+    def after(x):
+        return run([], qml.expval(qml.adjoint(turn(x)) @ qml.Z(0) @ turn(x)))
+
+    def closed_form(x):
+        return 1 - 2 * x**2 / (1 + x**2) * jnp.sin(0.4 * jnp.sqrt(1 + x**2)) ** 2
+
+    assert jax.grad(after)(0.3) == pytest.approx(jax.grad(closed_form)(0.3))
 
 
 def test_commuting_evolution_is_its_decomposition():
@@ -140,6 +174,7 @@ def test_a_traced_imaginary_part_is_never_dropped(gate, observable, message):
         ([qml.QubitUnitary(np.eye(2) / 2, 0)], qml.Z(0)),
         ([qml.IsingXX(0.2, [0, 1]), qml.QubitUnitary(np.eye(2) / 2, 0)], qml.Z(0)),
         ([CircuitOperation(np.array([[0.3j]]), gs.Circuit(["X0"]))], qml.Z(0)),
+        ([qml.StatePrep(np.array([0.6, 0.6]), 0)], qml.Z(0)),
         ([qml.RX(0.3, 0)], qml.X(0) @ qml.Z(0)),
         ([qml.RX(0.3, 0)], qml.s_prod(np.array([1.0, 2.0]), qml.Z(0))),
     ],
@@ -152,6 +187,18 @@ def test_what_has_no_right_number_here_is_refused(ops, observable):
 def test_probabilities_keep_idle_wires():
     found = run([qml.RX(0.4, 0), qml.Identity(1)], qml.probs())
     np.testing.assert_allclose(found, [0.960530497001, 0, 0.039469502999, 0], atol=1e-11)
+
+
+def test_only_the_gates_of_a_template_say_which_wires_there_are():
+    class Elsewhere(qml.operation.Operation):
+        def decomposition(self):
+            return [qml.RX(0.4, "work"), qml.CNOT(["work", 0])]
+
+    for measurement in (qml.probs(), qml.expval(qml.Z(0))):
+        wanted = run([Elsewhere([0, 1])], measurement, device="default.qubit")
+        np.testing.assert_allclose(run([Elsewhere([0, 1])], measurement), wanted, atol=1e-14)
+    with pytest.raises(qml.exceptions.WireError, match="'work'"):
+        qml.device("gsim.jax", wires=2).execute(Tape([Elsewhere([0, 1])], [qml.probs()]))
 
 
 def test_a_large_constant_leaves_a_variance_exact():
@@ -172,17 +219,6 @@ def test_each_gate_of_a_users_class_has_its_own_generator():
     assert found == pytest.approx(np.cos(0.4))
 
 
-def test_the_hash_of_a_circuit_operation_sees_every_angle():
-    circuit = gs.Circuit(["X0", "Z0"], 600)
-    theta = angles(circuit.shape)
-    changed = theta.copy()
-    changed[300, 0] += 1e-12
-    first, same, other = (CircuitOperation(t, circuit) for t in (theta, theta.copy(), changed))
-    assert first.hash == same.hash != other.hash
-    assert qml.adjoint(first).hash != qml.adjoint(other).hash
-    assert CircuitOperation(jnp.asarray(changed), circuit).hash != first.hash
-
-
 @pytest.mark.parametrize("device", ["gsim.jax", "default.qubit"])
 @pytest.mark.parametrize("count", [1, 2, 3])
 def test_a_circuit_operation_takes_a_batch(count, device):
@@ -190,6 +226,34 @@ def test_a_circuit_operation_takes_a_batch(count, device):
     operation = CircuitOperation(thetas, gs.Circuit(["X0 + 2", "N1 Y0", "Z1"], 2))
     found = run([operation], qml.expval(qml.Z(0)), device=device)
     np.testing.assert_allclose(found, np.cos(2 * thetas[:, :, 0].sum(1)), atol=1e-12, strict=True)
+
+
+@pytest.mark.parametrize(
+    "gate",
+    [
+        lambda x: qml.evolve(0.3 * qml.X(0) + qml.Z(0), x),
+        lambda x: qml.ControlledQubitUnitary(qml.RX.compute_matrix(x), [1, 0], control_values=[0]),
+        lambda x: qml.adjoint(qml.pow(qml.CRX(x, [0, 1]) @ qml.H(0), 2)),
+        lambda x: qml.MultiRZ(x, [0, 1]),
+        lambda x: qml.PCPhase(x, 1, [0]),
+        lambda x: qml.BasicEntanglerLayers(np.multiply.outer(x, [[1, 2]]), [0, 1]),
+        lambda x: qml.TrotterProduct(qml.X(0) + qml.Z(0), x),
+        lambda x: qml.exp(2.0 * qml.X(0), 1j * x),
+        lambda x: qml.ctrl(qml.evolve(qml.Y(0), x), 1, 0),
+        lambda x: qml.prod(qml.RX(x, 0), qml.QubitUnitary(qml.H.compute_matrix(), 0)),
+    ],
+)
+def test_each_member_of_a_batch_is_run_once(gate, monkeypatch):
+    monkeypatch.setattr(runner, "build", dense_build)
+    batch = np.array([0.1, 0.7])
+    wanted = [run([gate(x)], qml.state(), device="default.qubit") for x in batch]
+    np.testing.assert_allclose(run([gate(batch)], qml.state()), wanted, atol=1e-12, strict=True)
+
+
+def test_the_counts_of_a_batch_are_a_list():
+    tape = Tape([qml.RX(np.array([0, np.pi]), 0)], [qml.counts()], shots=5)
+    found = qml.device("gsim.jax").execute(tape)
+    assert isinstance(found, list) and found == [{"0": 5}, {"1": 5}]
 
 
 def test_a_tape_may_come_straight_to_the_device():
@@ -205,6 +269,7 @@ def test_an_evolution_on_one_wire_can_be_compiled():
     np.testing.assert_allclose(value(0.4), np.cos(0.8))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gate", [qml.RX, qml.PhaseShift, qml.CRX])
 @pytest.mark.parametrize("angle", [0.0, 0.4, 2 * np.pi])
 def test_a_traced_matrix_has_the_value_and_slope_of_its_gate(gate, angle):

@@ -1,0 +1,179 @@
+"""Observables with projectors on bits. One on k wires has 2^k strings, but is one outcome."""
+
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qml
+from pennylane.ops.qubit.observables import BasisStateProjector
+
+from gsim_jax._preprocess import Operator, set_bits
+from gsim_jax._programs.outputs import MEANS, PROBABILITIES, Output
+from gsim_jax._programs.steps import MAX_DENSE_QUBITS
+from gsim_jax.pennylane._checks import is_variable, known_value
+from gsim_jax.pennylane._operators import TooManyStringsError, Wires, check_no_batch, expanded
+from gsim_jax.pennylane._run import Run
+
+#: A projector is written as strings on up to so many wires if it is the whole observable, and on
+#: up to `MAX_DENSE_QUBITS` as a part of one, where all strings are read by one function.
+_FEW_WIRES = 3
+#: Beside a projector, the outcomes of so many letters are listed. CNOTs add the others to them.
+_LISTED_LETTERS = 4
+
+
+class Word(NamedTuple):
+    """The Pauli string (x, z), times the projector on `bits` of the other qubits in `mask`."""
+
+    x: int
+    z: int
+    mask: int = 0
+    bits: int = 0
+
+
+#: Each word with its coefficient, which may be traced.
+Words = list[tuple[Any, Word]]
+
+
+def words_of(observable: Any, wires: Wires) -> Words:
+    """Only the projectors on many wires are left. It may raise a `TooManyStringsError`."""
+    most = _FEW_WIRES if isinstance(observable, BasisStateProjector) else MAX_DENSE_QUBITS
+    words = _words(observable, wires)
+    check_no_batch(observable, words)
+    return _with_small_projectors_expanded(words, most)
+
+
+def square(words: Words) -> Words:
+    """Each word is Hermitian, so the imaginary parts cancel."""
+    products = [(qml.math.real(value), word) for value, word in _product(words, words)]
+    return _with_small_projectors_expanded(products, MAX_DENSE_QUBITS)
+
+
+def word_means(run: Run, words: Sequence[Word]) -> Any:
+    """The exact means. Strings share one function, and so do words that differ only in bits."""
+    labels = list(run.wires)
+    if run.vector is not None:
+        state = run.state()
+        means = (qml.devices.qubit.measure(qml.expval(_operator(word)), state) for word in words)
+        return qml.math.stack(list(means))
+    groups: dict[Word | None, list[int]] = {}
+    for number, word in enumerate(words):
+        groups.setdefault(word._replace(bits=0) if word.mask else None, []).append(number)
+    parts = []
+    for shared, numbers in groups.items():
+        own = [words[number] for number in numbers]
+        if shared is None:
+            keys = tuple((((word.x, word.z, 0), 1.0),) for word in own)
+            parts.append(run.outputs(Output(MEANS, keys)))
+        else:
+            parts.append(_from_outcomes(run, labels, shared, [word.bits for word in own]))
+    return qml.math.concatenate(parts)[np.argsort(list(itertools.chain(*groups.values())))]
+
+
+def _from_outcomes(run: Run, labels: list[Any], word: Word, patterns: list[int]) -> Any:
+    """The letters are turned into Z's, and the probability of each outcome gets their sign."""
+    letters = list(set_bits(word.x | word.z))
+    listed, others = letters[:_LISTED_LETTERS], letters[_LISTED_LETTERS:]
+    rotations = [qml.adjoint(qml.S(labels[qubit])) for qubit in set_bits(word.x & word.z)]
+    rotations += [qml.H(labels[qubit]) for qubit in set_bits(word.x)]
+    rotations += [qml.CNOT([labels[qubit], labels[listed[-1]]]) for qubit in others]
+    fixed = list(set_bits(word.mask))
+    tails = ["".join(tail) for tail in itertools.product("01", repeat=len(listed))]
+    heads = ["".join(str(bits >> qubit & 1) for qubit in fixed) for bits in patterns]
+    outcomes = tuple(head + tail for head in heads for tail in tails)
+    chances = run.outputs(Output(PROBABILITIES, ((*fixed, *listed), outcomes)), rotations)
+    signs = np.array([(-1.0) ** tail.count("1") for tail in tails])
+    return qml.math.dot(qml.math.reshape(chances, (len(heads), len(tails))), signs)
+
+
+def _operator(word: Word) -> Any:
+    letters = (qml.I, qml.X, qml.Z, qml.Y)
+    x, z, mask, bits = word
+    factors = [letters[(x >> q & 1) + 2 * (z >> q & 1)](q) for q in set_bits(x | z)]
+    factors += [qml.Projector([bits >> qubit & 1], qubit) for qubit in set_bits(mask)]
+    return qml.prod(*factors) if factors else qml.I(0)
+
+
+def has_projector(op: Any) -> bool:
+    """Whether a projector on constant bits is a term or a factor, at any depth."""
+    if op.pauli_rep is not None:
+        return False
+    if isinstance(op, qml.ops.Sum | qml.ops.Prod):
+        return any(map(has_projector, op.operands))
+    is_power = isinstance(op, qml.ops.Pow) and isinstance(op.z, int) and op.z > 0
+    if is_power or isinstance(op, qml.ops.SProd | qml.ops.Adjoint):
+        return has_projector(op.base)
+    return isinstance(op, BasisStateProjector) and not is_variable(op.data[0])
+
+
+def _words(op: Any, wires: Wires) -> Words:
+    if not has_projector(op):
+        return [(value, Word(x, z)) for value, (x, z, _) in expanded(op, wires)]
+    if isinstance(op, BasisStateProjector):
+        masks = [1 << wires[wire] for wire in op.wires]
+        ones = itertools.compress(masks, np.asarray(known_value(op.data[0])))
+        return [(1.0, Word(0, 0, sum(masks), sum(ones)))]
+    if isinstance(op, qml.ops.Sum):
+        return [term for part in op.operands for term in _words(part, wires)]
+    if isinstance(op, qml.ops.SProd):
+        return [(op.scalar * value, word) for value, word in _words(op.base, wires)]
+    if isinstance(op, qml.ops.Adjoint):
+        return [(qml.math.conj(value), word) for value, word in _words(op.base, wires)]
+    factors = op.operands if isinstance(op, qml.ops.Prod) else [op.base] * op.z
+    return functools.reduce(_limited_product, (_words(factor, wires) for factor in factors))
+
+
+def _limited_product(left: Words, right: Words) -> Words:
+    if len(left) * len(right) > 4**MAX_DENSE_QUBITS:
+        raise TooManyStringsError
+    return _product(left, right)
+
+
+def _product(left: Words, right: Words) -> Words:
+    pairs = itertools.product(left, right)
+    return merged([(a * b * c, word) for (a, p), (b, q) in pairs for c, word in _times(p, q)])
+
+
+def _times(left: Word, right: Word) -> Iterator[tuple[complex, Word]]:
+    """A projector becomes strings only on the qubits that the other word flips."""
+    if left.mask & right.mask & (left.bits ^ right.bits):
+        return
+    flipped = left.mask & right.x | right.mask & left.x
+    if flipped.bit_count() > 2 * MAX_DENSE_QUBITS:
+        raise TooManyStringsError
+    mask = (left.mask | right.mask) & ~flipped
+    bits = (left.bits | right.bits) & mask
+    for (x, z, _), value in (_strings(left, flipped) @ _strings(right, flipped)).by_term.items():
+        sign = (-1) ** (z & bits).bit_count()  # a Z beside a projector is its eigenvalue
+        yield sign * (value if value.imag else value.real), Word(x, z & ~mask, mask, bits)
+
+
+def _strings(word: Word, qubits: int) -> Operator:
+    """The word's letters, times its projector on these qubits alone."""
+    terms = {(word.x, word.z, 0): 1.0}
+    for qubit in set_bits(word.mask & qubits):
+        halves = ((0, 0.5), (1 << qubit, 0.5 - (word.bits >> qubit & 1)))
+        terms = {
+            (x, z | bit, 0): v * half for (x, z, _), v in terms.items() for bit, half in halves
+        }
+    return Operator(terms)
+
+
+def _with_small_projectors_expanded(words: Words, most: int) -> Words:
+    found: Words = []
+    for value, word in words:
+        if 0 < word.mask.bit_count() <= most:
+            strings = _strings(word, word.mask).by_term
+            found += [(value * share, Word(x, z)) for (x, z, _), share in strings.items()]
+        else:
+            found.append((value, word))
+    return found
+
+
+def merged(words: Words) -> Words:
+    """Each word once."""
+    total: dict[Word, Any] = {}
+    for value, word in words:
+        total[word] = total[word] + value if word in total else value
+    return [(value, word) for word, value in total.items()]
