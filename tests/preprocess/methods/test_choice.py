@@ -1,11 +1,12 @@
 """Which method is chosen, and why one that was asked for is refused."""
 
 import networkx as nx
+import numpy as np
 import pytest
 
 import gsim_jax as gs
 from experiments._models import equivariant_generators
-from tests.dense import ising, total
+from tests.dense import angles, ising, total
 from tests.generators import HEISENBERG
 
 PLUS = gs.states.plus(3)
@@ -104,3 +105,15 @@ TOO_LARGE = {
 def test_a_problem_too_large_for_every_method_names_the_limit(message):
     with pytest.raises(gs.TooLargeError, match=message):
         TOO_LARGE[message]()
+
+
+@pytest.mark.parametrize("n, method", [(511, "majorana"), (512, "lightcone")])
+def test_a_wide_and_shallow_chain_goes_to_the_light_cone(n, method):
+    """From |+>, the first fields do nothing, and each bond scales the X of its qubits by cos 2θ."""
+    fields, bonds = ising(n)
+    circuit = gs.Circuit(fields + bonds)
+    f = gs.expectation(circuit, gs.states.plus(n), total(fields), backend="xla")
+    theta = angles(circuit.shape)
+    cosines = np.pad(np.cos(2 * theta[0, n:]), 1, constant_values=1)
+    assert f.method == method
+    assert f(theta) == pytest.approx(cosines[:-1] @ cosines[1:], abs=1e-10)

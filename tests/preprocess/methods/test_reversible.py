@@ -6,6 +6,7 @@ import pytest
 
 import gsim_jax as gs
 from gsim_jax._circuits.sequence import from_flat
+from preprocess._base.limits import check_size
 from preprocess._methods import vector
 from preprocess._methods.vector import following
 from tests import dense
@@ -142,3 +143,8 @@ def test_following_the_gates_matches_dense_matrices(monkeypatch, limit):
     assert f.dim < 2**6
     mean = expected.conj() @ dense.matrix(observable, n) @ expected
     np.testing.assert_allclose(f(theta), mean.real, atol=1e-13)
+    if limit is None:
+        # Too small a limit for all that the generators reach leads to the same search.
+        monkeypatch.setattr(vector, "basis_of", lambda problem: check_size(1, 0, "{}"))
+        f = gs.amplitudes(circuit, gs.states.bits("0100000"))
+        np.testing.assert_allclose(f(theta), expected, atol=1e-13)

@@ -2,8 +2,6 @@
 
 import jax
 import numpy as np
-import pennylane as qml
-import pyscf
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -90,6 +88,8 @@ def test_the_fisher_matrix_and_second_derivatives(small_turns):
 
 
 def test_fifteen_qubits_with_no_structure_match_pennylane(standard_promotion):
+    import pennylane as qml
+
     n, layers = 15, 6
     ladder = gs.gate("CNOT", *(q for i in range(n) for q in (i, (i + 1) % n)))
     turns = gs.Circuit([f"0.5 {letter}{i}" for letter in "YZ" for i in range(n)])
@@ -115,6 +115,8 @@ def test_fifteen_qubits_with_no_structure_match_pennylane(standard_promotion):
 
 
 def test_uccsd_finds_the_spin_sector_and_keeps_the_released_labels():
+    import pyscf
+
     water = pyscf.M(atom="O 0 0 0; H 0.757 0.586 0; H -0.757 0.586 0", basis="sto-3g", verbose=0)
     hamiltonian, bits = gs.molecular_hamiltonian(water)
     circuit, state = gs.uccsd(bits, conserve_spin=True), gs.states.bits(bits)

@@ -6,7 +6,6 @@ import pickle
 import warnings
 
 import numpy as np
-import openfermion as of
 import pytest
 import scipy.linalg
 from hypothesis import given
@@ -99,6 +98,8 @@ def random_orbitals(k, n, rng):
 
 @pytest.mark.parametrize("k", range(5))
 def test_slater_determinants_match_openfermion(k):
+    import openfermion as of
+
     orbitals = random_orbitals(k, 4, np.random.default_rng(k))
     vector = np.eye(16)[0]
     for row in orbitals[::-1]:

@@ -45,3 +45,12 @@ TOO_LARGE = {
 def test_a_huge_state_is_refused(name):
     with pytest.raises(gs.TooLargeError, match="limit"):
         TOO_LARGE[name]()
+
+
+def test_states_may_come_in_any_iterable_with_an_order():
+    members = [gs.states.bits("0"), gs.states.bits("1")]
+    f = gs.correlations(gs.Circuit(["Z0"]), iter(members), ["Z0", "1"])
+    assert f([[0.0]])[:, 0, 1].real.tolist() == [1, -1]
+    assert gs.states.tensor(iter(members)).n_qubits == 2
+    with pytest.raises(gs.GsimError, match="not a set"):
+        gs.states.mixture(set(members), [0.1, 0.9])
