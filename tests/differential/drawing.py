@@ -78,7 +78,8 @@ class Drawer:
         arguments = measurement.draw(self)
         if route == "energy":
             circuit, states = Sequence(()), ()
-            name, arguments = "ground_energy", (self.family.hamiltonian(), self.family.weight())
+            weight = self.choose("weight", [self.family.weight()])
+            name, arguments = "ground_energy", (self.family.hamiltonian(), weight)
         if route == "closure":
             circuit, states = Sequence(()), ()
             name, arguments = "lie_closure", (tuple(self.used[:4]),)
@@ -221,7 +222,17 @@ class Drawer:
         others = [(-1, letters), (1, any_word(rng, self.family.n, 2, "XYZ"))]
         errors = dict.fromkeys([(1, letters), *others[: 0 if self.is_foreign else rng.integers(3)]])
         rates = [0.05, 0.1, 0.2, 0.25] + [0.5, 1.0] * (len(errors) == 1 and self.is_foreign)
-        return Channel(tuple((*error, one_of(rng, rates)) for error in errors))
+        errors = [(*error, one_of(rng, rates)) for error in errors]
+        if rng.random() < 0.6:
+            return Channel(tuple(errors))
+        # The same errors on each qubit, which together have every symmetry.
+        rate_of = {(sign, letters[-1]): p for sign, letters, p in errors}
+        return Sequence(
+            tuple(
+                Channel(tuple((sign, "I" * qubit + own, p) for (sign, own), p in rate_of.items()))
+                for qubit in range(self.family.n)
+            )
+        )
 
     def _source(self, probability):
         """The family, or now and then one that breaks its structure."""
@@ -232,6 +243,10 @@ class Drawer:
 
     def _generator(self):
         terms = self._source(0.04).generator(self.wishes.get("terms"))
+        orbits = [own for own in self.used if own[0].kind == "orbit"]
+        if orbits and self.happens("intruders", 0.15):
+            self.is_regular = False
+            terms = tuple(_lookalike(own, self.family.n) for own in one_of(self.rng, orbits))
         if not self.has_single_words:
             return self._with_quirks(terms)
         self.is_regular = False
@@ -278,6 +293,14 @@ class Drawer:
                 continue
             if self.name != "amplitudes" or _has_phase(state):
                 return state
+
+
+def _lookalike(term, n):
+    """For an orbit, the word whose bit masks of X and Z are its first two counts."""
+    if term.kind != "orbit":
+        return term
+    x, z = term.arguments[:2]
+    return word("".join("IXZY"[(x >> q & 1) + 2 * (z >> q & 1)] for q in range(n)), term.weight)
 
 
 def _has_phase(state):

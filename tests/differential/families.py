@@ -273,6 +273,13 @@ class Hopping(FixedWeight):
         site = word(placed({int(self.rng.integers(self.n)): one_of(self.rng, "ZN")}))
         return one_of(self.rng, [hop, hop, site])
 
+    def hamiltonian(self):
+        """A qubit that does not hop may still shift the energy of another."""
+        if self.n < 3 or self.rng.random() < 0.6:
+            return super().hamiltonian()
+        coupling = placed({int(self.rng.integers(self.n - 1)): "Z", self.n - 1: "Z"})
+        return (*Hopping(self.rng, self.n - 1).hamiltonian(), word(coupling, coefficient(self.rng)))
+
     def gate(self):
         return Gate(one_of(self.rng, ["Z", "S", "T"]), some_of(self.rng, self.n))
 

@@ -4,6 +4,7 @@ A name is a module and its constant; a name with a space describes a size that h
 The numbers that are no thresholds are in `other_constants.txt`.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -274,6 +275,11 @@ def _has_many_terms(draw, method):
     return None
 
 
+def _has_large_sector(draw, method):
+    weight = draw.arguments[1] if draw.route == "energy" else None
+    return None if weight is None else math.comb(draw.register.width, weight) > 2**16
+
+
 BY_INPUT = {
     "a word of 64 qubits": ByInput({"family": "fermions"}, {"width": 70}, _wider_than(64)),
     "two words of qubits": ByInput({"family": "weight"}, {"width": 134}, _wider_than(128)),
@@ -294,6 +300,9 @@ BY_INPUT = {
         _KERNEL | _PLANES | {"n": 2, "generators": 6, "vmap": 0, "precision": "float64"},
         {"layers": 1500},
         _on_kernel(lambda draw: _turns(draw) > 8192),
+    ),
+    "preprocess._models.sectors.MAX_STATES": ByInput(
+        _ENERGY | {"family": "hopping", "weight": [4, 5]}, {"width": 70}, _has_large_sector
     ),
     "gsim_jax._engine.launch._GROUP": ByInput(
         _KERNEL | _PLANES, {"vmap": 17}, _on_kernel(lambda draw: draw.vmap >= 8)
@@ -344,7 +353,6 @@ NOT_DRAWN = {
     "preprocess._methods.common.constants._MAX_PAIRS": "a huge term is no longer tested",
     "preprocess._methods.lightcone.growth._MAX_OPENING": "later commuting gates do not prune",
     "preprocess._methods.majorana.terms._MAX_DEPTH": "a nested mixture is not split further",
-    "preprocess._models.sectors.MAX_STATES": "a Hamiltonian's matrix is split into sectors",
     "preprocess._models.sectors._TOGETHER": "small sectors are diagonalised together",
     "preprocess._operators.terms._SAFE_BITS": "an orbit's size is scaled to fit a float",
     "preprocess._operators.frequency._MAX_ORBITS": "a period is bounded from strings",
