@@ -95,7 +95,7 @@ def is_complex(value: Any) -> bool:
 def known_value(value: Any) -> np.ndarray | None:
     """The numbers in `value`. They are known under `grad`, but not under `jit` or `vmap`."""
     if isinstance(value, jax.core.Tracer):
-        value = value.to_concrete_value()
+        value = value.to_concrete_value() if hasattr(value, "to_concrete_value") else None
     if is_torch(value):
         numbers = numbers_of(value)
         return numbers if numbers.ndim == value.ndim else None

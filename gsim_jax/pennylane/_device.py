@@ -23,7 +23,7 @@ from gsim_jax.pennylane._measurements import Exact, check_measurement
 from gsim_jax.pennylane._operators import numbered
 from gsim_jax.pennylane._run import Run
 from gsim_jax.pennylane._shots import Seeds, sampled
-from gsim_jax.pennylane._versions import explain_unfit_jax
+from gsim_jax.pennylane._versions import warn_of_unfit_jax
 
 #: The device serves each of these values of `diff_method` by backpropagation.
 _GRADIENT_METHODS = ("best", "backprop", "adjoint", "device")
@@ -49,7 +49,7 @@ class GsimDevice(Device):
         max_dim: int = MAX_DIM,
         seed: Any = "global",
     ) -> None:
-        explain_unfit_jax()
+        warn_of_unfit_jax()
         self._runner = Runner(method, diff, backend, max_dim)
         self._seeds = Seeds(seed)
         super().__init__(wires=wires, shots=shots)

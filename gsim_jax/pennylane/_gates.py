@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 import pennylane as qml
-from pennylane.ops.qubit.special_unitary import pauli_basis_strings
 
+from gsim_jax._preprocess import every_string
 from gsim_jax._programs.runner import FEW_QUBITS
 from gsim_jax._programs.steps import (
     CHANNEL,
@@ -109,7 +109,7 @@ class Translator:
         if isinstance(op, qml.BasisState):
             return _flips(op.data[0], qubits)
         if isinstance(op, qml.SpecialUnitary):
-            words = (key_from(word)[0][0] for word in pauli_basis_strings(len(qubits)))
+            words = every_string(range(len(qubits)))[1:]
             return exponential([PauliTerm(-op.data[0][k], w) for k, w in enumerate(words)], qubits)
         if isinstance(op, qml.ops.Controlled | qml.ops.Adjoint | qml.ops.Pow):
             return self._wrapped(op, qubits, depth)

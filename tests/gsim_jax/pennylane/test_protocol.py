@@ -1,5 +1,7 @@
 """What PennyLane may ask of a device besides a run: derivatives, wires, resets and other JAXes."""
 
+import warnings
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +10,7 @@ import pytest
 from pennylane.exceptions import AllocationError, DeviceError
 
 import gsim_jax as gs
-from gsim_jax.pennylane import CircuitOperation, _versions
+from gsim_jax.pennylane import CircuitOperation
 
 pytestmark = pytest.mark.usefixtures("standard_promotion")
 Tape = qml.tape.QuantumScript
@@ -142,19 +144,12 @@ def test_a_jax_that_pennylane_cannot_trace_with_is_named(monkeypatch):
             raise AttributeError(name)
         return find(name)
 
-    def is_abstract(tensor, like=None):
-        return isinstance(tensor, jax.core.Tracer) and not jax.core.is_concrete(tensor)
-
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        qml.device("gsim.jax")
     monkeypatch.setattr(jax.core, "__getattr__", without_it)
-    monkeypatch.setattr(qml.math, "is_abstract", is_abstract)  # as in PennyLane 0.45
-    _versions.explain_unfit_jax.cache_clear()
-    qml.device("gsim.jax")
-    assert not hasattr(jax.core, "is_concrete")
-    x = np.array([0.3, 0.4])
-    assert product(x) == pytest.approx(np.cos(0.3) + np.cos(0.4))
-    np.testing.assert_allclose(jax.grad(product)(x), -np.sin(x))
-    with pytest.raises(DeviceError, match=r"needs to trace.*pip install"):
-        jax.jit(product)(x)
+    monkeypatch.setattr(qml, "__version__", "0.45.1")
+    with pytest.warns(UserWarning, match=r"under jax.jit.*pip install"):
+        qml.device("gsim.jax")
 
 
 @pytest.mark.slow
