@@ -80,7 +80,14 @@ def pytest_runtest_call():
         raise
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    """`slow(but="text")` does not count for the cases whose id has that text."""
+    for item in items:
+        cases = item.callspec.id if hasattr(item, "callspec") else ""
+        for marker in list(item.own_markers):
+            if marker.name == "slow" and "but" in marker.kwargs and marker.kwargs["but"] in cases:
+                item.own_markers.remove(marker)
     items.sort(key=lambda item: item.path.name not in SLOW_FILES)
 
 

@@ -104,7 +104,7 @@ class Stager:
         self, stretch: Stretch, outer: tuple[int, ...], inner: tuple[int, ...]
     ) -> Run | None:
         layers = math.prod(inner)
-        key = (stretch.generators.tobytes(), stretch.joint, layers, math.prod(outer))
+        key = (tuple(stretch.generators.tolist()), stretch.joint, layers, math.prod(outer))
         if key not in self._known:
             self._known[key] = self._sweeps(stretch, layers, math.prod(outer))
         sweeps = self._known[key]

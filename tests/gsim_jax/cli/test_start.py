@@ -1,7 +1,6 @@
 """With no --state, `vqe` chooses a start from which it reaches the ground state."""
 
 import numpy as np
-import openfermion as of
 import pytest
 
 import gsim_jax as gs
@@ -46,21 +45,19 @@ def test_nearly_degenerate_edge_modes_are_resolved(run):
     assert run("vqe h", h=str(hamiltonian))["energy"] == pytest.approx(lowest, rel=1e-10)
 
 
-def parity_code(fermions):
-    return of.binary_code_transform(fermions, of.parity_code(4))
-
-
 @pytest.mark.parametrize(
     "transform, bits",
-    [(of.jordan_wigner, "1100"), (of.bravyi_kitaev, "1000"), (parity_code, "1000")],
+    [("jordan_wigner_code", "1100"), ("bravyi_kitaev_code", "1000"), ("parity_code", "1000")],
 )
 def test_hydrogen_starts_from_hartree_fock_in_any_encoding(transform, bits, run):
+    import openfermion as of
     import pyscf
 
     molecule = pyscf.M(atom="H 0 0 0; H 0 0 0.7414", basis="sto-3g", verbose=0)
     full_ci = pyscf.fci.FCI(molecule.RHF().run()).kernel()[0]
     qubits = gs.molecular_hamiltonian(molecule)[0].to_openfermion()
-    encoded = transform(of.normal_ordered(of.reverse_jordan_wigner(qubits)))
+    fermions = of.normal_ordered(of.reverse_jordan_wigner(qubits))
+    encoded = of.binary_code_transform(fermions, getattr(of, transform)(4))
     result = run("vqe h", h=str(gs.pauli(encoded)))
     assert result["state"] == bits and result["energy"] == pytest.approx(full_ci, abs=1e-9)
 

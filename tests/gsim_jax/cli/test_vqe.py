@@ -4,7 +4,6 @@ import json
 from pathlib import Path
 
 import numpy as np
-import openfermion as of
 import pytest
 from PIL import Image
 
@@ -35,11 +34,10 @@ def test_the_default_chain_converges_and_its_files_agree(run, tmp_path):
     assert run("vqe --qubits 20 --out a/b") == result
 
 
-@pytest.mark.parametrize(
-    "transform, bits", [(of.jordan_wigner, "1100"), (of.bravyi_kitaev, "1000")]
-)
+@pytest.mark.parametrize("transform, bits", [("jordan_wigner", "1100"), ("bravyi_kitaev", "1000")])
 @pytest.mark.parametrize("option", ["", "--generators h.data"])
 def test_hydrogen_reaches_full_ci_in_either_encoding(transform, bits, option, run, tmp_path):
+    import openfermion as of
     import pyscf
 
     molecule = pyscf.M(atom="H 0 0 0; H 0 0 0.7414", basis="sto-3g", verbose=0)
@@ -47,10 +45,10 @@ def test_hydrogen_reaches_full_ci_in_either_encoding(transform, bits, option, ru
     fermions = of.normal_ordered(
         of.reverse_jordan_wigner(gs.molecular_hamiltonian(molecule)[0].to_openfermion())
     )
-    of.save_operator(transform(fermions), "h", str(tmp_path), plain_text=True)
+    of.save_operator(getattr(of, transform)(fermions), "h", str(tmp_path), plain_text=True)
     result = run(f"vqe h.data --state {bits} {option}")
     assert result["energy"] == pytest.approx(full_ci, abs=1e-8) == result["exact_energy"]
-    if transform is of.jordan_wigner and not option:
+    if transform == "jordan_wigner" and not option:
         assert result["ansatz"] == "uccsd"
     assert run("inspect h.data")["dim"] == 30
 
