@@ -1,6 +1,7 @@
 """The examples in the README and the docs, and the notebooks, all run."""
 
 import ast
+import importlib
 import inspect
 import os
 import re
@@ -80,5 +81,9 @@ def test_every_path_in_the_architecture_exists():
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.name)
 def test_a_notebook_runs_and_shows_output(path, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    notebook = nbclient.execute(nbformat.read(path, 4), cwd=str(ROOT), timeout=600)
+    notebook = nbformat.read(path, 4)
+    for cell in notebook.cells:
+        for library in re.findall(r"^import (\w+)", cell.source, re.MULTILINE):
+            importlib.import_module(library)  # in this process, an absent one skips the test
+    notebook = nbclient.execute(notebook, cwd=str(ROOT), timeout=600)
     assert any(cell.get("outputs") for cell in notebook.cells)

@@ -6,13 +6,21 @@ from typing import Any
 from ..._base.errors import GsimError, require
 from ..._base.limits import check_size
 from ..._operators.build import label_term, qubit_index, wire_index
-from ..._operators.operator import Operator, add_all
+from ..._operators.operator import Operator, add_all, with_products
 from ..._operators.products import MAX_EXPANSION, Term
+from ..._operators.projectors import MAX_WRITTEN_PROJECTORS, ProjectorProduct
 from .fermions import coefficient, from_ffsim, from_openfermion_fermions, from_pennylane_fermions
 
 _LIBRARIES = ("pennylane", "qiskit", "openfermion", "ffsim", "cirq")
-#: The Pauli letter of each of Qiskit's projectors but 1, and its eigenvalue.
-_PROJECTORS = {"0": ("Z", 1), "+": ("X", 1), "-": ("X", -1), "r": ("Y", 1), "l": ("Y", -1)}
+#: The Pauli letter of each of Qiskit's projectors, and its eigenvalue.
+_PROJECTORS = {
+    "0": ("Z", 1),
+    "1": ("Z", -1),
+    "+": ("X", 1),
+    "-": ("X", -1),
+    "r": ("Y", 1),
+    "l": ("Y", -1),
+}
 
 
 def library_of(value: Any) -> str | None:
@@ -98,23 +106,25 @@ def _from_qiskit(value: Any) -> Operator:
 
 
 def _from_sparse_observable(value: Any) -> Operator:
-    """The projector on 1 stays a control. Each other one is (1 ± P)/2, and doubles its term."""
-    listed = value.to_sparse_list()
-    counts = (sum(letter in _PROJECTORS for letter in label) for label, _, _ in listed)
-    size = sum(1 << count for count in counts if count)
-    check_size(size, MAX_EXPANSION, "The projectors would expand into {} Pauli strings", None)
-    total: dict[Term, complex] = {}
-    for label, qubits, weight in listed:
-        controls = sum(1 << qubit for qubit, letter in zip(qubits, label) if letter == "1")
-        terms = [(0, 0, coefficient(weight))]
+    """The projector on 1 is a control. Each other one doubles its term, so many are kept whole."""
+    sums = [Operator(n=value.num_qubits)]
+    written = 0
+    for label, qubits, weight in value.to_sparse_list():
+        x = z = projected = negative = 0
         for qubit, letter in zip(qubits, label):
             axis, sign = _PROJECTORS.get(letter, (letter, 0))
-            x, z = (axis in "XY") << qubit, (axis in "YZ") << qubit
-            factor = [(0, 0, 0.5), (x, z, sign / 2)] if sign else [(x, z, 1.0)]
-            terms = [(a | x, b | z, c * share) for a, b, c in terms for x, z, share in factor]
-        for x, z, share in terms:
-            total[x, z, controls] = total.get((x, z, controls), 0.0) + share
-    return Operator(total, value.num_qubits)
+            x |= (axis in "XY") << qubit
+            z |= (axis in "YZ") << qubit
+            projected |= (sign != 0) << qubit
+            negative |= (sign < 0) << qubit
+        product, factor = ProjectorProduct(x, z, projected, negative), coefficient(weight)
+        if product.doublings > MAX_WRITTEN_PROJECTORS:
+            sums.append(with_products(Operator(), {product: factor}))
+            continue
+        written += (1 << product.doublings) - 1
+        check_size(written, MAX_EXPANSION, "The projectors would expand into over {} strings", None)
+        sums.append(Operator({term: factor * share for term, share in product.terms()}))
+    return add_all(sums)
 
 
 def _from_openfermion(value: Any) -> Operator:

@@ -130,14 +130,6 @@ def test_any_other_mid_circuit_measurement_is_refused(ops):
         DEVICE.execute(Tape(ops, [qml.expval(qml.Z(0))]))
 
 
-@qml.qnode(DEVICE)
-def product(x):
-    qml.RX(x[0], 0)
-    qml.IsingXX(x[1], [0, 1])
-    qml.RZ(0.2, 0)
-    return qml.expval(qml.Z(0) @ qml.Z(1) + qml.Z(1))
-
-
 def test_a_jax_that_pennylane_cannot_trace_with_is_named(monkeypatch):
     def without_it(name, find=jax.core.__getattr__):
         if name == "is_concrete":

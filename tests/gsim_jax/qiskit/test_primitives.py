@@ -248,3 +248,12 @@ def test_one_sampler_tells_near_twins_apart():
         pub = (circuit.measure_all(inplace=False), values, 100_000)
         counts = sampler.run([pub]).result()[0].data.meas.get_int_counts()
         np.testing.assert_allclose([counts.get(k, 0) / 1e5 for k in range(4)], wanted, atol=0.007)
+
+
+def test_a_projector_on_many_qubits_is_an_observable_of_our_own_functions():
+    circuit = gs.Circuit([f"0.5 X{k} X{k + 1}" for k in range(0, 24, 2)])
+    labels = ["0" * 24, "0" * 22 + "11", "+" * 24]
+    f = gs.expectation(circuit, gs.states.zeros(24), list(map(SparseObservable, labels)))
+    cos, sin = np.cos(0.15), np.sin(0.15)
+    wanted = [cos**24, cos**22 * sin**2, 0.5**24]
+    np.testing.assert_allclose(f(np.full(circuit.shape, 0.3)), wanted, atol=1e-13)
