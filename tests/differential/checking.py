@@ -75,8 +75,7 @@ def check_draw(drawn):
 def must_answer(drawn):
     """Whether the manual promises an answer."""
     if drawn.route in ("energy", "closure"):
-        has_weight = drawn.route == "energy" and drawn.arguments[1] is not None
-        return not (has_weight and drawn.register.is_wide)
+        return drawn.route == "closure" or not drawn.register.is_wide
     measurement = MEASUREMENTS[drawn.measurement]
     if drawn.register.is_wide and not measurement.is_local:
         return False

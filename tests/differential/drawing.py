@@ -268,7 +268,10 @@ class Drawer:
     def observables(self):
         found = []
         for _ in range(self.choose("observables", [1, 1, 2, 3, 6])):
-            if self.happens("any_observable", 0.35):
+            if self.wishes.get("long_strings"):
+                self.is_regular = False
+                found.append(self.family.long_string())
+            elif self.happens("any_observable", 0.35):
                 self.is_regular = False
                 found.append(Unstructured(self.rng, self.n).observable())
             elif self.used and self.happens("own_observable", 0.6):

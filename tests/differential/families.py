@@ -50,6 +50,10 @@ class Unstructured:
     def observable(self):
         return self.generator(self.rng.integers(1, 4))
 
+    def long_string(self):
+        """The parity of all qubits or of nearly all. Such strings are nested."""
+        return (word("Z" * max(self.n - int(self.rng.integers(3)), 1)),)
+
     def gate(self):
         name = one_of(self.rng, [g for g in oracle.GATES if self.n > 1 or len(oracle.GATES[g]) < 4])
         qubits = some_of(self.rng, self.n, 2 if name in TWO_QUBIT_GATES else 1)
@@ -195,6 +199,10 @@ class Fermions(Unstructured):
         letters = {q: self.frames[q]["XYZ".index(own)] for q, own in factors.items()}
         is_projector = list(letters.values()) == ["Z"] and rng.random() < 0.2
         return word(placed(dict.fromkeys(letters, "N") if is_projector else letters))
+
+    def long_string(self):
+        qubits = self.order[: max(self.n - int(self.rng.integers(3)), 1)]
+        return (word(placed({qubit: self.frames[qubit][2] for qubit in qubits})),)
 
     def gate(self):
         return Gate(one_of(self.rng, "XYZ"), some_of(self.rng, self.n))

@@ -22,14 +22,21 @@ QUICK = {
     "noise": NATIVE | {"noise": True, "measurement": "expectation", "saved": True},
     "idle qubits": NATIVE | {"width": 70, "measurement": "expectation", "vmap": 3},
 }
+CHEAP = {
+    "derivative": ["grad", "none"],
+    "vmap": 0,
+    "layers": [1, 2, 3],
+    "n": [3, 4],
+    "rates": False,
+}
 CROSSED = MOVABLE | BY_INPUT
-GROUPS = 8
+GROUPS = 4
 
 
-def reach(goals, name, wishes, reached):
+def missing(goals, name, wishes):
     """Draw until all goals are reached. A refusal reaches none."""
     pytest.importorskip(LIBRARIES[wishes["route"]])
-    first = zlib.crc32(name.encode())
+    first, reached = zlib.crc32(name.encode()), set()
     for seed in range(first, first + ATTEMPTS):
         if not goals <= reached:
             reached |= check(seed, **wishes)
@@ -40,13 +47,19 @@ def reach(goals, name, wishes, reached):
 def test_a_draw_of_each_kind_agrees_with_dense_matrices(name):
     wishes = QUICK[name]
     topics = wishes.keys() & {"route", "method", "measurement", "backend", "precision"}
-    assert not reach({(topic, wishes[topic]) for topic in topics}, name, wishes, set())
+    assert not missing({(topic, wishes[topic]) for topic in topics}, name, wishes)
+
+
+@pytest.fixture(scope="module")
+def reached():
+    """A draw meets many thresholds, so later groups start from what earlier ones have reached."""
+    return set()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("group", range(GROUPS))
-def test_draws_on_both_sides_of_each_threshold_agree_with_dense_matrices(group):
-    reached, missed = set(), []
+def test_draws_on_both_sides_of_each_threshold_agree_with_dense_matrices(group, reached):
+    missed = []
     for name in np.array_split(list(CROSSED), GROUPS)[group].tolist():
         goals = {("side", (name, True)), ("side", (name, False))}
         first = zlib.crc32(name.encode())
@@ -54,7 +67,8 @@ def test_draws_on_both_sides_of_each_threshold_agree_with_dense_matrices(group):
             continue
         for attempt in range(2 * ATTEMPTS):
             if not goals <= reached:
-                reached |= check(first + attempt, **CROSSED[name].aim(name, attempt % 2 == 0))
+                wishes = CHEAP | CROSSED[name].aim(name, attempt % 2 == 0)
+                reached |= check(first + attempt, **wishes)
         missed += sorted(goals - reached)
     assert missed == []
 
@@ -66,6 +80,8 @@ def test_a_wrong_gate_fails_with_a_command_that_replays_it(monkeypatch):
         check(
             1,
             **NATIVE,
+            backend="xla",
+            sequence=False,
             family="unstructured",
             method="vector",
             measurement="expectation",

@@ -155,7 +155,9 @@ MOVABLE = {
             "qiskit._observables._FEW_PROJECTORS": at(
                 0, _FOREIGN, route="estimator", measurement="outcomes"
             ),
-            "pennylane._eigenvalues._FEW_WIRES": at(0, _FOREIGN, route="device_shots"),
+            "pennylane._eigenvalues._FEW_WIRES": at(
+                0, _FOREIGN, route="device_shots", family="unstructured", observables=6
+            ),
             "pennylane._projectors._FEW_WIRES": at(0, _DEVICE, via="most", measurement="outcomes"),
             "pennylane._measurements._SMALL_STATE": at(0, _DEVICE, measurement="amplitudes"),
             "pennylane._run._MAX_CONSTANT_COLUMNS": at(0, _DEVICE, via="limit", state="vector"),
@@ -183,7 +185,17 @@ MOVABLE = {
             "lightcone.cones._MAX_MEETINGS": at(-1, _CONE),
             "lightcone.tables._FIRST_ROOM": batch(8, _CONE),
             "majorana.minors._CHEAP": at(-1, _GAUSSIAN, any_observable=True, observables=6),
-            "majorana.minors._LEAST_CORE": at(2, _GAUSSIAN, any_observable=True, observables=6),
+            # No lower: a core must be larger than its extra columns and six more.
+            "majorana.minors._LEAST_CORE": at(
+                14,
+                _GAUSSIAN,
+                n=8,
+                generators=30,
+                layers=1,
+                terms=1,
+                long_strings=True,
+                observables=6,
+            ),
             "majorana.wick.MAX_DEGREE": at(2, _GAUSSIAN, measurement="correlations"),
             "vector._COSTLY": at(0, _FIXED, method="vector", state="bits", n=5),
             "vector.following._MAX_BLOCK_ENTRIES": at(

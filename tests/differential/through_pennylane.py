@@ -73,14 +73,15 @@ def device_shots(draw):
     own, reference = _device(draw.register.width, draw.method), Reference(draw)
     node = qml.set_shots(qml.QNode(functools.partial(_program, draw), own), SHOTS)
     for point in reference.points.all:
-        found, (right,) = np.array(node(point)), reference(point)
+        found, (right,) = node(point), reference(point)
         if draw.measurement == "expectation":
             # Hoeffding's bound holds for each string, however the shots are shared.
             sizes = [sum(abs(w) for w, _ in strings_of(terms)) for terms in draw.arguments[0]]
             bound = np.sqrt(2 * np.log(2 / FALSE_ALARM) / SHOTS)
-            assert_close(found / np.array(sizes), right / np.array(sizes), bound, "sampled mean")
+            means = np.array([np.mean(own) for own in found])
+            assert_close(means / np.array(sizes), right / np.array(sizes), bound, "sampled mean")
         else:
-            bits = found.reshape(SHOTS, -1).astype(int)
+            bits = np.reshape(found, (SHOTS, -1)).astype(int)
             is_whole = draw.measurement == "samples"
             assert_sampled(active_bits(bits, draw.register) if is_whole else bits, right)
     return own.last_method
@@ -94,7 +95,13 @@ def _program(draw, point):
     else:
         _gates(draw, point)
     if draw.measurement == "expectation":
-        return [qml.expval(_operator(own, register)) for own in draw.arguments[0]]
+        has_shots = draw.route == "device_shots"
+        return [
+            (qml.sample if has_shots and len(words_of(own)) == 1 else qml.expval)(
+                _operator(own, register)
+            )
+            for own in draw.arguments[0]
+        ]
     if draw.measurement in ("amplitudes", "samples"):
         return [qml.state() if draw.measurement == "amplitudes" else qml.sample()]
     wires = [register.places[qubit] for qubit in draw.arguments[0]]
