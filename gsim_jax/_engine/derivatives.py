@@ -68,10 +68,12 @@ class _Tangent(Operation):
         return dict(enumerate(found, self._count))
 
     def vmap(self, arguments: Sequence[jax.Array], axes: Axes) -> Sequence[jax.Array]:
-        count = self._count
-        tangents = batched_in_front(arguments[count:], axes[count:], batch_size(arguments, axes))
-        arguments = [*arguments[:count], *tangents]
-        axes = (*axes[:count], *[0] * len(tangents))
+        """The result and the tangents always get the mapped axis, and what was saved need not."""
+        count, size = self._count, batch_size(arguments, axes)
+        (result,) = batched_in_front(arguments[:1], axes[:1], size)
+        tangents = batched_in_front(arguments[count:], axes[count:], size)
+        arguments = [result, *arguments[1:count], *tangents]
+        axes = (0, *axes[1:count], *[0] * len(tangents))
         _, types = traced(jax.vmap(lambda result, *_: [result], axes), arguments)
         pull = jax.vmap(self._pull, (*axes[:count], 0))
         return _Tangent(jax.vmap(self._push, axes), pull, count, types)(*arguments)

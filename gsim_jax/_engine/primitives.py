@@ -11,6 +11,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax.extend.core import Primitive, jaxpr_as_fun
+from jax.extend.mlir.dialects import stablehlo
 from jax.interpreters import ad, batching, mlir
 
 #: A function from some arrays to a list of arrays.
@@ -142,6 +143,11 @@ def _lower(context: Any, *arguments: Any, operation: Operation, on_cpu: bool) ->
     """An exported program must do without the host. So does any, if JAX no longer tells."""
     parameters = getattr(context.module_context, "lowering_parameters", None)
     has_host = on_cpu and not getattr(parameters, "for_export", True)
+    if operation.is_float64_inside() and getattr(context, "dim_var_values", None):
+        # With float64 on, JAX expects the symbolic sizes of an exported program in 64 bits.
+        wide = mlir.ir.RankedTensorType.get((), mlir.ir.IntegerType.get_signless(64))
+        sizes = [stablehlo.convert(wide, size) for size in context.dim_var_values]
+        context = context.replace(dim_var_values=sizes)
     lowering = mlir.lower_fun(operation.implementation(has_host), multiple_results=True)
     return _with_precision(operation, lowering, context, *arguments)
 

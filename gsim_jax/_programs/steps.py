@@ -145,7 +145,8 @@ def as_clifford(step: Step, angle: float) -> Step | None:
     """The free step as a fixed one, if this angle makes it a Clifford gate other than none."""
     rates = _quarter_turns(step.content)
     for rate in rates:
-        if not abs(math.remainder(rate * angle, 1)) <= _CLIFFORD_ROUNDING:
+        is_finite = math.isfinite(rate * angle)
+        if not is_finite or abs(math.remainder(rate * angle, 1)) > _CLIFFORD_ROUNDING:
             return None
     if not rates or not (turns := round(rates[0] * angle)):
         return None

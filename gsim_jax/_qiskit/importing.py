@@ -32,7 +32,11 @@ def from_qasm(text: str) -> Imported:
     with as_qiskit_errors():
         if not isinstance(text, str):
             raise GsimError(f"Expected the program's text, not a {type(text).__name__}.")
-        return _imported(*read_program(text))
+        program = read_program(text)
+        try:
+            return _imported(*program)
+        except RecursionError:
+            raise GsimError("An angle has too many operations; write it with fewer.") from None
 
 
 def _imported(n: int, parameters: int, translated: Translated) -> Imported:

@@ -1,6 +1,7 @@
 """Limits on sizes, which are checked before the memory is spent."""
 
 import math
+import re
 
 from .errors import TooLargeError
 
@@ -25,3 +26,8 @@ def check_entries(count: int, max_dim: int, what: str, argument: str = "max_dim"
         check_size(count, limit, what + " would hold at least {} numbers", argument)
     except TooLargeError as error:
         raise TooLargeError(f"{error} This limit is {ENTRIES_PER_DIM} times {argument}.") from None
+
+
+def without_advice(error: TooLargeError) -> str:
+    """The error's text with no word of max_dim, for a function that has no such argument."""
+    return re.sub(r" (Pass a larger|This limit is)[^.]*max_dim[^.]*\.", "", str(error))

@@ -12,7 +12,7 @@ from .._base.arrays import Array
 from .._base.checks import finite_array, whole_number
 from .._base.counting import spin_count
 from .._base.errors import GsimError, TooLargeError, warn
-from .._base.limits import MAX_DIM
+from .._base.limits import MAX_DIM, without_advice
 from .._base.matrices import Hermitian, factorise
 from .._base.packed import count_letters, pack
 from .._formats.reading import hermitian
@@ -116,7 +116,7 @@ def _equilibrium_state(operator: Operator, beta: float | None) -> State:
     except TooLargeError as error:
         raise TooLargeError(
             "The state needs free fermions, permutation symmetry or a small matrix."
-            f"\n  fermions: {reason}\n  matrix: {error}"
+            f"\n  fermions: {reason}\n  matrix: {without_advice(error)}"
         ) from None
 
 
@@ -159,7 +159,7 @@ def _lowest_bit_strings(operator: Operator, n: int, weight: int | None) -> BitSt
         first, *others = lowest_sectors(operator, n, weight)
     except TooLargeError as error:
         raise TooLargeError(
-            f"The state's matrix may have {MAX_STATES:,} rows in each sector. {error}"
+            f"The state's matrix may have {MAX_STATES:,} rows in each sector. {without_advice(error)}"
         ) from None
     if not others:
         return first

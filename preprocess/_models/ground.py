@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import GsimError, TooLargeError, warn
-from .._base.limits import MAX_DIM
+from .._base.limits import MAX_DIM, without_advice
 from .._base.matrices import Hermitian
 from .._formats.reading import hermitian
 from .._methods.common.constants import HUGE, identity_coefficient, largest_coefficient
@@ -53,7 +53,7 @@ def ground_energy(
         raise TooLargeError(
             f"The exact energy needs free fermions, or sectors of at most {MAX_STATES:,} states "
             f"among {MAX_DIM:,}. Free fermions may have {MAX_MODES:,} modes. Train a circuit "
-            f"instead.\n  matrix: {reason}"
+            f"instead.\n  matrix: {without_advice(reason)}"
         ) from None
     error = _EPSILON * scale
     if error > _TOLERANCE * max(abs(energy), 1.0):

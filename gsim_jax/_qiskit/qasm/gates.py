@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gsim_jax._preprocess import GsimError
-from gsim_jax._programs.steps import FREE, PHASE, Step, Steps, controlled, inverse, scaled
+from gsim_jax._programs.steps import FREE, PHASE, Step, Steps, controlled, inverse, power, scaled
 from gsim_jax._qiskit.templates import Template, real_power
 from gsim_jax._qiskit.translation import standard_gates, standard_template
 
@@ -19,7 +19,7 @@ _ALIASES = {
     "c3sqrtx": "c3sx",
 }
 #: A power of these multiplies the angle, as in Qiskit, whatever branch that lies on.
-_ROTATIONS = ("rx", "ry", "rz", "p", "phase")
+_ROTATIONS = ("rx", "ry", "rz", "p", "phase", "cp", "cphase")
 
 
 class Modifier(NamedTuple):
@@ -71,12 +71,13 @@ def modified(
             first -= count
             values = [modifier.name == "ctrl"] * count
             steps = controlled(steps, qubits[first : first + count], values)
-            is_rotation = False
+            # Qiskit turns a phase gate with one control into cp.
+            name = "cp" if name in ("p", "phase") and modifier == Modifier("ctrl") else ""
+            is_rotation = is_rotation and name == "cp"
         elif modifier.name == "inv":
             steps = inverse(steps)
         elif is_rotation:
-            ((step, value),) = steps
-            steps = [(step._replace(content=scaled(step.content, modifier.argument)), value)]
+            steps = [own for step in steps for own in power([step], modifier.argument)]
         else:
             steps = real_power(steps, modifier.argument, qubits[first:])
     return steps

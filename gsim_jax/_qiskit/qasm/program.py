@@ -419,7 +419,8 @@ class _Reader:
         wanted = max(len(operands), controls) if gate.qubits is None else controls + gate.qubits
         if len(operands) != wanted:
             raise GsimError(f"{name!r} acts on {wanted} qubits here, but has {len(operands)}.")
-        for qubits in _broadcast(operands):
+        # A global phase is one gate, however many qubits it names.
+        for qubits in _broadcast(operands[:controls] if gate.qubits is None else operands):
             steps = gate.steps_for(angles, qubits[controls:])
             steps = modified(steps, "" if is_own else name, modifiers, qubits)
             if not self._is_in_gate:

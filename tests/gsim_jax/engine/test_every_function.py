@@ -146,9 +146,26 @@ def test_the_two_modes_nest_in_any_order(name, size):
             np.testing.assert_allclose(jax.jit(outer(inner(f)))(theta), wanted(theta), atol=1e-11)
 
 
+def test_forward_mode_maps_over_angles_and_tangents(size):
+    f = gs.expectation(gs.Circuit(["X0"]), gs.states.zeros(1), ["Z0", "Y0"])
+    thetas = angles((3, 1, 1))
+    wanted = -2 * np.stack([np.sin(2 * thetas), np.cos(2 * thetas)], axis=1)
+    np.testing.assert_allclose(jax.jit(jax.vmap(jax.jacfwd(f)))(thetas), wanted, atol=1e-12)
+    np.testing.assert_allclose(jax.jit(jax.jacfwd(jax.vmap(f)))(thetas).sum(2), wanted, atol=1e-12)
+
+
+def test_a_batch_of_any_size_exports_in_float32():
+    thetas = angles((3, 1, 1)).astype(np.float32)
+    with jax.enable_x64(False):
+        f = gs.expectation(gs.Circuit(["X0"]), gs.states.zeros(1), "Z0", backend="numba")
+        any_batch = jax.ShapeDtypeStruct(jax.export.symbolic_shape("batch, 1, 1"), np.float32)
+        found = exported(jax.vmap(jax.grad(f)), any_batch).call(thetas)
+    np.testing.assert_allclose(found, -2 * np.sin(2 * thetas), atol=1e-6)
+
+
 def test_a_chain_that_takes_the_kernel_by_itself_has_them_all():
     """Only the last X10 and the bonds beside it are on, so the mean is cos 2a cos 2b."""
-    circuit = gs.Circuit(sum(ising(20), []), 30)
+    circuit = gs.Circuit(sum(ising(20), []), 300)
     f = gs.expectation(circuit, gs.states.plus(20), "X10")
     assert f.backend == "numba"
 

@@ -208,3 +208,24 @@ def test_a_program_that_is_cut_off_anywhere_is_read_or_refused_with_a_line():
         else:
             with pytest.raises(gs.GsimError, match="at line"):
                 gs.from_qasm(text[:end])
+
+
+@pytest.mark.parametrize("gate", ["cp", "cphase", "ctrl @ p"])
+def test_a_power_of_a_controlled_phase_multiplies_its_angle(gate):
+    for angle, theta in (("4.0", []), ("a", [4.0])):
+        text = THREE + "input float a;" * len(theta) + f"pow(0.5) @ {gate}({angle}) q[0], q[1];"
+        found = matrix_of(gs.from_qasm(text), 2, theta)
+        np.testing.assert_allclose(found, np.diag([1, 1, 1, np.exp(2j)]), atol=1e-12)
+
+
+def test_a_global_phase_on_a_register_counts_once():
+    found = matrix_of(gs.from_qasm(THREE + "gphase(0.3) q;"), 2)
+    np.testing.assert_allclose(found, np.exp(0.3j) * np.eye(4), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "line", ["rx(a" + " + a" * 700 + ") q;", "pow(1e308) @ rx(1e308) q;"], ids=["long", "huge"]
+)
+def test_an_angle_that_cannot_be_computed_is_refused(line):
+    with pytest.raises(gs.GsimError, match="too many operations|too deeply|not finite"):
+        gs.from_qasm(THREE + "input float a;" + line)

@@ -42,3 +42,10 @@ def test_a_huge_circuit_is_refused(name):
 def test_a_ground_energy_out_of_reach_says_what_is_in_reach():
     with pytest.raises(gs.TooLargeError, match="free fermions, or sectors"):
         gs.ground_energy(" + ".join(HEISENBERG))
+
+
+@pytest.mark.parametrize("function", [gs.ground_energy, gs.states.ground])
+def test_a_refusal_names_no_argument_that_the_function_lacks(function):
+    with pytest.raises(gs.TooLargeError, match="matrix: ") as refusal:
+        function(" + ".join(HEISENBERG) + " + X0")
+    assert "max_dim" not in str(refusal.value)
