@@ -159,7 +159,8 @@ def _lowest_bit_strings(operator: Operator, n: int, weight: int | None) -> BitSt
         first, *others = lowest_sectors(operator, n, weight)
     except TooLargeError as error:
         raise TooLargeError(
-            f"The state's matrix may have {MAX_STATES:,} rows in each sector. {without_advice(error)}"
+            f"The state's matrix may have {MAX_STATES:,} rows in each sector. "
+            + without_advice(error)
         ) from None
     if not others:
         return first
