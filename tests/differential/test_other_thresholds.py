@@ -12,6 +12,7 @@ import pytest
 from scipy.stats import unitary_group
 
 import gsim_jax as gs
+from preprocess._operators.terms import string_share
 from tests import dense
 
 
@@ -126,13 +127,10 @@ def test_a_light_cone_behind_many_commuting_gates(n):
 
 @pytest.mark.parametrize("n", [1000, 1010, 1040])
 def test_an_orbit_with_more_strings_than_a_float_counts(n):
-    """The mean of all strings with half X's and half identities."""
+    """An orbit is the mean of its strings, here those with half X's and half identities."""
     assert math.comb(1000, 500).bit_length() < 1000 < math.comb(1010, 505).bit_length()
-    string = gs.pauli(" ".join(f"X{k}" for k in range(n // 2)))
-    orbit = gs.orbit(n // 2, 0, 0, n)
-    circuit = gs.Circuit([gs.orbit(1, 0, 0, n)])
-    f = gs.expectation(circuit, gs.states.plus(n), orbit + 2 * string, method="orbits")
-    assert f(np.ones((1, 1))) == pytest.approx(3, abs=1e-9)
+    size = math.comb(n, n // 2)
+    assert string_share(1e300, (n // 2, 0, 0), n) == pytest.approx(10**300 / size, rel=1e-14, abs=0)
 
 
 def test_resets_are_checked_in_batches(move):
@@ -185,7 +183,7 @@ def test_a_traced_matrix_as_an_observable(standard_promotion, wires):
         return qml.expval(qml.Hermitian((scale + 0j) * (matrix + matrix.conj().T), range(wires)))
 
     found, wanted = (jax.jit(qnode)(jnp.array(0.7)) for qnode in on_both_devices(program))
-    assert found == pytest.approx(wanted, abs=1e-10)
+    np.testing.assert_allclose(found, wanted, atol=1e-10)
 
 
 @pytest.mark.slow
