@@ -23,6 +23,7 @@ def blocks(page):
     return re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
+@pytest.mark.slow(but="README.md")
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
 def test_the_examples_on_a_page_run(page, standard_promotion):
     namespace = {}
@@ -78,6 +79,7 @@ def test_every_path_in_the_architecture_exists():
     assert [path for path in paths if not any(f"/{path}" in file for file in files)] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.name)
 def test_a_notebook_runs_and_shows_output(path, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)

@@ -29,6 +29,7 @@ def run(code, folder):
     assert done.returncode == 0, done.stderr.decode()
 
 
+@pytest.mark.slow(but="after")
 @pytest.mark.parametrize(
     "file, code",
     [

@@ -19,6 +19,7 @@ print(gs.__file__, jax.grad(energy)(jax.numpy.full((1, 1), 0.3))[0, 0], sep="\\n
 """
 
 
+@pytest.mark.slow
 def test_a_first_gradient_needs_nowhere_to_write():
     """Permissions do not bind root, so a file stands where each cache folder would be made."""
     with tempfile.TemporaryDirectory() as name:

@@ -40,7 +40,8 @@ def reversible(sweeps: Sweeps) -> Evolve:
         return jax.jvp(sweeps.forward, (theta, before), tangents)[1]
 
     def pull(saved: Any, cotangent: jax.Array) -> tuple[Any, jax.Array]:
-        gradient, _, before = sweeps.backward(*saved, cotangent)
+        theta, final = saved
+        gradient, _, before = sweeps.backward(theta, final, cotangent)
         return gradient, before
 
     differentiable = with_derivatives(evolve, forward, push, pull)
@@ -58,7 +59,8 @@ def whole_array(sweeps: Sweeps) -> Callable[[Any], jax.Array]:
         return jax.jvp(sweeps.final, (saved[0],), (tangent,))[1]
 
     def pull(saved: Any, cotangent: jax.Array) -> Any:
-        return sweeps.gradient(*saved, cotangent)
+        theta, final = saved
+        return sweeps.gradient(theta, final, cotangent)
 
     final = with_derivatives(lambda theta, _: sweeps.final(theta), forward, push, pull)
     return lambda theta: final(theta, None)

@@ -44,7 +44,8 @@ class _Reader:
     def _program(self, program: Jaxpr | ClosedJaxpr) -> Hashable:
         """From JAX 0.12 on, a program with values for its constants is of the same class."""
         constants = self.key(list(getattr(program, "consts", ())))
-        return constants, self._equations(getattr(program, "jaxpr", program))
+        bare: Any = getattr(program, "jaxpr", program)
+        return constants, self._equations(bare)
 
     def _equations(self, program: Jaxpr) -> Hashable:
         variables = [*program.constvars, *program.invars]

@@ -141,6 +141,12 @@ def _on_torch() -> Any:
     def vmap(_: Any, axes: tuple[Any, ...], function: _Derived, *tensors: Any) -> tuple[Any, int]:
         return kind.apply(function.then(jax.vmap, tuple(axes[1:])), *tensors), 0
 
-    rules = {"setup_context": setup_context, "backward": backward, "jvp": jvp, "vmap": vmap}
-    kind = torch_function("GsimFunction", forward=forward, **rules)
+    kind = torch_function(
+        "GsimFunction",
+        forward=forward,
+        setup_context=setup_context,
+        backward=backward,
+        jvp=jvp,
+        vmap=vmap,
+    )
     return kind

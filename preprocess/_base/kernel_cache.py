@@ -51,7 +51,8 @@ class KernelCache:
     @staticmethod
     def can_replace(cache: object) -> bool:
         """Whether this Numba's own cache is still called in the way that this one expects."""
-        return _calls_of(type(cache)) == _calls_of(KernelCache)
+        kind: type = type(cache)
+        return _calls_of(kind) == _calls_of(KernelCache)
 
     @property
     def cache_path(self) -> str:

@@ -196,14 +196,16 @@ class Factored(Operator):
         return Factored, (self.rest, self.products)
 
     def __mul__(self, other: Any) -> Operator:
-        rest = self.rest * other
-        return with_products(rest, {own: c * as_scalar(other) for own, c in self.products.items()})
+        rest, factor = self.rest * other, as_scalar(other)
+        assert factor is not None  # the product has refused anything else
+        return with_products(rest, {own: c * factor for own, c in self.products.items()})
 
     __rmul__ = __mul__
 
     def __truediv__(self, other: Any) -> Operator:
-        rest = self.rest / other
-        return with_products(rest, {own: c / as_scalar(other) for own, c in self.products.items()})
+        rest, divisor = self.rest / other, as_scalar(other)
+        assert divisor is not None
+        return with_products(rest, {own: c / divisor for own, c in self.products.items()})
 
     def __hash__(self) -> int:
         with contextlib.suppress(GsimError):

@@ -19,6 +19,7 @@ def route(request, monkeypatch):
         monkeypatch.setattr(evolution, "_MAX_DENSE", 0)
 
 
+@pytest.mark.slow(but="sparse-[0.7, 0.7, 0, 0]-reversible")
 @pytest.mark.parametrize("diff", ["reversible", "autodiff"])
 @pytest.mark.parametrize("row", [[0, 0, 0, 0], [0.7, 0.7, 0, 0], [30, -20, 11, 5]], ids=str)
 def test_zero_degenerate_and_large_coefficients(row, diff, route):
@@ -27,6 +28,7 @@ def test_zero_degenerate_and_large_coefficients(row, diff, route):
     check(["evolution", GENERATORS, 2], start, "Z0 + X0 Y1", theta=theta, diff=diff)
 
 
+@pytest.mark.slow(but="dense")
 def test_derivatives_of_any_order_and_direction(route):
     # From |0>, exp(-i (a X + b Y)) gives <Z> = cos 2r = 1 - 2 r² + ...
     f = gs.expectation(gs.evolution(["X0", "Y0"]), gs.states.zeros(1), "Z0", diff="autodiff")

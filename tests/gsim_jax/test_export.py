@@ -40,6 +40,7 @@ GENERATORS = [
 ]
 
 
+@pytest.mark.slow(but="ghz")
 @pytest.mark.parametrize("kind", ["bits", "product", "graph", "ghz"])
 def test_exported_circuits_give_the_same_state(kind):
     qml = pytest.importorskip("pennylane")

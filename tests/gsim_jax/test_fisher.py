@@ -66,6 +66,7 @@ CASES = [
 ]
 
 
+@pytest.mark.slow(but="majorana0")
 @pytest.mark.parametrize(
     "method, recipe, kinds", CASES, ids=[f"{c[0]}{k}" for k, c in enumerate(CASES)]
 )

@@ -82,6 +82,7 @@ def random_recipe(rng, n, depth=0, noisy=True):
     return ["sequence", repeat, *(part() for _ in range(rng.integers(1, 6 - depth)))]
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.integers(0, 2**32 - 1))
 def test_any_sequence_on_three_qubits(seed):
@@ -139,6 +140,7 @@ CASES = {
 OPTIONS = [{"backend": "numba"}, {"backend": "xla"}, {"diff": "autodiff"}]
 
 
+@pytest.mark.slow(but="schur-{'diff': 'autodiff'}")
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
 @pytest.mark.parametrize("method", CASES)
 def test_each_method_runs_the_gates_that_it_allows(method, options):
@@ -228,6 +230,7 @@ def test_a_chain_of_200_qubits_stays_free_behind_clifford_gates():
         assert f.method == "majorana" and f(own) == pytest.approx(float(plain(theta)), abs=1e-10)
 
 
+@pytest.mark.slow
 def test_the_program_does_not_grow_with_the_repeats():
     def size(repeat, method):
         parts, (start, _), observable = CASES[method]

@@ -86,7 +86,8 @@ def split_off_projectors(observables: Sequence[Operator]) -> tuple[list[Operator
     for item, observable in enumerate(observables):
         products = {}
         if isinstance(observable, Factored):
-            observable, products = observable.rest, observable.products
+            products = observable.products
+            observable = observable.rest
         terms = observable.by_term
         wide = {term: c for term, c in terms.items() if term[2].bit_count() > _MAX_WRITTEN_QUBITS}
         if wide:

@@ -7,6 +7,7 @@ import pytest
 import gsim_jax as gs
 
 
+@pytest.mark.slow
 def test_noise_rates_can_be_differentiated():
     def value(p):
         circuit = gs.Circuit(["X0"], 3, gs.depolarizing(p))
@@ -45,6 +46,7 @@ def test_the_rates_of_a_string_and_its_negative_add_up():
     assert gs.expectation(circuit, gs.states.zeros(1), "Z0")(()) == pytest.approx(0.4)
 
 
+@pytest.mark.slow(but="schur")
 @pytest.mark.parametrize("method", ["strings", "lightcone", "orbits", "schur"])
 def test_a_repeated_error_keeps_the_symmetry_of_the_channels(method):
     assert after_channels(0.1, 0.2, 3, method) == pytest.approx(0.3)

@@ -74,6 +74,7 @@ def test_an_imported_gate_is_judged_by_the_range_of_its_formula():
         warn_of_long_periods(gs.from_qiskit(circuit))
 
 
+@pytest.mark.slow
 def test_the_advice_brings_the_equivariant_network_to_its_predicted_variance():
     n = 12
     state = gs.states.graph(

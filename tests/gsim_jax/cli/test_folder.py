@@ -27,6 +27,7 @@ def test_a_stored_checkpoint_resumes(version, tmp_path, capsys):
     assert "resuming at step 4" in printed.err and json.loads(printed.out)["relative_error"] < 1e-10
 
 
+@pytest.mark.slow(but="SIGKILL--9")
 @pytest.mark.skipif(os.name != "posix", reason="It sends POSIX signals.")
 @pytest.mark.parametrize("kill, status", [("SIGINT", 130), ("SIGKILL", -9)])
 def test_an_interrupted_run_resumes(kill, status, run, tmp_path):

@@ -45,6 +45,7 @@ def test_nearly_degenerate_edge_modes_are_resolved(run):
     assert run("vqe h", h=str(hamiltonian))["energy"] == pytest.approx(lowest, rel=1e-10)
 
 
+@pytest.mark.slow(but="jordan_wigner_code-1100")
 @pytest.mark.parametrize(
     "transform, bits",
     [("jordan_wigner_code", "1100"), ("bravyi_kitaev_code", "1000"), ("parity_code", "1000")],

@@ -14,6 +14,7 @@ from tests.dense import angles, check, ising, total
 from tests.small_chain import OBSERVABLE, RHO, STATE, energy, expected
 
 
+@pytest.mark.slow
 def test_many_unlike_gates_share_one_loop_in_xla():
     terms = ["X0", "Z0 Z1", "X1", "Z1 Z2", "X2"]
     generators = []
@@ -22,6 +23,7 @@ def test_many_unlike_gates_share_one_loop_in_xla():
     check(generators, (STATE, RHO), OBSERVABLE, method="strings", backend="xla")
 
 
+@pytest.mark.slow
 def test_wide_deep_and_threaded_sweeps_match_another_method():
     fields, bonds = ising(131)
     circuit = gs.Circuit(fields + bonds, 40)

@@ -104,6 +104,7 @@ def exported(function, *arguments, platforms=("cpu",)):
     return program
 
 
+@pytest.mark.slow(but="small-state vector")
 @pytest.mark.parametrize("name", CASES)
 def test_forward_mode_and_hessians_run_and_export(name, size):
     f, twin = CASES[name]()
@@ -135,6 +136,7 @@ def test_forward_mode_and_hessians_run_and_export(name, size):
     np.testing.assert_allclose(np.vdot(gradient, u), wanted, atol=1e-7)
 
 
+@pytest.mark.slow(but="small-many numbers")
 @pytest.mark.parametrize("name", ["many numbers", "noise"])
 def test_the_two_modes_nest_in_any_order(name, size):
     f, _ = CASES[name]()
@@ -163,6 +165,7 @@ def test_a_batch_of_any_size_exports_in_float32():
     np.testing.assert_allclose(found, -2 * np.sin(2 * thetas), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_chain_that_takes_the_kernel_by_itself_has_them_all():
     """Only the last X10 and the bonds beside it are on, so the mean is cos 2a cos 2b."""
     circuit = gs.Circuit(sum(ising(20), []), 300)

@@ -27,6 +27,7 @@ def number(scaled):
     return scaled.value * jnp.exp(scaled.log)
 
 
+@pytest.mark.slow(but="6")
 @pytest.mark.parametrize("rank", [0, 2, 4, 6, 8, 10])
 def test_the_value_and_two_derivatives_at_every_rank(rank):
     matrix, direction = antisymmetric(10, rank, 0), antisymmetric(10, 10, 1)
@@ -49,6 +50,7 @@ def test_a_congruence_multiplies_it_by_the_determinant():
     np.testing.assert_allclose(log + np.log(abs(value)), wanted, rtol=1e-11)
 
 
+@pytest.mark.slow(but="12")
 @pytest.mark.parametrize("rank", [0, 6, 10, 12, 14, 16])
 def test_nested_minors_of_a_singular_core(rank):
     matrix, direction = antisymmetric(20, 20, 0), antisymmetric(20, 20, 1)

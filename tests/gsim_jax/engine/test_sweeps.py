@@ -76,6 +76,7 @@ def assert_right(problem, theta, value, gradient):
 PATTERNS = ["brick", "staircase", "ring", "ladder", "pieces", "graph"]
 
 
+@pytest.mark.slow(but="shape3-paired-9-11-pieces")
 @pytest.mark.parametrize("pattern", PATTERNS)
 @pytest.mark.parametrize(
     "shape, form, layers, samples",
@@ -140,6 +141,7 @@ def test_a_large_batch_of_a_small_circuit_goes_to_the_kernel():
     np.testing.assert_allclose(gradients(many)[7, -3:], expected(many[7, -3:])[1], atol=1e-11)
 
 
+@pytest.mark.slow
 def test_a_batch_on_the_kernel_still_has_second_derivatives(monkeypatch):
     monkeypatch.setattr(switching, "_BATCH_WORTHY", 0)
     thetas = angles((2, 1, 8))
@@ -149,6 +151,7 @@ def test_a_batch_on_the_kernel_still_has_second_derivatives(monkeypatch):
         np.testing.assert_allclose(found, wanted, atol=1e-11)
 
 
+@pytest.mark.slow(but="None")
 @pytest.mark.parametrize("noise", [None, gs.depolarizing(0.02)])
 def test_samples_share_a_vector_through_frames_and_noise(noise):
     generators = ["X0 + Z0 Z1 + X1", "Z1 Z2", "X2 + 0.3 Z1 Z2"]

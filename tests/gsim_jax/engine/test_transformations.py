@@ -11,6 +11,7 @@ from tests.dense import angles
 from tests.small_chain import GENERATORS, energy, expected
 
 
+@pytest.mark.slow(but="numba-float32-5e-05")
 @pytest.mark.parametrize("dtype, tolerance", [(np.float64, 1e-11), (np.float32, 5e-5)])
 @pytest.mark.parametrize("path", ["numba", "numba, large", "xla", "autodiff"])
 def test_transformations_compose_in_any_order(path, dtype, tolerance, monkeypatch):
@@ -46,6 +47,7 @@ def test_precision_follows_jax():
     np.testing.assert_allclose(grad, expected([np.asarray(theta, float)])[1][0], atol=5e-5)
 
 
+@pytest.mark.slow(but="True")
 @pytest.mark.parametrize("expand", [False, True])
 def test_autodiff_gives_hessians(expand, request):
     if expand:

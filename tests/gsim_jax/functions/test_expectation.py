@@ -11,6 +11,7 @@ from tests.dense import KINDS, angles, ising, random_state
 from tests.small_chain import GENERATORS, OBSERVABLE, energy
 
 
+@pytest.mark.slow(but="2-3-orbits")
 @pytest.mark.parametrize(
     "method", ["majorana", "strings", "cycles", "orbits", "schur", "sector", "mggm"]
 )

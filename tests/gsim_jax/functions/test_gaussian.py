@@ -52,6 +52,7 @@ def words(rng, count=25):
     return ["".join(rng.choice(list("IXYZ"), N)) for _ in range(count)]
 
 
+@pytest.mark.slow(but="xy-product")
 @pytest.mark.parametrize(
     ("model", "kind"),
     [
@@ -77,6 +78,7 @@ def test_every_read_out_matches_the_density_matrix(model, kind):
     case.samples()
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(st.integers(0, 10**6), st.sampled_from(["ising", "xy", "hopping"]))
 def test_any_product_state_gives_any_marginal_and_renyi_entropy(seed, model):
@@ -86,6 +88,7 @@ def test_any_product_state_gives_any_marginal_and_renyi_entropy(seed, model):
     case.entropy(list(range(rng.integers(1, N), N)), order=rng.choice([0.5, 1.001, 2, 60]))
 
 
+@pytest.mark.slow
 def test_a_ring_of_open_parity_gives_what_is_linear_in_its_sectors():
     rng = np.random.default_rng(0)
     case = case_of("xy ring", state_of("product", "xy ring", rng))
@@ -113,6 +116,7 @@ def test_a_thermal_ring_with_zero_modes(beta):
     case.samples()
 
 
+@pytest.mark.slow(but="0.7853981633974483-xy")
 @pytest.mark.parametrize("model", ["ising", "xy"])
 @pytest.mark.parametrize("angle", [0.0, np.pi / 4])
 def test_derivatives_are_right_where_the_pfaffians_vanish(model, angle):
@@ -127,6 +131,7 @@ def test_derivatives_are_right_where_the_pfaffians_vanish(model, angle):
     np.testing.assert_allclose(jax.grad(f)(0 * theta), 0, atol=1e-12)
 
 
+@pytest.mark.slow(but="1.0")
 @pytest.mark.parametrize("scale", [0.0, 1.0])
 def test_second_derivatives_match_differences_of_the_dense_answers(scale):
     theta = scale * dense.angles((2, 9))
@@ -146,6 +151,7 @@ def test_second_derivatives_match_differences_of_the_dense_answers(scale):
         np.testing.assert_allclose(found, wanted, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [0.0, 1e-9, 0.3])
 def test_nested_minors_equal_those_taken_alone(scale):
     n = 48
@@ -201,6 +207,7 @@ def test_known_values_of_a_quench():
     np.testing.assert_allclose(gs.entropy(circuit, state, range(15))(theta), 2.739407646917, 1e-11)
 
 
+@pytest.mark.slow
 def test_a_tiny_probability_keeps_its_digits_and_so_does_its_slope():
     circuit, state, theta = neel_quench(200)
     hopping = np.eye(200, k=1) + np.eye(200, k=-1)

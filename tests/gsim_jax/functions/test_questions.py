@@ -45,6 +45,7 @@ def test_each_method_matches_the_density_matrix(method, recipe, kind):
     case.samples()
 
 
+@pytest.mark.slow
 def test_spin_blocks_of_a_thermal_state_and_a_state_with_no_symmetry():
     thermal = questions.thermal(SPINS[0] + 3 * SPINS[1], N, 2.0)
     case = Case(["Circuit", SPINS, 2], thermal, method="schur")
@@ -57,6 +58,7 @@ def test_spin_blocks_of_a_thermal_state_and_a_state_with_no_symmetry():
         unsymmetric.probabilities([0])
 
 
+@pytest.mark.slow(but="auto-body3-end3")
 @pytest.mark.parametrize(
     ("method", "body", "end"),
     [
@@ -123,6 +125,7 @@ def functions(method, states):
     ]
 
 
+@pytest.mark.slow(but="schur")
 @pytest.mark.parametrize("method", ["majorana", "sector", "schur"])
 def test_lists_batches_vmap_float32_and_files(method, tmp_path):
     states = [gs.states.zeros(N), gs.states.plus(N)]
@@ -142,6 +145,7 @@ def test_lists_batches_vmap_float32_and_files(method, tmp_path):
         np.testing.assert_allclose(single, wanted, atol=3e-6)
 
 
+@pytest.mark.slow(but="majorana")
 @pytest.mark.parametrize("method", ["majorana", "sector", "schur"])
 def test_a_sampler_is_repeatable_under_every_transformation(method, tmp_path):
     circuit, _ = functions(method, gs.states.plus(N))

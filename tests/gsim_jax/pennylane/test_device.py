@@ -160,6 +160,7 @@ def test_any_diff_method_gives_the_gradient(method):
     np.testing.assert_allclose(node(np.array([0.1, 0.2])), np.cos([0.1, 0.2]))
 
 
+@pytest.mark.slow
 def test_new_angles_do_not_repeat_the_preprocessing(monkeypatch):
     built = []
     build = runner.build
@@ -302,6 +303,7 @@ def test_compiled_shots_are_fresh_and_have_a_gradient():
     np.testing.assert_allclose(first, [np.cos(1), -np.sin(1)], atol=0.03)
 
 
+@pytest.mark.slow
 def test_a_hundred_qubits_of_matchgates_from_tilted_qubits():
     def circuit(n, *measurements):
         for wire in range(n):
@@ -339,6 +341,7 @@ def test_clifford_angles_and_cnots_keep_a_large_circuit_small():
     np.testing.assert_allclose([mean, 2 * matrix[0, 1]], np.cos(0.3) ** 2)
 
 
+@pytest.mark.slow
 def test_the_metric_tensor_and_natural_gradients():
     def circuit(x):
         qml.RY(x[0], 0)

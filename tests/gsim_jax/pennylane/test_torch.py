@@ -10,7 +10,7 @@ from pennylane.exceptions import DeviceError
 from gsim_jax.pennylane import _interfaces
 
 torch = pytest.importorskip("torch")
-pytestmark = pytest.mark.usefixtures("standard_promotion")
+pytestmark = [pytest.mark.usefixtures("standard_promotion"), pytest.mark.slow]
 X = torch.tensor([0.3, -1.1], dtype=torch.float64)
 
 
@@ -71,7 +71,6 @@ INPUTS = {
 }
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", INPUTS)
 def test_each_kind_of_input_is_mapped_and_differentiated(name):
     @qml.qnode(qml.device("gsim.jax"))

@@ -145,6 +145,7 @@ def test_a_transpiled_circuit_keeps_its_free_fermions(basis, level):
     np.testing.assert_allclose(f(2 * theta.ravel()), native(theta), atol=1e-10)
 
 
+@pytest.mark.slow
 def test_it_is_a_circuit_like_any_other(tmp_path):
     x, y = ParameterVector("p", 2)
     circuit = QuantumCircuit(2)

@@ -156,6 +156,7 @@ def test_many_runs_follow_a_changed_loss(monkeypatch):
         np.testing.assert_array_equal(result.theta, centre)
 
 
+@pytest.mark.slow
 def test_a_loss_takes_its_data_and_its_code_with_it():
     def trained_and_dropped():
         energy = cosine("numba")

@@ -44,6 +44,7 @@ def run(devices, processes, **variables):
     return [report_in(output) for output in outputs]
 
 
+@pytest.mark.slow
 def test_every_layout_gives_the_same_results():
     (single,) = run(1, 1)
     for devices, processes in ((3, 1), (2, 2)):
@@ -63,6 +64,7 @@ def test_sharded_is_a_map():
         gs.sharded(lambda a, b: a * b)(x, x[1:])
 
 
+@pytest.mark.slow
 def test_gradients_and_batches_are_right_under_the_users_own_mesh():
     command = [sys.executable, "-m", "tests.gsim_jax.training.mesh_job"]
     environment = os.environ | quick_xla()

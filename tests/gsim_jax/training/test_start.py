@@ -38,6 +38,7 @@ def test_the_critical_chain_converges_where_a_uniform_start_does_not(method):
     assert uniform.loss / critical_energy(n) < 1 - 1e-4
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.integers(0, 2**32 - 1))
 def test_any_order_scale_sign_labels_and_frame_converge(seed):

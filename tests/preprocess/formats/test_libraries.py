@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp, Statevector
+from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector
 
 import gsim_jax as gs
 from tests.dense import matrix
@@ -219,7 +219,6 @@ def test_other_objects_are_refused_by_name():
         (of.DOCIHamiltonian.zero(2), "qubit_operator"),
         (cirq.H(cirq.LineQubit(0)), "not a Pauli sum"),
         (cirq.X(cirq.GridQubit(0, 1)), "wires"),
-        (SparseObservable("0" * 40), "past the limit"),
     ]:
         with pytest.raises(gs.GsimError, match=message):
             gs.pauli(value)

@@ -22,6 +22,7 @@ def test_every_method_takes_every_kind_of_state(kind):
         check(generators, state, observable, method=method, backend="numba")
 
 
+@pytest.mark.slow(but="mggm-generators4-rates4-numba")
 @pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize(
     "method, generators, rates",

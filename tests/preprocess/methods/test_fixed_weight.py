@@ -10,6 +10,7 @@ from tests.dense import BACKENDS, angles, check
 from tests.generators import conserving
 
 
+@pytest.mark.slow(but="2-sector")
 @pytest.mark.parametrize("method", ["sector", "mggm"])
 @pytest.mark.parametrize("k", [0, 1, 2, 3, 4, 6])
 def test_values_and_probabilities_match_dense_matrices_at_any_weight(k, method):

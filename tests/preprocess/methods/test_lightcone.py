@@ -39,6 +39,7 @@ def random_part(rng, noisy):
     return options[rng.integers(len(options))]
 
 
+@pytest.mark.slow
 @settings(max_examples=14)
 @given(st.integers(0, 10**6), st.sampled_from(dense.KINDS), st.booleans())
 def test_any_sequence_matches_the_density_matrix(seed, kind, noisy):

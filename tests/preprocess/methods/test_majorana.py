@@ -11,6 +11,7 @@ from tests.dense import BACKENDS, angles, check, ising, random_state, total
 from tests.generators import FREE_FERMIONS, scrambled
 
 
+@pytest.mark.slow(but="4-xy ring-majorana")
 @pytest.mark.parametrize("method", ["majorana", "strings"])
 @pytest.mark.parametrize("seed, model", list(enumerate(FREE_FERMIONS)))
 def test_free_fermions_are_exact_in_any_order_and_frame(seed, model, method):
@@ -21,6 +22,7 @@ def test_free_fermions_are_exact_in_any_order_and_frame(seed, model, method):
     check(generators, state, observable, method=method, backend=BACKENDS[seed % 2])
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.integers(0, 10**6))
 def test_any_graph_of_majorana_pairs_is_recognised(seed):
@@ -61,6 +63,7 @@ def test_wick_is_refused_for_a_state_that_is_not_gaussian():
     assert check(generators, state, "X0 X3").method == "strings"
 
 
+@pytest.mark.slow(but="4-True-cycles")
 @pytest.mark.parametrize("method", ["majorana", "cycles", "strings"])
 @pytest.mark.parametrize("periodic", [False, True])
 @pytest.mark.parametrize("n", [4, 5])

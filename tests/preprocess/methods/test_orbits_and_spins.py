@@ -15,6 +15,7 @@ from tests import dense
 from tests.dense import BACKENDS, angles, check, random_state
 
 
+@pytest.mark.slow(but="1-mixed-schur")
 @pytest.mark.parametrize("method", ["orbits", "schur"])
 @pytest.mark.parametrize(
     "n, kind",

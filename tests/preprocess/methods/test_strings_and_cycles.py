@@ -7,6 +7,7 @@ import gsim_jax as gs
 from tests.dense import BACKENDS, KINDS, check, random_state, total
 
 
+@pytest.mark.slow(but="1-numba")
 @pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize("seed", range(4))
 def test_random_sums_of_strings_match_dense_matrices(seed, backend):

@@ -28,6 +28,7 @@ def random_recipe(rng):
     return ["sequence", [None, 2][rng.integers(2)], *parts, mixed]
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.integers(0, 10**6), st.sampled_from(dense.KINDS), st.sampled_from(dense.BACKENDS))
 def test_any_sequence_matches_the_density_matrix(small_turns, seed, kind, backend):
@@ -45,6 +46,7 @@ RECIPES = {
 }
 
 
+@pytest.mark.slow(but="listed")
 @pytest.mark.parametrize("name", RECIPES)
 def test_every_read_out(small_turns, name, tmp_path):
     vector = dense.bits_vector("11000")

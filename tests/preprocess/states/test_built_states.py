@@ -193,6 +193,7 @@ def test_a_cold_frustrated_ring_keeps_its_digits_or_is_refused():
         gs.states.thermal(ring(31), 200.0)
 
 
+@pytest.mark.slow(but="1.3")
 @pytest.mark.parametrize("beta", [None, 1.3])
 def test_a_quench_on_a_ring_of_200_spins_follows_its_closed_form(beta):
     # In the paramagnet, the ring's sums over momenta are their integrals to rounding.
