@@ -26,6 +26,7 @@ __all__ = [
     "exchange",
     "excitation",
     "expectation",
+    "explain",
     "fisher_information",
     "from_qasm",
     "from_qiskit",

@@ -11,31 +11,38 @@ from ._base.errors import GsimError, TooLargeError, require, warn
 from ._base.limits import ENTRIES_PER_DIM, MAX_DIM, check_entries, check_size
 from ._base.packed import pack, popcount, set_bits
 from ._base.progress import progress_bar
-from ._compiler.program import Program, blocks_of, compile_program, expansion_matrix, program_of
-from ._courses.course import (
-    Course,
-    Damped,
-    Loop,
-    Step,
-    Stretch,
-    Uniform,
-    angle_places,
-    has_noise,
-    stretches,
-    unwrapped,
-    visits,
-)
-from ._courses.export import Exporter
-from ._courses.fixed import fixed_gate, gate_qubits, named_gate
-from ._courses.parts import (
-    Errors,
-    Fixed,
-    Free,
+from ._circuit.export import Exporter
+from ._circuit.fixed import fixed_gate, gate_qubits, named_gate
+from ._circuit.instructions import (
+    FixedInstruction,
+    FreeGates,
+    Instruction,
+    NoiseInstruction,
     Outline,
-    Part,
     Repeat,
     check_fixed_qubits,
     operators_of,
+)
+from ._circuit.schedule import (
+    LocalNoise,
+    Loop,
+    Schedule,
+    Segment,
+    Step,
+    UniformNoise,
+    angle_indices,
+    has_noise,
+    leaf_steps,
+    segments,
+    unwrapped,
+)
+from ._circuit.scheduling import schedule_of
+from ._compiler.program import (
+    CompiledGates,
+    blocks_of,
+    compile_program,
+    expansion_matrix,
+    program_of,
 )
 from ._formats.data.reading import read_graph, read_vector
 from ._formats.files import naming
@@ -50,23 +57,13 @@ from ._formats.reading import (
 )
 from ._formats.rotations import commuting_terms, terms_commute
 from ._formats.text.parser import parse
-from ._methods.choice import (
-    METHODS,
-    magnification,
-    represent,
-    represent_amplitudes,
-    represent_answer,
-    represent_fisher,
-    represent_heisenberg,
-    represent_outcomes,
-    represent_probabilities,
-)
-from ._methods.common import readouts
-from ._methods.common.questions import Overlap, Samples, entropy_of, zs_on
-from ._methods.common.readings import Request, course_of
-from ._methods.common.representation import Couplings, Damping, Quadratic, Representation, Turns
-from ._methods.common.spin_channel import MAX_UNDONE_ERRORS, error_elements
-from ._methods.common.stretches import couplings_of, turns_of
+from ._ir import measurements, questions
+from ._ir.gates import Couplings, Gates, PauliRotations
+from ._ir.noise import Damping, RowNoise
+from ._ir.problem import MethodOptions, Request
+from ._ir.representation import Representation, SpinMatrices
+from ._ir.spin_channel import MAX_UNDONE_ERRORS, error_elements
+from ._methods.orbits import with_rounding_estimate
 from ._models.chemistry import molecular_hamiltonian
 from ._models.encoding import encode
 from ._models.equilibrium import ground, thermal
@@ -89,6 +86,9 @@ from ._operators.terms import (
     every_string,
     strings,
 )
+from ._selection.attempts import Choice
+from ._selection.choice import select
+from ._selection.explanation import Explanation, explain_request
 from ._spaces.bases import adjoint_generators, structure_constants
 from ._starts.angles import starting_angles
 from ._starts.ansatz import brick_order, swap_depth
@@ -110,45 +110,140 @@ from ._states.constructors import (
     zeros,
 )
 
-# fmt: off
 __all__ = [
-    # The public names, which the two packages pass on as they are.
-    "GsimError", "TooLargeError", "Operator", "State",
-    "pauli", "cycle", "exchange", "excitation", "orbit", "rbs",
-    "bits", "dicke", "ghz", "graph", "mixture", "plus", "product", "vector", "zeros",
-    "ground", "slater", "stabilizer", "tensor", "thermal",
-    "read_graph", "read_operator", "read_vector",
-    "adjoint_generators", "lie_closure", "predicted_variance", "structure_constants",
-    "ground_energy", "molecular_hamiltonian",
-    # A circuit in parts, and the course in which it runs.
-    "Outline", "Part", "Free", "Fixed", "Errors", "Repeat", "operators_of",
-    "check_fixed_qubits", "fixed_gate", "gate_qubits", "named_gate",
-    "Course", "Step", "Stretch", "Uniform", "Damped", "Loop", "course_of", "couplings_of",
-    "angle_places", "has_noise", "stretches", "unwrapped", "visits",
-    # From arguments to a request.
-    "Request", "hermitian", "hermitian_list", "is_operator_list", "qubit_count", "state_list",
-    # From a request to a representation, by a method.
-    "METHODS", "represent", "represent_amplitudes", "represent_heisenberg",
-    "represent_probabilities", "Representation", "Couplings", "Quadratic", "magnification",
-    "represent_fisher", "Damping", "Turns", "turns_of", "Span", "popcount",
-    # Questions other than expectations, and the arrays that answer them.
-    "Overlap", "Samples", "entropy_of", "zs_on", "represent_answer", "represent_outcomes",
-    "readouts", "as_scalar", "bit_string", "spin_count",
-    # From a representation to the engine's tables.
-    "Program", "compile_program", "program_of", "blocks_of", "expansion_matrix", "groups",
-    "MAX_UNDONE_ERRORS", "error_elements",
-    # Working on operators.
-    "Term", "add_all", "commuting_terms", "controlled_strings", "hermitian_part", "set_bits",
-    "weight_leak", "without_identity", "brief", "strings", "every_string", "LETTER_MATRICES",
-    "terms_commute", "pack", "frequency_bound", "weakest_coefficient",
-    # Where training starts.
-    "starting_angles", "brick_order", "swap_depth", "missing_fields",
-    "STATE_CHARACTERS", "free_fermion_label", "general_label", "labelled_state",
-    # Files, export and ready circuits.
-    "naming", "parse", "gates_of", "read_generators", "Exporter",
-    "encode", "ground_state_circuit", "symmetry_names", "uccsd_generators",
-    # Checks, limits and tools.
-    "Array", "finite_array", "whole_number", "require", "warn", "progress_bar", "compiler",
-    "ENTRIES_PER_DIM", "MAX_DIM", "MAX_QUBITS", "check_entries", "check_size",
+    "GsimError",
+    "TooLargeError",
+    "Operator",
+    "State",
+    "pauli",
+    "cycle",
+    "exchange",
+    "excitation",
+    "orbit",
+    "rbs",
+    "bits",
+    "dicke",
+    "ghz",
+    "graph",
+    "mixture",
+    "plus",
+    "product",
+    "vector",
+    "zeros",
+    "ground",
+    "slater",
+    "stabilizer",
+    "tensor",
+    "thermal",
+    "read_graph",
+    "read_operator",
+    "read_vector",
+    "adjoint_generators",
+    "lie_closure",
+    "predicted_variance",
+    "structure_constants",
+    "ground_energy",
+    "molecular_hamiltonian",
+    "Outline",
+    "Instruction",
+    "FreeGates",
+    "FixedInstruction",
+    "NoiseInstruction",
+    "Repeat",
+    "operators_of",
+    "check_fixed_qubits",
+    "fixed_gate",
+    "gate_qubits",
+    "named_gate",
+    "Schedule",
+    "Step",
+    "Segment",
+    "UniformNoise",
+    "LocalNoise",
+    "Loop",
+    "schedule_of",
+    "angle_indices",
+    "has_noise",
+    "segments",
+    "unwrapped",
+    "leaf_steps",
+    "Request",
+    "hermitian",
+    "hermitian_list",
+    "is_operator_list",
+    "qubit_count",
+    "state_list",
+    "Representation",
+    "Couplings",
+    "Damping",
+    "PauliRotations",
+    "Span",
+    "popcount",
+    "as_scalar",
+    "bit_string",
+    "spin_count",
+    "CompiledGates",
+    "compile_program",
+    "program_of",
+    "blocks_of",
+    "expansion_matrix",
+    "groups",
+    "MAX_UNDONE_ERRORS",
+    "error_elements",
+    "Term",
+    "add_all",
+    "commuting_terms",
+    "controlled_strings",
+    "hermitian_part",
+    "set_bits",
+    "weight_leak",
+    "without_identity",
+    "brief",
+    "strings",
+    "every_string",
+    "LETTER_MATRICES",
+    "terms_commute",
+    "pack",
+    "frequency_bound",
+    "weakest_coefficient",
+    "starting_angles",
+    "brick_order",
+    "swap_depth",
+    "missing_fields",
+    "STATE_CHARACTERS",
+    "free_fermion_label",
+    "general_label",
+    "labelled_state",
+    "naming",
+    "parse",
+    "gates_of",
+    "read_generators",
+    "Exporter",
+    "encode",
+    "ground_state_circuit",
+    "symmetry_names",
+    "uccsd_generators",
+    "Array",
+    "finite_array",
+    "whole_number",
+    "require",
+    "warn",
+    "progress_bar",
+    "compiler",
+    "ENTRIES_PER_DIM",
+    "MAX_DIM",
+    "MAX_QUBITS",
+    "check_entries",
+    "check_size",
+    "measurements",
+    "questions",
+    "MethodOptions",
+    "Gates",
+    "RowNoise",
+    "SpinMatrices",
+    "select",
+    "Choice",
+    "Explanation",
+    "explain_request",
+    "with_rounding_estimate",
 ]
-# fmt: on

@@ -14,11 +14,11 @@ from gsim_jax._circuits.parts import Evolution, Gates, Rotation
 from gsim_jax._circuits.sequence import AnyCircuit, Imported, Sequence, visits
 from gsim_jax._preprocess import (
     Array,
-    Errors,
-    Fixed,
-    Free,
+    FixedInstruction,
+    FreeGates,
+    Instruction,
+    NoiseInstruction,
     Outline,
-    Part,
     Repeat,
     fixed_gate,
     named_gate,
@@ -45,9 +45,9 @@ class _Outliner:
         self._places: dict[tuple[str, Any], int] = {}
         self._rotations: dict[int, tuple[Any, str]] = {}
 
-    def parts(self, circuit: AnyCircuit, path: str, runs: int) -> list[Part]:
+    def parts(self, circuit: AnyCircuit, path: str, runs: int) -> list[Instruction]:
         """`runs` is the product of the repeats around the circuit."""
-        bodies: list[list[Part]] = [[]]
+        bodies: list[list[Instruction]] = [[]]
         for part, own_path, repeats, is_end in visits(circuit):
             if not isinstance(part, Sequence):
                 bodies[-1] += self._innermost(part, path + own_path, runs * math.prod(repeats))
@@ -60,14 +60,14 @@ class _Outliner:
                 bodies.append([])
         return bodies[0]
 
-    def _innermost(self, part: Any, path: str, runs: int) -> Iterator[Part]:
+    def _innermost(self, part: Any, path: str, runs: int) -> Iterator[Instruction]:
         where = f"part {path[1:]}"
         if isinstance(part, Imported):
             yield from self.parts(part.body, path, runs)
         elif isinstance(part, Layers):
             name = f" of {where}" if path else ""
-            layer: list[Part] = [
-                Free(part.generators, self.angles, isinstance(part, Evolution), name)
+            layer: list[Instruction] = [
+                FreeGates(part.generators, self.angles, isinstance(part, Evolution), name)
             ]
             self.angles += runs * math.prod(part.shape)
             if isinstance(part, Circuit) and part.noise is not None:
@@ -77,15 +77,15 @@ class _Outliner:
             if id(part) not in self._rotations:
                 self._rotations[id(part)] = fixed_gate(part.angle * part.generator), repr(part)
             gate, name = self._rotations[id(part)]
-            yield Fixed(gate, f"{name} in {where}")
+            yield FixedInstruction(gate, f"{name} in {where}")
         elif isinstance(part, Gates):
             for qubits in part.qubits:
                 name = f"{part.name}({', '.join(map(str, qubits))}) in {where}"
-                yield Fixed(named_gate(part.name, qubits), name)
+                yield FixedInstruction(named_gate(part.name, qubits), name)
         else:
             yield from self._errors(part, on_every_qubit=False)
 
-    def _errors(self, noise: ErrorRates, on_every_qubit: bool) -> list[Errors]:
+    def _errors(self, noise: ErrorRates, on_every_qubit: bool) -> list[NoiseInstruction]:
         """Each string once, with the place of its probability."""
         places = list(map(self._place, noise.rates))
         channel = []
@@ -94,7 +94,7 @@ class _Outliner:
             place = own[0] if len(own) == 1 else self._place_of_sum(own)
             if x | z and any(self.rates[each] != 0 for each in own):
                 channel.append((x, z, place))
-        return [Errors(tuple(channel), on_every_qubit)] if channel else []
+        return [NoiseInstruction(tuple(channel), on_every_qubit)] if channel else []
 
     def _place(self, rate: Any) -> int:
         """Equal rates share the first one's place. Traced ones are equal if they are one object."""

@@ -60,7 +60,7 @@ def _flipped(circuit: Sequence) -> int:
             if not all(isinstance(rate, float) and rate == 0 for rate in (px, py)):
                 return _EVERY_QUBIT
     mask = 0
-    for operator in operators_of(outline_of(circuit).parts):
+    for operator in operators_of(outline_of(circuit).instructions):
         if any(p + q for p, q, _ in operator.by_orbit):
             return _EVERY_QUBIT
         for x, _, _ in operator.by_term:

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gsim_jax._engine.meshes import typed_like
+from gsim_jax._engine.jax_extensions.meshes import typed_like
 from gsim_jax._preprocess import Array, Representation
 
 #: An array is built from its non-zero entries if fewer than one in `_SPARSE_FROM` is such, not

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gsim_jax._preprocess import Array, Program, compiler
+from gsim_jax._preprocess import Array, CompiledGates, compiler
 
 
-def earliest_steps(program: Program, size: int) -> Array:
+def earliest_steps(program: CompiledGates, size: int) -> Array:
     """The step of each factor on `size` rows, or -1 for one that touches no row.
 
     A factor runs as soon as the earlier ones are done with its rows. One with an expansion gets

@@ -1,18 +1,22 @@
 """Keeping digits: float64 inside where float32 would lose them, and a warning where both would."""
 
-import functools
 import math
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gsim_jax._engine.digest import digest
-from gsim_jax._engine.simulator import Simulator
-from gsim_jax._engine.widening import has_float64, in_float64
-from gsim_jax._preprocess import Array, Representation, magnification, stretches, visits, warn
+from gsim_jax._engine.jax_extensions.widening import has_float64, in_float64
+from gsim_jax._preprocess import (
+    Array,
+    Representation,
+    SpinMatrices,
+    leaf_steps,
+    measurements,
+    segments,
+    warn,
+)
 
 #: float32 is used throughout while its rounding grows by less than this, to about 1e-5.
 _TOLERATED_GROWTH = 256
@@ -22,6 +26,8 @@ _WARN_AT = {"float32": 1e-7, "float64": 1e-10}
 _WARN_AT_PHASE = {"float32": 1e-7, "float64": 1e-8}
 #: Smaller rates than this are not worth a look at the angles.
 _LARGE_RATE = 1e4
+#: Like a form, these add little rounding of their own.
+_PLAIN_MEASUREMENTS = measurements.Fisher | measurements.StringCoefficients
 _EPSILON = float(np.finfo(float).eps)
 
 #: The arrays of a circuit's angles, of which there is at least one.
@@ -34,96 +40,65 @@ class _Depth(NamedTuple):
     layers: int
     turns: int
     noises: int
-    stretches: int
+    segments: int
     has_evolution: bool
 
 
 def _depth_of(representation: Representation) -> _Depth:
-    steps = representation.course.steps
-    gates = [(stretch, math.prod(counts)) for stretch, counts in stretches(steps)]
+    steps = representation.gates.schedule.steps
+    gates = [(segment, math.prod(counts)) for segment, counts in segments(steps)]
     layers = sum(runs for _, runs in gates)
-    entries = representation.couplings.entries_of_each()
+    entries = representation.gates.couplings.entries_of_each()
     return _Depth(
         layers=layers,
-        turns=sum(runs * int(entries[stretch.generators].sum()) for stretch, runs in gates),
-        noises=sum(math.prod(counts) for _, counts in visits(steps)) - layers,
-        stretches=len(gates),
-        has_evolution=any(stretch.joint for stretch, _ in gates),
+        turns=sum(runs * int(entries[segment.generators].sum()) for segment, runs in gates),
+        noises=sum(math.prod(counts) for _, counts in leaf_steps(steps)) - layers,
+        segments=len(gates),
+        has_evolution=any(segment.joint for segment, _ in gates),
     )
 
 
-class Evaluator:
-    """A simulator, run in the precision that its result needs."""
+class Precision:
+    """Decides whether one representation's calls run in float64, and warns if that is too little."""
 
-    def __init__(
-        self,
-        representation: Representation,
-        diff: str,
-        backend: str,
-        kind: type[Simulator] = Simulator,
-    ) -> None:
-        self.simulator = kind(representation, diff, backend)
-        self._options = (diff, backend, kind)
-        self._outline = (*self._options, representation.method, representation.start.shape)
+    def __init__(self, representation: Representation, uses_kernel: bool) -> None:
+        self._representation = representation
+        self._uses_kernel = uses_kernel
         self._depth = _depth_of(representation)
-        self._wide = in_float64(self.simulator.run)
         self._checked: set[str] = set()
-        self._magnification = magnification(representation)
-        rates = [representation.couplings.value]
-        rates += [representation.turns.rate] if representation.turns else []
+        gates = representation.gates
+        rates = [gates.couplings.value]
+        rates += [gates.pauli_rotations.rate] if gates.pauli_rotations else []
         self._rate = 2 * max(float(np.abs(own).max(initial=0.0)) for own in rates)
         self._warn_of_loss(jnp.result_type(float).name)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Evaluator, (self.simulator.representation, *self._options)
-
-    def __deepcopy__(self, _: Any) -> "Evaluator":
-        return self
-
-    def __eq__(self, other: object) -> bool:
-        """JAX compares it as a part of a function's PyTree, so equal content must be equal."""
-        if not isinstance(other, Evaluator):
-            return NotImplemented
-        return self is other or (self._outline == other._outline and self._digest == other._digest)
-
-    def __hash__(self) -> int:
-        return hash(self._outline)
-
-    @functools.cached_property
-    def _digest(self) -> bytes:
-        return digest(self.simulator.representation)
-
-    def without_offset(self) -> "Evaluator":
-        """The same function, less the constant that its readout adds."""
-        return Evaluator(replace(self.simulator.representation, offset=None), *self._options)
-
-    def run(self, theta: Angles, rates: Any, batch: Any) -> jax.Array:
-        """`Simulator.run`, in float64 inside if float32 would lose too many digits."""
+    def needs_float64(self, theta: Angles) -> bool:
+        """Tell whether these angles are float32 and would lose too many digits in it."""
         self._warn_of_loss(theta[0].dtype.name)
         if self._rate > _LARGE_RATE:
             self._warn_of_phases(theta)
         growth = self._growth(theta) if theta[0].dtype == jnp.float32 else 0.0
-        if growth > _TOLERATED_GROWTH:
-            if has_float64():
-                return self._wide(theta, rates, batch)
+        if growth > _TOLERATED_GROWTH and not has_float64():
             warn(
                 "This function loses digits in float32, and the device has no float64: expect "
                 f"errors up to about {growth * 2**-24:.0e} of the observable. Run it on a CPU."
             )
-        return self.simulator.run(theta, rates, batch)
+        return growth > _TOLERATED_GROWTH and has_float64()
 
     def _growth(self, theta: Angles) -> float:
-        """Roughly how many roundings add up in the result, if all is done in float32."""
-        representation = self.simulator.representation
+        """Estimate how many roundings add up in the result, if all is done in float32."""
+        representation = self._representation
         depth = self._depth
-        is_delicate = representation.blocks is not None or bool(representation.readouts)
-        is_delicate |= representation.turns is not None or depth.has_evolution
-        if has_float64() and is_delicate:
+        has_spin_blocks = isinstance(representation.initial, SpinMatrices)
+        measurement = representation.measurement
+        is_plain = measurement.is_affine or isinstance(measurement.first, _PLAIN_MEASUREMENTS)
+        is_delicate = has_spin_blocks or not is_plain or depth.has_evolution
+        if has_float64() and (is_delicate or representation.gates.pauli_rotations is not None):
             return math.inf
-        if representation.blocks is not None:
+        if has_spin_blocks:
             return depth.layers * representation.start.shape[2]
-        growth = self._magnification + 2 * depth.noises
-        if self.simulator.backend == "numba" and depth.stretches <= 1:
+        growth = representation.rounding_growth + 2 * depth.noises
+        if self._uses_kernel and depth.segments <= 1:
             return growth  # the kernel always works in float64
         turns_of_a_row = 2 * depth.turns / math.prod(representation.start.shape[:2])
         phases = math.sqrt(depth.layers) * self._rate * max(_largest_angle(theta), math.pi)
@@ -131,15 +106,13 @@ class Evaluator:
 
     def _warn_of_loss(self, precision: str) -> None:
         """Warn, once for each precision, if even float64 arithmetic falls short of it."""
-        if precision in self._checked:
+        rounding = self._representation.rounding
+        if rounding is None or precision in self._checked:
             return
         self._checked.add(precision)
-        error = _EPSILON * self._magnification
+        error = _EPSILON * rounding.growth
         if error > _WARN_AT[precision]:
-            warn(
-                f'method="orbits" loses digits on this state: expect errors up to about '
-                f'{error:.0e} of the observable in {precision}. method="schur" keeps them all.'
-            )
+            warn(rounding.warning.format(error=error, precision=precision))
 
     def _warn_of_phases(self, theta: Angles) -> None:
         angle = _largest_angle(theta)

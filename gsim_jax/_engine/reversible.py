@@ -12,12 +12,12 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from gsim_jax._engine.derivatives import with_derivatives
-from gsim_jax._engine.meshes import mesh_around, placed, typed_like
-from gsim_jax._engine.readout import finish, read_out
+from gsim_jax._engine.cpu.threads import thread_count
+from gsim_jax._engine.forms import measure_form, pick
+from gsim_jax._engine.jax_extensions.derivatives import with_derivatives
+from gsim_jax._engine.jax_extensions.meshes import mesh_around, placed, typed_like
 from gsim_jax._engine.sweeps import Evolve, Sweeps
 from gsim_jax._engine.switching import switch
-from gsim_jax._engine.threads import thread_count
 from gsim_jax._preprocess import Representation
 
 #: Takes the angles and the indices of some states, or None for all, and returns the read-out.
@@ -66,7 +66,7 @@ def whole_array(sweeps: Sweeps) -> Callable[[Any], jax.Array]:
     return lambda theta: final(theta, None)
 
 
-def one_number(representation: Representation, sweeps: Sweeps) -> Pass:
+def one_number(sweeps: Sweeps) -> Pass:
     """The noiseless pass to a single number. Its gradient comes with it, so no array is kept."""
 
     @jax.custom_jvp
@@ -79,7 +79,7 @@ def one_number(representation: Representation, sweeps: Sweeps) -> Pass:
         pairs = zip(jax.tree.leaves(gradient), jax.tree.leaves(tangents))
         return result, functools.reduce(jnp.add, (jnp.sum(a * b) for a, b in pairs))
 
-    return lambda theta, batch: finish(representation, value(theta).reshape(1, 1), batch)
+    return lambda theta, batch: pick(value(theta).reshape(1, 1), batch)
 
 
 def many_numbers(representation: Representation, sweeps: Sweeps, in_turns: bool) -> Pass:
@@ -96,13 +96,13 @@ def many_numbers(representation: Representation, sweeps: Sweeps, in_turns: bool)
 
     def result_and_final(theta: Any, batch: Any) -> tuple[jax.Array, jax.Array]:
         final = sweeps.final(theta)
-        return read_out(representation, final, batch), final
+        return measure_form(representation, final, batch), final
 
     def result_alone(theta: Any, batch: Any) -> jax.Array:
         return result_and_final(theta, batch)[0]
 
     def gradient(theta: Any, batch: Any, final: jax.Array, cotangent: jax.Array) -> jax.Array:
-        _, pull_back = jax.vjp(lambda x: read_out(representation, x, batch), final)
+        _, pull_back = jax.vjp(lambda x: measure_form(representation, x, batch), final)
         (final_cotangent,) = pull_back(cotangent)
         return sweeps.gradient(theta, final, final_cotangent)
 

@@ -1,20 +1,35 @@
 """A representation as a differentiable function of the angles."""
 
-from typing import Any
+import functools
+from collections.abc import Callable
 
 import jax
+import jax.numpy as jnp
+import numpy as np
 
 from gsim_jax._engine.angles import flattened
 from gsim_jax._engine.constants import start_like
-from gsim_jax._engine.meshes import mesh_around, placed, typed_like
-from gsim_jax._engine.noise import evolve_with_noise
-from gsim_jax._engine.primitives import default_platform
-from gsim_jax._engine.readers import read
-from gsim_jax._engine.readout import is_one_form, read_out
+from gsim_jax._engine.digest import digest
+from gsim_jax._engine.forms import is_one_form, measure_form, pick
+from gsim_jax._engine.jax_extensions.meshes import mesh_around, placed, typed_like
+from gsim_jax._engine.jax_extensions.primitives import default_platform
+from gsim_jax._engine.jax_extensions.widening import has_float64, in_float64
+from gsim_jax._engine.measurements.fisher import FisherMatrices
+from gsim_jax._engine.measurements.sampling import draw
+from gsim_jax._engine.measurements.steps import measure_array, postprocess
+from gsim_jax._engine.noise.channels import evolve_with_noise
+from gsim_jax._engine.precision import Angles, Precision
 from gsim_jax._engine.reversible import Pass, many_numbers, one_number, whole_array
-from gsim_jax._engine.stages import Run, Stager
+from gsim_jax._engine.stages import Run, Stage, Stager
 from gsim_jax._engine.sweeps import Sweeps
-from gsim_jax._preprocess import GsimError, Representation, has_noise
+from gsim_jax._preprocess import (
+    Array,
+    GsimError,
+    Representation,
+    SpinMatrices,
+    has_noise,
+    measurements,
+)
 
 #: From this many propagated numbers on, a whole batch of them would not stay in cache.
 _LARGE = 2**13
@@ -37,60 +52,136 @@ def check_options(diff: str, backend: str) -> None:
 
 
 class Simulator:
-    """Holds the host arrays, which no JAX transformation or optimiser should see as parameters."""
+    """The engine's entry: it runs one representation, whatever method made it.
+
+    It holds the arrays on the host, where no JAX transformation or optimiser takes them for
+    parameters. Two are equal if they have the same content, since JAX compares them as a static
+    part of a function's PyTree.
+    """
 
     def __init__(self, representation: Representation, diff: str, backend: str) -> None:
         self.representation = representation
-        self._arguments = (representation, diff, backend)
-        self._prepare(diff, backend)
-        #: run(theta, rates, batch) has a row for each state and a column for each observable.
-        #: `theta` lists the arrays of angles. `rates` is None without noise, and `batch` is None
-        #: for all states.
-        self.run = jax.jit(self._run)
+        self._options = (diff, backend)
+        self._diff = diff
+        self._stages: list[Stage] = []
+        self.fisher: FisherMatrices | None = None
+        self.backend = "xla"
+        if isinstance(representation.measurement.first, measurements.Fisher):
+            self.fisher = FisherMatrices(representation)
+        else:
+            stager = Stager(representation, diff, backend)
+            self._stages = stager.stages(representation.gates.schedule.steps)
+            self.backend = "numba" if stager.uses_kernel else "xla"
+        self._precision = Precision(representation, uses_kernel=self.backend == "numba")
+        self._compiled = jax.jit(self._run)
+        self._in_float64 = in_float64(self._compiled)
+        self._compiled_sample = jax.jit(self._sample, static_argnums=0)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def run(self, theta: Angles, rates: jax.Array | None, batch: jax.Array | None) -> jax.Array:
+        """Return the measurement's result, with a row for each state.
+
+        `theta` lists the circuit's arrays of angles, `rates` has its error rates if it is noisy,
+        and `batch` has the indices of some states, or is None for all.
+        """
+        run = self._in_float64 if self._precision.needs_float64(theta) else self._compiled
+        return run(theta, rates, batch)
+
+    def sample(
+        self,
+        theta: Angles,
+        rates: jax.Array | None,
+        batch: jax.Array | None,
+        key: jax.Array,
+        shots: int,
+    ) -> jax.Array:
+        """Return bits of shape (states, shots, qubits), for a measurement that ends in sampling."""
+        return self._compiled_sample(shots, theta, rates, batch, key)
+
+    def split_constant(self) -> "tuple[Simulator, Array | None]":
+        """Return a simulator without the constant of its measurement, if that is above 1, and it."""
+        bare, constant = self.representation.split_constant()
+        if constant is None or np.abs(constant).max() <= 1:
+            return self, None
+        return Simulator(bare, *self._options), constant
+
+    def __reduce__(self) -> tuple[type, tuple[Representation, str, str]]:
         """Compiled code cannot be pickled, and "auto" may mean another backend where it lands."""
-        return type(self), self._arguments
+        return Simulator, (self.representation, *self._options)
 
-    def __deepcopy__(self, _: Any) -> "Simulator":
+    def __deepcopy__(self, _: object) -> "Simulator":
         """Nothing in it changes, so a copy may share it and its compiled code."""
         return self
 
-    def _prepare(self, diff: str, backend: str) -> None:
-        stager = Stager(self.representation, diff, backend)
-        self._diff = diff
-        self._stages = stager.stages(self.representation.course.steps)
-        self.backend = "numba" if stager.uses_kernel else "xla"
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Simulator):
+            return NotImplemented
+        return self is other or (self._summary == other._summary and self._digest == other._digest)
 
-    def _run(self, theta: Any, rates: jax.Array | None, batch: jax.Array | None) -> jax.Array:
+    def __hash__(self) -> int:
+        return hash(self._summary)
+
+    @property
+    def _summary(self) -> tuple[object, ...]:
+        return *self._options, self.representation.dim, self.representation.start.shape
+
+    @functools.cached_property
+    def _digest(self) -> bytes:
+        return digest(self.representation)
+
+    def _run(self, theta: Angles, rates: jax.Array | None, batch: jax.Array | None) -> jax.Array:
+        """Take the start array through the schedule, and measure it."""
+        representation = self.representation
         arguments = (theta, rates, batch)
         theta, rates, batch = placed(arguments, mesh_around(arguments))
-        flat = flattened(self.representation.course, theta)
-        return self._table(typed_like(flat, rates, batch), rates, batch)
-
-    def _table(self, flat: jax.Array, rates: Any, batch: Any) -> jax.Array:
-        """Take the start array through the course, and read it out."""
-        representation = self.representation
-        if representation.reads_array:
-            value = self._final(flat, rates)
-        elif self._is_noisy or not self._stages:
-            value = read_out(representation, self._final(flat, rates), batch)
+        flat = typed_like(flattened(representation.gates.schedule, theta), rates, batch)
+        if self.fisher is not None:
+            return pick(self.fisher(flat), batch)
+        first, steps = representation.measurement.first, representation.measurement.steps
+        if isinstance(first, measurements.ArrayMeasurement):
+            return measure_array(first, steps, self._final(flat, rates), batch)
+        if self._is_noisy or not self._stages:
+            table = measure_form(representation, self._final(flat, rates), batch)
         else:
-            value = self._noiseless(self._gates.sweeps)(self._gates.angles(flat), batch)
-        return read(representation.readouts, value, batch)
+            table = self._fused(self._gates.sweeps)(self._gates.angles(flat), batch)
+        return postprocess(steps, table, batch)
+
+    def _sample(self, shots: int, theta: Angles, *others: jax.Array | None) -> jax.Array:
+        bits: Callable[..., jax.Array] = functools.partial(self._bits, shots)
+        if theta[0].dtype == jnp.float32 and has_float64():
+            bits = in_float64(bits)
+        return bits(*jax.lax.stop_gradient((theta, *others))).astype(jnp.int32)
+
+    def _bits(
+        self,
+        shots: int,
+        theta: Angles,
+        rates: jax.Array | None,
+        batch: jax.Array | None,
+        key: jax.Array,
+    ) -> jax.Array:
+        """Each state has its own key, so its samples do not depend on the batch that it is in."""
+        measurement = self.representation.measurement
+        table = self._compiled(theta, rates, batch)
+        keys = jax.random.split(typed_like(key, table), measurement.states)
+        keys = keys if batch is None else keys[batch]
+        bits = draw(measurement.steps[-1], table, batch, keys, shots)
+        is_lost = jnp.isnan(table).reshape(len(table), -1).any(1)
+        return jnp.where(is_lost[:, None, None], -1, bits)
 
     @property
     def _is_noisy(self) -> bool:
-        return has_noise(self.representation.course.steps) or self.representation.blocks is not None
+        representation = self.representation
+        has_spin_blocks = isinstance(representation.initial, SpinMatrices)
+        return has_spin_blocks or has_noise(representation.gates.schedule.steps)
 
     @property
     def _gates(self) -> Run:
-        """The one stage of a noiseless course."""
+        """The one stage of a noiseless schedule."""
         (run,) = self._stages
         assert isinstance(run, Run)
         return run
 
-    def _final(self, flat: jax.Array, rates: Any) -> jax.Array:
+    def _final(self, flat: jax.Array, rates: jax.Array | None) -> jax.Array:
         if self._is_noisy:
             return evolve_with_noise(self.representation, self._stages, self._diff, flat, rates)
         if not self._stages:
@@ -98,11 +189,12 @@ class Simulator:
         sweeps, angles = self._gates
         return (sweeps.final if self._diff == "autodiff" else whole_array(sweeps))(angles(flat))
 
-    def _noiseless(self, sweeps: Sweeps) -> Pass:
+    def _fused(self, sweeps: Sweeps) -> Pass:
+        """Return the noiseless gates and the form as one function, with its own derivatives."""
         representation = self.representation
         if self._diff == "autodiff":
-            return lambda theta, batch: read_out(representation, sweeps.final(theta), batch)
+            return lambda theta, batch: measure_form(representation, sweeps.final(theta), batch)
         if is_one_form(representation):
-            return one_number(representation, sweeps)
+            return one_number(sweeps)
         in_turns = self.backend == "numba" and representation.start.size >= _LARGE
         return many_numbers(representation, sweeps, in_turns)

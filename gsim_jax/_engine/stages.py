@@ -4,7 +4,6 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
 import jax
@@ -12,28 +11,25 @@ import jax.numpy as jnp
 
 from gsim_jax._engine.angles import angles_of
 from gsim_jax._engine.composite import InTurn, Repeated
-from gsim_jax._engine.evolution import evolution_sweeps
-from gsim_jax._engine.layout import FRAME_ENTRIES_PER_PLANE, WORK_OF_EXPANDED_ENTRY
-from gsim_jax._engine.primitives import default_platform
+from gsim_jax._engine.cpu.layout import FRAME_ENTRIES_PER_PLANE, WORK_OF_EXPANDED_ENTRY
+from gsim_jax._engine.cpu.pauli_rotations import ThreadedTurns
+from gsim_jax._engine.cpu.sweeps import ThreadedSweeps
+from gsim_jax._engine.jax_extensions.primitives import default_platform
 from gsim_jax._engine.sweeps import Sweeps
 from gsim_jax._engine.switching import SwitchingSweeps
-from gsim_jax._engine.threaded import ThreadedSweeps
-from gsim_jax._engine.turns.threaded import ThreadedTurns
-from gsim_jax._engine.turns.xla import XlaTurns
-from gsim_jax._engine.xla import XlaSweeps
+from gsim_jax._engine.xla.evolution import evolution_sweeps
+from gsim_jax._engine.xla.pauli_rotations import XlaTurns
+from gsim_jax._engine.xla.sweeps import XlaSweeps
 from gsim_jax._preprocess import (
-    METHODS,
-    Damped,
+    CompiledGates,
+    LocalNoise,
     Loop,
-    Program,
     Representation,
+    Segment,
     Step,
-    Stretch,
-    Uniform,
-    couplings_of,
+    UniformNoise,
     has_noise,
     program_of,
-    turns_of,
     unwrapped,
 )
 
@@ -55,7 +51,7 @@ class NoisyLoop(NamedTuple):
     stages: "list[Stage]"
 
 
-Stage: TypeAlias = Run | NoisyLoop | Uniform | Damped
+Stage: TypeAlias = Run | NoisyLoop | UniformNoise | LocalNoise
 
 
 class Stager:
@@ -71,7 +67,7 @@ class Stager:
     def stages(self, steps: Sequence[Step], counts: tuple[int, ...] = ()) -> list[Stage]:
         """Gates that do nothing to the array are left out."""
         stages: list[Stage] = []
-        ordered = steps[::-1] if self._representation.backwards else steps
+        ordered = steps[::-1] if self._representation.is_heisenberg else steps
         for is_noisy, group in itertools.groupby(ordered, lambda step: has_noise([step])):
             if is_noisy:
                 stages += [self._noisy(step, counts) for step in group]
@@ -93,7 +89,7 @@ class Stager:
     def _run(self, step: Any, counts: tuple[int, ...]) -> Run | None:
         """Loops around nothing but one stretch are its layers."""
         core, inner = unwrapped(step)
-        if isinstance(core, Stretch):
+        if isinstance(core, Segment):
             return self._layers(core, counts, inner)
         for body in self.stages(step.steps, (*counts, step.times)):
             assert isinstance(body, Run)
@@ -101,37 +97,39 @@ class Stager:
         return None
 
     def _layers(
-        self, stretch: Stretch, outer: tuple[int, ...], inner: tuple[int, ...]
+        self, segment: Segment, outer: tuple[int, ...], inner: tuple[int, ...]
     ) -> Run | None:
         layers = math.prod(inner)
-        key = (tuple(stretch.generators.tolist()), stretch.joint, layers, math.prod(outer))
+        key = (tuple(segment.generators.tolist()), segment.joint, layers, math.prod(outer))
         if key not in self._known:
-            self._known[key] = self._sweeps(stretch, layers, math.prod(outer))
+            self._known[key] = self._sweeps(segment, layers, math.prod(outer))
         sweeps = self._known[key]
 
         def angles(flat: jax.Array) -> jax.Array:
-            own = angles_of(stretch, outer + inner, flat).reshape(*outer, layers, -1)
-            return jnp.flip(own, range(own.ndim - 1)) if self._representation.backwards else own
+            own = angles_of(segment, outer + inner, flat).reshape(*outer, layers, -1)
+            return jnp.flip(own, range(own.ndim - 1)) if self._representation.is_heisenberg else own
 
         return None if sweeps is None else Run(sweeps, angles)
 
-    def _sweeps(self, stretch: Stretch, layers: int, calls: int) -> Sweeps | None:
+    def _sweeps(self, segment: Segment, layers: int, calls: int) -> Sweeps | None:
         """On the backend that was asked for, or that suits so many calls of so many layers."""
         representation = self._representation
-        turns = representation.turns and turns_of(representation.turns, stretch.generators)
+        gates = representation.gates
+        turns = gates.pauli_rotations and gates.pauli_rotations.of(segment.generators)
         if turns and len(turns.flips):
             on_xla = functools.partial(XlaTurns, representation, turns)
             on_kernel = functools.partial(ThreadedTurns, representation, turns)
             return self._on_backend(on_xla, on_kernel, updates=0, is_worthy=True)
-        couplings = couplings_of(representation.couplings, stretch.generators)
+        couplings = gates.couplings.of(segment.generators)
         if not len(couplings.row):
             return None
-        if stretch.joint:
+        if segment.joint:
             return evolution_sweeps(representation, couplings, traced=self._diff == "autodiff")
-        program = program_of(replace(representation, couplings=couplings))
+        program = program_of(representation, couplings)
         updates = _work_of_layer(program) * representation.start.shape[2]
-        is_written_out = METHODS[representation.method].has_own_course
-        worthy = _CALLBACK_WORTHY // _COST_IF_WRITTEN_OUT if is_written_out else _CALLBACK_WORTHY
+        worthy = (
+            _CALLBACK_WORTHY // _COST_IF_WRITTEN_OUT if gates.is_rescheduled else _CALLBACK_WORTHY
+        )
         return self._on_backend(
             functools.partial(XlaSweeps, representation, program, layers),
             functools.partial(ThreadedSweeps, representation, program),
@@ -151,7 +149,7 @@ class Stager:
         return SwitchingSweeps(xla, kernel, math.inf, widens=self.uses_kernel)
 
 
-def _work_of_layer(program: Program) -> int:
+def _work_of_layer(program: CompiledGates) -> int:
     """About how many plane rotations one layer is worth, on one column."""
     work = len(program.planes.row) + WORK_OF_EXPANDED_ENTRY * len(program.expansions.row)
     for frames in program.frames:

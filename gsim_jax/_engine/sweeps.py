@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from gsim_jax._engine.constants import start_like
-from gsim_jax._engine.readout import without_offset
+from gsim_jax._engine.forms import measure_form
 from gsim_jax._preprocess import Representation
 
 #: Takes the angles of some gates and an array, and returns the array after those gates.
@@ -36,7 +36,7 @@ class Sweeps(Protocol):
         """The cotangent of theta alone, where x came from `final`."""
 
     def value(self, theta: Any) -> jax.Array:
-        """The read-out of `final` without its offset, where that `is_one_form`."""
+        """The form of `final`, where that `is_one_form`."""
 
     def value_and_gradient(self, theta: Any) -> tuple[jax.Array, Any]:
         """`value` with its gradient."""
@@ -70,4 +70,4 @@ class TwoWaySweeps(ABC):
         return value, self.gradient(theta, final, cotangent)
 
     def _read_out(self, x: jax.Array) -> jax.Array:
-        return without_offset(self._representation, x, None)[0, 0]
+        return measure_form(self._representation, x, None)[0, 0]

@@ -12,7 +12,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from gsim_jax._engine.primitives import (
+from gsim_jax._engine.jax_extensions.primitives import (
     Axes,
     Flat,
     Operation,
@@ -21,8 +21,8 @@ from gsim_jax._engine.primitives import (
     default_platform,
     traced,
 )
+from gsim_jax._engine.jax_extensions.widening import in_float64
 from gsim_jax._engine.sweeps import Sweeps
-from gsim_jax._engine.widening import in_float64
 
 #: From this many element updates on, a batch repays loading the kernel.
 _BATCH_WORTHY = 400_000

@@ -23,7 +23,8 @@ from gsim_jax._preprocess import (
     check_entries,
     check_size,
     hermitian_part,
-    represent,
+    questions,
+    select,
 )
 
 
@@ -56,16 +57,14 @@ def correlations(
     check_options(diff, backend)
     factors = observable_list(observables)
     # Check the arguments and the sizes before any product is formed.
-    request = make_request(circuit, state, factors, max_dim)
+    request = make_request(circuit, state, questions.Expectations(factors), max_dim)
     max_dim = request.max_dim
     check_size(len(factors) ** 2, max(max_dim, MAX_DIM), "The correlations would have {} entries")
     terms = sum(map(len, factors))
     check_entries(terms**2 // 2, max_dim, "The products of the observables")
-    request = make_request(circuit, request.states, _hermitian_parts(factors), max_dim)
-    representation = represent(request, method)
-    return make_function(
-        Correlations, circuit, state, representation, diff, backend, count=len(factors)
-    )
+    products = questions.Expectations(_hermitian_parts(factors))
+    choice = select(request._replace(question=products), method)
+    return make_function(Correlations, circuit, state, choice, diff, backend, count=len(factors))
 
 
 def _hermitian_parts(factors: list[Operator]) -> list[Operator]:

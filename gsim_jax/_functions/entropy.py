@@ -13,9 +13,10 @@ from gsim_jax._preprocess import (
     GsimError,
     State,
     as_scalar,
-    entropy_of,
-    readouts,
-    represent_answer,
+    measurements,
+    questions,
+    select,
+    state_list,
     warn,
 )
 
@@ -44,21 +45,23 @@ def entropy(
 ) -> Entropy:
     """The entropy of these qubits in nats: von Neumann's at order 1, and otherwise Rényi's."""
     check_options(diff, backend)
-    request = make_request(circuit, state, [], max_dim)
     value = as_scalar(order)
     if not isinstance(value, float) or not 0 < value <= _MAX_ORDER:
         raise GsimError(
             f"order must be a positive number up to {_MAX_ORDER:g}, such as 1 or 2, not {order!r}."
         )
-    question = entropy_of(qubit_list(qubits, request.n), request.n, value)
-    representation = represent_answer(request._replace(question=question), method)
-    _warn_of_low_order(representation.readouts[-1], question.order)
-    return make_function(Entropy, circuit, state, representation, diff, backend)
+    states = state_list(state)
+    n = states[0].n_qubits
+    question = questions.entropy_of(qubit_list(qubits, n), n, value)
+    choice = select(make_request(circuit, states, question, max_dim), method)
+    measurement = choice.representation.measurement
+    _warn_of_low_order((measurement.first, *measurement.steps)[-1], question.order)
+    return make_function(Entropy, circuit, state, choice, diff, backend)
 
 
 def _warn_of_low_order(reader: Any, order: float) -> None:
-    has_roots = isinstance(reader, readouts.ModeEntropy | readouts.Schmidt)
-    least = readouts.LEAST_SINGULAR_VALUE**2 if has_roots else readouts.LEAST_EIGENVALUE
+    has_roots = isinstance(reader, measurements.ModeEntropy | measurements.Schmidt)
+    least = measurements.LEAST_SINGULAR_VALUE**2 if has_roots else measurements.LEAST_EIGENVALUE
     if least**order > _WARN_AT:
         warn(
             f"Eigenvalues below {least:.0e} are lost in rounding, and at order {order:g} each "

@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
-import numpy as np
 
 from gsim_jax._circuits.sequence import AnyCircuit
 from gsim_jax._engine.simulator import check_options
@@ -16,7 +15,15 @@ from gsim_jax._functions.function import (
     make_request,
     observable_list,
 )
-from gsim_jax._preprocess import MAX_DIM, State, hermitian, is_operator_list, represent
+from gsim_jax._preprocess import (
+    MAX_DIM,
+    Request,
+    State,
+    hermitian,
+    is_operator_list,
+    questions,
+    select,
+)
 
 
 class Expectation(CircuitFunction):
@@ -46,24 +53,29 @@ def expectation(
     `backend` is `"numba"`, the threaded CPU kernel, or `"xla"`, with no callback.
     """
     check_options(diff, backend)
+    choice = select(expectation_request(circuit, state, observable, max_dim), method)
+    many = is_operator_list(observable)
+    return make_function(Expectation, circuit, state, choice, diff, backend, many_observables=many)
+
+
+def expectation_request(
+    circuit: AnyCircuit, state: State | Sequence[State], observable: Any, max_dim: int
+) -> Request:
+    """Check the arguments of `expectation`, whose observable may be one operator or several."""
     many = is_operator_list(observable)
     observables = observable_list(observable) if many else [hermitian(observable, "observable")]
-    request = make_request(circuit, state, observables, max_dim)
-    representation = represent(request, method)
-    return make_function(
-        Expectation, circuit, state, representation, diff, backend, many_observables=many
-    )
+    return make_request(circuit, state, questions.Expectations(observables), max_dim)
 
 
 def split_constant(loss: Any) -> tuple[Any, Any]:
     """A function and a float64 constant that add up to `loss`, if it has a large known one."""
     if not isinstance(loss, Expectation):
         return loss, 0.0
-    offset = loss.simulator.representation.offset
-    if offset is None or np.abs(offset).max() <= 1:
+    simulator, offset = loss.simulator.split_constant()
+    if offset is None:
         return loss, 0.0
     if not loss.many_observables:
         offset = offset[:, 0]
     if not loss.many_states:
         offset = offset[0]
-    return replace(loss, evaluator=loss.evaluator.without_offset()), offset
+    return replace(loss, simulator=simulator), offset

@@ -1,23 +1,28 @@
 """The quantum Fisher matrix as a function of the angles."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 
 from gsim_jax._circuits.angles import angles_of_gates, has_imports
+from gsim_jax._circuits.outline import is_noisy
 from gsim_jax._circuits.sequence import AnyCircuit, entries
-from gsim_jax._engine.fisher import FisherSimulator
-from gsim_jax._engine.simulator import Simulator, check_options
+from gsim_jax._engine.simulator import check_options
 from gsim_jax._functions.function import CircuitFunction, make_function, make_request
-from gsim_jax._preprocess import MAX_DIM, GsimError, State, check_entries, represent_fisher
+from gsim_jax._preprocess import (
+    MAX_DIM,
+    GsimError,
+    State,
+    check_entries,
+    questions,
+    select,
+)
 
 
 class FisherInformation(CircuitFunction):
     """What `fisher_information` returns."""
-
-    simulator_kind: ClassVar[type[Simulator]] = FisherSimulator
 
     def __call__(self, theta: Any, batch: Any = None) -> jax.Array:
         """An imported circuit's matrix is over its parameters, by the chain rule."""
@@ -46,17 +51,21 @@ def fisher_information(
     and JAX differentiates it.
     """
     check_options(diff, backend)
-    request = make_request(circuit, state, [], max_dim)
+    request = make_request(circuit, state, questions.FisherMatrix(), max_dim)
     for own in request.states:
         if not own.is_pure:
             raise GsimError(
                 f"The Fisher matrix is that of a pure state, but {own!r} is mixed. For the members "
                 "of a mixture, pass them as a list."
             )
+    if is_noisy(circuit):
+        raise GsimError("The Fisher matrix is that of a pure state; use a circuit without noise.")
     matrices = len(request.states) * request.outline.angles**2
     check_entries(matrices, request.max_dim, "The Fisher matrix")
-    representation = represent_fisher(request, method)
-    function = make_function(FisherInformation, circuit, state, representation, diff, backend)
-    assert isinstance(function.simulator, FisherSimulator)
-    check_entries(function.simulator.numbers_held, request.max_dim, "The state's derivatives")
+    choice = select(request, method)
+    function = make_function(FisherInformation, circuit, state, choice, diff, backend)
+    assert function.simulator.fisher is not None
+    check_entries(
+        function.simulator.fisher.numbers_held, request.max_dim, "The state's derivatives"
+    )
     return function

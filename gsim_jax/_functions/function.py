@@ -13,18 +13,19 @@ from gsim_jax._circuits.angles import checked_angles, has_imports, nearest_param
 from gsim_jax._circuits.outline import outline_of, rates_of
 from gsim_jax._circuits.resets import check_resets
 from gsim_jax._circuits.sequence import AnyCircuit, check_circuit, from_flat
-from gsim_jax._engine.precision import Evaluator
 from gsim_jax._engine.simulator import Simulator
 from gsim_jax._preprocess import (
+    Choice,
     GsimError,
+    MethodOptions,
     Operator,
-    Representation,
     Request,
     State,
     check_fixed_qubits,
     hermitian_list,
     operators_of,
     qubit_count,
+    questions,
     starting_angles,
     state_list,
     whole_number,
@@ -34,25 +35,18 @@ from gsim_jax._preprocess import (
 class CircuitFunction(eqx.Module):
     """A function of `theta`. With a list of states, `batch` picks some of them by index."""
 
-    evaluator: Evaluator = eqx.field(static=True)
+    simulator: Simulator = eqx.field(static=True)
+    #: The name of the method that runs it.
+    method: str = eqx.field(static=True)
     circuit: AnyCircuit
     many_states: bool = eqx.field(static=True)
     #: Whether a single output is something to minimise.
     _is_loss: ClassVar[bool] = False
-    simulator_kind: ClassVar[type[Simulator]] = Simulator
-
-    @property
-    def simulator(self) -> Simulator:
-        return self.evaluator.simulator
 
     @property
     def shape(self) -> tuple[Any, ...]:
         """The shape of `theta`."""
         return self.circuit.shape
-
-    @property
-    def method(self) -> str:
-        return self.simulator.representation.method
 
     @property
     def dim(self) -> int:
@@ -69,7 +63,7 @@ class CircuitFunction(eqx.Module):
         They lie near the swap point for free fermions, and near zero for excitations.
         """
         outline = outline_of(self.circuit)
-        start = starting_angles(outline, self.simulator.representation, self._is_loss)
+        start = starting_angles(outline, self.method, self.simulator.representation, self._is_loss)
         noise = jax.random.normal(key, (outline.angles,))
         centre, spread = (jnp.asarray(row, noise.dtype) for row in start)
         angles = centre + spread * noise
@@ -79,7 +73,7 @@ class CircuitFunction(eqx.Module):
 
     def __call__(self, theta: Any, batch: Any = None) -> jax.Array:
         theta, rates, batch = self._arguments(theta, batch)
-        result = self._finish(self.evaluator.run(theta, rates, batch), theta)
+        result = self._finish(self.simulator.run(theta, rates, batch), theta)
         return result if self.many_states else result[0]
 
     def _arguments(self, theta: Any, batch: Any) -> tuple[Any, Any, Any]:
@@ -91,7 +85,7 @@ class CircuitFunction(eqx.Module):
 
     def _checked_batch(self, batch: Any) -> jax.Array:
         """Indices count as in NumPy. A traced one cannot raise, and gives NaN if it is outside."""
-        count = self.simulator.representation.output_shape[0]
+        count = self.simulator.representation.measurement.states
         traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(batch))
         try:
             indices = jnp.asarray(batch) if traced else np.asarray(batch)
@@ -116,30 +110,32 @@ Function = TypeVar("Function", bound=CircuitFunction)
 
 
 def make_request(
-    circuit: AnyCircuit, state: Any, observables: list[Operator], max_dim: int
+    circuit: AnyCircuit, state: Any, question: questions.Question, max_dim: int
 ) -> Request:
-    """The checked arguments, in the form from which a method is chosen."""
+    """Check that the circuit, the states and any observables fit each other, and bundle them."""
     check_circuit(circuit)
     states = state_list(state)
     outline = outline_of(circuit)
-    check_fixed_qubits(outline.parts, states[0].n_qubits)
-    n = qubit_count([*operators_of(outline.parts), *observables], states[0].n_qubits)
+    check_fixed_qubits(outline.instructions, states[0].n_qubits)
+    observables = question.observables if isinstance(question, questions.OfObservables) else []
+    n = qubit_count([*operators_of(outline.instructions), *observables], states[0].n_qubits)
     check_resets(circuit, states)
-    return Request(n, outline, states, observables, whole_number(max_dim, "max_dim", 1))
+    return Request(n, outline, states, question, MethodOptions(whole_number(max_dim, "max_dim", 1)))
 
 
 def make_function(
     kind: type[Function],
     circuit: AnyCircuit,
     state: Any,
-    representation: Representation,
+    choice: Choice,
     diff: str,
     backend: str,
     **fields: Any,
 ) -> Function:
-    """A function of this kind that runs the representation. `fields` are the kind's own."""
-    evaluator = Evaluator(representation, diff, backend, kind.simulator_kind)
-    return kind(evaluator, circuit, many_states=not isinstance(state, State), **fields)
+    """Return a function of this kind that runs the chosen method. `fields` are the kind's own."""
+    simulator = Simulator(choice.representation, diff, backend)
+    many_states = not isinstance(state, State)
+    return kind(simulator, choice.method, circuit, many_states=many_states, **fields)
 
 
 def observable_list(observables: Any) -> list[Operator]:

@@ -9,7 +9,14 @@ import jax
 from gsim_jax._circuits.sequence import AnyCircuit
 from gsim_jax._engine.simulator import check_options
 from gsim_jax._functions.function import CircuitFunction, make_function, make_request
-from gsim_jax._preprocess import MAX_DIM, GsimError, Overlap, State, represent_answer, state_list
+from gsim_jax._preprocess import (
+    MAX_DIM,
+    GsimError,
+    State,
+    questions,
+    select,
+    state_list,
+)
 
 
 class Overlaps(CircuitFunction):
@@ -36,13 +43,13 @@ def overlap(
     A list of states and a list of targets each add an output axis, states first.
     """
     check_options(diff, backend)
-    request = make_request(circuit, state, [], max_dim)
     targets = state_list(target)
+    request = make_request(circuit, state, questions.TargetOverlaps(targets), max_dim)
     if targets[0].n_qubits != request.n:
         raise GsimError(
             f"The target has {targets[0].n_qubits} qubits, but the state has {request.n}. "
             "Give both the same size."
         )
-    representation = represent_answer(request._replace(question=Overlap(targets)), method)
+    choice = select(request, method)
     many = not isinstance(target, State)
-    return make_function(Overlaps, circuit, state, representation, diff, backend, many_targets=many)
+    return make_function(Overlaps, circuit, state, choice, diff, backend, many_targets=many)

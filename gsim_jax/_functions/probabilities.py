@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from gsim_jax._circuits.outline import is_noisy
 from gsim_jax._circuits.sequence import AnyCircuit
 from gsim_jax._engine.angles import angles_of, flattened
 from gsim_jax._engine.precision import global_phase
@@ -21,10 +22,9 @@ from gsim_jax._preprocess import (
     bit_string,
     check_size,
     finite_array,
-    represent_amplitudes,
-    represent_outcomes,
-    represent_probabilities,
-    stretches,
+    questions,
+    segments,
+    select,
 )
 
 
@@ -34,12 +34,14 @@ class Probabilities(CircuitFunction):
     @property
     def labels(self) -> list[str]:
         """The bit string of each output."""
-        return list(self.simulator.representation.labels)
+        return list(self.simulator.representation.measurement.labels)
 
     def sample(self, theta: Any, key: jax.Array, shots: int) -> jax.Array:
         """Measured bit strings as an integer array (shots, qubits), after any axis of states."""
         labels = self.labels
-        shots = checked_shots(shots, self.simulator.representation.output_shape[0], len(labels[0]))
+        shots = checked_shots(
+            shots, self.simulator.representation.measurement.states, len(labels[0])
+        )
         chances = jnp.maximum(self._chances(theta), 0)
         bits = np.array([np.frombuffer(label.encode(), np.int8) for label in labels]) - ord("0")
 
@@ -66,13 +68,13 @@ class Amplitudes(Probabilities):
 
     def _finish(self, table: jax.Array, theta: Any) -> jax.Array:
         """Real and imaginary parts alternate, and lack the phase of the generators' constants."""
-        representation = self.simulator.representation
-        assert representation.shifts is not None
-        flat = flattened(representation.course, theta)
+        gates = self.simulator.representation.gates
+        assert gates.identity_parts is not None
+        flat = flattened(gates.schedule, theta)
         result = jax.lax.complex(table[:, ::2], table[:, 1::2])
-        for stretch, counts in stretches(representation.course.steps):
-            angles = angles_of(stretch, counts, flat).reshape(-1, len(stretch.generators))
-            result *= global_phase(angles, representation.shifts[stretch.generators])
+        for segment, counts in segments(gates.schedule.steps):
+            angles = angles_of(segment, counts, flat).reshape(-1, len(segment.generators))
+            result *= global_phase(angles, gates.identity_parts[segment.generators])
         return result
 
     def _chances(self, theta: Any) -> jax.Array:
@@ -96,15 +98,14 @@ def probabilities(
     With neither, those of the state's Hamming weight if the circuit keeps it, and otherwise all.
     """
     check_options(diff, backend)
-    request = make_request(circuit, state, [], max_dim)
-    if qubits is None and outcomes is None:
-        representation = represent_probabilities(request, method)
-    else:
+    request = make_request(circuit, state, questions.SectorProbabilities(), max_dim)
+    if qubits is not None or outcomes is not None:
         chosen = list(range(request.n)) if qubits is None else qubit_list(qubits, request.n)
         rows = None if outcomes is None else _outcome_rows(outcomes, len(chosen), request.max_dim)
-        representation = represent_outcomes(request, method, chosen, rows)
+        request = request._replace(question=questions.outcomes_on(chosen, rows, request.max_dim))
+    choice = select(request, method)
     kind = Probabilities if outcomes is None else Outcomes
-    return make_function(kind, circuit, state, representation, diff, backend)
+    return make_function(kind, circuit, state, choice, diff, backend)
 
 
 def _outcome_rows(outcomes: Any, length: int, max_dim: int) -> np.ndarray:
@@ -136,6 +137,8 @@ def amplitudes(
 ) -> Amplitudes:
     """The complex amplitude of each bit string in `labels`, which are as for `probabilities`."""
     check_options(diff, backend)
-    request = make_request(circuit, state, [], max_dim)
-    representation = represent_amplitudes(request, method)
-    return make_function(Amplitudes, circuit, state, representation, diff, backend)
+    request = make_request(circuit, state, questions.FinalAmplitudes(), max_dim)
+    if is_noisy(circuit):
+        raise GsimError("Amplitudes cannot carry noise; use gs.probabilities on a noisy circuit.")
+    choice = select(request, method)
+    return make_function(Amplitudes, circuit, state, choice, diff, backend)

@@ -1,23 +1,22 @@
 """Exact samples of the measured qubits, as a function of the angles and a key."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import jax
 
 from gsim_jax._circuits.sequence import AnyCircuit
-from gsim_jax._engine.sampling import SamplingSimulator
-from gsim_jax._engine.simulator import Simulator, check_options
+from gsim_jax._engine.simulator import check_options
 from gsim_jax._functions.function import CircuitFunction, make_function, make_request
 from gsim_jax._preprocess import (
     MAX_DIM,
     GsimError,
-    Samples,
     State,
     check_size,
-    represent_answer,
+    questions,
+    select,
+    state_list,
     whole_number,
-    zs_on,
 )
 
 #: The limits on one call, over all states.
@@ -28,16 +27,13 @@ MAX_DRAWN_BITS = 2_000_000_000
 class Sampler(CircuitFunction):
     """What `sampler` returns."""
 
-    simulator_kind: ClassVar[type[Simulator]] = SamplingSimulator
-
     def __call__(  # type: ignore[override]
         self, theta: Any, key: jax.Array, shots: int, batch: Any = None
     ) -> jax.Array:
         theta, rates, batch = self._arguments(theta, batch)
-        states, qubits = self.simulator.representation.output_shape
+        states, qubits = self.simulator.representation.measurement[1:3]
         shots = checked_shots(shots, states if batch is None else len(batch), qubits)
-        assert isinstance(self.simulator, SamplingSimulator)
-        bits = self.simulator.sample(shots, theta, rates, batch, _checked_key(key))
+        bits = self.simulator.sample(theta, rates, batch, _checked_key(key), shots)
         return bits if self.many_states else bits[0]
 
 
@@ -55,10 +51,10 @@ def sampler(
     Under `jax.jit`, `shots` must be static.
     """
     check_options(diff, backend)
-    request = make_request(circuit, state, [], max_dim)
-    question = Samples(zs_on(range(request.n)))
-    representation = represent_answer(request._replace(question=question), method)
-    return make_function(Sampler, circuit, state, representation, diff, backend)
+    states = state_list(state)
+    request = make_request(circuit, states, questions.samples_on(states[0].n_qubits), max_dim)
+    choice = select(request, method)
+    return make_function(Sampler, circuit, state, choice, diff, backend)
 
 
 def checked_shots(shots: Any, states: int, qubits: int) -> int:

@@ -16,7 +16,16 @@ from gsim_jax._circuits.sequence import (
     sequence,
     taken_apart,
 )
-from gsim_jax._preprocess import Damped, Loop, Operator, Step, Stretch, Uniform, parse, whole_number
+from gsim_jax._preprocess import (
+    LocalNoise,
+    Loop,
+    Operator,
+    Segment,
+    Step,
+    UniformNoise,
+    parse,
+    whole_number,
+)
 from gsim_jax._storage.integrity import damage, require
 
 #: JSON is read and written by recursion, so sequences that nest more deeply are written out.
@@ -113,7 +122,12 @@ def _operator(entry: list[Any]) -> Operator:
 def step_entries(step: Step) -> dict[str, Any]:
     if isinstance(step, Loop):
         return {"times": step.times, "steps": list(map(step_entries, step.steps))}
-    return {name: np.asarray(value).tolist() for name, value in step._asdict().items()}
+    if isinstance(step, UniformNoise):
+        return {"rates": list(map(int, step.rates))}
+    if isinstance(step, LocalNoise):
+        return {"number": int(step.number)}
+    names = ("generators", "first", "strides", "joint")
+    return {name: np.asarray(value).tolist() for name, value in zip(names, step)}
 
 
 def restore_step(entries: dict[str, Any]) -> Step:
@@ -121,9 +135,9 @@ def restore_step(entries: dict[str, Any]) -> Step:
     if "times" in entries:
         return Loop(entries["times"], tuple(map(restore_step, entries["steps"])))
     if "rates" in entries:
-        return Uniform(tuple(entries["rates"]))
+        return UniformNoise(tuple(entries["rates"]))
     if "number" in entries:
-        return Damped(entries["number"])
+        return LocalNoise(entries["number"])
     generators, first = (np.array(entries[name], int) for name in ("generators", "first"))
     strides = np.array(entries["strides"], int).reshape(-1, len(first))
-    return Stretch(generators, first, strides, bool(entries["joint"]))
+    return Segment(generators, first, strides, bool(entries["joint"]))

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from gsim_jax._preprocess import (
-    METHODS,
     Array,
     GsimError,
-    Quadratic,
+    PauliRotations,
     Representation,
-    Stretch,
-    Turns,
-    Uniform,
-    visits,
+    Segment,
+    SpinMatrices,
+    UniformNoise,
+    leaf_steps,
+    measurements,
 )
 
 #: More letters in a row, or more orbits than 500 qubits have, are taken for damage.
@@ -34,45 +34,76 @@ def require(condition: Any, fault: str) -> None:
         raise damage(fault)
 
 
+def check_start(start: Array, spin_blocks: Array | None) -> None:
+    """The start array must have three axes, and fit the spin blocks if there are any."""
+    check_numbers("start", start, (None, None, None))
+    require(start.size, "'start' is empty")
+    if spin_blocks is not None:
+        parts, rows, columns = start.shape
+        check_numbers("blocks", spin_blocks, (None, parts, columns, columns))
+        require((parts, rows) == ((columns + 1) // 2, 2 * columns), "the spin blocks are not whole")
+
+
+def check_form(form: measurements.Form, start: Array, spin_blocks: Array | None) -> int:
+    """The form must fit what is propagated. Returns the number of states or observables in that."""
+    parts, rows, columns = start.shape
+    if isinstance(form, measurements.QuadraticForm):
+        require(spin_blocks is None, "the measurement does not fit the spin blocks")
+        _check_quadratic(form, parts, rows, columns)
+        propagated = form.weights.shape[1]
+        features = len(form.entries) + sum(map(len, form.monomials))
+    elif spin_blocks is not None:
+        propagated, features = len(spin_blocks), parts * columns * columns
+    else:
+        require(parts == 1, "it lacks its quadratic form")
+        propagated, features = columns, rows
+    check_numbers("matrix_data", form.matrix.data, (None,))
+    require(form.matrix.shape[1] == features, "the measurement does not fit the rest")
+    return propagated
+
+
 def check_representation(representation: Representation, generators: int, noisy: bool) -> None:
-    """The arrays must fit each other, and a circuit with this many generators."""
-    require(representation.method in METHODS, "its method is unknown")
+    """The gates and the noise must fit the start array, and a circuit with so many generators."""
     require(type(representation.dim) is int and representation.dim >= 0, "'dim' is no size")
-    require(isinstance(representation.backwards, bool), "'backwards' is neither true nor false")
-    _check_numbers("start", representation.start, (None, None, None))
-    require(representation.start.size, "'start' is empty")
+    require(isinstance(representation.is_heisenberg, bool), "'backwards' is neither true nor false")
     _check_couplings(representation, generators)
-    if representation.turns is not None:
-        _check_turns(representation.turns, representation.start.shape, generators)
-    _check_numbers("matrix_data", representation.matrix.data, (None,))
-    has_form = not representation.reads_array
-    if has_form or representation.blocks is not None:
-        features = _feature_count(representation)
-        require(representation.matrix.shape[1] == features, "the readout does not fit the rest")
-    if representation.offset is not None or (has_form and representation.method == "majorana"):
-        _check_numbers("offset", representation.offset, representation.table_shape)
-    if representation.blocks is not None:
+    if representation.gates.pauli_rotations is not None:
+        _check_turns(representation.gates.pauli_rotations, representation.start.shape, generators)
+    if isinstance(representation.initial, SpinMatrices):
+        has_form = isinstance(representation.measurement.first, measurements.Form)
         require(noisy or not has_form, "it has noisy spin blocks, but no noise")
-    elif noisy or representation.method == "orbits":
-        _check_letters(representation)
+    if representation.noise is not None:
+        shape = (representation.start.shape[1], 3)
+        _check_indices("letters", representation.noise.letters, shape, _MAX_LETTERS)
 
 
-def check_course(representation: Representation, generators: int, rates: int) -> None:
+def check_orbits(representation: Representation) -> None:
+    """The size of the basis must be that of the orbits on a plausible number of qubits."""
+    assert representation.noise is not None
+    orbits = math.comb(int(representation.noise.letters.sum(1).max()) + 3, 3)
+    require(orbits <= representation.dim <= _MAX_ORBITS, "'dim' does not fit the orbits")
+
+
+def check_schedule(representation: Representation, generators: int, rates: int) -> None:
     """Each step must point to generators, angles, rates and dampings that are there."""
-    for step, counts in visits(representation.course.steps):
+    dampings = representation.noise.dampings if representation.noise else ()
+    for step, counts in leaf_steps(representation.gates.schedule.steps):
         require(all(type(count) is int and count > 0 for count in counts), "a loop has no length")
-        if isinstance(step, Stretch):
+        if isinstance(step, Segment):
             _check_indices("generators", step.generators, step.first.shape, generators)
             _check_indices("strides", step.strides, (len(counts), len(step.first)), math.inf)
             last = step.first + (np.array(counts, int) - 1) @ step.strides
             _check_indices(
-                "first", np.append(step.first, last), (None,), representation.course.angles + 1
+                "first",
+                np.append(step.first, last),
+                (None,),
+                representation.gates.schedule.angles + 1,
             )
-        elif isinstance(step, Uniform):
+        elif isinstance(step, UniformNoise):
             _check_indices("rates", np.array(step.rates) + 1, (3,), rates + 1)
         else:
-            _check_indices("number", np.array(step.number), (), len(representation.dampings))
-    for loss, rate, kind, power in representation.dampings:
+            _check_indices("number", np.array(step.number), (), len(dampings))
+    for loss, rate, kind, power in dampings:
         _check_indices("loss", loss, (None,), len(loss))
         _check_indices("rate", rate, loss.shape, rates)
         _check_indices("kind", kind, (representation.start.shape[1], None), loss.max(initial=0) + 1)
@@ -81,7 +112,7 @@ def check_course(representation: Representation, generators: int, rates: int) ->
 
 def check_function(representation: Representation, stored: dict[str, Any], generators: int) -> None:
     """The outputs must be as many as the stored kind of function expects."""
-    states, outputs = representation.output_shape
+    states, outputs = representation.measurement[1:3]
     many_states = stored["many_states"]
     require(many_states is True or (many_states is False and states == 1), "the states do not fit")
     kind = stored["kind"]
@@ -91,29 +122,24 @@ def check_function(representation: Representation, stored: dict[str, Any], gener
     elif kind == "correlations":
         fits = fields == [math.isqrt(outputs)] and math.isqrt(outputs) ** 2 == outputs
     elif kind in ("entropy", "sampler"):
-        fits = not fields and bool(representation.readouts)
+        fits = not fields and not representation.measurement.is_affine
     elif kind == "fisherinformation":
-        quadratic = representation.quadratic
-        fits = (
-            not fields
-            and quadratic is not None
-            and quadratic.paired == (quadratic.scale is not None)
-        )
+        fits = not fields and isinstance(representation.measurement.first, measurements.Fisher)
     else:
-        labels = representation.labels
+        labels = representation.measurement.labels
         require(len(set(map(len, labels))) == 1, "the labels are not of one length")
         require(set("".join(labels)) <= {"0", "1"}, "the labels are no bit strings")
         outputs_per_label = 2 if kind == "amplitudes" else 1
         fits = not fields and outputs == len(labels) * outputs_per_label
     require(fits, "the number of outputs does not fit the function")
     if kind == "amplitudes":
-        _check_numbers("shifts", representation.shifts, (generators,))
+        check_numbers("shifts", representation.gates.identity_parts, (generators,))
 
 
 def _check_couplings(representation: Representation, generators: int) -> None:
-    angle, factor, row, col, value = representation.couplings
+    angle, factor, row, col, value = representation.gates.couplings
     parts, rows, _ = representation.start.shape
-    _check_numbers("value", value, (None,))
+    check_numbers("value", value, (None,))
     _check_indices("angle", angle, (None,), generators)
     require(len(np.unique(angle)) == generators, "the gates do not fit the generators")
     _check_indices("factor", factor, value.shape, len(angle))
@@ -122,42 +148,21 @@ def _check_couplings(representation: Representation, generators: int) -> None:
     require(((row != col) & (row // rows == col // rows)).all(), "a gate joins the wrong rows")
 
 
-def _check_turns(turns: Turns, shape: tuple[int, ...], generators: int) -> None:
+def _check_turns(turns: PauliRotations, shape: tuple[int, ...], generators: int) -> None:
     parts, rows, _ = shape
     require(parts == 1 and rows >= 16 and rows.bit_count() == 1, "the turns do not fit 'start'")
-    _check_numbers("turns_rate", turns.rate, (None,))
-    _check_numbers("turns_fixed", turns.fixed, turns.rate.shape)
-    for name, array, size in zip(turns._fields, turns, (generators, rows // 2, rows // 2, 4)):
+    check_numbers("turns_rate", turns.rate, (None,))
+    check_numbers("turns_fixed", turns.fixed, turns.rate.shape)
+    for name, array, size in zip(
+        ("generator", "flips", "signs", "power"), turns, (generators, rows // 2, rows // 2, 4)
+    ):
         _check_indices(f"turns_{name}", array, turns.rate.shape, size)
 
 
-def _check_letters(representation: Representation) -> None:
-    letters = representation.letters
-    _check_shape("letters", letters, (representation.start.shape[1], 3))
-    assert letters is not None
-    _check_indices("letters", letters, letters.shape, _MAX_LETTERS)
-    if representation.method == "orbits":
-        orbits = math.comb(int(letters.sum(1).max()) + 3, 3)
-        require(orbits <= representation.dim <= _MAX_ORBITS, "'dim' does not fit the orbits")
-
-
-def _feature_count(representation: Representation) -> int:
-    """The number of features, once the arrays that define them are seen to fit."""
-    parts, rows, columns = representation.start.shape
-    if representation.blocks is not None:
-        _check_numbers("blocks", representation.blocks, (None, parts, columns, columns))
-        require((parts, rows) == ((columns + 1) // 2, 2 * columns), "the spin blocks are not whole")
-        return parts * columns * columns
-    quadratic = representation.quadratic
-    if quadratic is None:
-        require(parts == 1, "it lacks its quadratic readout")
-        return rows
-    _check_quadratic(quadratic, parts, rows, columns)
-    return len(quadratic.entries) + sum(map(len, quadratic.monomials))
-
-
-def _check_quadratic(quadratic: Quadratic, parts: int, rows: int, columns: int) -> None:
-    _check_numbers("weights", quadratic.weights, (parts, None, None))
+def _check_quadratic(
+    quadratic: measurements.QuadraticForm, parts: int, rows: int, columns: int
+) -> None:
+    check_numbers("weights", quadratic.weights, (parts, None, None))
     _, items, width = quadratic.weights.shape
     require(isinstance(quadratic.paired, bool), "'paired' is neither true nor false")
     require(items * width == columns, "'weights' does not fit 'start'")
@@ -168,10 +173,10 @@ def _check_quadratic(quadratic: Quadratic, parts: int, rows: int, columns: int) 
         _check_indices(f"monomials_{number}", monomial, (None, None), len(quadratic.entries))
         require(monomial.shape[1] > 1, f"'monomials_{number}' holds no products")
     if quadratic.monomials or quadratic.scale is not None:
-        _check_numbers("scale", quadratic.scale, (parts, items))
+        check_numbers("scale", quadratic.scale, (parts, items))
 
 
-def _check_numbers(name: str, array: Array | None, shape: tuple[int | None, ...]) -> None:
+def check_numbers(name: str, array: Array | None, shape: tuple[int | None, ...]) -> None:
     """Finite float64 numbers in this shape, where None stands for any length."""
     _check_shape(name, array, shape)
     assert array is not None

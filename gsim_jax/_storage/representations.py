@@ -1,116 +1,209 @@
-"""A representation as named arrays and entries of a JSON header, and back."""
+"""A representation as named arrays and entries of a JSON header, and back.
+
+Every name in quotes here is a part of the file format, and never changes with the code's names.
+"""
 
 from typing import Any
 
+import numpy as np
 import scipy.sparse as sp
 
-from gsim_jax._preprocess import Array, Couplings, Damping, Quadratic, Representation, Turns
+from gsim_jax._preprocess import (
+    Array,
+    Couplings,
+    Damping,
+    Gates,
+    PauliRotations,
+    Representation,
+    RowNoise,
+    Schedule,
+    SpinMatrices,
+    measurements,
+    with_rounding_estimate,
+)
+from gsim_jax._storage import integrity
 from gsim_jax._storage.integrity import require
-from gsim_jax._storage.readouts import as_tree, checksum, from_tree
+from gsim_jax._storage.measurements import as_tree, checksum, from_tree
 
-#: The arrays of a representation that are stored unless they are None.
-_OPTIONAL = ("offset", "letters", "shifts", "blocks")
-#: The attributes of the sparse readout matrix, each stored as "matrix_<name>".
-_MATRIX_PARTS = ("data", "indices", "indptr", "shape")
+_METHODS = ("majorana", "sector", "schur", "orbits", "mggm", "cycles", "strings")
+#: These store a schedule of their own.
+_RESCHEDULING_METHODS = ("lightcone", "vector")
+#: The stored names of each record's fields, in the order of the fields.
+_COUPLINGS = ("angle", "factor", "row", "col", "value")
+_DAMPING = ("loss", "rate", "kind", "power")
+_PAULI_ROTATIONS = tuple(
+    f"turns_{name}" for name in ("generator", "flips", "signs", "power", "rate", "fixed")
+)
+_MATRIX = ("matrix_data", "matrix_indices", "matrix_indptr", "matrix_shape")
+
+Header = dict[str, Any]
+Arrays = dict[str, Array]
 
 
-def header_entries(representation: Representation) -> dict[str, Any]:
-    """All that is no array."""
-    entries = {
-        "method": representation.method,
+def stored_form(method: str, representation: Representation) -> tuple[Header, Arrays]:
+    """Return all of the representation but its schedule, as entries of a header and as arrays."""
+    header: Header = {
+        "method": method,
         "dim": int(representation.dim),
-        "backwards": bool(representation.backwards),
-        "labels": list(representation.labels),
+        "backwards": bool(representation.is_heisenberg),
+        "labels": list(representation.measurement.labels),
         "quadratic": None,
     }
-    if representation.dampings:
-        entries["dampings"] = len(representation.dampings)
-    if representation.turns is not None:
-        entries["turns"] = True
-    if representation.readouts:
-        arrays = {"start": representation.start}
-        entries["readouts"] = _readout_tree(representation, arrays)
-        entries["checksum"] = checksum(entries["readouts"], arrays)
-    quadratic = representation.quadratic
-    if quadratic is not None:
-        entries["quadratic"] = {"paired": quadratic.paired, "monomials": len(quadratic.monomials)}
-    return entries
-
-
-def named_arrays(representation: Representation) -> dict[str, Array]:
-    """All arrays, by the names that they have in a file."""
     arrays = {"start": representation.start}
-    _readout_tree(representation, arrays)
-    arrays |= representation.couplings._asdict()
-    for name in _MATRIX_PARTS:
-        arrays[f"matrix_{name}"] = getattr(representation.matrix, name)
-    for name in _OPTIONAL:
-        if getattr(representation, name) is not None:
-            arrays[name] = getattr(representation, name)
-    for number, damping in enumerate(representation.dampings):
-        arrays |= {f"damping_{number}_{name}": own for name, own in damping._asdict().items()}
-    if representation.turns is not None:
-        arrays |= {f"turns_{name}": own for name, own in representation.turns._asdict().items()}
-    if representation.quadratic is not None:
-        arrays |= _quadratic_arrays(representation.quadratic)
-    return arrays
+    _store_measurement(method, representation, header, arrays)
+
+    gates, noise = representation.gates, representation.noise
+    arrays.update(zip(_COUPLINGS, gates.couplings))
+    if gates.pauli_rotations is not None:
+        header["turns"] = True
+        arrays.update(zip(_PAULI_ROTATIONS, gates.pauli_rotations))
+    if gates.identity_parts is not None:
+        arrays["shifts"] = gates.identity_parts
+    if isinstance(representation.initial, SpinMatrices):
+        arrays["blocks"] = representation.initial.values
+    if noise is not None:
+        arrays["letters"] = noise.letters
+        for number, damping in enumerate(noise.dampings):
+            header["dampings"] = number + 1
+            arrays.update(zip(_damping_names(number), damping))
+    return header, arrays
 
 
-def restore_representation(entries: dict[str, Any], arrays: dict[str, Array]) -> Representation:
-    """The inverse of `header_entries` and `named_arrays`. The result is yet to be checked."""
-    couplings = Couplings(*(arrays[name] for name in Couplings._fields))
-    start = arrays["start"]
-    matrix = _restore_matrix(arrays)
-    quadratic = _restore_quadratic(entries["quadratic"], arrays)
-    optional: dict[str, Any] = {name: arrays.get(name) for name in _OPTIONAL}
+def restore_representation(
+    header: Header, arrays: Arrays, schedule: Schedule, generators: int, is_noisy: bool
+) -> Representation:
+    """Invert `stored_form`, and check that the arrays fit each other and so many generators."""
+    method = header["method"]
+    require(method in _METHODS + _RESCHEDULING_METHODS, "its method is unknown")
+    integrity.check_start(arrays["start"], arrays.get("blocks"))
+    rotations = [arrays[name] for name in _PAULI_ROTATIONS] if header.get("turns") else None
+    gates = Gates(
+        couplings=Couplings(*(arrays[name] for name in _COUPLINGS)),
+        schedule=schedule,
+        pauli_rotations=PauliRotations(*rotations) if rotations else None,
+        identity_parts=arrays.get("shifts"),
+        is_rescheduled=method in _RESCHEDULING_METHODS,
+    )
     dampings = tuple(
-        Damping(*(arrays[f"damping_{number}_{name}"] for name in Damping._fields))
-        for number in range(entries.get("dampings", 0))
+        Damping(*(arrays[name] for name in _damping_names(number)))
+        for number in range(header.get("dampings", 0))
     )
-    if entries.get("turns"):
-        optional["turns"] = Turns(*(arrays[f"turns_{name}"] for name in Turns._fields))
-    if "readouts" in entries:
-        require(
-            entries["checksum"] == checksum(entries["readouts"], arrays), "its read-out changed"
+    has_letters = "letters" in arrays or method == "orbits" or (is_noisy and "blocks" not in arrays)
+    representation = Representation(
+        dim=header["dim"],
+        initial=SpinMatrices(arrays["blocks"]) if "blocks" in arrays else arrays["start"],
+        is_heisenberg=header["backwards"],
+        gates=gates,
+        noise=RowNoise(arrays["letters"], dampings) if has_letters else None,
+        measurement=_restore_measurement(header, arrays, schedule.angles),
+    )
+    integrity.check_representation(representation, generators, is_noisy)
+    if method == "orbits":
+        integrity.check_orbits(representation)
+        return with_rounding_estimate(representation)
+    return representation
+
+
+def _damping_names(number: int) -> list[str]:
+    return [f"damping_{number}_{name}" for name in _DAMPING]
+
+
+def _store_measurement(
+    method: str, representation: Representation, header: Header, arrays: Arrays
+) -> None:
+    """A file always has a form, which may be empty. Its "offset" and its "readouts" follow that."""
+    first, states, outputs, steps, _ = representation.measurement
+    form = _as_form(first, representation)
+    offset = None
+    later: tuple[object, ...] = steps
+    if isinstance(first, measurements.ArrayMeasurement):
+        later = (first, *steps)
+    elif steps and isinstance(steps[0], measurements.Constant):
+        offset, later = steps[0].values, steps[1:]
+    elif method == "majorana":
+        assert isinstance(form, measurements.QuadraticForm)
+        table = measurements.of_form(form, form.weights.shape[1], representation.is_heisenberg)
+        offset = np.zeros((table.states, table.outputs))
+    if later:
+        header["readouts"] = as_tree((later, (states, outputs)), arrays)
+        header["checksum"] = checksum(header["readouts"], arrays)
+    if offset is not None:
+        arrays["offset"] = offset
+
+    matrix = form.matrix
+    arrays.update(
+        zip(_MATRIX, (matrix.data, matrix.indices, matrix.indptr, np.array(matrix.shape)))
+    )
+    if isinstance(form, measurements.QuadraticForm):
+        header["quadratic"] = {"paired": form.paired, "monomials": len(form.monomials)}
+        arrays |= {"entries": form.entries, "weights": form.weights}
+        arrays |= {f"monomials_{number}": own for number, own in enumerate(form.monomials)}
+        if form.scale is not None:
+            arrays["scale"] = form.scale
+
+
+def _as_form(first: object, representation: Representation) -> measurements.Form:
+    """Return the first step of a measurement if it is a form, or else the empty form of its file."""
+    if isinstance(first, measurements.Form):
+        return first
+    if isinstance(first, measurements.Fisher):
+        form = measurements.QuadraticForm(
+            sp.csr_array((1, 0)), np.zeros((0, 3), int), first.weights
         )
-        optional["readouts"], optional["final_shape"] = from_tree(entries["readouts"], arrays)
-    return Representation(
-        method=entries["method"],
-        dim=entries["dim"],
-        couplings=couplings,
-        start=start,
-        backwards=entries["backwards"],
-        matrix=matrix,
-        quadratic=quadratic,
-        labels=tuple(entries["labels"]),
-        dampings=dampings,
-        **optional,
-    )
+        if isinstance(first, measurements.GaussianFisher):
+            return form._replace(paired=True, scale=first.probabilities)
+        return form
+    initial = representation.initial
+    features = initial.values[0].size if isinstance(initial, SpinMatrices) else 0
+    return measurements.LinearForm(sp.csr_array((0, features)))
 
 
-def _readout_tree(representation: Representation, arrays: dict[str, Array]) -> Any:
-    return as_tree((representation.readouts, representation.final_shape), arrays)
+def _restore_measurement(header: Header, arrays: Arrays, angles: int) -> measurements.Measurement:
+    labels = tuple(header["labels"])
+    later: tuple[Any, ...] = ()
+    shape = None
+    if "readouts" in header:
+        is_unchanged = header["checksum"] == checksum(header["readouts"], arrays)
+        require(is_unchanged, "its measurement changed")
+        later, shape = from_tree(header["readouts"], arrays)
+    form = _restore_form(header["quadratic"], arrays)
+    if shape and isinstance(later[0], measurements.ArrayMeasurement):
+        return measurements.Measurement(later[0], shape[0], shape[1], later[1:], labels)
+
+    propagated = integrity.check_form(form, arrays["start"], arrays.get("blocks"))
+    if header["kind"] == "fisherinformation":
+        return measurements.Measurement(_as_fisher(form), propagated, angles**2)
+    measurement = measurements.of_form(form, propagated, header["backwards"])
+    if "offset" in arrays or header["method"] == "majorana":
+        offset = arrays["offset"]
+        integrity.check_numbers("offset", offset, (measurement.states, measurement.outputs))
+        later = (measurements.Constant(offset), *later) if offset.any() else later
+    outputs = shape[1] if shape else measurement.outputs
+    return measurement._replace(outputs=outputs, steps=later, labels=labels)
 
 
-def _quadratic_arrays(quadratic: Quadratic) -> dict[str, Array]:
-    arrays = {"entries": quadratic.entries, "weights": quadratic.weights}
-    if quadratic.scale is not None:
-        arrays["scale"] = quadratic.scale
-    for number, monomials in enumerate(quadratic.monomials):
-        arrays[f"monomials_{number}"] = monomials
-    return arrays
-
-
-def _restore_quadratic(stored: dict[str, Any] | None, arrays: dict[str, Array]) -> Quadratic | None:
-    if stored is None:
-        return None
-    monomials = tuple(arrays[f"monomials_{number}"] for number in range(stored["monomials"]))
-    scale = arrays.get("scale")
-    return Quadratic(arrays["entries"], arrays["weights"], stored["paired"], monomials, scale)
-
-
-def _restore_matrix(arrays: dict[str, Array]) -> sp.csr_array:
-    data, indices, indptr, shape = (arrays[f"matrix_{name}"] for name in _MATRIX_PARTS)
+def _restore_form(quadratic: Header | None, arrays: Arrays) -> measurements.Form:
+    data, indices, indptr, shape = (arrays[name] for name in _MATRIX)
     matrix = sp.csr_array((data, indices, indptr), tuple(shape))
     matrix.check_format()
-    return matrix
+    if quadratic is None:
+        return measurements.LinearForm(matrix)
+    monomials = tuple(arrays[f"monomials_{number}"] for number in range(quadratic["monomials"]))
+    return measurements.QuadraticForm(
+        matrix,
+        arrays["entries"],
+        arrays["weights"],
+        quadratic["paired"],
+        monomials,
+        arrays.get("scale"),
+    )
+
+
+def _as_fisher(form: measurements.Form) -> measurements.Fisher:
+    is_quadratic = isinstance(form, measurements.QuadraticForm)
+    require(is_quadratic, "the measurement does not fit the function")
+    assert isinstance(form, measurements.QuadraticForm)
+    require(form.paired == (form.scale is not None), "the measurement does not fit the function")
+    if form.scale is None:
+        return measurements.AmplitudeFisher(form.weights)
+    return measurements.GaussianFisher(form.weights, form.scale)

@@ -1,15 +1,13 @@
 """Saving and loading a circuit, its angles and its preprocessing."""
 
 import os
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from gsim_jax._circuits.angles import concrete_angles
 from gsim_jax._circuits.circuit import Circuit, Layers
 from gsim_jax._circuits.outline import is_noisy, outline_of
 from gsim_jax._circuits.sequence import AnyCircuit, angle_count, check_circuit, from_flat
-from gsim_jax._engine.precision import Evaluator
-from gsim_jax._engine.simulator import check_options
+from gsim_jax._engine.simulator import Simulator, check_options
 from gsim_jax._functions.correlations import Correlations
 from gsim_jax._functions.entropy import Entropy
 from gsim_jax._functions.expectation import Expectation
@@ -18,17 +16,16 @@ from gsim_jax._functions.function import CircuitFunction
 from gsim_jax._functions.overlap import Overlaps
 from gsim_jax._functions.probabilities import Amplitudes, Outcomes, Probabilities
 from gsim_jax._functions.sampler import Sampler
-from gsim_jax._preprocess import METHODS, Array, Course, GsimError, course_of, finite_array
+from gsim_jax._preprocess import Array, GsimError, Schedule, finite_array, schedule_of
 from gsim_jax._storage.archive import FIRST_VERSION, read_archive, write_archive
 from gsim_jax._storage.circuits import part_entries, restore_part, restore_step, step_entries
 from gsim_jax._storage.integrity import (
-    check_course,
     check_function,
-    check_representation,
+    check_schedule,
     damage,
     require,
 )
-from gsim_jax._storage.representations import header_entries, named_arrays, restore_representation
+from gsim_jax._storage.representations import restore_representation, stored_form
 
 
 class _Kind(NamedTuple):
@@ -38,7 +35,7 @@ class _Kind(NamedTuple):
     fields: tuple[str, ...] = ()
 
 
-#: Each kind is stored under the name of its class, in lower case.
+#: By the name that each kind has in a file.
 _KINDS = {
     "expectation": _Kind(Expectation, ("many_observables",)),
     "correlations": _Kind(Correlations, ("count",)),
@@ -84,8 +81,8 @@ def save(
     if function is not None:
         if not isinstance(function, CircuitFunction) or function.circuit != circuit:
             raise GsimError("function must come from gs.expectation or the like, for this circuit.")
-        header["function"] = _function_header(function)
-        arrays |= named_arrays(function.simulator.representation)
+        header["function"], own_arrays = _stored_function(function)
+        arrays |= own_arrays
     header["arrays"] = sorted(arrays)
     stored = header["function"]
     has_new_function = stored and (
@@ -117,20 +114,22 @@ def _stored_shape(circuit: AnyCircuit) -> tuple[int, ...]:
     return circuit.shape if isinstance(circuit, Layers) else (angle_count(circuit),)
 
 
-def _function_header(function: CircuitFunction) -> dict[str, Any]:
-    kind = type(function).__name__.lower()
+def _stored_function(function: CircuitFunction) -> tuple[dict[str, Any], dict[str, Array]]:
+    kind = next(name for name, own in _KINDS.items() if type(function) is own.function_class)
     representation = function.simulator.representation
+    entries, arrays = stored_form(function.method, representation)
     header = {
         "kind": kind,
         "many_states": function.many_states,
         "fields": [getattr(function, name) for name in _KINDS[kind].fields],
-        **header_entries(representation),
+        **entries,
     }
-    # The course of a plain circuit follows from its shape.
-    if not isinstance(function.circuit, Circuit) or METHODS[function.method].has_own_course:
-        header["course"] = list(map(step_entries, representation.course.steps))
-        header["generators"] = len(set(representation.couplings.angle.tolist()))
-    return header
+    # The schedule of a plain circuit follows from its shape.
+    gates = representation.gates
+    if not isinstance(function.circuit, Circuit) or gates.is_rescheduled:
+        header["course"] = list(map(step_entries, gates.schedule.steps))
+        header["generators"] = len(set(gates.couplings.angle.tolist()))
+    return header, arrays
 
 
 def _restore(header: dict[str, Any], arrays: dict[str, Array], diff: str, backend: str) -> Saved:
@@ -162,14 +161,15 @@ def _restore_function(
     outline = outline_of(circuit)
     if isinstance(circuit, Circuit) and "course" not in stored:
         generators = len(circuit.generators)
-        course = course_of(outline)
+        schedule = schedule_of(outline)
     else:
         generators = stored["generators"]
-        course = Course(tuple(map(restore_step, stored["course"])), outline.angles)
-    representation = replace(restore_representation(stored, arrays), course=course)
-    check_representation(representation, generators, is_noisy(circuit))
-    check_course(representation, generators, len(outline.rates))
+        schedule = Schedule(tuple(map(restore_step, stored["course"])), outline.angles)
+    representation = restore_representation(stored, arrays, schedule, generators, is_noisy(circuit))
+    check_schedule(representation, generators, len(outline.rates))
     check_function(representation, stored, generators)
     function_class = _KINDS[stored["kind"]].function_class
-    evaluator = Evaluator(representation, diff, backend, function_class.simulator_kind)
-    return function_class(evaluator, circuit, stored["many_states"], *stored["fields"])
+    simulator = Simulator(representation, diff, backend)
+    return function_class(
+        simulator, stored["method"], circuit, stored["many_states"], *stored["fields"]
+    )

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jax.sharding import AbstractMesh, Mesh, NamedSharding, PartitionSpec
 
-from gsim_jax._engine.meshes import mesh_around, placed
+from gsim_jax._engine.jax_extensions.meshes import mesh_around, placed
 from gsim_jax._preprocess import GsimError, warn, whole_number
 
 

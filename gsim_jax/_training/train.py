@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gsim_jax._engine.interrupts import raises_keyboard_interrupt
+from gsim_jax._engine.jax_extensions.interrupts import raises_keyboard_interrupt
 from gsim_jax._preprocess import GsimError, check_size, progress_bar, warn, whole_number
 from gsim_jax._training.convergence import Point, Record
 from gsim_jax._training.parameters import as_arrays, count_runs, split_by_run

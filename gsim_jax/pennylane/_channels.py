@@ -4,7 +4,7 @@ from typing import Any
 
 import pennylane as qml
 
-from gsim_jax._programs.steps import CHANNEL, Step
+from gsim_jax._interop.steps import CHANNEL, Step
 from gsim_jax.pennylane._checks import (
     Refusal,
     builtin_name,

@@ -12,8 +12,8 @@ from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.devices.preprocess import decompose, null_postprocessing, validate_device_wires
 from pennylane.exceptions import WireError
 
+from gsim_jax._interop.runner import Runner
 from gsim_jax._preprocess import MAX_DIM
-from gsim_jax._programs.runner import Runner
 from gsim_jax.pennylane._batches import prepare_batch
 from gsim_jax.pennylane._checks import HiddenBatchError, as_device_errors
 from gsim_jax.pennylane._derivatives import Derivatives, nested

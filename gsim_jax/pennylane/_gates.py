@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from gsim_jax._preprocess import every_string
-from gsim_jax._programs.runner import FEW_QUBITS
-from gsim_jax._programs.steps import (
+from gsim_jax._interop.runner import FEW_QUBITS
+from gsim_jax._interop.steps import (
     CHANNEL,
     FREE,
     LAYERS,
@@ -27,6 +26,7 @@ from gsim_jax._programs.steps import (
     power,
     scaled,
 )
+from gsim_jax._preprocess import every_string
 from gsim_jax.pennylane._channels import Channels, errors_of
 from gsim_jax.pennylane._checks import (
     HiddenBatchError,

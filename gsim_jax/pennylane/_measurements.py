@@ -9,6 +9,8 @@ import numpy as np
 import pennylane as qml
 from pennylane import measurements as kinds
 
+from gsim_jax._interop.outputs import ENTROPY, MEANS, PROBABILITIES, Output
+from gsim_jax._interop.steps import MAX_DENSE_QUBITS, Key, key_of
 from gsim_jax._preprocess import (
     LETTER_MATRICES,
     Operator,
@@ -17,8 +19,6 @@ from gsim_jax._preprocess import (
     hermitian_part,
     without_identity,
 )
-from gsim_jax._programs.outputs import ENTROPY, MEANS, PROBABILITIES, Output
-from gsim_jax._programs.steps import MAX_DENSE_QUBITS, Key, key_of
 from gsim_jax.pennylane._checks import NOT_HERMITIAN, NoMethodError, real_part, unsupported
 from gsim_jax.pennylane._operators import (
     PauliTerm,

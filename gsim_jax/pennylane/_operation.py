@@ -10,7 +10,7 @@ import pennylane as qml
 from gsim_jax._circuits.circuit import Circuit
 from gsim_jax._circuits.outline import is_noisy
 from gsim_jax._circuits.sequence import check_circuit
-from gsim_jax._export import exporter
+from gsim_jax._interop.export import exporter
 from gsim_jax._preprocess import GsimError, qubit_count
 from gsim_jax.pennylane._checks import is_variable, known_value
 

@@ -8,8 +8,8 @@ import numpy as np
 import pennylane as qml
 from pennylane.exceptions import WireError
 
+from gsim_jax._interop.steps import MAX_DENSE_QUBITS, pauli_weights, significant
 from gsim_jax._preprocess import Operator, Term, every_string, hermitian
-from gsim_jax._programs.steps import MAX_DENSE_QUBITS, pauli_weights, significant
 from gsim_jax.pennylane._checks import is_variable, known_value, unsupported
 
 #: The qubit that stands for each of PennyLane's wire labels.

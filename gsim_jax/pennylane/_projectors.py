@@ -9,9 +9,9 @@ import numpy as np
 import pennylane as qml
 from pennylane.ops.qubit.observables import BasisStateProjector
 
+from gsim_jax._interop.outputs import MEANS, PROBABILITIES, Output
+from gsim_jax._interop.steps import MAX_DENSE_QUBITS
 from gsim_jax._preprocess import Operator, set_bits
-from gsim_jax._programs.outputs import MEANS, PROBABILITIES, Output
-from gsim_jax._programs.steps import MAX_DENSE_QUBITS
 from gsim_jax.pennylane._checks import is_variable, known_value
 from gsim_jax.pennylane._operators import TooManyStringsError, Wires, check_no_batch, expanded
 from gsim_jax.pennylane._run import Run

@@ -4,8 +4,8 @@ from typing import Any
 
 import pennylane as qml
 
+from gsim_jax._interop.steps import FREE, JOINT, Key, Step, Steps, key_of
 from gsim_jax._preprocess import excitation, terms_commute
-from gsim_jax._programs.steps import FREE, JOINT, Key, Step, Steps, key_of
 from gsim_jax.pennylane._checks import (
     HiddenBatchError,
     builtin_name,

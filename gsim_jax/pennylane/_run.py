@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
 
-from gsim_jax._programs.assembly import Program, separated
-from gsim_jax._programs.outputs import COLUMNS, Output, Start
-from gsim_jax._programs.runner import Known, Runner, drawn
-from gsim_jax._programs.steps import CHANNEL, FREE, is_phase
+from gsim_jax._interop.assembly import Program, separated
+from gsim_jax._interop.outputs import COLUMNS, Output, Start
+from gsim_jax._interop.runner import Known, Runner, drawn
+from gsim_jax._interop.steps import CHANNEL, FREE, is_phase
 from gsim_jax.pennylane._checks import (
     Refusal,
     checked,

@@ -11,7 +11,7 @@ import pennylane as qml
 from jax.experimental import io_callback
 from pennylane import measurements as kinds
 
-from gsim_jax._programs.steps import MAX_DENSE_QUBITS
+from gsim_jax._interop.steps import MAX_DENSE_QUBITS
 from gsim_jax.pennylane._checks import (
     NOT_HERMITIAN,
     is_compiling,

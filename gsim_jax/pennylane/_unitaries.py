@@ -12,17 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
 
+from gsim_jax._interop.steps import FREE, JOINT, PHASE, Step, Steps, key_from, pauli_weights, scaled
 from gsim_jax._preprocess import every_string, require
-from gsim_jax._programs.steps import (
-    FREE,
-    JOINT,
-    PHASE,
-    Step,
-    Steps,
-    key_from,
-    pauli_weights,
-    scaled,
-)
 from gsim_jax.pennylane._checks import known_value
 from gsim_jax.pennylane._tensors import is_torch
 

@@ -7,8 +7,8 @@ import numpy as np
 from qiskit.primitives import BaseEstimatorV2, DataBin, PrimitiveJob, PubResult
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 
+from gsim_jax._interop.runner import Runner
 from gsim_jax._preprocess import MAX_DIM, GsimError
-from gsim_jax._programs.runner import Runner
 from gsim_jax.qiskit._observables import Observable, means_of
 from gsim_jax.qiskit._primitive import Primitive, bound
 

@@ -8,11 +8,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from qiskit.quantum_info import SparseObservable
 
+from gsim_jax._interop.assembly import Program
+from gsim_jax._interop.outputs import MEANS, PROBABILITIES, Output
+from gsim_jax._interop.runner import Runner
+from gsim_jax._interop.steps import NAMED, Key, Step, key_of
 from gsim_jax._preprocess import Array, GsimError, hermitian
-from gsim_jax._programs.assembly import Program
-from gsim_jax._programs.outputs import MEANS, PROBABILITIES, Output
-from gsim_jax._programs.runner import Runner
-from gsim_jax._programs.steps import NAMED, Key, Step, key_of
 from gsim_jax.qiskit._primitive import known_as
 
 #: Labels, with qubit 0 last, and their coefficients.

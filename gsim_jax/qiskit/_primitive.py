@@ -8,12 +8,12 @@ import numpy as np
 from qiskit.primitives import PrimitiveJob, PrimitiveResult
 
 from gsim_jax._circuits.formulas import Formulas
+from gsim_jax._interop.assembly import Program, separated
+from gsim_jax._interop.qiskit.errors import as_qiskit_errors
+from gsim_jax._interop.qiskit.translation import check_circuit, translate
+from gsim_jax._interop.runner import FEW_QUBITS, Runner
+from gsim_jax._interop.steps import FREE, as_clifford, is_phase
 from gsim_jax._preprocess import Array, GsimError
-from gsim_jax._programs.assembly import Program, separated
-from gsim_jax._programs.runner import FEW_QUBITS, Runner
-from gsim_jax._programs.steps import FREE, as_clifford, is_phase
-from gsim_jax._qiskit.errors import as_qiskit_errors
-from gsim_jax._qiskit.translation import check_circuit, translate
 
 
 class Primitive:

@@ -8,8 +8,8 @@ import numpy as np
 from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, PrimitiveJob, SamplerPubResult
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
+from gsim_jax._interop.runner import Runner
 from gsim_jax._preprocess import MAX_DIM, warn
-from gsim_jax._programs.runner import Runner
 from gsim_jax.qiskit._primitive import Primitive, bound, known_as
 
 

@@ -15,6 +15,9 @@ class GsimError(ValueError):
 class TooLargeError(GsimError):
     """The work would pass a size limit."""
 
+    #: By at least what factor the size passes its limit, where that is known.
+    _excess: float | None = None
+
 
 def warn(message: str) -> None:
     """Issue a UserWarning at the line of the user's program that called into this project."""

@@ -3,12 +3,14 @@
 import math
 import re
 
-from .errors import TooLargeError
+from .errors import GsimError, TooLargeError
 
 #: The default limit on the number of coordinates. It admits every string on ten qubits.
 MAX_DIM = 2_000_000
 #: The limit on stored numbers (generator entries, propagated columns) for each unit of max_dim.
 ENTRIES_PER_DIM = 20
+#: A size that passes its limit by more than this factor would not fit in memory either.
+OUT_OF_REACH = 100
 
 
 def check_size(size: int, limit: int, what: str, argument: str | None = "max_dim") -> None:
@@ -16,7 +18,9 @@ def check_size(size: int, limit: int, what: str, argument: str | None = "max_dim
     if size > limit:
         shown = f"{size:,}" if size < 10**30 else f"about 1e{math.log10(size):.0f}"
         fix = f" Pass a larger {argument} to raise it." if argument else ""
-        raise TooLargeError(f"{what.format(shown)}, past the limit of {limit:,}.{fix}")
+        error = TooLargeError(f"{what.format(shown)}, past the limit of {limit:,}.{fix}")
+        error._excess = min(size, 10**300) / max(limit, 1)  # noqa: SLF001
+        raise error
 
 
 def check_entries(count: int, max_dim: int, what: str, argument: str = "max_dim") -> None:
@@ -25,7 +29,13 @@ def check_entries(count: int, max_dim: int, what: str, argument: str = "max_dim"
     try:
         check_size(count, limit, what + " would hold at least {} numbers", argument)
     except TooLargeError as error:
-        raise TooLargeError(f"{error} This limit is {ENTRIES_PER_DIM} times {argument}.") from None
+        error.args = (f"{error} This limit is {ENTRIES_PER_DIM} times {argument}.",)
+        raise
+
+
+def excess_of(error: GsimError) -> float | None:
+    """Return by at least what factor a size passed its limit, if the error knows that."""
+    return getattr(error, "_excess", None)
 
 
 def without_advice(error: TooLargeError) -> str:

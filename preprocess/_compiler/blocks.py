@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Array, components, groups
-from .._methods.common.representation import Couplings
+from .._ir.gates import Couplings
 
 #: Magnitudes with at most this relative gap between them belong to one cluster.
 _JITTER_GAP = 5e-16

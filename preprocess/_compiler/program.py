@@ -9,7 +9,8 @@ import scipy.sparse as sp
 from .._base.arrays import Array
 from .._base.compiling import kernel
 from .._base.matrices import canonical_form
-from .._methods.common.representation import Couplings, Representation, join
+from .._ir.gates import Couplings, join
+from .._ir.representation import Representation
 from .blocks import Kind, Layout, without_jitter
 from .blocks import blocks_of as blocks_of
 
@@ -23,7 +24,7 @@ _POWER_STEPS = 8
 _MANY_ENTRIES = 100_000
 
 
-class Frames(NamedTuple):
+class BasisChanges(NamedTuple):
     """Changes of basis by one orthogonal matrix: x[rows[k]] becomes matrix.T @ x[rows[k]]."""
 
     matrix: Array
@@ -31,7 +32,7 @@ class Frames(NamedTuple):
     rows: Array
 
 
-class Program(NamedTuple):
+class CompiledGates(NamedTuple):
     """Each factor enters its frames, turns its planes, leaves its frames and runs its expansion.
 
     `planes` have positive values and, within a factor, disjoint rows. `expansions` hold the
@@ -39,7 +40,7 @@ class Program(NamedTuple):
     """
 
     planes: Couplings
-    frames: list[Frames]
+    frames: list[BasisChanges]
     expansions: Couplings
 
 
@@ -60,10 +61,9 @@ class _Planes(NamedTuple):
     value: Array
 
 
-def program_of(representation: Representation) -> Program:
-    """The gates in the order that the propagated array meets them."""
-    couplings = representation.couplings
-    if representation.backwards:
+def program_of(representation: Representation, couplings: Couplings) -> CompiledGates:
+    """Compile some of the representation's gates, in the order in which its array meets them."""
+    if representation.is_heisenberg:
         last = len(couplings.angle) - 1
         couplings = couplings._replace(
             angle=couplings.angle[::-1], factor=last - couplings.factor, value=-couplings.value
@@ -71,21 +71,21 @@ def program_of(representation: Representation) -> Program:
     return compile_program(couplings, math.prod(representation.start.shape[:2]))
 
 
-def compile_program(couplings: Couplings, size: int) -> Program:
+def compile_program(couplings: Couplings, size: int) -> CompiledGates:
     """Split every factor on `size` rows into connected blocks, and diagonalise each kind once.
 
     A 2 x 2 block is a plane already. A larger one becomes planes inside frames, or an expansion.
     """
     couplings = couplings._replace(value=without_jitter(couplings.value))
     if len(couplings.row) > _MANY_ENTRIES and _are_planes(*couplings[1:4], size):
-        return Program(_positive(couplings), [], couplings.select(np.zeros(0, int)))
+        return CompiledGates(_positive(couplings), [], couplings.select(np.zeros(0, int)))
     layout = Layout(couplings, size)
     kinds = list(layout.kinds())
     too_large = _too_large(layout, kinds, len(couplings.angle))
 
     pairs = couplings.select(layout.sizes[layout.owner] == 2)
     planes = [_Planes(pairs.factor, pairs.row, pairs.col, pairs.value)]
-    frames: list[Frames] = []
+    frames: list[BasisChanges] = []
     for kind in kinds:
         members = kind.members[~too_large[kind.members]]
         if len(members):
@@ -93,7 +93,7 @@ def compile_program(couplings: Couplings, size: int) -> Program:
             frames += own_frames
             planes.append(own_planes)
     expansions = couplings.select(too_large[layout.owner])
-    return Program(_positive(join(couplings.angle, planes)), frames, expansions)
+    return CompiledGates(_positive(join(couplings.angle, planes)), frames, expansions)
 
 
 @kernel
@@ -126,12 +126,12 @@ def _too_large(layout: Layout, kinds: list[Kind], factors: int) -> Array:
     return (layout.sizes > SMALL_BLOCK) & (entries[layout.factor] > BLOCK_BUDGET)
 
 
-def _diagonalise(kind: Kind, layout: Layout) -> tuple[list[Frames], _Planes]:
+def _diagonalise(kind: Kind, layout: Layout) -> tuple[list[BasisChanges], _Planes]:
     """The canonical form of one matrix, placed on the rows of every block that equals it."""
     form = canonical_form(kind.dense())
     rows = layout.rows(kind)
     factor = layout.factor[kind.members]
-    frames = [Frames(frame.matrix, factor, rows[:, frame.rows]) for frame in form.frames]
+    frames = [BasisChanges(frame.matrix, factor, rows[:, frame.rows]) for frame in form.frames]
     columns = np.broadcast_arrays(factor[:, None], rows[:, form.u], rows[:, form.v], form.rates)
     return frames, _Planes(*(column.ravel() for column in columns))
 

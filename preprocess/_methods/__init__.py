@@ -1,1 +1,1 @@
-"""One module for each method, which turns a problem into a representation, and the choice."""
+"""One module for each method, which turns a problem into a representation."""

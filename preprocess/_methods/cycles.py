@@ -1,12 +1,14 @@
 """Translation symmetry in the adjoint picture: Pauli cycles, or patterns on a chain."""
 
+from .._ir.problem import Problem
+from .._ir.questions import Expectations
 from .._operators.symmetry import is_shift_invariant, on_ring
 from .._spaces.bases import cycle_space
 from .._spaces.cycles import RingSpace
 from .common.adjoint import adjoint_representation
 from .common.channels import require_symmetric_channels
-from .common.method import ANY_NOISE, Method, Plan, Role, finished_plan
-from .common.problem import Problem
+from .common.structures import TRANSLATION
+from .method import ANY_NOISE, Method, Plan, Role, finished_plan
 
 
 def plan(problem: Problem) -> Plan:
@@ -29,9 +31,10 @@ def _is_ring(problem: Problem) -> bool:
 
 METHOD = Method(
     name="cycles",
-    plan=plan,
+    planners={Expectations: plan},
+    structure=TRANSLATION,
     noise=ANY_NOISE,
-    role_without_noise=Role.GROWS_BASIS,
-    role_with_noise=Role.GROWS_BASIS,
+    role=Role.BASIS,
+    role_with_noise=Role.BASIS,
     worth_trying=_is_ring,
 )

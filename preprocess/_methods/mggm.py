@@ -1,19 +1,26 @@
 """Fixed Hamming weight in the adjoint picture: the sector's Gell-Mann matrices."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._base.errors import GsimError
+from .._ir.problem import Problem
+from .._ir.questions import (
+    Expectations,
+    OutcomeProbabilities,
+    ProjectorExpectations,
+    Samples,
+    SectorProbabilities,
+    TargetOverlaps,
+)
+from .._ir.representation import Representation
 from .._spaces.mggm import MggmSpace
 from .common.adjoint import adjoint_representation
 from .common.amplitudes import measurement, observables_on
-from .common.method import Method, Plan, Role, plane_cost
-from .common.problem import Problem
-from .common.questions import Entropy, Overlap
-from .common.representation import Representation
+from .common.structures import HAMMING_WEIGHT
+from .method import Method, Plan, Role, givens_cost
 from .sector import sector_of
 
 
@@ -23,35 +30,37 @@ def plan(problem: Problem) -> Plan:
     def build() -> Representation:
         count, entries = observables_on(space.sector, problem, numbers_per_entry=1)
         coordinates = space.term_coordinates(space.terms_of(entries, count))
-        return adjoint_representation(space, replace(problem, observables=[]), coordinates)
+        return adjoint_representation(space, problem.with_observables([]), coordinates)
 
     return Plan(_cost(space, problem), build)
 
 
-def probabilities(problem: Problem) -> Representation:
+def probabilities(problem: Problem) -> Plan:
     space = _space(problem)
-    representation = _of_projectors(space, problem, sp.eye_array(space.d, format="coo"))
-    return replace(representation, labels=space.sector.names())
+
+    def build() -> Representation:
+        representation = _of_projectors(space, problem, sp.eye_array(space.d, format="coo"))
+        return representation.with_labels(space.sector.names())
+
+    return Plan(_cost(space, problem), build)
 
 
 def answer(problem: Problem) -> Plan:
     question = problem.question
     space = _space(problem)
-    if isinstance(question, Entropy):
-        raise GsimError("It reads no entropy from its matrices.")
 
     def build() -> Representation:
-        if isinstance(question, Overlap):
+        if isinstance(question, TargetOverlaps):
             rows = np.stack([space.state_coordinates(target) for target in question.targets])
             return adjoint_representation(space, problem, rows)
-        assert question is not None
+        assert isinstance(question, OutcomeProbabilities | Samples)
         return measurement(question, space.sector.bits, partial(_of_projectors, space, problem))
 
     return Plan(_cost(space, problem), build)
 
 
 def _cost(space: MggmSpace, problem: Problem) -> float:
-    return plane_cost(4 * len(problem.generators) * space.size / problem.n, 1)
+    return givens_cost(4 * len(problem.generators) * space.size / problem.n, 1)
 
 
 def _of_projectors(space: MggmSpace, problem: Problem, flags: sp.coo_array) -> Representation:
@@ -70,10 +79,15 @@ def _space(problem: Problem) -> MggmSpace:
 
 METHOD = Method(
     name="mggm",
-    plan=plan,
+    planners={
+        Expectations: plan,
+        ProjectorExpectations: plan,
+        SectorProbabilities: probabilities,
+        OutcomeProbabilities: answer,
+        Samples: answer,
+        TargetOverlaps: answer,
+    },
+    structure=HAMMING_WEIGHT,
     noise="Z",
-    role_with_noise=Role.KNOWN_COST,
-    takes_projectors=True,
-    probabilities=probabilities,
-    answer=answer,
+    role_with_noise=Role.SYMMETRY,
 )

@@ -10,36 +10,46 @@ from scipy.sparse.linalg import norm
 
 from .._base.counting import orbit_sizes
 from .._base.errors import GsimError
+from .._ir.measurements import LinearForm
+from .._ir.problem import Problem
+from .._ir.questions import Expectations, ProjectorExpectations
+from .._ir.representation import Representation, Rounding
 from .._operators.operator import add_all
 from .._operators.symmetry import is_permutation_symmetric, require_symmetric
 from .._spaces.orbits import OrbitSpace
 from .common.adjoint import adjoint_representation
 from .common.channels import require_symmetric_channels
-from .common.method import ANY_NOISE, Method, Plan, Role, plane_cost
-from .common.problem import Problem
-from .common.representation import Representation
+from .common.structures import PERMUTATION
+from .method import ANY_NOISE, Method, Plan, Role, givens_cost
+
+_WARNING = (
+    'method="orbits" loses digits on this state: expect errors up to about {error:.0e} of the '
+    'observable in {precision}. method="schur" keeps them all.'
+)
 
 
 def plan(problem: Problem) -> Plan:
     problem = averaged_over_permutations(problem)
     space = OrbitSpace(problem.n, problem.max_dim)
-    cost = plane_cost(10 * space.size * len(problem.generators), 1)
-    return Plan(cost, lambda: adjoint_representation(space, problem))
+    cost = givens_cost(10 * space.size * len(problem.generators), 1)
+    return Plan(cost, lambda: with_rounding_estimate(adjoint_representation(space, problem)))
 
 
-def magnification(representation: Representation) -> float:
-    """How much rounding can grow, relative to the sum of an observable's coefficients.
+def with_rounding_estimate(representation: Representation) -> Representation:
+    """Add how much rounding can grow, relative to the sum of an observable's coefficients.
 
     A nearly symmetric state has coordinates of norm up to 2^(n/2), and they must nearly cancel.
     """
-    assert representation.letters is not None
+    form, noise = representation.measurement.first, representation.noise
+    assert isinstance(form, LinearForm) and noise is not None
     n = next(n for n in itertools.count() if math.comb(n + 3, 3) >= representation.dim)
     moving = sp.csr_array(representation.start[0].T)
-    observables = moving if representation.backwards else representation.matrix
-    states = representation.matrix if representation.backwards else moving
-    coefficients = abs(observables) @ np.sqrt(orbit_sizes(representation.letters, n))
+    observables = moving if representation.is_heisenberg else form.matrix
+    states = form.matrix if representation.is_heisenberg else moving
+    coefficients = abs(observables) @ np.sqrt(orbit_sizes(noise.letters, n))
     relative = norm(observables, axis=1) / np.where(coefficients, coefficients, 1.0)
-    return float(relative.max() * norm(states, axis=1).max())
+    growth = float(relative.max() * norm(states, axis=1).max())
+    return replace(representation, rounding=Rounding(growth, _WARNING))
 
 
 def averaged_over_permutations(problem: Problem) -> Problem:
@@ -59,14 +69,13 @@ def averaged_over_permutations(problem: Problem) -> Problem:
     parts = [[observable] for observable in problem.observables]
     for projector in problem.projectors:
         parts[projector.item].append(projector.averaged(problem.n))
-    return replace(problem, observables=list(map(add_all, parts)), projectors=())
+    return problem.with_observables(list(map(add_all, parts)))
 
 
 METHOD = Method(
     name="orbits",
-    plan=plan,
+    planners={Expectations: plan, ProjectorExpectations: plan},
+    structure=PERMUTATION,
     noise=ANY_NOISE,
-    role_with_noise=Role.KNOWN_COST,
-    takes_projectors=True,
-    magnification=magnification,
+    role_with_noise=Role.SYMMETRY,
 )

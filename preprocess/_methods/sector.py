@@ -2,12 +2,24 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import replace
 
 import numpy as np
 
 from .._base.errors import GsimError
 from .._base.matrices import Hermitian
+from .._ir.problem import Problem
+from .._ir.questions import (
+    Expectations,
+    FinalAmplitudes,
+    FisherMatrix,
+    OutcomeProbabilities,
+    ProjectorExpectations,
+    Samples,
+    SectorProbabilities,
+    SubsystemEntropy,
+    TargetOverlaps,
+)
+from .._ir.representation import Representation
 from .._operators.conservation import require_conserved_weight
 from .._spaces.sector import Sector
 from .common.amplitudes import amplitudes_on, answer_on_bit_strings, factor_on, observables_on
@@ -16,9 +28,8 @@ from .common.hilbert import (
     fisher_representation,
     hilbert_representation,
 )
-from .common.method import Method, Plan, Role, plane_cost
-from .common.problem import Problem
-from .common.representation import Representation
+from .common.structures import HAMMING_WEIGHT
+from .method import Method, Plan, Role, givens_cost
 
 
 def plan(problem: Problem) -> Plan:
@@ -28,34 +39,41 @@ def plan(problem: Problem) -> Plan:
         return _build(problem, sector, observables_on(sector, problem))
 
     columns = min(len(problem.states), sector.size)
-    return Plan(plane_cost(planes_at(problem, sector.weights), columns), build)
+    return Plan(_cost(problem, sector, columns), build)
 
 
-def probabilities(problem: Problem) -> Representation:
+def probabilities(problem: Problem) -> Plan:
     """The observables are the projectors on the sector's bit strings."""
     sector = sector_of(problem)
-    index = np.arange(sector.size)
-    ones = np.ones(sector.size, complex)
-    projectors = Hermitian(item=index, part=np.zeros_like(index), row=index, col=index, value=ones)
-    representation = _build(problem, sector, Matrices(sector.size, projectors))
-    return replace(representation, labels=sector.names())
+
+    def build() -> Representation:
+        index = np.arange(sector.size)
+        ones = np.ones(sector.size, complex)
+        projectors = Hermitian(item=index, part=0 * index, row=index, col=index, value=ones)
+        representation = _build(problem, sector, Matrices(sector.size, projectors))
+        return representation.with_labels(sector.names())
+
+    return Plan(_cost(problem, sector, len(problem.states)), build)
 
 
 def answer(problem: Problem) -> Plan:
     sector = sector_of(problem)
 
     def build() -> Representation:
-        return answer_on_bit_strings(METHOD.name, problem, sector.bits, _gates(problem, sector))
+        return answer_on_bit_strings(problem, sector.bits, _gates(problem, sector))
 
-    return Plan(plane_cost(planes_at(problem, sector.weights), len(problem.states)), build)
+    return Plan(_cost(problem, sector, len(problem.states)), build)
 
 
-def amplitudes(problem: Problem) -> Representation:
+def amplitudes(problem: Problem) -> Plan:
     sector = sector_of(problem)
-    entries, shifts = sector.matrices(problem.generators, conserve=True)
-    generators = Matrices(len(problem.generators), entries)
-    representation = amplitudes_on(METHOD.name, problem, sector, generators, shifts)
-    return replace(representation, labels=sector.names())
+
+    def build() -> Representation:
+        entries, shifts = sector.matrices(problem.generators, conserve=True)
+        generators = Matrices(len(problem.generators), entries)
+        return amplitudes_on(problem, sector, generators, shifts).with_labels(sector.names())
+
+    return Plan(_cost(problem, sector, len(problem.states)), build)
 
 
 def fisher(problem: Problem) -> Plan:
@@ -64,9 +82,13 @@ def fisher(problem: Problem) -> Plan:
     def build() -> Representation:
         generators = _gates(problem, sector)
         states = [[factor_on(state, sector.bits)] for state in problem.states]
-        return fisher_representation(METHOD.name, sector.size, generators, states, problem.max_dim)
+        return fisher_representation(problem, sector.size, generators, states)
 
-    return Plan(plane_cost(planes_at(problem, sector.weights), 1), build)
+    return Plan(_cost(problem, sector, 1), build)
+
+
+def _cost(problem: Problem, sector: Sector, columns: int) -> float:
+    return givens_cost(planes_at(problem, sector.weights), columns)
 
 
 def conserves_weight(problem: Problem) -> bool:
@@ -104,7 +126,7 @@ def planes_at(problem: Problem, weights: Collection[int]) -> float:
 def _build(problem: Problem, sector: Sector, observables: Matrices) -> Representation:
     states = [[factor_on(state, sector.bits)] for state in problem.states]
     return hilbert_representation(
-        METHOD.name, sector.size, _gates(problem, sector), states, observables, problem.max_dim
+        problem, sector.size, _gates(problem, sector), states, observables
     )
 
 
@@ -115,11 +137,17 @@ def _gates(problem: Problem, sector: Sector) -> Matrices:
 
 METHOD = Method(
     name="sector",
-    plan=plan,
-    role_without_noise=Role.KNOWN_COST,
-    takes_projectors=True,
-    probabilities=probabilities,
-    amplitudes=amplitudes,
-    answer=answer,
-    fisher=fisher,
+    planners={
+        Expectations: plan,
+        ProjectorExpectations: plan,
+        SectorProbabilities: probabilities,
+        FinalAmplitudes: amplitudes,
+        FisherMatrix: fisher,
+        OutcomeProbabilities: answer,
+        Samples: answer,
+        TargetOverlaps: answer,
+        SubsystemEntropy: answer,
+    },
+    structure=HAMMING_WEIGHT,
+    role=Role.SYMMETRY,
 )

@@ -11,7 +11,7 @@ from .._base.errors import GsimError, TooLargeError, warn
 from .._base.limits import MAX_DIM, without_advice
 from .._base.matrices import Hermitian
 from .._formats.reading import hermitian
-from .._methods.common.constants import HUGE, identity_coefficient, largest_coefficient
+from .._operators.coefficients import HUGE, identity_coefficient, largest_coefficient
 from .._operators.conservation import weight_leak
 from .._operators.operator import Operator, qubit_count, without_identity
 from .._operators.terms import is_diagonal

@@ -17,7 +17,7 @@ class Turn(NamedTuple):
     quarters: int
 
 
-class Frame:
+class CliffordFrame:
     """The map from P to C† P C, where C is the product of all turns so far."""
 
     def __init__(self) -> None:
@@ -27,7 +27,7 @@ class Frame:
         self._touched = 0
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Frame) and self._images == other._images
+        return isinstance(other, CliffordFrame) and self._images == other._images
 
     @property
     def is_identity(self) -> bool:
@@ -38,8 +38,8 @@ class Frame:
         """Whether every Z is unchanged, so that bit strings have the same probabilities."""
         return all(x for x, _ in self._images)
 
-    def copy(self) -> "Frame":
-        other = Frame()
+    def copy(self) -> "CliffordFrame":
+        other = CliffordFrame()
         vars(other).update(_images=dict(self._images), _touched=self._touched)
         return other
 

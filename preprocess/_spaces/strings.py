@@ -21,6 +21,7 @@ from .._operators.listing import string_sums
 from .._operators.operator import Operator
 from .._operators.terms import strings
 from .._states.base import State
+from .closure_bound import least_closure_size
 from .space import Brackets, Space
 from .string_table import commute_while_room, look_up, table_of
 
@@ -32,6 +33,8 @@ _MAX_SPLIT = 8192
 _BATCH = 2**20
 #: A closure reports its progress, and heeds Ctrl-C, after at most this many rows.
 _CLOSED_AT_ONCE = 2**13
+#: Once a closure has this many strings, a lower bound may show that it cannot fit.
+_BOUNDED_FROM = 2**17
 
 
 class _IndexedTerms(NamedTuple):
@@ -86,8 +89,13 @@ class StringSpace(Space):
         _, members, _, clash_index = self._indexed(terms)
         no_entries = np.empty((0, 4), np.int32)
         done = 0
+        is_bounded = False
         while done < self.size:
             self._reserve(len(members))
+            if not is_bounded and self.size > _BOUNDED_FROM:
+                is_bounded = True
+                strings = least_closure_size(members, self.strings, self.n)
+                self._check_size(strings // (self.ring or 1))
             rows = np.arange(done, done + _CLOSED_AT_ONCE)
             count, _ = commute_while_room(
                 members, clash_index, rows, self.ring, self._table, True, no_entries
@@ -122,17 +130,25 @@ class StringSpace(Space):
     def names(self) -> list[Any]:
         return to_labels(self.strings, self.n)
 
+    @property
+    def _limit(self) -> int:
+        return self.max_dim * _FREE_WORDS // max(self._table.strings.shape[1], _FREE_WORDS)
+
+    def _check_size(self, size: int) -> None:
+        if size > self._limit:
+            raise TooLargeError(
+                f"The closure in {self.name} passes the limit of {self._limit:,} {self.unit}. Pass "
+                f"a larger {self.limit_name} (now {self.max_dim:,}) to raise the limit."
+            )
+
     def _reserve(self, extra: int) -> None:
         """Check the limit, and make room for `extra` more strings."""
-        capacity, words = self._table.strings.shape
-        limit = self.max_dim * _FREE_WORDS // max(words, _FREE_WORDS)
-        if self.size > limit:
-            raise TooLargeError(
-                f"The closure in {self.name} passes the limit of {limit:,} {self.unit}. Pass a "
-                f"larger {self.limit_name} (now {self.max_dim:,}) to raise the limit."
-            )
+        self._check_size(self.size)
+        capacity = len(self._table.strings)
         if self.size + extra > capacity:
-            self._table = table_of(self.strings, min(max(4 * self.size, 1024), limit + 1) + extra)
+            self._table = table_of(
+                self.strings, min(max(4 * self.size, 1024), self._limit + 1) + extra
+            )
 
     def _indexed(self, labels: Array) -> _IndexedTerms:
         """A closure commutes with the same terms again and again, so the last ones are kept."""

@@ -4,20 +4,17 @@ import bisect
 import collections
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.arrays import Array
-from .._courses.course import angle_places, stretches
-from .._courses.parts import Free, Outline, leaves
+from .._circuit.instructions import FreeGates, Outline, leaves
+from .._circuit.schedule import angle_indices, segments
+from .._circuit.scheduling import schedule_of
+from .._ir.representation import Representation
 from .._methods import majorana
-from .._methods.choice import METHODS
-from .._methods.common.constants import largest_coefficient
-from .._methods.common.readings import course_of
-from .._methods.common.representation import Representation
-from .._methods.common.stretches import couplings_of
+from .._operators.coefficients import largest_coefficient
 from .._operators.operator import Operator, without_identity
 from .._operators.terms import is_plain, strings
 from .paths import ModeGraph, find_paths, mode_graph
@@ -41,33 +38,39 @@ class StartingAngles(NamedTuple):
 
 
 def starting_angles(
-    outline: Outline, representation: Representation, is_loss: bool
+    outline: Outline, method: str, representation: Representation, is_loss: bool
 ) -> tuple[Array, Array]:
     """The centre and the spread of every angle. Each stretch of the course starts in its own way.
 
     `is_loss` says that the outputs are expectations, so that a single one is to be minimised.
     """
     centre, spread = np.zeros((2, outline.angles))
-    free = [leaf for leaf in leaves(outline.parts) if isinstance(leaf, Free)]
-    is_rewritten = METHODS[representation.method].has_own_course
-    found = stretches((course_of(outline) if is_rewritten else representation.course).steps)
-    for stretch, counts in found:
-        is_free = stretch.first < outline.angles
+    free = [leaf for leaf in leaves(outline.instructions) if isinstance(leaf, FreeGates)]
+    is_rewritten = representation.gates.is_rescheduled
+    found = segments(
+        (schedule_of(outline) if is_rewritten else representation.gates.schedule).steps
+    )
+    for segment, counts in found:
+        is_free = segment.first < outline.angles
         if not is_free.any():
             continue
-        period = _period(stretch.generators[is_free])
-        places = angle_places(stretch, counts)[:, is_free].reshape(-1, period)
+        period = _period(segment.generators[is_free])
+        places = angle_indices(segment, counts)[:, is_free].reshape(-1, period)
         generators = [_generator_of(free, place) for place in places[0]]
-        if stretch.joint:
+        if segment.joint:
             spread[places] = _NARROW * _units(generators)
             continue
-        couplings = representation.couplings
+        couplings = representation.gates.couplings
         if not is_rewritten:
-            couplings = couplings_of(couplings, stretch.generators[is_free][:period])
-        is_form = is_loss and not representation.readouts
+            couplings = couplings.of(segment.generators[is_free][:period])
+        is_form = is_loss and representation.measurement.is_affine
         is_whole = is_form and len(found) == 1 and bool(is_free.all())
         start = _of_layers(
-            generators, len(places), replace(representation, couplings=couplings), is_whole
+            generators,
+            len(places),
+            method,
+            representation.with_gates(couplings=couplings),
+            is_whole,
         )
         centre[places] = start.centre
         centre[places[-1]] = start.last
@@ -75,7 +78,7 @@ def starting_angles(
     return centre, spread
 
 
-def _generator_of(free: list[Free], place: int) -> Operator:
+def _generator_of(free: list[FreeGates], place: int) -> Operator:
     """The generator, as its user wrote it, whose angle has this place among all."""
     part = free[bisect.bisect_right(free, place, key=lambda part: part.first) - 1]
     return part.generators[(place - part.first) % len(part.generators)]
@@ -94,7 +97,11 @@ def _units(generators: Sequence[Operator]) -> Array:
 
 
 def _of_layers(
-    generators: Sequence[Operator], layers: int, representation: Representation, is_loss: bool
+    generators: Sequence[Operator],
+    layers: int,
+    method: str,
+    representation: Representation,
+    is_loss: bool,
 ) -> StartingAngles:
     n = max((generator.n_qubits for generator in generators), default=1)
     zeros = np.zeros(len(generators))
@@ -102,7 +109,7 @@ def _of_layers(
     if _excite_a_reference(generators, layers):
         return StartingAngles(zeros, zeros, _AT_REFERENCE / math.sqrt(layers) * units)
 
-    graph, energy = _modes(generators, n, representation, is_loss)
+    graph, energy = _modes(generators, n, method, representation, is_loss)
     if graph is not None and (start := _swap_point(graph, generators, layers, energy, units)):
         return start
 
@@ -148,16 +155,20 @@ def _is_excitation(generator: Operator) -> bool:
 
 
 def _modes(
-    generators: Sequence[Operator], n: int, representation: Representation, is_loss: bool
+    generators: Sequence[Operator],
+    n: int,
+    method: str,
+    representation: Representation,
+    is_loss: bool,
 ) -> tuple[ModeGraph | None, Energy | None]:
     """The graph of the modes, and the energy on them where the representation holds it."""
-    if representation.method != majorana.METHOD.name:
+    if method != majorana.METHOD.name:
         return mode_graph(generators, n), None
     part, energy = (quadratic_energy(representation) if is_loss else None) or (0, None)
     parts, size, _ = representation.start.shape
     position = np.full((parts, size), -1)
     position[part] = np.arange(size)
-    return ModeGraph(size, representation.couplings.renumber(position.ravel())), energy
+    return ModeGraph(size, representation.gates.couplings.renumber(position.ravel())), energy
 
 
 def _swap_point(

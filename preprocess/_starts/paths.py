@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base.arrays import components
 from .._base.errors import GsimError
-from .._methods.common.representation import Couplings
+from .._ir.gates import Couplings
 from .._methods.majorana.rotation import mode_couplings
 from .._operators.operator import Operator
 from .._operators.terms import expanded_size, strings

@@ -12,7 +12,9 @@ from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 from scipy.sparse.linalg import matrix_power
 
 from .._base.arrays import Array, components, groups
-from .._methods.common.representation import Couplings, Representation
+from .._ir.gates import Couplings
+from .._ir.measurements import QuadraticForm
+from .._ir.representation import Representation
 
 
 class Energy(NamedTuple):
@@ -24,8 +26,8 @@ class Energy(NamedTuple):
 
 def quadratic_energy(representation: Representation) -> tuple[int, Energy] | None:
     """The fullest part of a rotation of the modes with one output, and the energy in that part."""
-    quadratic = representation.quadratic
-    if quadratic is None or quadratic.monomials or representation.output_shape != (1, 1):
+    quadratic, *shape = representation.measurement[:3]
+    if not isinstance(quadratic, QuadraticForm) or quadratic.monomials or shape != [1, 1]:
         return None
     energies = [_energy_in(representation, part) for part in range(len(representation.start))]
     part = int(np.argmax([abs(energy.state).sum() for energy in energies]))
@@ -33,17 +35,17 @@ def quadratic_energy(representation: Representation) -> tuple[int, Energy] | Non
 
 
 def _energy_in(representation: Representation, part: int) -> Energy:
-    quadratic = representation.quadratic
-    assert quadratic is not None
+    quadratic = representation.measurement.first
+    assert isinstance(quadratic, QuadraticForm)
     columns = sp.csr_array(representation.start[part])
     partners = columns[:, np.arange(columns.shape[1]) ^ 1]
     moving = columns @ sp.diags_array(quadratic.weights[part, 0]) @ partners.T
 
     parts, a, b = quadratic.entries.T
-    values = representation.matrix.toarray()[0, : len(parts)] * (parts == part)
+    values = quadratic.matrix.toarray()[0, : len(parts)] * (parts == part)
     upper = sp.csr_array((values, (a, b)), moving.shape)
     fixed = upper - upper.T
-    return Energy(fixed, moving) if representation.backwards else Energy(moving, fixed)
+    return Energy(fixed, moving) if representation.is_heisenberg else Energy(moving, fixed)
 
 
 def last_layer(swaps: Couplings, angles: Array, layers: int, energy: Energy) -> Array:

@@ -84,30 +84,30 @@ MOVABLE = {
     **under(
         "gsim_jax._engine",
         {
-            "bands._LEAST_ENTRIES": at(0, _XLA, _PLANES, layers=9),
-            "bands._LEAST_GAIN": at(
+            "xla.bands._LEAST_ENTRIES": at(0, _XLA, _PLANES, layers=9),
+            "xla.bands._LEAST_GAIN": at(
                 1e-9, _XLA, _PLANES, via="least_cost", layers=2, also="_LEAST_ENTRIES"
             ),
-            "bands._SIDE": batch(2, _XLA, _PLANES, layers=9, also="_LEAST_ENTRIES _LEAST_GAIN"),
+            "xla.bands._SIDE": batch(2, _XLA, _PLANES, layers=9, also="_LEAST_ENTRIES _LEAST_GAIN"),
             "constants._ALWAYS_DENSE": at(0, _XLA, _MODES, also="_SPARSE_FROM"),
             "constants._SPARSE_FROM": at(2, _XLA, _MODES, also="constants._ALWAYS_DENSE"),
-            "evolution._MAX_DENSE": at(0, _EVOLUTION),
-            "evolution._TAYLOR_REACH": batch(0.01, _EVOLUTION),
-            "evolution._REACH": batch(1.0, _EVOLUTION, also="_MAX_DENSE"),
-            "expansion._REACH": batch(1.0, _XLA, _BLOCKS, also="SMALL_BLOCK BLOCK_BUDGET"),
-            "fisher._TANGENTS_AT_ONCE": batch(
+            "xla.evolution._MAX_DENSE": at(0, _EVOLUTION),
+            "xla.evolution._TAYLOR_REACH": batch(0.01, _EVOLUTION),
+            "xla.evolution._REACH": batch(1.0, _EVOLUTION, also="_MAX_DENSE"),
+            "xla.expansion._REACH": batch(1.0, _XLA, _BLOCKS, also="SMALL_BLOCK BLOCK_BUDGET"),
+            "measurements.fisher._TANGENTS_AT_ONCE": batch(
                 2, measurement="fisher", method="vector", n=2, sequence=False, derivative="none"
             ),
-            "launch._FEW_COLUMNS": at(0, _KERNEL, vmap=9),
-            "launch._FEW_ENTRIES": at(0, _KERNEL, vmap=9, keep="_FEW_COLUMNS"),
-            "launch._WIDE_COLUMNS": at(4, _TURNS, n=3, state="mixed product", vmap=0),
-            "threads._LONG": at(0, _KERNEL),
-            "launch._MANY_GROUPS": at(0, _KERNEL, vmap=3, also="_THREAD_WORTHY"),
-            "launch._THREAD_WORTHY": at(0, _KERNEL, _PLANES),
-            "layout._MANY_PLANES": at(1, _KERNEL, _PLANES),
-            "layout._ROUND_LAYERS": batch(2, _KERNEL, _PLANES, layers=9),
-            "layout._ROUND_PLANES": at(5, _KERNEL, _PLANES),
-            "plane_record._MAX_PLANES": at(
+            "cpu.launch._FEW_COLUMNS": at(0, _KERNEL, vmap=9),
+            "cpu.launch._FEW_ENTRIES": at(0, _KERNEL, vmap=9, keep="_FEW_COLUMNS"),
+            "cpu.launch._WIDE_COLUMNS": at(4, _TURNS, n=3, state="mixed product", vmap=0),
+            "cpu.threads._LONG": at(0, _KERNEL),
+            "cpu.launch._MANY_GROUPS": at(0, _KERNEL, vmap=3, also="_THREAD_WORTHY"),
+            "cpu.launch._THREAD_WORTHY": at(0, _KERNEL, _PLANES),
+            "cpu.layout._MANY_PLANES": at(1, _KERNEL, _PLANES),
+            "cpu.layout._ROUND_LAYERS": batch(2, _KERNEL, _PLANES, layers=9),
+            "cpu.layout._ROUND_PLANES": at(5, _KERNEL, _PLANES),
+            "measurements.givens_record._MAX_PLANES": at(
                 0,
                 _PLANES,
                 family="hopping",
@@ -119,38 +119,40 @@ MOVABLE = {
                 derivative="none",
             ),
             "precision._TOLERATED_GROWTH": at(0, _XLA, _MODES, precision="float32"),
-            "readers.draws._AT_ONCE": batch(1, _GAUSSIAN, measurement="samples"),
-            "readers.draws._LEAST_PANEL": batch(1, _GAUSSIAN, measurement="samples"),
-            "readers.draws._PANELS": batch(
+            "measurements.sampling._AT_ONCE": batch(1, _GAUSSIAN, measurement="samples"),
+            "measurements.sampling._LEAST_PANEL": batch(1, _GAUSSIAN, measurement="samples"),
+            "measurements.sampling._PANELS": batch(
                 2, _GAUSSIAN, measurement="samples", also="_LEAST_PANEL"
             ),
-            "readers.gaussian._AT_ONCE": batch(1, _GAUSSIAN, measurement="outcomes"),
-            "readers.pfaffian._SMALL": at(12, _GAUSSIAN, measurement="overlap", n=8),
-            "readout._ALWAYS_DENSE": at(-(10**9), _XLA, _STRINGS),
-            "readout._MATMUL_ADVANTAGE": at(0, _XLA, _PLANES, states=5, state="vector"),
-            "schedule._DENSE_FROM": at(0, _XLA, _PLANES),
+            "measurements.gaussian._AT_ONCE": batch(1, _GAUSSIAN, measurement="outcomes"),
+            "measurements.pfaffian._SMALL": at(12, _GAUSSIAN, measurement="overlap", n=8),
+            "forms._ALWAYS_DENSE": at(-(10**9), _XLA, _STRINGS),
+            "forms._MATMUL_ADVANTAGE": at(0, _XLA, _PLANES, states=5, state="vector"),
+            "xla.tables._DENSE_FROM": at(0, _XLA, _PLANES),
             "simulator._LARGE": at(0, _KERNEL, vmap=3),
-            "spin_noise._REACH": batch(0.1, _SPINS, method="schur", noise=True, sequence=False),
+            "noise.spin_blocks._REACH": batch(
+                0.1, _SPINS, method="schur", noise=True, sequence=False
+            ),
             "stages._CALLBACK_WORTHY": at(0, _LAYERS, _AUTO, via="worthy"),
-            "stepping._MAX_RUNS": at(0, _XLA, _BLOCKS),
-            "stepping._MAX_UNROLLED": at(0, _XLA, _BLOCKS),
+            "xla.stepping._MAX_RUNS": at(0, _XLA, _BLOCKS),
+            "xla.stepping._MAX_UNROLLED": at(0, _XLA, _BLOCKS),
             "switching._BATCH_WORTHY": at(0, _LAYERS, _AUTO, vmap=9, keep="_CALLBACK_WORTHY"),
-            "tiling._FEW_TILES": at(0, _KERNEL, _PLANES),
-            "turns.batches._BLOCK_BITS": batch(5, _TURNS, n=8),
-            "turns.threaded._THREAD_WORTHY": at(0, _TURNS, n=8),
+            "cpu.tiling._FEW_TILES": at(0, _KERNEL, _PLANES),
+            "cpu.pauli_batches._BLOCK_BITS": batch(5, _TURNS, n=8),
+            "cpu.pauli_rotations._THREAD_WORTHY": at(0, _TURNS, n=8),
         },
     ),
     **under(
         "gsim_jax",
         {
-            "_programs.outputs._MAX_LISTED_QUBITS": at(
+            "_interop.outputs._MAX_LISTED_QUBITS": at(
                 0, _FOREIGN, route="sampler", measurement="marginal", keep="_FEW_MEASURED"
             ),
-            "_programs.runner.FEW_QUBITS": at(0, _FOREIGN, route="estimator"),
-            "_programs.runner._FEW_MEASURED": at(
+            "_interop.runner.FEW_QUBITS": at(0, _FOREIGN, route="estimator"),
+            "_interop.runner._FEW_MEASURED": at(
                 0, _FOREIGN, route="sampler", measurement="samples"
             ),
-            "_programs.runner._QUICK_DIM": batch(4, _DEVICE, also="FEW_QUBITS", state="product"),
+            "_interop.runner._QUICK_DIM": batch(4, _DEVICE, also="FEW_QUBITS", state="product"),
             "_storage.circuits._MAX_JSON_NESTING": at(0, sequence=True, saved=True),
             "qiskit._observables._FEW_PROJECTORS": at(
                 0, _FOREIGN, route="estimator", measurement="outcomes"
@@ -164,29 +166,35 @@ MOVABLE = {
         },
     ),
     **under(
-        "preprocess._methods",
+        "preprocess",
         {
-            "auto._NEGLIGIBLE_COST": at(0, _AUTO, family="fermions"),
-            "auto._SHALLOW": at(0, _AUTO, family="unstructured", n=4, generators=8),
-            "auto._SMALL_BASIS": batch(2, _AUTO, family="unstructured", n=4, generators=8),
-            "auto._TINY_BASIS": batch(2, _AUTO, family="unstructured", n=4, generators=8),
-            "auto._COST_PER_STRING": at(
-                1e-9, _AUTO, _MODES, method="auto", also="_NEGLIGIBLE_COST"
+            "_selection.costs.NEGLIGIBLE_COST": at(0, _AUTO, family="fermions"),
+            "_selection.costs._SHALLOW": at(0, _AUTO, family="unstructured", n=4, generators=8),
+            "_selection.costs.SMALL_BASIS": batch(
+                2, _AUTO, family="unstructured", n=4, generators=8
             ),
-            "auto._WIDE": at(1, _CONE, method="auto", width=70, also="_NEGLIGIBLE_COST"),
-            "choice._TRUSTED_MAGNIFICATION": at(0, _AUTO, _SPINS, noise=True),
-            "common.constants.HUGE": at(0.4, family="weight", method="auto"),
-            "common.constants._MAX_STRINGS": at(0, _LAYERS, family="weight", also="HUGE"),
-            "common.readings._LONG_PERIOD": at(0, _FIXED, part="gate", repeat=3),
-            "lightcone.cones._LEAST_QUBITS": at(0, _CONE, _APART, keep="_MAX_MEETINGS"),
-            "lightcone.cones._GROWTH": batch(
+            "_selection.costs._TINY_BASIS": batch(
+                2, _AUTO, family="unstructured", n=4, generators=8
+            ),
+            "_selection.costs._COST_PER_STRING": at(
+                1e-9, _AUTO, _MODES, method="auto", also="NEGLIGIBLE_COST"
+            ),
+            "_selection.costs._WIDE": at(1, _CONE, method="auto", width=70, also="NEGLIGIBLE_COST"),
+            "_selection.costs.TRUSTED_ROUNDING_GROWTH": at(0, _AUTO, _SPINS, noise=True),
+            "_operators.coefficients.HUGE": at(0.4, family="weight", method="auto"),
+            "_selection.constants._MAX_STRINGS": at(0, _LAYERS, family="weight", also="HUGE"),
+            "_ir.variants._LONG_PERIOD": at(0, _FIXED, part="gate", repeat=3),
+            "_methods.lightcone.cones._LEAST_QUBITS": at(0, _CONE, _APART, keep="_MAX_MEETINGS"),
+            "_methods.lightcone.cones._GROWTH": batch(
                 1, _CONE, _APART, also="_LEAST_QUBITS", keep="_MAX_MEETINGS"
             ),
-            "lightcone.cones._MAX_MEETINGS": at(-1, _CONE),
-            "lightcone.tables._FIRST_ROOM": batch(8, _CONE),
-            "majorana.minors._CHEAP": at(-1, _GAUSSIAN, any_observable=True, observables=6),
+            "_methods.lightcone.cones._MAX_MEETINGS": at(-1, _CONE),
+            "_methods.lightcone.tables._FIRST_ROOM": batch(8, _CONE),
+            "_methods.majorana.minors._CHEAP": at(
+                -1, _GAUSSIAN, any_observable=True, observables=6
+            ),
             # No lower: a core must be larger than its extra columns and six more.
-            "majorana.minors._LEAST_CORE": at(
+            "_methods.majorana.minors._LEAST_CORE": at(
                 14,
                 _GAUSSIAN,
                 n=8,
@@ -196,30 +204,27 @@ MOVABLE = {
                 long_strings=True,
                 observables=6,
             ),
-            "majorana.wick.MAX_DEGREE": at(2, _GAUSSIAN, measurement="correlations"),
-            "vector._COSTLY": at(0, _FIXED, method="vector", state="bits", n=5),
-            "vector.following._MAX_BLOCK_ENTRIES": at(
+            "_methods.majorana.wick.MAX_DEGREE": at(2, _GAUSSIAN, measurement="correlations"),
+            "_methods.vector._COSTLY": at(0, _FIXED, method="vector", state="bits", n=5),
+            "_methods.vector.following._MAX_BLOCK_ENTRIES": at(
                 0, _FIXED, method="vector", state="bits", n=5, also="_COSTLY"
             ),
-            "vector.following._MAX_AMPLITUDES": at(
+            "_methods.vector.following._MAX_AMPLITUDES": at(
                 0, _FIXED, method="vector", state="bits", n=5, also="_COSTLY"
             ),
-            "common.projectors._MAX_WRITTEN_QUBITS": at(
+            "_ir.projectors._MAX_WRITTEN_QUBITS": at(
                 0, method="auto", family="weight", observables=6
             ),
-            "vector._FEW_GATES": at(0, _FIXED, method="vector"),
-            "vector._FEW_LIVE": at(
+            "_methods.vector._FEW_GATES": at(0, _FIXED, method="vector"),
+            "_methods.vector._FEW_LIVE": at(
                 0, _FIXED, method="vector", n=3, part="rotation", also="_COSTLY", keep="_FEW_GATES"
             ),
-            "vector._STRINGS_PER_FLIP": batch(0, _TURNS, n=8),
-            "vector.basis._DENSE_SHARE": at(1e-3, method="vector", family="weight", state="bits"),
-            "vector.gates._LEAST_SIZE": at(16, _TURNS, n=5),
-            "vector.gates._STRINGS_PER_FLIP": batch(1, _TURNS, n=8, terms=2),
-        },
-    ),
-    **under(
-        "preprocess",
-        {
+            "_methods.vector._STRINGS_PER_FLIP": batch(0, _TURNS, n=8),
+            "_methods.vector.basis._DENSE_SHARE": at(
+                1e-3, method="vector", family="weight", state="bits"
+            ),
+            "_methods.vector.gates._LEAST_SIZE": at(16, _TURNS, n=5),
+            "_methods.vector.gates._STRINGS_PER_FLIP": batch(1, _TURNS, n=8, terms=2),
             "_algebra.algebra._GROWTH": batch(1, _CLOSURE),
             "_algebra.closure._SMALL": at(0, _CLOSURE, family="permutation"),
             "_algebra.modular._BATCH_ENTRIES": batch(1, _CLOSURE),
@@ -232,10 +237,10 @@ MOVABLE = {
             "_compiler.program.SMALL_BLOCK": at(2, _BLOCKS),
             "_compiler.program.BLOCK_BUDGET": at(0, _BLOCKS, _KERNEL, also="SMALL_BLOCK"),
             "_compiler.program._MANY_ENTRIES": at(0, _STRINGS),
-            "_courses.ends._MAX_GROWTH": batch(1, _FIXED),
-            "_courses.fixed.MAX_STRINGS": at(4, _FIXED, part="rotation", terms=3),
-            "_courses.turning._MAX_SPLIT": at(1, _FIXED, part="rotation", terms=3),
-            "_courses.walk._FEW_LAYERS": at(0, _FIXED, layers=2),
+            "_circuit.ends._MAX_GROWTH": batch(1, _FIXED),
+            "_circuit.fixed.MAX_STRINGS": at(4, _FIXED, part="rotation", terms=3),
+            "_circuit.rotations._MAX_SPLIT": at(1, _FIXED, part="rotation", terms=3),
+            "_circuit.scheduling._FEW_LAYERS": at(0, _FIXED, layers=2),
             "_formats.text.batches.MIN_BATCH": at(16, _STRINGS, terms=3),
             "_formats.text.batches.MAX_BATCH": batch(64, _STRINGS, terms=3, also="MIN_BATCH"),
             "_models.equilibrium._MAX_SYMMETRIC_QUBITS": at(0, _SPINS, state="thermal"),
@@ -250,6 +255,7 @@ MOVABLE = {
                 1, method="vector", family="weight", state="bits"
             ),
             "_spaces.modes._PAIR_WORDS": batch(1, _MODES, state="vector"),
+            "_spaces.strings._BOUNDED_FROM": at(0, _STRINGS),
             "_spaces.strings._BATCH": batch(1, _STRINGS),
             "_spaces.strings._CLOSED_AT_ONCE": batch(1, _STRINGS),
             "_spaces.strings._MAX_SPLIT": at(1, _STRINGS, terms=3),
@@ -300,15 +306,15 @@ BY_INPUT = {
     "a word of 64 terms": ByInput(
         _STRINGS | _LAYERS, {"generators": 120, "n": 4, "layers": 1}, _has_many_terms
     ),
-    "gsim_jax._engine.kernel.trig._MAX_REDUCED_ANGLE": ByInput(
+    "gsim_jax._engine.cpu.kernel.trig._MAX_REDUCED_ANGLE": ByInput(
         _KERNEL | _PLANES, {"angles": "huge"}, _on_kernel(lambda draw: draw.angles == "huge")
     ),
-    "gsim_jax._engine.kernel.blocks._REACH": ByInput(
+    "gsim_jax._engine.cpu.kernel.blocks._REACH": ByInput(
         _KERNEL | _BLOCKS | {"also": "SMALL_BLOCK BLOCK_BUDGET"},
         {"angles": "large"},
         _on_kernel(lambda draw: draw.angles == "large" if _is_expanded(draw) else None),
     ),
-    "gsim_jax._engine.kernel.sweep._TRIG_COLUMNS": ByInput(
+    "gsim_jax._engine.cpu.kernel.sweep._TRIG_COLUMNS": ByInput(
         _KERNEL | _PLANES | {"n": 2, "generators": 6, "vmap": 0, "precision": "float64"},
         {"layers": 1500},
         _on_kernel(lambda draw: _turns(draw) > 8192),
@@ -316,19 +322,19 @@ BY_INPUT = {
     "preprocess._models.sectors.MAX_STATES": ByInput(
         _ENERGY | {"family": "hopping", "weight": [4, 5]}, {"width": 70}, _has_large_sector
     ),
-    "gsim_jax._engine.launch._GROUP": ByInput(
+    "gsim_jax._engine.cpu.launch._GROUP": ByInput(
         _KERNEL | _PLANES, {"vmap": 17}, _on_kernel(lambda draw: draw.vmap >= 8)
     ),
 }
 
 #: Thresholds that the test cannot set, and crosses or not as its draws happen to fall.
 UNWATCHED = {
-    "gsim_jax._engine.kernel.simd.REGISTER": "the lanes of a vector, which the processor sets",
-    "gsim_jax._engine.kernel.tables.BUNDLE": "sparse rows are padded to a multiple",
-    "gsim_jax._engine.kernel.tables.PAD": "frames are padded to a multiple",
-    "gsim_jax._engine.launch._LEAST_LANES": "fewer columns take a tile each",
-    "gsim_jax._engine.readers.pfaffian._LEFT": "a smaller Pfaffian is a polynomial",
-    "gsim_jax._engine.turns.batches.RUN_BITS": "a flip of lower bits stays in its run",
+    "gsim_jax._engine.cpu.kernel.simd.REGISTER": "the lanes of a vector, which the processor sets",
+    "gsim_jax._engine.cpu.kernel.tables.BUNDLE": "sparse rows are padded to a multiple",
+    "gsim_jax._engine.cpu.kernel.tables.PAD": "frames are padded to a multiple",
+    "gsim_jax._engine.cpu.launch._LEAST_LANES": "fewer columns take a tile each",
+    "gsim_jax._engine.measurements.pfaffian._LEFT": "a smaller Pfaffian is a polynomial",
+    "gsim_jax._engine.cpu.pauli_batches.RUN_BITS": "a flip of lower bits stays in its run",
     "preprocess._methods.majorana.minors._SIZE_RATIO": "smaller minors get an array of their own",
     "preprocess._models.levels.LANCZOS_VECTORS": "a smaller matrix is diagonalised whole",
     "a minor of a quarter of the modes": "readers/gaussian.py gathers whole rows from there on",
@@ -340,10 +346,10 @@ NOT_DRAWN = {
     "gsim_jax._circuits.periods._MAX_KINDS": "the periods of further gates are not looked at",
     "gsim_jax._circuits.resets._BATCH": "reset qubits are checked in batches",
     "gsim_jax._circuits.sequence.MAX_NESTING": "theta becomes flat",
-    "gsim_jax._programs.outputs._MAX_STRING_QUBITS": "a traced start gives no probabilities",
-    "gsim_jax._programs.runner._CACHED_PROGRAMS": "the oldest program is dropped",
-    "gsim_jax._programs.steps.MAX_DENSE_QUBITS": "a matrix is decomposed, and not expanded",
-    "gsim_jax._qiskit.templates.MAX_MATRIX_QUBITS": "a matrix gate runs by its definition",
+    "gsim_jax._interop.outputs._MAX_STRING_QUBITS": "a traced start gives no probabilities",
+    "gsim_jax._interop.runner._CACHED_PROGRAMS": "the oldest program is dropped",
+    "gsim_jax._interop.steps.MAX_DENSE_QUBITS": "a matrix is decomposed, and not expanded",
+    "gsim_jax._interop.qiskit.templates.MAX_MATRIX_QUBITS": "a matrix gate runs by its definition",
     "gsim_jax._training.history._BLOCK": "packed rows are read in blocks",
     "gsim_jax._training.history._PACKED_FROM": "L-BFGS keeps its rows in float32",
     "gsim_jax._training.history._STIFF_FROM": "L-BFGS goes back to full precision",
@@ -362,7 +368,7 @@ NOT_DRAWN = {
     "preprocess._algebra.variance._SMALL_SECTOR": "the whole space is tried before the sector",
     "preprocess._formats.text.runs._MAX_DIGITS": "the parser reads the qubit, and not a batch",
     "preprocess._formats.text.tables._BATCH_ROWS": "a table is read in batches",
-    "preprocess._methods.common.constants._MAX_PAIRS": "a huge term is no longer tested",
+    "preprocess._selection.constants._MAX_PAIRS": "a huge term is no longer tested",
     "preprocess._methods.lightcone.growth._MAX_OPENING": "later commuting gates do not prune",
     "preprocess._methods.majorana.terms._MAX_DEPTH": "a nested mixture is not split further",
     "preprocess._models.sectors._TOGETHER": "small sectors are diagonalised together",

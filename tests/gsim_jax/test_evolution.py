@@ -6,7 +6,7 @@ import pytest
 import scipy.linalg
 
 import gsim_jax as gs
-from gsim_jax._engine import evolution
+from gsim_jax._engine.xla import evolution
 from tests import dense
 from tests.gsim_jax.sequences import check
 

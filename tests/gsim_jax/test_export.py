@@ -8,7 +8,7 @@ import qiskit.qasm3
 from qiskit.quantum_info import Statevector
 
 import gsim_jax as gs
-from preprocess._courses import export
+from preprocess._circuit import export
 from tests import dense
 from tests.dense import angles, ising, random_state
 

@@ -8,11 +8,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._base.arrays import Array, summed
+from ..._ir.gates import Couplings, join
+from ..._ir.noise import RowNoise
+from ..._ir.problem import Problem
+from ..._ir.representation import Representation
 from ..._spaces.space import Brackets, Space, Terms
-from .assembly import linear_representation
+from .assembly import pruned_linear_representation
 from .channels import on_all_qubits
-from .problem import Problem
-from .representation import Couplings, Representation, join
 
 
 def adjoint_representation(
@@ -23,12 +25,12 @@ def adjoint_representation(
     states = sp.vstack([sp.csr_array(space.state_coordinates(s)[None]) for s in problem.states])
     if observables is None:
         observables = space.coordinates(problem.observables)
-    representation, kept = linear_representation(
-        space.name, couplings, states, observables, problem.max_dim
+    representation, kept = pruned_linear_representation(
+        problem, couplings, sp.csr_array(states), sp.csr_array(observables)
     )
     strings = space.representatives()[kept] if problem.channels else kept
     dampings = tuple(on_all_qubits(group, strings, problem) for group in problem.channels)
-    return replace(representation, letters=space.letters()[kept], dampings=dampings)
+    return replace(representation, noise=RowNoise(space.letters()[kept], dampings))
 
 
 def grow_from_observables(space: Space, problem: Problem) -> Couplings:

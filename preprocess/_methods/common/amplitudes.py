@@ -11,24 +11,41 @@ from ..._base.errors import GsimError
 from ..._base.limits import check_entries
 from ..._base.matrices import Factor, Hermitian, factorise
 from ..._base.packed import distinct_rows
+from ..._ir.measurements import (
+    ArrayMeasurement,
+    LinearForm,
+    ListedSampling,
+    Measurement,
+    ProbabilityPick,
+    Projections,
+    Schmidt,
+    of_form,
+)
+from ..._ir.problem import Problem
+from ..._ir.projectors import with_projector_entries
+from ..._ir.questions import (
+    OutcomeProbabilities,
+    Samples,
+    SubsystemEntropy,
+    TargetOverlaps,
+    block_qubits,
+    measured_bits,
+)
+from ..._ir.representation import Representation
 from ..._spaces.bit_strings import BitStrings
 from ..._states.base import State
+from .assembly import represent
 from .hilbert import (
     Matrices,
-    fisher_representation,
     hilbert_representation,
     real_columns,
     real_couplings,
+    state_columns,
 )
-from .problem import Problem
-from .projectors import with_projector_entries
-from .questions import Entropy, Outcomes, Overlap, Samples, block_qubits, measured_bits
-from .readouts import ArrayReader, Chances, ListedDraws, Projections, Schmidt
-from .representation import Representation, read_by
 
 
 def answer_on_bit_strings(
-    method: str, problem: Problem, bits: Array, generators: Matrices, whole_rows: bool = False
+    problem: Problem, bits: Array, generators: Matrices, whole_rows: bool = False
 ) -> Representation:
     """For generators that keep the states on these rows of bits."""
     question = problem.question
@@ -39,21 +56,19 @@ def answer_on_bit_strings(
         item, index = projectors.coords
         ones = np.ones(len(index), complex)
         observables = Matrices(projectors.shape[0], Hermitian(item, 0 * item, index, index, ones))
-        return hilbert_representation(
-            method, size, generators, states, observables, problem.max_dim, whole_rows
-        )
+        return hilbert_representation(problem, size, generators, states, observables, whole_rows)
 
-    reader: ArrayReader
-    if isinstance(question, Overlap):
+    reader: ArrayMeasurement
+    if isinstance(question, TargetOverlaps):
         targets = [[factor_on(target, bits)] for target in question.targets]
         reader = projections(targets, size, problem)
-    elif isinstance(question, Entropy):
+    elif isinstance(question, SubsystemEntropy):
         rank = max(len(weights) for ((_, weights),) in states)
         reader = _schmidt(bits, block_qubits(question.inside), question.order, rank, problem)
     else:
-        assert question is not None
+        assert isinstance(question, OutcomeProbabilities | Samples)
         return measurement(question, bits, of_projectors)
-    return amplitudes_read_by(reader, method, size, generators, states, problem)
+    return amplitudes_read_by(reader, size, generators, states, problem)
 
 
 def observables_on(basis: BitStrings, problem: Problem, numbers_per_entry: int = 4) -> Matrices:
@@ -64,21 +79,18 @@ def observables_on(basis: BitStrings, problem: Problem, numbers_per_entry: int =
 
 
 def amplitudes_on(
-    method: str, problem: Problem, basis: BitStrings, generators: Matrices, shifts: Array
+    problem: Problem, basis: BitStrings, generators: Matrices, shifts: Array
 ) -> Representation:
     """The outputs are the real and imaginary parts in turn, up to the phase in `shifts`."""
     vectors = np.hstack([state.ensemble(basis.bits)[0] for state in problem.states])
     if vectors.shape[1] != len(problem.states):
         raise GsimError("A mixed state has no amplitudes; use gs.probabilities.")
-    return Representation(
-        method=method,
-        dim=basis.size,
-        couplings=real_couplings(generators, basis.size),
-        start=real_columns(vectors, basis.size)[None],
-        backwards=False,
-        matrix=sp.eye_array(2 * basis.size, format="csr"),
-        shifts=shifts,
-    )
+    couplings = real_couplings(generators, basis.size)
+    start = real_columns(vectors, basis.size)[None]
+    every_row = LinearForm(sp.eye_array(2 * basis.size, format="csr"))
+    measurement = of_form(every_row, len(problem.states), is_heisenberg=False)
+    representation = represent(problem, basis.size, couplings, start, measurement)
+    return representation.with_gates(identity_parts=shifts)
 
 
 def factor_on(state: State, bits: Array) -> Factor:
@@ -90,7 +102,7 @@ def factor_on(state: State, bits: Array) -> Factor:
 
 
 def measurement(
-    question: Outcomes | Samples,
+    question: OutcomeProbabilities | Samples,
     bits: Array,
     of_projectors: Callable[[sp.coo_array], Representation],
 ) -> Representation:
@@ -99,7 +111,7 @@ def measurement(
     index = np.arange(len(bits))
     if isinstance(question, Samples):
         each = sp.eye_array(len(bits), format="coo")
-        return of_projectors(each).then(len(question.zs), ListedDraws(measured))
+        return of_projectors(each).then(len(question.zs), ListedSampling(measured))
 
     # Outcomes that no bit string gives all share one last projector, which is empty.
     _, place = distinct_rows(np.concatenate([measured, question.rows]))
@@ -110,24 +122,22 @@ def measurement(
     index = index[number[found] < len(shared)]
     places = (number[found[index]], index)
     projectors = sp.coo_array((np.ones(len(index)), places), (len(shared) + 1, len(bits)))
-    return of_projectors(projectors).then(len(wanted), Chances(0, number[wanted]))
+    return of_projectors(projectors).then(len(wanted), ProbabilityPick(0, number[wanted]))
 
 
 def amplitudes_read_by(
-    reader: ArrayReader,
-    method: str,
+    reader: ArrayMeasurement,
     dim: int,
     generators: Matrices,
     states: Sequence[Sequence[Factor]],
     problem: Problem,
 ) -> Representation:
     """Each column is scaled by the root of its weight, so that a state is Σ |ψ><ψ|."""
-    whole = fisher_representation(method, dim, generators, states, problem.max_dim)
-    assert whole.quadratic is not None
-    roots = np.sqrt(np.maximum(whole.quadratic.weights, 0.0))
-    start = whole.start * roots.reshape(len(roots), 1, -1)
+    couplings, start, weights = state_columns(problem, generators, states)
+    roots = np.sqrt(np.maximum(weights, 0.0))
+    start = start * roots.reshape(len(roots), 1, -1)
     outputs = len(reader.targets) if isinstance(reader, Projections) else 1
-    return read_by(reader, (len(states), outputs), method, dim, whole.couplings, start)
+    return represent(problem, dim, couplings, start, Measurement(reader, len(states), outputs))
 
 
 def projections(targets: Sequence[Sequence[Factor]], size: int, problem: Problem) -> Projections:

@@ -9,7 +9,10 @@ import scipy.sparse as sp
 
 from ..._base.arrays import Array, components, positions
 from ..._base.limits import check_entries
-from .representation import Couplings, Quadratic, Representation
+from ..._ir.gates import Couplings, Gates
+from ..._ir.measurements import LinearForm, Measurement, QuadraticForm, of_form
+from ..._ir.problem import Problem
+from ..._ir.representation import Representation, SpinMatrices
 
 #: `moving[b][p]` has the columns, dense or sparse, and the weights of propagated item b in part p.
 MovingSide = Sequence[Sequence[tuple[Any, Array]]]
@@ -25,67 +28,89 @@ class FixedSide(NamedTuple):
     value: Array
 
 
-#: One item that reads nothing.
-NOTHING = FixedSide(1, np.zeros(0, int), np.zeros((0, 3), int), np.zeros(0))
-
-
 def linear_representation(
-    method: str,
-    couplings: Couplings,
-    states: Any,
-    observables: Any,
-    max_dim: int,
-) -> tuple[Representation, Array]:
-    """An adjoint method, from orthonormal coordinates with one row per state and per observable.
+    problem: Problem, gates: Gates, states: sp.csr_array, observables: sp.csr_array
+) -> Representation:
+    """Propagate the states or the observables, whichever are fewer.
 
-    Coordinates that no gate links to both a state and an observable add nothing, and are dropped.
-    The mask of the others is returned too.
+    Both are given in orthonormal coordinates, with a row for each state and each observable.
     """
-    states = sp.csr_array(states)
-    observables = sp.csr_array(observables)
-    dim = states.shape[1]
+    is_heisenberg = observables.shape[0] <= states.shape[0]
+    moving, fixed = (observables, states) if is_heisenberg else (states, observables)
+    items, dim = moving.shape
+    check_entries(dim * items, problem.max_dim, "The propagated array")
+    return Representation(
+        dim=dim,
+        initial=np.ascontiguousarray(moving.toarray().T)[None],
+        is_heisenberg=is_heisenberg,
+        gates=gates,
+        measurement=of_form(LinearForm(fixed), items, is_heisenberg),
+    )
+
+
+def pruned_linear_representation(
+    problem: Problem, couplings: Couplings, states: sp.csr_array, observables: sp.csr_array
+) -> tuple[Representation, Array]:
+    """Drop the coordinates that no gate links to both a state and an observable.
+
+    Returns the `linear_representation` of the others, and their mask.
+    """
     keep = _reachable(couplings, abs(states).sum(0) > 0, abs(observables).sum(0) > 0)
     if not keep.any():
         # Every result is zero. The engine still needs a row, which no gate may move.
         keep[0] = True
         couplings = couplings.select(np.zeros(0, int))
-
-    backwards = observables.shape[0] <= states.shape[0]
-    moving = observables if backwards else states
-    fixed = states if backwards else observables
-    check_entries(int(keep.sum()) * moving.shape[0], max_dim, "The propagated array")
-    start = np.ascontiguousarray(moving[:, keep].toarray().T)[None]
-    couplings = couplings.renumber(positions(keep))
-    return Representation(method, dim, couplings, start, backwards, fixed[:, keep]), keep
+    gates = Gates(couplings.renumber(positions(keep)), problem.schedule)
+    pruned = linear_representation(problem, gates, states[:, keep], observables[:, keep])
+    return replace(pruned, dim=len(keep)), keep
 
 
 def quadratic_representation(
-    method: str,
+    problem: Problem,
     dim: int,
     couplings: Couplings,
     moving: MovingSide,
     fixed: FixedSide,
-    backwards: bool,
-    max_dim: int,
+    is_heisenberg: bool,
+    paired: bool = False,
 ) -> Representation:
-    """A compact method. Each place at which the fixed side has an entry becomes a feature."""
-    start, weights = _side_by_side(moving, max_dim)
+    """Propagate the factors of one side, and measure the entries that the other side has."""
+    start, weights = side_by_side(moving, problem.max_dim)
     parts, rows, _ = start.shape
     shape = (parts, rows, rows)
     places, feature = np.unique(np.ravel_multi_index(fixed.entry.T, shape), return_inverse=True)
     entries = np.stack(np.unravel_index(places, shape), axis=1)
     matrix = sp.csr_array((fixed.value, (fixed.item, feature)), shape=(fixed.items, len(places)))
-    quadratic = Quadratic(entries, weights)
-    return Representation(method, dim, couplings, start, backwards, matrix, quadratic)
+    form = QuadraticForm(matrix, entries, weights, paired)
+    measurement = of_form(form, len(moving), is_heisenberg)
+    return represent(problem, dim, couplings, start, measurement, is_heisenberg)
+
+
+def represent(
+    problem: Problem,
+    dim: int,
+    couplings: Couplings,
+    initial: Array | SpinMatrices,
+    measurement: Measurement,
+    is_heisenberg: bool = False,
+) -> Representation:
+    """Return a representation whose gates run in the problem's own schedule."""
+    return Representation(
+        dim=dim,
+        initial=initial,
+        is_heisenberg=is_heisenberg,
+        gates=Gates(couplings, problem.schedule),
+        measurement=measurement,
+    )
 
 
 def without_idle_rows(representation: Representation) -> Representation:
     """Drop the rows of a compact method that stay zero, such as those of a real state's phases."""
     start = representation.start
-    quadratic = representation.quadratic
-    assert quadratic is not None and not quadratic.monomials
+    quadratic = representation.measurement.first
+    assert isinstance(quadratic, QuadraticForm) and not quadratic.monomials
     parts, old_rows, columns = start.shape
-    keep = _reachable(representation.couplings, start.any(2).ravel()).reshape(parts, old_rows)
+    keep = _reachable(representation.gates.couplings, start.any(2).ravel()).reshape(parts, old_rows)
 
     # The kept rows move to the front of their part, and the parts are padded to one length.
     rows = max(int(keep.sum(1).max()), 1)
@@ -97,12 +122,11 @@ def without_idle_rows(representation: Representation) -> Representation:
     p, i, j = quadratic.entries.T
     live = keep[p, i] & keep[p, j]
     entries = np.stack([p, in_part[p, i], in_part[p, j]], axis=1)[live]
+    form = quadratic._replace(matrix=quadratic.matrix[:, live], entries=entries)
     return replace(
-        representation,
-        couplings=representation.couplings.renumber(position),
-        start=smaller.reshape(parts, rows, -1),
-        matrix=representation.matrix[:, live],
-        quadratic=replace(quadratic, entries=entries),
+        representation.with_gates(couplings=representation.gates.couplings.renumber(position)),
+        initial=smaller.reshape(parts, rows, -1),
+        measurement=representation.measurement._replace(first=form),
     )
 
 
@@ -112,7 +136,7 @@ def _reachable(couplings: Couplings, *seeds: Array) -> Array:
     return np.logical_and.reduce([np.isin(component, component[seed]) for seed in seeds])
 
 
-def _side_by_side(moving: MovingSide, max_dim: int) -> tuple[Array, Array]:
+def side_by_side(moving: MovingSide, max_dim: int) -> tuple[Array, Array]:
     """The start array and its weights, with every item padded to the same number of columns."""
     items = len(moving)
     parts = len(moving[0])

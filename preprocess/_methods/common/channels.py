@@ -11,11 +11,11 @@ from ..._base.arrays import Array, ranges
 from ..._base.errors import GsimError
 from ..._base.limits import check_entries
 from ..._base.packed import as_keys, pack, syndromes, to_bits
-from ..._courses.parts import Channel
+from ..._circuit.instructions import Channel
+from ..._ir.noise import Damping
+from ..._ir.problem import Problem
 from ..._operators.symmetry import rotate, swap_first_two
 from ..._operators.terms import term_name
-from .problem import Problem
-from .representation import Damping
 
 
 class Rows(NamedTuple):

@@ -1,7 +1,6 @@
 """Complex state vectors in the engine's real form: amplitude a is the rows 2a and 2a + 1."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +8,17 @@ import scipy.sparse as sp
 
 from ..._base.arrays import Array
 from ..._base.matrices import Factor, Hermitian, factorise
-from .assembly import NOTHING, FixedSide, quadratic_representation, without_idle_rows
-from .representation import Couplings, Representation, join
+from ..._ir.gates import Couplings, join
+from ..._ir.measurements import AmplitudeFisher, Measurement, QuadraticForm, of_form
+from ..._ir.problem import Problem
+from ..._ir.representation import Representation
+from .assembly import (
+    FixedSide,
+    quadratic_representation,
+    represent,
+    side_by_side,
+    without_idle_rows,
+)
 
 
 class Matrices(NamedTuple):
@@ -21,12 +29,11 @@ class Matrices(NamedTuple):
 
 
 def hilbert_representation(
-    method: str,
+    problem: Problem,
     dim: int,
     generators: Matrices,
     states: Sequence[Sequence[Factor]],
     observables: Matrices,
-    max_dim: int,
     whole_rows: bool = False,
 ) -> Representation:
     """Propagate the states, or the observables' eigenvectors if those are fewer.
@@ -36,13 +43,13 @@ def hilbert_representation(
     sizes = [len(vectors) for vectors, _ in states[0]]
     size = max(sizes)
     rank = max(len(weights) for state in states for _, weights in state)
-    backwards = not whole_rows and observables.items * size < len(states) * rank
-    moving = _factorised(observables, sizes) if backwards else states
-    fixed = _real_forms(densities(states) if backwards else observables)
+    is_heisenberg = not whole_rows and observables.items * size < len(states) * rank
+    moving = _factorised(observables, sizes) if is_heisenberg else states
+    fixed = _real_forms(densities(states) if is_heisenberg else observables)
 
     columns = _real_side(moving, size)
     couplings = real_couplings(generators, size)
-    whole = quadratic_representation(method, dim, couplings, columns, fixed, backwards, max_dim)
+    whole = quadratic_representation(problem, dim, couplings, columns, fixed, is_heisenberg)
     return whole if whole_rows else without_idle_rows(whole)
 
 
@@ -52,36 +59,41 @@ def stays_real(generators: Matrices, states: Sequence[Sequence[Factor]]) -> bool
 
 
 def real_representation(
-    method: str,
+    problem: Problem,
     generators: Matrices,
     states: Sequence[Sequence[Factor]],
     observables: Matrices,
-    max_dim: int,
 ) -> Representation:
     """For one part that `stays_real`, with a row for each amplitude. Nothing large is sorted."""
     item, _, row, col, value = generators.entries
     couplings = join(np.arange(generators.items), [(item, row, col, value.imag)])
     columns = [[(vectors.real, weights)] for ((vectors, weights),) in states]
-    size = len(columns[0][0][0])
-    bare = quadratic_representation(method, size, couplings, columns, NOTHING, False, max_dim)
-    assert bare.quadratic is not None
-
+    start, weights = side_by_side(columns, problem.max_dim)
     item, part, row, col, value = observables.entries
     entries = np.stack([part, row, col], axis=1, dtype=np.int32)
     features = np.arange(len(item), dtype=np.int32)
     coefficients = np.where(row == col, 1.0, 2.0) * value.real
     matrix = sp.csr_array((coefficients, (item, features)), (observables.items, len(item)))
-    return replace(bare, matrix=matrix, quadratic=replace(bare.quadratic, entries=entries))
+    measurement = of_form(QuadraticForm(matrix, entries, weights), len(states), False)
+    return represent(problem, start.shape[1], couplings, start, measurement)
 
 
 def fisher_representation(
-    method: str, dim: int, generators: Matrices, states: Sequence[Sequence[Factor]], max_dim: int
+    problem: Problem, dim: int, generators: Matrices, states: Sequence[Sequence[Factor]]
 ) -> Representation:
-    """The states' vectors in each part, with every row kept and nothing to read out."""
+    """Propagate the states' vectors with every row kept, for their Fisher matrices."""
+    couplings, start, weights = state_columns(problem, generators, states)
+    measurement = Measurement(AmplitudeFisher(weights), len(states), problem.schedule.angles**2)
+    return represent(problem, dim, couplings, start, measurement)
+
+
+def state_columns(
+    problem: Problem, generators: Matrices, states: Sequence[Sequence[Factor]]
+) -> tuple[Couplings, Array, Array]:
+    """Return the generators and the states' vectors in real form, and the vectors' weights."""
     size = max(len(vectors) for vectors, _ in states[0])
     couplings = real_couplings(generators, size)
-    columns = _real_side(states, size)
-    return quadratic_representation(method, dim, couplings, columns, NOTHING, False, max_dim)
+    return couplings, *side_by_side(_real_side(states, size), problem.max_dim)
 
 
 def _real_side(items: Sequence[Sequence[Factor]], size: int) -> list[list[Factor]]:

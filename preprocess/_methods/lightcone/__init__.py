@@ -4,48 +4,48 @@
 `tables` list the plane rotations that matter. The engine runs those as one layer.
 """
 
-import contextlib
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..._base.arrays import Array
-from ..._base.errors import GsimError, TooLargeError
+from ..._base.errors import TooLargeError
 from ..._base.limits import check_entries
 from ..._base.packed import count_letters
 from ..._base.progress import progress_bar
-from ..._courses.course import Course, Step, Stretch, runs_of_each
-from ..._courses.parts import Channel, Part, Repeat
+from ..._circuit.instructions import Channel
+from ..._circuit.schedule import Schedule, Segment, Step, run_counts
+from ..._ir.gates import Couplings, Gates
+from ..._ir.noise import Damping, RowNoise
+from ..._ir.problem import Problem
+from ..._ir.questions import Expectations
+from ..._ir.representation import Representation
 from ..._operators.terms import expanded_size, strings
 from ..._spaces.modes import String
 from ..._states.base import common_symmetries
+from ..common.assembly import linear_representation
 from ..common.channels import Rows, damping_of
-from ..common.method import ANY_NOISE, Method, Plan, Role, plane_cost
-from ..common.problem import Problem
-from ..common.representation import Couplings, Damping, Representation
+from ..method import ANY_NOISE, FrameUse, Method, Plan, Role, givens_cost
 from .cones import letter_table, packed_on
-from .gates import Gates, gates_of, layer_ends
+from .gates import GateList, gates_of
 from .order import swept
 from .tables import PLANES_PER_DIM, WORK_PER_DIM, Grower, Table
 
-NAME = "lightcone"
 #: To rival another method, it may look at this many planes for each that it could afford.
 _WORK_PER_PLANE = 0.5
 #: A rival gives up if, after this share of the terms, it is on course for too many planes.
 _SAMPLE = 0.02
-_WOULD_FIT = "A depth of {} would fit, of the circuit's {} layers."
 
 
 def plan(problem: Problem) -> Plan:
-    runs = runs_of_each(problem.course.steps, len(problem.generators))
+    runs = run_counts(problem.schedule.steps, len(problem.generators))
     layers = max(runs.sum() / max(np.count_nonzero(runs), 1), 1.0)
     columns = min(len(problem.states), len(problem.observables))
-    affordable = problem.cost_to_beat * layers / plane_cost(1, columns)
+    affordable = problem.options.cost_to_beat * layers / givens_cost(1, columns)
     planes = min(PLANES_PER_DIM * problem.max_dim, affordable)
     work = min(WORK_PER_DIM * problem.max_dim, _WORK_PER_PLANE * affordable)
     gates = _swept(problem, gates_of(problem))
@@ -60,86 +60,23 @@ def plan(problem: Problem) -> Plan:
             kept += len(table.gate)
             if affordable < math.inf and done > _SAMPLE and kept > planes * min(1.2 * done, 1):
                 raise TooLargeError("Its table would be larger than that of another method.")
-    cost = plane_cost(kept, columns) / layers
+    cost = givens_cost(kept, columns) / layers
     return Plan(cost, lambda: _assemble(problem, gates, terms, tables))
 
 
-def _swept(problem: Problem, gates: Gates) -> Gates:
+def _swept(problem: Problem, gates: GateList) -> GateList:
     return swept(gates, common_symmetries(problem.states), problem.n)
 
 
-class _Shortening(NamedTuple):
-    """A circuit's depth, its gates at a smaller one, and the sentence that says which fits."""
+def work_left_after(problem: Problem, gates: GateList, work: float) -> float:
+    """Set these gates up within a limit on the work, and return how much of it is left.
 
-    layers: int
-    at_depth: Callable[[int], tuple[Problem, Gates]]
-    advice: str
-
-
-def fitting_depth(problem: Problem, error: GsimError) -> str | None:
-    """A depth that was tried and fits. The search is short, so a failure proves nothing."""
-    if not isinstance(error, TooLargeError):
-        return None
-    for shorten in (_with_shorter_loops, _with_fewer_gates):
-        with contextlib.suppress(GsimError):
-            shortening = shorten(problem)
-            if depth := _deepest(shortening, problem.max_dim):
-                return shortening.advice.format(depth, shortening.layers)
-    return None
-
-
-def _deepest(shortening: _Shortening, max_dim: int) -> int:
-    """Found by trying ever more layers, with half the work of one more attempt."""
-    fitting = 0
-    work = WORK_PER_DIM * max_dim / 2
-    with contextlib.suppress(GsimError):
-        while (depth := max(fitting + 1, fitting * 5 // 4)) < shortening.layers:
-            problem, gates = shortening.at_depth(depth)
-            gates, terms = _swept(problem, gates), _terms_of(problem)
-            grower = Grower(problem, terms, PLANES_PER_DIM * max_dim, work)
-            _assemble(problem, gates, terms, [table for _, table in grower.tables(gates)])
-            fitting, work = depth, grower.work
-    return fitting
-
-
-def _with_shorter_loops(problem: Problem) -> _Shortening:
-    parts = problem.outline.parts
-
-    def at_depth(depth: int) -> tuple[Problem, Gates]:
-        assert problem.reread is not None
-        outline = problem.outline._replace(parts=_capped(parts, depth))
-        own = max(problem.reread(outline), key=lambda reading: reading.framed)
-        return own, gates_of(own)
-
-    lengths = [times for times in _loop_lengths(parts) if times > 1]
-    in_each = "A depth of {} in each repeated block would fit; the deepest has {} layers."
-    return _Shortening(max(lengths, default=0), at_depth, in_each if lengths[1:] else _WOULD_FIT)
-
-
-def _loop_lengths(parts: Sequence[Part]) -> Iterator[int]:
-    for part in parts:
-        if isinstance(part, Repeat):
-            yield part.times
-            yield from _loop_lengths(part.parts)
-
-
-def _capped(parts: Sequence[Part], depth: int) -> tuple[Part, ...]:
-    """With no loop longer than this."""
-    return tuple(
-        Repeat(min(own.times, depth), _capped(own.parts, depth)) if isinstance(own, Repeat) else own
-        for own in parts
-    )
-
-
-def _with_fewer_gates(problem: Problem) -> _Shortening:
-    """The circuit is cut as it was written, since the observables hold a frame's later gates."""
-    assert problem.reread is not None
-    written = [own for own in problem.reread(problem.outline) if not own.framed][-1]
-    gates = gates_of(written)
-    ends = layer_ends(written, gates)
-    return _Shortening(
-        len(ends), lambda depth: (written, gates.chosen(np.arange(ends[depth - 1]))), _WOULD_FIT
-    )
+    Raises GsimError if they do not fit.
+    """
+    gates, terms = _swept(problem, gates), _terms_of(problem)
+    grower = Grower(problem, terms, PLANES_PER_DIM * problem.max_dim, work)
+    _assemble(problem, gates, terms, [table for _, table in grower.tables(gates)])
+    return grower.work
 
 
 def _terms_of(problem: Problem) -> list[String]:
@@ -149,7 +86,7 @@ def _terms_of(problem: Problem) -> list[String]:
 
 
 def _assemble(
-    problem: Problem, gates: Gates, terms: list[String], tables: list[Table]
+    problem: Problem, gates: GateList, terms: list[String], tables: list[Table]
 ) -> Representation:
     """The tables' rows follow each other. Each gate that turns a plane is a generator."""
     firsts = np.cumsum([0, *(table.rows for table in tables)]).tolist()
@@ -173,12 +110,9 @@ def _assemble(
     blocks = [sp.csr_array(sp.csr_array(t.means), shape=(len(t.means), t.rows)) for t in tables]
     states = sp.hstack([*blocks, sp.csr_array((len(problem.states), rows - firsts[-1]))], "csr")
 
-    backwards = observables.shape[0] <= states.shape[0]
-    moving, fixed = (observables, states) if backwards else (states, observables)
-    check_entries(rows * moving.shape[0], problem.max_dim, "The propagated array")
-    start = np.ascontiguousarray(moving.toarray().T)[None]
-    course = Course(_steps(gates, times), problem.course.angles)
-    representation = Representation(NAME, rows, couplings, start, backwards, fixed, course=course)
+    schedule = Schedule(_steps(gates, times), problem.schedule.angles)
+    own_gates = Gates(couplings, schedule, is_rescheduled=True)
+    representation = linear_representation(problem, own_gates, states, observables)
     if not problem.noise:
         return representation
     letters = np.zeros((rows, 3), np.int32)
@@ -186,10 +120,10 @@ def _assemble(
         letters[first : first + len(table.strings)] = count_letters(table.strings)
     check_entries(rows * len(problem.channels), problem.max_dim, "The tables of the channels")
     dampings = tuple(_damping(own, tables, firsts, problem) for own in problem.channels)
-    return replace(representation, letters=letters, dampings=dampings)
+    return replace(representation, noise=RowNoise(letters, dampings))
 
 
-def _couplings(gates: Gates, tables: list[Table], firsts: list[int]) -> tuple[Array, Couplings]:
+def _couplings(gates: GateList, tables: list[Table], firsts: list[int]) -> tuple[Array, Couplings]:
     """The gates that turn any plane, and the planes in their order."""
     none = np.zeros(0, np.int32)
     gate = np.concatenate([none, *(table.gate for table in tables)])
@@ -207,14 +141,14 @@ def _couplings(gates: Gates, tables: list[Table], firsts: list[int]) -> tuple[Ar
     return times, Couplings(np.arange(len(times)), factor, row, col, value)
 
 
-def _steps(gates: Gates, times: Array) -> tuple[Step, ...]:
+def _steps(gates: GateList, times: Array) -> tuple[Step, ...]:
     cuts = np.searchsorted(times, [0, *(time for time, _ in gates.noises), len(gates.rate)])
     noises = [*(step for _, step in gates.noises), None]
     steps: list[Step] = []
     for (begin, end), noise in zip(itertools.pairwise(cuts), noises):
         if end > begin:
             no_strides = np.zeros((0, end - begin), int)
-            steps.append(Stretch(np.arange(begin, end), gates.angle[times[begin:end]], no_strides))
+            steps.append(Segment(np.arange(begin, end), gates.angle[times[begin:end]], no_strides))
         if noise is not None:
             steps.append(noise)
     return tuple(steps)
@@ -238,12 +172,10 @@ def _damping(
 
 
 METHOD = Method(
-    name=NAME,
-    plan=plan,
+    name="lightcone",
+    planners={Expectations: plan},
     noise=ANY_NOISE,
-    role_without_noise=Role.FOLLOWS_GATES,
-    role_with_noise=Role.FOLLOWS_GATES,
-    in_any_frame=True,
-    has_own_course=True,
-    advice=fitting_depth,
+    frame_use=FrameUse.FIRST,
+    role=Role.LIGHT_CONE,
+    role_with_noise=Role.LIGHT_CONE,
 )

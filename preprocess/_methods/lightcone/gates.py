@@ -8,16 +8,16 @@ import numpy as np
 from ..._base.arrays import Array, ranges
 from ..._base.errors import GsimError
 from ..._base.limits import check_size
-from ..._courses.course import Damped, Stretch, Uniform, runs_of_each, stretches, unrolled
-from ..._courses.parts import Free, leaves
-from ..._courses.turning import Rotation, as_rotations
+from ..._circuit.instructions import FreeGates, Outline, leaves
+from ..._circuit.rotations import Rotation, as_rotations
+from ..._circuit.schedule import LocalNoise, Segment, UniformNoise, run_counts, segments, unrolled
 from ..._formats.rotations import strings_commute
+from ..._ir.problem import Problem
 from ..._operators.terms import expanded_size, generator_name
 from ..._spaces.modes import String
-from ..common.problem import Problem
 
 
-class Gates(NamedTuple):
+class GateList(NamedTuple):
     """Gate t turns about strings[string[t]] by rate[t] times the angle in the place angle[t]."""
 
     strings: list[String]
@@ -28,17 +28,17 @@ class Gates(NamedTuple):
     generator: Array
     run: Array
     #: Each step of noise, with the number of the gates before it.
-    noises: list[tuple[int, Uniform | Damped]]
+    noises: list[tuple[int, UniformNoise | LocalNoise]]
 
-    def chosen(self, times: Array) -> "Gates":
+    def chosen(self, times: Array) -> "GateList":
         columns = (self.string, self.rate, self.angle, self.generator, self.run)
         string, rate, angle, generator, run = (column[times] for column in columns)
-        return Gates(self.strings, string, rate, angle, generator, run, self.noises)
+        return GateList(self.strings, string, rate, angle, generator, run, self.noises)
 
 
-def gates_of(problem: Problem) -> Gates:
-    steps = problem.course.steps
-    runs = runs_of_each(steps, len(problem.generators))
+def gates_of(problem: Problem) -> GateList:
+    steps = problem.schedule.steps
+    runs = run_counts(steps, len(problem.generators))
     sizes = [min(expanded_size(generator), 2**62) for generator in problem.generators]
     check_size(int(runs @ sizes), problem.max_dim, "The circuit has {} rotations")
     rotations = [_rotations_of(problem, k) if runs[k] else [] for k in range(len(runs))]
@@ -53,7 +53,7 @@ def gates_of(problem: Problem) -> Gates:
     generators, firsts, noises = [counts[:0]], [counts[:0]], []
     total = 0
     for step in unrolled(steps):
-        if isinstance(step, Stretch):
+        if isinstance(step, Segment):
             generators.append(step.generators)
             firsts.append(step.first)
             total += int(counts[step.generators].sum())
@@ -62,8 +62,10 @@ def gates_of(problem: Problem) -> Gates:
     generator = np.concatenate(generators)
     run = np.repeat(np.arange(len(generator)), counts[generator])
     at = ranges((np.cumsum(counts) - counts)[generator], counts[generator])
-    angle = np.where(rate[at] != 0, np.concatenate(firsts)[run], problem.course.angles)
-    return Gates(list(number), string[at], (rate + fixed)[at], angle, generator[run], run, noises)
+    angle = np.where(rate[at] != 0, np.concatenate(firsts)[run], problem.schedule.angles)
+    return GateList(
+        list(number), string[at], (rate + fixed)[at], angle, generator[run], run, noises
+    )
 
 
 def _rotations_of(problem: Problem, index: int) -> list[Rotation]:
@@ -75,17 +77,17 @@ def _rotations_of(problem: Problem, index: int) -> list[Rotation]:
 
 
 def _require_commuting_evolutions(problem: Problem) -> None:
-    for stretch, _ in stretches(problem.course.steps):
-        own = (problem.generators[k] for k in (stretch.generators if stretch.joint else ()))
+    for segment, _ in segments(problem.schedule.steps):
+        own = (problem.generators[k] for k in (segment.generators if segment.joint else ()))
         if not strings_commute(own):
             raise GsimError("An evolution's terms do not commute, so its light cone has no edge.")
 
 
-def layer_ends(problem: Problem, gates: Gates) -> list[int]:
+def layer_ends(outline: Outline, gates: GateList) -> list[int]:
     """The number of gates up to the end of each layer. One begins where a gate comes again."""
-    place = np.full(problem.course.angles + 1, -1)
-    free = [leaf for leaf in leaves(problem.outline.parts) if isinstance(leaf, Free)]
-    for part, end in zip(free, [*(part.first for part in free[1:]), problem.course.angles]):
+    place = np.full(outline.angles + 1, -1)
+    free = [leaf for leaf in leaves(outline.instructions) if isinstance(leaf, FreeGates)]
+    for part, end in zip(free, [*(part.first for part in free[1:]), outline.angles]):
         size = max(len(part.generators), 1)
         place[part.first : end] = part.first + np.arange(end - part.first) % size
     ends = []

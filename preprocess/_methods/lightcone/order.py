@@ -13,10 +13,10 @@ from ..._base.arrays import Array
 from ..._base.compiling import kernel
 from ..._spaces.modes import String
 from .cones import Lists, clashes, letter_table, times_of_each
-from .gates import Gates
+from .gates import GateList
 
 
-def swept(gates: Gates, symmetries: list[String], n: int) -> Gates:
+def swept(gates: GateList, symmetries: list[String], n: int) -> GateList:
     """A circuit that opens with gates on several qubits stays: those prune best together."""
     idle = set(symmetries)
     acting = (gates.strings[row] for row in gates.string if gates.strings[row] not in idle)

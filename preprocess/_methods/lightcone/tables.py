@@ -10,12 +10,12 @@ from ..._base.arrays import Array, positions
 from ..._base.binary import Span
 from ..._base.errors import TooLargeError
 from ..._base.packed import pack
+from ..._ir.problem import Problem
 from ..._spaces.modes import String
 from ..._spaces.string_table import table_of
 from ..._states.base import common_symmetries
-from ..common.problem import Problem
 from .cones import Cone, Cones, clashes, letter_table, packed_on
-from .gates import Gates
+from .gates import GateList
 from .growth import UNSTORED, LocalGates, grow, needed_planes
 
 #: For each unit of max_dim: the planes that may be kept, and those that may be looked at.
@@ -56,7 +56,7 @@ class Grower:
         self._room = _FIRST_ROOM
         self.work = work
 
-    def tables(self, gates: Gates) -> Iterator[tuple[int, Table]]:
+    def tables(self, gates: GateList) -> Iterator[tuple[int, Table]]:
         """Each with the number of terms that it settles. A cone that is too large is split."""
         n = self._problem.n
         self._gates = gates
@@ -85,8 +85,8 @@ class Grower:
 
     def _refusal(self) -> TooLargeError:
         return TooLargeError(
-            "The observables' light cones hold too many strings. Pass a larger max_dim (now "
-            f"{self._problem.max_dim:,}) to raise the limit."
+            "The observables' light cones hold too many strings for the limit of "
+            f"{self._problem.max_dim:,}. Use fewer layers, or pass a larger max_dim."
         )
 
     def _failed_symmetries(self, row: int) -> int:

@@ -6,25 +6,31 @@ from Gaussian states, as `gaussian` describes.
 """
 
 import contextlib
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.errors import GsimError
 from ..._base.limits import check_entries, check_size
+from ..._ir.problem import Problem
+from ..._ir.questions import (
+    Expectations,
+    FisherMatrix,
+    OutcomeProbabilities,
+    ProjectorExpectations,
+    Samples,
+    SubsystemEntropy,
+    TargetOverlaps,
+)
+from ..._ir.representation import Representation
 from ..._operators.terms import expanded_size
-from ..common.method import Method, Plan, Role, plane_cost
-from ..common.problem import Problem
-from ..common.questions import Outcomes, Overlap, Samples
-from ..common.representation import Representation
+from ..method import FrameUse, Method, Plan, Role, Structure, givens_cost
 from .entropy import entropy
-from .gaussian import NAME
 from .long_strings import long_strings
 from .measurement import outcomes, samples
 from .overlap import overlap
 from .rotation import frame_representation, rotation_representation
-from .search import Fermions, as_fermions, first_misfit
+from .search import Fermions, as_fermions, misfits
 from .sectors import Sectors, Share, possible_sectors, split_state
 from .terms import NotGaussianError
 from .wick import MAX_DEGREE, obeys_wick, pairing_entries, with_products
@@ -66,24 +72,24 @@ def _pfaffians(problem: Problem) -> Plan:
 
 def answer(problem: Problem) -> Plan:
     question = problem.question
-    if isinstance(question, Outcomes):
+    if isinstance(question, OutcomeProbabilities):
         cost = _gaussian_cost(problem, len(question.rows), len(question.zs))
         return Plan(cost, lambda: outcomes(problem, question))
     cost = _gaussian_cost(problem, 1)
     if isinstance(question, Samples):
         return Plan(cost, lambda: samples(problem, question))
-    if isinstance(question, Overlap):
+    if isinstance(question, TargetOverlaps):
         return Plan(cost, lambda: overlap(problem, question))
-    assert question is not None
+    assert isinstance(question, SubsystemEntropy)
     return Plan(cost, lambda: entropy(problem, question))
 
 
 def _gaussian_cost(problem: Problem, pfaffians: int, pairs: int | None = None) -> float:
     """Raises GsimError unless the gates are free fermions."""
-    fermions = as_fermions(replace(problem, observables=[]))
+    fermions = as_fermions(problem.with_observables([]))
     check_entries(fermions.modes.count**2, problem.max_dim, "The states' covariances")
     pairs = pairs or problem.n
-    return plane_cost(len(fermions.gates), 2 * pairs) + pfaffians * pairs**3 / 4
+    return givens_cost(len(fermions.gates), 2 * pairs) + pfaffians * pairs**3 / 4
 
 
 def _short_products(problem: Problem) -> Plan:
@@ -93,18 +99,18 @@ def _short_products(problem: Problem) -> Plan:
     rows = max(fermions.modes.count, 1)
     state_columns = len(problem.states) * rows
     observable_columns = len(problem.observables) * _widest_observable(problem, fermions)
-    backwards = fermions.degree <= 2 and observable_columns < state_columns
-    columns = observable_columns if backwards else state_columns
+    is_heisenberg = fermions.degree <= 2 and observable_columns < state_columns
+    columns = observable_columns if is_heisenberg else state_columns
     parts = len(sectors.labels)
     check_entries(rows * columns * parts, problem.max_dim, "The rotation of the modes")
 
     def build() -> Representation:
         split = _split(problem, fermions, sectors)
         return _build(
-            problem, split if fermions.degree <= 2 else _gaussian(problem, split), backwards
+            problem, split if fermions.degree <= 2 else _gaussian(problem, split), is_heisenberg
         )
 
-    return Plan(plane_cost(len(fermions.gates) * parts, columns), build)
+    return Plan(givens_cost(len(fermions.gates) * parts, columns), build)
 
 
 def fisher(problem: Problem) -> Plan:
@@ -114,9 +120,9 @@ def fisher(problem: Problem) -> Plan:
 
     def build() -> Representation:
         split = _gaussian(problem, _split(problem, fermions, sectors))
-        return frame_representation(METHOD.name, problem, *split)
+        return frame_representation(problem, *split)
 
-    return Plan(plane_cost(len(fermions.gates) * len(sectors.labels), fermions.modes.count), build)
+    return Plan(givens_cost(len(fermions.gates) * len(sectors.labels), fermions.modes.count), build)
 
 
 def _checked_sectors(problem: Problem, fermions: Fermions) -> Sectors:
@@ -170,22 +176,26 @@ def _gaussian(problem: Problem, split: _Split) -> _Split:
     )
 
 
-def _build(problem: Problem, split: _Split, backwards: bool) -> Representation:
+def _build(problem: Problem, split: _Split, is_heisenberg: bool) -> Representation:
     """The occupied sectors become the parts of the representation."""
     fermions, labels, states = split
-    pairs = rotation_representation(METHOD.name, problem, fermions, labels, states, backwards)
+    pairs = rotation_representation(problem, fermions, labels, states, is_heisenberg)
     chances = np.array([[share.chance for share in state] for state in states]).T
     return with_products(pairs, fermions.modes, fermions.measured, labels, chances)
 
 
 METHOD = Method(
-    name=NAME,
-    plan=plan,
-    role_without_noise=Role.KNOWN_COST,
-    plans_slowly=True,
-    in_any_frame=True,
-    takes_projectors=True,
-    advice=first_misfit,
-    answer=answer,
-    fisher=fisher,
+    name="majorana",
+    planners={
+        Expectations: plan,
+        ProjectorExpectations: plan,
+        FisherMatrix: fisher,
+        OutcomeProbabilities: answer,
+        Samples: answer,
+        TargetOverlaps: answer,
+        SubsystemEntropy: answer,
+    },
+    structure=Structure("free fermions", misfits),
+    frame_use=FrameUse.IF_SHORT,
+    role=Role.FREE_FERMIONS,
 )

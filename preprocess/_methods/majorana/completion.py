@@ -7,7 +7,6 @@ idle qubits, or bring one more mode, which makes the odd products even (Brod, ar
 import contextlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +15,12 @@ from ..._base.arrays import Array
 from ..._base.binary import Span, as_vector
 from ..._base.errors import GsimError
 from ..._base.packed import anticommuting_sets, pack, set_bits
+from ..._ir.problem import Problem
 from ..._operators.products import PhasedString
 from ..._operators.terms import strings
 from ..._spaces.modes import Modes, String, character
 from ..._states.base import State, support_of
 from ..._states.slater import chain_terms
-from ..common.problem import Problem
 from .search import Fermions, as_fermions, one_letter_everywhere
 
 
@@ -103,7 +102,7 @@ def completions(
 ) -> Iterator[Completion]:
     """From the gates' own modes to ever wider ones. `hint` has strings that are measured."""
     n = problem.n
-    gates_alone = replace(problem, observables=[])
+    gates_alone = problem.with_observables([])
     own = supports(states)
     tried = set()
     for further in [[], own, [*hint], [*own, *hint], *one_letter_everywhere(n), chain_terms(n)]:

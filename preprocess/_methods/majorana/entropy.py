@@ -9,18 +9,18 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.binary import Span, as_vector
 from ..._base.errors import GsimError
+from ..._ir.measurements import ModeEntropy
+from ..._ir.problem import Problem
+from ..._ir.questions import SubsystemEntropy
+from ..._ir.representation import Representation
 from ..._spaces.modes import String
 from ..._states.base import Gaussian
-from ..common.problem import Problem
-from ..common.questions import Entropy
-from ..common.readouts import ModeEntropy
-from ..common.representation import Representation
 from .completion import Completion, reach
 from .gaussian import find_setting, outside_the_modes
 from .terms import covariance_of, sectors_of
 
 
-def entropy(problem: Problem, question: Entropy) -> Representation:
+def entropy(problem: Problem, question: SubsystemEntropy) -> Representation:
     """A pure state has the same entropy on both sides, so the smaller is tried first."""
     sides = [question.inside, question.outside] if problem.stays_pure else [question.inside]
     *first, last = sorted(sides, key=len)
@@ -42,7 +42,7 @@ def _of_block(problem: Problem, letters: list[String], order: float) -> Represen
     terms = [term for (term,) in setting.states]
     sectors = sectors_of(setting.states)
     reader = ModeEntropy(
-        part=np.array([sectors.index(term.sector) for term in terms]),
+        block=np.array([sectors.index(term.sector) for term in terms]),
         initial=np.stack(list(map(covariance_of, terms))),
         impurity=np.stack(list(map(_impurity, terms))),
         order=order,

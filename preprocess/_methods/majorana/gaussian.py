@@ -12,17 +12,17 @@ import scipy.sparse as sp
 from ..._base.arrays import Array
 from ..._base.errors import GsimError, TooLargeError
 from ..._base.limits import check_entries
+from ..._ir.measurements import ArrayMeasurement, LinearMap, Measurement, Pfaffians
+from ..._ir.problem import Problem
+from ..._ir.representation import Representation
 from ..._spaces.modes import String
 from ..._states.base import Gaussian, State
-from ..common.problem import Problem
-from ..common.readouts import ArrayReader, Combination, Pfaffians
-from ..common.representation import Representation, read_by
+from ..common.assembly import represent
 from .completion import Completion, completions
 from .minors import Minor, sort_minors
 from .rotation import mode_couplings
 from .terms import gaussian_terms, stacked
 
-NAME = "majorana"
 Written = TypeVar("Written")
 
 
@@ -41,12 +41,12 @@ class Setting(NamedTuple):
         start[:, np.array(modes, int), np.arange(len(modes))] = 1.0
         return start
 
-    def read_by(self, reader: ArrayReader, sectors: list[int], start: Array) -> Representation:
+    def read_by(self, reader: ArrayMeasurement, sectors: list[int], start: Array) -> Representation:
         size = self.completion.modes.count
         gates = self.completion.fermions.gates
         couplings = mode_couplings(gates, size, len(self.problem.generators), sectors)
-        shape = (len(self.problem.states), 1)
-        return read_by(reader, shape, NAME, size, couplings, start, backwards=True)
+        measurement = Measurement(reader, len(self.problem.states), 1)
+        return represent(self.problem, size, couplings, start, measurement, is_heisenberg=True)
 
     def of_pfaffians(
         self, sectors: list[int], start: Array, minors: list[Minor], matrix: sp.coo_array
@@ -58,7 +58,7 @@ class Setting(NamedTuple):
         found = sort_minors(minors, max_dim)
         output, minor = matrix.coords
         entries = (matrix.data * found.signs[minor], (output, found.places[minor]))
-        combination = Combination(sp.csr_array(entries, (matrix.shape[0], found.total)))
+        combination = LinearMap(sp.csr_array(entries, (matrix.shape[0], found.total)))
         representation = self.read_by(covariances, sectors, start)
         return representation.then(matrix.shape[0], Pfaffians(weights, found.minors), combination)
 

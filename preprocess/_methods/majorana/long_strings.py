@@ -11,11 +11,11 @@ import scipy.sparse as sp
 
 from ..._base.binary import as_vector
 from ..._base.limits import check_entries
+from ..._ir.problem import Problem
+from ..._ir.representation import Representation
 from ..._operators.operator import Operator
 from ..._operators.terms import brief, strings
 from ..._spaces.modes import String
-from ..common.problem import Problem
-from ..common.representation import Representation
 from .completion import Completion, reach
 from .gaussian import Setting, find_setting, outside_the_modes
 from .measurement import Generators, generators_of, projector_minors, with_few_others

@@ -18,11 +18,11 @@ from ..._base.binary import Span, as_vector, sum_of
 from ..._base.errors import GsimError, TooLargeError
 from ..._base.limits import check_entries
 from ..._base.packed import distinct_rows, pack, parities, set_bits, to_bits
+from ..._ir.measurements import ModeSampling, ProbabilityPick
+from ..._ir.problem import Problem
+from ..._ir.questions import OutcomeProbabilities, Samples
+from ..._ir.representation import Representation
 from ..._operators.products import PhasedString, phased_product
-from ..common.problem import Problem
-from ..common.questions import Outcomes, Samples
-from ..common.readouts import Chances, ModeDraws
-from ..common.representation import Representation
 from .completion import Completion, Monomial, reach
 from .gaussian import Setting, find_setting, outside_the_modes
 from .minors import Minor
@@ -65,7 +65,7 @@ def with_few_others(find: Callable[[int], Found]) -> Found:
         return find(_MAX_LONG_GENERATORS)
 
 
-def outcomes(problem: Problem, question: Outcomes) -> Representation:
+def outcomes(problem: Problem, question: OutcomeProbabilities) -> Representation:
     zs = question.zs
     setting, generators = with_few_others(functools.partial(_find, problem, zs))
     pairs, others = generators
@@ -95,7 +95,7 @@ def outcomes(problem: Problem, question: Outcomes) -> Representation:
     start = _start(setting, pairs, zs, further, sectors)
     bits_of_others = parities(question.rows, [other.zs for other in others])
     place = pattern_of * len(products) + bits_of_others @ (1 << np.arange(len(others)))
-    chances = Chances(len(others), place)
+    chances = ProbabilityPick(len(others), place)
     return setting.of_pfaffians(sectors, start, minors, matrix).then(len(place), chances)
 
 
@@ -135,7 +135,7 @@ def samples(problem: Problem, question: Samples) -> Representation:
     decoding = to_bits(pack(choices, n, 1), n).T
     terms = [term for state in setting.states for term in state]
     jointly = any(term.sign < 0 or (np.abs(term.means) > 1).any() for term in terms)
-    draws = ModeDraws(weights, decoding, jointly)
+    draws = ModeSampling(weights, decoding, jointly)
     return setting.read_by(covariances, sectors, start).then(n, draws)
 
 

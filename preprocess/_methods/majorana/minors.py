@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.limits import check_entries
-from ..common.readouts import Minors
+from ..._ir.measurements import Minors
 
 #: Minors that share at least this many columns share their elimination too.
 _LEAST_CORE = 40

@@ -6,17 +6,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._base.limits import check_entries
-from ..common.problem import Problem
-from ..common.questions import Overlap
-from ..common.readouts import Chances
-from ..common.representation import Representation
+from ..._ir.measurements import ProbabilityPick
+from ..._ir.problem import Problem
+from ..._ir.questions import TargetOverlaps
+from ..._ir.representation import Representation
 from .completion import Completion, reach, span_of, supports
 from .gaussian import find_setting, outside_the_modes
 from .minors import Minor
 from .terms import by_sector, sectors_of
 
 
-def overlap(problem: Problem, question: Overlap) -> Representation:
+def overlap(problem: Problem, question: TargetOverlaps) -> Representation:
     """tr(ρ σ) is the sum of <P>_ρ <P>_σ / 2^n, over the strings that both can have."""
     of_targets = span_of(supports(question.targets), problem.n).basis()
     shared = reach(problem, problem.states).intersection(of_targets)
@@ -55,4 +55,4 @@ def overlap(problem: Problem, question: Overlap) -> Representation:
     minors = minors or [Minor(0, ())]
     matrix = sp.coo_array((signs, places), (len(targets), len(minors)))
     overlaps = setting.of_pfaffians(sectors, start, minors, matrix)
-    return overlaps.then(len(targets), Chances(0, np.arange(len(targets))))
+    return overlaps.then(len(targets), ProbabilityPick(0, np.arange(len(targets))))

@@ -4,19 +4,19 @@ In a sector, a state and such an observable are both antisymmetric matrices on t
 upper triangles. One side is factored into columns that the gates rotate. The other reads them out.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import scipy.sparse as sp
 
 from ..._base.arrays import Array, components, groups, summed
 from ..._base.matrices import Factor, canonical_form, normal_modes
 from ..._base.packed import pack
+from ..._ir.gates import Couplings, join
+from ..._ir.measurements import GaussianFisher, Measurement
+from ..._ir.problem import Problem
+from ..._ir.representation import Representation
 from ..._operators.terms import strings
 from ..._spaces.modes import Entry, in_sectors
-from ..common.assembly import NOTHING, FixedSide, quadratic_representation
-from ..common.problem import Problem
-from ..common.representation import Couplings, Representation, join
+from ..common.assembly import FixedSide, quadratic_representation, represent, side_by_side
 from .search import Fermions, ModesOf
 from .sectors import Share
 
@@ -25,19 +25,18 @@ _ROUNDING = 1e-16
 
 
 def rotation_representation(
-    method: str,
     problem: Problem,
     fermions: Fermions,
     sectors: list[int],
     states: list[list[Share]],
-    backwards: bool,
+    is_heisenberg: bool,
 ) -> Representation:
     """One part for each sector; `states[s][p]` is the share that state s has of part p."""
     size = fermions.modes.count
     couplings = mode_couplings(fermions.gates, size, len(problem.generators), sectors)
     item, part, pair, value = in_sectors(fermions.measured, sectors, 2)
     observables = FixedSide(len(problem.observables), item, np.column_stack([part, pair]), value)
-    if backwards:
+    if is_heisenberg:
         moving = _triangles(observables, len(sectors), size)
         fixed = _state_entries(states)
     else:
@@ -46,27 +45,23 @@ def rotation_representation(
 
     factors = [[paired_columns(upper) for upper in triangles] for triangles in moving]
     result = quadratic_representation(
-        method, size, couplings, factors, fixed, backwards, problem.max_dim
+        problem, size, couplings, factors, fixed, is_heisenberg, paired=True
     )
-    assert result.quadratic is not None
-    paired = replace(result.quadratic, paired=True)
-    return replace(result, quadratic=paired, offset=_conserved_means(problem, fermions.modes_of))
+    return result.plus(_conserved_means(problem, fermions.modes_of))
 
 
 def frame_representation(
-    method: str, problem: Problem, fermions: Fermions, sectors: list[int], states: list[list[Share]]
+    problem: Problem, fermions: Fermions, sectors: list[int], states: list[list[Share]]
 ) -> Representation:
     """All normal modes of each state, with nothing to read out. `scale` has each part's chance."""
     size = fermions.modes.count
     couplings = mode_couplings(fermions.gates, size, len(problem.generators), sectors)
     frames = [list(map(_normal_frame, state)) for state in states]
-    result = quadratic_representation(
-        method, size, couplings, frames, NOTHING, False, problem.max_dim
-    )
-    assert result.quadratic is not None
+    start, weights = side_by_side(frames, problem.max_dim)
     chances = np.array([[share.chance for share in state] for state in states]).T
-    paired = replace(result.quadratic, paired=True, scale=chances)
-    return replace(result, quadratic=paired, offset=np.zeros((len(states), 1)))
+    fisher = GaussianFisher(weights, chances)
+    measurement = Measurement(fisher, len(states), problem.schedule.angles**2)
+    return represent(problem, size, couplings, start, measurement)
 
 
 def _normal_frame(share: Share) -> Factor:

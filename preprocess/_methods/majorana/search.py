@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ..._base.errors import GsimError
+from ..._ir.problem import Problem
 from ..._operators.operator import Operator
-from ..._operators.terms import brief, expanded_size, generator_name, is_plain, strings
+from ..._operators.terms import brief, expanded_size, is_plain, strings
 from ..._spaces.modes import MAX_LETTERS, MAX_TERMS, Entry, Modes, String, Symmetries, entries_of
-from ..common.problem import Problem
 
 #: The modes in each Pauli string, in ascending order. A conserved string has none.
 ModesOf = dict[String, tuple[int, ...]]
@@ -43,24 +43,25 @@ def as_fermions(problem: Problem, further: Sequence[String] = ()) -> Fermions:
     return Fermions(modes, symmetries, gates, measured, modes_of, degree)
 
 
-def first_misfit(problem: Problem, _: GsimError) -> str | None:
-    """The generator with which the terms stop being free fermions, if they do."""
-    generators = problem.generators
-    size = sum(map(expanded_size, generators))
+def misfits(problem: Problem) -> Iterator[int]:
+    """Yield the first generator with which the gates stop being free fermions, and go on without it."""
+    size = sum(map(expanded_size, problem.generators))
     if size > MAX_TERMS or size * problem.n > MAX_LETTERS:
-        return None
+        raise GsimError("The generators have too many strings to search for modes.")
+    kept = list(range(len(problem.generators)))
 
     def fails(last: int) -> bool:
+        terms = (term for index in kept[: last + 1] for term in strings(problem.generators[index]))
         try:
-            Modes((term for each in generators[: last + 1] for term in strings(each)), problem.n)
+            Modes(terms, problem.n)
         except GsimError:
             return True
         return False
 
-    index = bisect.bisect_left(range(len(generators)), True, key=fails)
-    if index == len(generators):
-        return None
-    return f"{generator_name(generators, index, problem.names)} is the first that does not fit."
+    first = 0
+    while fails(len(kept)):
+        first = bisect.bisect_left(range(len(kept)), True, lo=first, key=fails)
+        yield kept.pop(first)
 
 
 def _find_modes(problem: Problem, further: Sequence[String]) -> tuple[Modes, ModesOf]:

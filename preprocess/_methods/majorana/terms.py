@@ -10,8 +10,8 @@ import scipy.sparse as sp
 from ..._base.arrays import Array
 from ..._base.errors import GsimError
 from ..._base.limits import check_entries
+from ..._ir.measurements import Covariances, GaussianWeights
 from ..._states.base import Gaussian, State
-from ..common.readouts import Covariances, Weights
 from .rotation import paired_columns
 from .search import Fermions
 from .sectors import Share, possible_sectors, split_state
@@ -87,7 +87,7 @@ def covariance_of(term: Gaussian) -> Array:
 
 def stacked(
     states: Sequence[Sequence[Gaussian]], sectors: Sequence[int], max_dim: int
-) -> tuple[Covariances, Weights]:
+) -> tuple[Covariances, GaussianWeights]:
     """The terms by state and sector."""
     sorted_terms = [by_sector(terms, sectors) for terms in states]
     depth = max(1, *(len(own) for state in sorted_terms for own in state))
@@ -102,4 +102,4 @@ def stacked(
                 initial[s, t, p] = covariance_of(term)
                 signs[s, t, p] = term.sign
                 logs[s, t, p] = term.log_weight
-    return Covariances(initial), Weights(signs, logs)
+    return Covariances(initial), GaussianWeights(signs, logs)

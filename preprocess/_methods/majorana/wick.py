@@ -10,9 +10,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._base.arrays import Array
+from ..._ir.measurements import QuadraticForm
+from ..._ir.representation import Representation
 from ..._spaces.modes import Entry, Modes, in_sectors
 from ..._states.base import State
-from ..common.representation import Representation
 from .search import Fermions
 from .sectors import Share
 
@@ -109,27 +110,27 @@ def with_products(
     degrees = sorted({len(term_modes) for _, term_modes, _, _ in measured} - {2})
     if not degrees:
         return pairs
-    assert pairs.quadratic is not None
-    observables = pairs.matrix.shape[0]
+    form = pairs.measurement.first
+    assert isinstance(form, QuadraticForm)
+    observables = form.matrix.shape[0]
     products = [_pfaffians(modes, measured, sectors, degree, observables) for degree in degrees]
 
     # The products need more entries of the covariance, so the columns of the pairs move.
     shape = (len(sectors), modes.count, modes.count)
-    old: Any = np.ravel_multi_index(pairs.quadratic.entries.T, shape)
+    old: Any = np.ravel_multi_index(form.entries.T, shape)
     needed: Array = np.unique(np.concatenate([old, *(each.factors.ravel() for each in products)]))
-    linear = pairs.matrix.tocoo()
+    linear = form.matrix.tocoo()
     new_col = np.searchsorted(needed, old)[linear.col]
     moved = sp.csr_array((linear.data, (linear.row, new_col)), (observables, len(needed)))
 
-    quadratic = replace(
-        pairs.quadratic,
+    form = form._replace(
+        matrix=sp.hstack([moved, *(each.coefficients for each in products)], format="csr"),
         entries=np.stack(np.unravel_index(needed, shape), axis=1),
-        weights=pairs.quadratic.weights / np.where(chances, chances, 1.0)[:, :, None],
+        weights=form.weights / np.where(chances, chances, 1.0)[:, :, None],
         monomials=tuple(np.searchsorted(needed, each.factors) for each in products),
         scale=chances,
     )
-    matrix = sp.hstack([moved, *(each.coefficients for each in products)], format="csr")
-    return replace(pairs, matrix=matrix, quadratic=quadratic)
+    return replace(pairs, measurement=pairs.measurement._replace(first=form))
 
 
 def _pfaffians(

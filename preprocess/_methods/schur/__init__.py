@@ -1,16 +1,32 @@
 """Permutation symmetry in the compact picture: one block of size 2j + 1 for each spin j."""
 
-from ..common.method import ANY_NOISE, Method, Role
+from ..._ir.questions import (
+    Expectations,
+    FisherMatrix,
+    OutcomeProbabilities,
+    ProjectorExpectations,
+    Samples,
+    SubsystemEntropy,
+    TargetOverlaps,
+)
+from ..common.structures import PERMUTATION
+from ..method import ANY_NOISE, Method, Role
 from .answers import answer
-from .blocks import NAME, fisher, plan
+from .blocks import fisher, plan
 
 METHOD = Method(
-    name=NAME,
-    plan=plan,
+    name="schur",
+    planners={
+        Expectations: plan,
+        ProjectorExpectations: plan,
+        FisherMatrix: fisher,
+        OutcomeProbabilities: answer,
+        Samples: answer,
+        TargetOverlaps: answer,
+        SubsystemEntropy: answer,
+    },
+    structure=PERMUTATION,
     noise=ANY_NOISE,
-    role_without_noise=Role.KNOWN_COST,
+    role=Role.SYMMETRY,
     role_with_noise=Role.LAST_RESORT,
-    takes_projectors=True,
-    answer=answer,
-    fisher=fisher,
 )

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,34 +9,40 @@ import scipy.sparse as sp
 from ..._base.counting import spin_count
 from ..._base.errors import GsimError
 from ..._base.matrices import Factor, Hermitian
+from ..._ir.measurements import LinearMap, ProbabilityPick, Schmidt, SpinEntropy, WeightSampling
+from ..._ir.problem import Problem
+from ..._ir.questions import (
+    OutcomeProbabilities,
+    Samples,
+    SubsystemEntropy,
+    TargetOverlaps,
+    block_qubits,
+)
+from ..._ir.representation import Representation
 from ..._states.base import State
 from ..common.amplitudes import amplitudes_read_by, projections
 from ..common.hilbert import Matrices, densities
-from ..common.method import Plan
-from ..common.problem import Problem
-from ..common.questions import Entropy, Outcomes, Overlap, Samples, block_qubits
-from ..common.readouts import Chances, Combination, Schmidt, SpinEntropy, WeightDraws
-from ..common.representation import Representation
+from ..method import Plan
 from . import blocks
 
 
 def answer(problem: Problem) -> Plan:
     question = problem.question
     cost = blocks.plan(problem).cost
-    if isinstance(question, Overlap) and _are_symmetric(question.targets):
+    if isinstance(question, TargetOverlaps) and _are_symmetric(question.targets):
         return Plan(cost, lambda: _overlap(problem, question))
     if not _are_symmetric(problem.states):
         raise GsimError(
             "Spin blocks hold the average over permutations, and the state may differ from it."
         )
-    if isinstance(question, Overlap):
+    if isinstance(question, TargetOverlaps):
         return Plan(cost, lambda: _overlap(problem, question))
-    if isinstance(question, Entropy):
+    if isinstance(question, SubsystemEntropy):
         kept = len(block_qubits(question.inside))
         return Plan(cost, lambda: _entropy(problem, kept, question.order))
-    assert question is not None
+    assert isinstance(question, OutcomeProbabilities | Samples)
     if any(x or power or z.bit_count() > 1 for x, z, power in question.zs):
-        raise GsimError("The circuit's Clifford gates turn the measured basis.")
+        raise GsimError("The circuit's Clifford gates rotate the measured basis.")
     return Plan(cost, lambda: _measurement(problem, question))
 
 
@@ -49,7 +54,7 @@ def _expectations(problem: Problem, on_spins: blocks.OnSpins) -> Representation:
     return (blocks.whole_blocks if problem.noise else blocks.noiseless)(problem, on_spins)
 
 
-def _measurement(problem: Problem, question: Outcomes | Samples) -> Representation:
+def _measurement(problem: Problem, question: OutcomeProbabilities | Samples) -> Representation:
     """All bit strings of one weight are equally likely."""
     n = problem.n
 
@@ -61,17 +66,17 @@ def _measurement(problem: Problem, question: Outcomes | Samples) -> Representati
 
     of_weights = _expectations(problem, weight_projectors)
     if isinstance(question, Samples):
-        return of_weights.then(n, WeightDraws(n))
+        return of_weights.then(n, WeightSampling(n))
     others = n - len(question.zs)
     counts, index = np.unique(question.rows.sum(1), return_inverse=True)
     shares = np.zeros((len(counts), n + 1))
     for row, ones in enumerate(counts.tolist()):
         for rest in range(others + 1):
             shares[row, ones + rest] = math.comb(others, rest) / math.comb(n, ones + rest)
-    return of_weights.then(len(index), Combination(sp.csr_array(shares)), Chances(0, index))
+    return of_weights.then(len(index), LinearMap(sp.csr_array(shares)), ProbabilityPick(0, index))
 
 
-def _overlap(problem: Problem, question: Overlap) -> Representation:
+def _overlap(problem: Problem, question: TargetOverlaps) -> Representation:
     """Both sides fold a spin's multiplicity in, so the target gives it up."""
     n = problem.n
     factored = list(map(blocks.occupied_blocks, question.targets))
@@ -88,9 +93,7 @@ def _overlap(problem: Problem, question: Overlap) -> Representation:
     spins, states = blocks.occupied_parts(problem)
     generators = blocks.block_matrices(problem.generators, n, spins)
     reader = projections(targets(spins), spins[0] + 1, problem)
-    return amplitudes_read_by(
-        reader, blocks.NAME, blocks.total_size(n), generators, states, problem
-    )
+    return amplitudes_read_by(reader, blocks.total_size(n), generators, states, problem)
 
 
 def _entropy(problem: Problem, kept: int, order: float) -> Representation:
@@ -99,13 +102,10 @@ def _entropy(problem: Problem, kept: int, order: float) -> Representation:
     spins, states = blocks.occupied_parts(problem)
     if problem.noise or spins != [n]:
         blocks.check_whole_blocks(problem, len(states))
-        whole = blocks.whole_blocks(problem, None)
-        return replace(whole, readouts=(SpinEntropy(n, kept, order),), final_shape=(len(states), 1))
+        return blocks.whole_states(problem, SpinEntropy(n, kept, order))
     inner, outer, total = ([math.comb(m, k) for k in range(m + 1)] for m in (kept, n - kept, n))
     shares = [[a * b / total[i + j] for j, b in enumerate(outer)] for i, a in enumerate(inner)]
     index = np.add.outer(np.arange(len(inner)), np.arange(len(outer)))
     reader = Schmidt(len(states), (index[None],), (np.sqrt(shares)[None],), order)
     generators = blocks.block_matrices(problem.generators, n, spins)
-    return amplitudes_read_by(
-        reader, blocks.NAME, blocks.total_size(n), generators, states, problem
-    )
+    return amplitudes_read_by(reader, blocks.total_size(n), generators, states, problem)

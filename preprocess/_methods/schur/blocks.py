@@ -13,17 +13,18 @@ from ..._base.arrays import Array
 from ..._base.errors import GsimError
 from ..._base.limits import check_entries, check_size
 from ..._base.matrices import Factor, factorise
+from ..._ir.measurements import LinearForm, Measurement, SpinEntropy, of_form
+from ..._ir.problem import Problem
+from ..._ir.representation import Representation, SpinMatrices
+from ..._ir.spin_channel import require_weak_noise
 from ..._operators.operator import Operator
 from ..._spaces.spins import spin_matrices
 from ..._states.base import State
+from ..common.assembly import represent
 from ..common.hilbert import Matrices, fisher_representation, hilbert_representation, real_couplings
-from ..common.method import Plan, plane_cost
-from ..common.problem import Problem
-from ..common.representation import Representation
-from ..common.spin_channel import require_weak_noise
+from ..method import Plan, givens_cost
 from ..orbits import averaged_over_permutations
 
-NAME = "schur"
 _MAX_QUBITS = 2000
 #: Eigenvalues of a state below this are rounding: a million of them add up to less than 1e-16.
 _NEGLIGIBLE = 1e-22
@@ -45,7 +46,7 @@ def fisher(problem: Problem) -> Plan:
         spins, states = occupied_parts(problem)
         generators = block_matrices(problem.generators, problem.n, spins)
         dim = total_size(problem.n)
-        return fisher_representation(NAME, dim, generators, states, problem.max_dim)
+        return fisher_representation(problem, dim, generators, states)
 
     return Plan(plan(problem).cost, build)
 
@@ -55,9 +56,9 @@ def _noiseless_plan(problem: Problem) -> Plan:
     n = problem.n
     gates = len(problem.generators)
     if all(state.is_symmetric for state in problem.states):
-        cost = plane_cost(gates * n * n / 4, 1)
+        cost = givens_cost(gates * n * n / 4, 1)
     else:
-        cost = plane_cost(gates * n**3 / 24, n / 2)
+        cost = givens_cost(gates * n**3 / 24, n / 2)
     return Plan(cost, lambda: noiseless(problem, _observables(problem)))
 
 
@@ -78,9 +79,7 @@ def noiseless(problem: Problem, on_spins: OnSpins) -> Representation:
     spins, states = occupied_parts(problem)
     generators = block_matrices(problem.generators, problem.n, spins)
     observables = on_spins(spins)
-    return hilbert_representation(
-        NAME, total_size(problem.n), generators, states, observables, problem.max_dim
-    )
+    return hilbert_representation(problem, total_size(problem.n), generators, states, observables)
 
 
 def occupied_blocks(state: State) -> dict[int, Factor]:
@@ -106,7 +105,7 @@ def _noisy_plan(problem: Problem) -> Plan:
     for rates in problem.uniform_rates:
         require_weak_noise(rates, n)
     check_whole_blocks(problem, min(len(problem.states), len(problem.observables)))
-    cost = plane_cost(len(problem.generators) * n**3 / 24, n)
+    cost = givens_cost(len(problem.generators) * n**3 / 24, n)
     return Plan(cost, lambda: whole_blocks(problem, _observables(problem)))
 
 
@@ -116,30 +115,31 @@ def check_whole_blocks(problem: Problem, items: int) -> None:
     check_entries(entries, problem.max_dim, "The noisy spin blocks")
 
 
-def whole_blocks(problem: Problem, on_spins: OnSpins | None) -> Representation:
-    """With no observables, the states are propagated and nothing is read."""
-    n = problem.n
-    couplings = real_couplings(block_matrices(problem.generators, n, all_spins(n)), n + 1)
+def whole_blocks(problem: Problem, on_spins: OnSpins) -> Representation:
+    """Propagate the states' or the observables' whole blocks, whichever are fewer."""
     states = _state_rows(problem.states, problem.max_dim)
-    observables = _observable_rows(on_spins(all_spins(n)), n) if on_spins else states[:0]
-    backwards = 0 < observables.shape[0] < len(problem.states)
-    moving = observables if backwards else states
+    observables = _observable_rows(on_spins(all_spins(problem.n)), problem.n)
+    is_heisenberg = observables.shape[0] < len(problem.states)
+    moving, fixed = (observables, states) if is_heisenberg else (states, observables)
+    measurement = of_form(LinearForm(fixed), moving.shape[0], is_heisenberg)
+    return _of_matrices(problem, moving, measurement, is_heisenberg)
+
+
+def whole_states(problem: Problem, entropy: SpinEntropy) -> Representation:
+    """Propagate the states' whole blocks, and measure their entropy."""
+    states = _state_rows(problem.states, problem.max_dim)
+    measurement = Measurement(entropy, len(problem.states), 1)
+    return _of_matrices(problem, states, measurement, is_heisenberg=False)
+
+
+def _of_matrices(
+    problem: Problem, moving: sp.csr_array, measurement: Measurement, is_heisenberg: bool
+) -> Representation:
+    n = problem.n
     check_whole_blocks(problem, moving.shape[0])
-    fixed = states if backwards else observables
-    blocks = moving.toarray().reshape(moving.shape[0], *_padded_shape(n))
-    return Representation(
-        NAME, total_size(n), couplings, _identities(n), backwards, fixed, blocks=blocks
-    )
-
-
-def _identities(n: int) -> Array:
-    """The identity on each block, as real columns. The gates turn it into their unitary."""
-    parts, side, _ = _padded_shape(n)
-    identities = np.zeros((parts, 2 * side, side))
-    for part, spin in enumerate(all_spins(n)):
-        index = np.arange(spin + 1)
-        identities[part, 2 * index, index] = 1.0
-    return identities
+    couplings = real_couplings(block_matrices(problem.generators, n, all_spins(n)), n + 1)
+    initial = SpinMatrices(moving.toarray().reshape(moving.shape[0], *_padded_shape(n)))
+    return represent(problem, total_size(n), couplings, initial, measurement, is_heisenberg)
 
 
 def _state_rows(states: Sequence[State], max_dim: int) -> sp.csr_array:

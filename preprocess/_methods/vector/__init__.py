@@ -18,7 +18,20 @@ from ..._base.errors import GsimError, TooLargeError
 from ..._base.limits import check_entries, check_size
 from ..._base.matrices import Factor
 from ..._base.packed import all_bit_strings, bit_labels, from_bits
-from ..._courses.course import fixed_generators, runs_of_each
+from ..._circuit.schedule import fixed_generators, run_counts
+from ..._ir.measurements import LinearForm, LinearMap, StringMeans, of_form
+from ..._ir.problem import Problem
+from ..._ir.questions import (
+    Expectations,
+    FinalAmplitudes,
+    FisherMatrix,
+    OutcomeProbabilities,
+    ProjectorExpectations,
+    Samples,
+    SubsystemEntropy,
+    TargetOverlaps,
+)
+from ..._ir.representation import Representation
 from ..._operators.terms import expanded_size, is_diagonal, strings
 from ..._spaces.bit_strings import ChosenStrings
 from ..common.amplitudes import (
@@ -34,16 +47,12 @@ from ..common.hilbert import (
     real_representation,
     stays_real,
 )
-from ..common.method import Method, Plan, Role, plane_cost
-from ..common.problem import Problem
-from ..common.readouts import Combination, StringMeans
-from ..common.representation import Representation
+from ..method import FrameUse, Method, Plan, Role, givens_cost
 from ..sector import conserves_weight, planes_at, sector_of
 from .basis import Subspace, basis_of, certain_flips, flips_of
 from .following import Trail, follow
-from .gates import Gates, gates_on, prefers_table
+from .gates import BasisGates, gates_on, prefers_table
 
-NAME = "vector"
 #: Observables with more strings than this for each distinct flip are read from a table.
 _STRINGS_PER_FLIP = 16
 #: Past this cost, so few gates are followed in their order at once, on so few bit strings.
@@ -53,22 +62,22 @@ _FEW_LIVE = 2**12
 #: If nothing else is left, they are followed on up to max_dim over this many at a time.
 _DIM_PER_LIVE = 16
 
-Build = Callable[[Problem, ChosenStrings, Gates], Representation]
+Build = Callable[[Problem, ChosenStrings, BasisGates], Representation]
 
 
 def _plan(build: Build, problem: Problem) -> Plan:
     """Fixed gates may visit far fewer bit strings than their generators reach."""
     n = problem.n
-    is_fixed = fixed_generators(problem.course, len(problem.generators))
+    is_fixed = fixed_generators(problem.schedule, len(problem.generators))
     free = list(itertools.compress(problem.generators, ~is_fixed))
     least_size = 2 ** certain_flips(free, n, problem.max_dim).dim
     cost = _cost(problem)
     has_fixed_flips = not all(map(is_diagonal, itertools.compress(problem.generators, is_fixed)))
-    is_short = runs_of_each(problem.course.steps, len(problem.generators)).sum() <= _FEW_GATES
+    is_short = run_counts(problem.schedule.steps, len(problem.generators)).sum() <= _FEW_GATES
     if cost > _COSTLY and has_fixed_flips and is_short and least_size <= _FEW_LIVE:
         with contextlib.suppress(TooLargeError):
             trail = follow(problem, _FEW_LIVE)
-            cost = plane_cost(sum(map(len, trail.met)), len(problem.states))
+            cost = givens_cost(sum(map(len, trail.met)), len(problem.states))
             return Plan(cost, functools.partial(_built_on, trail, build, problem))
     return Plan(cost, functools.partial(_built, build, problem))
 
@@ -96,7 +105,7 @@ def _cost(problem: Problem) -> float:
     """Infinite, where only a search can tell whether the gates reach few enough bit strings."""
     n = problem.n
     rank = Span(set(flips_of(problem.generators, n))).dim
-    if problem.cost_to_beat < math.inf and rank >= n - 1:
+    if problem.options.cost_to_beat < math.inf and rank >= n - 1:
         raise GsimError("The gates conserve no parity that the other methods do not use.")
     weights = set().union(*(state.hamming_weights() for state in problem.states))
     columns = len(problem.states)
@@ -106,7 +115,7 @@ def _cost(problem: Problem) -> float:
         log_size = math.log2(sum(math.comb(n, weight) for weight in weights))
         if log_size + share > math.log2(problem.max_dim) + 2 or log_size > 64:
             return math.inf
-        return plane_cost(planes_at(problem, weights), columns) * 2.0**share
+        return givens_cost(planes_at(problem, weights), columns) * 2.0**share
     rank = rank if len(weights) == 1 else n
     if rank > math.log2(problem.max_dim):
         return math.inf
@@ -118,7 +127,7 @@ def _factors(problem: Problem, basis: ChosenStrings) -> list[list[Factor]]:
     return [[factor_on(state, basis.bits)] for state in problem.states]
 
 
-def _expectations(problem: Problem, basis: ChosenStrings, gates: Gates) -> Representation:
+def _expectations(problem: Problem, basis: ChosenStrings, gates: BasisGates) -> Representation:
     states = _factors(problem, basis)
     has_turns = gates.turns is not None
     wants_table = any(prefers_table(own, _STRINGS_PER_FLIP) for own in problem.observables)
@@ -128,14 +137,14 @@ def _expectations(problem: Problem, basis: ChosenStrings, gates: Gates) -> Repre
     is_real = not has_turns and stays_real(gates.matrices, states)
     observables = observables_on(basis, problem, numbers_per_entry=1 if is_real else 4)
     if is_real:
-        return real_representation(NAME, gates.matrices, states, observables, problem.max_dim)
+        return real_representation(problem, gates.matrices, states, observables)
     return hilbert_representation(
-        NAME, basis.size, gates.matrices, states, observables, problem.max_dim, has_turns
+        problem, basis.size, gates.matrices, states, observables, has_turns
     )
 
 
 def _from_strings(
-    problem: Problem, basis: Subspace, gates: Gates, states: list[list[Factor]]
+    problem: Problem, basis: Subspace, gates: BasisGates, states: list[list[Factor]]
 ) -> Representation:
     """A string that leads out of the subspace has the mean zero."""
     number = {(0, 0, 0): 0}
@@ -149,42 +158,53 @@ def _from_strings(
     outputs = len(problem.observables)
     matrix = sp.csr_array((value, (item.astype(int), column.astype(int))), (outputs, len(number)))
     reader = StringMeans(len(states), *np.array(list(number)).T)
-    read = amplitudes_read_by(reader, NAME, basis.size, gates.matrices, states, problem)
-    return read.then(outputs, Combination(matrix))
+    read = amplitudes_read_by(reader, basis.size, gates.matrices, states, problem)
+    return read.then(outputs, LinearMap(matrix))
 
 
-def _answer(problem: Problem, basis: ChosenStrings, gates: Gates) -> Representation:
-    return answer_on_bit_strings(NAME, problem, basis.bits, gates.matrices, gates.turns is not None)
+def _answer(problem: Problem, basis: ChosenStrings, gates: BasisGates) -> Representation:
+    return answer_on_bit_strings(problem, basis.bits, gates.matrices, gates.turns is not None)
 
 
-def _fisher(problem: Problem, basis: ChosenStrings, gates: Gates) -> Representation:
+def _fisher(problem: Problem, basis: ChosenStrings, gates: BasisGates) -> Representation:
     states = _factors(problem, basis)
-    return fisher_representation(NAME, basis.size, gates.matrices, states, problem.max_dim)
+    return fisher_representation(problem, basis.size, gates.matrices, states)
 
 
-def _amplitudes(problem: Problem, basis: ChosenStrings, gates: Gates) -> Representation:
+def _amplitudes(problem: Problem, basis: ChosenStrings, gates: BasisGates) -> Representation:
     """For the bit strings of the states' weights if those are conserved, and otherwise for all."""
     if conserves_weight(problem):
         bits = sector_of(problem).bits
     else:
         check_size(2**problem.n, problem.max_dim, "There would be {} amplitudes")
         bits = all_bit_strings(problem.n)
-    own = amplitudes_on(NAME, problem, basis, gates.matrices, gates.shifts)
+    own = amplitudes_on(problem, basis, gates.matrices, gates.shifts)
     places = basis.places_of(from_bits(bits))
     label = np.flatnonzero(places >= 0)
     picked = sp.coo_array((np.ones(len(label)), (label, places[label])), (len(bits), basis.size))
     matrix = sp.csr_array(sp.kron(picked, sp.eye_array(2), format="csr"))
-    return replace(own, matrix=matrix, labels=bit_labels(bits))
+    measurement = of_form(LinearForm(matrix), len(problem.states), is_heisenberg=False)
+    return replace(own, measurement=measurement).with_labels(bit_labels(bits))
+
+
+def _plan_amplitudes(problem: Problem) -> Plan:
+    if problem.options.cost_to_beat < math.inf:
+        raise GsimError("It would list the same amplitudes as the method that already fits.")
+    return Plan(_cost(problem), functools.partial(_built, _amplitudes, problem))
 
 
 METHOD = Method(
-    name=NAME,
-    plan=functools.partial(_plan, _expectations),
-    role_without_noise=Role.GENERAL,
-    in_any_frame=True,
-    takes_projectors=True,
-    has_own_course=True,
-    answer=functools.partial(_plan, _answer),
-    amplitudes=functools.partial(_built, _amplitudes),
-    fisher=functools.partial(_plan, _fisher),
+    name="vector",
+    planners={
+        Expectations: functools.partial(_plan, _expectations),
+        ProjectorExpectations: functools.partial(_plan, _expectations),
+        FinalAmplitudes: _plan_amplitudes,
+        FisherMatrix: functools.partial(_plan, _fisher),
+        OutcomeProbabilities: functools.partial(_plan, _answer),
+        Samples: functools.partial(_plan, _answer),
+        TargetOverlaps: functools.partial(_plan, _answer),
+        SubsystemEntropy: functools.partial(_plan, _answer),
+    },
+    frame_use=FrameUse.FIRST,
+    role=Role.STATE_VECTOR,
 )

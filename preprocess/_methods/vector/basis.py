@@ -1,19 +1,17 @@
 """The bit strings that the gates reach from the states."""
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.binary import Span
-from ..._base.errors import TooLargeError
-from ..._base.limits import MAX_DIM, check_size
+from ..._base.limits import MAX_DIM, OUT_OF_REACH, check_size
 from ..._base.packed import as_keys, from_bits, pack
+from ..._ir.problem import Problem
 from ..._operators.operator import Operator
 from ..._spaces.bit_strings import BITS_PER_DIM, ChosenStrings, grouped_by_flips, reached_from
 from ..._spaces.modes import String
-from ..common.problem import Problem
 
 #: A subspace is taken whole if the gates reach this share of it.
 _DENSE_SHARE = 0.5
@@ -75,11 +73,9 @@ def certain_flips(generators: Sequence[Operator], n: int, max_dim: int) -> Span:
     """Raises TooLargeError if they alone reach too many bit strings."""
     span = Span()
     for flip in flips_of(generators, n, only_certain=True):
-        if flip not in span and span.add(flip) and span.dim > math.log2(max_dim):
-            raise TooLargeError(
-                f"The generators reach at least 2^{span.dim} bit strings, past the limit of "
-                f"{max_dim:,}. Pass a larger max_dim to raise it."
-            )
+        if flip not in span and span.add(flip) and 2**span.dim > OUT_OF_REACH * max_dim:
+            break
+    check_size(2**span.dim, max_dim, "The generators reach at least {} bit strings")
     return span
 
 

@@ -14,14 +14,14 @@ from ..._base.arrays import Array, components, groups
 from ..._base.limits import ENTRIES_PER_DIM, MAX_DIM, check_entries, check_size
 from ..._base.matrices import Hermitian
 from ..._base.packed import to_bits
-from ..._courses.course import Stretch, runs_of_each, unrolled
+from ..._circuit.schedule import Segment, run_counts, unrolled
+from ..._ir.problem import Problem
 from ..._operators.operator import Operator
 from ..._operators.terms import is_diagonal
 from ..._spaces.bit_strings import BITS_PER_DIM, ChosenStrings, grouped_by_flips, reached_from
 from ..common.hilbert import Matrices
-from ..common.problem import Problem
 from .basis import distinct_words, starting_words
-from .gates import Gates
+from .gates import BasisGates
 
 #: An amplitude that a fixed gate leaves below this is a zero plus rounding.
 _ROUNDING = 1e-14
@@ -41,7 +41,7 @@ class Trail(NamedTuple):
     basis: ChosenStrings
     met: list[Array]
 
-    def gates(self, generators: list[Operator]) -> Gates:
+    def gates(self, generators: list[Operator]) -> BasisGates:
         """A generator has entries only where the state can be when its gate runs."""
         basis = self.basis
         pieces = [(*np.zeros((4, 0), np.int32), np.zeros(0))]
@@ -57,13 +57,13 @@ class Trail(NamedTuple):
             total += len(row)
             check_entries(2 * total, basis.max_dim, "The operators on the bit strings")
         entries = Hermitian(*map(np.concatenate, zip(*pieces)))
-        return Gates(Matrices(len(generators), entries), shifts, None)
+        return BasisGates(Matrices(len(generators), entries), shifts, None)
 
 
 def follow(problem: Problem, most_live: int) -> Trail:
     """Raises TooLargeError once more bit strings than `most_live` can have an amplitude."""
     n, generators, max_dim = problem.n, problem.generators, problem.max_dim
-    work = _STRINGS_PER_GATE * int(runs_of_each(problem.course.steps, len(generators)).sum())
+    work = _STRINGS_PER_GATE * int(run_counts(problem.schedule.steps, len(generators)).sum())
     check_size(work, ENTRIES_PER_DIM * max(max_dim, MAX_DIM), "The search would take {} steps")
 
     start = words = starting_words(problem, most_live)
@@ -101,13 +101,13 @@ def follow(problem: Problem, most_live: int) -> Trail:
 
 def _gates_in_order(problem: Problem) -> Iterator[tuple[list[int], bool]]:
     """The numbers of each gate's generators, and whether its angle is fixed."""
-    for step in unrolled(problem.course.steps):
-        assert isinstance(step, Stretch)
+    for step in unrolled(problem.schedule.steps):
+        assert isinstance(step, Segment)
         if step.joint:
             yield step.generators.tolist(), False
             continue
         for number, place in zip(step.generators.tolist(), step.first.tolist()):
-            yield [number], place == problem.course.angles
+            yield [number], place == problem.schedule.angles
 
 
 def _unitary(generator: Operator, basis: ChosenStrings) -> sp.csc_array | None:

@@ -2,20 +2,20 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._courses.course import Loop, Step, Stretch, stretches
-from ..._courses.turning import Rotation, as_rotations
+from ..._circuit.rotations import Rotation, as_rotations
+from ..._circuit.schedule import Loop, Segment, Step, segments
+from ..._ir.gates import PauliRotations
+from ..._ir.problem import Problem
+from ..._ir.representation import Representation
 from ..._operators.operator import Operator
 from ..._operators.terms import expanded_size, strings
 from ..._spaces.bit_strings import ChosenStrings
 from ..common.hilbert import Matrices
-from ..common.problem import Problem
-from ..common.representation import Representation, Turns
 from .basis import Subspace
 
 #: On fewer amplitudes than this, tables are as fast, and batch better.
@@ -24,26 +24,28 @@ _LEAST_SIZE = 256
 _STRINGS_PER_FLIP = 4
 
 
-class Gates(NamedTuple):
+class BasisGates(NamedTuple):
     """Each generator has entries in `matrices` or has `turns`, less its constant in `shifts`."""
 
     matrices: Matrices
     shifts: Array
-    turns: Turns | None
+    turns: PauliRotations | None
 
     def added_to(self, representation: Representation, problem: Problem) -> Representation:
         turning = np.zeros(len(problem.generators), bool)
         if self.turns is not None:
             turning[self.turns.generator] = True
-        course = problem.course._replace(steps=tuple(_split(problem.course.steps, turning)))
-        return replace(representation, turns=self.turns, course=course)
+        schedule = problem.schedule._replace(steps=tuple(_split(problem.schedule.steps, turning)))
+        return representation.with_gates(
+            pauli_rotations=self.turns, schedule=schedule, is_rescheduled=True
+        )
 
 
-def gates_on(basis: ChosenStrings, problem: Problem) -> Gates:
+def gates_on(basis: ChosenStrings, problem: Problem) -> BasisGates:
     generators = problem.generators
     found: dict[int, list[Rotation]] = {}
     if isinstance(basis, Subspace) and basis.size >= _LEAST_SIZE:
-        joint = {k for own, _ in stretches(problem.course.steps) if own.joint for k in own[0]}
+        joint = {k for own, _ in segments(problem.schedule.steps) if own.joint for k in own[0]}
         for index, generator in enumerate(generators):
             if index not in joint and not prefers_table(generator, _STRINGS_PER_FLIP):
                 found[index] = as_rotations(generator) or []
@@ -54,14 +56,14 @@ def gates_on(basis: ChosenStrings, problem: Problem) -> Gates:
     shifts[turning] = [strings(generators[index]).get((0, 0), 0.0).real for index in turning]
     matrices = Matrices(len(generators), entries)
     if not turning:
-        return Gates(matrices, shifts, None)
+        return BasisGates(matrices, shifts, None)
     assert isinstance(basis, Subspace)
     rows = [
         (index, *(basis.action_of(own.string) or ()), own.rate, own.fixed)
         for index in turning
         for own in found[index]
     ]
-    return Gates(matrices, shifts, Turns(*map(np.array, zip(*rows))))
+    return BasisGates(matrices, shifts, PauliRotations(*map(np.array, zip(*rows))))
 
 
 def prefers_table(operator: Operator, strings_per_flip: int) -> bool:
@@ -76,7 +78,7 @@ def _split(steps: Sequence[Step], turning: Array) -> Iterator[Step]:
         if isinstance(step, Loop):
             yield Loop(step.times, tuple(_split(step.steps, turning)))
             continue
-        assert isinstance(step, Stretch)
+        assert isinstance(step, Segment)
         cuts = np.flatnonzero(np.diff(turning[step.generators])) + 1
         for own in itertools.starmap(slice, itertools.pairwise([0, *cuts, None])):
-            yield Stretch(step.generators[own], step.first[own], step.strides[:, own], step.joint)
+            yield Segment(step.generators[own], step.first[own], step.strides[:, own], step.joint)

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import gsim_jax as gs
-from gsim_jax._engine import launch, threads
+from gsim_jax._engine.cpu import launch, threads
 
 jax.config.update("jax_enable_x64", True)
 launch._THREAD_WORTHY = 0

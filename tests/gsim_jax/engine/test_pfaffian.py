@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from gsim_jax._engine.readers.pfaffian import nested_pfaffians, pfaffian
+from gsim_jax._engine.measurements.pfaffian import nested_pfaffians, pfaffian
 
 
 def by_pairings(matrix):

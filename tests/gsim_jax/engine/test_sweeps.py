@@ -6,11 +6,14 @@ import pytest
 import scipy.sparse as sp
 
 import gsim_jax as gs
-from gsim_jax._engine import bands, launch, switching
-from gsim_jax._engine.threaded import ThreadedSweeps
-from gsim_jax._engine.xla import XlaSweeps
+from gsim_jax._engine import switching
+from gsim_jax._engine.cpu import launch
+from gsim_jax._engine.cpu.sweeps import ThreadedSweeps
+from gsim_jax._engine.xla import bands
+from gsim_jax._engine.xla.sweeps import XlaSweeps
 from gsim_jax._preprocess import Representation, program_of
-from preprocess._methods.common.representation import Quadratic, join
+from preprocess._ir.gates import join
+from preprocess._ir.representation import Quadratic
 from tests.dense import angles
 from tests.small_chain import energy, expected
 

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from gsim_jax._engine import threads
+from gsim_jax._engine.cpu import threads
 from tests.dense import angles
 from tests.paths import ROOT
 from tests.small_chain import energy

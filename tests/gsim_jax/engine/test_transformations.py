@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import gsim_jax as gs
-from gsim_jax._engine import launch, simulator
+from gsim_jax._engine import simulator
+from gsim_jax._engine.cpu import launch
 from tests.dense import angles
 from tests.small_chain import GENERATORS, energy, expected
 

@@ -15,7 +15,7 @@ import pytest
 from pennylane.exceptions import DeviceError
 
 import gsim_jax as gs
-from gsim_jax._programs import runner
+from gsim_jax._interop import runner
 from gsim_jax.pennylane import CircuitOperation
 from tests.dense import angles, ising, total
 from tests.quick_xla import quick_xla
@@ -361,6 +361,7 @@ def test_the_metric_tensor_and_natural_gradients():
 
 
 @pytest.mark.parametrize("circuit", [matchgates, anything])
+@pytest.mark.slow
 def test_pytorch_gets_our_gradient_in_one_execution(circuit):
     torch = pytest.importorskip("torch")
     node = qml.QNode(circuit, qml.device("gsim.jax", wires=WIRES))

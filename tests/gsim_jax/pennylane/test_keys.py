@@ -10,7 +10,7 @@ import pytest
 from pennylane.exceptions import DeviceError
 
 import gsim_jax as gs
-from gsim_jax._programs import runner
+from gsim_jax._interop import runner
 from gsim_jax.pennylane import CircuitOperation
 from tests.dense import angles
 from tests.gsim_jax.pennylane.test_translation import dense_build
@@ -53,6 +53,7 @@ def test_circuit_operations_are_told_apart(other, monkeypatch):
     assert repr(first) == repr(same) != repr(other)
 
 
+@pytest.mark.slow
 def test_the_hash_sees_a_tensor_that_was_changed_in_place():
     torch = pytest.importorskip("torch")
     theta = torch.zeros(1, 1, requires_grad=True)

@@ -9,7 +9,7 @@ import pytest
 from pennylane.exceptions import DeviceError
 
 import gsim_jax as gs
-from gsim_jax._programs import runner
+from gsim_jax._interop import runner
 from gsim_jax.pennylane import _projectors
 from gsim_jax.pennylane._operators import numbered
 from tests.dense import angles

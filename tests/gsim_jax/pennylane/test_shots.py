@@ -74,6 +74,7 @@ def test_traced_amplitudes_are_sampled_as_columns_or_as_gates(limit, monkeypatch
     np.testing.assert_array_equal(bits, [[[1, 0]] * 3, [[0, 1]] * 3])
 
 
+@pytest.mark.slow
 def test_amplitudes_that_pytorch_differentiates_are_sampled():
     torch = pytest.importorskip("torch")
     vector = torch.tensor(AMPLITUDES, requires_grad=True)

@@ -7,7 +7,7 @@ import numpy as np
 import pennylane as qml
 import pytest
 
-from gsim_jax._programs.runner import FEW_QUBITS
+from gsim_jax._interop.runner import FEW_QUBITS
 
 pytestmark = pytest.mark.usefixtures("standard_promotion")
 Tape = qml.tape.QuantumScript

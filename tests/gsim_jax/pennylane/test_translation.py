@@ -12,7 +12,7 @@ import scipy.linalg
 from pennylane.exceptions import DeviceError
 
 import gsim_jax as gs
-from gsim_jax._programs import outputs, runner, steps
+from gsim_jax._interop import outputs, runner, steps
 from gsim_jax.pennylane import CircuitOperation
 from tests.dense import angles, pure
 from tests.gsim_jax.pennylane.random_tapes import (

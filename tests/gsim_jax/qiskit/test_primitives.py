@@ -11,7 +11,7 @@ from qiskit_algorithms import VQE
 from qiskit_algorithms.optimizers import L_BFGS_B
 
 import gsim_jax as gs
-from gsim_jax._programs import runner
+from gsim_jax._interop import runner
 from gsim_jax.qiskit import GsimEstimator, GsimSampler, _observables
 from tests import dense
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import gsim_jax as gs
-from preprocess._methods.common import projectors
+from preprocess._ir import projectors
 from preprocess._operators import terms
 from preprocess._operators.operator import Operator
 from preprocess._operators.projectors import as_projector_product

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gsim_jax as gs
-from gsim_jax._engine.turns import batches
+from gsim_jax._engine.cpu import pauli_batches as batches
 from preprocess._methods.vector import gates
 from tests import dense
 from tests.gsim_jax import sequences

@@ -1,0 +1,1 @@
+"""The CPU backend: a Numba kernel, its tables, and the threads that run it."""

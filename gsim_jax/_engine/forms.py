@@ -1,0 +1,111 @@
+"""Measure the final array by a linear or quadratic form: one number per state and observable."""
+
+import jax
+import jax.numpy as jnp
+import scipy.sparse as sp
+
+from gsim_jax._engine.constants import constant
+from gsim_jax._preprocess import Array, Representation, SpinMatrices, measurements
+
+#: A matrix product costs about this much less for each multiplication than a gather does.
+_MATMUL_ADVANTAGE = 16
+#: A matrix of at most this many entries is multiplied as a dense one, however sparse it is.
+_ALWAYS_DENSE = 1024
+
+
+def measure_form(
+    representation: Representation, x: jax.Array, batch: jax.Array | None
+) -> jax.Array:
+    """Return the form of x with the shape (states, observables); with `batch`, only those states."""
+    form = representation.measurement.first
+    assert isinstance(form, measurements.Form)
+    if isinstance(form, measurements.LinearForm):
+        features = x.reshape(-1, x.shape[2])
+    else:
+        features = _quadratic_features(form, x)
+    if representation.is_heisenberg:  # the matrix has a row for each state
+        return product(form.matrix, features, batch)
+    return pick(product(form.matrix, features, None).T, batch)
+
+
+def is_one_form(representation: Representation) -> bool:
+    """Tell whether the first measurement is one number that is linear or quadratic in the array."""
+    form = representation.measurement.first
+    if isinstance(representation.initial, SpinMatrices):
+        return False
+    if isinstance(form, measurements.LinearForm):
+        return form.matrix.shape[0] == representation.start.shape[2] == 1
+    if isinstance(form, measurements.QuadraticForm):
+        return form.matrix.shape[0] == form.weights.shape[1] == 1 and not form.monomials
+    return False
+
+
+def pick(array: jax.Array, batch: jax.Array | None) -> jax.Array:
+    """The rows in `batch`. An index outside the array gives NaN, never a neighbour's value."""
+    return array if batch is None else array.at[batch].get(mode="fill", fill_value=jnp.nan)
+
+
+def times(left: jax.Array, right: jax.Array) -> jax.Array:
+    """The matrix product with all digits, which a GPU would otherwise cut."""
+    return jnp.matmul(left, right, precision="highest")
+
+
+def product(matrix: sp.csr_array, features: jax.Array, batch: jax.Array | None) -> jax.Array:
+    """matrix[batch] @ features, as a dense or a sparse product, whichever is cheaper."""
+    rows, columns = matrix.shape
+    if rows * columns <= _MATMUL_ADVANTAGE * matrix.nnz + _ALWAYS_DENSE:
+        dense = pick(constant(matrix.toarray(), features.dtype), batch)
+        return times(dense, features)
+    coo = matrix.tocoo()
+    terms = constant(coo.data, features.dtype)[:, None] * features[constant(coo.col)]
+    sums = jax.ops.segment_sum(terms, constant(coo.row), rows, indices_are_sorted=True)
+    return pick(sums, batch)
+
+
+def _quadratic_features(quadratic: measurements.QuadraticForm, x: jax.Array) -> jax.Array:
+    """The features that `QuadraticForm` defines, with a column for each propagated item."""
+    parts, items, width = quadratic.weights.shape
+    if not len(quadratic.entries):
+        return jnp.zeros((0, items), x.dtype)
+    left = x.reshape(parts, x.shape[1], items, width)
+    right = swap_pairs(left) if quadratic.paired else left
+    right = right * constant(quadratic.weights, x.dtype)[:, None]
+    features = _row_products(quadratic.entries, left, right)
+    if quadratic.scale is None:
+        return features
+    return _with_monomials(quadratic, features, constant(quadratic.scale, x.dtype))
+
+
+def swap_pairs(x: jax.Array) -> jax.Array:
+    """Exchange entries 2c and 2c + 1 along the last axis."""
+    pairs = x.reshape(*x.shape[:-1], -1, 2)
+    return pairs[..., ::-1].reshape(x.shape)
+
+
+def _row_products(entries: Array, left: jax.Array, right: jax.Array) -> jax.Array:
+    """Σ_c left[p, i, b, c] right[p, j, b, c] for each entry (p, i, j) and item b.
+
+    If many are wanted, it is cheaper to multiply all pairs of rows and then pick.
+    """
+    parts, rows, items, width = left.shape
+    p, i, j = entries.T
+    if parts * rows * rows < min(width, _MATMUL_ADVANTAGE) * len(entries):
+        gram = jnp.einsum("pibc,pjbc->pijb", left, right, precision="highest")
+        return gram.reshape(-1, items)[constant((p * rows + i) * rows + j)]
+    left_rows = left.reshape(-1, items, width)[constant(p * rows + i)]
+    right_rows = right.reshape(-1, items, width)[constant(p * rows + j)]
+    return jnp.sum(left_rows * right_rows, axis=2)
+
+
+def _with_monomials(
+    quadratic: measurements.QuadraticForm, features: jax.Array, scale: jax.Array
+) -> jax.Array:
+    """The features and then their listed products, each times the scale of its part."""
+    part = quadratic.entries[:, 0]
+    pieces = [features * scale[constant(part)]]
+    for monomials in quadratic.monomials:
+        product = scale[constant(part[monomials[:, 0]])]
+        for factor in monomials.T:
+            product = product * features[constant(factor)]
+        pieces.append(product)
+    return jnp.concatenate(pieces)

@@ -1,0 +1,1 @@
+"""What the engine adds to JAX: its own derivatives, host callbacks, float64 inside, and meshes."""

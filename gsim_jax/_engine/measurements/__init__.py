@@ -1,0 +1,1 @@
+"""The code that runs each step of a `Measurement`, in plain JAX."""

@@ -1,0 +1,1 @@
+"""Pauli noise between the gates."""

@@ -1,0 +1,82 @@
+"""exp(z A) x in pure XLA, for a sparse antisymmetric A of norm at most one.
+
+Its derivative is A exp(z A), and its transpose is exp(-z A).
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from gsim_jax._engine.jax_extensions.exponentials import Exponential
+
+#: One Chebyshev step covers at most this angle, with this many terms.
+_REACH = 8.0
+_ORDERS = 34
+#: An expansion by a larger angle than this would never end, and gives NaN.
+_MAX_ANGLE = 1e9
+
+
+def expand(z: jax.Array, x: jax.Array, row: jax.Array, col: jax.Array, value: jax.Array) -> Any:
+    """Any leading axes of z and of x must agree. A has A[row, col] = value."""
+    return _Expansion().apply(z, x, row, col, value)
+
+
+def multiply(x: jax.Array, row: jax.Array, col: jax.Array, value: jax.Array) -> jax.Array:
+    """A x, where A[row, col] = value."""
+    terms = x[..., col, :] * jnp.broadcast_to(value[:, None], (*x.shape[:-2], len(value), 1))
+    return jnp.zeros_like(x).at[..., row, :].add(terms)
+
+
+def chebyshev(bessel: jax.Array, x: jax.Array, matrix: Any) -> jax.Array:
+    """exp(z A) x = J_0(z) T_0 + 2 Σ_k J_k(z) T_k, where `bessel` has the J_k along its first axis.
+
+    Chebyshev's recurrence gives T_0 = x, T_1 = A x and T_(k+1) = 2 A T_k + T_(k-1).
+    """
+
+    @jax.checkpoint
+    def add_term(carry: Any, j: jax.Array) -> tuple[Any, None]:
+        old, new, total = carry
+        following = 2 * multiply(new, *matrix) + old
+        return (new, following, total + 2 * j * new), None
+
+    first = (x, multiply(x, *matrix), bessel[0] * x)
+    (_, _, total), _ = jax.lax.scan(add_term, first, bessel[1:])
+    return total
+
+
+def _evaluate(z: jax.Array, x: jax.Array, *matrix: jax.Array) -> jax.Array:
+    """In as many steps as the largest z needs."""
+    z = jnp.where(jnp.abs(z) < _MAX_ANGLE, z, jnp.nan)
+    largest = jnp.max(jnp.nan_to_num(jnp.abs(z)), initial=0.0)
+    steps = jnp.floor(largest / _REACH) + 1
+    bessel = _bessel(z / steps, x.dtype)[..., None, None]
+    count = steps.astype(jnp.int32)
+    return jax.lax.fori_loop(jnp.int32(0), count, lambda _, x: chebyshev(bessel, x, matrix), x)
+
+
+def _bessel(z: jax.Array, dtype: Any) -> jax.Array:
+    """J_k(z) for each order k, along a new first axis.
+
+    It is the mean of cos(k t - z sin t) over a period, for which the trapezoid rule is exact.
+    """
+    points = _ORDERS + 2
+    t = (np.arange(points) + 0.5) * np.pi / points
+    axes_of_z = (1,) * z.ndim
+    k_t = np.outer(np.arange(_ORDERS), t).astype(dtype).reshape(_ORDERS, *axes_of_z, points)
+    sin_t = np.sin(t).astype(dtype).reshape(1, *axes_of_z, points)
+    return jnp.cos(k_t - z[None, ..., None] * sin_t).mean(-1)
+
+
+@dataclass(frozen=True)
+class _Expansion(Exponential):
+    def evaluate(self, z: jax.Array, x: jax.Array, *matrix: jax.Array) -> jax.Array:
+        return _evaluate(z, x, *matrix)
+
+    def derivative(self, dz: jax.Array, result: jax.Array, *matrix: jax.Array) -> jax.Array:
+        return dz[..., None, None] * multiply(result, *matrix)
+
+    def transposed(self, z: jax.Array, y: jax.Array, *matrix: jax.Array) -> jax.Array:
+        return expand(-z, y, *matrix)

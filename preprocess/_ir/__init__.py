@@ -1,0 +1,1 @@
+"""The central types: what is asked, and the plain arrays in which a method answers it."""

@@ -1,0 +1,22 @@
+"""The symmetries that methods need of each generator."""
+
+from collections.abc import Callable
+
+from ..._operators.conservation import weight_leak
+from ..._operators.operator import Operator
+from ..._operators.symmetry import is_permutation_symmetric, is_shift_invariant
+from ..method import Structure
+
+
+def _of_each(name: str, has_it: Callable[[Operator, int], bool]) -> Structure:
+    return Structure(
+        name,
+        lambda problem: (
+            index for index, own in enumerate(problem.generators) if not has_it(own, problem.n)
+        ),
+    )
+
+
+HAMMING_WEIGHT = _of_each("a conserved Hamming weight", lambda own, _: not weight_leak(own))
+PERMUTATION = _of_each("permutation symmetry", is_permutation_symmetric)
+TRANSLATION = _of_each("translation symmetry", is_shift_invariant)

@@ -1,0 +1,164 @@
+"""Ask methods for plans, build them, and keep a record of what each said."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from .._base.errors import GsimError, TooLargeError
+from .._base.limits import check_entries
+from .._circuit.schedule import segments
+from .._ir.problem import MethodOptions, Problem
+from .._ir.representation import Representation
+from .._methods.method import FrameUse, Method, Plan, Role
+from .._methods.registry import METHODS
+
+
+class Choice(NamedTuple):
+    """The method that runs a problem, its cost for one layer, and the arrays that it built."""
+
+    method: str
+    cost: float
+    representation: Representation
+
+
+class Offer(NamedTuple):
+    """A method's plan, made under these options."""
+
+    method: Method
+    options: MethodOptions
+    plan: Plan
+    #: What counts in the contest with other plans.
+    cost: float
+
+    def plus(self, handicap: float) -> "Offer":
+        return self._replace(cost=self.cost + handicap)
+
+
+class Miss(NamedTuple):
+    """Why a method does not fit, and the variant of the problem for which it said so."""
+
+    method: Method
+    problem: Problem
+    error: GsimError
+
+
+class Attempts:
+    """The answers of the methods to the variants of one problem. None is asked the same twice."""
+
+    def __init__(self, variants: Sequence[Problem]) -> None:
+        self.variants = variants
+        self._options = variants[0].options
+        self._answers: dict[tuple[Method, MethodOptions], Plan | GsimError] = {}
+
+    def ask(
+        self, role: Role, max_dim: int | None = None, cost_to_beat: float = math.inf
+    ) -> list[Offer]:
+        """Return the plans of the methods in this role, under a lower limit if one is given."""
+        max_dim = self._options.max_dim if max_dim is None else max_dim
+        options = self._options._replace(max_dim=max_dim, cost_to_beat=cost_to_beat)
+        offers = []
+        for method in self._in_role(role) if max_dim else ():
+            offers += self.ask_method(method, options)
+            # Each basis is no smaller than the one before, so the later ones cannot do better.
+            is_too_large = isinstance(self._answers[method, options], TooLargeError)
+            if role is Role.BASIS and (offers or is_too_large):
+                break
+        return offers
+
+    def ask_method(self, method: Method, options: MethodOptions) -> list[Offer]:
+        """Return the method's plan under these options, or an empty list if it does not fit."""
+        if (method, options) not in self._answers:
+            try:
+                variants = [replace(problem, options=options) for problem in self.variants]
+                self._answers[method, options] = _plan_any(method, variants)
+            except GsimError as error:
+                self._answers[method, options] = _without_traceback(error)
+        answer = self._answers[method, options]
+        return [Offer(method, options, answer, answer.cost)] if isinstance(answer, Plan) else []
+
+    def build_cheapest(self, offers: list[Offer]) -> Choice | None:
+        """Build the plans in the order of their cost, and return the first that succeeds."""
+        for method, options, plan, _ in sorted(offers, key=lambda offer: offer.cost):
+            try:
+                return Choice(method.name, plan.cost, plan.build())
+            except GsimError as error:
+                self._answers[method, options] = _without_traceback(error)
+        return None
+
+    def misses(self) -> list[Miss]:
+        """List the methods that do not fit under the user's own options."""
+        return [
+            Miss(method, _most_telling(method, self.variants), answer)
+            for method in METHODS.values()
+            if isinstance(answer := self._answers.get((method, self._options)), GsimError)
+        ]
+
+    def _in_role(self, role: Role) -> Iterator[Method]:
+        problem = self.variants[0]
+        for method in METHODS.values():
+            own_role = method.role_with_noise if problem.noise else method.role
+            takes_part = own_role is role and method.answers(problem.question)
+            if takes_part and any(map(method.worth_trying, self.variants)):
+                yield method
+
+
+def _plan_any(method: Method, variants: Sequence[Problem]) -> Plan:
+    """Return the plan for the first variant that has one. If its build fails, it tries the next."""
+    errors: list[tuple[Problem, GsimError]] = []
+
+    def plans() -> Iterator[tuple[Problem, Plan]]:
+        for problem in _in_order(method, variants):
+            # Only a Clifford frame can make smaller what was too large.
+            if problem.is_in_frame or not any(isinstance(e, TooLargeError) for _, e in errors):
+                try:
+                    yield problem, method.plan(problem)
+                except GsimError as error:
+                    errors.append((problem, _without_traceback(error)))
+        telling = _most_telling(method, [problem for problem, _ in errors])
+        raise next(error for problem, error in errors if problem is telling)
+
+    def build() -> Representation:
+        problem, plan = first
+        while True:
+            try:
+                return _finished(plan.build(), problem)
+            except GsimError as error:
+                errors.append((problem, _without_traceback(error)))
+            problem, plan = next(waiting)
+
+    waiting = plans()
+    first = next(waiting)
+    return Plan(first[1].cost, build)
+
+
+def _in_order(method: Method, variants: Sequence[Problem]) -> Sequence[Problem]:
+    if method.frame_use is FrameUse.IF_SHORT:
+        return variants
+    return sorted(variants, key=lambda problem: _is_unsuited(method, problem))
+
+
+def _most_telling(method: Method, variants: Sequence[Problem]) -> Problem:
+    """Return the variant for which the method's reason says the most."""
+    return min(variants, key=lambda problem: _is_unsuited(method, problem))
+
+
+def _is_unsuited(method: Method, problem: Problem) -> bool:
+    return problem.is_in_frame == (method.frame_use is FrameUse.LAST)
+
+
+def _finished(representation: Representation, problem: Problem) -> Representation:
+    """Add the problem's constants, and check the size of the tables that each segment will get."""
+    gates = representation.gates
+    entries = gates.couplings.entries_of_each()
+    distinct = {s.generators.tobytes(): s.generators for s, _ in segments(gates.schedule.steps)}
+    total = sum(int(entries[generators].sum()) for generators in distinct.values())
+    if total > len(gates.couplings.row):
+        check_entries(total, problem.max_dim, "With no repeat= to share them, the gates' tables")
+    return representation if problem.offset is None else representation.plus(problem.offset)
+
+
+def _without_traceback(error: GsimError) -> GsimError:
+    """Drop the traceback, which would keep the arrays of a failed set-up alive."""
+    error.__context__ = None
+    return error.with_traceback(None)
