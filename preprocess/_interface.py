@@ -75,7 +75,14 @@ from ._models.uccsd import uccsd_generators
 from ._operators.build import cycle, exchange, excitation, orbit, rbs
 from ._operators.conservation import weight_leak
 from ._operators.frequency import frequency_bound, weakest_coefficient
-from ._operators.operator import Operator, add_all, hermitian_part, qubit_count, without_identity
+from ._operators.operator import (
+    Operator,
+    OperatorLike,
+    add_all,
+    hermitian_part,
+    qubit_count,
+    without_identity,
+)
 from ._operators.products import Term
 from ._operators.terms import (
     LETTER_MATRICES,
@@ -114,6 +121,7 @@ __all__ = [
     "GsimError",
     "TooLargeError",
     "Operator",
+    "OperatorLike",
     "State",
     "pauli",
     "cycle",

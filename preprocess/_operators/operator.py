@@ -6,7 +6,7 @@ import cmath
 import contextlib
 import functools
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -39,6 +39,8 @@ from .terms import (
 )
 
 MAX_MATRIX_QUBITS = 14
+#: What `pauli` reads: an `Operator`, its text, a number, or an operator of another library.
+OperatorLike: TypeAlias = object
 #: What rounding may leave of coefficients that cancel, as a share of them.
 _DUST = 1e-13
 #: Turns anything else into an operator. The formats layer sets it, through `set_reader`.
