@@ -1,4 +1,4 @@
-"""Fusing a layer's factors into few steps: those on disjoint rows commute, and may run at once."""
+"""Fuse the factors of a layer into few steps. Factors on disjoint rows can share a step."""
 
 import numpy as np
 
@@ -6,29 +6,32 @@ from gsim_jax._preprocess import Array, CompiledGates, compiler
 
 
 def earliest_steps(program: CompiledGates, size: int) -> Array:
-    """The step of each factor on `size` rows, or -1 for one that touches no row.
+    """Return the step of each factor on `size` rows, or -1 for a factor that touches no row.
 
-    A factor runs as soon as the earlier ones are done with its rows. One with an expansion gets
-    a step to itself.
+    A factor runs as soon as the earlier ones are done with its rows. One with a Chebyshev expansion
+    gets a step to itself.
     """
     factors = []
     rows = []
     for couplings in (program.planes, program.expansions):
         factors += [couplings.factor, couplings.factor]
         rows += [couplings.row, couplings.col]
-    for frames in program.frames:
-        factors.append(np.repeat(frames.factor, frames.rows.shape[1]))
-        rows.append(frames.rows.ravel())
+    for changes in program.frames:
+        factors.append(np.repeat(changes.factor, changes.rows.shape[1]))
+        rows.append(changes.rows.ravel())
     factor = np.concatenate(factors).astype(np.int64)
     row = np.concatenate(rows).astype(np.int64)
     order = np.argsort(factor, kind="stable")
     alone = np.isin(np.arange(len(program.planes.angle)), program.expansions.factor)
-    return _place_factors(factor[order], row[order], alone, size)
+    return _assign_steps(factor[order], row[order], alone, size)
 
 
 @compiler()
-def _place_factors(factor: Array, row: Array, alone: Array, size: int) -> Array:
-    """The same, given that factor[k] touches row[k], in ascending order of factor."""
+def _assign_steps(factor: Array, row: Array, alone: Array, size: int) -> Array:
+    """Return the step of each factor, given that factor[k] touches row[k] and `factor` is sorted.
+
+    `alone` marks the factors that need a step to themselves.
+    """
     step = np.full(len(alone), -1)
     free_from = np.zeros(size, np.int64)
     step_count = 0

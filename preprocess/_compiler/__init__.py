@@ -1,1 +1,1 @@
-"""From a representation to the gates that the engine runs."""
+"""Compile sparse generators into the operations that the engine runs. See `program.py`."""

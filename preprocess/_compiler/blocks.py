@@ -1,4 +1,9 @@
-"""The connected blocks of a layer's factors, and which of them are the same matrix."""
+"""Split the factors' matrices into connected components, and find the components that are equal.
+
+Read a factor's matrix as a graph with a node for each row and an edge for each entry. The matrix
+is the direct sum of the graph's components. A local gate has many small components but few
+distinct ones, and only those need to be diagonalised.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,19 +19,23 @@ _JITTER_GAP = 5e-16
 _JITTER_WIDTH = 2e-15
 
 
-class Blocks(NamedTuple):
-    """The connected blocks of all factors. A node is factor * size + row."""
+class Components(NamedTuple):
+    """The connected components of all factors. A node has the number factor * size + row."""
 
     nodes: Array
-    #: The block of each node.
+    #: The component of each node.
     component: Array
-    #: Each entry's two nodes, as places in `nodes`, and its block.
+    #: The two nodes of each entry, as indices into `nodes` of shape (2, entries).
     ends: Array
+    #: The component of each entry.
     owner: Array
 
 
-class Kind(NamedTuple):
-    """An antisymmetric matrix with one entry of each pair, and the blocks that are equal to it."""
+class DistinctMatrix(NamedTuple):
+    """A small antisymmetric matrix, and the components (`members`) that are equal to it.
+
+    Its entries are A[row, col] = value = -A[col, row], with each pair of rows listed once.
+    """
 
     members: Array
     size: int
@@ -41,16 +50,16 @@ class Kind(NamedTuple):
         return matrix
 
 
-def blocks_of(couplings: Couplings, size: int) -> Blocks:
-    """The blocks of factors that act on `size` rows. A row with no entry is in no block."""
+def blocks_of(couplings: Couplings, size: int) -> Components:
+    """Find the components of factors on `size` rows. A row with no entry is in no component."""
     offset = couplings.factor.astype(np.int64) * size
     nodes, ends = np.unique([offset + couplings.row, offset + couplings.col], return_inverse=True)
     component = components(ends[0], ends[1], len(nodes))
-    return Blocks(nodes, component, ends, component[ends[0]])
+    return Components(nodes, component, ends, component[ends[0]])
 
 
 def without_jitter(values: Array) -> Array:
-    """Make values that differ in their last bits equal, so that equal blocks are seen to be."""
+    """Merge magnitudes that differ only by rounding, so that equal components compare equal."""
     magnitudes, which = np.unique(np.abs(values), return_inverse=True)
     opens_cluster = np.diff(magnitudes, prepend=-1.0) > _JITTER_GAP * magnitudes
     least = magnitudes[opens_cluster][np.cumsum(opens_cluster) - 1]
@@ -58,10 +67,10 @@ def without_jitter(values: Array) -> Array:
     return np.copysign(snapped[which], values)
 
 
-class Layout:
-    """The blocks as small matrices, each with its own rows numbered from 0 in ascending order.
+class ComponentMatrices:
+    """The components as small matrices, each with its own rows numbered from 0 in ascending order.
 
-    `sizes` and `factor` have one number for each block, and `owner` has the block of each entry.
+    `sizes` and `factor` have a number for each component. `owner` has each entry's component.
     """
 
     def __init__(self, couplings: Couplings, size: int) -> None:
@@ -69,41 +78,43 @@ class Layout:
         self.sizes = np.bincount(component)
         self._size = size
         self._values = couplings.value
-        # The nodes of block b are _nodes[_first[b]:_first[b] + sizes[b]].
+        # The nodes of component c are _nodes[_first[c]:_first[c] + sizes[c]].
         order = np.argsort(component, kind="stable")
         self._nodes = nodes[order]
         self._first = np.cumsum(self.sizes) - self.sizes
         self.factor = self._nodes[self._first] // size
-        self._place_in_block = np.empty(len(nodes), np.int64)
-        self._place_in_block[order] = np.arange(len(nodes)) - self._first[component[order]]
+        self._index_in_component = np.empty(len(nodes), np.int64)
+        self._index_in_component[order] = np.arange(len(nodes)) - self._first[component[order]]
 
-    def rows(self, kind: Kind) -> Array:
-        """For each block of this kind, the rows of the propagated array that it acts on."""
-        places = self._first[kind.members, None] + np.arange(kind.size)
-        return self._nodes[places] % self._size
+    def rows(self, matrix: DistinctMatrix) -> Array:
+        """Return the rows of the propagated array that the members act on, as (members, size)."""
+        indices = self._first[matrix.members, None] + np.arange(matrix.size)
+        return self._nodes[indices] % self._size
 
-    def kinds(self) -> Iterator[Kind]:
-        """The distinct blocks past 2 x 2. Two are equal if their sorted entries are."""
-        row = self._place_in_block[self._ends[0]]
-        col = self._place_in_block[self._ends[1]]
+    def distinct(self) -> Iterator[DistinctMatrix]:
+        """Yield each distinct matrix larger than 2 x 2, by comparing the sorted entries."""
+        row = self._index_in_component[self._ends[0]]
+        col = self._index_in_component[self._ends[1]]
         entries = np.flatnonzero(self.sizes[self.owner] > 2)
         entries = entries[np.lexsort((col[entries], row[entries], self.owner[entries]))]
-        blocks, starts, counts = np.unique(
+        owners, starts, counts = np.unique(
             self.owner[entries], return_index=True, return_counts=True
         )
         for count in np.unique(counts):
-            # The blocks with this many entries form a table, with one line for each.
-            candidates = blocks[counts == count]
+            # The components with this many entries form a table, with one row for each.
+            candidates = owners[counts == count]
             table = entries[starts[counts == count, None] + np.arange(count)]
             content = np.hstack([row[table], col[table], self._values[table].view(np.int64)])
-            for same in _equal_lines(content):
+            for same in _equal_rows(content):
                 members = candidates[same]
                 example = table[same[0]]
                 size = self.sizes[members[0]]
-                yield Kind(members, size, row[example], col[example], self._values[example])
+                yield DistinctMatrix(
+                    members, size, row[example], col[example], self._values[example]
+                )
 
 
-def _equal_lines(table: Array) -> list[Array]:
-    """The positions of each distinct line. Each is compared whole, as one run of bytes."""
-    lines = table.view(f"V{table.itemsize * table.shape[1]}").ravel()
-    return groups(np.unique(lines, return_inverse=True)[1])
+def _equal_rows(table: Array) -> list[Array]:
+    """Group the indices of a table's equal rows. Rows are compared whole, as strings of bytes."""
+    as_bytes = table.view(f"V{table.itemsize * table.shape[1]}").ravel()
+    return groups(np.unique(as_bytes, return_inverse=True)[1])

@@ -1,4 +1,19 @@
-"""Couplings as the three things that the engine can do: planes, frames and expansions."""
+"""Compile sparse antisymmetric generators into Givens rotations, basis changes and expansions.
+
+The engine must apply each factor exp(θ Φ) for any angle θ. The matrix Φ is the direct sum of its
+connected components, which act on disjoint rows, so each component A is compiled on its own:
+
+- With two rows u and v, and A[u, v] = λ, exp(θ A) is a Givens rotation by the angle λθ:
+  x[u], x[v] = cos(λθ) x[u] + sin(λθ) x[v], cos(λθ) x[v] - sin(λθ) x[u].
+- A larger component has the canonical form A = Q Λ Qᵀ, where Q is orthogonal and Λ couples only
+  disjoint pairs of rows. So exp(θ A) = Q exp(θ Λ) Qᵀ is a basis change, some Givens rotations and
+  the inverse basis change. Q does not depend on θ, and equal components share it.
+- If the dense Q would be too large, A stays sparse. The engine then sums the Chebyshev expansion
+  of exp(θ A) x, which needs only products with A and a bound on its norm. The number of terms
+  grows with |θ| times that bound.
+
+Both backends build their tables from the resulting `CompiledGates`, also called a program.
+"""
 
 import math
 from typing import NamedTuple
@@ -11,21 +26,25 @@ from .._base.compiling import kernel
 from .._base.matrices import canonical_form
 from .._ir.gates import Couplings, join
 from .._ir.representation import Representation
-from .blocks import Kind, Layout, without_jitter
+from .blocks import ComponentMatrices, DistinctMatrix, without_jitter
 from .blocks import blocks_of as blocks_of
 
-#: Blocks up to this size are always diagonalised.
+#: Components with up to this many rows are always diagonalised.
 SMALL_BLOCK = 64
-#: Larger ones are, while a factor's distinct blocks have at most this many entries in all.
+#: Larger ones are, if the factor's distinct components have at most this many entries when dense.
 BLOCK_BUDGET = 2**22
 #: The steps of the power method that tighten the bound on an expansion's norm.
 _POWER_STEPS = 8
-#: From this many entries on, it pays to see first whether they are all planes.
+#: From this many entries on, it pays to check first whether they are all Givens rotations.
 _MANY_ENTRIES = 100_000
 
 
 class BasisChanges(NamedTuple):
-    """Changes of basis by one orthogonal matrix: x[rows[k]] becomes matrix.T @ x[rows[k]]."""
+    """The basis changes that share one orthogonal `matrix` of shape (size, size).
+
+    In use k, factor[k] replaces x[rows[k]] by matrix.T @ x[rows[k]] before its Givens rotations,
+    and undoes that after them. `rows` has the shape (uses, size).
+    """
 
     matrix: Array
     factor: Array
@@ -33,27 +52,29 @@ class BasisChanges(NamedTuple):
 
 
 class CompiledGates(NamedTuple):
-    """Each factor enters its frames, turns its planes, leaves its frames and runs its expansion.
+    """The factors of one layer, as operations that both backends can run.
 
-    `planes` have positive values and, within a factor, disjoint rows. `expansions` hold the
-    blocks that are too large to diagonalise.
+    Each factor applies its basis changes, its Givens rotations, the inverse basis changes and its
+    Chebyshev expansions, in this order.
     """
 
+    #: The Givens rotations. Their values are positive, and within a factor their rows are disjoint.
     planes: Couplings
     frames: list[BasisChanges]
+    #: The entries of the components that are too large to diagonalise.
     expansions: Couplings
 
 
-class Expansion(NamedTuple):
-    """The rows that one expansion touches, its matrix on them, and a bound on that one's norm."""
+class ExpansionMatrix(NamedTuple):
+    """The rows that an expansion acts on, its matrix on them, and a bound on the spectral norm."""
 
     rows: Array
     matrix: sp.csr_array
     bound: float
 
 
-class _Planes(NamedTuple):
-    """Some of a program's planes, as the columns of `Couplings`."""
+class _GivensEntries(NamedTuple):
+    """Some Givens rotations, as the columns of `Couplings` that `join` takes."""
 
     factor: Array
     row: Array
@@ -62,7 +83,10 @@ class _Planes(NamedTuple):
 
 
 def program_of(representation: Representation, couplings: Couplings) -> CompiledGates:
-    """Compile some of the representation's gates, in the order in which its array meets them."""
+    """Compile some of the representation's gates, in the order in which they act on its array.
+
+    In the Heisenberg picture, that means the inverse factors from the last to the first.
+    """
     if representation.is_heisenberg:
         last = len(couplings.angle) - 1
         couplings = couplings._replace(
@@ -72,33 +96,33 @@ def program_of(representation: Representation, couplings: Couplings) -> Compiled
 
 
 def compile_program(couplings: Couplings, size: int) -> CompiledGates:
-    """Split every factor on `size` rows into connected blocks, and diagonalise each kind once.
-
-    A 2 x 2 block is a plane already. A larger one becomes planes inside frames, or an expansion.
-    """
+    """Compile factors that act on `size` rows, diagonalising each distinct component once."""
     couplings = couplings._replace(value=without_jitter(couplings.value))
-    if len(couplings.row) > _MANY_ENTRIES and _are_planes(*couplings[1:4], size):
+    if len(couplings.row) > _MANY_ENTRIES and _are_all_givens(*couplings[1:4], size):
         return CompiledGates(_positive(couplings), [], couplings.select(np.zeros(0, int)))
-    layout = Layout(couplings, size)
-    kinds = list(layout.kinds())
-    too_large = _too_large(layout, kinds, len(couplings.angle))
+    components = ComponentMatrices(couplings, size)
+    distinct = list(components.distinct())
+    too_large = _too_large(components, distinct, len(couplings.angle))
 
-    pairs = couplings.select(layout.sizes[layout.owner] == 2)
-    planes = [_Planes(pairs.factor, pairs.row, pairs.col, pairs.value)]
-    frames: list[BasisChanges] = []
-    for kind in kinds:
-        members = kind.members[~too_large[kind.members]]
+    pairs = couplings.select(components.sizes[components.owner] == 2)
+    givens = [_GivensEntries(pairs.factor, pairs.row, pairs.col, pairs.value)]
+    basis_changes: list[BasisChanges] = []
+    for matrix in distinct:
+        members = matrix.members[~too_large[matrix.members]]
         if len(members):
-            own_frames, own_planes = _diagonalise(kind._replace(members=members), layout)
-            frames += own_frames
-            planes.append(own_planes)
-    expansions = couplings.select(too_large[layout.owner])
-    return CompiledGates(_positive(join(couplings.angle, planes)), frames, expansions)
+            new_changes, new_givens = _diagonalise(matrix._replace(members=members), components)
+            basis_changes += new_changes
+            givens.append(new_givens)
+    expansions = couplings.select(too_large[components.owner])
+    return CompiledGates(_positive(join(couplings.angle, givens)), basis_changes, expansions)
 
 
 @kernel
-def _are_planes(factor: Array, row: Array, col: Array, size: int) -> bool:
-    """Whether the factors come in order, up or down, and none has two entries on one row."""
+def _are_all_givens(factor: Array, row: Array, col: Array, size: int) -> bool:
+    """Tell whether every entry is a Givens rotation: no factor has two entries on one row.
+
+    This quick test is true only for two or more factors, listed in ascending or descending order.
+    """
     last = np.full(size, -1, np.int64)
     direction = factor[-1] - factor[0]
     for k in range(len(factor)):
@@ -109,45 +133,57 @@ def _are_planes(factor: Array, row: Array, col: Array, size: int) -> bool:
     return direction != 0
 
 
-def expansion_matrix(expansion: Couplings) -> Expansion:
-    """The entries of one factor as a sparse antisymmetric matrix, on just the rows they touch."""
+def expansion_matrix(expansion: Couplings) -> ExpansionMatrix:
+    """Build the sparse antisymmetric matrix of one factor's entries, on the rows they touch."""
     rows, ends = np.unique(np.concatenate([expansion.row, expansion.col]), return_inverse=True)
     other_ends = np.roll(ends, len(expansion.row))
     values = np.concatenate([expansion.value, -expansion.value])
     matrix = sp.csr_array((values, (ends, other_ends)), (len(rows), len(rows)))
-    return Expansion(rows, matrix, _norm_bound(matrix))
+    return ExpansionMatrix(rows, matrix, _norm_bound(matrix))
 
 
-def _too_large(layout: Layout, kinds: list[Kind], factors: int) -> Array:
-    """For each block, whether it is left to an expansion. A factor pays once for each kind."""
+def _too_large(
+    components: ComponentMatrices, distinct: list[DistinctMatrix], factors: int
+) -> Array:
+    """Return a mask of the components that are left to a Chebyshev expansion.
+
+    Equal components share their basis change, so they count only once towards a factor's budget.
+    """
     entries = np.zeros(factors)
-    for kind in kinds:
-        entries[np.unique(layout.factor[kind.members])] += kind.size**2
-    return (layout.sizes > SMALL_BLOCK) & (entries[layout.factor] > BLOCK_BUDGET)
+    for matrix in distinct:
+        entries[np.unique(components.factor[matrix.members])] += matrix.size**2
+    return (components.sizes > SMALL_BLOCK) & (entries[components.factor] > BLOCK_BUDGET)
 
 
-def _diagonalise(kind: Kind, layout: Layout) -> tuple[list[BasisChanges], _Planes]:
-    """The canonical form of one matrix, placed on the rows of every block that equals it."""
-    form = canonical_form(kind.dense())
-    rows = layout.rows(kind)
-    factor = layout.factor[kind.members]
-    frames = [BasisChanges(frame.matrix, factor, rows[:, frame.rows]) for frame in form.frames]
-    columns = np.broadcast_arrays(factor[:, None], rows[:, form.u], rows[:, form.v], form.rates)
-    return frames, _Planes(*(column.ravel() for column in columns))
+def _diagonalise(
+    matrix: DistinctMatrix, components: ComponentMatrices
+) -> tuple[list[BasisChanges], _GivensEntries]:
+    """Return the basis changes and Givens rotations of every component that equals this matrix."""
+    changes, u, v, rates = canonical_form(matrix.dense())
+    rows = components.rows(matrix)
+    factor = components.factor[matrix.members]
+    basis_changes = [
+        BasisChanges(change.matrix, factor, rows[:, change.rows]) for change in changes
+    ]
+    columns = np.broadcast_arrays(factor[:, None], rows[:, u], rows[:, v], rates)
+    return basis_changes, _GivensEntries(*(column.ravel() for column in columns))
 
 
-def _positive(planes: Couplings) -> Couplings:
-    """The same planes, with the two rows swapped wherever the value is negative."""
-    negative = planes.value < 0
-    return planes._replace(
-        row=np.where(negative, planes.col, planes.row),
-        col=np.where(negative, planes.row, planes.col),
-        value=np.abs(planes.value),
+def _positive(givens: Couplings) -> Couplings:
+    """Return the same rotations with positive values, by swapping the two rows where needed."""
+    negative = givens.value < 0
+    return givens._replace(
+        row=np.where(negative, givens.col, givens.row),
+        col=np.where(negative, givens.row, givens.col),
+        value=np.abs(givens.value),
     )
 
 
 def _norm_bound(matrix: sp.csr_array) -> float:
-    """Collatz-Wielandt: any positive v gives the bound max (|A| v)_i / v_i."""
+    """Bound the spectral norm of an antisymmetric A from above.
+
+    By the Collatz-Wielandt formula, any positive vector v gives the bound max_i (|A| v)_i / v_i.
+    """
     magnitude = abs(matrix)
     vector = np.ones(matrix.shape[0])
     for _ in range(_POWER_STEPS):

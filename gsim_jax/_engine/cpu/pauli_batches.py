@@ -1,4 +1,10 @@
-"""Cutting turns into batches, each of which mixes only blocks of amplitudes that fit the cache."""
+"""Cut a list of Pauli rotations into batches that can run on cache-sized pieces of a state vector.
+
+A rotation mixes amplitude a only with a ^ flips. If the flips of consecutive rotations lie in a
+small subspace V of bit strings, those rotations mix amplitudes only within each coset of V. So a
+coset can be loaded once, go through the whole batch, and be stored. V always includes the lowest
+bits, so that a coset consists of contiguous runs.
+"""
 
 from typing import NamedTuple
 
@@ -6,16 +12,17 @@ import numpy as np
 
 from gsim_jax._preprocess import Array, PauliRotations, Span
 
-#: A block is made of runs of 2^RUN_BITS neighbouring amplitudes, and has 2^_BLOCK_BITS in all.
+#: A coset is made of runs of 2^RUN_BITS adjacent amplitudes, and has at most 2^_COSET_BITS in all.
 RUN_BITS = 3
 _BLOCK_BITS = 11
 
 
-class Batches(NamedTuple):
-    """Batch b has the turns from bounds[b] to bounds[b + 1].
+class RotationBatches(NamedTuple):
+    """Batches of consecutive rotations. Batch b has those from bounds[b] to bounds[b + 1].
 
-    Its block k starts from amplitude origins[b, k], and has a run at that ^ each of runs[b].
-    `flips` and `signs` are those within a block. With `outer`, the origin gives a further sign.
+    Its coset k consists of the runs that start at the amplitudes origins[b, k] ^ runs[b]. The other
+    arrays have an entry for each rotation. `flips` and `signs` are as in `PauliRotations`, but for
+    indices within a coset. Each bit in origin & `origin_signs` gives a further factor of -1.
     """
 
     bounds: Array
@@ -23,41 +30,43 @@ class Batches(NamedTuple):
     runs: Array
     flips: Array
     signs: Array
-    outer: Array
+    origin_signs: Array
     power: Array
 
 
-def batches_of(turns: PauliRotations, size: int) -> Batches:
+def batches_of(rotations: PauliRotations, size: int) -> RotationBatches:
+    """Cut the rotations on `size` amplitudes into batches, each as long as its subspace allows."""
     bits = size.bit_length() - 1
-    block_bits = min(bits, _BLOCK_BITS)
+    coset_bits = min(bits, _BLOCK_BITS)
     units = [1 << bit for bit in range(bits)]
     bounds = [0]
     bases = [units[:RUN_BITS]]
     span = Span(bases[-1])
-    for number, flip in enumerate(turns.flips.tolist()):
-        if flip not in span and span.dim == block_bits:
+    for number, flip in enumerate(rotations.flips.tolist()):
+        if flip not in span and span.dim == coset_bits:
             bounds.append(number)
             bases.append(units[:RUN_BITS])
             span = Span(bases[-1])
         if flip not in span:
             bases[-1].append(flip >> RUN_BITS << RUN_BITS)
             span.add(bases[-1][-1])
-    bounds.append(len(turns.flips))
+    bounds.append(len(rotations.flips))
 
     origins, runs, flips, signs = [], [], [], []
     for basis, begin, end in zip(bases, bounds, bounds[1:]):
         span = Span(basis)
-        whole = basis + [unit for unit in units if unit not in span and span.add(unit)]
-        origins.append(_sums(whole[block_bits:]))
-        runs.append(_sums(whole[RUN_BITS:block_bits]))
-        flips += [span.reduce(flip)[1] for flip in turns.flips[begin:end].tolist()]
-        odd = np.bitwise_count(turns.signs[begin:end, None] & whole[:block_bits]) % 2
-        signs += (odd @ np.array(units[:block_bits])).tolist()
-    tables = (bounds, origins, runs, flips, signs, turns.signs, turns.power)
-    return Batches(*(np.array(table, np.int64) for table in tables))
+        full_basis = basis + [unit for unit in units if unit not in span and span.add(unit)]
+        origins.append(_all_sums(full_basis[coset_bits:]))
+        runs.append(_all_sums(full_basis[RUN_BITS:coset_bits]))
+        flips += [span.reduce(flip)[1] for flip in rotations.flips[begin:end].tolist()]
+        odd = np.bitwise_count(rotations.signs[begin:end, None] & full_basis[:coset_bits]) % 2
+        signs += (odd @ np.array(units[:coset_bits])).tolist()
+    tables = (bounds, origins, runs, flips, signs, rotations.signs, rotations.power)
+    return RotationBatches(*(np.array(table, np.int64) for table in tables))
 
 
-def _sums(basis: list[int]) -> Array:
+def _all_sums(basis: list[int]) -> Array:
+    """List the span of these bit strings. Entry k is the XOR of those that the bits of k select."""
     sums = np.zeros(1, np.int64)
     for vector in basis:
         sums = np.concatenate([sums, sums ^ vector])

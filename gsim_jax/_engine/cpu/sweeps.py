@@ -1,8 +1,7 @@
-"""The tuned CPU path: calling the kernel from JAX, on XLA's own buffers."""
+"""Call the CPU kernel from JAX, as a host callback that works on XLA's own buffers."""
 
 import functools
 import math
-from typing import Any
 
 import jax
 import numpy as np
@@ -14,7 +13,7 @@ from gsim_jax._engine.jax_extensions.callbacks import call_host
 from gsim_jax._engine.sweeps import Undone
 from gsim_jax._preprocess import Array, CompiledGates, Representation
 
-#: The axes that one sample has in each of the `Buffers`, as JAX sees it.
+#: The number of axes that one sample has in each of the `Buffers`, as JAX sees it.
 _RANKS = {
     "theta": 2,
     "source": 3,
@@ -27,7 +26,7 @@ _RANKS = {
 
 
 class ThreadedSweeps:
-    """The `Sweeps` of the kernel."""
+    """The `Sweeps` of compiled gates on the CPU kernel, for theta of shape (layers, gates)."""
 
     def __init__(self, representation: Representation, program: CompiledGates) -> None:
         self._representation = representation
@@ -40,7 +39,8 @@ class ThreadedSweeps:
 
     def backward(self, theta: jax.Array, x: jax.Array, y: jax.Array) -> Undone:
         inputs = {"theta": theta, "source": x, "cotangent": y}
-        return tuple(self._call(inputs, ["gradient", "origin", "target"], from_start=False))
+        gradient, x, y = self._call(inputs, ["gradient", "origin", "target"], from_start=False)
+        return gradient, x, y
 
     def final(self, theta: jax.Array) -> jax.Array:
         (final,) = self._call({"theta": theta}, ["target"], from_start=True)
@@ -59,8 +59,10 @@ class ThreadedSweeps:
         value, gradient = self._call({"theta": theta}, ["value", "gradient"], from_start=True)
         return value, gradient
 
-    def _call(self, inputs: dict[str, jax.Array], outputs: list[str], from_start: bool) -> Any:
-        """These outputs of the kernel from these inputs, both named as in `Buffers`."""
+    def _call(
+        self, inputs: dict[str, jax.Array], outputs: list[str], from_start: bool
+    ) -> list[jax.Array]:
+        """Have the kernel compute these outputs from these inputs, both named as in `Buffers`."""
         theta = inputs["theta"]
         start = self._representation.start
         shapes = {
@@ -84,7 +86,7 @@ class ThreadedSweeps:
 
 
 def _absent_buffers(start: Array) -> Buffers:
-    """What stands in for each array that a call does not name."""
+    """Return the defaults for arrays that a call does not name: `start` as source, others empty."""
     return Buffers(
         theta=_read_only(np.zeros((0, 0))),
         source=_read_only(np.ascontiguousarray(start[None], np.float64)),
@@ -127,7 +129,11 @@ def _fill(
 
 
 def _as_samples(array: Array, batch: tuple[int, ...], rank: int) -> Array:
-    """A float64 array with one leading axis, of length one if not batched. Angles lie flat."""
+    """Return the array in float64, with the batch axes merged into one axis of samples.
+
+    That axis has length one if all samples share the array. `rank` counts the axes of one sample.
+    The two axes of angles, or of their gradient, are merged too.
+    """
     shape = array.shape[array.ndim - rank :]
     if array.shape[: array.ndim - rank] != batch and array.size != math.prod(shape):
         array = np.broadcast_to(array, batch + shape)
@@ -137,7 +143,7 @@ def _as_samples(array: Array, batch: tuple[int, ...], rank: int) -> Array:
 
 
 def _read_only(array: Array) -> Array:
-    """Numba compiles apart for arrays that may be written, so all inputs are made alike."""
+    """Return a read-only view, since Numba would compile a second kernel for writable inputs."""
     view = array.view()
     view.flags.writeable = False
     return view

@@ -1,12 +1,11 @@
-"""The threads on which the kernel runs."""
+"""Run a kernel's jobs on a pool of threads, in such a way that Ctrl-C can stop them."""
 
 import concurrent.futures
 import contextlib
 import functools
 import os
 import threading
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numba
 import numpy as np
@@ -14,31 +13,35 @@ import numpy as np
 from gsim_jax._engine.jax_extensions import interrupts
 from gsim_jax._preprocess import Array
 
-#: From this many element updates on, the calling thread only waits, so that it can heed Ctrl-C.
+#: From this many element updates on, the calling thread only waits, so that it can handle Ctrl-C.
 _LONG = 200_000_000
 
 
 def thread_count() -> int:
-    """The usable cores, or what the environment variable NUMBA_NUM_THREADS says."""
+    """Return the number of usable cores, or the value of the variable NUMBA_NUM_THREADS."""
     return int(numba.config.NUMBA_NUM_THREADS)
 
 
 def stop_flag() -> Array:
-    """What a kernel looks at now and then. It returns early once this is set to one."""
+    """Return a new flag for a kernel to poll. The kernel returns early once it is set to one."""
     return np.zeros(1, np.uint8)
 
 
-def compile_here(kernel: Callable[..., None], job: tuple[Any, ...], stop: Array) -> None:
-    """Compile the kernel on this thread, where Ctrl-C can end that, and run none of the job."""
+def compile_here(kernel: Callable[..., None], job: tuple[object, ...], stop: Array) -> None:
+    """Compile the kernel on this thread, where Ctrl-C can interrupt it, without running the job."""
     stop[0] = 1
     kernel(*job)
     stop[0] = 0
 
 
 def run_on_threads(
-    kernel: Callable[..., None], jobs: list[tuple[Any, ...]], stop: Array, updates: float
+    kernel: Callable[..., None], jobs: Sequence[tuple[object, ...]], stop: Array, updates: float
 ) -> None:
-    """Call the kernel with each job as its arguments. Together they update so many elements."""
+    """Call the kernel with each job as its arguments, in parallel, and wait for all of them.
+
+    `updates` estimates their total work in element updates. After an error or Ctrl-C, this sets
+    `stop` and waits for the running jobs before it raises.
+    """
     if len(jobs) == 1 and updates < _LONG:
         kernel(*jobs[0])
         return
@@ -65,9 +68,9 @@ def run_on_threads(
 
 
 class _Task:
-    """A job that runs at most once. A pool that fails to start a thread may still have kept it."""
+    """A job that runs at most once, even if a pool queued it but could not start a thread."""
 
-    def __init__(self, kernel: Callable[..., None], job: tuple[Any, ...]) -> None:
+    def __init__(self, kernel: Callable[..., None], job: tuple[object, ...]) -> None:
         self._calls = [functools.partial(kernel, *job)]
         self._lock = threading.Lock()
 
@@ -77,12 +80,13 @@ class _Task:
                 self._calls.pop()()
 
     def cancel(self) -> None:
-        """If it is running, this waits for it."""
+        """Keep the job from starting, or wait for it if it is running."""
         with self._lock:
             self._calls.clear()
 
 
 def _wait_for(future: "concurrent.futures.Future[None]") -> None:
+    """Wait for the job to end, and check for Ctrl-C meanwhile."""
     while True:
         try:
             return future.result(interrupts.SECONDS_BETWEEN_LOOKS)

@@ -1,12 +1,10 @@
-"""The ops on blocks of more than two rows: changes of frame, and Chebyshev expansions."""
-
-from typing import Any
+"""The ops on components of more than two rows: basis changes and Chebyshev expansions."""
 
 import numpy as np
 
 from gsim_jax._engine.cpu.kernel import compiled
-from gsim_jax._engine.cpu.kernel.simd import load, splat, store, total
-from gsim_jax._engine.cpu.kernel.tables import BUNDLE, PAD, Blocks
+from gsim_jax._engine.cpu.kernel.simd import Lanes, load, splat, store, total
+from gsim_jax._engine.cpu.kernel.tables import BUNDLE, PAD, ComponentTables
 from gsim_jax._engine.cpu.kernel.tiles import round_up
 from gsim_jax._preprocess import Array
 
@@ -20,21 +18,28 @@ _MAX_EXPANDED_ANGLE = 1e12
 
 
 @compiled
-def matrix_start(operand: int, size: int, leaving: bool) -> Any:
-    """Where the matrix that enters a frame of `size` rows starts, or the one that leaves it."""
+def matrix_start(operand: int, size: int, leaving: bool) -> np.int64:
+    """Return the index in `matrices` of a basis change on `size` rows, or of its inverse."""
     side = np.int64(size)
     skipped = side * round_up(side, PAD) if leaving else 0
     return np.int64(operand) + skipped
 
 
 @compiled
-def frame(
-    lanes: Any, x: Array, base: int, blocks: Blocks, begin: int, end: int, matrix: int, work: Array
+def change_basis(
+    lanes: Lanes,
+    x: Array,
+    base: int,
+    components: ComponentTables,
+    begin: int,
+    end: int,
+    matrix: int,
+    work: Array,
 ) -> None:
-    """x[rows[begin + i]] = Σ_k M[k, i] x[rows[begin + k]], for the M at matrices[matrix:]."""
+    """Set x[rows[begin + i]] = Σ_k M[k, i] x[rows[begin + k]], for the M at matrices[matrix:]."""
     width = len(lanes)
-    rows = blocks.rows
-    matrices = blocks.matrices
+    rows = components.rows
+    matrices = components.matrices
     size = end - begin
     stride = round_up(size, PAD)
     for k in range(size):
@@ -78,20 +83,28 @@ def frame(
 
 @compiled
 def expand(
-    lanes: Any, x: Array, base: int, blocks: Blocks, begin: int, end: int, z: float, work: Array
+    lanes: Lanes,
+    x: Array,
+    base: int,
+    components: ComponentTables,
+    begin: int,
+    end: int,
+    z: float,
+    work: Array,
 ) -> None:
-    """x = exp(z A) x for an antisymmetric A of norm at most one, by Chebyshev's recurrence.
+    """Set x = exp(z A) x on rows[begin:end], for an antisymmetric A of norm at most one.
 
-    exp(z A) x = J_0(z) T_0 + 2 Σ_k J_k(z) T_k, with T_0 = x, T_1 = A x and
-    T_(k+1) = 2 A T_k + T_(k-1). `work` holds the new T, the old one and the sum.
+    The Chebyshev expansion is exp(z A) x = J_0(z) T_0 + 2 Σ_k J_k(z) T_k, with Bessel functions J_k
+    and T_0 = x, T_1 = A x, T_(k+1) = 2 A T_k + T_(k-1). A large z is split into equal steps.
+    `work` holds the new T, the old one and the sum.
     """
     width = len(lanes)
     size = end - begin
-    rows = blocks.rows
-    starts = blocks.starts
-    stops = blocks.stops
-    columns = blocks.columns
-    values = blocks.values
+    rows = components.rows
+    starts = components.starts
+    stops = components.stops
+    columns = components.columns
+    values = components.values
     if not abs(z) < _MAX_EXPANDED_ANGLE:
         x[base + rows[begin] * width] = np.nan
         return
@@ -130,24 +143,30 @@ def expand(
 
 
 @compiled
-def overlap(
-    lanes: Any, x: Array, base: int, dual: int, blocks: Blocks, begin: int, end: int
+def generator_overlap(
+    lanes: Lanes,
+    x: Array,
+    base: int,
+    y_offset: int,
+    components: ComponentTables,
+    begin: int,
+    end: int,
 ) -> float:
-    """y · A x for an expansion's matrix A, where y lies `dual` places after x."""
+    """Return y · A x, summed over the lanes, for the expansion's matrix A on rows[begin:end]."""
     width = len(lanes)
     result = splat(lanes, 0.0)
     for i in range(begin, end):
         row = splat(lanes, 0.0)
-        for entry in range(blocks.starts[i], blocks.stops[i]):
-            at = base + blocks.rows[begin + blocks.columns[entry]] * width
-            row = row + splat(lanes, blocks.values[entry]) * load(lanes, x, at)
-        result = result + row * load(lanes, x, base + dual + blocks.rows[i] * width)
+        for entry in range(components.starts[i], components.stops[i]):
+            at = base + components.rows[begin + components.columns[entry]] * width
+            row = row + splat(lanes, components.values[entry]) * load(lanes, x, at)
+        result = result + row * load(lanes, x, base + y_offset + components.rows[i] * width)
     return total(result)
 
 
 @compiled
 def bessel(z: float) -> Array:
-    """J_0(z), J_1(z), ... until they fall below rounding, by Miller's recurrence.
+    """Return J_0(z), J_1(z), ... until they fall below rounding, by Miller's recurrence.
 
     J_(k-1) = (2k / z) J_k - J_(k+1) runs down from any tiny value at a high order, and
     J_0 + 2 J_2 + 2 J_4 + ... = 1 sets the scale.

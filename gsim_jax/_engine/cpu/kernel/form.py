@@ -1,31 +1,38 @@
-"""Reading one number out of a tile, and the cotangent from which its gradient starts."""
-
-from typing import Any
+"""Evaluate a linear or quadratic form on a tile, and seed the cotangent for its gradient."""
 
 from gsim_jax._engine.cpu.kernel import compiled
-from gsim_jax._engine.cpu.kernel.simd import load, splat, store, swap_runs
-from gsim_jax._engine.cpu.kernel.tables import LINEAR, PAIRED, Form
+from gsim_jax._engine.cpu.kernel.simd import Lanes, load, splat, store, swap_runs
+from gsim_jax._engine.cpu.kernel.tables import LINEAR, PAIRED, FormTables
 from gsim_jax._preprocess import Array
 
 
 @compiled
-def spread_weights(lanes: Any, form: Form, part: int, columns: Array, weights: Array) -> None:
-    """Give each lane the weight of its column."""
+def spread_weights(
+    lanes: Lanes, form: FormTables, block: int, columns: Array, weights: Array
+) -> None:
+    """Fill `weights` with the weight of each lane's column, or zero for a lane without one."""
     samples = len(lanes) // len(columns)
     for lane in range(len(lanes)):
         column = columns[lane // samples]
-        weights[lane] = form.weights[part, column] if column >= 0 else 0.0
+        weights[lane] = form.weights[block, column] if column >= 0 else 0.0
 
 
 @compiled
 def add_value(
-    lanes: Any, samples: Any, form: Form, part: int, weights: Array, x: Array, base: int, out: Array
+    lanes: Lanes,
+    samples: Lanes,
+    form: FormTables,
+    block: int,
+    weights: Array,
+    x: Array,
+    base: int,
+    out: Array,
 ) -> None:
-    """Add each lane's share of the read-out to `out`."""
+    """Add each lane's share of the form's value to its entry of `out`."""
     width = len(lanes)
     rows = form.rows
     result = splat(lanes, 0.0)
-    for k in range(form.first[part], form.first[part + 1]):
+    for k in range(form.first[block], form.first[block + 1]):
         term = splat(lanes, form.coefficient[k]) * load(lanes, x, base + rows[k, 0] * width)
         if form.kind != LINEAR:
             other = load(lanes, x, base + rows[k, 1] * width)
@@ -36,13 +43,20 @@ def add_value(
 
 @compiled
 def seed_cotangent(
-    lanes: Any, samples: Any, form: Form, part: int, weights: Array, x: Array, base: int, dual: int
+    lanes: Lanes,
+    samples: Lanes,
+    form: FormTables,
+    block: int,
+    weights: Array,
+    x: Array,
+    base: int,
+    y_offset: int,
 ) -> None:
-    """Add the read-out's derivative by the tile to its cotangent, `dual` places after it."""
+    """Add the form's derivative with respect to the tile to the tile's cotangent."""
     width = len(lanes)
     rows = form.rows
     weight = load(lanes, weights, 0)
-    for k in range(form.first[part], form.first[part + 1]):
+    for k in range(form.first[block], form.first[block + 1]):
         i = base + rows[k, 0] * width
         j = base + rows[k, 1] * width
         by_i = scale = splat(lanes, form.coefficient[k]) * weight
@@ -53,5 +67,5 @@ def seed_cotangent(
                 other = swap_runs(samples, other)
                 by_j = swap_runs(samples, by_j)
             by_i = scale * other
-            store(x, j + dual, load(lanes, x, j + dual) + by_j)
-        store(x, i + dual, load(lanes, x, i + dual) + by_i)
+            store(x, j + y_offset, load(lanes, x, j + y_offset) + by_j)
+        store(x, i + y_offset, load(lanes, x, i + y_offset) + by_i)

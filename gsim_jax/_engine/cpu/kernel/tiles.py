@@ -1,11 +1,9 @@
-"""Copying tiles between the caller's arrays and the kernel's own buffer."""
-
-from typing import Any
+"""Copy tiles between the caller's arrays, (samples, blocks, rows, columns), and the buffer x."""
 
 import numpy as np
 
 from gsim_jax._engine.cpu.kernel import compiled
-from gsim_jax._engine.cpu.kernel.simd import load, splat, store
+from gsim_jax._engine.cpu.kernel.simd import Lanes, load, splat, store
 from gsim_jax._preprocess import Array
 
 _CACHE_LINE_BYTES = 64
@@ -13,13 +11,13 @@ _CACHE_LINE_BYTES = 64
 
 @compiled
 def gather(
-    lanes: Any, source: Array, group: Array, part: int, columns: Array, x: Array, base: int
+    lanes: Lanes, source: Array, group: Array, block: int, columns: Array, x: Array, base: int
 ) -> None:
     """Copy these columns of a group of samples into x. Lanes that are left over get zeros."""
     width = len(lanes)
     height, stride = source.shape[2:]
     if _is_one_run(lanes, columns):
-        flat = source[group[0] % len(source), part].reshape(-1)
+        flat = source[group[0] % len(source), block].reshape(-1)
         for row in range(height):
             store(x, base + row * width, load(lanes, flat, row * stride + columns[0]))
         return
@@ -27,41 +25,41 @@ def gather(
         store(x, base + row * width, splat(lanes, 0.0))
     samples = width // len(columns)
     for s in range(len(group)):
-        own = source[group[s] % len(source), part]
+        of_sample = source[group[s] % len(source), block]
         for c in range(len(columns)):
             if columns[c] >= 0:
                 lane = x[base + c * samples + s :]
                 column = np.uint64(columns[c])
                 for row in range(height):
-                    lane[np.uint64(row * width)] = own[np.uint64(row), column]
+                    lane[np.uint64(row * width)] = of_sample[np.uint64(row), column]
 
 
 @compiled
 def scatter(
-    lanes: Any, target: Array, group: Array, part: int, columns: Array, x: Array, base: int
+    lanes: Lanes, target: Array, group: Array, block: int, columns: Array, x: Array, base: int
 ) -> None:
-    """The inverse of `gather`."""
+    """Copy a tile from x to these columns of a group of samples: the inverse of `gather`."""
     width = len(lanes)
     height, stride = target.shape[2:]
     if _is_one_run(lanes, columns):
-        flat = target[group[0], part].reshape(-1)
+        flat = target[group[0], block].reshape(-1)
         for row in range(height):
             store(flat, row * stride + columns[0], load(lanes, x, base + row * width))
         return
     samples = width // len(columns)
     for s in range(len(group)):
-        own = target[group[s], part]
+        of_sample = target[group[s], block]
         for c in range(len(columns)):
             if columns[c] >= 0:
                 lane = x[base + c * samples + s :]
                 column = np.uint64(columns[c])
                 for row in range(height):
-                    own[np.uint64(row), column] = lane[np.uint64(row * width)]
+                    of_sample[np.uint64(row), column] = lane[np.uint64(row * width)]
 
 
 @compiled
-def _is_one_run(lanes: Any, columns: Array) -> bool:
-    """Whether a row of the tile is one vector in the caller's array too."""
+def _is_one_run(lanes: Lanes, columns: Array) -> bool:
+    """Tell whether each row of the tile is contiguous in the caller's array too."""
     in_step = 0
     for c in range(len(columns)):
         in_step += columns[c] == columns[0] + c
@@ -70,7 +68,7 @@ def _is_one_run(lanes: Any, columns: Array) -> bool:
 
 @compiled
 def aligned(size: int) -> Array:
-    """Room for at least `size` numbers, which starts on a cache line."""
+    """Allocate an uninitialised array of at least `size` numbers that starts on a cache line."""
     buffer = np.empty(size + _CACHE_LINE_BYTES // 8)
     bytes_to_line = -np.int64(buffer.ctypes.data) % _CACHE_LINE_BYTES
     return buffer[bytes_to_line // 8 :]
