@@ -1,4 +1,8 @@
-"""The algebra that `lie_closure` returns, whichever way it was found."""
+"""The interface of the dynamical Lie algebra that `lie_closure` returns.
+
+A compact algebra is the direct sum of its centre and its simple ideals, and each of those is an
+`Algebra` too. The subclasses are `SpannedAlgebra`, `BlockAlgebra` and `OneParticleAlgebra`.
+"""
 
 from __future__ import annotations
 
@@ -8,37 +12,47 @@ import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import TypeAlias, overload
 
 import scipy.sparse as sp
 
+from .._base.arrays import Array
 from .._base.errors import GsimError, TooLargeError
 from .._formats.reading import hermitian
-from .._operators.operator import Operator, qubit_count, without_identity
+from .._operators.operator import Operator, OperatorLike, qubit_count, without_identity
 from .._states.base import State
 
-#: A batch of basis elements is about this many times as long as what was read before it.
+#: A state or an operator as an algebra needs it: one vector, or a matrix for each symmetry block.
+Coordinates: TypeAlias = Array | list[Array]
+
+#: A batch of basis elements is about this many times as long as the run of elements before it.
 _GROWTH = 3
 
 
 class Elements(Sequence[Operator]):
-    """A basis whose operators are made when they are asked for, in batches if that is in order.
+    """A basis whose operators are built on demand, in batches if they are accessed in order.
 
-    `make(first, stop)` gives the first of those operators, and as many of the rest as suits it.
+    `make(first, stop)` returns operator `first`, and may go on with the next ones before `stop`.
     """
 
     def __init__(self, count: int, make: Callable[[int, int], list[Operator]]) -> None:
         self._count = count
         self._make = make
-        #: The last batch that an index asked for, after the place of its first operator.
+        #: The batch that was last indexed into, as (index of its first operator, operators).
         self._batch: tuple[int, list[Operator]] = (0, [])
 
     def __len__(self) -> int:
         return self._count
 
-    def __getitem__(self, index: Any) -> Any:
+    @overload
+    def __getitem__(self, index: int) -> Operator: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> list[Operator]: ...
+
+    def __getitem__(self, index: int | slice) -> Operator | list[Operator]:
         chosen = range(self._count)[index]
-        if isinstance(index, slice):
+        if isinstance(chosen, range):
             return list(map(self._element, chosen))
         return self._element(chosen)
 
@@ -59,9 +73,12 @@ class Elements(Sequence[Operator]):
             done += len(batch)
             yield batch
 
-    def _batch_after(self, first: int, read_in_order: int) -> list[Operator]:
-        """Batches grow with what has been read, which bounds the share that is made in vain."""
-        return self._make(first, min(first + 1 + _GROWTH * read_in_order, self._count))
+    def _batch_after(self, first: int, accessed_in_order: int) -> list[Operator]:
+        """Build a batch from `first` on, after so many operators were accessed in order.
+
+        Batches grow with that number, which bounds the fraction that is built and never used.
+        """
+        return self._make(first, min(first + 1 + _GROWTH * accessed_in_order, self._count))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and list(self) == list(other)
@@ -85,7 +102,7 @@ class Algebra(ABC):
     #: Whether the ideals are found so quickly that `repr` may name them.
     splits_quickly: bool = True
     #: A function and its arguments that find this algebra again, which is how it is pickled.
-    recipe: tuple[Callable[..., Algebra], tuple[Any, ...]]
+    recipe: tuple[Callable[..., Algebra], tuple[object, ...]]
 
     @property
     @abstractmethod
@@ -98,40 +115,44 @@ class Algebra(ABC):
 
     @abstractmethod
     def split(self) -> tuple[Algebra, list[Algebra]]:
-        """Work out the centre and the simple ideals."""
+        """Compute the centre and the simple ideals. `center` and `ideals` cache the result."""
 
     @abstractmethod
-    def coordinates(self, x: State | Operator) -> Any:
-        """What `squared_norm` needs of x. It is the same for an algebra and for its ideals."""
+    def coordinates(self, x: State | Operator) -> Coordinates:
+        """Convert x for `squared_norm`. The result also serves for the centre and the ideals."""
 
     @abstractmethod
-    def squared_norm(self, coordinates: Any) -> float:
-        """The squared norm of the projection on the algebra: the purity, less its power of two."""
+    def squared_norm(self, coordinates: Coordinates) -> float:
+        """Return the squared norm of the projection onto the algebra.
+
+        This is the g-purity without the power of two that `log2_trace` gives, which could overflow.
+        """
 
     @abstractmethod
-    def holds(self, x: State | Operator, generators: list[Operator]) -> bool:
-        """Whether x is in the algebra, apart from a piece that commutes with all of it."""
+    def contains(self, x: State | Operator, generators: list[Operator]) -> bool:
+        """Whether x lies in the algebra, up to a term that commutes with all its `generators`."""
 
     @functools.cached_property
-    def _parts(self) -> tuple[Algebra, list[Algebra]]:
+    def _decomposition(self) -> tuple[Algebra, list[Algebra]]:
         center, ideals = self.split()
         ideals = sorted(ideals, key=lambda ideal: -ideal.dim)
-        for index, part in enumerate([center, *ideals]):
-            if part is not self:
-                part.recipe = (_part_of, (self, index))
+        for index, subalgebra in enumerate([center, *ideals]):
+            if subalgebra is not self:
+                subalgebra.recipe = (_center_or_ideal, (self, index))
         return center, ideals
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[..., Algebra], tuple[object, ...]]:
         return self.recipe
 
     @property
     def center(self) -> Algebra:
-        return self._parts[0]
+        """The centre: the elements that commute with the whole algebra."""
+        return self._decomposition[0]
 
     @property
     def ideals(self) -> list[Algebra]:
         """The simple ideals, largest first."""
-        return list(self._parts[1])
+        return list(self._decomposition[1])
 
     @property
     def name(self) -> str:
@@ -143,14 +164,17 @@ class Algebra(ABC):
 
     def __repr__(self) -> str:
         try:
-            name = f" {self.name}" if self.splits_quickly or "_parts" in vars(self) else ""
+            name = f" {self.name}" if self.splits_quickly or "_decomposition" in vars(self) else ""
         except GsimError:
             name = ""
-        place = f"on {self.n_qubits} qubits, in {self.family}"
-        return f"<Lie algebra{name} of dimension {self.dim} {place}>"
+        where = f"on {self.n_qubits} qubits, in {self.family}"
+        return f"<Lie algebra{name} of dimension {self.dim} {where}>"
 
-    def purity(self, x: Any) -> float:
-        """Σ_a tr(B_a x)² for a state or an operator, over a basis orthonormal under tr(AB)."""
+    def purity(self, x: State | OperatorLike) -> float:
+        """Return the g-purity Σ_a tr(B_a x)² of a state or an operator.
+
+        The B_a are a basis of the algebra that is orthonormal under tr(AB).
+        """
         x = self._checked(x)
         exponent = -self.log2_trace if isinstance(x, State) else self.log2_trace
         scaled = self.squared_norm(self.coordinates(x))
@@ -161,7 +185,8 @@ class Algebra(ABC):
             )
         return math.ldexp(scaled, exponent)
 
-    def _checked(self, x: Any) -> State | Operator:
+    def _checked(self, x: State | OperatorLike) -> State | Operator:
+        """Return x as a state or a traceless Hermitian operator on the algebra's qubits."""
         if not isinstance(x, State):
             operator = hermitian(x, "operator", or_skew=True)
             qubit_count([operator], self.n_qubits)
@@ -175,5 +200,6 @@ class Algebra(ABC):
         return x
 
 
-def _part_of(algebra: Algebra, index: int) -> Algebra:
+def _center_or_ideal(algebra: Algebra, index: int) -> Algebra:
+    """Return the centre for index 0, and otherwise ideal index - 1. Unpickling calls this."""
     return [algebra.center, *algebra.ideals][index]

@@ -1,10 +1,17 @@
-"""`lie_closure`: the choice of a representation, and of the way that the rank is decided."""
+"""`lie_closure`, which picks a basis family and a way to find the dynamical Lie algebra in it.
+
+Free fermions at a fixed Hamming weight are first reduced to one particle. Single Pauli strings
+close by bit arithmetic. For sums, a proof from small matrices is tried first: `blocks` gives the
+algebra itself, and `free_fermion_bound` a lower bound on its dimension. What is left goes to
+Gaussian elimination modulo primes.
+"""
 
 import contextlib
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+
+from tqdm import tqdm
 
 from .._base.checks import whole_number
 from .._base.errors import TooLargeError
@@ -13,15 +20,21 @@ from .._base.packed import pack
 from .._base.progress import progress_bar
 from .._formats.reading import hermitian_list
 from .._operators.conservation import require_conserved_weight
-from .._operators.operator import Operator, qubit_count, without_identity
+from .._operators.operator import Operator, OperatorLike, qubit_count, without_identity
 from .._operators.symmetry import is_permutation_symmetric, on_ring, require_symmetric
 from .._operators.terms import is_plain
 from .._spaces.bases import check_basis, make_sector, make_space
 from .._spaces.space import Space
 from .._spaces.strings import StringSpace
 from .algebra import Algebra
-from .blocks import MAX_BLOCK, Layout, SectorLayout, SpinLayout, prove_blocks
-from .coefficients import Part, closest_values, simplified, split_into_parts, without_dust
+from .blocks import MAX_BLOCK, BlockLayout, SectorLayout, SpinLayout, prove_blocks
+from .coefficients import (
+    Summand,
+    closest_values,
+    simplified,
+    split_into_summands,
+    without_rounded_zeros,
+)
 from .freebound import free_fermion_bound
 from .ideals import split_by_roots
 from .oneparticle import OneParticleAlgebra, find_fermions
@@ -29,13 +42,14 @@ from .paulis import close_strings
 from .span import close_sums
 from .spanned import SpannedAlgebra, empty_algebra
 
+#: The default limit on the distinct labels in a closure of sums.
 MAX_TERMS = 500_000
 #: Up to this many coordinates, elimination is quick, and no block structure is looked for.
 _SMALL = 150
 
 
 @dataclass(frozen=True)
-class _Request:
+class _ClosureRequest:
     """The checked arguments of `lie_closure`."""
 
     generators: list[Operator]
@@ -47,18 +61,18 @@ class _Request:
     progress: bool | None
 
     def space(self) -> Space:
-        """A new space for sums, if the generators have its symmetry."""
+        """Return a new space for sums, or raise GsimError if the generators lack its symmetry."""
         return make_space(
             self.basis, self.generators, self.n, self.weight, self.max_terms, "max_terms"
         )
 
-    def bar(self) -> Any:
+    def bar(self) -> tqdm:
         delay = 0 if self.progress else 2
         return progress_bar(self.progress, desc="closure", unit=" dimensions", delay=delay)
 
 
 def lie_closure(
-    generators: Iterable[Any],
+    generators: Iterable[OperatorLike],
     *,
     n_qubits: int | None = None,
     weight: int | None = None,
@@ -67,15 +81,16 @@ def lie_closure(
     basis: str = "auto",
     progress: bool | None = None,
 ) -> Algebra:
-    """The Lie algebra of the generators, up to a global phase. Rounding never adds to its rank.
+    """Return the dynamical Lie algebra of the generators, up to a global phase.
 
-    `weight` restricts it to that Hamming-weight sector. `max_terms` limits the distinct strings,
-    cycles or orbits in the elements of a closure of sums. `basis` forces a basis family.
+    Rounding never adds to its dimension. `weight` restricts it to that Hamming-weight sector.
+    `max_terms` limits the distinct strings, cycles or orbits in the elements of a closure of sums.
+    `basis` forces a basis family.
     """
     operators = [without_identity(g) for g in hermitian_list(generators, "generator", or_skew=True)]
     n = qubit_count(operators, n_qubits)
-    operators = [without_dust(g) if len(g) > 1 else g for g in operators]
-    request = _Request(
+    operators = [without_rounded_zeros(g) if len(g) > 1 else g for g in operators]
+    request = _ClosureRequest(
         operators,
         n,
         _best_basis(operators, n, weight) if basis == "auto" else basis,
@@ -88,7 +103,8 @@ def lie_closure(
     return _find(request, may_use_one_particle=basis == "auto")
 
 
-def _find(request: _Request, may_use_one_particle: bool) -> Algebra:
+def _find(request: _ClosureRequest, may_use_one_particle: bool) -> Algebra:
+    """Compute the algebra, and record this call as the way to unpickle it."""
     algebra = _close_on_one_particle(request) if may_use_one_particle else None
     if algebra is None:
         algebra = _close(request)
@@ -96,8 +112,12 @@ def _find(request: _Request, may_use_one_particle: bool) -> Algebra:
     return algebra
 
 
-def _close_on_one_particle(request: _Request) -> Algebra | None:
-    """The algebra of free fermions on a sector with more states than one particle has."""
+def _close_on_one_particle(request: _ClosureRequest) -> Algebra | None:
+    """Return the algebra of free fermions at a fixed weight, from their one-particle matrices.
+
+    The result is None if the generators are not quadratic, or if the sector is no larger than that
+    of one particle.
+    """
     if request.weight is None or not 1 < request.weight < request.n - 1:
         return None
     require_conserved_weight(request.generators)
@@ -113,6 +133,7 @@ def _are_single_strings(generators: list[Operator]) -> bool:
 
 
 def _best_basis(generators: list[Operator], n: int, weight: int | None) -> str:
+    """Name the basis family that uses the most symmetry of the generators."""
     if weight is not None:
         return "mggm"
     if _are_single_strings(generators):
@@ -122,33 +143,33 @@ def _best_basis(generators: list[Operator], n: int, weight: int | None) -> str:
     return "cycles" if on_ring(generators, n) else "strings"
 
 
-def _close(request: _Request) -> Algebra:
-    """Count single strings. For sums, try a proof in a small representation before elimination."""
+def _close(request: _ClosureRequest) -> Algebra:
+    """Compute the algebra in the requested basis family, by the cheapest way that applies."""
     if request.basis == "strings" and _are_single_strings(request.generators):
-        return _count_strings(request.generators, request)
+        return _close_single_strings(request.generators, request)
     layout = _large_layout(request)
     generators = simplified(request.generators, request.n)
-    parts = split_into_parts(generators, request.n)
+    summands = split_into_summands(generators, request.n)
 
     if layout is not None and generators:
-        smallest, gap = closest_values(parts)
+        smallest, gap = closest_values(summands)
         may_split = smallest > 1e-4 and gap > 1e-6
         algebra = prove_blocks(
-            layout, generators, may_split, lambda proved: _eliminate(parts, request, proved.dim)
+            layout, generators, may_split, lambda proved: _eliminate(summands, request, proved.dim)
         )
         if algebra is not None:
             check_size(algebra.dim, request.max_dim, "The algebra has {} dimensions")
             return algebra
 
     at_least = 0
-    if request.basis == "strings" and 1 < len(generators) < len(parts):
+    if request.basis == "strings" and 1 < len(generators) < len(summands):
         at_least = free_fermion_bound(generators, request.n)
         check_size(at_least, request.max_dim, "The algebra has at least {} dimensions")
-    return _eliminate(parts, request, at_least)
+    return _eliminate(summands, request, at_least)
 
 
-def _large_layout(request: _Request) -> Layout | None:
-    """The blocks that the generators act on, if elimination would be slow."""
+def _large_layout(request: _ClosureRequest) -> BlockLayout | None:
+    """Return the generators' symmetry blocks if elimination would be slow, and otherwise None."""
     if request.basis == "orbits":
         require_symmetric(request.generators, request.n)
         check_size(request.n, 500, "The orbit basis on {} qubits is too large", None)
@@ -159,35 +180,40 @@ def _large_layout(request: _Request) -> Layout | None:
     return None
 
 
-def _count_strings(generators: list[Operator], request: _Request) -> Algebra:
+def _close_single_strings(generators: list[Operator], request: _ClosureRequest) -> Algebra:
+    """Return the algebra of generators that are single Pauli strings."""
     space = StringSpace(request.n, request.max_dim)
     labels = pack(((x, z) for generator in generators for x, z, _ in generator.by_term), request.n)
     with request.bar() as bar:
         return close_strings(space, labels, bar)
 
 
-def _eliminate(parts: list[Part], request: _Request, at_least: int) -> Algebra:
-    """The algebra in coordinates, given a dimension that it is proved to have at least.
+def _eliminate(summands: list[Summand], request: _ClosureRequest, at_least: int) -> Algebra:
+    """Return the algebra with an explicit basis, given a proved lower bound on its dimension.
 
-    The parts, each as a generator of its own, give an algebra that holds this one, and that is
-    sparse and free of irrationals. If it has no more than the proved dimension, it is the same.
+    Taking each summand as a generator of its own gives an algebra that contains this one, and that
+    is sparse and free of irrationals. If its dimension equals the lower bound, the two are the
+    same.
     """
-    if at_least and len(parts) > len({part.generator for part in parts}):
-        separate = [part.signs for part in parts]
+    if at_least and len(summands) > len({summand.generator for summand in summands}):
+        separate = [summand.signs for summand in summands]
         with contextlib.suppress(TooLargeError):
             if request.basis == "strings" and _are_single_strings(separate):
-                envelope = _count_strings(separate, request)
+                envelope = _close_single_strings(separate, request)
             else:
-                envelope = _span(split_into_parts(separate, request.n), request, 0, at_least)
+                envelope = _span(split_into_summands(separate, request.n), request, 0, at_least)
             if envelope.dim == at_least:
                 return envelope
-    return _span(parts, request, at_least, request.max_dim)
+    return _span(summands, request, at_least, request.max_dim)
 
 
-def _span(parts: list[Part], request: _Request, at_least: int, at_most: int) -> Algebra:
+def _span(
+    summands: list[Summand], request: _ClosureRequest, at_least: int, at_most: int
+) -> Algebra:
+    """Close the sums by elimination, and raise TooLargeError past the dimension `at_most`."""
     space = request.space()
     with request.bar() as bar:
-        dim, find_span = close_sums(space, parts, at_least, at_most, bar)
+        dim, find_span = close_sums(space, summands, at_least, at_most, bar)
     # What is asked of the finished algebra is limited by max_dim too.
     space.max_dim = max(space.max_dim, request.max_dim)
     space.limit_name = "max_dim"

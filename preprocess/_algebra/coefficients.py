@@ -1,7 +1,7 @@
-"""Floating-point coefficients as exact ones: fractions, times an unknown for each irrational.
+"""Floating-point coefficients as exact numbers: a fraction, times an unknown if irrational.
 
-They are read as the user wrote them, before any basis family adds them up. The sums that a sector
-makes of them are then exact too, and keep the relations that they must have.
+Coefficients are converted as the user wrote them, before any basis family adds them up. The sums
+that a sector makes of them are then exact too, and keep the relations that they must have.
 """
 
 import bisect
@@ -9,7 +9,7 @@ import functools
 import math
 from collections import defaultdict
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -27,33 +27,41 @@ _MULTIPLES = sorted(
     {Fraction(a, b) for a in range(1, 7) for b in range(1, 7)}, key=lambda f: f != 1
 )
 _FLOAT_MULTIPLES = [float(multiple) for multiple in _MULTIPLES]
+#: The most entries (generators times terms) in the matrix that `simplified` reduces.
 _MAX_ELIMINATION = 10**7
 
+#: An operator's coefficients, by (whether the term is an orbit, its key in the operator).
+_Coefficients: TypeAlias = dict[tuple[bool, tuple[int, int, int]], float]
 
-class Reading(NamedTuple):
-    """A positive number as `fraction` times unknown number `unknown`. Unknown 0 is 1."""
+
+class ExactNumber(NamedTuple):
+    """A positive number as `fraction` times the unknown with index `unknown`. Unknown 0 is 1."""
 
     fraction: Fraction
     unknown: int
 
 
-class Part(NamedTuple):
-    """The terms of one generator whose coefficients are ± `value`, with the largest scaled to 1."""
+class Summand(NamedTuple):
+    """The terms of one generator whose coefficients have the same magnitude: `value` * `signs`.
+
+    The generator is scaled so that its largest coefficient is 1. `signs` has the coefficients ±1,
+    and `exact` is `value` as an exact number.
+    """
 
     generator: int
     signs: Operator
     value: float
-    reading: Reading
+    exact: ExactNumber
 
 
-class Exact(NamedTuple):
-    """Coefficient k of `Terms` is fractions[k] times unknown number unknown[k]."""
+class ExactCoefficients(NamedTuple):
+    """Coefficient k of a `Terms` is fractions[k] times the unknown with index unknown[k]."""
 
     fractions: list[Fraction]
     unknown: Array
 
     def modulo(self, prime: int, seed: int) -> Array:
-        """The coefficients in a finite field, with a random value for each unknown."""
+        """Return the coefficients modulo a prime, with a random value for each unknown."""
         values = np.random.default_rng(seed).integers(2, prime, self.unknown.max(initial=0) + 1)
         values[0] = 1
         residue = functools.cache(lambda a, b: a * pow(b, -1, prime) % prime)
@@ -61,15 +69,15 @@ class Exact(NamedTuple):
         return np.array(residues, np.int64) * values[self.unknown] % prime
 
 
-def _scaled(generator: Operator) -> dict[tuple[bool, Any], float]:
-    """Each coefficient over the largest, by (whether its term is an orbit, the term)."""
+def _scaled(generator: Operator) -> _Coefficients:
+    """Return the generator's non-zero coefficients, divided by the largest magnitude."""
     found = {(False, term): value.real for term, value in generator.by_term.items()}
     found |= {(True, counts): value.real for counts, value in generator.by_orbit.items()}
     largest = max(map(abs, found.values()), default=1.0)
     return {key: value / largest for key, value in found.items() if value / largest}
 
 
-def _operator(coefficients: dict[tuple[bool, Any], float], n: int) -> Operator:
+def _operator(coefficients: _Coefficients, n: int) -> Operator:
     terms = {key: value for (is_orbit, key), value in coefficients.items() if not is_orbit}
     orbits = {key: value for (is_orbit, key), value in coefficients.items() if is_orbit}
     return Operator(terms, n, orbits)
@@ -77,7 +85,7 @@ def _operator(coefficients: dict[tuple[bool, Any], float], n: int) -> Operator:
 
 @functools.lru_cache(maxsize=2**16)
 def _fraction(value: float) -> Fraction | None:
-    """The simple fraction that a positive value equals to rounding, if there is one."""
+    """Return the simple fraction that a positive value equals up to rounding, or None."""
     for scale in (1, 10 ** max(-math.ceil(math.log10(value)), 0)):
         near = (Fraction(value) * scale).limit_denominator(_DENOMINATOR) / scale
         if abs(near - value) <= ROUNDING * value:
@@ -85,61 +93,73 @@ def _fraction(value: float) -> Fraction | None:
     return None
 
 
-def _read(magnitudes: set[float]) -> dict[float, Reading]:
+def _exact_numbers(magnitudes: set[float]) -> dict[float, ExactNumber]:
+    """Map each magnitude to an exact number. Irrationals in a simple ratio share an unknown."""
     irrationals: list[float] = []
 
-    def read(value: float) -> Reading:
+    def convert(value: float) -> ExactNumber:
         if (fraction := _fraction(value)) is not None:
-            return Reading(fraction, 0)
+            return ExactNumber(fraction, 0)
         for multiple, factor in zip(_MULTIPLES, _FLOAT_MULTIPLES):
             at = bisect.bisect_left(irrationals, value / factor * (1 - ROUNDING))
             if at < len(irrationals) and irrationals[at] <= value / factor * (1 + ROUNDING):
-                return Reading(multiple, at + 1)
+                return ExactNumber(multiple, at + 1)
         irrationals.append(value)
-        return Reading(Fraction(1), len(irrationals))
+        return ExactNumber(Fraction(1), len(irrationals))
 
-    return {value: read(value) for value in sorted(magnitudes)}
+    return {value: convert(value) for value in sorted(magnitudes)}
 
 
-def split_into_parts(generators: list[Operator], n: int) -> list[Part]:
-    """The parts of all generators, in the generators' order."""
+def split_into_summands(generators: list[Operator], n: int) -> list[Summand]:
+    """Split each generator by the magnitude of its coefficients, and list all summands in order."""
     scaled = [_scaled(generator) for generator in generators]
-    readings = _read({abs(value) for each in scaled for value in each.values()})
-    parts = []
+    exact_numbers = _exact_numbers({abs(value) for each in scaled for value in each.values()})
+    summands = []
     for index, coefficients in enumerate(scaled):
-        signs: dict[Reading, dict[tuple[bool, Any], float]] = defaultdict(dict)
+        signs: dict[ExactNumber, _Coefficients] = defaultdict(dict)
         values = {}
         for key, value in coefficients.items():
-            reading = readings[abs(value)]
-            signs[reading][key] = math.copysign(1.0, value)
-            values[reading] = abs(value)
-        parts += [Part(index, _operator(signs[r], n), values[r], r) for r in signs]
-    return parts
+            exact = exact_numbers[abs(value)]
+            signs[exact][key] = math.copysign(1.0, value)
+            values[exact] = abs(value)
+        summands += [Summand(index, _operator(signs[r], n), values[r], r) for r in signs]
+    return summands
 
 
-def exact_terms(space: Space, parts: list[Part]) -> tuple[Terms, Exact]:
-    """The generators in a space, in floating point and exactly. A label repeats for each part."""
+def exact_terms(space: Space, summands: list[Summand]) -> tuple[Terms, ExactCoefficients]:
+    """Express the generators in a space, with floating-point and with exact coefficients.
+
+    A label that occurs in several summands of a generator is listed once for each.
+    """
     pieces = defaultdict(list)
-    part_of: list[Part] = []
+    summand_of: list[Summand] = []
     units: list[float] = []
-    for part, (labels, unit) in zip(parts, space.generator_terms([p.signs for p in parts])):
+    for summand, (labels, unit) in zip(
+        summands, space.generator_terms([p.signs for p in summands])
+    ):
         if len(unit):
-            pieces[part.generator].append((labels, unit * part.value))
-            part_of += [part] * len(unit)
+            pieces[summand.generator].append((labels, unit * summand.value))
+            summand_of += [summand] * len(unit)
             units += unit.tolist()
-    generators: list[Any] = [tuple(map(np.concatenate, zip(*each))) for each in pieces.values()]
+    joined = (map(np.concatenate, zip(*each)) for each in pieces.values())
+    generators = [(labels, values) for labels, values in joined]
     terms = Terms(space, generators)
     rows = space.index(terms.labels, grow=True)[terms.term]
     fractions = [
-        part.reading.fraction * _exact_unit(unit, size)
-        for part, unit, size in zip(part_of, units, space.sizes()[rows].tolist())
+        summand.exact.fraction * _exact_unit(unit, size)
+        for summand, unit, size in zip(summand_of, units, space.sizes()[rows].tolist())
     ]
-    return terms, Exact(fractions, np.array([part.reading.unknown for part in part_of], int))
+    return terms, ExactCoefficients(
+        fractions, np.array([summand.exact.unknown for summand in summand_of], int)
+    )
 
 
 @functools.lru_cache(maxsize=2**10)
 def _exact_unit(value: float, size: float) -> Fraction:
-    """What a space makes of coefficients ±1: halves of whole numbers, over the label's size."""
+    """Recover exactly the coefficient that a space gave a label, for terms with coefficients ±1.
+
+    It is half an integer, divided by the label's `size`.
+    """
     if size >= 2**52:
         raise GsimError(
             "The rank cannot be decided: a generator is an orbit of more than 2^52 strings. "
@@ -148,34 +168,37 @@ def _exact_unit(value: float, size: float) -> Fraction:
     return Fraction(value * size).limit_denominator(2**24) / int(size)
 
 
-def closest_values(parts: list[Part]) -> tuple[float, float]:
-    """The smallest coefficient, and the smallest difference of two that is more than rounding."""
-    values = np.unique([1.0, *(part.value for part in parts)])
+def closest_values(summands: list[Summand]) -> tuple[float, float]:
+    """Return the smallest magnitude, and the smallest gap between two that is above rounding."""
+    values = np.unique([1.0, *(summand.value for summand in summands)])
     gaps = np.diff(values)
     return float(values[0]), float(gaps[gaps > ROUNDING].min(initial=1.0))
 
 
-def without_dust(generator: Operator) -> Operator:
-    """The generator less the strings that only rounding keeps from zero, as cos(π/2) is kept."""
+def without_rounded_zeros(generator: Operator) -> Operator:
+    """Drop, with a warning, the strings whose coefficient is a rounded zero such as cos(π/2)."""
     scaled = _scaled(generator)
-    dust = {
+    residue = {
         key
         for key, value in scaled.items()
         if not key[0] and abs(value) < ROUNDING / 10 and _fraction(abs(value)) is None
     }
-    if not dust or generator.by_orbit:
+    if not residue or generator.by_orbit:
         return generator
     warn(
         f"The generator {brief(generator)} has coefficients below {ROUNDING / 10:g} of its "
         "largest, which the closure takes as rounding and leaves out. Remove them, or write them "
         "as round multiples of the largest, such as 1e-17, to keep them."
     )
-    kept = {key: value for key, value in scaled.items() if key not in dust}
+    kept = {key: value for key, value in scaled.items() if key not in residue}
     return _operator(kept, generator.n_qubits)
 
 
 def simplified(generators: list[Operator], n: int) -> list[Operator]:
-    """Generators of the same span, without irrationals that only mix or repeat the others."""
+    """Return generators with the same span, with simple fractions as coefficients if possible.
+
+    Irrationals that only mix or repeat other generators would each add a needless unknown.
+    """
     scaled = [_scaled(generator) for generator in generators]
     keys = list(dict.fromkeys(key for each in scaled for key in each))
     overlap = len(keys) < sum(map(len, scaled))
@@ -190,12 +213,13 @@ def simplified(generators: list[Operator], n: int) -> list[Operator]:
     return [generators[k] for k in independent]
 
 
-def _are_simple(scaled: list[dict[tuple[bool, Any], float]]) -> bool:
+def _are_simple(scaled: list[_Coefficients]) -> bool:
+    """Whether every coefficient is a simple fraction."""
     return all(_fraction(abs(value)) is not None for each in scaled for value in each.values())
 
 
 def _eliminate(matrix: Array) -> list[int]:
-    """Gauss-Jordan in place, with full pivoting. Returns the rows that stay independent."""
+    """Run Gauss–Jordan elimination in place with full pivoting, and return the independent rows."""
     # An entry is zero once it is only the rounding of all that went into it.
     scale = np.abs(matrix)
     waiting = np.ones(len(matrix), bool)

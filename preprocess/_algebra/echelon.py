@@ -11,7 +11,7 @@ from .._base.compiling import kernel
 
 
 def primes() -> Iterator[int]:
-    """Primes below 2^31, so that a sum of two products fits in 63 bits."""
+    """Yield primes below 2^31 in descending order. A sum of two products then fits in 63 bits."""
     divisors = np.arange(3, 46_342, 2)
     for candidate in range(2**31 - 21, 2**30, -2):
         if (candidate % divisors).all():
@@ -31,7 +31,7 @@ class Vectors(NamedTuple):
 
 
 class Echelon(NamedTuple):
-    """Independent sparse rows, with room for more. `counter[0]` is their number.
+    """Sparse rows in echelon form, in arrays with spare room. `counter[0]` is their number.
 
     Row k is at starts[k]:starts[k + 1], in descending order of column, and begins with a 1.
     `pivot[c]` is the row that begins in column c, or -1.
@@ -53,7 +53,7 @@ class Echelon(NamedTuple):
         return int(self.starts[self.rank])
 
     def with_room(self, columns: int) -> "Echelon":
-        """The same rows, in arrays that can take one more row of this many columns."""
+        """Return the same rows, in arrays that can take one more row of this many columns."""
         pivot = padded(self.pivot, columns, -1)
         starts = padded(self.starts, columns + 2, 0)
         cols = padded(self.cols, self.used + len(pivot), 0)
@@ -61,6 +61,7 @@ class Echelon(NamedTuple):
         return Echelon(self.counter, pivot, starts, cols, values)
 
     def matrix(self, columns: int) -> sp.csr_array:
+        """Return the rows as a sparse array of shape (rank, columns)."""
         arrays = (self.values[: self.used], self.cols[: self.used], self.starts[: self.rank + 1])
         return sp.csr_array(arrays, (self.rank, columns))
 
@@ -71,7 +72,7 @@ def empty_echelon() -> Echelon:
 
 
 def padded(array: Array, length: int, fill: int) -> Array:
-    """The array with at least `length` rows. It grows by half, so that growing is rare."""
+    """Return the array with at least `length` rows. It grows by half, so that growing is rare."""
     if len(array) >= length:
         return array
     grown = np.full((length + length // 2, *array.shape[1:]), fill, array.dtype)
@@ -81,7 +82,7 @@ def padded(array: Array, length: int, fill: int) -> Array:
 
 @kernel
 def _inverse(value: int, prime: int) -> int:
-    """value^(prime - 2), which is 1/value by Fermat's little theorem."""
+    """Return 1/value modulo the prime, which is value^(prime - 2) by Fermat's little theorem."""
     result = np.int64(1)
     base = np.int64(value)
     power = prime - 2
@@ -128,7 +129,7 @@ def _insert(work: Array, low: int, high: int, rows: Echelon, prime: int) -> None
 
 @kernel
 def insert_while_room(vectors: Vectors, first: int, rows: Echelon, prime: int) -> int:
-    """Insert the vectors from `first` on, and return the next one that is still to be inserted."""
+    """Insert the vectors from `first` on until `rows` is full, and return the next one's index."""
     starts, cols, values = vectors
     work = np.zeros(len(rows.pivot), np.int64)
     for vector in range(first, len(starts) - 1):

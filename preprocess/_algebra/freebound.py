@@ -1,9 +1,10 @@
-"""A proved least dimension for sums of free-fermion terms, from their rotations of the modes.
+"""A proved lower bound on the dimension of the algebra of sums of free-fermion terms.
 
-On N modes the algebra lies in so(N), whose matrices have side N where its adjoint has side N²/2.
-The eigenvalues of an element come in pairs ±λ, so each root shows as two equal gaps. The roots that
-the algebra holds link the eigenvectors into sets. A set of m gives so(m) if it is its own mirror
-image under λ → -λ, and otherwise su(m) together with that image.
+On N Majorana modes the algebra lies in so(N), whose matrices are N x N, while its adjoint
+representation has dimension about N²/2. The eigenvalues of an element come in pairs ±λ, so each
+root shows as two equal gaps. The roots that the algebra contains link the eigenvectors into sets. A
+set of m gives so(m) if it is its own mirror image under λ → -λ, and otherwise su(m) together with
+that image.
 """
 
 import numpy as np
@@ -24,19 +25,22 @@ _SMALLEST_COUPLING = 1e-5
 
 
 def free_fermion_bound(generators: list[Operator], n: int) -> int:
-    """A dimension that the algebra has at least; 0 if the terms are not free fermions."""
+    """Return a lower bound on the algebra's dimension, or 0 if the terms are not free fermions."""
     try:
         elements = _mode_matrices(generators, n)
     except GsimError:
         return 0
     if elements is None:
         return 0
-    # An element may by chance have a nearly free mode at the ends of a chain, which hides roots.
-    return max(_bound(elements, turns) for turns in (3, 6))
+    # An element may happen to have a nearly free mode at the ends of a chain, which hides roots.
+    return max(_bound(elements, gates) for gates in (3, 6))
 
 
 def _mode_matrices(generators: list[Operator], n: int) -> RandomElements | None:
-    """The matrices i h, with a block for each chain of modes in each sector."""
+    """Return the generators' matrices i h on the modes, with a block for each chain and sector.
+
+    The result is None if there are too many modes, or if the bound would not be valid.
+    """
     modes = Modes((term for generator in generators for term in strings(generator)), n)
     symmetries = Symmetries()
     entries = entries_of(generators, modes, modes.edges, symmetries)
@@ -52,15 +56,16 @@ def _mode_matrices(generators: list[Operator], n: int) -> RandomElements | None:
     return RandomElements(matrices, len(generators), sides * sectors)
 
 
-def _bound(elements: RandomElements, turns: int) -> int:
-    spectra = elements.spectra(turns)
+def _bound(elements: RandomElements, gates: int) -> int:
+    """Add up the dimensions that one random element proves, after so many random gates."""
+    spectra = elements.spectra(gates)
     eigenvalues = [values for values, _ in spectra]
     if any(np.diff(v).min() <= _SMALLEST_SPACING * v[-1] for v in eigenvalues):
         return 0
     dim = 0
     traces: list[Array] = []
-    for part, (counts, probe) in enumerate(zip(gap_counts(eigenvalues), elements.combination())):
-        vectors = spectra[part][1]
+    for block, (counts, probe) in enumerate(zip(gap_counts(eigenvalues), elements.combination())):
+        vectors = spectra[block][1]
         coupling = np.abs(vectors.conj().T @ probe @ vectors)
         links = (counts == 2) & (coupling > _SMALLEST_COUPLING)
         for members in groups(linked(links | links[::-1, ::-1])):
@@ -69,6 +74,6 @@ def _bound(elements: RandomElements, turns: int) -> int:
                 dim += len(members) * (len(members) - 1) // 2
             elif members[0] < mirror:
                 dim += len(members) ** 2 - 1
-                traces.append(elements.means(part, vectors[:, members]))
+                traces.append(elements.means(block, vectors[:, members]))
     # The trace on a set is orthogonal to its su(m), so what the generators have of it is extra.
     return dim + (int(np.linalg.matrix_rank(np.array(traces), 1e-5)) if traces else 0)

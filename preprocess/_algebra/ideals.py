@@ -1,4 +1,9 @@
-"""The centre and the simple ideals of any algebra, from the roots of a random element."""
+"""The centre and the simple ideals of any algebra, from the roots of a random element.
+
+In the adjoint representation, the kernel of a generic element is a Cartan subalgebra, and its other
+eigenvectors are root vectors. They have distinct eigenvalues, even in ideals of the same type. A
+second random element couples only the roots that belong to the same ideal.
+"""
 
 import numpy as np
 import scipy.linalg
@@ -7,7 +12,7 @@ import scipy.sparse as sp
 from .._base.arrays import Array, groups, linked
 from .._base.errors import GsimError
 from .._base.limits import check_size
-from .adjoint import label_constants, spread_out
+from .adjoint import embed_rows, label_constants
 from .algebra import Algebra
 from .names import simple_name
 from .spanned import SpannedAlgebra
@@ -19,7 +24,7 @@ _ZERO = 1e-9
 
 
 def split_by_roots(algebra: SpannedAlgebra) -> tuple[Algebra, list[Algebra]]:
-    """A generic element has a distinct eigenvalue on each root, even in ideals of one type."""
+    """Return the centre and the simple ideals, or raise GsimError if rounding hides them."""
     check_size(algebra.dim, _MAX_DIM, _TOO_LARGE, None)
     for seed in range(4):
         elements = np.random.default_rng(seed).normal(size=(2, algebra.dim))
@@ -32,19 +37,19 @@ def split_by_roots(algebra: SpannedAlgebra) -> tuple[Algebra, list[Algebra]]:
 
 
 def _subalgebra(algebra: SpannedAlgebra, columns: Array, name: str = "") -> Algebra:
-    """The span of orthonormal combinations of the algebra's basis."""
+    """Return the subalgebra spanned by orthonormal columns of shape (algebra.dim, dimension)."""
 
     def find_span() -> sp.csr_array:
         if columns.shape[1] == algebra.dim:
             return algebra.span
         support = algebra.support
-        return spread_out(columns.T @ algebra.span[:, support], support, algebra.space.size)
+        return embed_rows(columns.T @ algebra.span[:, support], support, algebra.space.size)
 
     return SpannedAlgebra(algebra.space, columns.shape[1], find_span, simple_name=name)
 
 
 def _adjoints(algebra: SpannedAlgebra, elements: Array) -> list[Array]:
-    """The dense adjoint matrix of each row of `elements`, in the algebra's basis."""
+    """Return the adjoint matrix (dim, dim) of each row of `elements`, in the algebra's basis."""
     support = algebra.support
     size = len(support)
     check_size(size, 2 * _MAX_DIM, _TOO_LARGE, None)
@@ -54,26 +59,26 @@ def _adjoints(algebra: SpannedAlgebra, elements: Array) -> list[Array]:
     for chunk in np.array_split(np.arange(size), 1 + size * size // 500_000):
         constants = label_constants(algebra.space, support, support[chunk])
         term, row, col = constants.coords
-        place = row.astype(np.int64) * size + col
+        flat_index = row.astype(np.int64) * size + col
         for weights, adjoint in zip(on_labels, adjoints):
-            np.add.at(adjoint, place, weights[chunk[term]] * constants.data)
+            np.add.at(adjoint, flat_index, weights[chunk[term]] * constants.data)
     return [span @ (span @ adjoint.reshape(size, size).T).T for adjoint in adjoints]
 
 
 def _real_directions(columns: Array) -> tuple[Array, Array]:
-    """Real orthonormal columns for the span of the real and imaginary parts, and their weights."""
-    parts = np.hstack([columns.real, columns.imag])
-    directions, strengths, _ = np.linalg.svd(parts, full_matrices=False)
-    return directions, strengths
+    """Return the left singular vectors and singular values of [Re columns, Im columns]."""
+    stacked = np.hstack([columns.real, columns.imag])
+    directions, singular_values, _ = np.linalg.svd(stacked, full_matrices=False)
+    return directions, singular_values
 
 
 def _split(
     generic: Array, probe: Array, probe_element: Array
 ) -> tuple[Array, list[tuple[Array, str]]] | None:
-    """Columns for the centre, and columns and a name for each ideal; None if they are unclear.
+    """Return a basis of the centre, and a basis and a name for each ideal, or None if in doubt.
 
-    The eigenvectors of `generic` are the root vectors, and its kernel is a Cartan subalgebra.
-    Roots that `probe`, the adjoint of `probe_element`, links belong to one ideal.
+    `generic` and `probe` are the adjoint matrices of two random elements, and `probe_element` has
+    the coordinates of the second. Each basis is made of orthonormal columns.
     """
     values, vectors = scipy.linalg.eigh(1j * generic, driver="evd")
     scale = max(np.abs(values).max(), 1e-3)
@@ -88,13 +93,13 @@ def _split(
     ideals = []
     tori = [np.zeros((cartan.shape[1], 0))]
     for members in groups(linked(links > 1e-6)):
-        directions, strengths = _real_directions(along[:, members])
-        torus = directions[:, strengths > 1e-4 * strengths[0]]
+        directions, singular_values = _real_directions(along[:, members])
+        torus = directions[:, singular_values > 1e-4 * singular_values[0]]
         lengths = np.linalg.norm(along[:, members], axis=0)
         short = int((lengths < 0.85 * lengths.max()).sum())
         name = simple_name(torus.shape[1], len(members), short)
-        planes = 2**0.5 * roots[:, members]
-        basis = np.hstack([planes.real, planes.imag, cartan @ torus])
+        root_vectors = 2**0.5 * roots[:, members]
+        basis = np.hstack([root_vectors.real, root_vectors.imag, cartan @ torus])
         image = probe @ basis / scale
         if name is None or np.abs(image - basis @ (basis.T @ image)).max() > _ZERO:
             return None

@@ -1,21 +1,26 @@
-"""Lie closure modulo large primes, where rank is exact, and its lift back to fractions."""
+"""Lie closure modulo large primes, where the rank is exact, and its lift back to fractions.
+
+In the bases of `Space`, all commutators have integer coefficients. Gaussian elimination in a finite
+field then needs no tolerance to decide whether a commutator is a new direction.
+"""
 
 import functools
 import itertools
 import math
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from tqdm import tqdm
 
 from .._base.arrays import Array
 from .._base.compiling import kernel
 from .._base.errors import GsimError
 from .._base.limits import check_size
 from .._spaces.space import Space, Terms
-from .coefficients import Exact
+from .coefficients import ExactCoefficients
 from .echelon import Echelon, Vectors, empty_echelon, insert_while_room, padded, primes
 
+#: The most further primes that rational reconstruction uses.
 _MAX_PRIMES = 24
 #: Rows are commuted in batches of at most this many, and of about this many entries, so that
 #: limits and Ctrl-C act soon.
@@ -34,7 +39,7 @@ def _commutators(
     coefficients: Array,
     prime: int,
 ) -> Vectors:
-    """The commutator of each generator with the rows from `first` to `last`.
+    """Return the commutator of each generator with each of the rows first:last, modulo `prime`.
 
     entries[bounds[r, 0]:bounds[r, 1]] lists (use of a term, col, value) for label r.
     """
@@ -42,7 +47,7 @@ def _commutators(
     starts = np.zeros((last - first) * generators + 2, np.int64)
     cols = np.empty(0, np.int64)
     values = np.empty(0, np.int64)
-    # A counting sort: the first pass counts each vector's entries, and the second places them.
+    # A counting sort: the first pass counts each vector's entries, and the second stores them.
     for fill in (False, True):
         for row in range(first, last):
             for k in range(rows.starts[row], rows.starts[row + 1]):
@@ -62,9 +67,14 @@ def _commutators(
 
 
 class ModularClosure:
-    """The closure of the generators and the identity. All primes share the commutators."""
+    """The closure of the generators and the identity, computed modulo each prime on demand.
 
-    def __init__(self, space: Space, terms: Terms, exact: Exact, max_dim: int, bar: Any) -> None:
+    All primes share one table of the labels' commutators. Every rank counts the identity too.
+    """
+
+    def __init__(
+        self, space: Space, terms: Terms, exact: ExactCoefficients, max_dim: int, bar: tqdm
+    ) -> None:
         self._space = space
         self._terms = terms
         self._exact = exact
@@ -80,7 +90,10 @@ class ModularClosure:
         self._closure = functools.cache(self._close)
 
     def rank(self) -> int:
-        """A prime can only lose rank, and does so about once in 2^31; two must agree."""
+        """Return the largest rank, once two primes agree on it or it fills the space.
+
+        A prime can only lower the rank, and does so about once in 2^31.
+        """
         ranks: list[int] = []
         for prime in itertools.islice(primes(), 4):
             ranks.append(self._closure(prime, prime).rank)
@@ -91,20 +104,22 @@ class ModularClosure:
         )
 
     def first_rank(self) -> int:
-        """The rank modulo one prime, for half the work. It is never more than `rank`."""
+        """Return the rank modulo one prime, for half the work. It is never more than `rank`."""
         prime = next(primes())
         return self._closure(prime, prime).rank
 
     def support(self) -> Array:
-        """The rows of the space on which the algebra lies."""
+        """Return the rows of the space on which the algebra has non-zero coordinates."""
         prime = next(primes())
         rows = self._closure(prime, prime)
         return np.union1d(rows.cols[: rows.used], self._term_rows).astype(np.int64)
 
     def rational_basis(self) -> sp.csr_array | None:
-        """The reduced echelon form over the rationals, or None if it depends on an irrational.
+        """Return the reduced echelon form over the rationals, as (rank, space.size).
 
-        Primes are joined by Chinese remaindering until the next one confirms the fractions.
+        Primes are combined by the Chinese remainder theorem until the next one confirms the
+        fractions. The result is None if that never happens, or if the form depends on an
+        irrational.
         """
         modulus = next(primes())
         first = self._reduced(modulus, modulus)
@@ -140,7 +155,7 @@ class ModularClosure:
         return rows
 
     def _seeds(self, coefficients: Array, prime: int) -> Vectors:
-        """The identity and then each generator, as combinations of averages."""
+        """Return the identity and then each generator, as combinations of the space's averages."""
         owner = self._terms.owner
         ends = len(self._identity_rows) + np.searchsorted(owner, np.arange(owner[-1] + 2))
         values = coefficients * (self._term_sizes % prime) % prime
@@ -167,6 +182,7 @@ class ModularClosure:
         self._used = end
 
     def _add(self, rows: Echelon, vectors: Vectors, prime: int) -> Echelon:
+        """Insert the vectors into the echelon form, which grows within the size limits."""
         done = 0
         while done < vectors.number:
             self._space.check_entries(rows.used, "The basis")
@@ -176,7 +192,7 @@ class ModularClosure:
         return rows
 
     def _reduced(self, prime: int, seed: int) -> sp.csr_array:
-        """The reduced echelon form, which depends only on the span.
+        """Return the reduced echelon form, which depends only on the span.
 
         Inserting the rows again, in the order of their pivots, reduces each by all the others.
         """
@@ -188,26 +204,28 @@ class ModularClosure:
 
 
 def _batch_end(rows: Echelon, first: int) -> int:
+    """Return the row after the batch that begins at `first`. A batch has at least one row."""
     starts = rows.starts[: rows.rank + 1]
     within_budget = int(np.searchsorted(starts, starts[first] + _BATCH_ENTRIES)) - 1
     return max(min(first + _BATCH_ROWS, within_budget), first + 1)
 
 
 def _as_fractions(residues: list[int], modulus: int, checks: list[int], prime: int) -> Array | None:
-    """The smallest fraction behind each residue, if its residue modulo `prime` confirms them all.
+    """Return the smallest fraction with each residue, or None if `checks` contradicts any.
 
-    This is rational reconstruction: Euclid's algorithm, stopped at the root of half the modulus.
+    `checks` has the same numbers modulo another `prime`. This is rational reconstruction: Euclid's
+    algorithm, stopped at the square root of half the modulus.
     """
     bound = math.isqrt(modulus // 2)
     fractions = {}
     for residue, check in dict.fromkeys(zip(residues, checks)):
-        previous_top, top = modulus, residue
-        previous_bottom, bottom = 0, 1
-        while top > bound:
-            quotient = previous_top // top
-            previous_top, top = top, previous_top - quotient * top
-            previous_bottom, bottom = bottom, previous_bottom - quotient * bottom
-        if (top - check * bottom) % prime:
+        previous_numerator, numerator = modulus, residue
+        previous_divisor, divisor = 0, 1
+        while numerator > bound:
+            quotient = previous_numerator // numerator
+            previous_numerator, numerator = numerator, previous_numerator - quotient * numerator
+            previous_divisor, divisor = divisor, previous_divisor - quotient * divisor
+        if (numerator - check * divisor) % prime:
             return None
-        fractions[residue] = top / bottom
+        fractions[residue] = numerator / divisor
     return np.array([fractions[residue] for residue in residues])

@@ -1,7 +1,7 @@
-"""Free fermions at a fixed Hamming weight, closed on the states of one particle.
+"""The algebra of free fermions at a fixed Hamming weight, from their one-particle matrices.
 
-On k of n modes with 0 < k < n, Σ h_ij a†_i a_j is a faithful image of the traceless part of h. So
-the algebra is that of the n x n matrices h, with inner products C(n - 2, k - 1) times as large.
+With k particles in n modes and 0 < k < n, the map h → Σ h_ij a†_i a_j is faithful on traceless h.
+So the algebra is that of the n x n matrices h, with inner products C(n - 2, k - 1) times as large.
 """
 
 from __future__ import annotations
@@ -23,11 +23,11 @@ from .._operators.products import Term
 from .._operators.terms import expanded_size, strings
 from .._spaces.sector import Sector
 from .._states.base import State
-from .algebra import Algebra, Elements
+from .algebra import Algebra, Coordinates, Elements
 
 
-class Fermions:
-    """`weight` fermions on n qubits, by Jordan-Wigner along the qubits in `order`."""
+class FermionSector:
+    """The sector of `weight` fermions on n qubits, by Jordan–Wigner along the qubits in `order`."""
 
     def __init__(self, order: Sequence[int], weight: int) -> None:
         self.n = len(order)
@@ -38,12 +38,12 @@ class Fermions:
         self._before = dict(zip(order, passed))
 
     def _between(self, pair: int) -> int:
-        """The qubits between two qubits. All are masks."""
+        """Return the mask of the qubits that lie between the two in the mask `pair`."""
         first, second = set_bits(pair)
         return (self._before[first] ^ self._before[second]) & ~pair
 
     def one_particle(self, operator: Operator) -> Operator | None:
-        """The operator's h as an operator on weight 1, or None if it is not quadratic."""
+        """Return the operator's h as an operator on weight 1, or None if it is not quadratic."""
         if expanded_size(operator) > 8 * self.n**2:
             return None
         terms: dict[Term, complex] = defaultdict(float)
@@ -57,14 +57,14 @@ class Fermions:
             if string == self._between(x):
                 terms[x, z & x, 0] += value
             elif string == (1 << self.n) - 1 & ~x & ~self._between(x):
-                # The other way round a ring, a particle passes all the rest of the weight - 1.
+                # The other way round a ring, a particle passes all the weight - 1 others.
                 terms[x, z & x, 0] += value * (-1) ** (self.weight - 1)
             else:
                 return None
         return Operator(terms, self.n)
 
     def many_particle(self, operator: Operator) -> Operator:
-        """The inverse of `one_particle`, for the operators that a sector's basis is made of."""
+        """Add the Jordan–Wigner strings to a basis element on weight 1, undoing `one_particle`."""
         terms = {
             (x, z | self._between(x) if x else z, controls): value
             for (x, z, controls), value in operator.by_term.items()
@@ -72,7 +72,10 @@ class Fermions:
         return Operator(terms, self.n)
 
     def reduced(self, x: State | Operator) -> Operator:
-        """The operator R on weight 1 with tr(h R) = tr(H x) on the sector, for every image H."""
+        """Return the R on weight 1 with tr(h R) = tr(H x), for every h and its image H.
+
+        The second trace is over the sector. For a state, R is the one-particle density matrix.
+        """
         sector = Sector(self.n, [self.weight], MAX_DIM)
         units = _hermitian_units(self.n)
         hops, _ = sector.matrices([self.many_particle(unit) for unit in units])
@@ -80,8 +83,8 @@ class Fermions:
             vectors, weights = x.ensemble(sector.bits)
             entries = (vectors[hops.row] * vectors[hops.col].conj()) @ weights
         else:
-            own, _ = sector.matrices([x], conserve=True)
-            upper = sp.csr_array((own.value, (own.row, own.col)), (sector.size,) * 2)
+            matrix, _ = sector.matrices([x], conserve=True)
+            upper = sp.csr_array((matrix.value, (matrix.row, matrix.col)), (sector.size,) * 2)
             entries = upper[hops.row, hops.col]
         products = (hops.value * entries.conj()).real * np.where(hops.row == hops.col, 1, 2)
         traces: Array = np.bincount(hops.item, products, len(units))
@@ -94,7 +97,7 @@ class Fermions:
 
 
 def _hermitian_units(n: int) -> list[Operator]:
-    """Operators with no term in common that are an orthonormal basis on weight 1."""
+    """Return n² operators with no term in common that are an orthonormal basis on weight 1."""
     units = [Operator({(0, 0, 1 << qubit): 1.0}) for qubit in range(n)]
     size = math.sqrt(1 / 8)
     for a, b in itertools.combinations([1 << qubit for qubit in range(n)], 2):
@@ -105,10 +108,13 @@ def _hermitian_units(n: int) -> list[Operator]:
 
 def find_fermions(
     generators: list[Operator], n: int, weight: int
-) -> tuple[Fermions, list[Operator]] | None:
-    """An order of the qubits that makes all generators quadratic, and their one-particle forms."""
+) -> tuple[FermionSector, list[Operator]] | None:
+    """Find a Jordan–Wigner order that makes all generators quadratic, or return None.
+
+    The result is the sector in that order, and the generators' one-particle forms.
+    """
     for order in (list(range(n)), _along_the_bonds(generators, n)):
-        fermions = Fermions(order, weight)
+        fermions = FermionSector(order, weight)
         forms = [fermions.one_particle(generator) for generator in generators]
         quadratic = [form for form in forms if form is not None]
         if len(quadratic) == len(forms):
@@ -117,7 +123,7 @@ def find_fermions(
 
 
 def _along_the_bonds(generators: list[Operator], n: int) -> list[int]:
-    """The qubits in the order of a walk along the two-qubit hops, from the ends of any chains."""
+    """Order the qubits by a walk along the two-qubit hops, from the ends of any open chains."""
     neighbours: list[set[int]] = [set() for _ in range(n)]
     for generator in generators:
         for x, z, _ in generator.by_term:
@@ -135,9 +141,9 @@ def _along_the_bonds(generators: list[Operator], n: int) -> list[int]:
 
 
 class OneParticleAlgebra(Algebra):
-    """The image on a sector of `small`, an algebra on weight 1."""
+    """The image in a many-particle sector of `small`, which is an algebra on weight 1."""
 
-    def __init__(self, small: Algebra, fermions: Fermions) -> None:
+    def __init__(self, small: Algebra, fermions: FermionSector) -> None:
         self.dim = small.dim
         self.n_qubits = small.n_qubits
         self.family = small.family
@@ -160,16 +166,16 @@ class OneParticleAlgebra(Algebra):
         image = functools.partial(OneParticleAlgebra, fermions=self._fermions)
         return image(self._small.center), [image(ideal) for ideal in self._small.ideals]
 
-    def coordinates(self, x: State | Operator) -> object:
+    def coordinates(self, x: State | Operator) -> Coordinates:
         return self._small.coordinates(self._fermions.reduced(x))
 
-    def squared_norm(self, coordinates: object) -> float:
+    def squared_norm(self, coordinates: Coordinates) -> float:
         return self._small.squared_norm(coordinates) / self._fermions.multiplicity
 
-    def holds(self, x: State | Operator, generators: list[Operator]) -> bool:
-        """Only quadratic operators are recognised; the whole sector can tell for the rest."""
+    def contains(self, x: State | Operator, generators: list[Operator]) -> bool:
+        """Test a quadratic operator. For anything else, return False even if it is inside."""
         form = None if isinstance(x, State) else self._fermions.one_particle(x)
         if form is None:
             return False
         forms = map(self._fermions.one_particle, generators)
-        return self._small.holds(form, [each for each in forms if each is not None])
+        return self._small.contains(form, [each for each in forms if each is not None])

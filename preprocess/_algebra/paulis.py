@@ -6,10 +6,10 @@ each choice of signs for the c independent central strings that map its basis on
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from tqdm import tqdm
 
 from .._base.arrays import Array, components, groups
 from .._base.packed import pack, products, syndromes, to_bits, unpack
@@ -20,7 +20,8 @@ from .names import simple_name
 from .spanned import SpannedAlgebra
 
 
-def close_strings(space: StringSpace, generators: Array, bar: Any) -> SpannedAlgebra:
+def close_strings(space: StringSpace, generators: Array, bar: tqdm) -> SpannedAlgebra:
+    """Grow the empty `space` to the closure of these packed strings, and return their algebra."""
     space.index(generators, grow=True)
     generators = space.strings.copy()
     space.close(generators, bar.update)
@@ -35,38 +36,43 @@ def close_strings(space: StringSpace, generators: Array, bar: Any) -> SpannedAlg
 
 
 def _split(space: StringSpace, generators: Array) -> tuple[Algebra, list[Algebra]]:
-    """The generators are the first rows of the space."""
-    clashes = syndromes(space.strings, generators)
-    # A string lies in the same part as any generator that it anticommutes with. One of those from
-    # each word is enough, once the generators themselves are linked in full.
-    row, word = clashes.nonzero()
-    lowest_bits = (clashes & -clashes)[row, word]
+    """Return the centre and the simple ideals. The generators are the first rows of the space."""
+    anticommuting = syndromes(space.strings, generators)
+    # A string lies in the same component as any generator that it anticommutes with. One of those
+    # from each 64-bit word is enough, once the generators themselves are linked in full.
+    row, word = anticommuting.nonzero()
+    lowest_bits = (anticommuting & -anticommuting)[row, word]
     generator = 64 * word + np.bitwise_count(lowest_bits - np.uint64(1))
-    first, second = to_bits(clashes[: len(generators)], len(generators)).nonzero()
-    part = components(np.append(row, first), np.append(generator, second), space.size)
+    first, second = to_bits(anticommuting[: len(generators)], len(generators)).nonzero()
+    component = components(np.append(row, first), np.append(generator, second), space.size)
 
-    central = np.flatnonzero(~clashes.any(1))
-    moving = np.flatnonzero(clashes.any(1))
+    central = np.flatnonzero(~anticommuting.any(1))
+    non_central = np.flatnonzero(anticommuting.any(1))
     center = SpannedAlgebra(
         space, len(central), lambda: sp.eye_array(space.size, format="csr")[central]
     )
     ideals = [
-        ideal for same in groups(part[moving]) for ideal in _copies(space, moving[same], clashes)
+        ideal
+        for same in groups(component[non_central])
+        for ideal in _copies(space, non_central[same], anticommuting)
     ]
     return center, ideals
 
 
-def _copies(space: StringSpace, rows: Array, clashes: Array) -> list[Algebra]:
-    """The simple ideals on the rows of one connected part."""
+def _copies(space: StringSpace, rows: Array, anticommuting: Array) -> list[Algebra]:
+    """Return the 2^c isomorphic simple ideals that the rows of one connected component span.
+
+    `anticommuting[r]` is the bit set of the generators that anticommute with row r of the space.
+    """
     strings = space.strings
-    # Strings that clash with the same generators differ by a central string.
-    like_the_first = rows[(clashes[rows] == clashes[rows[0]]).all(1)]
+    # Strings that anticommute with the same generators differ by a central string.
+    like_the_first = rows[(anticommuting[rows] == anticommuting[rows[0]]).all(1)]
     symmetries = Symmetries()
     for x, z in unpack(strings[like_the_first] ^ strings[rows[0]]):
         symmetries.express(x, z)
     central = pack(symmetries.basis, space.n)
     if len(central):
-        _, first = np.unique(clashes[rows], axis=0, return_index=True)
+        _, first = np.unique(anticommuting[rows], axis=0, return_index=True)
         rows = rows[np.sort(first)]
 
     # Row m of these tables is the product m of central strings times each representative.
@@ -81,8 +87,8 @@ def _copies(space: StringSpace, rows: Array, clashes: Array) -> list[Algebra]:
     def span(sector: int) -> sp.csr_array:
         characters = 1.0 - 2 * (np.bitwise_count(np.arange(copies) & sector) & 1)
         values = (sign * characters[:, None]).ravel() / math.sqrt(copies)
-        places = (np.tile(np.arange(dim), copies), index.ravel())
-        return sp.csr_array((values, places), (dim, space.size))
+        indices = (np.tile(np.arange(dim), copies), index.ravel())
+        return sp.csr_array((values, indices), (dim, space.size))
 
     name = _name(strings[rows], space.n)
     return [
@@ -96,11 +102,11 @@ def _anticommute_with_first(strings: Array) -> Array:
 
 
 def _name(basis: Array, n: int) -> str:
-    """The type of the simple algebra with this basis of strings.
+    """Name the simple algebra that has these packed strings as its basis.
 
-    A set of commuting strings that no other joins is a Cartan subalgebra, which gives the rank r.
-    Rank and dimension leave so(2r + 1) and sp(r) open. The positive roots that do not vanish on one
-    string tell them apart: there are 2r - 1 in the first, and r(r + 1)/2 in the second.
+    A maximal set of commuting strings spans a Cartan subalgebra, which gives the rank r. Rank and
+    dimension do not separate so(2r + 1) from sp(r). The positive roots that do not vanish on one
+    string do: there are 2r - 1 in the first, and r(r + 1)/2 in the second.
     """
     rank = 0
     candidates = basis

@@ -1,4 +1,4 @@
-"""The directions of an algebra that no rounding of its coefficients could have made.
+"""A lower bound on an algebra, from random elements, that rounding cannot inflate.
 
 Nested commutators magnify rounding at every level, until it looks like a new dimension. Gates do
 not: they are orthogonal, so a generator taken through a random circuit is an element of the algebra
@@ -9,7 +9,6 @@ stands above that sum is a dimension for all coefficients within rounding of the
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -19,8 +18,9 @@ from .._base.arrays import Array
 from .._base.checks import ROUNDING
 from .._base.limits import check_size
 from .._spaces.space import Space, Terms
-from .adjoint import action_entries, identity_vector, spread_out
+from .adjoint import adjoint_entries, embed_rows, identity_vector
 
+#: The most numbers in a dense basis.
 _MAX_DENSE = 3 * 10**7
 #: The samples of a round come from about this many gates in a row.
 _GATES = 32
@@ -36,15 +36,19 @@ _GUESS_ROUNDS = 2
 
 
 class _Walk:
-    """Elements of the algebra on the rows `support`, which random gates move about."""
+    """A random walk of `count` elements of the algebra, which random gates conjugate.
+
+    `elements` is (len(support), count), and `seeds` has the generators as (len(support),
+    generators).
+    """
 
     def __init__(self, space: Space, terms: Terms, support: Array, count: int) -> None:
-        place = np.full(space.size, -1)
-        place[support] = np.arange(len(support))
-        generator, row, col, value = action_entries(space, terms, support)
-        inside = place[col] >= 0
+        position = np.full(space.size, -1)
+        position[support] = np.arange(len(support))
+        generator, row, col, value = adjoint_entries(space, terms, support)
+        inside = position[col] >= 0
         self._generator = generator[inside]
-        self._places = (place[row[inside]], place[col[inside]])
+        self._indices = (position[row[inside]], position[col[inside]])
         self._value = value[inside]
         self._rng = np.random.default_rng(0)
 
@@ -56,28 +60,32 @@ class _Walk:
 
         # Scale each generator so that the magnitudes in a row of its Φ add up to at most 1.
         shape = (self.seeds.shape[1], len(support))
-        row_sums = sp.csr_array((np.abs(self._value), (self._generator, self._places[0])), shape)
+        row_sums = sp.csr_array((np.abs(self._value), (self._generator, self._indices[0])), shape)
         self._value /= row_sums.max(axis=1).toarray().ravel()[self._generator]
 
-    def work(self, reach: int) -> int:
-        """The multiplications that one gate takes."""
-        return reach * (len(self._value) + 4 * len(self.elements)) * self.elements.shape[1]
+    def work(self, max_angle: int) -> int:
+        """Estimate the multiplications in one `step`."""
+        return max_angle * (len(self._value) + 4 * len(self.elements)) * self.elements.shape[1]
 
-    def step(self, reach: int) -> None:
-        """Turn each element by its own angle about one random combination of the generators."""
+    def step(self, max_angle: int) -> None:
+        """Rotate each element by its own random angle about one random sum of the generators."""
         if not len(self._value):
             return
         weights: Array = self._rng.normal(size=(self.seeds.shape[1],))
         value = self._value * weights[self._generator]
-        value /= np.bincount(self._places[0], np.abs(value)).max()
-        phi = sp.csr_array((value, self._places), (len(self.elements),) * 2)
-        angles: Any = reach * (2 * self._rng.random(self.elements.shape[1]) - 1)
+        value /= np.bincount(self._indices[0], np.abs(value)).max()
+        phi = sp.csr_array((value, self._indices), (len(self.elements),) * 2)
+        angles: Array = max_angle * (2 * self._rng.random(self.elements.shape[1]) - 1)
         self.elements = _exponential(phi, angles, self.elements)
-        self.error += ROUNDING * reach
+        self.error += ROUNDING * max_angle
 
 
 def _unit_generators(space: Space, terms: Terms) -> Array:
-    """Columns of coordinates, scaled by their terms' size: what cancels in one stays small."""
+    """Return the generators' coordinates as (space.size, generators), at about unit norm.
+
+    Each is divided by the norm that it would have if no terms cancelled, so one that cancels stays
+    small.
+    """
     rows = space.index(terms.labels)[terms.term]
     values = terms.values * np.sqrt(space.sizes()[rows])
     columns = sp.csr_array((values, (rows, terms.owner)), (space.size, terms.owner[-1] + 1))
@@ -86,9 +94,9 @@ def _unit_generators(space: Space, terms: Terms) -> Array:
 
 
 def _exponential(phi: sp.csr_array, angles: Array, columns: Array) -> Array:
-    """exp(angle Φ) on each column, by Chebyshev's series, for an antisymmetric Φ of norm ≤ 1."""
-    reach = np.abs(angles).max()
-    orders = int(reach + 12 * reach ** (1 / 3)) + 8
+    """Apply exp(angles[k] Φ) to column k by a Chebyshev series. Φ is antisymmetric, of norm ≤ 1."""
+    max_angle = np.abs(angles).max()
+    orders = int(max_angle + 12 * max_angle ** (1 / 3)) + 8
     bessel = scipy.special.jv(np.arange(orders)[:, None], angles)
     twice = 2 * phi
     older = columns
@@ -101,7 +109,7 @@ def _exponential(phi: sp.csr_array, angles: Array, columns: Array) -> Array:
 
 
 def small_spans(space: Space, terms: Terms, support: Array, rank: int) -> Iterator[sp.csr_array]:
-    """Like `certain_spans`, but from so few samples that they only find a much smaller algebra.
+    """Yield spans as `certain_spans` does, from so few samples that only a small algebra fits.
 
     Relations among irrationals can leave the algebra far below `rank`, and the work of sampling
     goes with the square of the rank that it allows for. A direction is as certain from few samples.
@@ -117,22 +125,23 @@ def small_spans(space: Space, terms: Terms, support: Array, rank: int) -> Iterat
 
 
 def certain_spans(space: Space, terms: Terms, support: Array, rank: int) -> Iterator[sp.csr_array]:
-    """Orthonormal rows for the certain part of the algebra with the identity, round by round.
+    """Yield, round by round, a subspace that certainly lies in the algebra plus the identity.
 
-    The algebra lies on the rows `support`. There are samples enough for `rank` dimensions.
-    Each round has longer gates, which reach the directions behind weaker couplings.
+    Each is orthonormal rows of shape (dimension, space.size). The algebra lies on the rows
+    `support`, and there are enough samples for `rank` dimensions. Each round has larger angles,
+    which reach the directions behind weaker couplings.
     """
     what = "With irrational coefficients the basis would hold {} numbers"
     check_size(rank * len(support), _MAX_DENSE, what, None)
     walk = _Walk(space, terms, support, count=2 + 3 * rank // (2 * _GATES))
-    for reach in _REACHES:
-        if reach > _REACHES[0] and _GATES * walk.work(reach) > _MAX_WORK:
+    for max_angle in _REACHES:
+        if max_angle > _REACHES[0] and _GATES * walk.work(max_angle) > _MAX_WORK:
             return
         samples = [identity_vector(space)[support, None], walk.seeds]
         for _ in range(_GATES):
-            walk.step(reach)
+            walk.step(max_angle)
             samples.append(walk.elements)
         matrix = np.hstack(samples)
-        directions, strengths, _ = scipy.linalg.svd(matrix, full_matrices=False)
-        certain = strengths > walk.error * math.sqrt(matrix.shape[1])
-        yield spread_out(directions[:, certain].T, support, space.size)
+        directions, singular_values, _ = scipy.linalg.svd(matrix, full_matrices=False)
+        certain = singular_values > walk.error * math.sqrt(matrix.shape[1])
+        yield embed_rows(directions[:, certain].T, support, space.size)

@@ -1,4 +1,4 @@
-"""The closure of sums, with a rank that does not depend on rounding.
+"""The Lie closure of sums of terms, with a dimension that does not depend on rounding.
 
 Elimination modulo primes, with an unknown for each irrational, gives the rank exactly if the
 coefficients are in simple ratios, and otherwise a bound from above: the unknowns may be related, as
@@ -8,18 +8,18 @@ or where the sampled span is closed, which shows such a relation.
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
+from tqdm import tqdm
 
 from .._base.arrays import components, groups
 from .._base.checks import ROUNDING
 from .._base.errors import GsimError
 from .._spaces.space import Space, Terms
-from .adjoint import identity_vector, leak, spread_out
-from .coefficients import Part, closest_values, exact_terms
+from .adjoint import closure_defect, embed_rows, identity_vector
+from .coefficients import Summand, closest_values, exact_terms
 from .modular import ModularClosure
 from .sampling import certain_spans, small_spans
 
@@ -32,18 +32,19 @@ _SMALLEST_GAP = 1e-9
 
 
 def close_sums(
-    space: Space, parts: list[Part], at_least: int, max_dim: int, bar: Any
+    space: Space, summands: list[Summand], at_least: int, max_dim: int, bar: tqdm
 ) -> tuple[int, Callable[[], sp.csr_array]]:
-    """The dimension, and a function that works out the basis when it is asked for.
+    """Return the algebra's dimension, and a function that computes its basis on demand.
 
-    `at_least` is a dimension that has been proved in another way, or 0.
+    The basis is orthonormal rows of shape (dimension, space.size). `at_least` is a lower bound that
+    has been proved in another way, or 0.
     """
-    terms, exact = exact_terms(space, parts)
+    terms, exact = exact_terms(space, summands)
     if not len(terms.values):
         return 0, lambda: sp.csr_array((0, space.size))
     closure = ModularClosure(space, terms, exact, max_dim, bar)
     unknowns = exact.unknown.max()
-    smallest, gap = closest_values(parts)
+    smallest, gap = closest_values(summands)
     # A lone irrational just beside 0 or a simple value is a deliberate perturbation. Its higher
     # powers are too small to sample, and it has no other irrational to be related to.
     is_perturbation = unknowns == 1 and 10 * ROUNDING < min(smallest, gap) < 1e-4
@@ -62,7 +63,7 @@ def close_sums(
         certain = span.shape[0] - 1
         if certain == at_most:
             return at_most, full_basis
-        if is_clear and certain >= at_least and leak(space, terms, span) < _CLOSED:
+        if is_clear and certain >= at_least and closure_defect(space, terms, span) < _CLOSED:
             return certain, functools.partial(_traceless, space, span)
         at_least = max(at_least, certain)
     raise GsimError(
@@ -75,27 +76,30 @@ def close_sums(
 def _small_closed_span(
     space: Space, terms: Terms, closure: ModularClosure, at_least: int
 ) -> sp.csr_array | None:
-    """The algebra with the identity, if a relation makes it far smaller than the unknowns do."""
+    """Look for a closed span far below the modular rank, as related irrationals can give.
+
+    The result is orthonormal rows for the algebra plus the identity, or None.
+    """
     rank = closure.first_rank()
     if at_least + 1 >= rank:
         return None
     for span in small_spans(space, terms, closure.support(), rank):
-        if at_least < span.shape[0] < rank and leak(space, terms, span) < _CLOSED:
+        if at_least < span.shape[0] < rank and closure_defect(space, terms, span) < _CLOSED:
             return span
         at_least = max(at_least, span.shape[0] - 1)
     return None
 
 
 def _basis(space: Space, terms: Terms, closure: ModularClosure) -> sp.csr_array:
-    """A basis of the closure's full rank: in fractions if it has one, and otherwise sampled."""
+    """Return a basis of the closure's full rank: from fractions if possible, or else sampled."""
     rank = closure.rank()
     rational = closure.rational_basis()
     if rational is not None:
         span = _orthonormal(rational @ sp.diags_array(space.sizes() ** -0.5))
-        if leak(space, terms, span) < _CLOSED:
+        if closure_defect(space, terms, span) < _CLOSED:
             return _traceless(space, span)
     for span in certain_spans(space, terms, closure.support(), rank):
-        if span.shape[0] == rank and leak(space, terms, span) < _CLOSED:
+        if span.shape[0] == rank and closure_defect(space, terms, span) < _CLOSED:
             return _traceless(space, span)
     raise GsimError(
         f"The algebra has {rank - 1} dimensions, but its basis is too ill-conditioned for "
@@ -104,7 +108,7 @@ def _basis(space: Space, terms: Terms, closure: ModularClosure) -> sp.csr_array:
 
 
 def _orthonormal(rows: sp.csr_array) -> sp.csr_array:
-    """Only rows that overlap are mixed, so a sparse basis stays sparse."""
+    """Orthonormalise independent rows. Only those that overlap are mixed, to keep them sparse."""
     count, size = rows.shape
     entries = rows.tocoo()
     group = components(entries.row, count + entries.col, count + size)[:count]
@@ -115,16 +119,16 @@ def _orthonormal(rows: sp.csr_array) -> sp.csr_array:
         block = rows[overlapping[same]]
         support = np.unique(block.indices)
         columns, _ = np.linalg.qr(block[:, support].toarray().T)
-        pieces.append(spread_out(columns.T, support, size))
+        pieces.append(embed_rows(columns.T, support, size))
     return sp.vstack(pieces, format="csr")
 
 
 def _traceless(space: Space, basis: sp.csr_array) -> sp.csr_array:
-    """An orthonormal basis of the span, less the identity."""
+    """Return an orthonormal basis of the traceless operators in a span that has the identity."""
     overlap = basis @ identity_vector(space)
     mixed = np.abs(overlap) > 1e-15
     rest = scipy.linalg.null_space(overlap[None, mixed]).T
     block = basis[mixed]
     support = np.unique(block.indices)
-    rest = spread_out(rest @ block[:, support].toarray(), support, space.size)
+    rest = embed_rows(rest @ block[:, support].toarray(), support, space.size)
     return sp.vstack([basis[~mixed], rest], format="csr")

@@ -1,4 +1,4 @@
-"""An algebra given by orthonormal rows of coordinates in a space."""
+"""An algebra with an explicit basis, as orthonormal rows of coordinates in a `Space`."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from .._base.limits import check_entries
 from .._operators.operator import Operator
 from .._spaces.space import CompleteSpace, Space, Terms
 from .._states.base import State
-from .adjoint import action, label_constants
-from .algebra import Algebra, Elements
+from .adjoint import adjoint_matrices, label_constants
+from .algebra import Algebra, Coordinates, Elements
 
 #: Finds the centre and the simple ideals.
 Splitter = Callable[["SpannedAlgebra"], tuple[Algebra, list[Algebra]]]
@@ -28,7 +28,7 @@ _BATCH_ENTRIES = 4096
 
 
 class SpannedAlgebra(Algebra):
-    """`find_span` is called only once the basis is needed.
+    """The span of the rows that `find_span` returns. It is called only once they are needed.
 
     Without a `splitter` the algebra is the simple one called `simple_name`, or else is abelian.
     """
@@ -53,7 +53,7 @@ class SpannedAlgebra(Algebra):
 
     @functools.cached_property
     def span(self) -> sp.csr_array:
-        """The basis as orthonormal rows of the space's orthonormal coordinates."""
+        """The basis as (dim, space.size), in the space's orthonormal coordinates."""
         return self._find_span()
 
     @property
@@ -100,10 +100,10 @@ class SpannedAlgebra(Algebra):
             return self.space.state_coordinates(x)
         return _up_to_a_constant(self.space, x)
 
-    def squared_norm(self, coordinates: Array) -> float:
+    def squared_norm(self, coordinates: Coordinates) -> float:
         return float(np.sum((self.span @ coordinates) ** 2))
 
-    def holds(self, x: State | Operator, generators: list[Operator]) -> bool:
+    def contains(self, x: State | Operator, generators: list[Operator]) -> bool:
         span = self.span
         space = copy.deepcopy(self.space)  # x may need rows that the algebra's space must not get
         if not isinstance(x, State):
@@ -120,7 +120,9 @@ class SpannedAlgebra(Algebra):
             for labels, values in space.generator_terms(generators)
         ]
         rows = np.flatnonzero(np.abs(outside) > error / 1000)
-        phi = action(space, Terms(space, unit_generators), rows, grow=True)[: len(outside)]
+        phi = adjoint_matrices(space, Terms(space, unit_generators), rows, grow=True)[
+            : len(outside)
+        ]
         return bool((np.abs(phi.T @ outside) <= abs(phi).T @ error).all())
 
 
@@ -129,7 +131,7 @@ def empty_algebra(space: Space) -> SpannedAlgebra:
 
 
 def _projection_error(vector: Array, support: Array, is_state: bool) -> Array:
-    """A bound on the rounding in each coordinate of what the projection leaves of a vector.
+    """Bound the rounding in each coordinate of a vector minus its projection onto the algebra.
 
     An operator's coordinates off the algebra's rows stay as they were given. They count however
     small they are, since an orbit of tiny norm can have an expectation of order one.
@@ -142,12 +144,15 @@ def _projection_error(vector: Array, support: Array, is_state: bool) -> Array:
 
 
 def _up_to_a_constant(space: Space, operator: Operator, grow: bool = False) -> Array:
-    """Coordinates, without what is constant on a sector: that goes before it is rounded."""
+    """Return the operator's coordinates as (space.size,), up to a multiple of the identity.
+
+    On a sector, that multiple is taken out before it can round the other entries.
+    """
     return space.term_coordinates(space.generator_terms([operator]), grow).toarray()[0]
 
 
 def _contract_first_axis(tensor: sp.coo_array, span: sp.csr_array, max_dim: int) -> sp.coo_array:
-    """result[j, k, a] = Σ_i span[a, i] tensor[i, j, k]. Three calls change the whole basis."""
+    """Return result[j, k, a] = Σ_i span[a, i] tensor[i, j, k]. Three calls change the basis."""
     dim, size = span.shape
     first, second, third = tensor.coords
     depth = tensor.shape[2]
@@ -159,5 +164,5 @@ def _contract_first_axis(tensor: sp.coo_array, span: sp.csr_array, max_dim: int)
     product = (span @ unfolded).tocoo()
     keep = np.abs(product.data) > 1e-14 * np.abs(product.data).max(initial=1.0)
     second, third = np.divmod(pairs[product.col[keep]], max(depth, 1))
-    places = (second, third, product.row[keep])
-    return sp.coo_array((product.data[keep], places), (*tensor.shape[1:], dim))
+    indices = (second, third, product.row[keep])
+    return sp.coo_array((product.data[keep], indices), (*tensor.shape[1:], dim))

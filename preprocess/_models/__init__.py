@@ -1,1 +1,1 @@
-"""Ready-made Hamiltonians, circuits and exact answers."""
+"""Ready-made Hamiltonians and circuits, and exact ground energies, ground and thermal states."""

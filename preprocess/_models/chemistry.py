@@ -1,7 +1,9 @@
 """Molecular Hamiltonians from PySCF."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +19,11 @@ from .._operators.integrals import (
 )
 from .._operators.operator import Operator, hermitian_part
 
+if TYPE_CHECKING:
+    from pyscf.gto import Mole
+    from pyscf.mcscf.casci import CASBase
+    from pyscf.scf.hf import SCF
+
 #: Integrals below this, in hartree, are zeros of the molecule's symmetry plus rounding.
 _ZERO = 1e-13
 #: An orbital gradient below this leaves the Hartree-Fock energy right to about 1e-9 hartree.
@@ -24,14 +31,14 @@ _STATIONARY = 3e-5
 
 
 def molecular_hamiltonian(
-    molecule: Any,
+    molecule: Mole | SCF | CASBase,
     active_electrons: int | tuple[int, int] | None = None,
     active_orbitals: int | Sequence[int] | None = None,
 ) -> tuple[Operator, str]:
-    """The Jordan-Wigner Hamiltonian and the reference bits of a PySCF molecule or calculation.
+    """Return the Jordan–Wigner Hamiltonian and reference bits of a PySCF molecule or calculation.
 
-    Qubits 2p and 2p + 1 are spin up and spin down in active orbital p. The orbitals are those of
-    a restricted mean-field, CASCI or CASSCF object, or else of restricted Hartree-Fock.
+    Qubits 2p and 2p + 1 are spin up and spin down in active orbital p. The orbitals are those of a
+    restricted mean-field, CASCI or CASSCF object, or else of restricted Hartree-Fock.
     `active_orbitals` lists some by index, or counts those that follow the frozen core.
     `active_electrons` is a total, or as in PySCF the numbers of spin up and of spin down.
     """
@@ -39,28 +46,29 @@ def molecular_hamiltonian(
         if active_electrons is not None or active_orbitals is not None:
             raise GsimError("A CASCI object has its own active space; pass it alone.")
         return _of_active_space(molecule)
-    field = _mean_field(molecule, is_all_active=active_orbitals is None)
-    filling = np.rint(field.mo_occ).astype(int)
+    mean_field = _mean_field(molecule, is_all_active=active_orbitals is None)
+    occupations = np.rint(mean_field.mo_occ).astype(int)
     spins = _by_spin(active_electrons)
     electrons = active_electrons if spins is None else sum(spins)
-    core, active = _chosen_orbitals(filling, electrons, active_orbitals)
+    core, active = _chosen_orbitals(occupations, electrons, active_orbitals)
     check_dense_orbitals(len(active))
-    lowest_first = np.lexsort((active, -filling[active]))
-    reference = _reference(lowest_first, *spins or _own_spins(molecule, filling[active]))
-    frozen, orbitals = field.mo_coeff[:, core], field.mo_coeff[:, active]
-    constant = field.energy_nuc()
-    one = field.get_hcore()
+    lowest_first = np.lexsort((active, -occupations[active]))
+    reference = _reference(lowest_first, *spins or _spin_counts(molecule, occupations[active]))
+    frozen, orbitals = mean_field.mo_coeff[:, core], mean_field.mo_coeff[:, active]
+    constant = mean_field.energy_nuc()
+    one = mean_field.get_hcore()
     if len(core):
         density = 2 * frozen @ frozen.T
-        coulomb, exchange = field.get_jk(field.mol, density)
+        coulomb, exchange = mean_field.get_jk(mean_field.mol, density)
         potential = coulomb - exchange / 2
         constant += np.sum(density * (one + potential / 2))
         one = one + potential
-    two = _two_electron_integrals(field, orbitals)
+    two = _two_electron_integrals(mean_field, orbitals)
     return _hamiltonian(constant, orbitals.T @ one @ orbitals, two), reference
 
 
-def _of_active_space(calculation: Any) -> tuple[Operator, str]:
+def _of_active_space(calculation: CASBase) -> tuple[Operator, str]:
+    """Return the Hamiltonian and the reference bits in a CASCI or CASSCF object's active space."""
     _require_restricted(calculation.mo_coeff)
     check_dense_orbitals(calculation.ncas)
     one, constant = calculation.get_h1eff()
@@ -68,8 +76,8 @@ def _of_active_space(calculation: Any) -> tuple[Operator, str]:
     return _hamiltonian(constant, one, calculation.get_h2eff()), reference
 
 
-def _by_spin(electrons: Any) -> tuple[int, int] | None:
-    """The electrons of spin up and of spin down, if they are given apart."""
+def _by_spin(electrons: int | tuple[int, int] | None) -> tuple[int, int] | None:
+    """Return the numbers of spin-up and spin-down electrons, or None unless a pair was given."""
     if isinstance(electrons, str) or not np.iterable(electrons):
         return None
     counts = [whole_number(count, "Each count in active_electrons") for count in electrons]
@@ -80,15 +88,18 @@ def _by_spin(electrons: Any) -> tuple[int, int] | None:
     return counts[0], counts[1]
 
 
-def _own_spins(molecule: Any, filling: Array) -> tuple[int, int]:
-    """The electrons of each spin in these orbitals. Unpaired ones have the spin of the majority."""
+def _spin_counts(molecule: Mole | SCF, occupations: Array) -> tuple[int, int]:
+    """Count the spin-up and spin-down electrons in orbitals with these occupations.
+
+    Unpaired electrons have the spin of the molecule's majority.
+    """
     up, down = getattr(molecule, "nelec", None) or molecule.mol.nelec
-    more, fewer = int((filling > 0).sum()), int((filling > 1).sum())
+    more, fewer = int((occupations > 0).sum()), int((occupations > 1).sum())
     return (more, fewer) if up >= down else (fewer, more)
 
 
 def _reference(order: Array, up: int, down: int) -> str:
-    """The bit string in which each spin fills the active orbitals in this order."""
+    """Return the bit string in which each spin fills the active orbitals in this order."""
     if max(up, down) > len(order):
         raise GsimError(
             f"{max(up, down)} electrons of one spin do not fit {len(order)} active orbitals; "
@@ -98,23 +109,28 @@ def _reference(order: Array, up: int, down: int) -> str:
 
 
 def _hamiltonian(constant: float, one: Array, two: Array) -> Operator:
+    """Build the qubit Hamiltonian from the one- and two-electron integrals of spatial orbitals."""
     whole = require("pyscf.ao2mo", "chemistry").restore(1, two, len(one))
     single, double = (_significant(np.array(tensor)) for tensor in (one, whole))
     spins = interleaved_spins(len(one))
     return hermitian_part(restricted_hamiltonian(float(constant), single, double, spins))
 
 
-def _two_electron_integrals(field: Any, orbitals: Array) -> Array:
-    """The calculation's own, which may be fitted or those of a model."""
-    if getattr(field, "with_df", None):
-        return field.with_df.ao2mo(orbitals)
-    stored = getattr(field, "_eri", None)
+def _two_electron_integrals(mean_field: SCF, orbitals: Array) -> Array:
+    """Transform the calculation's two-electron integrals to these orbitals, in PySCF's packing.
+
+    Density-fitted integrals, or those stored for a model Hamiltonian, are used if it has them.
+    """
+    if getattr(mean_field, "with_df", None):
+        return mean_field.with_df.ao2mo(orbitals)
+    stored = getattr(mean_field, "_eri", None)
     return require("pyscf.ao2mo", "chemistry").full(
-        field.mol if stored is None else stored, orbitals
+        mean_field.mol if stored is None else stored, orbitals
     )
 
 
-def _mean_field(molecule: Any, is_all_active: bool) -> Any:
+def _mean_field(molecule: Mole | SCF, is_all_active: bool) -> SCF:
+    """Return a checked restricted mean-field calculation. A bare molecule gets Hartree–Fock."""
     if isinstance(molecule, require("pyscf.gto", "chemistry").Mole):
         _check_electrons(molecule)
         if is_all_active:
@@ -132,16 +148,18 @@ def _mean_field(molecule: Any, is_all_active: bool) -> Any:
     return molecule
 
 
-def _require_restricted(orbitals: Any) -> None:
+def _require_restricted(orbitals: Array | None) -> None:
     if orbitals is None:
         raise GsimError("The calculation has no orbitals yet; call its mean field's run() first.")
     if np.ndim(orbitals) != 2 or np.iscomplexobj(orbitals):
         raise GsimError("Both spins must share real orbitals; use RHF, ROHF or RKS.")
 
 
-def _chosen_orbitals(filling: Array, electrons: Any, orbitals: Any) -> tuple[Array, Array]:
-    """The frozen orbitals, which are doubly occupied, and the active ones."""
-    total = int(filling.sum())
+def _chosen_orbitals(
+    occupations: Array, electrons: object, orbitals: int | Sequence[int] | None
+) -> tuple[Array, Array]:
+    """Return the indices of the frozen orbitals, which are doubly occupied, and the active ones."""
+    total = int(occupations.sum())
     wanted = total if electrons is None else whole_number(electrons, "active_electrons")
     if wanted > total or (total - wanted) % 2:
         raise GsimError(
@@ -151,14 +169,16 @@ def _chosen_orbitals(filling: Array, electrons: Any, orbitals: Any) -> tuple[Arr
     if np.iterable(orbitals):
         active = np.array([whole_number(p, "Each active orbital") for p in orbitals], int)
     else:
-        count = len(filling) - first if orbitals is None else orbitals
+        count = len(occupations) - first if orbitals is None else orbitals
         active = np.arange(first, first + min(whole_number(count, "active_orbitals", 1), 2**20))
-    if not len(active) or active.max() >= len(filling) or len(set(active)) < len(active):
-        raise GsimError(f"The active orbitals must be distinct ones of 0 to {len(filling) - 1}.")
-    core = np.setdiff1d(np.flatnonzero(filling), active)
-    held = int(filling[active].sum())
+    if not len(active) or active.max() >= len(occupations) or len(set(active)) < len(active):
+        raise GsimError(
+            f"The active orbitals must be distinct ones of 0 to {len(occupations) - 1}."
+        )
+    core = np.setdiff1d(np.flatnonzero(occupations), active)
+    held = int(occupations[active].sum())
     is_listed_alone = electrons is None and np.iterable(orbitals)
-    if (filling[core] == 1).any() or (held != wanted and not is_listed_alone):
+    if (occupations[core] == 1).any() or (held != wanted and not is_listed_alone):
         raise GsimError(
             f"The active orbitals hold {held} of the {total} electrons. They must hold "
             "active_electrons, and every unpaired one; change either."
@@ -166,7 +186,7 @@ def _chosen_orbitals(filling: Array, electrons: Any, orbitals: Any) -> tuple[Arr
     return core, active
 
 
-def _check_electrons(molecule: Any) -> None:
+def _check_electrons(molecule: Mole) -> None:
     if not molecule.natm or not molecule.nao:
         raise GsimError("The molecule has no orbitals; give it atoms and a basis, and build it.")
     try:
@@ -180,26 +200,26 @@ def _check_electrons(molecule: Any) -> None:
         )
 
 
-def _hartree_fock(molecule: Any) -> Any:
-    """Restricted orbitals, which do not depend on the sign of the spin."""
+def _hartree_fock(molecule: Mole) -> SCF:
+    """Run restricted Hartree–Fock, with orbitals that do not depend on the sign of the spin."""
     scf = require("pyscf.scf", "chemistry")
     if molecule.spin < 0:
         molecule = molecule.copy()
         molecule.nelec = sorted(molecule.nelec, reverse=True)
     try:
-        field = scf.RHF(molecule).run(verbose=0, conv_tol=1e-12)
+        mean_field = scf.RHF(molecule).run(verbose=0, conv_tol=1e-12)
     except (RuntimeError, np.linalg.LinAlgError) as error:
         raise GsimError(
             f"PySCF's Hartree-Fock calculation failed ({error}). Check that no two atoms coincide."
         ) from error
-    _warn_unless_converged(field)
-    return field
+    _warn_unless_converged(mean_field)
+    return mean_field
 
 
-def _warn_unless_converged(field: Any) -> None:
-    if field.converged:
+def _warn_unless_converged(mean_field: SCF) -> None:
+    if mean_field.converged:
         return
-    gradient = np.linalg.norm(field.get_grad(field.mo_coeff, field.mo_occ))
+    gradient = np.linalg.norm(mean_field.get_grad(mean_field.mo_coeff, mean_field.mo_occ))
     if not gradient < _STATIONARY:
         warn(
             f"The Hartree-Fock calculation did not converge: its orbital gradient is "
@@ -209,5 +229,6 @@ def _warn_unless_converged(field: Any) -> None:
 
 
 def _significant(tensor: Array) -> Integrals:
+    """Zero the integrals that are only rounding, in place, and return the others."""
     tensor[(tensor <= _ZERO) & (tensor >= -_ZERO)] = 0.0
     return nonzero_integrals(tensor)

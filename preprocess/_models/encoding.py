@@ -1,10 +1,16 @@
-"""The fixed-weight amplitude encoder of Farias et al., as the paper describes it."""
+"""The amplitude encoder of Farias et al., which loads a real vector into a fixed-weight sector.
+
+The bit strings of weight k are visited in a Gray code. One controlled RBS gate for each step moves
+the remaining amplitude on to the next bit string, so the angles are the vector's hyperspherical
+coordinates. See Bärligea, Sims-Goh and Kottmann, arXiv:2604.16701.
+"""
 
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base.arrays import Array
 from .._base.checks import finite_array, whole_number
@@ -24,7 +30,11 @@ _ONES_PER_LABEL = 50
 
 
 class Encoding(NamedTuple):
-    """Entry j of the unit `vector` goes to labels[j], the sector's bit string order[j]."""
+    """The encoder's gates and angles, and the state that they prepare.
+
+    Entry j of the unit `vector` is the amplitude of labels[j], whose index in the sector is
+    order[j].
+    """
 
     gates: list[Operator]
     angles: Array
@@ -33,8 +43,8 @@ class Encoding(NamedTuple):
     order: Array
 
 
-def encode(vector: Any, n: int, k: int, max_dim: int) -> Encoding:
-    """Gates and angles that spread the first bit string of weight k over all of them."""
+def encode(vector: ArrayLike, n: int, k: int, max_dim: int) -> Encoding:
+    """Return the circuit that takes the first bit string of weight k to the normalised vector."""
     n = whole_number(n, "n", 1)
     masks = gray_code(n, whole_number(k, "k"), max_dim)
     unit = padded_vector(vector, len(masks))
@@ -44,6 +54,7 @@ def encode(vector: Any, n: int, k: int, max_dim: int) -> Encoding:
 
 
 def _check_sector(n: int, k: int, max_dim: int) -> None:
+    """Raise GsimError unless the sector exists and its labels fit the size limits."""
     if k > n:
         raise GsimError(f"The weight {k} is more than the {n} qubits; lower it.")
     check_size(n, MAX_QUBITS, "The encoder has {} qubits", None)
@@ -61,7 +72,7 @@ def _check_sector(n: int, k: int, max_dim: int) -> None:
 
 
 def gray_code(n: int, k: int, max_dim: int) -> list[int]:
-    """All masks with k of n bits, in the revolving-door order: neighbours differ by one swap."""
+    """List all masks with k of n bits in revolving-door order: neighbours differ by one swap."""
     _check_sector(n, k, max_dim)
     if k == n:
         return [(1 << n) - 1]
@@ -69,16 +80,19 @@ def gray_code(n: int, k: int, max_dim: int) -> list[int]:
     # one fewer, in reverse and with that qubit set.
     by_weight: list[list[int]] = [[0]] + [[] for _ in range(k)]
     for qubit in range(n):
-        hopeless = k - n + qubit  # too few qubits are left to bring this weight up to k
-        for ones in range(min(k, qubit + 1), max(hopeless, 0), -1):
+        unreachable = k - n + qubit  # too few qubits are left to bring this weight up to k
+        for ones in range(min(k, qubit + 1), max(unreachable, 0), -1):
             by_weight[ones] += [mask | 1 << qubit for mask in reversed(by_weight[ones - 1])]
-        if hopeless >= 0:
-            by_weight[hopeless] = []
+        if unreachable >= 0:
+            by_weight[unreachable] = []
     return by_weight[k]
 
 
 def encoder_gates(order: list[int]) -> list[Operator]:
-    """An RBS gate from each string to the next. A qubit that has always been 1 needs no control."""
+    """Return an RBS gate from each bit string to the next, controlled on the ones they share.
+
+    A qubit that has been 1 in every bit string so far needs no control.
+    """
     gates = []
     untouched = order[0]
     for old, new in itertools.pairwise(order):
@@ -89,8 +103,8 @@ def encoder_gates(order: list[int]) -> list[Operator]:
     return gates
 
 
-def padded_vector(vector: Any, size: int) -> Array:
-    """The real vector with unit norm, padded with zeros."""
+def padded_vector(vector: ArrayLike, size: int) -> Array:
+    """Return the real vector with unit norm, padded with zeros to this size."""
     values = finite_array(vector, "The vector to encode")
     if values.ndim != 1:
         raise GsimError(f"The vector to encode must be flat, not of shape {values.shape}.")
@@ -110,7 +124,7 @@ def padded_vector(vector: Any, size: int) -> Array:
 
 
 def hyperspherical_angles(vector: Array) -> Array:
-    """θ with vector[j] = sin θ_0 ... sin θ_j-1 cos θ_j. The last sine keeps its entry's sign."""
+    """Return θ with vector[j] = sin θ_0 ... sin θ_j-1 cos θ_j. The last entry has no cosine."""
     tails = np.hypot.accumulate(np.abs(vector[::-1]))[::-1]
     tails[-1] = vector[-1]
     return np.arctan2(tails[1:], vector[:-1])

@@ -1,10 +1,14 @@
-"""The ground state and the thermal state of a Hamiltonian, each by the best route that fits."""
+"""The ground state and the thermal state of a Hamiltonian.
+
+The first form that fits is used: a product state for one-qubit fields, spin blocks for permutation
+symmetry, Gaussian terms for free fermions, and otherwise the amplitudes from a diagonalised matrix.
+In the private functions, `beta=None` asks for the ground state.
+"""
 
 import functools
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +21,7 @@ from .._base.matrices import Hermitian, factorise
 from .._base.packed import count_letters, pack
 from .._formats.reading import hermitian
 from .._operators.conservation import require_conserved_weight, weight_leak
-from .._operators.operator import Operator, qubit_count, without_identity
+from .._operators.operator import Operator, OperatorLike, qubit_count, without_identity
 from .._operators.symmetry import is_permutation_symmetric, is_shift_invariant
 from .._operators.terms import letters, strings
 from .._spaces.bit_strings import BitStrings, ChosenStrings
@@ -40,8 +44,8 @@ _MAX_THERMAL_STATES = 4096
 _MAX_SYMMETRIC_QUBITS = 500
 
 
-def ground(hamiltonian: Any, weight: int | None = None) -> State:
-    """The ground state, overall or at one Hamming weight.
+def ground(hamiltonian: OperatorLike, weight: int | None = None) -> State:
+    """Return the ground state, overall or at one Hamming weight.
 
     A level that is degenerate to rounding gives its even mixture, with a warning.
     """
@@ -58,8 +62,8 @@ def ground(hamiltonian: Any, weight: int | None = None) -> State:
     return state
 
 
-def thermal(hamiltonian: Any, beta: float) -> State:
-    """exp(-beta H), normalised."""
+def thermal(hamiltonian: OperatorLike, beta: float) -> State:
+    """Return the thermal state exp(-beta H) / tr exp(-beta H)."""
     operator = without_identity(hermitian(hamiltonian, "Hamiltonian"))
     value = finite_array(beta, "beta")
     if value.ndim:
@@ -68,6 +72,7 @@ def thermal(hamiltonian: Any, beta: float) -> State:
 
 
 def _at_weight(operator: Operator, weight: int) -> State:
+    """Return the lowest state of one Hamming weight, which the operator must conserve."""
     n = qubit_count([operator], None)
     if weight > n:
         raise GsimError(f"The weight {weight} is more than the Hamiltonian's {n} qubits; lower it.")
@@ -78,10 +83,11 @@ def _at_weight(operator: Operator, weight: int) -> State:
 
 
 def _filled_orbitals(operator: Operator, n: int, weight: int) -> State | None:
-    """For free fermions, the ground state with a chemical potential that picks the weight.
+    """Return the lowest state of this weight for hopping fermions, and None for other operators.
 
-    Where parities set signs, one potential may not do. Otherwise the terms stay as they were
-    written, so that a circuit of those terms finds the state among its own modes.
+    It is the overall ground state once a chemical potential is added. Where parities set signs, one
+    potential may not do. Otherwise the terms stay as they were written, so that a circuit of those
+    terms finds the state among its own modes.
     """
     try:
         hopping = Hopping(operator, n)
@@ -101,7 +107,7 @@ def _filled_orbitals(operator: Operator, n: int, weight: int) -> State | None:
 
 
 def _equilibrium_state(operator: Operator, beta: float | None) -> State:
-    """With no beta, the ground state."""
+    """Return the thermal state, or the ground state for None, in the first form that fits."""
     n = qubit_count([operator], None)
     if not operator.by_orbit and all((x | z | c).bit_count() == 1 for x, z, c in operator.by_term):
         return _in_fields(operator, n, beta)
@@ -121,6 +127,7 @@ def _equilibrium_state(operator: Operator, beta: float | None) -> State:
 
 
 def _in_fields(operator: Operator, n: int, beta: float | None) -> State:
+    """Return the product state for a Hamiltonian that has only one-qubit terms."""
     fields = np.zeros((n, 3))
     for string, value in strings(operator).items():
         for qubit, letter in letters(*string):
@@ -131,7 +138,7 @@ def _in_fields(operator: Operator, n: int, beta: float | None) -> State:
 
 
 def _listed(operator: Operator, beta: float | None, weight: int | None) -> State:
-    """From the matrix on all bit strings, or on those of one weight."""
+    """Return the state from the diagonalised matrix on all bit strings, or on one weight."""
     n = qubit_count([operator], None)
     sector: BitStrings
     if beta is None:
@@ -144,7 +151,7 @@ def _listed(operator: Operator, beta: float | None, weight: int | None) -> State
             raise TooLargeError(f"The state's matrix would have over {rows:,} rows.") from None
     sector.max_dim = MAX_DIM  # the limit is on the states, but not on the matrix's entries
     entries, _ = sector.matrices([operator], conserve=weight is not None, numbers_per_entry=2)
-    if not weight_leak(operator):  # what joins two weights is then rounding
+    if not weight_leak(operator):  # an entry between two weights is then rounding
         ones = sector.bits.sum(1)
         entries = _select(entries, ones[entries.row] == ones[entries.col])
     (factor,) = equilibrium([sparse_matrix(entries, sector.size)], [0.0], beta)
@@ -155,6 +162,7 @@ def _listed(operator: Operator, beta: float | None, weight: int | None) -> State
 
 
 def _lowest_bit_strings(operator: Operator, n: int, weight: int | None) -> BitStrings:
+    """Return the union of the invariant sets of bit strings that may contain a ground state."""
     try:
         first, *others = lowest_sectors(operator, n, weight)
     except TooLargeError as error:
@@ -164,7 +172,7 @@ def _lowest_bit_strings(operator: Operator, n: int, weight: int | None) -> BitSt
         ) from None
     if not others:
         return first
-    return ChosenStrings(n, np.concatenate([own.words for own in (first, *others)]), MAX_DIM)
+    return ChosenStrings(n, np.concatenate([sector.words for sector in (first, *others)]), MAX_DIM)
 
 
 def _select(entries: Hermitian, keep: Array) -> Hermitian:
@@ -172,7 +180,7 @@ def _select(entries: Hermitian, keep: Array) -> Hermitian:
 
 
 class _Structured(Expandable):
-    """A state held in a compact form. Its amplitudes are found only if a method asks for them."""
+    """An equilibrium state whose amplitudes are computed only if a method asks for them."""
 
     def __init__(self, operator: Operator, beta: float | None) -> None:
         self.n_qubits = qubit_count([operator], None)
@@ -181,10 +189,10 @@ class _Structured(Expandable):
         self._beta = beta
 
     def ensemble(self, bits: Array) -> tuple[Array, Array]:
-        return self._written_out.ensemble(bits)
+        return self._as_amplitudes.ensemble(bits)
 
     @functools.cached_property
-    def _written_out(self) -> State:
+    def _as_amplitudes(self) -> State:
         weight, *others = self.hamming_weights()
         is_one_sector = not others and not weight_leak(self._operator)
         return _listed(self._operator, self._beta, weight if is_one_sector else None)
@@ -198,12 +206,13 @@ class Fermionic(_Structured):
         self._sum, self.is_pure = self._sum_in(FreeFermions(operator, self.n_qubits))
 
     def _sum_in(self, fermions: FreeFermions) -> tuple[GaussianSum, bool]:
+        """Return the state as Gaussian terms in these fermions' modes, and whether it is pure."""
         if self._beta is None:
             return ground_sum(fermions, self.n_qubits)
         return thermal_sum(fermions, self._beta), False
 
     def generic_twin(self, rng: np.random.Generator) -> State | None:
-        """The ground state of the same terms with other coefficients."""
+        """Return the ground state of the same terms with random coefficients, or None if mixed."""
         if not self.is_pure:
             return None
         terms = {(*string, 0): rng.uniform(0.5, 1.5) for string in strings(self._operator)}
@@ -213,7 +222,7 @@ class Fermionic(_Structured):
     def gaussian_terms(
         self, edges: Mapping[String, tuple[int, int]], loops: Sequence[String]
     ) -> list[Gaussian] | None:
-        """Found anew among these modes, if the Hamiltonian's terms leave them as they are."""
+        """Solve for the state again in the given modes, or return None if its terms change them."""
         fermions = FreeFermions(self._operator, self.n_qubits, list(edges))
         if fermions.modes.edges != edges:
             return None
@@ -246,8 +255,8 @@ class Collective(_Structured):
         if not weight_leak(operator):
             entries = _select(entries, entries.row == entries.col)
         matrices = [
-            sparse_matrix(_select(entries, entries.part == part), spin + 1)
-            for part, spin in enumerate(spins)
+            sparse_matrix(_select(entries, entries.part == block), spin + 1)
+            for block, spin in enumerate(spins)
         ]
         counts = [spin_count(n, spin) for spin in spins]
         factors = equilibrium(matrices, list(map(math.log, counts)), beta)
@@ -274,7 +283,7 @@ class Collective(_Structured):
         }
 
     def ensemble(self, bits: Array) -> tuple[Array, Array]:
-        """In the largest block, each row is a Dicke state."""
+        """Return the ensemble, from Dicke states if only the largest spin is occupied."""
         n = self.n_qubits
         if list(self._blocks) != [n]:
             return super().ensemble(bits)

@@ -1,7 +1,9 @@
 """The least energy of a free-fermion Hamiltonian in each sector of its conserved strings.
 
-A sector is the bit set of the conserved strings that are -1. Those that close a loop set signs in
-the coupling matrix. The others can only fix the parity of a connected chain of modes.
+A sector is the bit set of the conserved strings that are -1. A chain is a connected component of
+modes. The conserved strings that close a loop of terms set signs in the coupling matrix h. The
+others can only fix the parity of a chain. In each sector, a Bogoliubov transformation takes h to
+normal modes with energies λ_k ≥ 0, whose vacuum has the energy -Σ λ_k.
 """
 
 import itertools
@@ -41,7 +43,7 @@ class Vacuum(NamedTuple):
     energy: float
     parity: float
     gap: float
-    #: Those of its normal modes, largest first.
+    #: The energies of its normal modes, largest first.
     energies: Array
 
 
@@ -54,16 +56,17 @@ class Relation(NamedTuple):
 
 
 def coupling_matrix(entries: list[Entry], sector: int, size: int) -> Array:
-    """The antisymmetric h for which the terms are Σ h[a, b] B_ab over a < b."""
+    """Return the antisymmetric h, as (size, size), with H = Σ_{a<b} h[a, b] B_ab in this sector."""
     _, _, pair, value = in_sectors(entries, [sector], 2)
     upper = sp.coo_array((value, tuple(pair.T)), (size, size)).toarray()
     return upper - upper.T
 
 
 class FreeFermions:
-    """A Hamiltonian as `constant` plus chains of modes. It raises GsimError if it has none such.
+    """A Hamiltonian as `constant` plus chains of Majorana modes. GsimError is raised if it is not.
 
-    The `further` strings are edges between modes too, with no coefficient.
+    The `further` strings are edges between modes too, with no coefficient. The first `loops`
+    strings of `symmetries.basis` close loops, and the rest are parities of chains.
     """
 
     def __init__(self, operator: Operator, n: int, further: Sequence[String] = ()) -> None:
@@ -83,10 +86,10 @@ class FreeFermions:
         self._known_vacua: dict[int, list[Vacuum]] = {}
 
     def sectors(self) -> Iterator[int]:
-        """The sectors that may have the least energy.
+        """Yield the sectors that may have the least energy.
 
-        Each chain with a sign of its own takes its vacuum's parity. But in each group of
-        `_linked_signs`, the one with the least gap may give way, to suit the other chains.
+        Each chain whose parity is an independent sign takes its vacuum's parity. But in each group
+        of `_linked_signs`, the one with the least gap may flip, to suit the other chains.
         """
         owners = self._owners
         groups = _linked_signs(self._parities, owners)
@@ -104,7 +107,10 @@ class FreeFermions:
                 yield loop_signs | preferred ^ sum(flips)
 
     def least_energy(self, sector: int) -> float:
-        """Without the constant. A chain whose vacuum has the wrong parity pays its gap."""
+        """Return the sector's least energy, without `constant`.
+
+        A chain whose vacuum has the wrong parity for the sector adds its gap.
+        """
         vacua = self.vacua(sector)
         gaps = (
             vacua[chain].gap
@@ -114,18 +120,18 @@ class FreeFermions:
         return sum(vacuum.energy for vacuum in vacua) + sum(gaps)
 
     def ground_values(self) -> list[tuple[String, int]]:
-        """Independent conserved strings, with their values in a ground state."""
+        """Return independent conserved strings, with their values ±1 in a ground state."""
         sector = min(self.sectors(), key=self.least_energy)
         basis = self.symmetries.basis
         return [(string, character(1 << k, sector)) for k, string in enumerate(basis)]
 
     def as_parities(self, mask: int) -> tuple[int, int]:
-        """The conserved strings in `mask` that are no loops, as a sign and a bit set of chains."""
+        """Write the strings in `mask` that are not loops as (sign, bit set of chain parities)."""
         chains = [self._owners[1 << bit] for bit in set_bits(mask) if bit >= self.loops]
         return math.prod(self._parities[c].sign for c in chains), sum(1 << c for c in chains)
 
     def relations(self) -> list[Relation]:
-        """One for each chain whose parity follows from the loops and from other chains."""
+        """Return a relation for each chain whose parity follows from loops and other chains."""
         found = []
         for chain, (sign, mask) in self._parities.items():
             if self._owners.get(mask) != chain:
@@ -135,26 +141,30 @@ class FreeFermions:
         return found
 
     def vacua(self, sector: int) -> list[Vacuum]:
+        """Return each chain's vacuum. It depends only on the signs of the loops, and is cached."""
         loop_signs = sector & ((1 << self.loops) - 1)
         if loop_signs not in self._known_vacua:
             self._known_vacua[loop_signs] = self._vacua(loop_signs)
         return self._known_vacua[loop_signs]
 
     def normal_modes(self, sector: int) -> list[tuple[Array, Array]]:
-        """Each chain's frame and energies. Frames are large, so no sector's are kept."""
+        """Return each chain's Bogoliubov transformation (modes, modes) and its energies.
+
+        The matrices are large, so they are not cached.
+        """
         h = coupling_matrix(self._entries, sector, self.modes.count)
         return [normal_modes(h[s.start : s.stop, s.start : s.stop]) for s in self.modes.spans()]
 
     def _vacua(self, sector: int) -> list[Vacuum]:
         vacua = []
-        for frame, energies in self.normal_modes(sector):
-            parity = np.linalg.slogdet(frame).sign * (-1) ** len(energies)
+        for bogoliubov, energies in self.normal_modes(sector):
+            parity = np.linalg.slogdet(bogoliubov).sign * (-1) ** len(energies)
             vacua.append(Vacuum(-energies.sum(), parity, 2 * energies[-1], energies))
         return vacua
 
 
 def _chain_parities(modes: Modes, symmetries: Symmetries) -> dict[int, _Parity]:
-    """The parity of each chain with an even number of modes. The other chains have none."""
+    """Return the parity of each chain with an even number of modes. The other chains have none."""
     parities = {}
     for chain, span in enumerate(modes.spans()):
         if len(span) % 2 == 0:
@@ -165,7 +175,7 @@ def _chain_parities(modes: Modes, symmetries: Symmetries) -> dict[int, _Parity]:
 
 
 def _owners(parities: dict[int, _Parity], loops: int) -> dict[int, int]:
-    """For each sign that is no loop, as a bit set of one, the chain whose parity brought it in."""
+    """Map each conserved string that is not a loop, as a one-bit mask, to the chain it is from."""
     owners: dict[int, int] = {}
     for chain, (_, mask) in parities.items():
         if mask >> loops + len(owners):
@@ -174,7 +184,7 @@ def _owners(parities: dict[int, _Parity], loops: int) -> dict[int, int]:
 
 
 def _linked_signs(parities: dict[int, _Parity], owners: dict[int, int]) -> list[list[int]]:
-    """The signs that enter other chains' parities too, grouped by which those chains are."""
+    """Group the signs that enter other chains' parities too, by which chains those are."""
     groups = defaultdict(list)
     for bit, owner in owners.items():
         others = tuple(c for c, (_, mask) in parities.items() if mask & bit and c != owner)

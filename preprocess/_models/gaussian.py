@@ -1,10 +1,16 @@
-"""Ground and thermal states of free fermions, as sums of Gaussian terms."""
+"""Ground and thermal states of free fermions, as sums of Gaussian terms.
+
+In its normal modes, a chain's Gaussian state is proportional to Π_k (1 + λ_k B_k), and Wick's
+theorem gives each expectation as a Pfaffian. A state needs several terms if it mixes sectors of the
+loops, or if a relation among parities projects it, as on a ring. `free_fermions` defines chains,
+loops and relations.
+"""
 
 import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.linalg
@@ -27,16 +33,23 @@ _TINY_MEAN = 1e-4
 #: What stands in for the means at infinite temperature.
 _NEARLY_ZERO = 1e-20
 
+#: Exciting one normal mode, as (energy cost, chain, mode).
+_Excitation: TypeAlias = tuple[float, int, int]
 
-class Chain:
-    """A Gaussian state of one chain. Columns 2k and 2k + 1 of `frame` have the mean means[k]."""
 
-    def __init__(self, frame: Array, means: Array) -> None:
-        self._frame = frame
+class ChainState:
+    """A Gaussian state of one chain.
+
+    Columns 2k and 2k + 1 of the orthogonal matrix `bogoliubov` are normal mode k, and their pair
+    B_k has the expectation means[k].
+    """
+
+    def __init__(self, bogoliubov: Array, means: Array) -> None:
+        self._bogoliubov = bogoliubov
         self._means = means
 
     def mean(self, modes: list[int], with_parity: bool) -> float:
-        """Of the product B_ab B_cd ... of these modes, and perhaps of the chain's parity too."""
+        """Return <B_ab B_cd ...> for these modes, with the chain's parity as a factor if asked."""
         if len(modes) == 2:
             matrix = self._pairs_with_parity if with_parity else self._pairs
             return matrix[modes[0], modes[1]]
@@ -45,56 +58,59 @@ class Chain:
         if not modes:
             return self._orientation * self._means.prod()
         # The parity is the product of all modes, so the others are left.
-        others = np.delete(np.arange(len(self._frame)), modes)
+        others = np.delete(np.arange(len(self._bogoliubov)), modes)
         return (-1) ** (sum(modes) - sum(range(len(modes)))) * pfaffian(self._pairs, others)
 
     def as_gaussians(self, with_parity: bool) -> list[Gaussian]:
-        """The parity turns each factor 1 + λ B into λ (1 + B/λ).
+        """Return the state, times the chain's parity if asked, as a sum of Gaussian terms.
 
-        A tiny λ would cost digits there. The factor is linear in λ, so two larger ones stand in.
+        The parity changes each factor 1 + λ B into λ (1 + B/λ). A tiny λ would cost digits there.
+        The factor is linear in λ, so it is interpolated between two larger values.
         """
-        frame = self._frame[:, : 2 * len(self._means)]
+        bogoliubov = self._bogoliubov[:, : 2 * len(self._means)]
         if not with_parity:
-            return [Gaussian(1.0, 0.0, 0, frame, self._means)]
+            return [Gaussian(1.0, 0.0, 0, bogoliubov, self._means)]
         means = self._means if self._means.any() else np.full_like(self._means, _NEARLY_ZERO)
         largest = np.abs(means).max()
         tiny = np.flatnonzero(np.abs(means) < _TINY_MEAN * largest)
         check_size(2 ** len(tiny), _MAX_TERMS, "The ring's zero modes make {} terms", None)
         terms = []
         for signs in itertools.product((1.0, -1.0), repeat=len(tiny)):
-            own = means.copy()
-            own[tiny] = largest * np.array(signs)
-            factors = np.concatenate([own, (1 + means[tiny] / own[tiny]) / 2])
+            replaced = means.copy()
+            replaced[tiny] = largest * np.array(signs)
+            factors = np.concatenate([replaced, (1 + means[tiny] / replaced[tiny]) / 2])
             sign = self._orientation * np.sign(factors).prod()
-            terms.append(Gaussian(sign, np.log(np.abs(factors)).sum(), 0, frame, 1 / own))
+            terms.append(Gaussian(sign, np.log(np.abs(factors)).sum(), 0, bogoliubov, 1 / replaced))
         return terms
 
     @functools.cached_property
     def _orientation(self) -> float:
-        return float(np.linalg.slogdet(self._frame).sign)
+        return float(np.linalg.slogdet(self._bogoliubov).sign)
 
     @functools.cached_property
     def _pairs(self) -> Array:
+        """The covariance matrix <B_ab>."""
         return self._matrix(self._means)
 
     @functools.cached_property
     def _pairs_with_parity(self) -> Array:
-        """A normal mode times the parity is the product of all the other normal modes."""
+        """The matrix <B_ab P>. A normal mode times the parity P is the product of the others."""
         others = np.where(np.eye(len(self._means)), 1.0, self._means).prod(1)
         return self._matrix(self._orientation * others)
 
     def _matrix(self, values: Array) -> Array:
-        half = (self._frame[:, : 2 * len(values) : 2] * values) @ self._frame[:, 1::2].T
+        """Return the antisymmetric matrix that has these values on the normal modes' pairs."""
+        half = (self._bogoliubov[:, : 2 * len(values) : 2] * values) @ self._bogoliubov[:, 1::2].T
         return half - half.T
 
 
-class Term(NamedTuple):
+class ChainProduct(NamedTuple):
     """`weight` times the chains' states in one sector of the loops, times some chains' parities."""
 
     weight: float
     loop_signs: int
-    chains: list[Chain]
-    #: A bit for each chain.
+    chains: list[ChainState]
+    #: The bit set of the chains whose parity is a factor.
     parities: int = 0
 
 
@@ -108,18 +124,19 @@ class _Located(NamedTuple):
 
 
 class GaussianSum:
-    """The expectations of Pauli strings in a sum of terms of trace one."""
+    """A state of free fermions, as a weighted sum of `ChainProduct` terms."""
 
-    def __init__(self, fermions: FreeFermions, terms: list[Term]) -> None:
+    def __init__(self, fermions: FreeFermions, terms: list[ChainProduct]) -> None:
         self._fermions = fermions
         self._terms = terms
 
     def expect(self, strings: Array) -> Array:
+        """Return the expectation of each packed Pauli string."""
         located = self._locate(unpack(strings))
         return np.array([0.0 if each is None else self._mean(each) for each in located])
 
     def as_gaussians(self, loops: Sequence[String]) -> list[Gaussian]:
-        """The terms on all chains together, with sectors that are bit sets of these loops."""
+        """Return the terms on all chains together, with sectors as bit sets of these loops."""
         in_own_loops = [self._fermions.symmetries.express(*loop) for loop in loops]
         gaussians = []
         for weight, loop_signs, chains, parities in self._terms:
@@ -127,11 +144,11 @@ class GaussianSum:
             sector = sum(1 << k for k, value in enumerate(values) if value < 0)
             options = [chain.as_gaussians(parities >> c & 1 > 0) for c, chain in enumerate(chains)]
             for chosen in itertools.product(*options) if weight else ():
-                signs, logs, _, frames, means = zip(*chosen)
+                signs, logs, _, bogoliubovs, means = zip(*chosen)
                 sign = math.copysign(1.0, weight) * math.prod(signs)
                 log = math.log(abs(weight)) + sum(logs)
-                frame = scipy.linalg.block_diag(*frames)
-                gaussians.append(Gaussian(sign, log, sector, frame, np.concatenate(means)))
+                bogoliubov = scipy.linalg.block_diag(*bogoliubovs)
+                gaussians.append(Gaussian(sign, log, sector, bogoliubov, np.concatenate(means)))
                 check_size(len(gaussians), _MAX_TERMS, "The state has {} Gaussian terms", None)
         return gaussians
 
@@ -146,42 +163,48 @@ class GaussianSum:
         return string.sign * total
 
     def _locate(self, strings: list[String]) -> Iterator[_Located | None]:
-        """None stands for a string that is no product of the terms, and so has the mean zero."""
+        """Write each string in the modes, or yield None if that fails: its mean is then zero."""
         fermions = self._fermions
         modes = fermions.modes
         chain_of = modes.component.tolist()
         all_loops = (1 << fermions.loops) - 1
-        for string, own in zip(strings, modes.locate(strings)):
-            sign, conserved = modes.split(string, own or ())
-            product = None if own is None else fermions.symmetries.find(*conserved)
-            if own is None or product is None:
+        for string, string_modes in zip(strings, modes.locate(strings)):
+            sign, conserved = modes.split(string, string_modes or ())
+            product = None if string_modes is None else fermions.symmetries.find(*conserved)
+            if string_modes is None or product is None:
                 yield None
                 continue
             product_sign, mask = product
             parity_sign, chains = fermions.as_parities(mask)
             by_chain: dict[int, list[int]] = {}
-            for mode in own:
+            for mode in string_modes:
                 by_chain.setdefault(chain_of[mode], []).append(mode - modes.starts[chain_of[mode]])
             yield _Located(sign * product_sign * parity_sign, mask & all_loops, chains, by_chain)
 
 
 def thermal_sum(fermions: FreeFermions, beta: float) -> GaussianSum:
-    """In each sector of the loops, exp(-βH) times (1 + R)/2 for each relation R among parities."""
+    """Return the thermal state at this inverse temperature.
+
+    In each sector of the loops, it is exp(-βH) times (1 + R)/2 for each relation R among parities.
+    """
     relations = fermions.relations()
     what = "The thermal state has {} Gaussian terms"
     check_size(2 ** (fermions.loops + len(relations)), _MAX_TERMS, what, None)
     sectors = [fermions.normal_modes(signs) for signs in range(1 << fermions.loops)]
-    exponents = [[beta * energies for _, energies in own] for own in sectors]
-    log_traces = np.array([sum(np.logaddexp(x, -x).sum() for x in own) for own in exponents])
+    exponents = [[beta * energies for _, energies in by_chain] for by_chain in sectors]
+    log_traces = np.array([sum(np.logaddexp(x, -x).sum() for x in xs) for xs in exponents])
 
     terms = []
     for signs, weight in enumerate(np.exp(log_traces - log_traces.max())):
-        chains = [Chain(f, -np.tanh(x)) for (f, _), x in zip(sectors[signs], exponents[signs])]
-        own = [Term(weight, signs, chains)]
+        chains = [ChainState(f, -np.tanh(x)) for (f, _), x in zip(sectors[signs], exponents[signs])]
+        projected = [ChainProduct(weight, signs, chains)]
         for sign, loops, parities in relations:
             value = sign * character(loops, signs)
-            own += [Term(value * t.weight, signs, chains, t.parities ^ parities) for t in own]
-        terms += own
+            projected += [
+                ChainProduct(value * t.weight, signs, chains, t.parities ^ parities)
+                for t in projected
+            ]
+        terms += projected
 
     traces = [
         term.weight * math.prod(term.chains[c].mean([], True) for c in set_bits(term.parities))
@@ -196,7 +219,7 @@ def thermal_sum(fermions: FreeFermions, beta: float) -> GaussianSum:
 
 
 def ground_sum(fermions: FreeFermions, n: int) -> tuple[GaussianSum, bool]:
-    """The even mixture of the lowest level, and whether that is a single state.
+    """Return the even mixture of the lowest level, and whether that is a single state.
 
     A zero mode is half filled, unless a relation ties its chain's parity to others.
     """
@@ -209,12 +232,14 @@ def ground_sum(fermions: FreeFermions, n: int) -> tuple[GaussianSum, bool]:
         vacuum_energy = sum(vacuum.energy for vacuum in vacua)
         largest = max((vacuum.energies[0] for vacuum in vacua), default=0.0)
         width = DEGENERATE * (largest - vacuum_energy / 10)
-        frames: list[Array] = []
+        bogoliubovs: list[Array] = []
         for means in _fillings(fermions, signs, lowest - vacuum_energy, width):
-            frames = frames or [frame for frame, _ in fermions.normal_modes(signs)]
-            zero_modes.append(sum(int((own == 0).sum()) for own in means))
-            chains = list(map(Chain, frames, means))
-            terms.append(Term(1.0, signs, chains))
+            bogoliubovs = bogoliubovs or [
+                bogoliubov for bogoliubov, _ in fermions.normal_modes(signs)
+            ]
+            zero_modes.append(sum(int((chain_means == 0).sum()) for chain_means in means))
+            chains = list(map(ChainState, bogoliubovs, means))
+            terms.append(ChainProduct(1.0, signs, chains))
             check_size(len(terms), _MAX_TERMS, "The lowest level has at least {} states", None)
             warn_of_small_gap(_least_gap(vacua, means, width), largest)
 
@@ -228,13 +253,16 @@ def ground_sum(fermions: FreeFermions, n: int) -> tuple[GaussianSum, bool]:
 def _fillings(
     fermions: FreeFermions, loop_signs: int, excess: float, width: float
 ) -> Iterator[list[Array]]:
-    """The normal modes' means in each state that keeps the relations, `excess` above the vacua."""
+    """Yield each chain's `means`, for each state that obeys the relations and is low enough.
+
+    It may lie up to `excess` above the vacua. Energies within `width` of each other count as equal.
+    """
     vacua = fermions.vacua(loop_signs)
     relations = fermions.relations()
     tied = {chain for relation in relations for chain in set_bits(relation.chains)}
     costs = sorted((2 * e, c, k) for c in tied for k, e in enumerate(vacua[c].energies))
     odd_vacua = sum(1 << chain for chain in tied if vacua[chain].parity < 0)
-    subsets = _affordable(costs, excess + width) if excess + width >= 0 else iter(())
+    subsets = _subsets_within(costs, excess + width) if excess + width >= 0 else iter(())
     for count, excited in enumerate(subsets):
         check_size(count, _MAX_TERMS**2, "At least {} fillings are near the lowest level", None)
         odd = functools.reduce(lambda mask, mode: mask ^ 1 << mode[1], excited, odd_vacua)
@@ -251,17 +279,19 @@ def _fillings(
             yield means
 
 
-def _affordable(costs: list[tuple[float, int, int]], budget: float) -> Iterator[list[Any]]:
-    """Every subset of the ascending costs whose sum is within the budget."""
+def _subsets_within(costs: list[_Excitation], budget: float) -> Iterator[list[_Excitation]]:
+    """Yield every subset of the ascending `costs` whose sum is within the budget."""
     yield []
     for k, mode in enumerate(itertools.takewhile(lambda mode: mode[0] <= budget, costs)):
-        for rest in _affordable(costs[k + 1 :], budget - mode[0]):
+        for rest in _subsets_within(costs[k + 1 :], budget - mode[0]):
             yield [mode, *rest]
 
 
 def _least_gap(vacua: list[Vacuum], means: list[Array], width: float) -> float:
-    """The cheapest change of two modes of one chain, which is what rounding can mix in."""
-    gaps = [np.sort(-2 * own * vacuum.energies)[:2] for vacuum, own in zip(vacua, means)]
+    """Return the least cost of flipping two normal modes of a chain, which rounding can mix in."""
+    gaps = [
+        np.sort(-2 * chain_means * vacuum.energies)[:2] for vacuum, chain_means in zip(vacua, means)
+    ]
     return min(
         (pair.sum() for pair in gaps if len(pair) == 2 and pair.sum() > width), default=np.inf
     )

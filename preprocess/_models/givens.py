@@ -1,11 +1,12 @@
 """The circuit of Givens rotations that prepares the ground state of a free-fermion chain.
 
 A product state along one axis is the ground state of the fields along it. If these fields and the
-Hamiltonian are quadratic in the same modes, one rotation of the modes takes that state to this.
+Hamiltonian are quadratic in the same Majorana modes, one Bogoliubov transformation takes that state
+to the Hamiltonian's ground state. `brick_wall` decomposes it into gates.
 """
 
 import itertools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .._base.errors import GsimError, TooLargeError
 from .._base.limits import check_size
 from .._base.matrices import normal_modes
 from .._formats.reading import hermitian
-from .._operators.operator import Operator, qubit_count
+from .._operators.operator import Operator, OperatorLike, qubit_count
 from .._operators.terms import strings
 from .._spaces.modes import Modes, Symmetries, entries_of
 from .brick_wall import brick_wall
@@ -34,16 +35,16 @@ class GroundCircuit(NamedTuple):
     theta: Array
 
 
-class _Gate(NamedTuple):
-    """The generator that turns the modes at k and k + 1 of a path, and its angle in each layer."""
+class _PathRotation(NamedTuple):
+    """The generator that rotates the modes at k and k + 1 of a path, with its angle by layer."""
 
     k: int
     generator: Operator
     angles: Array
 
 
-def ground_state_circuit(hamiltonian: Any, n_qubits: int | None) -> GroundCircuit:
-    """The circuit for the first axis whose fields fit the Hamiltonian's modes."""
+def ground_state_circuit(hamiltonian: OperatorLike, n_qubits: int | None) -> GroundCircuit:
+    """Return the circuit from the first axis whose fields fit the Hamiltonian's modes."""
     operator = hermitian(hamiltonian, "Hamiltonian")
     n = qubit_count([operator], n_qubits)
     check_size(n, _MAX_QUBITS, "The circuit for a ground state would act on {} qubits", None)
@@ -76,17 +77,17 @@ def pair_up(modes: Modes, fields: list[tuple[int, int]]) -> bool:
 def _solve(
     modes: Modes, fields: list[tuple[int, int]], h: Array, axis: tuple[float, ...]
 ) -> GroundCircuit:
-    """On each chain, the rotation from the frame of the start to that of the ground state.
+    """Return the circuit that rotates each chain's initial normal modes to those of `h`.
 
-    Both covariances are Σ (u vᵀ - v uᵀ) over their frame's pairs of columns (u, v).
+    Both states have the covariance Σ (u vᵀ - v uᵀ), over the pairs (u, v) of their normal modes.
     """
     signs = np.ones(len(fields))
     gates = []
     for span in modes.spans():
         qubits = [qubit for qubit, field in enumerate(fields) if modes.edges[field][0] in span]
-        own_fields = [fields[qubit] for qubit in qubits]
-        path = _path(modes, span, [modes.edges[field] for field in own_fields])
-        start = _start_frame(modes, path, own_fields)
+        chain_fields = [fields[qubit] for qubit in qubits]
+        path = _path(modes, span, [modes.edges[field] for field in chain_fields])
+        start = _start_modes(modes, path, chain_fields)
         target, _ = normal_modes(-h[np.ix_(path, path)])
         if np.linalg.det(target) * np.linalg.det(start) < 0:
             # The parities differ. Flip the last qubit, unless there is a spare mode to flip.
@@ -102,30 +103,36 @@ def _solve(
     return GroundCircuit(generators, np.outer(signs, axis), np.stack(columns, axis=1))
 
 
-def _start_frame(modes: Modes, path: list[int], fields: list[tuple[int, int]]) -> Array:
-    """Columns 2k and 2k + 1 are the modes of field k, and any spare mode comes last."""
-    frame = np.zeros((len(path), len(path)))
-    place = {mode: k for k, mode in enumerate(path)}
+def _start_modes(modes: Modes, path: list[int], fields: list[tuple[int, int]]) -> Array:
+    """Return the normal modes of the product state as columns, with rows in the order of `path`.
+
+    Columns 2k and 2k + 1 are the modes of field k, and any spare mode comes last.
+    """
+    columns = np.zeros((len(path), len(path)))
+    position = {mode: k for k, mode in enumerate(path)}
     for k, field in enumerate(fields):
         a, b = modes.edges[field]
         sign, _ = modes.split(field, (a, b))
-        frame[place[a], 2 * k] = 1.0
-        frame[place[b], 2 * k + 1] = sign
+        columns[position[a], 2 * k] = 1.0
+        columns[position[b], 2 * k + 1] = sign
     if len(path) % 2:
-        frame[~frame.any(1), -1] = 1.0
-    return frame
+        columns[~columns.any(1), -1] = 1.0
+    return columns
 
 
-def _gate(modes: Modes, path: list[int], k: int, angles: Array) -> _Gate:
-    """B_ab as a string. It turns the modes a and b by twice its angle, and B_ba = -B_ab."""
+def _gate(modes: Modes, path: list[int], k: int, angles: Array) -> _PathRotation:
+    """Return the gate for Givens rotations of the modes a, b at k and k + 1 by these angles.
+
+    Its generator is the string of B_ab = -B_ba, which rotates them by twice the gate's angle.
+    """
     a, b = path[k : k + 2]
     x, z, power = modes.monomial(sorted((a, b)))
     sign = 1 - power if a < b else power - 1
-    return _Gate(k, Operator({(x, z, 0): 1.0}), sign * angles / 2)
+    return _PathRotation(k, Operator({(x, z, 0): 1.0}), sign * angles / 2)
 
 
 def _path(modes: Modes, span: range, pairs: list[tuple[int, int]]) -> list[int]:
-    """An order of the modes that walks along the chain, so that neighbours give short strings.
+    """Order a chain's modes so that neighbouring ones make Pauli strings of low weight.
 
     It is the best of the greedy walks that start from a mode which may be an end of the chain.
     """
@@ -135,24 +142,24 @@ def _path(modes: Modes, span: range, pairs: list[tuple[int, int]]) -> list[int]:
         neighbours[a].add(b)
         neighbours[b].add(a)
 
-    def letters(a: int, b: int) -> int:
+    def pauli_weight(a: int, b: int) -> int:
         x, z, _ = modes.monomial(sorted((a, b)))
         return (x | z).bit_count()
 
-    def total_letters(path: list[int]) -> int:
-        return sum(letters(a, b) for a, b in itertools.pairwise(path))
+    def total_weight(path: list[int]) -> int:
+        return sum(pauli_weight(a, b) for a, b in itertools.pairwise(path))
 
     def walk(first: int) -> list[int]:
         path = [first]
         unvisited = set(span) - {first}
         while unvisited:
             choices = (neighbours[path[-1]] & unvisited) or unvisited
-            nearest = min(choices, key=lambda mode: (letters(path[-1], mode), mode))
+            nearest = min(choices, key=lambda mode: (pauli_weight(path[-1], mode), mode))
             path.append(nearest)
             unvisited.remove(nearest)
         return path
 
-    farthest = max(span, key=lambda mode: letters(span[0], mode))
+    farthest = max(span, key=lambda mode: pauli_weight(span[0], mode))
     leaves = [mode for mode in span if len(neighbours[mode]) == 1]
     ends = sorted({farthest, *neighbours[farthest], *leaves})
-    return min(map(walk, ends), key=total_letters)
+    return min(map(walk, ends), key=total_weight)

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .._base.matrices import Hermitian
 from .._formats.reading import hermitian
 from .._operators.coefficients import HUGE, identity_coefficient, largest_coefficient
 from .._operators.conservation import weight_leak
-from .._operators.operator import Operator, qubit_count, without_identity
+from .._operators.operator import Operator, OperatorLike, qubit_count, without_identity
 from .._operators.terms import is_diagonal
 from .._spaces.bases import checked_weight
 from .._spaces.bit_strings import BitStrings
@@ -29,16 +29,16 @@ _TOLERANCE = 1e-10
 
 
 class _Lowest(NamedTuple):
-    """An energy, and the size of the numbers whose rounding is in it."""
+    """A lowest energy, and the magnitude of the numbers whose rounding errors it carries."""
 
     energy: float
     scale: float
 
 
 def ground_energy(
-    hamiltonian: Any, *, n_qubits: int | None = None, weight: int | None = None
+    hamiltonian: OperatorLike, *, n_qubits: int | None = None, weight: int | None = None
 ) -> float:
-    """The lowest eigenvalue, overall or at one Hamming weight.
+    """Return the lowest eigenvalue, overall or at one Hamming weight.
 
     It needs free fermions, or sectors of at most 65,536 bit strings, such as those of a molecule's
     spin. Otherwise it raises TooLargeError.
@@ -65,7 +65,7 @@ def ground_energy(
 
 
 def likeliest_bits(hamiltonian: Operator, n: int) -> Array:
-    """The bit string with the largest amplitude in a ground state, if the matrix is small."""
+    """Return the most probable bit string in a ground state, as (n,). The matrix must be small."""
     sector = Sector(n, range(n + 1), MAX_STATES)
     sector.max_dim = MAX_DIM
     entries, _ = sector.matrices([without_identity(hamiltonian)], conserve=False)
@@ -78,7 +78,7 @@ def likeliest_bits(hamiltonian: Operator, n: int) -> Array:
 
 
 def _lowest(operator: Operator, n: int, weight: int | None) -> _Lowest:
-    """At the given weight; or else by free fermions if they fit, and in all states if not."""
+    """Return the lowest energy at this weight or overall, from free fermions or from matrices."""
     largest = largest_coefficient(operator)
     if weight is not None:
         weight = checked_weight([operator], n, weight)
@@ -86,7 +86,8 @@ def _lowest(operator: Operator, n: int, weight: int | None) -> _Lowest:
             with contextlib.suppress(GsimError):
                 return _Lowest(float(Hopping(operator, n).energies()[weight]), largest)
         return min(
-            _lowest_in(own, operator, conserved=True) for own in sectors_of(operator, n, weight)
+            _lowest_in(sector, operator, conserved=True)
+            for sector in sectors_of(operator, n, weight)
         )
     if largest >= HUGE and n <= math.log2(MAX_STATES) and not weight_leak(operator):
         # One weight at a time, a huge function of the weight is a constant and leaves exactly.
@@ -94,18 +95,20 @@ def _lowest(operator: Operator, n: int, weight: int | None) -> _Lowest:
         return min(_lowest_in(sector, operator, conserved=True) for sector in sectors)
     with contextlib.suppress(GsimError):
         return _Lowest(_free_fermion_energy(operator, n), largest)
-    return min(_lowest_in(own, operator, conserved=False) for own in sectors_of(operator, n, None))
+    return min(
+        _lowest_in(sector, operator, conserved=False) for sector in sectors_of(operator, n, None)
+    )
 
 
 def _free_fermion_energy(operator: Operator, n: int) -> float:
-    """The least energy over all signs of the conserved strings, which may fix a chain's parity."""
+    """Return the least energy of free fermions, over all signs of their conserved strings."""
     fermions = FreeFermions(operator, n)
     least = min(fermions.least_energy(sector) for sector in fermions.sectors())
     return float(least + fermions.constant)
 
 
 def _lowest_in(sector: BitStrings, operator: Operator, conserved: bool) -> _Lowest:
-    """From the matrix on one sector. The constant is added last, so it rounds nothing else."""
+    """Return the lowest energy on one sector. The constant is added last, to round nothing else."""
     sector.max_dim = MAX_DIM  # MAX_STATES limits the states, but not the matrix's entries
     if is_diagonal(operator):  # each entry is then a correctly rounded eigenvalue
         entries, _ = sector.matrices([operator])
@@ -131,10 +134,10 @@ def _least_eigenvalue(entries: Hermitian, size: int) -> float:
 
 
 def lowest_sectors(operator: Operator, n: int, weight: int | None) -> list[BitStrings]:
-    """Those that may hold the lowest level."""
+    """Return those of `sectors_of` whose lowest energy is the overall one, up to a tolerance."""
     sectors = list(sectors_of(operator, n, weight))
     if len(sectors) == 1:
         return sectors
-    found = [_lowest_in(own, operator, conserved=weight is not None) for own in sectors]
-    highest = min(found).energy + _TOLERANCE * max(max(own.scale for own in found), 1.0)
-    return [sector for sector, own in zip(sectors, found) if own.energy <= highest]
+    found = [_lowest_in(sector, operator, conserved=weight is not None) for sector in sectors]
+    highest = min(found).energy + _TOLERANCE * max(max(lowest.scale for lowest in found), 1.0)
+    return [sector for sector, lowest in zip(sectors, found) if lowest.energy <= highest]

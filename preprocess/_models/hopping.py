@@ -1,4 +1,8 @@
-"""The lowest energy of hopping fermions at each Hamming weight, at any size."""
+"""The lowest energy of hopping fermions at each Hamming weight, at any size.
+
+By Jordan–Wigner the Hamiltonian is Σ h_ij a†_i a_j, so k particles fill the k lowest orbitals,
+which are the eigenvectors of h.
+"""
 
 import functools
 import itertools
@@ -20,17 +24,17 @@ from .free_fermions import MAX_MODES
 
 #: Each chain whose parity sets a sign in another chain doubles the search.
 _MAX_CONTROLS = 12
-#: Energies that differ by less than this share of their range count as equal.
+#: Energies that differ by less than this fraction of their range count as equal.
 _DEGENERATE = 1e-9
 
 
-class _Term(NamedTuple):
+class _HoppingTerm(NamedTuple):
     """`value` times the string (x, z), which is a pair of modes times some chains' parities."""
 
     x: int
     z: int
     value: float
-    #: A bit for each chain.
+    #: The bit set of those chains.
     parities: int
 
 
@@ -63,15 +67,15 @@ class Hopping:
 
         # One mode of each qubit absorbs the parities in its Z, so that Z is 1 - 2N for all of them.
         absorbed = {mode: parities(field) for mode, field in zip(pairs[:, 1].tolist(), fields)}
-        self._terms: list[list[_Term]] = [[] for _ in self._qubits]
+        self._terms: list[list[_HoppingTerm]] = [[] for _ in self._qubits]
         for string, value in terms.items():
             a, b = modes.edges[string]
-            own = parities(string) ^ absorbed.get(a, 0) ^ absorbed.get(b, 0)
-            self._terms[modes.component[a]].append(_Term(*string, value.real, own))
+            term_parities = parities(string) ^ absorbed.get(a, 0) ^ absorbed.get(b, 0)
+            self._terms[modes.component[a]].append(_HoppingTerm(*string, value.real, term_parities))
         #: For each chain, the chains whose parities its terms depend on.
         self._depends = [
-            functools.reduce(operator.or_, (term.parities for term in own), 0)
-            for own in self._terms
+            functools.reduce(operator.or_, (term.parities for term in chain_terms), 0)
+            for chain_terms in self._terms
         ]
         others = (mask & ~(1 << chain) for chain, mask in enumerate(self._depends))
         self._controls = functools.reduce(operator.or_, others)
@@ -80,14 +84,15 @@ class Hopping:
         self._known_orbitals: dict[tuple[int, int], tuple[float, Array]] = {}
 
     def energies(self) -> Array:
-        """The lowest energy at each weight."""
-        options = (functools.reduce(_best_shares, self._by_chain(odd)) for odd in self._choices())
+        """Return the lowest energy at each Hamming weight, as (n + 1,)."""
+        options = (functools.reduce(_min_plus, self._by_chain(odd)) for odd in self._choices())
         return self._constant + functools.reduce(np.minimum, options)
 
     def with_ground_state_at(self, weight: int) -> Operator | None:
-        """Free fermions whose ground state is this one's lowest state at the weight, if it has one.
+        """Return free fermions whose ground state is the lowest state of this weight.
 
-        Each parity is replaced by its value, and each chain gets a chemical potential of its own.
+        Each parity is replaced by its value, and each chain gets its own chemical potential. The
+        result is None if that state is not unique.
         """
         counts = self._lowest_filling(weight)
         if counts is None:
@@ -107,33 +112,37 @@ class Hopping:
         return Operator(total, sum(map(len, self._qubits)))
 
     def _lowest_filling(self, weight: int) -> list[int] | None:
-        """The number of particles in each chain, or None if several choices are equally low."""
+        """Return each chain's number of particles, or None if several choices are equally low."""
         energies = self.energies() - self._constant
         highest = energies[weight] + _DEGENERATE * np.abs(energies).max()
         found = []
         for odd in self._choices():
             by_chain = self._by_chain(odd)
-            before = list(itertools.accumulate(by_chain, _best_shares, initial=np.zeros(1)))
+            before = list(itertools.accumulate(by_chain, _min_plus, initial=np.zeros(1)))
             if before.pop()[weight] > highest:
                 continue
             counts: list[int] = []
             left, budget = weight, highest
-            for own, earlier in zip(reversed(by_chain), reversed(before)):
-                possible = np.arange(max(left - len(earlier) + 1, 0), min(left + 1, len(own)))
-                best = possible[own[possible] + earlier[left - possible] <= budget].tolist()
+            for chain_energies, earlier in zip(reversed(by_chain), reversed(before)):
+                possible = np.arange(
+                    max(left - len(earlier) + 1, 0), min(left + 1, len(chain_energies))
+                )
+                best = possible[
+                    chain_energies[possible] + earlier[left - possible] <= budget
+                ].tolist()
                 if len(best) != 1:
                     return None
                 counts += best
-                left, budget = left - best[0], budget - own[best[0]]
+                left, budget = left - best[0], budget - chain_energies[best[0]]
             found.append(counts[::-1])
         return found[0] if len(found) == 1 else None
 
     def _choices(self) -> Iterator[int]:
-        """Each set of odd chains among those that set signs in others."""
+        """Yield each bit set of odd chains, among the chains that set signs in others."""
         return map(sum, itertools.product(*((0, 1 << c) for c in set_bits(self._controls))))
 
     def _by_chain(self, odd: int) -> list[Array]:
-        """Each chain's energy for each number of particles, or infinity where `odd` forbids it."""
+        """Return each chain's energy by particle number, with infinity where `odd` forbids it."""
         by_chain = []
         for chain in range(len(self._qubits)):
             bit = 1 << chain
@@ -145,7 +154,7 @@ class Hopping:
         return by_chain
 
     def _fillings(self, chain: int, odd: int) -> Array:
-        """The energy of each number of particles, with the signs that these parities give."""
+        """Return the chain's energy by particle number, with the signs that these parities give."""
         key = chain, odd & self._depends[chain]
         if key not in self._known_orbitals:
             self._known_orbitals[key] = self._orbitals(*key)
@@ -153,9 +162,9 @@ class Hopping:
         return empty + np.append(0.0, np.cumsum(orbitals))
 
     def _orbitals(self, chain: int, odd: int) -> tuple[float, Array]:
-        """The empty chain's energy, and what a particle adds to it in each orbital.
+        """Return the empty chain's energy, and its orbital energies in ascending order.
 
-        A hop is read off the bit strings of weight one, in which this chain alone is odd.
+        Each hop is taken from the bit strings of weight one, in which this chain alone is odd.
         """
         row_of = {qubit: row for row, qubit in enumerate(self._qubits[chain])}
         matrix = np.zeros((len(row_of), len(row_of)), complex)
@@ -175,12 +184,12 @@ class Hopping:
         return empty, np.linalg.eigvalsh(matrix if matrix.imag.any() else matrix.real)
 
     def _string_of(self, parities: int) -> int:
-        """The qubits whose Z's multiply to these parities."""
+        """Return the mask of the qubits whose Z's multiply to these chains' parities."""
         return sum(self._masks[chain] for chain in set_bits(parities))
 
 
-def _best_shares(left: Array, right: Array) -> Array:
-    """For each total, the least left[i] + right[j]."""
+def _min_plus(left: Array, right: Array) -> Array:
+    """Return the min-plus convolution: for each total i + j, the least left[i] + right[j]."""
     best = np.full(len(left) + len(right) - 1, np.inf)
     for count, energy in enumerate(right):
         window = best[count : count + len(left)]
@@ -189,10 +198,13 @@ def _best_shares(left: Array, right: Array) -> Array:
 
 
 def chemical_potential(energies: Array, weight: int) -> float | None:
-    """A μ with which this weight alone has the least of E - μ N, if rounding leaves one."""
+    """Return a μ for which this weight alone minimises energies[N] - μ N, or None.
+
+    None means that no μ does so by more than rounding.
+    """
     others = np.delete(np.arange(len(energies)), weight)
-    slopes = (energies[others] - energies[weight]) / (others - weight)
-    margin = 1 + 2 * np.abs(slopes).max()
-    low = slopes[:weight].max(initial=-margin)
-    high = slopes[weight:].min(initial=margin)
+    secants = (energies[others] - energies[weight]) / (others - weight)
+    margin = 1 + 2 * np.abs(secants).max()
+    low = secants[:weight].max(initial=-margin)
+    high = secants[weight:].min(initial=margin)
     return float(low + high) / 2 if high - low > _DEGENERATE * margin else None

@@ -1,7 +1,7 @@
-"""The eigenstates that a ground state or a thermal state of a Hermitian matrix holds."""
+"""Exact diagonalisation: the eigenstates in a ground or thermal state of a sparse matrix."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,10 +16,11 @@ from .._states.expandable import check_amplitudes
 
 #: A matrix up to this size is diagonalised whole, and a larger one by Lanczos iteration.
 MAX_DENSE = 1024
+#: The dimension of the Krylov space.
 LANCZOS_VECTORS = 48
 #: The most degenerate states that the iteration looks for.
 _MAX_DEGENERACY = 64
-#: Levels are degenerate if they differ by less than this share of the matrix's norm.
+#: Levels are degenerate if they differ by less than this fraction of the matrix's norm.
 DEGENERATE = 2e-14
 #: An estimated error above this in a state earns a warning.
 _TOLERANCE = 1e-9
@@ -36,13 +37,14 @@ class Levels(NamedTuple):
 
 
 def sparse_matrix(entries: Hermitian, size: int) -> sp.csr_array:
+    """Return the whole Hermitian matrix from its upper entries. It is real if they all are."""
     values = entries.value if entries.value.imag.any() else entries.value.real
     upper = sp.csr_array((values, (entries.row, entries.col)), (size, size))
     return upper + sp.triu(upper, 1).conj().T
 
 
 def lowest_vector(matrix: sp.csr_array, known: Sequence[Array] = ()) -> Array:
-    """The lowest eigenvector but for the `known` ones, by Lanczos iteration."""
+    """Return the lowest eigenvector other than the `known` ones, by Lanczos iteration."""
     size = matrix.shape[0]
     # The shift keeps the wanted eigenvalue away from zero, where the iteration can miss it.
     shift = 2 * abs(matrix).sum(1).max()
@@ -60,37 +62,40 @@ def lowest_vector(matrix: sp.csr_array, known: Sequence[Array] = ()) -> Array:
 def equilibrium(
     matrices: Sequence[sp.csr_array], log_counts: Sequence[float], beta: float | None
 ) -> list[Factor]:
-    """For each matrix, states and their probabilities: at this beta, or else in the lowest level.
+    """Return each matrix's eigenvectors, as columns, and their probabilities in the state.
 
-    Matrix k stands for exp(log_counts[k]) equal blocks of the Hamiltonian.
+    That is the thermal state, or the even mixture of the lowest level if `beta` is None. Matrix k
+    stands for exp(log_counts[k]) equal blocks of the Hamiltonian, and its probabilities are those
+    of all the copies together.
     """
     norm = max(abs(matrix).sum(1).max() for matrix in matrices)
     width = DEGENERATE * norm
-    pieces = [
+    spectra = [
         Levels(block, rows, *_spectrum(matrix, rows, None if beta is not None else width))
         for block, matrix in enumerate(matrices)
         for rows in groups(connected_components(matrix != 0, directed=False)[1])
     ]
-    lowest = min(piece.energies[0] for piece in pieces)
+    lowest = min(levels.energies[0] for levels in spectra)
     exponents = []
-    for piece in pieces:
-        excess = piece.energies - lowest
+    for levels in spectra:
+        excess = levels.energies - lowest
         if beta is None and excess[0] <= width:
             warn_of_small_gap(excess[excess > width].min(initial=np.inf), norm)
         exponent = np.where(excess <= width, 0.0, -np.inf) if beta is None else -beta * excess
-        exponents.append(exponent + log_counts[piece.block])
+        exponents.append(exponent + log_counts[levels.block])
 
     largest = max(exponent.max() for exponent in exponents)
     weights = [np.exp(exponent - largest) for exponent in exponents]
     total = sum(weight.sum() for weight in weights)
     occupied: list[list[tuple[Levels, Array]]] = [[] for _ in matrices]
-    for piece, weight in zip(pieces, weights):
+    for levels, weight in zip(spectra, weights):
         if weight.any():
-            occupied[piece.block].append((piece, weight / total))
-    return [_side_by_side(own, matrix) for own, matrix in zip(occupied, matrices)]
+            occupied[levels.block].append((levels, weight / total))
+    return [_side_by_side(of_block, matrix) for of_block, matrix in zip(occupied, matrices)]
 
 
 def warn_of_small_gap(gap: float, norm: float) -> None:
+    """Warn if the gap is so small beside the matrix's norm that rounding mixes the two levels."""
     error = _EPSILON * norm / gap
     if error > _TOLERANCE:
         warn(
@@ -99,8 +104,12 @@ def warn_of_small_gap(gap: float, norm: float) -> None:
         )
 
 
-def _spectrum(matrix: sp.csr_array, rows: Array, width: float | None) -> Any:
-    """All eigenvalues and vectors on these rows; or at least up to one `width` above the lowest."""
+def _spectrum(matrix: sp.csr_array, rows: Array, width: float | None) -> tuple[Array, Array]:
+    """Return ascending eigenvalues and their vectors, for the matrix restricted to these rows.
+
+    Given a `width`, a large matrix yields only the levels up to the first that is more than `width`
+    above the lowest.
+    """
     if len(rows) == 1:
         return np.array([matrix[rows[0], rows[0]].real]), np.ones((1, 1))
     block = matrix[rows][:, rows]
@@ -117,14 +126,17 @@ def _spectrum(matrix: sp.csr_array, rows: Array, width: float | None) -> Any:
 
 
 def _side_by_side(occupied: list[tuple[Levels, Array]], matrix: sp.csr_array) -> Factor:
-    """The states that have any probability. The largest amplitude of each is made positive."""
+    """Stack the states of non-zero probability as columns, and return their probabilities too.
+
+    The largest amplitude of each is made positive.
+    """
     probabilities = np.concatenate([np.zeros(0), *(p[p > 0] for _, p in occupied)])
     check_amplitudes(matrix.shape[0], len(probabilities))
     vectors = np.zeros((matrix.shape[0], len(probabilities)), matrix.dtype)
     first = 0
-    for piece, p in occupied:
-        own = piece.vectors[:, p > 0]
-        phases = np.sign(own[np.abs(own).argmax(0), np.arange(own.shape[1])])
-        vectors[piece.rows, first : first + own.shape[1]] = own / phases
-        first += own.shape[1]
+    for levels, p in occupied:
+        columns = levels.vectors[:, p > 0]
+        phases = np.sign(columns[np.abs(columns).argmax(0), np.arange(columns.shape[1])])
+        vectors[levels.rows, first : first + columns.shape[1]] = columns / phases
+        first += columns.shape[1]
     return vectors, probabilities

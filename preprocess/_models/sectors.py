@@ -1,4 +1,4 @@
-"""The sets of bit strings that a Hamiltonian does not join, such as those of spin and parity."""
+"""The sets of bit strings that a Hamiltonian leaves invariant, such as those of spin and parity."""
 
 import math
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from .._base.limits import MAX_DIM
 from .._operators.operator import Operator
 from .._spaces.bit_strings import BitStrings, ChosenStrings, grouped_by_flips
 from .._spaces.sector import Sector
-from .._spaces.sector_entries import joined_sets
+from .._spaces.sector_entries import connected_sets
 from .._spaces.string_table import table_of
 
 #: The most bit strings that are diagonalised together.
@@ -25,13 +25,13 @@ def is_large(n: int, weight: int) -> bool:
 
 
 def sectors_of(operator: Operator, n: int, weight: int | None) -> Iterator[BitStrings]:
-    """All bit strings, or those of one weight: whole if they are few, and else in closed sets."""
+    """Yield all bit strings, or those of one weight: at once if few, and else in invariant sets."""
     whole = Sector(n, range(n + 1) if weight is None else [weight], MAX_DIM)
     if whole.size <= MAX_STATES:
         yield whole
         return
     groups, _ = grouped_by_flips([operator], n)
-    order, ends = joined_sets(table_of(whole.words, whole.size), groups, MAX_STATES)
+    order, ends = connected_sets(table_of(whole.words, whole.size), groups, MAX_STATES)
     if not len(ends):
         raise TooLargeError(f"The Hamiltonian joins over {MAX_STATES:,} bit strings.")
     begin = 0

@@ -11,7 +11,7 @@ from .._spaces.modes import Modes
 
 
 def symmetry_names(hamiltonian: Operator, n: int) -> list[str]:
-    """The structures that the Hamiltonian has. One that is too large to test for is left out."""
+    """Name the structures that the Hamiltonian has. One too large to test for is left out."""
     on_ring = is_shift_invariant(hamiltonian, n)
     tests = {
         "free fermions": lambda: Modes(strings(hamiltonian), n) is not None,

@@ -1,21 +1,25 @@
-"""The excitations of UCCSD."""
+"""The generators of unitary coupled cluster with single and double excitations (UCCSD)."""
 
 import itertools
 import math
-from typing import Any
+from collections.abc import Iterable
 
 from .._base.limits import check_size
 from .._operators.build import excitation
 from .._operators.operator import Operator
 from .._states.constructors import bit_string
 
-#: Each is eight strings. Water in cc-pVTZ has 251,485.
+#: A double excitation is eight Pauli strings. Water in cc-pVTZ has 251,485.
 MAX_EXCITATIONS = 1_000_000
 MAX_UCCSD_QUBITS = 2_000
 
 
-def uccsd_generators(reference: Any, conserve_spin: bool) -> list[Operator]:
-    """All double excitations out of the bit string, then all single ones."""
+def uccsd_generators(reference: Iterable[str | int], conserve_spin: bool) -> list[Operator]:
+    """Return all double excitations out of the reference bit string, then all single ones.
+
+    With `conserve_spin`, only those are kept that conserve the numbers of electrons on even qubits
+    (spin up) and on odd qubits (spin down).
+    """
     bits = bit_string(reference)
     check_size(len(bits), MAX_UCCSD_QUBITS, "The bit string for UCCSD has {} qubits", None)
     occupied = [q for q, bit in enumerate(bits) if bit == "1"]
@@ -33,7 +37,7 @@ def uccsd_generators(reference: Any, conserve_spin: bool) -> list[Operator]:
 
 
 def _excitation_count(occupied: list[int], virtual: list[int], conserve_spin: bool) -> int:
-    """The number of excitations, without listing them. If spin is free, all modes count as up."""
+    """Count the excitations without listing them. If spin is free, all modes count as up."""
 
     def choices(modes: list[int], up: int, down: int) -> int:
         odd = sum(q % 2 for q in modes) if conserve_spin else 0

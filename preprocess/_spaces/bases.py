@@ -1,7 +1,7 @@
-"""The adjoint bases by name, and their matrices and structure constants as plain arrays."""
+"""The basis families by name, with their adjoint representations and structure constants."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,7 +12,7 @@ from .._base.errors import GsimError
 from .._base.limits import MAX_DIM
 from .._formats.reading import hermitian_list
 from .._operators.conservation import require_conserved_weight
-from .._operators.operator import Operator, qubit_count, without_identity
+from .._operators.operator import Operator, OperatorLike, qubit_count, without_identity
 from .._operators.symmetry import (
     has_uniform_bulk,
     is_shift_invariant,
@@ -25,7 +25,7 @@ from .cycles import RingSpace
 from .mggm import MggmSpace
 from .orbits import OrbitSpace
 from .sector import Sector
-from .space import CompleteSpace, Space, Terms, as_tensor
+from .space import CompleteSpace, ElementName, Space, Terms, as_tensor
 from .strings import StringSpace
 
 BASES = ("strings", "cycles", "orbits", "mggm")
@@ -34,18 +34,19 @@ BASES = ("strings", "cycles", "orbits", "mggm")
 class AdjointGenerators(NamedTuple):
     """The name of each B_a, and for each generator H the Φ of i[H, B_a] = Σ Φ[a, b] B_b."""
 
-    labels: list[Any]
+    labels: Sequence[ElementName]
     matrices: list[sp.coo_array]
 
 
 class StructureConstants(NamedTuple):
     """The name of each basis operator B_a, and the f of i[B_a, B_b] = Σ f[a, b, c] B_c."""
 
-    labels: list[Any]
+    labels: Sequence[ElementName]
     constants: sp.coo_array
 
 
 def check_basis(basis: str, weight: int | None) -> None:
+    """Raise GsimError unless the basis family exists, and has a weight exactly if it needs one."""
     if basis not in BASES:
         raise GsimError(f"Unknown basis {basis!r}; choose one of {', '.join(BASES)}.")
     if (basis == "mggm") != (weight is not None):
@@ -53,19 +54,25 @@ def check_basis(basis: str, weight: int | None) -> None:
 
 
 def make_sector(
-    generators: Sequence[Operator], n: int, weight: Any, max_dim: int, limit_name: str = "max_dim"
+    generators: Sequence[Operator],
+    n: int,
+    weight: int | None,
+    max_dim: int,
+    limit_name: str = "max_dim",
 ) -> Sector:
-    """The bit strings of one weight, if the generators conserve it."""
+    """Return the sector of one Hamming weight, after the checks of `checked_weight`."""
     return Sector(n, [checked_weight(generators, n, weight)], max_dim, limit_name)
 
 
-def checked_weight(generators: Sequence[Operator], n: int, weight: Any) -> int:
-    if whole_number(weight, "weight") > n:
+def checked_weight(generators: Sequence[Operator], n: int, weight: int | None) -> int:
+    """Return the weight as an int, or raise GsimError if it is invalid or is not conserved."""
+    checked = whole_number(weight, "weight")
+    if checked > n:
         raise GsimError(
             f"The weight {weight} is more than the {n} qubits; lower it or pass n_qubits."
         )
     require_conserved_weight(generators)
-    return int(weight)
+    return checked
 
 
 def make_space(
@@ -76,7 +83,10 @@ def make_space(
     max_dim: int,
     limit_name: str = "max_dim",
 ) -> Space:
-    """An empty or complete space of this family, if the generators have its symmetry."""
+    """Return a new space of this family, or raise GsimError if the generators lack its symmetry.
+
+    Spaces of strings and cycles start empty. Those of orbits and MGGM matrices are complete.
+    """
     check_basis(basis, weight)
     max_dim = whole_number(max_dim, limit_name, 1)
     if basis == "mggm":
@@ -90,22 +100,22 @@ def make_space(
 
 
 def _scales(space: Space) -> Array:
-    """B_a as a multiple of the average A_a. The MGGM matrices are normalised."""
+    """Return B_a / A_a for each row. Users see averages A_a, but normalised MGGM matrices."""
     return np.sqrt(space.sizes()) if isinstance(space, MggmSpace) else np.ones(space.size)
 
 
 def adjoint_generators(
-    generators: Iterable[Any],
+    generators: Iterable[OperatorLike],
     basis: str,
     n_qubits: int | None = None,
     weight: int | None = None,
     *,
     max_dim: int = MAX_DIM,
 ) -> AdjointGenerators:
-    """Basis labels, and one sparse Φ for each generator, without the full table of constants.
+    """Return the basis labels, and each generator's sparse Φ in the adjoint representation.
 
-    Strings and cycles are those that the generators reach from their own terms. Orbits and MGGM
-    matrices are complete.
+    The full table of structure constants is not built. Strings and cycles are those that the
+    generators reach from their own terms. Orbits and MGGM matrices are complete.
     """
     operators = hermitian_list(generators, "generator", or_skew=True)
     n = qubit_count(operators, n_qubits)
@@ -126,7 +136,10 @@ def adjoint_generators(
 def structure_constants(
     basis: str, n_qubits: int, weight: int | None = None, *, max_dim: int = MAX_DIM
 ) -> StructureConstants:
-    """The full table of a complete basis, "orbits" or "mggm", as `adjoint_generators` names it."""
+    """Return all structure constants of a complete basis, "orbits" or "mggm".
+
+    The basis and its labels are those of `adjoint_generators`.
+    """
     if basis not in ("orbits", "mggm"):
         raise GsimError(
             f'Only "orbits" and "mggm" are complete bases, not {basis!r}; for others use '
@@ -145,7 +158,10 @@ def cycle_space(
     limit_name: str = "max_dim",
     names: Sequence[str] = (),
 ) -> Space:
-    """Cycles if the generators wrap around a ring, and otherwise patterns on an open chain."""
+    """Return a `RingSpace` if the generators wrap around a ring, and otherwise a `ChainSpace`.
+
+    If one lacks translation symmetry, the GsimError calls it by its entry in `names`.
+    """
     if on_ring(generators, n):
         return RingSpace(n, max_dim, limit_name)
     require_all(

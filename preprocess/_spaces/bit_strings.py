@@ -1,4 +1,7 @@
-"""Sets of bit strings, and operators as matrices on them."""
+"""Sets of bit strings as a basis of states, and the matrices of operators on them.
+
+`BitStrings.matrices` builds every such matrix, whether the set is a whole sector or not.
+"""
 
 import functools
 from abc import ABC, abstractmethod
@@ -15,6 +18,7 @@ from .._base.progress import progress_bar
 from .._operators.operator import Operator
 from .._operators.products import PHASES
 from .._operators.terms import controlled_strings
+from .._states.base import State
 from .sector_entries import Ranking, TermGroups, entries_while_room, reach_while_room
 from .string_table import StringTable, look_up, table_of
 
@@ -29,7 +33,7 @@ _TESTS_AT_ONCE = 2**25
 
 
 class BitStrings(ABC):
-    """`size` bit strings on n qubits, packed in `words`."""
+    """A basis of `size` bit strings on n qubits. Each row of `words` packs one into uint64s."""
 
     n: int
     size: int
@@ -38,50 +42,60 @@ class BitStrings(ABC):
     limit_name = "max_dim"
 
     @abstractmethod
-    def _ranking(self) -> Ranking: ...
+    def _ranking(self) -> Ranking:
+        """Return the tables with which the kernels find the index of a bit string."""
 
     @functools.cached_property
     def bits(self) -> Array:
+        """The bit strings unpacked, as (size, n)."""
         return to_bits(self.words, self.n)
 
     def names(self) -> tuple[str, ...]:
         return bit_labels(self.bits)
 
+    def density_matrix(self, state: State) -> Array:
+        """Return the state's density matrix on these bit strings, as (size, size)."""
+        vectors, probabilities = state.ensemble(self.bits)
+        return (vectors * probabilities) @ vectors.conj().T
+
     def matrices(
         self, operators: Sequence[Operator], conserve: bool = False, numbers_per_entry: int = 4
     ) -> tuple[Hermitian, Array]:
-        """The operators' blocks, and the multiple of the identity that `conserve` took out.
+        """Return the operators' matrices, and the multiple of the identity taken out of each.
 
-        A complex entry becomes up to four real ones, which the limit counts.
+        Those multiples are zero without `conserve`, which is for operators that keep the set of bit
+        strings invariant: see `entries_while_room`. The size limit counts `numbers_per_entry` for
+        each entry, since a complex one becomes up to four real ones.
         """
         groups, item = grouped_by_flips(operators, self.n)
         shifts = np.zeros(len(item))
-        found_places = [np.zeros((0, 3), np.int32)]
+        found_indices = [np.zeros((0, 3), np.int32)]
         found_values = [np.zeros(0)]
         done = total = 0
         with progress_bar(None, total=len(item), desc="matrices", delay=2, leave=False) as bar:
             while done < len(item):
-                places = np.empty((self.size + _BATCH, 3), np.int32)
+                indices = np.empty((self.size + _BATCH, 3), np.int32)
                 values = np.empty(self.size + _BATCH, complex)
-                arguments = (self._ranking(), groups, done, conserve, shifts, places, values)
+                arguments = (self._ranking(), groups, done, conserve, shifts, indices, values)
                 reached, used = entries_while_room(*arguments)
                 bar.update(reached - done)
                 done = reached
-                found_places.append(places[:used].copy())
+                found_indices.append(indices[:used].copy())
                 found_values.append(_narrowed(values[:used]))
                 total += used
                 what = "The operators on the bit strings"
                 check_entries(numbers_per_entry * total, self.max_dim, what, self.limit_name)
-        group, row, col = np.concatenate(found_places).T
+        group, row, col = np.concatenate(found_indices).T
         owner = item.astype(np.int32)[group]
         entries = Hermitian(
             owner, np.zeros(len(row), np.int32), row, col, np.concatenate(found_values)
         )
-        # With no terms at all, `bincount` gives whole numbers.
+        # With no terms at all, `bincount` gives integers.
         return entries, np.bincount(item, shifts, len(operators)).astype(float)
 
 
 def _narrowed(values: Array) -> Array:
+    """Return a copy of complex values, as real ones if that loses nothing."""
     return values.copy() if values.imag.any() else values.real.copy()
 
 
@@ -95,7 +109,7 @@ class ChosenStrings(BitStrings):
         self.max_dim = max_dim
 
     def places_of(self, words: Array) -> Array:
-        """-1 stands for a bit string that is not there."""
+        """Return the index of each packed bit string, or -1 for one that is not in the set."""
         return look_up(words, self._table, False)
 
     @functools.cached_property
@@ -109,7 +123,10 @@ class ChosenStrings(BitStrings):
 
 
 def reached_from(words: Array, groups: TermGroups, n: int, max_dim: int) -> Array:
-    """These bit strings and all that the terms lead to, in ascending order with qubit 0 first."""
+    """Return these packed bit strings and all that the terms lead to, in any number of steps.
+
+    They are in ascending order, with qubit 0 as the most significant bit.
+    """
     terms = max(len(groups.values), 1)
     limit = min(max_dim, max(max_dim, MAX_DIM) * min(BITS_PER_DIM / n, _TESTS_PER_DIM / terms))
     spare = len(groups.bounds)
@@ -133,7 +150,7 @@ def reached_from(words: Array, groups: TermGroups, n: int, max_dim: int) -> Arra
 
 
 def grouped_by_flips(operators: Sequence[Operator], n: int) -> tuple[TermGroups, Array]:
-    """Each operator's terms in groups that flip the same bits, and the operator of each group."""
+    """Group each operator's terms by the bits that they flip. Also return each group's operator."""
     terms = sorted(
         (item, x, z, controls, value)
         for item, operator in enumerate(operators)

@@ -1,6 +1,9 @@
-"""Patterns at each place of an open chain as a basis."""
+"""The basis for uniform generators on an open chain: Pauli patterns at each offset.
 
-from typing import Any, NamedTuple
+A pattern is a Pauli string without its leading and trailing identities.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +20,7 @@ from .strings import StringSpace
 
 
 class _Overlap(NamedTuple):
-    """A commutator in the bulk. The shifts count from the offset of the row's own pattern."""
+    """A commutator in the bulk. The shifts count from the offset of the row's pattern."""
 
     term_pattern: int
     term_shift: int
@@ -27,7 +30,7 @@ class _Overlap(NamedTuple):
 
 
 class ChainSpace(Space):
-    """An open chain. Label pattern * n + offset is a pattern at one place along it.
+    """Pauli strings on an open chain. The label of a pattern at an offset is pattern * n + offset.
 
     Each pair of patterns is commuted once, as in an infinite bulk. The boundary then removes the
     placements that fall off an end. It breaks the symmetry, so each offset keeps a coordinate.
@@ -46,8 +49,8 @@ class ChainSpace(Space):
 
     def terms(self, operator: Operator) -> tuple[Array, Array]:
         coefficients = strings(operator)
-        placed = (pattern_of(x, z) for x, z in coefficients)
-        labels = [self._number(pattern) * self.n + offset for pattern, offset in placed]
+        shifted = (pattern_of(x, z) for x, z in coefficients)
+        labels = [self._number(pattern) * self.n + offset for pattern, offset in shifted]
         return np.array(labels, np.int64), np.array(list(coefficients.values()), float)
 
     def index(self, labels: Array, grow: bool = False) -> Array:
@@ -74,7 +77,7 @@ class ChainSpace(Space):
         row = np.repeat(rows, counts)
         offset = np.repeat(offsets, counts)
 
-        # Keep the overlaps whose term is one of `terms`, at that very place of the chain.
+        # Keep the overlaps whose term is one of `terms`, at that very offset along the chain.
         term_of = np.full(terms.max(initial=0) + n, -1)
         term_of[terms] = np.arange(len(terms))
         term_offset = offset + term_shift
@@ -103,10 +106,11 @@ class ChainSpace(Space):
         members = unpack(self._strings(self._labels[rows]))
         return Operator({(x, z, 0): v for (x, z), v in zip(members, coefficients.tolist())}, self.n)
 
-    def names(self) -> list[Any]:
+    def names(self) -> list[str]:
         return to_labels(self._strings(self._labels), self.n)
 
     def _number(self, pattern: tuple[int, int]) -> int:
+        """Return the index of the pattern (x, z), and add the pattern if it is new."""
         if pattern not in self._pattern_numbers:
             self._pattern_numbers[pattern] = len(self._patterns)
             self._patterns.append(pattern)
@@ -114,11 +118,12 @@ class ChainSpace(Space):
         return self._pattern_numbers[pattern]
 
     def _strings(self, labels: Array) -> Array:
-        placed = ((self._patterns[label // self.n], label % self.n) for label in labels.tolist())
-        return pack(((x << offset, z << offset) for (x, z), offset in placed), self.n)
+        """Return the packed Pauli string of each label."""
+        shifted = ((self._patterns[label // self.n], label % self.n) for label in labels.tolist())
+        return pack(((x << offset, z << offset) for (x, z), offset in shifted), self.n)
 
     def _overlaps_of_each(self, patterns: Array, term_patterns: list[int]) -> tuple[Array, Array]:
-        """The overlaps of each of `patterns` in turn as lines of a table, and how many each has."""
+        """Return the overlaps of all `patterns` as (overlaps, 5), and how many each pattern has."""
         distinct, which = np.unique(patterns, return_inverse=True)
         lists = [
             [overlap for term in term_patterns for overlap in self._overlaps(pattern, term)]

@@ -1,9 +1,9 @@
 """A quick proof that a closure of Pauli strings is too large to list.
 
-If the string P is in the closure and anticommutes with a of some independent generators that all
-commute, then P times any subset of those is in the closure too: 2^a strings. These all anticommute
+If the string P is in the closure and anticommutes with k of some independent generators that all
+commute, then P times any subset of those is in the closure too: 2^k strings. These all anticommute
 with the same ones, so strings with different patterns add disjoint sets. Random walks supply the P.
-The bound that they give is certain, and only its size depends on chance.
+The bound that they give is certain, and only its size is random.
 """
 
 import random
@@ -12,7 +12,7 @@ from .._base.arrays import Array
 from .._base.binary import Span
 from .._base.packed import set_bits, unpack
 
-#: Bit w of a whole number belongs to walk w, so that all walks move at once.
+#: Bit w of an integer belongs to walk w, so that all walks move at once.
 _WALKS = 1024
 #: The walks take about so many steps in all, and are counted after each of so many rounds.
 _STEPS = 40_000
@@ -33,13 +33,13 @@ def least_closure_size(generators: Array, seeds: Array, n: int) -> int:
         for bit in _bits_of(seed, n)[0]:
             walks[bit] |= 1 << walk
 
-    coins = random.Random(0)
-    sweeps = max(_STEPS // (_ROUNDS * sum(len(own) for own, _ in gates) // 2 + 1), 1)
+    rng = random.Random(0)
+    sweeps = max(_STEPS // (_ROUNDS * sum(len(bits) for bits, _ in gates) // 2 + 1), 1)
     patterns: set[tuple[str, ...]] = set()
     for _ in range(_ROUNDS):
-        for own, partners in gates * sweeps:
-            moves = _anticommuting(walks, partners) & coins.getrandbits(_WALKS)
-            for bit in own:
+        for bits, partners in gates * sweeps:
+            moves = _anticommuting(walks, partners) & rng.getrandbits(_WALKS)
+            for bit in bits:
                 walks[bit] ^= moves
         rows = (_anticommuting(walks, gates[index][1]) for index in commuting)
         patterns.update(zip(*(f"{row:0{_WALKS}b}" for row in rows)))
@@ -47,12 +47,13 @@ def least_closure_size(generators: Array, seeds: Array, n: int) -> int:
 
 
 def _bits_of(string: tuple[int, int], n: int) -> tuple[list[int], list[int]]:
-    """Return the string's own bits, and those whose parity tells what anticommutes with it."""
+    """Return the string's set bits, and those whose parity tells what anticommutes with it."""
     x, z = string
     return list(set_bits(x | z << n)), list(set_bits(z | x << n))
 
 
 def _anticommuting(walks: list[int], partners: list[int]) -> int:
+    """Return the bit set of the walks that anticommute with the string of these `partners`."""
     flags = 0
     for bit in partners:
         flags ^= walks[bit]
@@ -66,9 +67,9 @@ def _commuting_subset(strings: list[tuple[int, int]], n: int) -> list[int]:
     # Bit k of holders[b] says that the k-th chosen string has the bit b.
     holders = [0] * (2 * n)
     for index, (x, z) in enumerate(strings):
-        own, partners = _bits_of((x, z), n)
+        bits, partners = _bits_of((x, z), n)
         if not _anticommuting(holders, partners) and span.add(x | z << n):
-            for bit in own:
+            for bit in bits:
                 holders[bit] |= 1 << len(chosen)
             chosen.append(index)
     return chosen

@@ -1,7 +1,5 @@
 """Pauli cycles as a basis: the sums of a string over all shifts around a ring."""
 
-from typing import Any
-
 import numpy as np
 
 from .._base.arrays import Array
@@ -17,7 +15,7 @@ from .strings import StringSpace
 
 @kernel
 def _representatives(labels: Array, n: int) -> tuple[Array, Array]:
-    """The representative of each string's cycle, and its period."""
+    """Return the canonical representative of each packed string's cycle, and its period."""
     out = labels.copy()
     periods = np.empty(len(labels), np.int64)
     codes = np.empty(2 * n, np.int64)
@@ -72,11 +70,11 @@ class RingSpace(StringSpace):
 
     def elements(self, bounds: Array, rows: Array, coefficients: Array) -> list[Operator]:
         members, owner = self.members(self.labels(rows))
-        shares = coefficients / np.bincount(owner, minlength=len(rows))
+        per_member = coefficients / np.bincount(owner, minlength=len(rows))
         element = np.searchsorted(bounds, owner, side="right") - 1
         order = np.argsort(element, kind="stable")
         member_bounds = np.searchsorted(element[order], np.arange(len(bounds)))
-        return string_sums(members[order], shares[owner[order]], member_bounds, self.n)
+        return string_sums(members[order], per_member[owner[order]], member_bounds, self.n)
 
-    def names(self) -> list[Any]:
+    def names(self) -> list[str]:
         return [label.rstrip("I") or "I" for label in super().names()]

@@ -1,4 +1,9 @@
-"""The root of a line graph: an edge for each vertex, such that neighbours share one end."""
+"""Recognise a line graph, and reconstruct its root graph.
+
+The root graph has an edge for each vertex of the line graph, and two edges share an end exactly if
+their vertices are neighbours. Here "vertex" always belongs to the line graph, and "node" to the
+root graph. For free fermions, vertices are Pauli strings and nodes are Majorana modes.
+"""
 
 from .._base.packed import set_bits
 
@@ -6,11 +11,11 @@ Edge = tuple[int, int]
 
 
 def root_graph(neighbours: list[int], stars: bool = False) -> tuple[list[Edge], list[int]] | None:
-    """Each vertex's edge, and the first node of each component, closed by the number of nodes.
+    """Return each vertex's edge in the root graph, and `starts`, or None if there is no root.
 
-    `neighbours[v]` is a bit set. Vertices with the same neighbours may share an edge. Returns
-    None if the graph is no line graph. Three mutual neighbours can be a triangle or a star;
-    `stars` says which to prefer.
+    Component k of the root graph has the nodes starts[k]:starts[k + 1]. `neighbours[v]` is a bit
+    set. Vertices with the same neighbours may share an edge. Three mutual neighbours can be a
+    triangle or a star, and `stars` says which to prefer.
     """
     first_alike: dict[int, int] = {}
     stand_in = [first_alike.setdefault(mask, v) if mask else v for v, mask in enumerate(neighbours)]
@@ -20,7 +25,7 @@ def root_graph(neighbours: list[int], stars: bool = False) -> tuple[list[Edge], 
     starts = [0]
     while waiting:
         (first, *others), waiting = _breadth_first(neighbours, waiting)
-        component = _place(others, neighbours, {first: (0, 1)}, [1 << first] * 2, stars)
+        component = _assign_edges(others, neighbours, {first: (0, 1)}, [1 << first] * 2, stars)
         if component is None:
             return None
         _separate_twins(component, [(v, twin) for v, twin in twins if twin in component])
@@ -30,7 +35,7 @@ def root_graph(neighbours: list[int], stars: bool = False) -> tuple[list[Edge], 
 
 
 def _breadth_first(neighbours: list[int], waiting: int) -> tuple[list[int], int]:
-    """One component of the waiting vertices, each after a neighbour, and those that still wait."""
+    """List one component of the bit set `waiting` breadth first, and return the rest of the set."""
     order = [next(set_bits(waiting))]
     waiting ^= 1 << order[0]
     for vertex in order:
@@ -40,7 +45,10 @@ def _breadth_first(neighbours: list[int], waiting: int) -> tuple[list[int], int]
 
 
 def _separate_twins(edges: dict[int, Edge], twins: list[tuple[int, int]]) -> None:
-    """On three or four nodes, an edge and the one opposite it have the same neighbours."""
+    """Give a vertex with the same neighbours as an earlier one a separate edge, if one is free.
+
+    That is possible on three or four nodes, where opposite edges have the same neighbours.
+    """
     if max(b for _, b in edges.values()) in (2, 3):
         for vertex, first in twins:
             a, b = sorted({0, 1, 2, 3} - set(edges[first]))
@@ -48,16 +56,17 @@ def _separate_twins(edges: dict[int, Edge], twins: list[tuple[int, int]]) -> Non
                 edges[vertex] = a, b
 
 
-def _place(
+def _assign_edges(
     order: list[int], neighbours: list[int], edges: dict[int, Edge], at: list[int], stars: bool
 ) -> dict[int, Edge] | None:
-    """Give the vertices in `order` their edges. `at[node]` is the set of placed edges that meet it.
+    """Extend `edges` to the vertices in `order`, or return None if that is impossible.
 
-    A choice arises only while there are at most four nodes (Whitney), so the search is linear.
+    `at[node]` is the bit set of the vertices whose edges meet the node. A choice arises only while
+    there are at most four nodes (Whitney), so the search takes linear time.
     """
-    placed = sum(1 << vertex for vertex in edges)
+    assigned = sum(1 << vertex for vertex in edges)
     for position, vertex in enumerate(order):
-        options = _possible_edges(neighbours[vertex] & placed, edges, at)
+        options = _possible_edges(neighbours[vertex] & assigned, edges, at)
         if not options:
             return None
         *others, last = sorted(options, key=lambda edge: edge[::-1], reverse=stars)
@@ -65,15 +74,15 @@ def _place(
             trial = dict(edges)
             trial_at = list(at)
             _add(vertex, option, trial, trial_at)
-            if found := _place(order[position + 1 :], neighbours, trial, trial_at, stars):
+            if found := _assign_edges(order[position + 1 :], neighbours, trial, trial_at, stars):
                 return found
         _add(vertex, last, edges, at)
-        placed |= 1 << vertex
+        assigned |= 1 << vertex
     return edges
 
 
 def _possible_edges(seen: int, edges: dict[int, Edge], at: list[int]) -> set[Edge]:
-    """The edges that meet exactly the placed edges in `seen`. Node len(at) is a new one."""
+    """Return the edges that meet exactly those of the vertices in `seen`. Node len(at) is new."""
     options = set()
     for a in edges[next(set_bits(seen))]:
         at_other_end = seen ^ at[a]
@@ -86,6 +95,7 @@ def _possible_edges(seen: int, edges: dict[int, Edge], at: list[int]) -> set[Edg
 
 
 def _add(vertex: int, edge: Edge, edges: dict[int, Edge], at: list[int]) -> None:
+    """Record the vertex's edge in `edges` and `at`, in place."""
     edges[vertex] = edge
     at.extend([0] * (edge[1] + 1 - len(at)))
     for node in edge:

@@ -1,7 +1,10 @@
-"""The modified generalised Gell-Mann matrices of a sector as a basis."""
+"""The modified generalised Gell-Mann matrices (MGGM) of a Hamming-weight sector as a basis.
+
+For d states, these are the d² matrices |a><a| (kind P), |a><b| + h.c. (S, symmetric) and i|a><b| +
+h.c. (A, antisymmetric). See Bärligea, Sims-Goh and Kottmann, arXiv:2604.16701.
+"""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -75,7 +78,10 @@ class MggmSpace(CompleteSpace):
         self._sizes = 2.0 - np.eye(self.d).ravel()
 
     def terms_of(self, matrices: Hermitian, count: int) -> list[tuple[Array, Array]]:
-        """The labels and coefficients of each matrix: real parts above, imaginary ones below."""
+        """Return the labels and coefficients of each of `count` matrices.
+
+        Real parts have their labels on or above the diagonal, and imaginary parts below it.
+        """
         item, _, a, b, value = matrices
         labels = np.append(a * self.d + b, b * self.d + a)
         values = np.append(value.real, -value.imag * (a != b))
@@ -123,12 +129,11 @@ class MggmSpace(CompleteSpace):
         return self._sizes
 
     def means(self, state: State) -> Array:
-        vectors, weights = state.ensemble(self.sector.bits)
-        density = (vectors * weights) @ vectors.conj().T
+        density = self.sector.density_matrix(state)
         return (np.triu(density.real) + np.tril(density.imag, -1)).ravel()
 
     def representatives(self) -> Array:
-        """Dephasing damps |a><b| as it does a string with an X wherever a and b differ."""
+        """Return strings with an X wherever a and b differ, which dephasing damps as |a><b|."""
         words = self.sector.words
         differ = (words[:, None] ^ words).reshape(self.size, -1)
         return np.hstack([differ, np.zeros_like(differ)])
@@ -141,12 +146,15 @@ class MggmSpace(CompleteSpace):
         return letters
 
     def element(self, rows: Array, coefficients: Array) -> Operator:
-        """An operator that conserves the weight and equals the combination on the sector."""
+        """Return an operator that conserves the weight and equals the combination on the sector."""
         pieces = map(self._operator, rows.tolist(), coefficients.tolist())
         return add_all([Operator(n=self.n), *pieces])
 
     def _operator(self, row: int, coefficient: float) -> Operator:
-        """The Hermitian part of u|a><b|: controls where both have a 1, and σ± where they differ."""
+        """Return `coefficient` times the Hermitian part of the row's u|a><b|, on the qubits.
+
+        It has controls where both bit strings have a 1, and σ± where they differ.
+        """
         a, b = divmod(row, self.d)
         ket, bra = (int.from_bytes(self.sector.words[k].tobytes(), "little") for k in (a, b))
         terms = {(0, 0, ket & bra): coefficient * (1j if a > b else 1.0)}
@@ -156,7 +164,7 @@ class MggmSpace(CompleteSpace):
             terms = multiply(terms, ladder)
         return Operator({key: value.real for key, value in terms.items()})
 
-    def names(self) -> list[Any]:
+    def names(self) -> list[tuple[str, str, str]]:
         states = self.sector.names()
         names = []
         for a, ket in enumerate(states):

@@ -16,7 +16,10 @@ _ROOT_2 = math.sqrt(2)
 
 
 def mggm_table(d: int) -> Brackets:
-    """The entries for d states, by row. A row has 4 (d - 1), or half as many on the diagonal."""
+    """Return the structure constants for d states, sorted by row.
+
+    A row has 4 (d - 1) entries, or half as many if its label is on the diagonal.
+    """
     table = empty_table(2 * d * (d - 1) * (2 * d - 1))
     _write_rows(d, table)
     return table
@@ -24,6 +27,7 @@ def mggm_table(d: int) -> Brackets:
 
 @kernel
 def _write_rows(d: int, table: Brackets) -> None:
+    """Fill the table with the entries of every row."""
     used = 0
     for a in range(d):
         for b in range(d):
@@ -37,7 +41,7 @@ def _write_rows(d: int, table: Brackets) -> None:
 def _write_piece(
     d: int, row: int, ket: int, bra: int, row_power: int, table: Brackets, used: int
 ) -> int:
-    """Write what the piece i^row_power |ket><bra| of a row gives, and return where that ends."""
+    """Write the entries of a row's piece i^row_power |ket><bra| at `used`. Return their end."""
     terms, rows, cols, values = table
     # The piece |other><ket| is in the term (other, ket), and as an adjoint in (ket, other).
     for is_adjoint in (False, True):
@@ -70,7 +74,7 @@ def _write_piece(
 
 @kernel
 def _end_of_run(first: int, ket: int, bra: int, d: int) -> int:
-    """`ket` and `bra` are runs of their own, and the states between them are others."""
+    """Return the end of the run that begins at `first`. `ket` and `bra` are runs of length one."""
     if first in (ket, bra):
         return first + 1
     return min(ket if ket > first else d, bra if bra > first else d)
@@ -78,13 +82,16 @@ def _end_of_run(first: int, ket: int, bra: int, d: int) -> int:
 
 @kernel
 def _label_and_step(moving: int, fixed: int, d: int, is_transposed: bool) -> tuple[int, int]:
-    """The label (moving, fixed) or its transpose, and what it gains as `moving` goes up."""
+    """Return the label (moving, fixed) or its transpose, and its increase as `moving` goes up."""
     return (fixed * d + moving, 1) if is_transposed else (moving * d + fixed, d)
 
 
 @kernel
 def _magnitude(term_is_diagonal: bool, row_is_diagonal: bool, col_is_diagonal: bool) -> float:
-    """Off the diagonal, a normalised matrix is √2/2 times its two pieces."""
+    """Return the magnitude of a structure constant, from the norms of its three matrices.
+
+    Off the diagonal, a normalised matrix is √2/2 times the sum of its two pieces.
+    """
     term = 1.0 if term_is_diagonal else _ROOT_2 / 2
     row = 2.0 if row_is_diagonal else _ROOT_2
     col = 1.0 if col_is_diagonal else _ROOT_2

@@ -1,12 +1,15 @@
 """Majorana modes found from the way that Pauli strings anticommute (Chapman and Flammia, 2020).
 
-Every term becomes ± C B_ab, where B_ab = i γ_a γ_b and C is a string that commutes with all
-terms. Fixing the sign of each such C picks a sector, in which the terms are free fermions.
+This generalises the Jordan–Wigner transformation. If the terms' anticommutation graph is a line
+graph, each node of its root graph is a mode γ_a, and each term is an edge (a, b). The term equals ±
+C B_ab, where B_ab = i γ_a γ_b and the conserved string C commutes with all terms. Fixing the sign
+of each C picks a sector, in which the terms are free fermions. A connected component of the root
+graph is also called a chain, whatever its shape.
 """
 
 import itertools
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +26,7 @@ from .linegraph import root_graph
 #: The masks (x, z) of a Pauli string.
 String = tuple[int, int]
 
+#: The most distinct terms among which free fermions are looked for.
 MAX_TERMS = 50_000
 #: The limit on terms times qubits. Finding which terms anticommute takes a few bytes for each.
 MAX_LETTERS = 500_000_000
@@ -36,7 +40,7 @@ class Entry(NamedTuple):
     item: int
     modes: tuple[int, ...]
     value: float
-    #: A bit for each of the `Symmetries.basis`.
+    #: The bit set of its factors in `ConservedStrings.basis`.
     conserved: int
 
 
@@ -47,7 +51,7 @@ def _has_pivot_of(string: PhasedString, basis_string: String) -> bool:
 
 
 class Symmetries:
-    """Commuting strings, as signed products of independent ones."""
+    """A growing group of commuting Pauli strings, as signed products of an independent `basis`."""
 
     def __init__(self) -> None:
         self.basis: list[String] = []
@@ -55,24 +59,28 @@ class Symmetries:
         self._echelon: list[tuple[PhasedString, int]] = []
 
     def express(self, x: int, z: int) -> tuple[int, int]:
-        """(sign, bit set of basis strings). A string that is no such product joins the basis."""
+        """Write the string as a product of basis strings, and return (sign, bit set of them).
+
+        A string that is no such product joins the basis, or raises GsimError if it does not commute
+        with it.
+        """
         rest, mask = self._reduce(x, z)
         if not rest[0] | rest[1]:
             return 1 - rest[2], mask
         if any(string_product(x, z, *other)[2] % 2 for other in self.basis):
             raise GsimError("The observable needs conserved strings that do not commute.")
-        own = 1 << len(self.basis)
+        new_bit = 1 << len(self.basis)
         self.basis.append((x, z))
-        self._echelon.append((rest, mask | own))
-        return 1, own
+        self._echelon.append((rest, mask | new_bit))
+        return 1, new_bit
 
     def find(self, x: int, z: int) -> tuple[int, int] | None:
-        """As `express`, but None for a string that is no such product."""
+        """Return what `express` does, or None for a string that is no product of the basis."""
         rest, mask = self._reduce(x, z)
         return None if rest[0] | rest[1] else (1 - rest[2], mask)
 
     def _reduce(self, x: int, z: int) -> tuple[PhasedString, int]:
-        """What is left of the string after multiplying by some of the basis, and by which."""
+        """Reduce the string by the basis. Return the remainder, and the bit set that was used."""
         rest = (x, z, 0)
         mask = 0
         for row, factors in self._echelon if x | z else ():
@@ -82,6 +90,7 @@ class Symmetries:
         return rest, mask
 
     def product(self, mask: int) -> PhasedString:
+        """Return the product of the basis strings in the bit set `mask`."""
         string = (0, 0, 0)
         for k in set_bits(mask):
             string = phased_product(string, (*self.basis[k], 0))
@@ -89,12 +98,16 @@ class Symmetries:
 
 
 def character(mask: int, sector: int) -> int:
-    """The value of a product of basis strings where those in `sector` are -1."""
+    """Return the value ±1 of the product `mask` of basis strings, if those in `sector` are -1."""
     return 1 - 2 * ((mask & sector).bit_count() & 1)
 
 
 class Modes:
-    """The modes of a set of strings. Component k has the modes starts[k] to starts[k + 1]."""
+    """The Majorana modes in which these strings are quadratic. GsimError is raised if none exist.
+
+    Component k has the modes starts[k]:starts[k + 1], and `component[a]` is that of mode a. `stars`
+    is as in `root_graph`.
+    """
 
     def __init__(self, terms: Iterable[String], n: int, stars: bool = False) -> None:
         distinct = [term for term in dict.fromkeys(terms) if any(term)]
@@ -117,7 +130,7 @@ class Modes:
         self._paths = self._paths_from_roots()
 
     def _paths_from_roots(self) -> list[String]:
-        """For each mode, the string of B between its component's first mode and itself.
+        """Return for each mode b the string of B_rb, where r is the first mode of its component.
 
         Each other mode has an edge to an earlier one, so its path is that one's times the edge.
         """
@@ -129,18 +142,19 @@ class Modes:
         return paths
 
     def _to_root(self, mode: int) -> PhasedString:
-        """The factor that gives B_ab when it multiplies the path of a later mode b."""
+        """Return the factor of mode a that gives B_ab when it multiplies the path of a later b."""
         return (*self._paths[mode], 0 if mode in self._roots else 1)
 
     def path(self, mode: int) -> String:
-        """The string of the pair that the mode makes with the first of its component."""
+        """Return the string of the pair that the mode makes with the first of its component."""
         return self._paths[mode]
 
     def spans(self) -> list[range]:
+        """Return the modes of each component."""
         return [range(*ends) for ends in itertools.pairwise(self.starts)]
 
     def monomial(self, modes: Sequence[int]) -> PhasedString:
-        """B_ab B_cd ... for ascending modes a, b, c, d, ..., as a string and its power of i."""
+        """Return B_ab B_cd ... for ascending modes a, b, c, d, ..., as (x, z, power of i)."""
         string = (0, 0, 0)
         for a, b in zip(modes[::2], modes[1::2]):
             pair = phased_product(self._to_root(a), (*self._paths[b], 0))
@@ -148,34 +162,45 @@ class Modes:
         return string
 
     def split(self, term: String, modes: Sequence[int]) -> tuple[int, String]:
-        """(sign, C) with term = sign C B_ab B_cd ..."""
+        """Return the sign and the string C with term = sign C B_ab B_cd ..., for these modes."""
         x, z, power = phased_product((*term, 0), self.monomial(modes))
         return 1 - power, (x, z)
 
     def locate(self, terms: Sequence[String]) -> list[tuple[int, ...] | None]:
-        """The fewest modes in each string, or None if it is not even in every component."""
-        clashes = anticommuting_sets(pack(terms, self.n), pack(self._paths, self.n))
-        located = [self._even_modes(mask) for mask in clashes]
-        rests = pack((self.split(term, modes)[1] for term, modes in zip(terms, located)), self.n)
-        rest_clashes = anticommuting_sets(rests, self._terms)
-        return [None if clash else modes for modes, clash in zip(located, rest_clashes)]
+        """Return the fewest modes that make up each string, up to a conserved string.
 
-    def _even_modes(self, clashes: int) -> tuple[int, ...]:
-        """The modes of a string that anticommutes with these paths.
+        The result is None for a string that is not even in the modes of every component.
+        """
+        anticommuting = anticommuting_sets(pack(terms, self.n), pack(self._paths, self.n))
+        located = [self._even_modes(mask) for mask in anticommuting]
+        rests = pack((self.split(term, modes)[1] for term, modes in zip(terms, located)), self.n)
+        rests_anticommuting = anticommuting_sets(rests, self._terms)
+        return [
+            None if anticommutes else modes
+            for modes, anticommutes in zip(located, rests_anticommuting)
+        ]
+
+    def _even_modes(self, anticommuting: int) -> tuple[int, ...]:
+        """Return the modes of a string that anticommutes with the paths in this bit set.
 
         In each component they are either those modes or all the others: the smaller even set.
         """
         modes: list[int] = []
-        while clashes:
-            component = self.component[next(set_bits(clashes))]
+        while anticommuting:
+            component = self.component[next(set_bits(anticommuting))]
             whole = (1 << self.starts[component + 1]) - (1 << self.starts[component])
-            even = [m for m in (clashes & whole, ~clashes & whole) if m.bit_count() % 2 == 0]
+            even = [
+                m for m in (anticommuting & whole, ~anticommuting & whole) if m.bit_count() % 2 == 0
+            ]
             modes.extend(set_bits(min(even, key=int.bit_count, default=0)))
-            clashes &= ~whole
+            anticommuting &= ~whole
         return tuple(modes)
 
     def covariance(self, state: State, factor: PhasedString) -> tuple[Array, Array, Array]:
-        """The a, b and value of each non-zero <C B_ab> with a < b, for a conserved string C."""
+        """Return arrays (a, b, value) of the non-zero <C B_ab> with a < b in one component.
+
+        C is the conserved string `factor`.
+        """
         firsts = [phased_product(factor, self._to_root(mode)) for mode in range(self.count)]
         left = pack((first[:2] for first in firsts), self.n)
         left_powers = np.array([first[2] for first in firsts], int)
@@ -198,23 +223,33 @@ class Modes:
 
 
 def entries_of(
-    operators: Sequence[Operator], modes: Modes, where: dict[String, Any], symmetries: Symmetries
+    operators: Sequence[Operator],
+    modes: Modes,
+    where: Mapping[String, tuple[int, ...] | None],
+    symmetries: Symmetries,
 ) -> list[Entry]:
-    """The terms that hold any modes, as `where` lists them. New conserved strings are added."""
+    """Write the operators' terms in the modes, given the modes of each string in `where`.
+
+    Terms without modes are left out. New conserved strings are added to `symmetries`.
+    """
     entries = []
     for item, operator in enumerate(operators):
         for term, value in strings(operator).items():
-            if where.get(term):
-                sign, conserved = modes.split(term, where[term])
+            if term_modes := where.get(term):
+                sign, conserved = modes.split(term, term_modes)
                 basis_sign, mask = symmetries.express(*conserved)
-                entries.append(Entry(item, where[term], sign * basis_sign * value, mask))
+                entries.append(Entry(item, term_modes, sign * basis_sign * value, mask))
     return entries
 
 
 def in_sectors(
     entries: list[Entry], sectors: list[int], degree: int
 ) -> tuple[Array, Array, Array, Array]:
-    """The terms of one degree in every sector: item, the sector's place, modes and coefficient."""
+    """List the entries with `degree` modes once for each sector, with that sector's signs.
+
+    The four arrays are the operator, the index in `sectors`, the modes as (terms, degree), and the
+    coefficient.
+    """
     chosen = [entry for entry in entries if len(entry.modes) == degree]
     items = np.array([entry.item for entry in chosen], int)
     modes = np.array([entry.modes for entry in chosen], int).reshape(-1, degree)

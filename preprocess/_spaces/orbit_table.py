@@ -28,7 +28,7 @@ _MAX_QUBITS = 34
 
 
 class _Products(NamedTuple):
-    """Sums of orbits, the terms, times strings, as whole multiples of orbits times i^parity.
+    """Sums of orbits, the terms, times strings, as integer multiples of orbits times i^parity.
 
     List 2 string + parity is at starts[list]:starts[list + 1]. A key holds the `_Codes` of a term,
     in its high bits, and of an orbit in the product.
@@ -46,12 +46,16 @@ class _Codes(NamedTuple):
     strides: Array
     #: The length of a code.
     bits: int
-    #: The place in `orbit_labels` of each code.
+    #: The index in `orbit_labels` of each code.
     orbit: Array
 
 
 class _Workspace(NamedTuple):
-    """`string` numbers the strings of up to n letters by their counts. `sums` is kept all zero."""
+    """The tables and the scratch array of `_multiply`.
+
+    `string[p, q, r, s]` is the index of the string with so many X, Y, Z and I. `choose` has the
+    binomial coefficients, and `sums` is all zero between uses.
+    """
 
     string: Array
     codes: _Codes
@@ -60,7 +64,7 @@ class _Workspace(NamedTuple):
 
 
 def orbit_table(n: int, max_dim: int) -> Brackets:
-    """The structure constants of the averages of all orbits on n qubits, by row."""
+    """Return the structure constants of the averages of all orbits on n qubits, sorted by row."""
     size = math.comb(n + 3, 3)
     # Of all triples of orbits, more than 1 in 40 have an entry, and from n = 7 on under 1 in 32.
     check_entries(size**3 // 40, max_dim, "The generators in orbits")
@@ -96,7 +100,7 @@ def _empty_products(strings: int, entries: int) -> _Products:
 
 
 def _products_without_x(n: int, codes: _Codes) -> tuple[_Products, _Workspace]:
-    """Every orbit of Y's and Z's times every string of up to n letters."""
+    """Tabulate every orbit of Y's and Z's times every string of up to n letters."""
     is_string = sum(np.indices((n + 1,) * 4, sparse=True)) <= n
     strings = np.ascontiguousarray(np.argwhere(is_string))
     numbers = np.cumsum(is_string).reshape((n + 1,) * 4) - 1
@@ -182,8 +186,8 @@ def _write_row(
     for term in range(len(factors)):
         terms[used + first : used + ends[term]] = term
         first = ends[term]
-    for place, k in enumerate(order):
-        at = np.uint64(used + place)
+    for position, k in enumerate(order):
+        at = np.uint64(used + position)
         cols[at] = orbit[np.uint64(keys[k] & ((1 << bits) - 1))]
         values[at] = coefficients[k] * factors[np.uint64(terms[at])]
     return end
@@ -191,17 +195,17 @@ def _write_row(
 
 @kernel
 def _sort_by_term(products: _Products, codes: _Codes, size: int) -> tuple[Array, Array]:
-    """A stable order of the entries that are not zero, by counting, and where each term's end."""
+    """Counting-sort the non-zero entries by term. Return their order, and each term's end in it."""
     starts, keys, coefficients = products
     _, bits, orbit = codes
     counts = np.zeros(size, np.int64)
     for k in range(starts[-1]):
         counts[orbit[np.uint64(keys[k] >> bits)]] += coefficients[k] != 0
-    places = np.cumsum(counts) - counts
+    positions = np.cumsum(counts) - counts
     order = np.empty(counts.sum(), np.uint32)
     for k in range(starts[-1]):
         if coefficients[k]:
             term = orbit[np.uint64(keys[k] >> bits)]
-            order[np.uint64(places[term])] = k
-            places[term] += 1
-    return order, places
+            order[np.uint64(positions[term])] = k
+            positions[term] += 1
+    return order, positions

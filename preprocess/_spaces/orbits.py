@@ -1,7 +1,6 @@
 """Pauli orbits as a basis: the sums of a string over all permutations."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,7 @@ from .space import Brackets, CompleteSpace
 
 
 class OrbitSpace(CompleteSpace):
-    """Labels are places in `orbit_labels(n)`."""
+    """All C(n + 3, 3) orbits. A label indexes `counts`, which has the numbers of X, Y and Z."""
 
     name = "orbits"
 
@@ -64,5 +63,5 @@ class OrbitSpace(CompleteSpace):
         combination = from_orbits(self.counts[rows], coefficients, self.n)
         return Operator(combination.by_term, self.n, combination.by_orbit)
 
-    def names(self) -> list[Any]:
+    def names(self) -> list[tuple[int, ...]]:
         return list(map(tuple, self.counts.tolist()))

@@ -1,4 +1,4 @@
-"""Bit strings of given Hamming weights, and their ranking."""
+"""Hamming-weight sectors, whose bit strings are indexed by the combinatorial number system."""
 
 import functools
 import math
@@ -19,7 +19,10 @@ _MAX_COUNTED_DEPTH = 200
 
 
 class Sector(BitStrings):
-    """The bit strings of each weight in turn, each in ascending order with qubit 0 first."""
+    """All bit strings with one of these Hamming weights.
+
+    They are sorted by weight, and then in ascending order with qubit 0 as the most significant bit.
+    """
 
     def __init__(
         self, n: int, weights: Iterable[int], max_dim: int, limit_name: str = "max_dim"
@@ -45,7 +48,10 @@ class Sector(BitStrings):
         return Ranking(self.words, self.n, self._choose, self._offsets, np.zeros(0, np.int32))
 
     def _checked_counts(self, depth: int) -> list[int]:
-        """The number of bit strings of each weight, if they fit. Vast ones are only estimated."""
+        """Return the number of bit strings of each weight, or raise TooLargeError.
+
+        `depth` is the largest min(k, n - k). If it is large, the message only estimates the size.
+        """
         n = self.n
         several = len(self.weights) > 1
         which = f"{len(self.weights):,} weights" if several else f"weight {self.weights[0]}"
@@ -63,14 +69,14 @@ class Sector(BitStrings):
         return counts
 
     def _unranked(self, weight: int) -> Array:
-        """The strings of one weight, through the combinatorial number system."""
+        """Return the packed bit strings of one weight, in ascending order."""
         n = self.n
         rank = np.arange(math.comb(n, weight))
         strings = np.zeros((len(rank), word_count(n)), np.uint64)
         for left in range(min(weight, n - weight), 0, -1):
-            place = np.searchsorted(self._choose[:, left], rank, side="right") - 1
-            rank = rank - self._choose[place, left]
-            word, bit = np.divmod(n - 1 - place, 64)
+            position = np.searchsorted(self._choose[:, left], rank, side="right") - 1
+            rank = rank - self._choose[position, left]
+            word, bit = np.divmod(n - 1 - position, 64)
             strings[np.arange(len(rank)), word] |= ONE << bit.astype(np.uint64)
         if 2 * weight > n:  # those were the zeros
             return strings[::-1] ^ pack([((1 << n) - 1,)], n, 1)

@@ -1,4 +1,8 @@
-"""Kernels for the matrix entries of Pauli sums on sets of bit strings."""
+"""Kernels for the matrix entries of Pauli sums on sets of bit strings.
+
+Terms that flip the same bits x take a bit string b to the same b ^ x, so each group of them gives
+at most one entry in each column.
+"""
 
 from typing import NamedTuple
 
@@ -11,9 +15,10 @@ from .string_table import StringTable, row_of
 
 
 class Ranking(NamedTuple):
-    """Packed bit strings on n qubits, C(a, b), and the first place of each weight, or -1.
+    """The tables that give the index of a bit string among the packed `states` on n qubits.
 
-    Bit strings that are no whole sectors have the `slots` of a `StringTable` instead.
+    `choose[a, b]` is C(a, b), and `offsets[k]` is the first index of weight k, or -1 if there is
+    none. A set that is not made of whole sectors uses the `slots` of a `StringTable` instead.
     """
 
     states: Array
@@ -24,7 +29,10 @@ class Ranking(NamedTuple):
 
 
 class TermGroups(NamedTuple):
-    """Terms (x, z, controls) with their values. Group g, bounds[g] to bounds[g + 1], shares x."""
+    """Terms as packed `masks` (x, z, controls) and `values`, grouped by the bits x that they flip.
+
+    Group g has the terms bounds[g]:bounds[g + 1].
+    """
 
     masks: Array
     values: Array
@@ -33,7 +41,7 @@ class TermGroups(NamedTuple):
 
 @kernel
 def _rank(words: Array, n: int, weight: int, choose: Array, offsets: Array) -> int:
-    """The place of a bit string, from its ones or from its zeros, whichever are fewer."""
+    """Return the index of a bit string, from its ones or from its zeros, whichever are fewer."""
     by_holes = 2 * weight > n
     left = n - weight if by_holes else weight
     rank = 0
@@ -50,7 +58,7 @@ def _rank(words: Array, n: int, weight: int, choose: Array, offsets: Array) -> i
 
 @kernel
 def _two_sum(a: complex, b: complex) -> tuple[complex, complex]:
-    """The rounded sum, and exactly what the rounding lost (Knuth)."""
+    """Return the rounded sum, and exactly what the rounding lost (Knuth)."""
     total = a + b
     from_b = total - a
     return total, (a - (total - from_b)) + (b - from_b)
@@ -58,7 +66,7 @@ def _two_sum(a: complex, b: complex) -> tuple[complex, complex]:
 
 @kernel
 def _negligible(values: Array) -> float:
-    """A sum of these values that is no larger than this is only rounding."""
+    """Return the magnitude up to which a signed sum of these values is only rounding."""
     total = 0.0
     smallest = np.inf
     for value in values:
@@ -69,7 +77,7 @@ def _negligible(values: Array) -> float:
 
 @kernel
 def _majority(values: Array) -> complex:
-    """The value that most entries share, if there is one, by Boyer and Moore's vote."""
+    """Return the value that most entries share, if there is one, by Boyer and Moore's vote."""
     leader = 0j
     lead = 0
     for value in values:
@@ -81,14 +89,14 @@ def _majority(values: Array) -> complex:
 
 @kernel
 def _shift_diagonal(
-    places: Array, values: Array, remainders: Array, shift: float, negligible: float
+    indices: Array, values: Array, remainders: Array, shift: float, negligible: float
 ) -> int:
-    """Subtract `shift`, add what rounding lost, and close up the zeros. Returns how many stay."""
+    """Subtract `shift` and add `remainders` in place, drop the zeros, and count what is left."""
     kept = 0
     for k in range(len(values)):
         shifted = (values[k] - shift) + remainders[k]
         if abs(shifted) > negligible:
-            places[kept, 1] = places[kept, 2] = places[k, 2]
+            indices[kept, 1] = indices[kept, 2] = indices[k, 2]
             values[kept] = shifted
             kept += 1
     return kept
@@ -98,7 +106,10 @@ def _shift_diagonal(
 def _entry(
     states: Array, col: int, masks: Array, values: Array, low: int, high: int
 ) -> tuple[complex, complex]:
-    """Each term whose controls are on adds its value, with the sign of its Z's. With the error."""
+    """Return the entry of the terms low:high in column `col`, and its rounding error.
+
+    Each term whose controls are all 1 adds its value, with the sign that its Z's give.
+    """
     words = states.shape[1]
     total = error = 0j
     for term in range(low, high):
@@ -136,10 +147,10 @@ def reach_while_room(table: StringTable, groups: TermGroups, first: int, end: in
 
 
 @kernel
-def joined_sets(table: StringTable, groups: TermGroups, limit: int) -> tuple[Array, Array]:
-    """The table's rows, one connected set after another, and where each ends.
+def connected_sets(table: StringTable, groups: TermGroups, limit: int) -> tuple[Array, Array]:
+    """Sort the table's rows into the connected sets of the terms. Return the order and their ends.
 
-    No ends are returned if a set passes the limit.
+    No ends are returned if a set has more than `limit` rows.
     """
     states, slots, counter = table
     masks, values, bounds = groups
@@ -182,14 +193,15 @@ def entries_while_room(
     first: int,
     conserve: bool,
     shifts: Array,
-    places: Array,
+    indices: Array,
     out: Array,
 ) -> tuple[int, int]:
-    """Upper entries, at places (group, row, col), for the groups from `first` on.
+    """Write the entries with row <= col for the groups from `first` on, until `out` is full.
 
-    Returns the next group and the number of entries. With `conserve`, entries between weights are
-    left out, and so is a value that most of the diagonal shares: it is a global phase, and goes to
-    `shifts`. Sums keep their rounding errors, so huge terms that cancel leave the small ones whole.
+    Values go to `out`, and (group, row, col) to `indices`. The result is the next group and the
+    number of entries. With `conserve`, a sector leaves out entries between weights. A value that
+    most of the diagonal shares is then a global phase, and goes to `shifts` instead. Sums are
+    compensated, so huge terms that cancel do not round the small ones.
     """
     states, n, choose, offsets, slots = ranking
     count = np.full(1, len(states))
@@ -233,9 +245,9 @@ def entries_while_room(
             if not len(slots):
                 row = _rank(target, n, weight, choose, offsets) if flips else col
             if row <= col:
-                places[used, 0] = group
-                places[used, 1] = row
-                places[used, 2] = col
+                indices[used, 0] = group
+                indices[used, 1] = row
+                indices[used, 2] = col
                 out[used] = value
                 used += 1
 
@@ -243,5 +255,5 @@ def entries_while_room(
             diagonal = out[begin:used]
             shift = _majority(diagonal).real if conserve else 0.0
             shifts[group] = shift
-            used = begin + _shift_diagonal(places[begin:], diagonal, remainders, shift, negligible)
+            used = begin + _shift_diagonal(indices[begin:], diagonal, remainders, shift, negligible)
     return len(bounds) - 1, used

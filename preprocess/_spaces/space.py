@@ -1,9 +1,13 @@
-"""The interface of an operator basis, and operators as tables of its labels."""
+"""The interface of a basis of operators, and operators as tables of coefficients in it.
+
+A label is a basis element in the form that its family computes with, such as a packed Pauli string.
+Its row is its index in the space. Its name is what users see.
+"""
 
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,9 +19,16 @@ from .._operators.operator import Operator
 from .._operators.terms import IDENTITY
 from .._states.base import State
 
+#: The name of a basis element: a Pauli string, an orbit's numbers of X, Y and Z, or a Gell-Mann
+#: matrix's kind and its two bit strings.
+ElementName: TypeAlias = str | tuple[int, ...] | tuple[str, str, str]
+
 
 class Brackets(NamedTuple):
-    """i[S_term, A_row] has `value` times A_col in it. Repeated entries add up."""
+    """Sparse Lie brackets: i[S_term, A_row] contains `value` times A_col.
+
+    S and A are the sums and averages of `Space`. Repeated entries add up.
+    """
 
     term: Array
     row: Array
@@ -26,15 +37,15 @@ class Brackets(NamedTuple):
 
 
 def empty_table(length: int) -> Brackets:
-    """Room for entries, in the types that a sparse array of three axes keeps them in."""
+    """Allocate this many entries, with the dtypes that `as_tensor` needs no copy for."""
     term, row, col = (np.empty(length, np.int64) for _ in range(3))
     return Brackets(term, row, col, np.empty(length))
 
 
 def as_tensor(entries: Brackets, shape: tuple[int, int, int]) -> sp.coo_array:
-    """Entries that are known to lie inside `shape`, as a sparse array.
+    """Wrap entries that are known to lie inside `shape` as a sparse array.
 
-    SciPy's constructor would read every index twice, which takes as long as working them out.
+    SciPy's constructor would check every index twice, which takes as long as computing them.
     """
     tensor = sp.coo_array(shape)
     tensor.coords = tuple(np.ascontiguousarray(axis, np.int64) for axis in entries[:3])
@@ -44,10 +55,12 @@ def as_tensor(entries: Brackets, shape: tuple[int, int, int]) -> sp.coo_array:
 
 
 class Space(ABC):
-    """Orthogonal Hermitian operators, each named by a label, numbered as they are met.
+    """Orthogonal Hermitian operators, which get their rows in the order that they are added.
 
-    A label stands for a sum S of `sizes` unit operators, and for their average A. The commutator
-    of a sum with an average has whole coefficients, which is what makes exact closure possible.
+    A label stands for a sum S of unit operators, such as the Pauli strings of an orbit, and for
+    their average A. Its size is the number of operators in the sum. The commutator of a sum with an
+    average has integer coefficients, which makes an exact closure possible. Orthonormal coordinates
+    refer to S / √size.
     """
 
     name: str
@@ -62,7 +75,7 @@ class Space(ABC):
 
     @property
     def unit(self) -> str:
-        """What the user's argument counts."""
+        """The word for what the limit counts, for error messages."""
         return "terms" if self.limit_name == "max_terms" else "dimensions"
 
     def check_size(self, rows: int, what: str) -> None:
@@ -73,49 +86,56 @@ class Space(ABC):
 
     @abstractmethod
     def terms(self, operator: Operator) -> tuple[Array, Array]:
-        """Labels and coefficients of the sums S in the operator's projection on this family."""
+        """Return the labels and the coefficients of the sums S in the operator's projection."""
 
     @abstractmethod
     def brackets(self, terms: Array, rows: Array, grow: bool = False) -> Brackets:
-        """Commutators of distinct labels with numbered rows. New labels are added or dropped."""
+        """Commute the distinct labels `terms` with these rows. The result's `term` indexes `terms`.
+
+        A label in the result that has no row yet is added if `grow`, and is otherwise dropped.
+        """
 
     @abstractmethod
     def sizes(self) -> Array:
-        """The size of each numbered label."""
+        """Return the number of unit operators in each row's sum, as (size,)."""
 
     @abstractmethod
     def means(self, state: State) -> Array:
-        """The expectation of each average A."""
+        """Return the state's expectation of each average A, as (size,)."""
 
     @abstractmethod
     def representatives(self) -> Array:
-        """For each row, a packed string that symmetric noise damps in the same way."""
+        """Return for each row a packed Pauli string that symmetric noise damps equally."""
 
     @abstractmethod
     def letters(self) -> Array:
-        """The numbers of X, Y and Z letters in each row, which set how noise damps it."""
+        """Return each row's numbers of X, Y and Z, which set how noise damps it, as (size, 3)."""
 
     @abstractmethod
     def element(self, rows: Array, coefficients: Array) -> Operator:
-        """A combination of averages A."""
+        """Return the operator Σ_k coefficients[k] A_rows[k]."""
 
     @abstractmethod
-    def names(self) -> list[Any]:
-        """The label of each row as users see it."""
+    def names(self) -> Sequence[ElementName]:
+        """Return the name of each row, as users see it."""
 
     def elements(self, bounds: Array, rows: Array, coefficients: Array) -> list[Operator]:
-        """An `element` for the entries between each two neighbours in `bounds`."""
+        """Return an `element` for each slice bounds[k]:bounds[k + 1] of the other two arrays."""
         pieces = itertools.starmap(slice, itertools.pairwise(bounds.tolist()))
         return [self.element(rows[piece], coefficients[piece]) for piece in pieces]
 
     def index(self, labels: Array, grow: bool = False) -> Array:
-        """The row of each label, or -1. By default a label is its own number."""
+        """Return the row of each label. A missing one is added if `grow`, and otherwise gets -1.
+
+        By default, a label is its own row.
+        """
         return labels
 
     def labels(self, rows: Array) -> Array:
+        """Return the label of each of these rows."""
         return rows
 
-    def close(self, terms: Array, report: Callable[[int], Any] = lambda rows: None) -> None:
+    def close(self, terms: Array, report: Callable[[int], object] = lambda rows: None) -> None:
         """Add rows until the commutators with `terms` stay among them.
 
         `report` gets the number of rows that each round has commuted.
@@ -128,48 +148,51 @@ class Space(ABC):
             report(len(rows))
 
     def commuting_parts(self, labels: Array) -> Array:
-        """A number for each term of a generator, such that terms with different ones commute."""
+        """Number the terms of a generator so that terms with different numbers commute."""
         return np.zeros(len(labels), int)
 
     def identity(self) -> tuple[Array, Array]:
+        """Return the `terms` of the identity."""
         return self.terms(Operator({IDENTITY: 1.0}))
 
     def log2_trace(self) -> int:
-        """The base-two logarithm of tr(u²) for a unit operator u."""
+        """Return the base-two logarithm of tr(u²) for a unit operator u."""
         return self.n
 
     def generator_terms(self, generators: Sequence[Operator]) -> list[tuple[Array, Array]]:
-        """The `terms` of each, up to a multiple of the identity, which a gate does not show."""
+        """Return each one's `terms`, up to a multiple of the identity, which is a global phase."""
         return [self.terms(generator) for generator in generators]
 
     def coordinates(self, operators: Sequence[Operator]) -> sp.csr_array:
-        """One row of orthonormal coordinates for each operator."""
+        """Return the operators' orthonormal coordinates as (operators, size)."""
         return self.term_coordinates([self.terms(operator) for operator in operators])
 
     def term_coordinates(
         self, operators: Sequence[tuple[Array, Array]], grow: bool = False
     ) -> sp.csr_array:
-        """`coordinates`, from the labels and coefficients. Labels with no row are left out."""
+        """Return `coordinates` from each operator's `terms`. `grow` is as in `brackets`."""
         rows = self.index(np.concatenate([labels for labels, _ in operators]), grow)
         values = np.concatenate([values for _, values in operators])
         known = rows >= 0
         scaled = values[known] * np.sqrt(self.sizes()[rows[known]])
-        places = (_owners(operators)[known], rows[known])
-        return sp.csr_array((scaled, places), shape=(len(operators), self.size))
+        indices = (_owners(operators)[known], rows[known])
+        return sp.csr_array((scaled, indices), shape=(len(operators), self.size))
 
     def state_coordinates(self, state: State) -> Array:
+        """Return the expectation of each normalised basis element S / √size, as (size,)."""
         return self.means(state) * np.sqrt(self.sizes())
 
 
 def _owners(operators: Sequence[tuple[Array, Array]]) -> Array:
-    """The number of the operator that each of all their coefficients belongs to."""
+    """Return the operator's index for each of the concatenated coefficients."""
     return np.repeat(np.arange(len(operators)), [len(values) for _, values in operators])
 
 
 class Terms:
     """Several operators as one list of distinct labels and a sparse table of coefficients.
 
-    Use k gives operator owner[k] the coefficient values[k] on labels[term[k]].
+    Each entry k of the table is a "use" of a label: operator owner[k] has the coefficient values[k]
+    on labels[term[k]].
     """
 
     def __init__(self, space: Space, operators: Sequence[tuple[Array, Array]]) -> None:
@@ -185,7 +208,7 @@ class Terms:
         self.term = np.argsort(as_first_met)[sorted_term]
 
     def spread(self, brackets: Brackets) -> Brackets:
-        """The same entries once for each use of their term, with `term` naming that use."""
+        """Repeat each bracket for every use of its label. The result's `term` indexes the uses."""
         if len(self.labels) == len(self.term):
             return brackets
         counts = np.bincount(self.term)
@@ -197,11 +220,11 @@ class Terms:
 
 
 class CompleteSpace(Space):
-    """A family whose rows are all numbered from the start."""
+    """A basis family that has all its rows from the start."""
 
-    def close(self, terms: Array, report: Callable[[int], Any] = lambda rows: None) -> None:
-        """Nothing can be added."""
+    def close(self, terms: Array, report: Callable[[int], object] = lambda rows: None) -> None:
+        """Do nothing, since the space is closed already."""
 
     @abstractmethod
     def table(self) -> Brackets:
-        """All structure constants of the basis as users see it, by row."""
+        """Return all structure constants, sorted by row, in the normalisation that users see."""

@@ -1,6 +1,6 @@
 """A hash table of packed Pauli strings, and the kernels that commute strings into it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,12 +8,15 @@ from .._base.arrays import Array
 from .._base.compiling import compiler, kernel
 from .._base.packed import ONE, lowest_bit, multiply_into, syndrome_into
 
-#: A call that passes arrays costs more than a look-up, so these are written into their callers.
+#: A call that passes arrays costs more than a look-up, so these are inlined into their callers.
 _inlined = compiler(forceinline=True)
 
 
 class StringTable(NamedTuple):
-    """The first `counter[0]` rows of `strings`, with open addressing: `slots` holds rows, or -1."""
+    """A hash table with open addressing, of the first `counter[0]` rows of `strings`.
+
+    Each of the `slots` holds a row, or -1 if it is free.
+    """
 
     strings: Array
     slots: Array
@@ -21,7 +24,7 @@ class StringTable(NamedTuple):
 
 
 def table_of(strings: Array, capacity: int) -> StringTable:
-    """A table of these distinct strings, which keep their order, with room for `capacity`."""
+    """Return a table of these distinct strings, in their order, with room for `capacity`."""
     table = StringTable(
         np.empty((capacity, strings.shape[1]), np.uint64),
         np.full(2 << capacity.bit_length(), -1, np.int32),
@@ -33,8 +36,8 @@ def table_of(strings: Array, capacity: int) -> StringTable:
 
 
 @_inlined
-def _slot(string: Array, strings: Array, slots: Array) -> Any:
-    """The slot that holds `string`, or the free one where it goes."""
+def _slot(string: Array, strings: Array, slots: Array) -> np.int64:
+    """Return the slot that holds `string`, or the free one where it would go."""
     code = np.uint64(0)
     for word in string:
         code = (code ^ word) * np.uint64(0x9E3779B97F4A7C15)
@@ -56,6 +59,7 @@ def _slot(string: Array, strings: Array, slots: Array) -> Any:
 
 @_inlined
 def row_of(string: Array, strings: Array, slots: Array, counter: Array, grow: bool) -> int:
+    """Return the row of one string, as `look_up` does. The caller must make sure that it fits."""
     slot = _slot(string, strings, slots)
     if slots[slot] < 0 and grow:
         for w in range(len(string)):
@@ -67,7 +71,7 @@ def row_of(string: Array, strings: Array, slots: Array, counter: Array, grow: bo
 
 @kernel
 def look_up(wanted: Array, table: StringTable, grow: bool) -> Array:
-    """The row of each string. A missing one is added if `grow`, and otherwise gives -1."""
+    """Return the row of each string. A missing one is added if `grow`, and otherwise gets -1."""
     strings, slots, counter = table
     rows = np.empty(len(wanted), np.int64)
     for k in range(len(wanted)):
@@ -76,11 +80,11 @@ def look_up(wanted: Array, table: StringTable, grow: bool) -> Array:
 
 
 @kernel
-def _least_rotation(codes: Array, n: int) -> tuple[int, int]:
-    """Where the least rotation of n codes starts, and their period. `codes` has them twice.
+def _least_shift(codes: Array, n: int) -> tuple[int, int]:
+    """Return the start of the least cyclic shift of n codes, and their period.
 
-    Two candidate starts are compared letter by letter. Where they differ, the greater one and all
-    the starts that it has passed are ruled out, so this takes linear time.
+    `codes` lists them twice. Two candidate starts are compared letter by letter. Where they differ,
+    the greater one and all the starts that it has passed are ruled out, so this takes linear time.
     """
     first = 0
     second = 1
@@ -101,10 +105,10 @@ def _least_rotation(codes: Array, n: int) -> tuple[int, int]:
 
 @kernel
 def canonicalise(string: Array, n: int, codes: Array) -> int:
-    """Turn `string` around the ring into its cycle's representative, and return its period.
+    """Shift `string` in place to its cycle's representative, and return its period.
 
-    That is its least rotation, with the leading identities moved to the end. `codes` is work space
-    for 2n letters.
+    The representative is the lexicographically least cyclic shift, with the leading identities
+    moved to the end. `codes` is work space for 2n letters.
     """
     half = len(string) // 2
     for q in range(n):
@@ -112,7 +116,7 @@ def canonicalise(string: Array, n: int, codes: Array) -> int:
         x = np.int64(string[q >> 6] >> bit & ONE)
         z = np.int64(string[half + (q >> 6)] >> bit & ONE)
         codes[q] = codes[n + q] = x + 2 * z
-    start, period = _least_rotation(codes, n)
+    start, period = _least_shift(codes, n)
     for _ in range(n):
         if codes[start]:
             break
@@ -130,13 +134,15 @@ def canonicalise(string: Array, n: int, codes: Array) -> int:
 def commute_while_room(
     terms: Array, index: Array, rows: Array, ring: int, table: StringTable, grow: bool, out: Array
 ) -> tuple[int, int]:
-    """Commute these rows with the terms, given with their index, until space or rows run out.
+    """Commute these rows of the table with the packed `terms`, until the table or `out` is full.
 
-    Entries (term, row, col, value) go to `out`, unless that is empty. Returns the number of rows
-    done and of entries written. For strings with P Q = i^k R and odd k, i[P, Q] = (2k - 4) R.
+    `index` is the terms' `anticommutation_index`. If `ring` is not 0, products are canonicalised on
+    a ring of that length. Entries (term, row, col, value) go to `out`, unless that is empty. The
+    result is the number of rows done and of entries written. For strings with P Q = i^k R and odd
+    k, i[P, Q] = (2k - 4) R.
     """
     strings, slots, counter = table
-    clashes = np.empty(index.shape[1], np.uint64)
+    anticommuting = np.empty(index.shape[1], np.uint64)
     product = np.empty(strings.shape[1], np.uint64)
     codes = np.empty(2 * ring, np.int64)
     used = 0
@@ -145,9 +151,9 @@ def commute_while_room(
         if table_is_full or rows[done] >= counter[0] or 0 < len(out) < used + len(terms):
             return done, used
         string = strings[rows[done]]
-        syndrome_into(string, index, clashes)
-        for w in range(len(clashes)):
-            word = clashes[w]
+        syndrome_into(string, index, anticommuting)
+        for w in range(len(anticommuting)):
+            word = anticommuting[w]
             while word:
                 term = 64 * w + lowest_bit(word)
                 word &= word - ONE

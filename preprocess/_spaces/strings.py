@@ -1,7 +1,7 @@
 """Pauli strings as a basis, grown on demand."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,14 +43,14 @@ class _IndexedTerms(NamedTuple):
     labels: Array
     members: Array
     owner: Array
-    clash_index: Array
+    anticommutation: Array
 
 
 class StringSpace(Space):
-    """Labels are packed strings."""
+    """The Pauli strings that have been met so far, in a hash table. Labels are packed strings."""
 
     name = "strings"
-    #: The length of the ring around which products are turned to a representative, if any.
+    #: The length of the ring around which products are shifted to a representative, or 0.
     ring = 0
 
     def __init__(self, n: int, max_dim: int = MAX_DIM, limit_name: str = "max_dim") -> None:
@@ -78,15 +78,15 @@ class StringSpace(Space):
         return self._table.strings[rows]
 
     def members(self, labels: Array) -> tuple[Array, Array]:
-        """The strings in the sums that `labels` name, and the label of each."""
+        """Return the strings in the sums that `labels` name, and the index of each one's label."""
         return labels, np.arange(len(labels))
 
     def brackets(self, terms: Array, rows: Array, grow: bool = False) -> Brackets:
         return Brackets(*self._commute(terms, rows, grow).T)
 
-    def close(self, terms: Array, report: Callable[[int], Any] = lambda rows: None) -> None:
-        """The kernel goes on to the rows that it adds itself, so that few calls are needed."""
-        _, members, _, clash_index = self._indexed(terms)
+    def close(self, terms: Array, report: Callable[[int], object] = lambda rows: None) -> None:
+        """Add rows until the space is closed. The kernel goes on to new rows within one call."""
+        _, members, _, anticommutation = self._indexed(terms)
         no_entries = np.empty((0, 4), np.int32)
         done = 0
         is_bounded = False
@@ -98,7 +98,7 @@ class StringSpace(Space):
                 self._check_size(strings // (self.ring or 1))
             rows = np.arange(done, done + _CLOSED_AT_ONCE)
             count, _ = commute_while_room(
-                members, clash_index, rows, self.ring, self._table, True, no_entries
+                members, anticommutation, rows, self.ring, self._table, True, no_entries
             )
             done += count
             report(count)
@@ -127,11 +127,12 @@ class StringSpace(Space):
     def elements(self, bounds: Array, rows: Array, coefficients: Array) -> list[Operator]:
         return string_sums(self.labels(rows), coefficients, bounds, self.n)
 
-    def names(self) -> list[Any]:
+    def names(self) -> list[str]:
         return to_labels(self.strings, self.n)
 
     @property
     def _limit(self) -> int:
+        """The most rows. It is below `max_dim` for very long strings."""
         return self.max_dim * _FREE_WORDS // max(self._table.strings.shape[1], _FREE_WORDS)
 
     def _check_size(self, size: int) -> None:
@@ -151,15 +152,15 @@ class StringSpace(Space):
             )
 
     def _indexed(self, labels: Array) -> _IndexedTerms:
-        """A closure commutes with the same terms again and again, so the last ones are kept."""
+        """Index the terms. The last result is cached, since a closure asks for it repeatedly."""
         if self._last_terms is None or self._last_terms.labels is not labels:
             members, owner = self.members(labels)
             self._last_terms = _IndexedTerms(labels, members, owner, anticommutation_index(members))
         return self._last_terms
 
     def _commute(self, labels: Array, rows: Array, grow: bool) -> Array:
-        """A table with a line (term, row, col, value) for each commutator."""
-        _, members, owner, clash_index = self._indexed(labels)
+        """Return the commutators as (entries, 4), with the columns term, row, col and value."""
+        _, members, owner, anticommutation = self._indexed(labels)
         waiting = np.asarray(rows, np.int64)
         batches = [np.zeros((0, 4), np.int32)]
         total = 0
@@ -168,7 +169,7 @@ class StringSpace(Space):
             room = min(len(waiting) * len(members), _BATCH) + len(members)
             out = np.empty((room, 4), np.int32)
             done, used = commute_while_room(
-                members, clash_index, waiting, self.ring, self._table, grow, out
+                members, anticommutation, waiting, self.ring, self._table, grow, out
             )
             out[:used, 0] = owner[out[:used, 0]]
             batches.append(out[:used])
