@@ -1,22 +1,24 @@
 """Host arrays as constants of a traced function."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import DTypeLike
 
 from gsim_jax._engine.jax_extensions.meshes import typed_like
 from gsim_jax._preprocess import Array, Representation
 
-#: An array is built from its non-zero entries if fewer than one in `_SPARSE_FROM` is such, not
-#: counting the first `_ALWAYS_DENSE` entries.
+#: An array is built from its non-zero entries if they are fewer than
+#: (size - _ALWAYS_DENSE) / _SPARSE_FROM.
 _SPARSE_FROM = 16
 _ALWAYS_DENSE = 4096
 
 
-def constant(array: Array, dtype: Any = np.int32) -> jax.Array:
-    """The array, hidden from XLA's slow constant folding, and built on the device if sparse."""
+def constant(array: Array, dtype: DTypeLike = np.int32) -> jax.Array:
+    """Return a host array as a JAX array that XLA's slow constant folding leaves alone.
+
+    A sparse one is built on the device from its non-zero entries.
+    """
     fits_int32 = array.size < 2**31
     if fits_int32 and np.count_nonzero(array) < (array.size - _ALWAYS_DENSE) // _SPARSE_FROM:
         at = np.flatnonzero(array)
@@ -26,5 +28,5 @@ def constant(array: Array, dtype: Any = np.int32) -> jax.Array:
 
 
 def start_like(representation: Representation, theta: jax.Array) -> jax.Array:
-    """The start array, in the precision of the angles and on their mesh."""
+    """Return the start array, in the precision of the angles and on their mesh."""
     return typed_like(constant(representation.start, theta.dtype), theta)

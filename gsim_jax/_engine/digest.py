@@ -1,4 +1,4 @@
-"""A digest that two representations share only if they hold the same."""
+"""Hash the content of a representation, so that two simulators can be compared."""
 
 import dataclasses
 import hashlib
@@ -18,7 +18,7 @@ def digest(representation: Representation) -> bytes:
 
 
 def _pieces(value: object) -> Iterator[bytes | memoryview]:
-    """Each value says what it is and how long, so that no two run into each other."""
+    """Serialise a value. Each piece states its type and length, so the bytes are unambiguous."""
     if isinstance(value, np.ndarray):
         yield f"array {value.dtype} {value.shape};".encode()
         yield np.ascontiguousarray(value).reshape(-1).view(np.uint8).data

@@ -16,7 +16,7 @@ _ALWAYS_DENSE = 1024
 def measure_form(
     representation: Representation, x: jax.Array, batch: jax.Array | None
 ) -> jax.Array:
-    """Return the form of x with the shape (states, observables); with `batch`, only those states."""
+    """Return the form of x as (states, observables); with `batch`, only for those states."""
     form = representation.measurement.first
     assert isinstance(form, measurements.Form)
     if isinstance(form, measurements.LinearForm):
@@ -41,17 +41,17 @@ def is_one_form(representation: Representation) -> bool:
 
 
 def pick(array: jax.Array, batch: jax.Array | None) -> jax.Array:
-    """The rows in `batch`. An index outside the array gives NaN, never a neighbour's value."""
+    """Return the rows in `batch`. An index out of range gives NaN, never a neighbour's value."""
     return array if batch is None else array.at[batch].get(mode="fill", fill_value=jnp.nan)
 
 
 def times(left: jax.Array, right: jax.Array) -> jax.Array:
-    """The matrix product with all digits, which a GPU would otherwise cut."""
+    """Multiply matrices in full precision, which a GPU would otherwise reduce."""
     return jnp.matmul(left, right, precision="highest")
 
 
 def product(matrix: sp.csr_array, features: jax.Array, batch: jax.Array | None) -> jax.Array:
-    """matrix[batch] @ features, as a dense or a sparse product, whichever is cheaper."""
+    """Return matrix[batch] @ features, by a dense or a sparse product, whichever is cheaper."""
     rows, columns = matrix.shape
     if rows * columns <= _MATMUL_ADVANTAGE * matrix.nnz + _ALWAYS_DENSE:
         dense = pick(constant(matrix.toarray(), features.dtype), batch)
@@ -63,11 +63,11 @@ def product(matrix: sp.csr_array, features: jax.Array, batch: jax.Array | None) 
 
 
 def _quadratic_features(quadratic: measurements.QuadraticForm, x: jax.Array) -> jax.Array:
-    """The features that `QuadraticForm` defines, with a column for each propagated item."""
-    parts, items, width = quadratic.weights.shape
+    """Return the F of `QuadraticForm`, with a column for each propagated state or observable."""
+    blocks, items, width = quadratic.weights.shape
     if not len(quadratic.entries):
         return jnp.zeros((0, items), x.dtype)
-    left = x.reshape(parts, x.shape[1], items, width)
+    left = x.reshape(blocks, x.shape[1], items, width)
     right = swap_pairs(left) if quadratic.paired else left
     right = right * constant(quadratic.weights, x.dtype)[:, None]
     features = _row_products(quadratic.entries, left, right)
@@ -83,29 +83,29 @@ def swap_pairs(x: jax.Array) -> jax.Array:
 
 
 def _row_products(entries: Array, left: jax.Array, right: jax.Array) -> jax.Array:
-    """Σ_c left[p, i, b, c] right[p, j, b, c] for each entry (p, i, j) and item b.
+    """Return Σ_c left[b, i, s, c] right[b, j, s, c] for each entry (b, i, j), as (entries, s).
 
     If many are wanted, it is cheaper to multiply all pairs of rows and then pick.
     """
-    parts, rows, items, width = left.shape
-    p, i, j = entries.T
-    if parts * rows * rows < min(width, _MATMUL_ADVANTAGE) * len(entries):
-        gram = jnp.einsum("pibc,pjbc->pijb", left, right, precision="highest")
-        return gram.reshape(-1, items)[constant((p * rows + i) * rows + j)]
-    left_rows = left.reshape(-1, items, width)[constant(p * rows + i)]
-    right_rows = right.reshape(-1, items, width)[constant(p * rows + j)]
+    blocks, rows, items, width = left.shape
+    b, i, j = entries.T
+    if blocks * rows * rows < min(width, _MATMUL_ADVANTAGE) * len(entries):
+        gram = jnp.einsum("bisc,bjsc->bijs", left, right, precision="highest")
+        return gram.reshape(-1, items)[constant((b * rows + i) * rows + j)]
+    left_rows = left.reshape(-1, items, width)[constant(b * rows + i)]
+    right_rows = right.reshape(-1, items, width)[constant(b * rows + j)]
     return jnp.sum(left_rows * right_rows, axis=2)
 
 
 def _with_monomials(
     quadratic: measurements.QuadraticForm, features: jax.Array, scale: jax.Array
 ) -> jax.Array:
-    """The features and then their listed products, each times the scale of its part."""
-    part = quadratic.entries[:, 0]
-    pieces = [features * scale[constant(part)]]
+    """Append the listed products of the features, and multiply each row by its block's scale."""
+    block = quadratic.entries[:, 0]
+    pieces = [features * scale[constant(block)]]
     for monomials in quadratic.monomials:
-        product = scale[constant(part[monomials[:, 0]])]
+        monomial = scale[constant(block[monomials[:, 0]])]
         for factor in monomials.T:
-            product = product * features[constant(factor)]
-        pieces.append(product)
+            monomial = monomial * features[constant(factor)]
+        pieces.append(monomial)
     return jnp.concatenate(pieces)

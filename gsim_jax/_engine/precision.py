@@ -1,4 +1,4 @@
-"""Keeping digits: float64 inside where float32 would lose them, and a warning where both would."""
+"""Compute in float64 where float32 would lose digits, and warn where float64 would too."""
 
 import math
 from typing import NamedTuple
@@ -24,7 +24,7 @@ _TOLERATED_GROWTH = 256
 _WARN_AT = {"float32": 1e-7, "float64": 1e-10}
 #: So does an error above this in a gate's phase, which is its rate times its angle.
 _WARN_AT_PHASE = {"float32": 1e-7, "float64": 1e-8}
-#: Smaller rates than this are not worth a look at the angles.
+#: The angles are checked for that only if a rate is larger than this.
 _LARGE_RATE = 1e4
 #: Like a form, these add little rounding of their own.
 _PLAIN_MEASUREMENTS = measurements.Fisher | measurements.StringCoefficients
@@ -35,10 +35,10 @@ Angles = tuple[jax.Array, ...]
 
 
 class _Depth(NamedTuple):
-    """How often a pass runs a layer of gates, turns a plane, and applies noise."""
+    """What one pass runs: so many layers, Givens rotations and noise steps, in so many segments."""
 
     layers: int
-    turns: int
+    rotations: int
     noises: int
     segments: int
     has_evolution: bool
@@ -51,7 +51,7 @@ def _depth_of(representation: Representation) -> _Depth:
     entries = representation.gates.couplings.entries_of_each()
     return _Depth(
         layers=layers,
-        turns=sum(runs * int(entries[segment.generators].sum()) for segment, runs in gates),
+        rotations=sum(runs * int(entries[segment.generators].sum()) for segment, runs in gates),
         noises=sum(math.prod(counts) for _, counts in leaf_steps(steps)) - layers,
         segments=len(gates),
         has_evolution=any(segment.joint for segment, _ in gates),
@@ -59,7 +59,7 @@ def _depth_of(representation: Representation) -> _Depth:
 
 
 class Precision:
-    """Decides whether one representation's calls run in float64, and warns if that is too little."""
+    """Decides whether a representation's calls run in float64, and warns if that is too little."""
 
     def __init__(self, representation: Representation, uses_kernel: bool) -> None:
         self._representation = representation
@@ -69,7 +69,7 @@ class Precision:
         gates = representation.gates
         rates = [gates.couplings.value]
         rates += [gates.pauli_rotations.rate] if gates.pauli_rotations else []
-        self._rate = 2 * max(float(np.abs(own).max(initial=0.0)) for own in rates)
+        self._rate = 2 * max(float(np.abs(values).max(initial=0.0)) for values in rates)
         self._warn_of_loss(jnp.result_type(float).name)
 
     def needs_float64(self, theta: Angles) -> bool:
@@ -92,17 +92,17 @@ class Precision:
         has_spin_blocks = isinstance(representation.initial, SpinMatrices)
         measurement = representation.measurement
         is_plain = measurement.is_affine or isinstance(measurement.first, _PLAIN_MEASUREMENTS)
-        is_delicate = has_spin_blocks or not is_plain or depth.has_evolution
-        if has_float64() and (is_delicate or representation.gates.pauli_rotations is not None):
+        is_sensitive = has_spin_blocks or not is_plain or depth.has_evolution
+        if has_float64() and (is_sensitive or representation.gates.pauli_rotations is not None):
             return math.inf
         if has_spin_blocks:
             return depth.layers * representation.start.shape[2]
         growth = representation.rounding_growth + 2 * depth.noises
         if self._uses_kernel and depth.segments <= 1:
             return growth  # the kernel always works in float64
-        turns_of_a_row = 2 * depth.turns / math.prod(representation.start.shape[:2])
+        rotations_per_row = 2 * depth.rotations / math.prod(representation.start.shape[:2])
         phases = math.sqrt(depth.layers) * self._rate * max(_largest_angle(theta), math.pi)
-        return growth + turns_of_a_row / 2 + phases / 2
+        return growth + rotations_per_row / 2 + phases / 2
 
     def _warn_of_loss(self, precision: str) -> None:
         """Warn, once for each precision, if even float64 arithmetic falls short of it."""
@@ -115,6 +115,7 @@ class Precision:
             warn(rounding.warning.format(error=error, precision=precision))
 
     def _warn_of_phases(self, theta: Angles) -> None:
+        """Warn if a rate times an angle is so large that float64 cannot resolve the phase."""
         angle = _largest_angle(theta)
         error = _EPSILON * self._rate * angle
         if error > _WARN_AT_PHASE[theta[0].dtype.name]:
@@ -126,14 +127,14 @@ class Precision:
 
 
 def _largest_angle(theta: Angles) -> float:
-    """The largest magnitude in `theta`, or π if its values cannot be seen."""
-    if any(isinstance(own, jax.core.Tracer) or not own.is_fully_addressable for own in theta):
+    """Return the largest magnitude in `theta`, or π if it is traced or on another host."""
+    if any(isinstance(array, jax.core.Tracer) or not array.is_fully_addressable for array in theta):
         return math.pi
-    return max(float(np.abs(np.asarray(own)).max(initial=0.0)) for own in theta)
+    return max(float(np.abs(np.asarray(array)).max(initial=0.0)) for array in theta)
 
 
 def global_phase(theta: jax.Array, shifts: Array) -> jax.Array:
-    """exp(-i Σ θ[layer, k] shifts[k]), accurate however large the shifts are."""
+    """Return exp(-i Σ θ[layer, k] shifts[k]), accurately however large the shifts are."""
     if np.abs(shifts).sum() * len(theta) * math.pi <= _TOLERATED_GROWTH:
         angle = jnp.sum(theta.sum(0) * jnp.asarray(shifts, theta.dtype))
         return jax.lax.complex(jnp.cos(angle), -jnp.sin(angle))
@@ -149,7 +150,11 @@ def global_phase(theta: jax.Array, shifts: Array) -> jax.Array:
 
 @jax.jit
 def _exact_phase(theta: jax.Array, pieces: jax.Array) -> jax.Array:
-    """The phase's real and imaginary part. Half an angle's bits times a piece is not rounded."""
+    """Return the phase's real and imaginary part, from shifts split into (3, gates) pieces.
+
+    Each angle is split in two as well. In float64 the products of these short numbers are exact,
+    and each is reduced modulo 2π before the sum.
+    """
     high = jax.lax.stop_gradient(
         jax.lax.reduce_precision(theta, exponent_bits=11, mantissa_bits=25)
     )

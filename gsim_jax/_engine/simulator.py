@@ -1,4 +1,4 @@
-"""A representation as a differentiable function of the angles."""
+"""Run a representation as a differentiable function of the angles and the error rates."""
 
 import functools
 from collections.abc import Callable
@@ -15,12 +15,12 @@ from gsim_jax._engine.jax_extensions.meshes import mesh_around, placed, typed_li
 from gsim_jax._engine.jax_extensions.primitives import default_platform
 from gsim_jax._engine.jax_extensions.widening import has_float64, in_float64
 from gsim_jax._engine.measurements.fisher import FisherMatrices
-from gsim_jax._engine.measurements.sampling import draw
+from gsim_jax._engine.measurements.sampling import sample_bits
 from gsim_jax._engine.measurements.steps import measure_array, postprocess
 from gsim_jax._engine.noise.channels import evolve_with_noise
 from gsim_jax._engine.precision import Angles, Precision
-from gsim_jax._engine.reversible import Pass, many_numbers, one_number, whole_array
-from gsim_jax._engine.stages import Run, Stage, Stager
+from gsim_jax._engine.reversible import MeasuredPass, array_pass, scalar_pass, table_pass
+from gsim_jax._engine.stages import GateStage, Stage, StageBuilder
 from gsim_jax._engine.sweeps import Sweeps
 from gsim_jax._preprocess import (
     Array,
@@ -31,11 +31,12 @@ from gsim_jax._preprocess import (
     measurements,
 )
 
-#: From this many propagated numbers on, a whole batch of them would not stay in cache.
+#: From this many entries of the array on, `vmap` over it would not stay in cache.
 _LARGE = 2**13
 
 
 def check_options(diff: str, backend: str) -> None:
+    """Raise unless `diff` and `backend` are valid, and fit each other and the device."""
     if diff not in ("reversible", "autodiff"):
         raise GsimError(f'diff must be "reversible" or "autodiff", not {diff!r}.')
     if backend not in ("auto", "numba", "xla"):
@@ -69,9 +70,9 @@ class Simulator:
         if isinstance(representation.measurement.first, measurements.Fisher):
             self.fisher = FisherMatrices(representation)
         else:
-            stager = Stager(representation, diff, backend)
-            self._stages = stager.stages(representation.gates.schedule.steps)
-            self.backend = "numba" if stager.uses_kernel else "xla"
+            builder = StageBuilder(representation, diff, backend)
+            self._stages = builder.stages(representation.gates.schedule.steps)
+            self.backend = "numba" if builder.uses_kernel else "xla"
         self._precision = Precision(representation, uses_kernel=self.backend == "numba")
         self._compiled = jax.jit(self._run)
         self._in_float64 = in_float64(self._compiled)
@@ -98,7 +99,10 @@ class Simulator:
         return self._compiled_sample(shots, theta, rates, batch, key)
 
     def split_constant(self) -> "tuple[Simulator, Array | None]":
-        """Return a simulator without the constant of its measurement, if that is above 1, and it."""
+        """Return a simulator without the constant that the measurement adds last, and the constant.
+
+        If no entry of it exceeds 1 in size, it stays in, and the result is this simulator and None.
+        """
         bare, constant = self.representation.split_constant()
         if constant is None or np.abs(constant).max() <= 1:
             return self, None
@@ -122,6 +126,7 @@ class Simulator:
 
     @property
     def _summary(self) -> tuple[object, ...]:
+        """What is cheap to compare, before the digest is needed."""
         return *self._options, self.representation.dim, self.representation.start.shape
 
     @functools.cached_property
@@ -142,10 +147,11 @@ class Simulator:
         if self._is_noisy or not self._stages:
             table = measure_form(representation, self._final(flat, rates), batch)
         else:
-            table = self._fused(self._gates.sweeps)(self._gates.angles(flat), batch)
+            table = self._fused(self._gate_stage.sweeps)(self._gate_stage.angles(flat), batch)
         return postprocess(steps, table, batch)
 
     def _sample(self, shots: int, theta: Angles, *others: jax.Array | None) -> jax.Array:
+        """Sample in float64 where the device has it, and with no derivative."""
         bits: Callable[..., jax.Array] = functools.partial(self._bits, shots)
         if theta[0].dtype == jnp.float32 and has_float64():
             bits = in_float64(bits)
@@ -159,14 +165,17 @@ class Simulator:
         batch: jax.Array | None,
         key: jax.Array,
     ) -> jax.Array:
-        """Each state has its own key, so its samples do not depend on the batch that it is in."""
+        """Return (states, shots, qubits) bits, or -1 for a state whose table has a NaN.
+
+        Each state has its own key, so its samples do not depend on the batch that it is in.
+        """
         measurement = self.representation.measurement
         table = self._compiled(theta, rates, batch)
         keys = jax.random.split(typed_like(key, table), measurement.states)
         keys = keys if batch is None else keys[batch]
-        bits = draw(measurement.steps[-1], table, batch, keys, shots)
-        is_lost = jnp.isnan(table).reshape(len(table), -1).any(1)
-        return jnp.where(is_lost[:, None, None], -1, bits)
+        bits = sample_bits(measurement.steps[-1], table, batch, keys, shots)
+        has_nan = jnp.isnan(table).reshape(len(table), -1).any(1)
+        return jnp.where(has_nan[:, None, None], -1, bits)
 
     @property
     def _is_noisy(self) -> bool:
@@ -175,26 +184,27 @@ class Simulator:
         return has_spin_blocks or has_noise(representation.gates.schedule.steps)
 
     @property
-    def _gates(self) -> Run:
+    def _gate_stage(self) -> GateStage:
         """The one stage of a noiseless schedule."""
-        (run,) = self._stages
-        assert isinstance(run, Run)
-        return run
+        (stage,) = self._stages
+        assert isinstance(stage, GateStage)
+        return stage
 
     def _final(self, flat: jax.Array, rates: jax.Array | None) -> jax.Array:
+        """Return the array after all gates and noise, differentiably."""
         if self._is_noisy:
             return evolve_with_noise(self.representation, self._stages, self._diff, flat, rates)
         if not self._stages:
             return start_like(self.representation, flat)
-        sweeps, angles = self._gates
-        return (sweeps.final if self._diff == "autodiff" else whole_array(sweeps))(angles(flat))
+        sweeps, angles = self._gate_stage
+        return (sweeps.final if self._diff == "autodiff" else array_pass(sweeps))(angles(flat))
 
-    def _fused(self, sweeps: Sweeps) -> Pass:
+    def _fused(self, sweeps: Sweeps) -> MeasuredPass:
         """Return the noiseless gates and the form as one function, with its own derivatives."""
         representation = self.representation
         if self._diff == "autodiff":
             return lambda theta, batch: measure_form(representation, sweeps.final(theta), batch)
         if is_one_form(representation):
-            return one_number(sweeps)
-        in_turns = self.backend == "numba" and representation.start.size >= _LARGE
-        return many_numbers(representation, sweeps, in_turns)
+            return scalar_pass(sweeps)
+        in_chunks = self.backend == "numba" and representation.start.size >= _LARGE
+        return table_pass(representation, sweeps, in_chunks)

@@ -1,38 +1,42 @@
-"""Choosing between the Numba kernel and XLA as late as possible.
+"""Choose between the Numba kernel and XLA as late as possible.
 
-Only when a call is compiled is it known how many samples `vmap` has brought, on which device it
+Only when a call is compiled is it known over how many elements `vmap` maps it, on which device it
 will run, and whether it is being exported. So each call is held in an operation that has both
 versions. JAX cannot look into the kernel, so derivatives of the call itself take XLA's version.
 """
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 
 from gsim_jax._engine.jax_extensions.primitives import (
     Axes,
-    Flat,
+    FlatFunction,
     Operation,
-    Trees,
+    TreeAdapter,
     batch_size,
     default_platform,
     traced,
 )
+from gsim_jax._engine.jax_extensions.pytrees import PyTree
 from gsim_jax._engine.jax_extensions.widening import in_float64
 from gsim_jax._engine.sweeps import Sweeps
 
-#: From this many element updates on, a batch repays loading the kernel.
+#: From this many element updates on, a call under `vmap` repays loading the kernel.
 _BATCH_WORTHY = 400_000
+
+_Result = TypeVar("_Result")
 
 
 class SwitchingSweeps:
-    """The `Sweeps` of XLA or of the kernel, for one sample of so many element updates.
+    """The `Sweeps` of XLA or of the kernel, whichever suits each call.
 
-    Each is made when it is first needed. The kernel always works in float64, and with `widens` so
-    does XLA, where it stands in for it.
+    `updates` is the work of one call without `vmap`. Each backend's sweeps are built when they are
+    first needed. The kernel always works in float64, and with `widens` so does XLA, where it stands
+    in for the kernel.
     """
 
     def __init__(
@@ -53,32 +57,42 @@ class SwitchingSweeps:
         self.value = functools.partial(self._call, "value")
         self.value_and_gradient = functools.partial(self._call, "value_and_gradient")
 
-    def _call(self, name: str, *arguments: jax.Array) -> Any:
-        def on_xla(*arguments: jax.Array) -> Any:
+    def _call(self, name: str, *arguments: jax.Array) -> PyTree:
+        def on_xla(*arguments: jax.Array) -> PyTree:
             sweep = getattr(self._xla(), name)
-            is_narrow = self._widens and arguments[0].dtype == jnp.float32
-            return (in_float64(sweep) if is_narrow else sweep)(*arguments)
+            needs_widening = self._widens and arguments[0].dtype == jnp.float32
+            return (in_float64(sweep) if needs_widening else sweep)(*arguments)
 
-        def on_kernel(*arguments: jax.Array) -> Any:
+        def on_kernel(*arguments: jax.Array) -> PyTree:
             return getattr(self._kernel(), name)(*arguments)
 
         return switch(on_xla, on_kernel, self._updates, *arguments)
 
 
 def switch(
-    on_xla: Callable[..., Any], on_kernel: Callable[..., Any], updates: float, *arguments: Any
-) -> Any:
-    """The result of either of two equal functions of PyTrees."""
-    trees = Trees(arguments)
+    on_xla: Callable[..., _Result],
+    on_kernel: Callable[..., _Result],
+    updates: float,
+    *arguments: PyTree,
+) -> _Result:
+    """Call one of two equivalent functions of PyTrees, and leave the choice to compile time.
+
+    `on_kernel` runs if the host can be called, and `updates` times the size of any `vmap` is large.
+    """
+    trees = TreeAdapter(arguments)
     operation = _Switch(trees.flat(on_xla), trees.flat(on_kernel), updates, trees.leaves)
     return trees.result(operation(*trees.leaves))
 
 
 class _Switch(Operation):
-    """Only the version that is likely to run is traced at once."""
+    """The operation behind `switch`. Only the version that is likely to run is traced at once."""
 
     def __init__(
-        self, on_xla: Flat, on_kernel: Flat, updates: float, arguments: Sequence[jax.Array]
+        self,
+        on_xla: FlatFunction,
+        on_kernel: FlatFunction,
+        updates: float,
+        arguments: Sequence[jax.Array],
     ) -> None:
         if updates >= _BATCH_WORTHY and default_platform() == "cpu":
             on_kernel, self.types = traced(on_kernel, arguments)
@@ -88,7 +102,7 @@ class _Switch(Operation):
         self._on_kernel = on_kernel
         self._updates = updates
 
-    def implementation(self, has_host: bool) -> Flat:
+    def implementation(self, has_host: bool) -> FlatFunction:
         return self._on_kernel if has_host and self._updates >= _BATCH_WORTHY else self._on_xla
 
     def vmap(self, arguments: Sequence[jax.Array], axes: Axes) -> Sequence[jax.Array]:

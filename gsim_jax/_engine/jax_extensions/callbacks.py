@@ -1,8 +1,7 @@
-"""Calling NumPy code from a compiled JAX program."""
+"""Call NumPy code from a compiled JAX program."""
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import numpy as np
@@ -18,29 +17,36 @@ Fill = Callable[[list[Array], list[Array]], None]
 def call_host(
     fill: Fill, results: list[jax.ShapeDtypeStruct], arguments: list[jax.Array], vmap_method: str
 ) -> list[jax.Array]:
-    """The results that `fill` computes. `vmap_method` is that of `jax.pure_callback`."""
+    """Return the arrays that `fill` writes on the host, with the shapes and types of `results`.
+
+    `vmap_method` is that of `jax.pure_callback`.
+    """
     interrupts.watch()
     try:
-        found = _on_own_buffers(fill, results, arguments, vmap_method)
+        found = _on_xla_buffers(fill, results, arguments, vmap_method)
     except (ImportError, AttributeError, TypeError):  # JAX has changed that experimental interface
         found = _on_copies(fill, results, arguments, vmap_method)
     # JAX types a callback's result as equal on all devices, whatever went in. Correct that.
     return typed_like(found, arguments)
 
 
-def _on_own_buffers(
+def _on_xla_buffers(
     fill: Fill, results: list[jax.ShapeDtypeStruct], arguments: list[jax.Array], vmap_method: str
 ) -> list[jax.Array]:
+    """Let `fill` work directly on XLA's buffers, with no copy."""
     from jax.experimental.buffer_callback import buffer_callback  # noqa: PLC0415
 
-    callback: Any = functools.partial(interrupts.guarded, fill)
+    callback: Callable[..., None] = functools.partial(interrupts.guarded, fill)
     return buffer_callback(callback, results, vmap_method=vmap_method)(*arguments)
 
 
 def _on_copies(
     fill: Fill, results: list[jax.ShapeDtypeStruct], arguments: list[jax.Array], vmap_method: str
 ) -> list[jax.Array]:
-    """The arrays travel as 32-bit words, since JAX would round a float64 while that type is off."""
+    """Run `fill` through `jax.pure_callback`, which copies.
+
+    The arrays are passed as 32-bit words, since JAX would round a float64 while that type is off.
+    """
     dtypes = [argument.dtype for argument in arguments]
     ranks = [argument.ndim for argument in arguments]
 
@@ -51,11 +57,13 @@ def _on_copies(
         fill(outputs, inputs)
         return [output[..., None].view(np.uint32) for output in outputs]
 
-    def shape_of_words(array: Any) -> tuple[int, ...]:
+    def shape_of_words(array: jax.Array | jax.ShapeDtypeStruct) -> tuple[int, ...]:
         return (*array.shape, array.dtype.itemsize // 4)
 
     cast = jax.lax.bitcast_convert_type
     words = [cast(array, np.uint32).reshape(shape_of_words(array)) for array in arguments]
     shapes = [jax.ShapeDtypeStruct(shape_of_words(result), np.uint32) for result in results]
     found = jax.pure_callback(callback, shapes, *words, vmap_method=vmap_method)
-    return [cast(own, result.dtype).reshape(result.shape) for own, result in zip(found, results)]
+    return [
+        cast(array, result.dtype).reshape(result.shape) for array, result in zip(found, results)
+    ]

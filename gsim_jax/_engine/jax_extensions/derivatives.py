@@ -5,38 +5,46 @@ computation step by step. Here the tangent is one linear operation whose transpo
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeVar
 
 import jax
+from jax.core import AbstractValue
 
 from gsim_jax._engine.jax_extensions.primitives import (
     Axes,
-    Flat,
+    FlatFunction,
     Operation,
     batch_size,
     batched_in_front,
     traced,
 )
 
+_Input = TypeVar("_Input")
+_Fixed = TypeVar("_Fixed")
+_Saved = TypeVar("_Saved")
+
 
 def with_derivatives(
-    function: Callable[[Any, Any], jax.Array],
-    forward: Callable[[Any, Any], tuple[jax.Array, Any]],
-    push: Callable[[Any, Any], jax.Array],
-    pull: Callable[[Any, jax.Array], Any],
-) -> Callable[[Any, Any], jax.Array]:
-    """`function(x, fixed)`, differentiable in x. Both are PyTrees, and the result is an array.
+    function: Callable[[_Input, _Fixed], jax.Array],
+    forward: Callable[[_Input, _Fixed], tuple[jax.Array, _Saved]],
+    push: Callable[[_Saved, _Input], jax.Array],
+    pull: Callable[[_Saved, jax.Array], _Input],
+) -> Callable[[_Input, _Fixed], jax.Array]:
+    """Return `function(x, fixed)`, made differentiable in x by these rules.
 
-    `forward(x, fixed)` gives the result and what to save. `push(saved, dx)` gives the result's
-    tangent, and `pull(saved, cotangent)` the cotangent of x.
+    Both arguments are PyTrees, and the result is an array. `forward(x, fixed)` gives the result and
+    what to save. `push(saved, dx)` gives the result's tangent, and `pull(saved, cotangent)` the
+    cotangent of x.
     """
 
     @jax.custom_jvp
-    def differentiable(x: Any, fixed: Any) -> jax.Array:
+    def differentiable(x: _Input, fixed: _Fixed) -> jax.Array:
         return function(x, fixed)
 
     @differentiable.defjvp
-    def result_and_tangent(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
+    def result_and_tangent(
+        primals: tuple[_Input, _Fixed], tangents: tuple[_Input, _Fixed]
+    ) -> tuple[jax.Array, jax.Array]:
         result, saved = forward(*primals)
         kept, kept_structure = jax.tree.flatten(saved)
         varying, structure = jax.tree.flatten(tangents[0])
@@ -57,19 +65,27 @@ def with_derivatives(
 
 
 class _Tangent(Operation):
-    """Its first `count` arguments are the result and what was saved. It is linear in the others."""
+    """The linear map `push`, whose transpose is `pull`.
 
-    def __init__(self, push: Flat, pull: Flat, count: int, types: Sequence[Any]) -> None:
+    Its first `count` arguments are the result and what was saved. It is linear in the others.
+    """
+
+    def __init__(
+        self, push: FlatFunction, pull: FlatFunction, count: int, types: Sequence[AbstractValue]
+    ) -> None:
         self._push = push
         self._pull = pull
         self._count = count
         self.types = types
 
-    def implementation(self, has_host: bool) -> Flat:
+    def implementation(self, has_host: bool) -> FlatFunction:
         return self._push
 
     def transpose(
-        self, cotangents: list[jax.Array], known: dict[int, jax.Array], linear: dict[int, Any]
+        self,
+        cotangents: list[jax.Array],
+        known: dict[int, jax.Array],
+        linear: dict[int, AbstractValue],
     ) -> dict[int, jax.Array]:
         found = self._pull(*(known[k] for k in range(self._count)), *cotangents)
         return dict(enumerate(found, self._count))

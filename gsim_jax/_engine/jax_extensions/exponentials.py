@@ -1,56 +1,60 @@
-"""Exponentials of linear maps whose series take as many steps as their size needs.
+"""Differentiable exponentials of linear maps, by series whose length depends on the norm.
 
-JAX cannot transpose a loop whose length depends on a value. So the derivative and the transpose are
-stated, in terms that hold to every order.
+JAX cannot transpose a loop whose length depends on a value. So a subclass states the derivative and
+the transpose, in terms that are differentiable again.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import jax
+from jax.core import AbstractValue
 
 from gsim_jax._engine.jax_extensions.primitives import (
     Axes,
-    Flat,
+    FlatFunction,
     Operation,
+    ResultsAndTangents,
     batch_size,
     batched_in_front,
 )
 
 
 class Exponential(ABC):
-    """exp(A(z)) x, where A is linear in z and all A(z) commute. Leading axes of z lead x too.
+    """The map exp(A(z)) x, where A is linear in z and all A(z) commute.
 
-    The tables that follow z and x define A. They are constants.
+    Any leading batch axes of z are also those of x. The `tables` define A, and are constants.
     """
 
     def apply(self, z: jax.Array, x: jax.Array, *tables: jax.Array) -> jax.Array:
+        """Return exp(A(z)) x, differentiably in z and x."""
         return _Application(self, (jax.typeof(x),))(z, x, *tables)[0]
 
     @abstractmethod
     def evaluate(self, z: jax.Array, x: jax.Array, *tables: jax.Array) -> jax.Array:
-        """The series itself."""
+        """Sum the series for exp(A(z)) x. JAX never differentiates this."""
 
     @abstractmethod
     def derivative(self, dz: jax.Array, result: jax.Array, *tables: jax.Array) -> jax.Array:
-        """A(dz) times the result."""
+        """Return A(dz) times the result."""
 
     @abstractmethod
     def transposed(self, z: jax.Array, y: jax.Array, *tables: jax.Array) -> jax.Array:
-        """exp(A(z))ᵀ y, by some `apply`."""
+        """Return exp(A(z))ᵀ y, by a call of `apply`."""
 
 
 @dataclass(frozen=True, repr=False)
 class _Application(Operation):
     exponential: Exponential
-    types: Sequence[Any]
+    types: Sequence[AbstractValue]
 
-    def implementation(self, has_host: bool) -> Flat:
+    def implementation(self, has_host: bool) -> FlatFunction:
         return lambda *arguments: [self.exponential.evaluate(*arguments)]
 
-    def jvp(self, arguments: Sequence[jax.Array], tangents: dict[int, jax.Array]) -> Any:
+    def jvp(
+        self, arguments: Sequence[jax.Array], tangents: dict[int, jax.Array]
+    ) -> ResultsAndTangents:
         z, x, *tables = arguments
         result = self.exponential.apply(z, x, *tables)
         terms = [self.exponential.derivative(tangents[0], result, *tables)] if 0 in tangents else []
@@ -58,7 +62,10 @@ class _Application(Operation):
         return [result], [sum(terms[1:], terms[0])]
 
     def transpose(
-        self, cotangents: list[jax.Array], known: dict[int, jax.Array], linear: dict[int, Any]
+        self,
+        cotangents: list[jax.Array],
+        known: dict[int, jax.Array],
+        linear: dict[int, AbstractValue],
     ) -> dict[int, jax.Array]:
         z, *tables = known.values()
         return {1: self.exponential.transposed(z, cotangents[0], *tables)}

@@ -23,24 +23,25 @@ import time
 import traceback
 from collections.abc import Callable
 from types import FrameType
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
-#: A thread that waits for the kernel looks for a signal this often.
+#: A thread that waits for the kernel polls for a signal this often.
 SECONDS_BETWEEN_LOOKS = 0.05
-#: A byte is news only if the socket was seen empty this recently. Otherwise it may stem from a
+#: A byte counts only if the socket was seen empty this recently. Otherwise it may stem from a
 #: signal that another handler has dealt with.
 _SECONDS_OF_NEWS = 1.0
-#: A program of XLA's that goes on with NaN for so long is ended by an error.
+#: An XLA program that still runs so long after a Ctrl-C is ended by an error.
 _SECONDS_OF_PATIENCE = 1.0
 
 
-class _State:
+class _SignalState:
     #: When one of XLA's threads found a Ctrl-C that the main thread has not handled yet.
     missed_since: float | None = None
     #: The reading and the writing end.
     sockets: tuple[socket.socket, socket.socket] | None = None
+    #: When the socket was last known to hold no unhandled SIGINT.
     seen_empty = -math.inf
 
 
@@ -49,12 +50,12 @@ class _MissedInterrupt(KeyboardInterrupt):
 
 
 def raises_keyboard_interrupt(handler: object) -> bool:
-    """Whether this handler of SIGINT is Python's default one, or ours in its place."""
+    """Tell whether this handler of SIGINT is Python's default one, or ours in its place."""
     return handler is signal.default_int_handler or handler is _handle
 
 
 def watch() -> None:
-    """Take the place of Python's default handler. Only the main thread can."""
+    """Replace Python's default handler of SIGINT by ours. Only the main thread can do so."""
     is_main = threading.get_ident() == threading.main_thread().ident
     if is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         with contextlib.suppress(ValueError, OSError):  # in a subinterpreter, or with no sockets
@@ -62,15 +63,17 @@ def watch() -> None:
             _open_sockets()
 
 
-def guarded(fill: Callable[..., None], _: Any, results: list[Any], *arguments: Any) -> None:
-    """A buffer callback that runs `fill`, unless a Ctrl-C is waiting for XLA to return."""
+def guarded(
+    fill: Callable[..., None], _: object, results: list[object], *arguments: object
+) -> None:
+    """Run `fill` as a buffer callback, or give NaN if a Ctrl-C is waiting for XLA to return."""
     watch()
     outputs = list(map(np.asarray, results))
     try:
         check()
         fill(outputs, list(map(np.asarray, arguments)))
     except _MissedInterrupt:
-        since = _State.missed_since
+        since = _SignalState.missed_since
         if since is None or time.monotonic() > since + _SECONDS_OF_PATIENCE:
             raise
         for output in outputs:
@@ -81,15 +84,16 @@ def check() -> None:
     """On one of XLA's threads, raise if the main thread is kept from handling a Ctrl-C."""
     if not threading.current_thread().name.startswith("Dummy-"):  # Python has started this one
         return
-    if _State.missed_since is None and _main_thread_misses_a_signal():
-        _State.missed_since = time.monotonic()
+    if _SignalState.missed_since is None and _main_thread_misses_a_signal():
+        _SignalState.missed_since = time.monotonic()
         _thread.interrupt_main()  # so the handler is certain to run, and to clear that
-    if _State.missed_since is not None:
+    if _SignalState.missed_since is not None:
         raise _MissedInterrupt
 
 
 def _handle(_: int, frame: FrameType | None) -> NoReturn:
-    _State.missed_since = None
+    """Raise `KeyboardInterrupt`, and inside a callback also in the code that called XLA."""
+    _SignalState.missed_since = None
     _read_signals()
     caller = frame and _caller_of_xla(frame)
     if caller is not None and sys.gettrace() is None:
@@ -105,7 +109,7 @@ def _interrupt(*_: object) -> NoReturn:
 
 
 def _caller_of_xla(frame: FrameType) -> FrameType | None:
-    """If the frame runs inside a callback from XLA, the one that is waiting for XLA."""
+    """Return the stack frame that waits for XLA, if this one runs inside a callback from it."""
     caller = None
     for outer, _ in traceback.walk_stack(frame):
         is_jax = outer.f_globals.get("__name__", "").startswith("jax.")
@@ -115,39 +119,40 @@ def _caller_of_xla(frame: FrameType) -> FrameType | None:
 
 
 def _main_thread_misses_a_signal() -> bool:
-    """Whether a SIGINT has come, and the main thread is kept from running our handler."""
+    """Tell whether a SIGINT has come, and the main thread is kept from running our handler."""
     is_ours = signal.getsignal(signal.SIGINT) is _handle
-    is_news = is_ours and time.monotonic() < _State.seen_empty + _SECONDS_OF_NEWS
-    if is_news and signal.SIGINT in _read_signals(socket.MSG_PEEK):
+    is_fresh = is_ours and time.monotonic() < _SignalState.seen_empty + _SECONDS_OF_NEWS
+    if is_fresh and signal.SIGINT in _read_signals(socket.MSG_PEEK):
         time.sleep(SECONDS_BETWEEN_LOOKS)
         if signal.SIGINT in _read_signals(socket.MSG_PEEK):
             return True
-    if not is_news:
+    if not is_fresh:
         _read_signals()
-    _State.seen_empty = time.monotonic() if is_ours else -math.inf
+    _SignalState.seen_empty = time.monotonic() if is_ours else -math.inf
     return False
 
 
 def _read_signals(flags: int = 0) -> bytes:
-    """The numbers of the signals that came since they were last read."""
+    """Return the numbers of the signals that came since they were last read."""
     with contextlib.suppress(OSError):
-        return _State.sockets[0].recv(2**20, flags) if _State.sockets else b""
+        return _SignalState.sockets[0].recv(2**20, flags) if _SignalState.sockets else b""
     return b""
 
 
 def _open_sockets() -> None:
-    if _State.sockets is None:
-        _State.sockets = socket.socketpair()
-        for end in _State.sockets:
+    """Have Python write each signal to our socket, unless the program has set its own."""
+    if _SignalState.sockets is None:
+        _SignalState.sockets = socket.socketpair()
+        for end in _SignalState.sockets:
             end.setblocking(False)
-    previous = signal.set_wakeup_fd(_State.sockets[1].fileno(), warn_on_full_buffer=False)
-    if previous not in (-1, _State.sockets[1].fileno()):
+    previous = signal.set_wakeup_fd(_SignalState.sockets[1].fileno(), warn_on_full_buffer=False)
+    if previous not in (-1, _SignalState.sockets[1].fileno()):
         signal.set_wakeup_fd(previous)
     _read_signals()
 
 
 def _close_sockets() -> None:
-    sockets, _State.sockets = _State.sockets, None
+    sockets, _SignalState.sockets = _SignalState.sockets, None
     if sockets is not None:
         if (previous := signal.set_wakeup_fd(-1)) != sockets[1].fileno():
             signal.set_wakeup_fd(previous)

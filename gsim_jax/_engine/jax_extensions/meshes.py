@@ -5,19 +5,24 @@ a loop or a custom derivative must return the type that it was given. Along an e
 every gather must state how its result is split. An auto axis asks for nothing.
 """
 
-from typing import Any
+from collections.abc import Hashable
+from typing import TypeVar
 
 import jax
 from jax.sharding import AbstractMesh, Mesh, NamedSharding, PartitionSpec
 
+from gsim_jax._engine.jax_extensions.pytrees import PyTree
 
-def typed_like(arrays: Any, *models: Any) -> Any:
-    """`arrays` on the mesh of `models`: whole along explicit axes, and varying where they do."""
+_Tree = TypeVar("_Tree")
+
+
+def typed_like(arrays: _Tree, *models: PyTree) -> _Tree:
+    """Put arrays on the mesh of `models`: replicated on explicit axes, and varying as they do."""
     return _varying_like(placed(arrays, mesh_around(models)), models)
 
 
-def _varying_like(arrays: Any, models: Any) -> Any:
-    """`arrays`, typed as varying along each manual axis along which one of `models` does."""
+def _varying_like(arrays: _Tree, models: PyTree) -> _Tree:
+    """Type the arrays as varying along each manual axis along which one of `models` does."""
     axes = frozenset().union(*map(_varying_axes, jax.tree.leaves(models)))
 
     def cast(array: jax.Array) -> jax.Array:
@@ -27,19 +32,19 @@ def _varying_like(arrays: Any, models: Any) -> Any:
     return jax.tree.map(cast, arrays)
 
 
-def _varying_axes(array: jax.Array) -> frozenset[Any]:
+def _varying_axes(array: jax.Array) -> frozenset[Hashable]:
     return jax.typeof(array).manual_axis_type.varying
 
 
-def mesh_around(*arrays: Any) -> AbstractMesh:
-    """The mesh that is set, or else the one that holds the arrays. It is empty if there is none."""
+def mesh_around(*arrays: PyTree) -> AbstractMesh:
+    """Return the mesh that is set, or else the one that holds the arrays, or an empty one."""
     meshes = [jax.sharding.get_abstract_mesh()]
     meshes += [jax.typeof(array).sharding.mesh for array in jax.tree.leaves(arrays)]
     return next((mesh for mesh in meshes if not mesh.empty), meshes[0])
 
 
-def placed(arrays: Any, mesh: Mesh | AbstractMesh, *, split: bool = False) -> Any:
-    """The arrays whole along the explicit axes, or with their leading axis split over them."""
+def placed(arrays: _Tree, mesh: Mesh | AbstractMesh, *, split: bool = False) -> _Tree:
+    """Replicate arrays along the explicit axes, or `split` their leading axis over those."""
     if not mesh.explicit_axes:
         return arrays
     spec = PartitionSpec(mesh.explicit_axes) if split else PartitionSpec()

@@ -6,25 +6,32 @@ This is the one module of the engine that uses `jax.extend` and `jax.interpreter
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
+from jax.core import AbstractValue
 from jax.extend.core import Primitive, jaxpr_as_fun
 from jax.extend.mlir.dialects import stablehlo
 from jax.interpreters import ad, batching, mlir
 
+from gsim_jax._engine.jax_extensions.pytrees import PyTree
+
 #: A function from some arrays to a list of arrays.
-Flat = Callable[..., Sequence[jax.Array]]
+FlatFunction = Callable[..., Sequence[jax.Array]]
 #: For each argument, the axis that `vmap` maps over, or None.
 Axes = tuple[int | None, ...]
+#: What `jax.jvp` returns for a `FlatFunction`.
+ResultsAndTangents = tuple[Sequence[jax.Array], Sequence[jax.Array]]
+
+_Result = TypeVar("_Result")
 
 
 class Operation(ABC):
     """A function of arrays that JAX does not look into until it compiles it."""
 
     #: The abstract values of its results.
-    types: Sequence[Any]
+    types: Sequence[AbstractValue]
 
     def __call__(self, *arguments: jax.Array) -> list[jax.Array]:
         return _primitive.bind(*arguments, operation=self)
@@ -33,36 +40,42 @@ class Operation(ABC):
         return type(self).__name__
 
     @abstractmethod
-    def implementation(self, has_host: bool) -> Flat:
-        """The function to compile. Only with `has_host` may it call back into Python."""
+    def implementation(self, has_host: bool) -> FlatFunction:
+        """Return the function to compile. Only with `has_host` may it call back into Python."""
 
-    def jvp(self, arguments: Sequence[jax.Array], tangents: dict[int, jax.Array]) -> Any:
-        """The results and their tangents. `tangents` has the arguments that vary, by place."""
+    def jvp(
+        self, arguments: Sequence[jax.Array], tangents: dict[int, jax.Array]
+    ) -> ResultsAndTangents:
+        """Return the results and their tangents, given those of some arguments by their index."""
         return jvp_at(self.implementation(has_host=False), arguments, tangents)
 
     def transpose(
-        self, cotangents: list[jax.Array], known: dict[int, jax.Array], linear: dict[int, Any]
+        self,
+        cotangents: list[jax.Array],
+        known: dict[int, jax.Array],
+        linear: dict[int, AbstractValue],
     ) -> dict[int, jax.Array]:
-        """The cotangents of the arguments in which it is linear, given their abstract values."""
+        """Return the cotangents of the `linear` arguments. Each dictionary is by argument index."""
         raise NotImplementedError(f"{self} is not linear.")
 
     @abstractmethod
     def vmap(self, arguments: Sequence[jax.Array], axes: Axes) -> Sequence[jax.Array]:
-        """The results, each with the mapped axis first."""
+        """Return the results under `vmap`, each with the mapped axis first."""
 
     def is_float64_inside(self) -> bool:
-        """Whether JAX must have float64 switched on to compile it."""
+        """Tell whether JAX must have float64 switched on to compile it."""
         return False
 
 
-class Trees:
+class TreeAdapter:
     """Lets an operation on flat lists stand for functions that take and return PyTrees."""
 
-    def __init__(self, arguments: Any) -> None:
+    def __init__(self, arguments: Sequence[PyTree]) -> None:
         self.leaves, structure = jax.tree.flatten(tuple(arguments))
         self._structures = [structure]
 
-    def flat(self, function: Callable[..., Any]) -> Flat:
+    def flat(self, function: Callable[..., PyTree]) -> FlatFunction:
+        """Return the function as one from the leaves of the arguments to those of its result."""
         structures = self._structures  # the function outlives the trace, so it must hold no leaf
 
         def on_leaves(*leaves: jax.Array) -> list[jax.Array]:
@@ -74,19 +87,21 @@ class Trees:
 
         return on_leaves
 
-    def result(self, leaves: Sequence[jax.Array]) -> Any:
-        """The leaves in the form of the result of the function that was traced last."""
+    def result(self, leaves: Sequence[jax.Array]) -> PyTree:
+        """Rebuild the result of the function that was traced last, from its leaves."""
         return jax.tree.unflatten(self._structures[1], leaves)
 
 
-def traced(function: Flat, arguments: Sequence[jax.Array]) -> tuple[Flat, Sequence[Any]]:
-    """The function as it acts on such arguments, and the abstract values of its results."""
+def traced(
+    function: FlatFunction, arguments: Sequence[jax.Array]
+) -> tuple[FlatFunction, Sequence[AbstractValue]]:
+    """Trace a function on such arguments, and return it with its results' abstract values."""
     jaxpr = jax.make_jaxpr(function)(*arguments)
     return jaxpr_as_fun(jaxpr), jaxpr.out_avals
 
 
-def with_fixed(function: Flat, fixed: dict[int, Any], count: int) -> Flat:
-    """A function of `count` arguments, as one of those whose places are not in `fixed`."""
+def with_fixed(function: FlatFunction, fixed: dict[int, jax.Array], count: int) -> FlatFunction:
+    """Fix some of `count` arguments by their index, and return the function of the others."""
 
     def of_the_rest(*values: jax.Array) -> Sequence[jax.Array]:
         rest = iter(values)
@@ -95,24 +110,26 @@ def with_fixed(function: Flat, fixed: dict[int, Any], count: int) -> Flat:
     return of_the_rest
 
 
-def jvp_at(function: Flat, arguments: Sequence[jax.Array], tangents: dict[int, jax.Array]) -> Any:
-    """`jax.jvp` by the arguments at the places in `tangents`, which ascend."""
+def jvp_at(
+    function: FlatFunction, arguments: Sequence[jax.Array], tangents: dict[int, jax.Array]
+) -> ResultsAndTangents:
+    """Apply `jax.jvp` by the arguments whose indices are in `tangents`, in ascending order."""
     fixed = {k: argument for k, argument in enumerate(arguments) if k not in tangents}
     varying = [arguments[k] for k in tangents]
     return jax.jvp(with_fixed(function, fixed, len(arguments)), varying, list(tangents.values()))
 
 
-def zeros_of(abstract_value: Any) -> jax.Array:
+def zeros_of(abstract_value: AbstractValue) -> jax.Array:
     return ad.zeros_like_aval(abstract_value)
 
 
-def batch_size(arguments: Sequence[jax.Array], axes: Axes) -> Any:
-    """The length of the mapped axis: an integer, or a symbol in an exported program."""
+def batch_size(arguments: Sequence[jax.Array], axes: Axes) -> int:
+    """Return the length of the mapped axis. In an exported program it may be symbolic."""
     return next(array.shape[axis] for array, axis in zip(arguments, axes) if axis is not None)
 
 
-def batched_in_front(arguments: Sequence[jax.Array], axes: Axes, size: Any) -> list[jax.Array]:
-    """The arrays with the mapped axis first. One that has no such axis is repeated along it."""
+def batched_in_front(arguments: Sequence[jax.Array], axes: Axes, size: int) -> list[jax.Array]:
+    """Move the mapped axis to the front. An array that has none is repeated along it."""
     return [
         jnp.broadcast_to(array, (size, *array.shape))
         if axis is None
@@ -122,12 +139,14 @@ def batched_in_front(arguments: Sequence[jax.Array], axes: Axes, size: Any) -> l
 
 
 def default_platform() -> str:
-    """Where JAX runs new work, which `jax.default_device` can change."""
+    """Return where JAX runs new work, which `jax.default_device` can change."""
     device = jax.config.jax_default_device  # type: ignore[attr-defined]
     return jax.default_backend() if device is None else getattr(device, "platform", device)
 
 
-def _with_precision(operation: Operation, function: Callable[..., Any], *arguments: Any) -> Any:
+def _with_precision(
+    operation: Operation, function: Callable[..., _Result], *arguments: object
+) -> _Result:
     if not operation.is_float64_inside():
         return function(*arguments)
     with jax.enable_x64(True):
@@ -139,8 +158,14 @@ def _evaluate(*arguments: jax.Array, operation: Operation) -> Sequence[jax.Array
     return _with_precision(operation, function, *arguments)
 
 
-def _lower(context: Any, *arguments: Any, operation: Operation, on_cpu: bool) -> Any:
-    """An exported program must do without the host. So does any, if JAX no longer tells."""
+def _lower(
+    context: mlir.LoweringRuleContext, *arguments: mlir.ir.Value, operation: Operation, on_cpu: bool
+) -> Sequence[mlir.ir.Value]:
+    """Lower an operation to MLIR.
+
+    An exported program cannot call the host. If JAX no longer tells whether it is exporting, we
+    assume that it is.
+    """
     parameters = getattr(context.module_context, "lowering_parameters", None)
     has_host = on_cpu and not getattr(parameters, "for_export", True)
     if operation.is_float64_inside() and getattr(context, "dim_var_values", None):
@@ -152,19 +177,27 @@ def _lower(context: Any, *arguments: Any, operation: Operation, on_cpu: bool) ->
     return _with_precision(operation, lowering, context, *arguments)
 
 
-def _jvp(arguments: Any, tangents: Any, operation: Operation) -> Any:
-    varying = {k: own for k, own in enumerate(tangents) if not isinstance(own, ad.Zero)}
+def _jvp(
+    arguments: Sequence[jax.Array], tangents: Sequence[jax.Array | ad.Zero], operation: Operation
+) -> ResultsAndTangents:
+    varying = {k: tangent for k, tangent in enumerate(tangents) if not isinstance(tangent, ad.Zero)}
     return operation.jvp(arguments, varying)
 
 
-def _transpose(cotangents: Any, *arguments: Any, operation: Operation) -> list[jax.Array | None]:
-    linear = {k: own.aval for k, own in enumerate(arguments) if ad.is_undefined_primal(own)}
-    known = {k: own for k, own in enumerate(arguments) if k not in linear}
+def _transpose(
+    cotangents: Sequence[jax.Array | ad.Zero], *arguments: jax.Array, operation: Operation
+) -> list[jax.Array | None]:
+    linear = {
+        k: argument.aval for k, argument in enumerate(arguments) if ad.is_undefined_primal(argument)
+    }
+    known = {k: argument for k, argument in enumerate(arguments) if k not in linear}
     found = operation.transpose(list(map(ad.instantiate_zeros, cotangents)), known, linear)
     return [found[k] if k in linear else None for k in range(len(arguments))]
 
 
-def _vmap(arguments: Any, axes: Any, operation: Operation) -> tuple[Any, list[int]]:
+def _vmap(
+    arguments: Sequence[jax.Array], axes: Sequence[int | None], operation: Operation
+) -> tuple[Sequence[jax.Array], list[int]]:
     results = operation.vmap(arguments, tuple(axes))
     return results, [0] * len(results)
 

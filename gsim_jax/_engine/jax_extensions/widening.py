@@ -6,40 +6,45 @@ switch float64 on again. Only float32 crosses its boundary.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
+from jax.core import AbstractValue
 
 from gsim_jax._engine.jax_extensions.primitives import (
     Axes,
-    Flat,
+    FlatFunction,
     Operation,
-    Trees,
+    ResultsAndTangents,
+    TreeAdapter,
     default_platform,
     jvp_at,
     traced,
     with_fixed,
     zeros_of,
 )
+from gsim_jax._engine.jax_extensions.pytrees import PyTree
+
+_Result = TypeVar("_Result")
 
 
 def has_float64() -> bool:
     return default_platform() in ("cpu", "gpu", "cuda", "rocm")
 
 
-def in_float64(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function` with its real arguments widened, and its results rounded once to float32."""
+def in_float64(function: Callable[..., _Result]) -> Callable[..., _Result]:
+    """Wrap a function so that it gets float64 arguments, and its results are rounded to float32."""
 
-    def rounded(*args: Any) -> Any:
+    def rounded(*args: PyTree) -> _Result:
         results = function(*jax.tree.map(_widen, args))
         return jax.tree.map(lambda result: result.astype(jnp.float32), results)
 
     @jax.jit
-    def run(*args: Any) -> Any:
+    def run(*args: PyTree) -> _Result:
         if jax.config.jax_enable_x64:  # type: ignore[attr-defined]
             return rounded(*args)
-        trees = Trees(args)
+        trees = TreeAdapter(args)
         return trees.result(_call(trees.flat(rounded), trees.leaves))
 
     return run
@@ -49,34 +54,39 @@ def _widen(array: jax.Array) -> jax.Array:
     return array.astype(jnp.float64) if jnp.issubdtype(array.dtype, jnp.floating) else array
 
 
-def _call(function: Flat, arguments: Sequence[jax.Array]) -> list[jax.Array]:
+def _call(function: FlatFunction, arguments: Sequence[jax.Array]) -> list[jax.Array]:
     return _InFloat64(function, arguments)(*arguments)
 
 
 class _InFloat64(Operation):
     """The function, traced with float64 switched on."""
 
-    def __init__(self, function: Flat, arguments: Sequence[jax.Array]) -> None:
+    def __init__(self, function: FlatFunction, arguments: Sequence[jax.Array]) -> None:
         with jax.enable_x64(True):
             self._function, self.types = traced(function, arguments)
 
     def is_float64_inside(self) -> bool:
         return True
 
-    def implementation(self, has_host: bool) -> Flat:
+    def implementation(self, has_host: bool) -> FlatFunction:
         return self._function
 
-    def jvp(self, arguments: Sequence[jax.Array], tangents: dict[int, jax.Array]) -> Any:
+    def jvp(
+        self, arguments: Sequence[jax.Array], tangents: dict[int, jax.Array]
+    ) -> ResultsAndTangents:
         """The derivative is another call in float64, on the arguments and their tangents."""
-        count, places = len(arguments), list(tangents)
+        count, indices = len(arguments), list(tangents)
 
         def derivative(*values: jax.Array) -> Sequence[jax.Array]:
-            return jvp_at(self._function, values[:count], dict(zip(places, values[count:])))[1]
+            return jvp_at(self._function, values[:count], dict(zip(indices, values[count:])))[1]
 
         return self(*arguments), _call(derivative, [*arguments, *tangents.values()])
 
     def transpose(
-        self, cotangents: list[jax.Array], known: dict[int, jax.Array], linear: dict[int, Any]
+        self,
+        cotangents: list[jax.Array],
+        known: dict[int, jax.Array],
+        linear: dict[int, AbstractValue],
     ) -> dict[int, jax.Array]:
         """The transpose is another call in float64, on the known arguments and the cotangents."""
 

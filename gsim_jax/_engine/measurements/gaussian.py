@@ -1,12 +1,16 @@
-"""Reading Gaussian states, from modes that were propagated backwards."""
+"""Measure Gaussian states, from Majorana modes X that were propagated in the Heisenberg picture.
+
+An initial covariance Γ becomes Xᵀ Γ X. By Wick's theorem, the mean of a product of modes is a
+Pfaffian of a submatrix of that.
+"""
 
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax.typing import DTypeLike
 
 from gsim_jax._engine.constants import constant
 from gsim_jax._engine.forms import pick, times
@@ -17,11 +21,12 @@ from gsim_jax._preprocess import measurements
 #: Matrices of about this many numbers in all are worked on together.
 _AT_ONCE = 2**19
 
-#: From one term's matrix in each part, a part and some columns, to the covariance of those.
+#: Takes one term's matrices by block, a block and some columns, to the covariance of those columns.
 _Submatrix = Callable[[jax.Array, jax.Array, jax.Array], jax.Array]
 
 
 def covariances(step: measurements.Covariances, x: jax.Array, batch: jax.Array | None) -> jax.Array:
+    """Return Xᵀ Γ X as (states, terms, blocks, columns, columns)."""
     return _congruence(pick(constant(step.initial, x.dtype), batch), x[None, None])
 
 
@@ -31,31 +36,35 @@ def _congruence(initial: jax.Array, x: jax.Array) -> jax.Array:
 
 
 @_congruence.defjvp
-def _congruence_jvp(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
-    """The constant matrix is antisymmetric, so one product does for three."""
+def _congruence_jvp(
+    primals: tuple[jax.Array, jax.Array], tangents: tuple[jax.Array, jax.Array]
+) -> tuple[jax.Array, jax.Array]:
+    """Γ is constant and antisymmetric, so the tangent is H - Hᵀ for H = dXᵀ Γ X."""
     initial, x = primals
-    moved = times(initial, x)
-    half = times(tangents[1].mT, moved)
-    return times(x.mT, moved), half - half.mT
+    image = times(initial, x)
+    half = times(tangents[1].mT, image)
+    return times(x.mT, image), half - half.mT
 
 
 def weights_of(
-    weights: measurements.GaussianWeights, dtype: Any, batch: jax.Array | None
-) -> list[Any]:
+    weights: measurements.GaussianWeights, dtype: DTypeLike, batch: jax.Array | None
+) -> list[jax.Array]:
+    """Return the signs and the logarithms of the terms' weights, as (states, terms, blocks)."""
     return [pick(constant(array, dtype), batch) for array in weights]
 
 
 def pfaffians(
     step: measurements.Pfaffians, matrices: jax.Array, batch: jax.Array | None
 ) -> jax.Array:
+    """Take the result of `covariances` to the (states, minors) table of Pfaffians."""
     # Column -1 is then one of zeros.
     padded = jnp.pad(matrices, ((0, 0), (0, 0), (0, 0), (0, 1), (0, 1)))
 
-    def submatrix(by_part: jax.Array, part: jax.Array, columns: jax.Array) -> jax.Array:
-        if 4 * len(columns) < by_part.shape[-1]:
-            return by_part[part, columns[:, None], columns[None]]
+    def submatrix(by_block: jax.Array, block: jax.Array, columns: jax.Array) -> jax.Array:
+        if 4 * len(columns) < by_block.shape[-1]:
+            return by_block[block, columns[:, None], columns[None]]
         # Whole rows move faster, and the transpose is the negative.
-        return -by_part[part, columns].T[columns]
+        return -by_block[block, columns].T[columns]
 
     return _all_minors(step, padded, submatrix, batch)
 
@@ -66,11 +75,11 @@ def pfaffians_of_columns(
     x: jax.Array,
     batch: jax.Array | None,
 ) -> jax.Array:
-    """Both steps in one, which forms only the covariances within each minor's own columns."""
+    """Run `covariances` and `pfaffians` as one, forming only the submatrices that minors need."""
     rows = jnp.pad(x.mT, ((0, 0), (0, 1), (0, 0)))
 
-    def submatrix(initial: jax.Array, part: jax.Array, columns: jax.Array) -> jax.Array:
-        return _congruence(initial[part], rows[part, columns].T)
+    def submatrix(initial: jax.Array, block: jax.Array, columns: jax.Array) -> jax.Array:
+        return _congruence(initial[block], rows[block, columns].T)
 
     return _all_minors(step, pick(constant(first.initial, x.dtype), batch), submatrix, batch)
 
@@ -82,7 +91,7 @@ def _all_minors(
     batch: jax.Array | None,
 ) -> jax.Array:
     signs, logs = weights_of(step.weights, matrices.dtype, batch)
-    tables = [_minors(own, matrices, submatrix, signs, logs) for own in step.minors]
+    tables = [_minors(minors, matrices, submatrix, signs, logs) for minors in step.minors]
     return jnp.concatenate(tables, axis=1)
 
 
@@ -93,45 +102,54 @@ def _minors(
     signs: jax.Array,
     logs: jax.Array,
 ) -> jax.Array:
-    """A row for each state. Many groups run in turns, and again for the gradient."""
+    """Return the weighted Pfaffians of one size, summed over the terms, as (states, minors).
+
+    Many groups run in chunks, which the gradient computes again.
+    """
     dtype = matrices.dtype
     groups, width, extras = minors.picks.shape
     size = minors.columns.shape[1]
 
-    def of_term(group: Any, by_part: jax.Array, sign: jax.Array, log: jax.Array) -> Any:
-        part, columns, shifts, log_scale, picks = group
-        matrix = submatrix(by_part, part, columns) + pair_matrix(shifts)
-        value, own_log = nested_pfaffians(matrix, picks) if extras else pfaffian(matrix)
-        return (sign[part] * value * jnp.exp(own_log + log[part] + log_scale)).reshape(width)
+    def of_term(
+        group: list[jax.Array], by_block: jax.Array, sign: jax.Array, log: jax.Array
+    ) -> jax.Array:
+        block, columns, shifts, log_scale, picks = group
+        matrix = submatrix(by_block, block, columns) + pair_matrix(shifts)
+        value, pfaffian_log = nested_pfaffians(matrix, picks) if extras else pfaffian(matrix)
+        return (sign[block] * value * jnp.exp(pfaffian_log + log[block] + log_scale)).reshape(width)
 
-    def of_group(group: Any) -> jax.Array:
+    def of_group(group: list[jax.Array]) -> jax.Array:
         return jax.vmap(jax.vmap(functools.partial(of_term, group)))(matrices, signs, logs).sum(1)
 
-    arrays = [constant(own, dtype if own.dtype.kind == "f" else jnp.int32) for own in minors]
+    arrays = [constant(array, dtype if array.dtype.kind == "f" else jnp.int32) for array in minors]
     numbers = math.prod(signs.shape[:2]) * (size**2 + width * (2 * extras) ** 2)
-    together = max(_AT_ONCE // max(numbers, 1), 1)
-    if groups <= together:
+    chunk_size = max(_AT_ONCE // max(numbers, 1), 1)
+    if groups <= chunk_size:
         table = jax.vmap(of_group)(arrays)
     else:
-        turns = math.ceil(groups / together)
-        index = jnp.minimum(jnp.arange(turns * math.ceil(groups / turns)), groups - 1)
-        dealt = [own[index.reshape(turns, -1)] for own in arrays]
-        table = jax.lax.map(jax.checkpoint(jax.vmap(of_group)), dealt)
+        chunks = math.ceil(groups / chunk_size)
+        index = jnp.minimum(jnp.arange(chunks * math.ceil(groups / chunks)), groups - 1)
+        chunked = [array[index.reshape(chunks, -1)] for array in arrays]
+        table = jax.lax.map(jax.checkpoint(jax.vmap(of_group)), chunked)
         table = table.reshape(len(index), *table.shape[2:])[:groups]
     return table.transpose(1, 0, 2).reshape(len(signs), groups * width)
 
 
 def entropy(step: measurements.ModeEntropy, x: jax.Array, batch: jax.Array | None) -> jax.Array:
-    """With Γ_A = Yᵀ Γ Y, the singular values of the stacked matrix are the roots of 1 + Γ_A²."""
+    """Return the entropy of the propagated modes Y in each state, as (states, 1).
+
+    With Γ_A = Yᵀ Γ Y, the stacked matrix M below has MᵀM = 1 + Γ_A². Its eigenvalues are the
+    impurities 1 - ν², each twice, and its singular values keep their digits for nearly pure modes.
+    """
     term = functools.partial(mode_entropy, step.order)
 
-    def of_state(part: jax.Array, initial: jax.Array, impurity: jax.Array) -> jax.Array:
-        modes = x[part]
-        moved = times(initial, modes)
-        outside = moved - times(modes, times(modes.T, moved))
+    def of_state(block: jax.Array, initial: jax.Array, impurity: jax.Array) -> jax.Array:
+        modes = x[block]
+        image = times(initial, modes)
+        outside = image - times(modes, times(modes.T, image))
         spectrum = of_factor(jnp.concatenate([outside, times(impurity, modes)]))
         return spectral_sum(term, spectrum, jnp.zeros((), x.dtype)) / 2 + step.constant
 
-    part = constant(step.block) if batch is None else constant(step.block)[batch]
-    matrices = (pick(constant(own, x.dtype), batch) for own in (step.initial, step.impurity))
-    return jax.vmap(of_state)(part, *matrices)[:, None]
+    block = constant(step.block) if batch is None else constant(step.block)[batch]
+    matrices = (pick(constant(array, x.dtype), batch) for array in (step.initial, step.impurity))
+    return jax.vmap(of_state)(block, *matrices)[:, None]

@@ -1,8 +1,11 @@
-"""The two rows of each plane at the time when it turns, from one pass through the circuit."""
+"""Record the two rows that each Givens rotation meets, in one pass through the circuit.
+
+They give the Fisher matrix of Gaussian states without a derivative of the array for each angle.
+"""
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +18,7 @@ from gsim_jax._preprocess import (
     Array,
     Representation,
     Segment,
+    Step,
     angle_indices,
     compile_program,
     groups,
@@ -22,14 +26,15 @@ from gsim_jax._preprocess import (
     unwrapped,
 )
 
-#: Angles with several planes each are recorded while that makes at most this many planes in all.
+#: Angles with several rotations each are recorded while that makes at most this many in all.
 _MAX_PLANES = 3000
 
+#: Takes all angles to the first and the second row of each rotation.
 Recorder = Callable[[jax.Array], tuple[jax.Array, jax.Array]]
 
 
-class _Table(NamedTuple):
-    """One layer, with a line for each set of planes that turn at once. Padding has the rate 0."""
+class _GivensLayer(NamedTuple):
+    """One layer, as tables (steps, rotations that run at once). Padding has the rate 0."""
 
     segment: Segment
     counts: tuple[int, ...]
@@ -39,10 +44,11 @@ class _Table(NamedTuple):
     rate: Array
 
 
-def plane_recorder(representation: Representation) -> Recorder | None:
-    """For modes in one sector whose gates are a few planes each; otherwise None.
+def givens_recorder(representation: Representation) -> Recorder | None:
+    """Return the recorder, or None unless the modes have one block and gates of a few rotations.
 
-    It takes all angles to two arrays (angle, plane, state, column). The first is times the rate.
+    It gives two arrays (angles, rotations of an angle, states, columns). The first is multiplied by
+    the rotation's rate.
     """
     fisher = representation.measurement.first
     angles = representation.gates.schedule.angles
@@ -52,71 +58,74 @@ def plane_recorder(representation: Representation) -> Recorder | None:
         or not angles
     ):
         return None
-    tables = []
+    layers = []
     for step in representation.gates.schedule.steps:
-        if (table := _table_of(representation, step)) is None:
+        if (layer := _layer_of(representation, step)) is None:
             return None
-        tables.append(table)
-    owners = np.concatenate([np.zeros(0, int), *(_owners(table, angles) for table in tables)])
-    planes = np.bincount(owners, minlength=angles + 1)[:angles]
-    if not 0 < angles * planes.max() <= max(angles, _MAX_PLANES):
+        layers.append(layer)
+    angle_of_entry = np.concatenate(
+        [np.zeros(0, int), *(_angle_of_entries(layer, angles) for layer in layers)]
+    )
+    rotations = np.bincount(angle_of_entry, minlength=angles + 1)[:angles]
+    if not 0 < angles * rotations.max() <= max(angles, _MAX_PLANES):
         return None
-    # For each angle, where its planes stand in the record. Past the end there is a zero.
-    places = np.full((angles, planes.max()), len(owners))
-    for own in groups(owners):
-        if owners[own[0]] < angles:
-            places[owners[own[0]], : len(own)] = own
+    # For each angle, where its rotations stand in the record. Past the end there is a zero.
+    indices = np.full((angles, rotations.max()), len(angle_of_entry))
+    for members in groups(angle_of_entry):
+        if angle_of_entry[members[0]] < angles:
+            indices[angle_of_entry[members[0]], : len(members)] = members
 
     def record(flat: jax.Array) -> tuple[jax.Array, jax.Array]:
         x = jnp.pad(start_like(representation, flat)[0], ((0, 1), (0, 0)))
         records = []
-        for table in tables:
-            x, rows = _sweep(table, flat, x)
+        for layer in layers:
+            x, rows = _sweep(layer, flat, x)
             records.append(rows.reshape(-1, 2, *fisher.weights.shape[1:]))
-        chosen = jnp.concatenate(records).at[constant(places)].get(mode="fill", fill_value=0)
+        chosen = jnp.concatenate(records).at[constant(indices)].get(mode="fill", fill_value=0)
         return chosen[:, :, 0], chosen[:, :, 1]
 
     return record
 
 
-def _table_of(representation: Representation, step: Any) -> _Table | None:
+def _layer_of(representation: Representation, step: Step) -> _GivensLayer | None:
+    """Tabulate a step that is layers of Givens rotations alone, or else return None."""
     step, counts = unwrapped(step)
     if not isinstance(step, Segment) or step.joint:
         return None
     size = representation.start.shape[1]
-    program = compile_program(representation.gates.couplings.of(step.generators), size)
-    planes = program.planes
-    if program.frames or len(program.expansions.row) or not len(planes.row):
+    compiled = compile_program(representation.gates.couplings.of(step.generators), size)
+    givens = compiled.planes
+    if compiled.frames or len(compiled.expansions.row) or not len(givens.row):
         return None
-    lines = groups(earliest_steps(program, size)[planes.factor])
-    index = np.full((len(lines), max(map(len, lines))), -1)
-    for line, own in zip(index, lines):
-        line[: len(own)] = own
-    row, col = (np.append(ends, size)[index] for ends in (planes.row, planes.col))
-    gate = planes.angle[planes.factor][index]
-    return _Table(step, counts, row, col, gate, np.append(planes.value, 0.0)[index])
+    steps = groups(earliest_steps(compiled, size)[givens.factor])
+    index = np.full((len(steps), max(map(len, steps))), -1)
+    for at, members in zip(index, steps):
+        at[: len(members)] = members
+    row, col = (np.append(ends, size)[index] for ends in (givens.row, givens.col))
+    gate = givens.angle[givens.factor][index]
+    return _GivensLayer(step, counts, row, col, gate, np.append(givens.value, 0.0)[index])
 
 
-def _owners(table: _Table, angles: int) -> Array:
-    """The angle of each entry of the record. Padding counts as a fixed gate."""
-    places = angle_indices(table.segment, table.counts)
-    return np.where(table.rate != 0, places[:, table.gate], angles).ravel()
+def _angle_of_entries(layer: _GivensLayer, angles: int) -> Array:
+    """Return the index of the angle of each entry of the record. Padding counts as a fixed gate."""
+    indices = angle_indices(layer.segment, layer.counts)
+    return np.where(layer.rate != 0, indices[:, layer.gate], angles).ravel()
 
 
-def _sweep(table: _Table, flat: jax.Array, x: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """The array after the table's layers, and the rows of each of their planes."""
-    row = constant(table.row)
-    col = constant(table.col)
-    rate = constant(table.rate, flat.dtype)
-    theta = angles_of(table.segment, table.counts, flat).reshape(math.prod(table.counts), -1)
-    turns = (theta[:, constant(table.gate)] * rate[None]).reshape(-1, rate.shape[1], 1)
-    lines = jnp.arange(len(turns), dtype=jnp.int32) % len(rate)
+def _sweep(layer: _GivensLayer, flat: jax.Array, x: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Return the array after all iterations of the layer, and the two rows of each rotation."""
+    row = constant(layer.row)
+    col = constant(layer.col)
+    rate = constant(layer.rate, flat.dtype)
+    theta = angles_of(layer.segment, layer.counts, flat).reshape(math.prod(layer.counts), -1)
+    phases = (theta[:, constant(layer.gate)] * rate[None]).reshape(-1, rate.shape[1], 1)
+    steps = jnp.arange(len(phases), dtype=jnp.int32) % len(rate)
 
-    def turn(x: jax.Array, own: Any) -> tuple[jax.Array, jax.Array]:
-        line, cos, sin = own
-        p = x[row[line]]
-        q = x[col[line]]
-        x = x.at[row[line]].set(cos * p + sin * q).at[col[line]].set(cos * q - sin * p)
-        return x, jnp.stack([rate[line][:, None] * p, q], axis=1)
+    def rotate(x: jax.Array, inputs: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
+        at, cos, sin = inputs
+        p = x[row[at]]
+        q = x[col[at]]
+        x = x.at[row[at]].set(cos * p + sin * q).at[col[at]].set(cos * q - sin * p)
+        return x, jnp.stack([rate[at][:, None] * p, q], axis=1)
 
-    return jax.lax.scan(turn, x, (lines, jnp.cos(turns), jnp.sin(turns)))
+    return jax.lax.scan(rotate, x, (steps, jnp.cos(phases), jnp.sin(phases)))

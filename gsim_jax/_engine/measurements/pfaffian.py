@@ -16,7 +16,7 @@ import numpy as np
 from gsim_jax._engine.forms import times
 from gsim_jax._engine.jax_extensions.meshes import typed_like
 
-#: The rows that are left to the polynomial. Six keep three derivatives right.
+#: The rows that are left to the polynomial. With six, the first three derivatives are right.
 _LEFT = 6
 #: A smaller pivot is rounding, and is replaced by this.
 _LEAST_PIVOT = 1e-30
@@ -32,18 +32,22 @@ class Scaled(NamedTuple):
 
 
 class _Reduced(NamedTuple):
-    """A matrix A less a block P of pivots: Pf A = sign exp(log) Pf(complement)."""
+    """A matrix A after eliminating a pivot block P: Pf A = sign exp(log) Pf(complement).
+
+    `complement` is the Schur complement of P.
+    """
 
     sign: jax.Array
     log: jax.Array
     least_pivot: jax.Array
     complement: jax.Array
-    #: P⁻¹ in the places of P, and the columns W with complement = Wᵀ A W.
+    #: P⁻¹ at the rows and columns of P, and the columns W with complement = Wᵀ A W.
     inverse: jax.Array
     columns: jax.Array
 
 
 def pfaffian(matrix: jax.Array) -> Scaled:
+    """Return the Pfaffian of a real antisymmetric matrix of even size."""
     size = len(matrix)
     if size <= _LEFT:
         return Scaled(_polynomial(matrix), jnp.zeros((), matrix.dtype))
@@ -52,38 +56,41 @@ def pfaffian(matrix: jax.Array) -> Scaled:
 
 
 def nested_pfaffians(matrix: jax.Array, picks: jax.Array) -> Scaled:
-    """For each row of picks, the Pfaffian on the core and on those of the last rows, the extras.
+    """Return the Pfaffians of principal submatrices that share their first rows, the core.
 
-    The core may be singular where a minor is not, so as many of its rows wait as there are extras.
+    `picks` is (minors, extras). Each minor takes the core and some of the last `extras` rows, with
+    -1 for none. The core is eliminated once for all of them. It may be singular where a minor is
+    not, so as many more of its rows are deferred as there are extras.
     """
     extras = picks.shape[1]
     core = len(matrix) - extras
-    waiting = extras + _LEFT
-    reduced = _reduce(matrix, core, core - waiting)
-    # After a tiny pivot the waiting rows are tiny and the extras huge, until they are scaled.
+    deferred = extras + _LEFT
+    reduced = _reduce(matrix, core, core - deferred)
+    # After a tiny pivot the deferred rows are tiny and the extras huge, until they are scaled.
     root = jnp.sqrt(jnp.minimum(reduced.least_pivot, 1.0))
-    scales = jnp.concatenate([jnp.full(waiting, 1 / root), jnp.full(extras, root)])
+    scales = jnp.concatenate([jnp.full(deferred, 1 / root), jnp.full(extras, root)])
     complement = reduced.complement * jnp.outer(scales, scales)
 
-    def minor(own: jax.Array) -> Scaled:
-        index = jnp.concatenate([jnp.arange(waiting, dtype=own.dtype), own + waiting])
-        is_there = jnp.pad(own >= 0, (waiting, 0), constant_values=True)
-        part = jnp.where(jnp.outer(is_there, is_there), complement[index][:, index], 0.0)
-        value, log = pfaffian(part + pair_matrix((~is_there[::2]).astype(matrix.dtype)))
-        unscaling = (waiting - (own >= 0).sum()).astype(matrix.dtype) * jnp.log(root)
+    def minor(picked: jax.Array) -> Scaled:
+        index = jnp.concatenate([jnp.arange(deferred, dtype=picked.dtype), picked + deferred])
+        is_present = jnp.pad(picked >= 0, (deferred, 0), constant_values=True)
+        submatrix = jnp.where(jnp.outer(is_present, is_present), complement[index][:, index], 0.0)
+        value, log = pfaffian(submatrix + pair_matrix((~is_present[::2]).astype(matrix.dtype)))
+        unscaling = (deferred - (picked >= 0).sum()).astype(matrix.dtype) * jnp.log(root)
         return Scaled(reduced.sign * value, reduced.log + log + unscaling)
 
     return jax.vmap(minor)(picks)
 
 
 def pair_matrix(values: jax.Array) -> jax.Array:
-    """The antisymmetric matrix with values[k] at (2k, 2k + 1)."""
+    """Return the antisymmetric matrix with values[k] at (2k, 2k + 1)."""
     index = jnp.arange(2 * len(values))
     is_pair = (index[:, None] ^ 1) == index[None]
     return jnp.where(is_pair, jnp.stack([values, -values], axis=1).reshape(-1, 1), 0.0)
 
 
 def _polynomial(matrix: jax.Array) -> jax.Array:
+    """Return the Pfaffian of a small matrix, as the signed sum over its perfect matchings."""
     signs, rows, columns = _pairings(len(matrix))
     factors = matrix[rows, columns]
     return jnp.sum(math.prod(factors.T, start=jnp.asarray(signs, matrix.dtype)))
@@ -91,6 +98,7 @@ def _polynomial(matrix: jax.Array) -> jax.Array:
 
 @functools.cache
 def _pairings(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """List the perfect matchings of `size` indices: their signs, and both ends of each pair."""
     orders = np.array(list(itertools.permutations(range(size))), np.int32)
     rows, columns = orders[:, ::2], orders[:, 1::2]
     is_first = (rows < columns).all(1) & (np.diff(rows) > 0).all(1)
@@ -109,10 +117,10 @@ def _reduce(matrix: jax.Array, core: int, count: int) -> _Reduced:
     pairs = rows[:, :, order] / pivots[:, None, None]
     upper = jnp.stack([-pairs[:, 1], pairs[:, 0]], axis=1).reshape(count, -1)
     solved = _unit_triangular_inverse(upper[:, :count])
-    place = jnp.argsort(order)
-    spread = jnp.pad(solved, ((0, len(matrix) - count), (0, 0)))[place]
+    position = jnp.argsort(order)
+    spread = jnp.pad(solved, ((0, len(matrix) - count), (0, 0)))[position]
     half = times(spread[:, 1::2] / pivots[None], spread[:, ::2].T)
-    kept = (place[:, None] == jnp.arange(count, len(matrix))[None]).astype(matrix.dtype)
+    kept = (position[:, None] == jnp.arange(count, len(matrix))[None]).astype(matrix.dtype)
     return _Reduced(
         sign=sign,
         log=jnp.log(jnp.abs(pivots)).sum(),
@@ -131,21 +139,22 @@ def _reduce_jvp(
     reduced = _reduce(*primals, core, count)
     (change,) = tangents
     inverse = reduced.inverse
-    moved = times(change, reduced.columns)
+    image = times(change, reduced.columns)
     return reduced, _Reduced(
         sign=jnp.zeros_like(reduced.sign),
         log=-jnp.sum(inverse * change) / 2,
         least_pivot=jnp.zeros_like(reduced.least_pivot),
-        complement=times(reduced.columns.T, moved),
+        complement=times(reduced.columns.T, image),
         inverse=-times(inverse, times(change, inverse)),
-        columns=-times(inverse, moved),
+        columns=-times(inverse, image),
     )
 
 
 def _unit_triangular_inverse(upper: jax.Array) -> jax.Array:
-    """Of 1 + upper, whose diagonal blocks of two are zero. Each round joins pairs of blocks.
+    """Invert 1 + upper, where `upper` is strictly upper triangular in 2 x 2 submatrices.
 
-    LAPACK is no choice: two of its batched calls at once can deadlock XLA's threads on a CPU.
+    Each iteration joins the inverses on the diagonal in pairs. LAPACK is avoided, since two of its
+    batched calls at once can deadlock XLA's threads on a CPU.
     """
     size = 1 << (len(upper) - 1).bit_length()
     padded = jnp.pad(upper, (0, size - len(upper)))
@@ -161,29 +170,33 @@ def _unit_triangular_inverse(upper: jax.Array) -> jax.Array:
 
 
 def _eliminate(matrix: jax.Array, core: int, count: int) -> tuple[jax.Array, ...]:
-    """All rows in their new order, the pivots, each one's two rows, and what is left."""
+    """Eliminate `count` of the first `core` rows, two at a time.
+
+    Return the new order of all rows, the pivots, the two rows of each pivot as (pivots, 2, size),
+    and the Schur complement.
+    """
     size = len(matrix)
-    names = jnp.arange(size)
+    labels = jnp.arange(size)
     found = []
     while count:
         steps = count // 2 if len(matrix) <= _SMALL else min(count // 2, len(matrix) // 6)
         is_left = typed_like(jnp.ones(len(matrix), bool), matrix)
-        step = functools.partial(_step, len(matrix) - (size - core))
+        step = functools.partial(_pivot_step, len(matrix) - (size - core))
         (matrix, is_left), (ends, pivots, rows) = jax.lax.scan(step, (matrix, is_left), None, steps)
-        wide = jnp.zeros((size, steps, 2), matrix.dtype).at[names].set(rows.transpose(2, 0, 1))
-        found.append((names[ends].ravel(), pivots, wide.transpose(1, 2, 0)))
+        wide = jnp.zeros((size, steps, 2), matrix.dtype).at[labels].set(rows.transpose(2, 0, 1))
+        found.append((labels[ends].ravel(), pivots, wide.transpose(1, 2, 0)))
         left = jnp.argsort(~is_left, stable=True)[: len(matrix) - 2 * steps]
         matrix = matrix[left][:, left]
-        names = names[left]
+        labels = labels[left]
         count -= 2 * steps
     order, pivots, rows = map(jnp.concatenate, zip(*found))
-    return jnp.concatenate([order, names]), pivots, rows, matrix
+    return jnp.concatenate([order, labels]), pivots, rows, matrix
 
 
-def _step(
+def _pivot_step(
     core: int, carry: tuple[jax.Array, jax.Array], _: None
 ) -> tuple[tuple[jax.Array, jax.Array], tuple[jax.Array, ...]]:
-    """Nothing is swapped. The two rows and columns of the pivot become zero."""
+    """Eliminate the core's largest entry. Nothing is swapped: its rows and columns become 0."""
     matrix, is_left = carry
     index = jnp.arange(len(matrix))
     largest = jnp.abs(matrix[:core, :core]).max(1)

@@ -18,9 +18,9 @@ _FUNCTIONS: dict[type, Callable[..., jax.Array]] = {
     measurements.Schmidt: amplitudes.schmidt,
     measurements.SpinEntropy: amplitudes.spin_entropy,
     measurements.Tomography: tables.tomography,
-    measurements.LinearMap: tables.combination,
+    measurements.LinearMap: tables.linear_map,
     measurements.Constant: tables.with_constant,
-    measurements.ProbabilityPick: tables.chances,
+    measurements.ProbabilityPick: tables.probabilities,
 }
 
 

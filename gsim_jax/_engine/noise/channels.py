@@ -1,13 +1,12 @@
-"""Stages with noise between their gates.
+"""Take the array through stages that have noise between their gates.
 
-A damping is the fraction that one channel takes away. It is kept apart from the fraction that
-stays, which would round a weak channel's digits off.
+A damping d is the fraction of a coefficient that one channel takes away. We compute with d, since 1
+- d would round a weak channel's digits off.
 """
 
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,9 +14,10 @@ import numpy as np
 
 from gsim_jax._engine.constants import constant, start_like
 from gsim_jax._engine.forms import times
+from gsim_jax._engine.jax_extensions.pytrees import PyTree
 from gsim_jax._engine.noise.spin_blocks import apply_channel, error_rates
 from gsim_jax._engine.reversible import reversible
-from gsim_jax._engine.stages import NoisyLoop, Run, Stage
+from gsim_jax._engine.stages import GateStage, NoisyLoop, Stage
 from gsim_jax._engine.sweeps import Evolve
 from gsim_jax._preprocess import (
     Array,
@@ -30,62 +30,67 @@ from gsim_jax._preprocess import (
 
 
 def evolve_with_noise(
-    representation: Representation, stages: list[Stage], diff: str, flat: jax.Array, rates: Any
+    representation: Representation,
+    stages: list[Stage],
+    diff: str,
+    flat: jax.Array,
+    rates: jax.Array | None,
 ) -> jax.Array:
-    """The array to read out after all stages. `flat` has all angles."""
+    """Return the array to measure after all stages, from all angles and all error rates."""
     start = start_like(representation, flat)
-    picture = (
-        _Blocks(representation, start)
+    model = (
+        _SpinBlockMixing(representation, start)
         if isinstance(representation.initial, SpinMatrices)
-        else _Rows(representation)
+        else _RowDamping(representation)
     )
     steps = [step for step, _ in leaf_steps(representation.gates.schedule.steps)]
     noises = dict.fromkeys(step for step in steps if isinstance(step, UniformNoise | LocalNoise))
-    channels = {step: picture.channel(step, rates) for step in noises}
+    channels = {step: model.channel(step, rates) for step in noises}
 
-    def angles(stages: list[Stage]) -> list[Any]:
+    def angles(stages: list[Stage]) -> list[PyTree]:
         return [
-            stage.angles(flat) if isinstance(stage, Run) else angles(stage.stages)
+            stage.angles(flat) if isinstance(stage, GateStage) else angles(stage.stages)
             for stage in stages
-            if isinstance(stage, Run | NoisyLoop)
+            if isinstance(stage, GateStage | NoisyLoop)
         ]
 
-    def through(stages: list[Stage], theta: list[Any], x: jax.Array) -> jax.Array:
-        waiting = iter(theta)
+    def through(stages: list[Stage], theta: list[PyTree], x: jax.Array) -> jax.Array:
+        remaining = iter(theta)
         for stage in stages:
-            if isinstance(stage, Run):
+            if isinstance(stage, GateStage):
                 evolve = reversible(stage.sweeps) if diff == "reversible" else stage.sweeps.forward
-                x = picture.gates(evolve, next(waiting), x)
+                x = model.gates(evolve, next(remaining), x)
             elif isinstance(stage, NoisyLoop):
                 body = functools.partial(through, stage.stages)
-                x = _with_checkpoints(body, stage.times, next(waiting), x)
+                x = _with_checkpoints(body, stage.times, next(remaining), x)
             else:
                 x = channels[stage](x)
         return x
 
-    return picture.features(through(stages, angles(stages), picture.first(start)))
+    return model.as_columns(through(stages, angles(stages), model.initial(start)))
 
 
-class _Rows:
-    """The adjoint methods, in which a channel scales each row."""
+class _RowDamping:
+    """Noise in a basis that makes Pauli channels diagonal, so that they only scale each row."""
 
     def __init__(self, representation: Representation) -> None:
         self._representation = representation
 
-    def first(self, start: jax.Array) -> jax.Array:
+    def initial(self, start: jax.Array) -> jax.Array:
         return start
 
-    def features(self, x: jax.Array) -> jax.Array:
+    def as_columns(self, x: jax.Array) -> jax.Array:
         return x
 
-    def gates(self, evolve: Evolve, theta: Any, x: jax.Array) -> jax.Array:
+    def gates(self, evolve: Evolve, theta: PyTree, x: jax.Array) -> jax.Array:
         return evolve(theta, x)
 
     def channel(
-        self, step: UniformNoise | LocalNoise, rates: jax.Array
+        self, step: UniformNoise | LocalNoise, rates: jax.Array | None
     ) -> Callable[[jax.Array], jax.Array]:
+        """Return the function that applies this noise step to the array."""
         tables = self._representation.noise
-        assert tables is not None
+        assert tables is not None and rates is not None
         if isinstance(step, UniformNoise):
             scale = _surviving(_letter_damping(step, rates), np.arange(3)[None], tables.letters)
         else:
@@ -96,10 +101,11 @@ class _Rows:
         return lambda x: scale[None, :, None] * x
 
 
-class _Blocks:
-    """The gates turn the identity into their U, which takes a spin block B to U B U†.
+class _SpinBlockMixing:
+    """Noise on whole spin blocks, of shape (items, spins, n + 1, n + 1), which it mixes.
 
-    A Hermitian B is held as the real matrix Re B + Im B, whose two parts are its symmetric and its
+    A sweep takes the identity to the unitary U of its gates, and then a block B becomes U B U†. A
+    Hermitian B is held as the real matrix Re B + Im B, whose two terms are its symmetric and its
     antisymmetric part.
     """
 
@@ -107,16 +113,17 @@ class _Blocks:
         self._representation = representation
         self._identity = identity
 
-    def first(self, start: jax.Array) -> jax.Array:
+    def initial(self, start: jax.Array) -> jax.Array:
         initial = self._representation.initial
         assert isinstance(initial, SpinMatrices)
         # The sum gives the blocks the same type as a loop's result, also inside `jax.shard_map`.
         return constant(initial.values, start.dtype) + 0 * start[0, 0, 0]
 
-    def features(self, blocks: jax.Array) -> jax.Array:
+    def as_columns(self, blocks: jax.Array) -> jax.Array:
+        """Return the blocks as (1, entries, items), which is what a measurement takes."""
         return blocks.reshape(len(blocks), -1).T[None]
 
-    def gates(self, evolve: Evolve, theta: Any, blocks: jax.Array) -> jax.Array:
+    def gates(self, evolve: Evolve, theta: PyTree, blocks: jax.Array) -> jax.Array:
         unitary = evolve(theta, self._identity)
         real = unitary[None, :, ::2]
         imaginary = unitary[None, :, 1::2]
@@ -125,9 +132,10 @@ class _Blocks:
         return times(first, real.mT) + times(second, imaginary.mT)
 
     def channel(
-        self, step: UniformNoise | LocalNoise, rates: jax.Array
+        self, step: UniformNoise | LocalNoise, rates: jax.Array | None
     ) -> Callable[[jax.Array], jax.Array]:
-        assert isinstance(step, UniformNoise)
+        """Return the function that applies this noise step to the blocks."""
+        assert isinstance(step, UniformNoise) and rates is not None
         errors = error_rates(_letter_damping(step, rates), self._identity.shape[2] - 1)
         return lambda blocks: apply_channel(
             errors, blocks, adjoint=self._representation.is_heisenberg
@@ -135,13 +143,13 @@ class _Blocks:
 
 
 def _letter_damping(step: UniformNoise, rates: jax.Array) -> jax.Array:
-    """The share of X, Y and Z that is lost. Each of the two other errors flips a letter's sign."""
-    own = jnp.stack([0 * rates[0] if place < 0 else rates[place] for place in step.rates])
-    return 2 * (jnp.roll(own, 1) + jnp.roll(own, 2))
+    """Return the damping of X, Y and Z: twice the rates of the two errors that anticommute."""
+    probabilities = jnp.stack([0 * rates[0] if index < 0 else rates[index] for index in step.rates])
+    return 2 * (jnp.roll(probabilities, 1) + jnp.roll(probabilities, 2))
 
 
 def _surviving(damping: jax.Array, kind: Array, power: Array) -> jax.Array:
-    """For each row, the product of (1 - damping[kind])^power over the second axis."""
+    """Return for each row the product of (1 - damping[kind])^power over the second axis."""
     # Powers by repeated products have a finite derivative at zero, unlike `**`.
     factors = jnp.broadcast_to(1 - damping, (int(power.max()), len(damping)))
     powers = jnp.concatenate([jnp.ones_like(damping)[None], jnp.cumprod(factors, axis=0)])
@@ -151,19 +159,23 @@ def _surviving(damping: jax.Array, kind: Array, power: Array) -> jax.Array:
     return powers.ravel()[constant((power.astype(np.int64) * len(damping) + kind).T)].prod(0)
 
 
-def _with_checkpoints(body: Evolve, count: int, theta: Any, x: jax.Array) -> jax.Array:
-    """Damping cannot be undone, so about 2 √count checkpoints are kept in its place."""
+def _with_checkpoints(body: Evolve, count: int, theta: PyTree, x: jax.Array) -> jax.Array:
+    """Apply the body `count` times, along the first axis of `theta`.
+
+    Damping cannot be undone stably, so the gradient keeps about 2 √count arrays and recomputes the
+    others.
+    """
 
     @functools.partial(jax.checkpoint, static_argnums=0)
-    def some_turns(turns: int, x: jax.Array, theta: Any) -> tuple[jax.Array, None]:
-        return jax.lax.scan(lambda x, angles: (body(angles, x), None), x, theta, length=turns)
+    def iterate(iterations: int, x: jax.Array, theta: PyTree) -> tuple[jax.Array, None]:
+        return jax.lax.scan(lambda x, angles: (body(angles, x), None), x, theta, length=iterations)
 
     length = math.isqrt(count)
-    rounds, left_over = divmod(count, length)
+    chunks, left_over = divmod(count, length)
     whole = jax.tree.map(
-        lambda a: a[: rounds * length].reshape(rounds, length, *a.shape[1:]), theta
+        lambda a: a[: chunks * length].reshape(chunks, length, *a.shape[1:]), theta
     )
-    x, _ = jax.lax.scan(functools.partial(some_turns, length), x, whole, length=rounds)
+    x, _ = jax.lax.scan(functools.partial(iterate, length), x, whole, length=chunks)
     if left_over:
-        x, _ = some_turns(left_over, x, jax.tree.map(lambda a: a[rounds * length :], theta))
+        x, _ = iterate(left_over, x, jax.tree.map(lambda a: a[chunks * length :], theta))
     return x

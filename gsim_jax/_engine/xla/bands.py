@@ -1,8 +1,8 @@
 """Tables for multiplying a few layers out into one band matrix B.
 
-With the rows in a good order, a few layers of local gates join only rows at most `reach` places
-apart. Columns of B that lie over 2 reach apart then share no row, and can be added up without loss.
-So B is found by sweeping a narrow array, the identity with such columns added.
+With the rows in a good order, a few layers of local gates couple only rows that are at most a
+bandwidth w apart. Columns of B that lie over 2 w apart then share no row, and can be added up
+without loss. So B is found by sweeping a narrow array: the identity with such columns added.
 """
 
 import math
@@ -22,65 +22,66 @@ _LEAST_ENTRIES = 2**14
 _FORWARD = 6
 _BACKWARD = 40
 _COPY = 6
-#: A block of B has about this many rows.
+#: A panel of B has about this many rows.
 _SIDE = 20
 #: Bands are used only if they promise this speed-up.
 _LEAST_GAIN = 1.25
 
 
 class Bands(NamedTuple):
-    """Each part's rows are put in order, and padded to whole blocks. A place counts in that order.
+    """The index tables of B, which is held as dense panels of consecutive rows.
 
-    An index past the end of its array stands for a zero.
+    Each block's rows are sorted, and padded to whole panels. A position counts in that order. An
+    index past the end of its array stands for a zero.
     """
 
     #: The layers in one B.
     layers: int
     #: The narrow array, whose image Z holds the entries of B.
     identity: Array
-    #: For each part and place, its row; and for each part and row, its place. Both count on
-    #: through the parts.
+    #: For each block and position, its row; and for each block and row, its position. Both count
+    #: on through the blocks.
     row: Array
-    place: Array
-    #: For each block of B, the places from which it takes.
+    position: Array
+    #: For each panel, the positions of its columns.
     window: Array
-    #: For each block, its entries in B and in Bᵀ, as indices into the flattened Z.
+    #: For each panel, its entries in B and in Bᵀ, as indices into the flattened Z.
     entries: Array
     transposed: Array
     #: For each entry of Z, where it stands in the flattened B.
     origin: Array
 
 
-def bands_of(program: CompiledGates, shape: tuple[int, ...], layers: int) -> Bands | None:
-    """The cheapest bands for an array of this shape, or None if stepping through it is cheaper."""
-    if program.frames or len(program.expansions.row) or math.prod(shape) < _LEAST_ENTRIES:
+def bands_of(compiled: CompiledGates, shape: tuple[int, ...], layers: int) -> Bands | None:
+    """Return the cheapest bands for an array of this shape, or None if single steps are cheaper."""
+    if compiled.frames or len(compiled.expansions.row) or math.prod(shape) < _LEAST_ENTRIES:
         return None
-    parts, height, columns = shape
-    planes = program.planes
-    position = positions_of(planes.row, planes.col, parts, height)
-    step_of_plane = earliest_steps(program, parts * height)[planes.factor]
-    steps = [(planes.row[own], planes.col[own]) for own in groups(step_of_plane)]
-    # A step with few planes touches only their rows.
-    steps_of_layer = min(len(steps), 4 * len(planes.row) / (parts * height))
+    blocks, height, columns = shape
+    givens = compiled.planes
+    position = positions_of(givens.row, givens.col, blocks, height)
+    step_of_rotation = earliest_steps(compiled, blocks * height)[givens.factor]
+    steps = [(givens.row[members], givens.col[members]) for members in groups(step_of_rotation)]
+    # A step with few rotations touches only their rows.
+    steps_of_layer = min(len(steps), 4 * len(givens.row) / (blocks * height))
 
     least_cost = layers * steps_of_layer * columns * (_FORWARD + _BACKWARD) / _LEAST_GAIN
     best = None
-    for count, reach in zip(range(1, layers + 1), _reaches(steps, position)):
-        narrow, _, window = _sizes(reach, height)
-        rounds = math.ceil(layers / count)
-        sweeping = rounds * count * steps_of_layer * narrow * (2 * _FORWARD + _BACKWARD)
-        multiplying = rounds * (window + 4 * _COPY) * (columns + 2 * height)
+    for count, bandwidth in zip(range(1, layers + 1), _bandwidths(steps, position)):
+        narrow, _, window = _sizes(bandwidth, height)
+        chunks = math.ceil(layers / count)
+        sweeping = chunks * count * steps_of_layer * narrow * (2 * _FORWARD + _BACKWARD)
+        multiplying = chunks * (window + 4 * _COPY) * (columns + 2 * height)
         cost = sweeping + multiplying + height * columns
         if cost < least_cost:
             least_cost = cost
-            best = (count, reach)
-        if sweeping > 2 * least_cost:  # and it only grows with the reach
+            best = (count, bandwidth)
+        if sweeping > 2 * least_cost:  # and it only grows with the bandwidth
             break
-    return None if best is None else _tables(position.reshape(parts, height) % height, *best)
+    return None if best is None else _tables(position.reshape(blocks, height) % height, *best)
 
 
-def _reaches(steps: list[tuple[Array, Array]], position: Array) -> Iterator[int]:
-    """The farthest that a row can move in one layer, in two, and so on."""
+def _bandwidths(steps: list[tuple[Array, Array]], position: Array) -> Iterator[int]:
+    """Yield the bandwidth of the product of one layer, of two, and so on."""
     lowest = position.copy()
     highest = position.copy()
     while True:
@@ -90,46 +91,46 @@ def _reaches(steps: list[tuple[Array, Array]], position: Array) -> Iterator[int]
         yield int(max((position - lowest).max(), (highest - position).max()))
 
 
-def _sizes(reach: int, height: int) -> tuple[int, int, int]:
-    """The columns of the narrow array, and the rows and the columns of a block."""
-    blocks = max(height // _SIDE, 1)
-    side = math.ceil(height / blocks)
-    if side + 2 * reach >= height:
-        return min(2 * reach + 1, height), height, height
-    return 2 * reach + 1, side, side + 2 * reach
+def _sizes(bandwidth: int, height: int) -> tuple[int, int, int]:
+    """Return the columns of the narrow array, and the rows and the columns of a panel."""
+    panels = max(height // _SIDE, 1)
+    side = math.ceil(height / panels)
+    if side + 2 * bandwidth >= height:
+        return min(2 * bandwidth + 1, height), height, height
+    return 2 * bandwidth + 1, side, side + 2 * bandwidth
 
 
-def _tables(position: Array, layers: int, reach: int) -> Bands:
-    """`position` has the place of each row in its own part."""
-    parts, height = position.shape
-    narrow, side, width = _sizes(reach, height)
+def _tables(position: Array, layers: int, bandwidth: int) -> Bands:
+    """Build the tables, from each row's position within its block, as (blocks, rows)."""
+    blocks, height = position.shape
+    narrow, side, width = _sizes(bandwidth, height)
     padded = height + -height % side
-    part = np.arange(parts)[:, None]
-    place = part * padded + position
-    row = np.full(parts * padded, parts * height)
-    row[place.ravel()] = np.arange(parts * height)
-    row = row.reshape(parts, padded)
+    block = np.arange(blocks)[:, None]
+    padded_position = block * padded + position
+    row = np.full(blocks * padded, blocks * height)
+    row[padded_position.ravel()] = np.arange(blocks * height)
+    row = row.reshape(blocks, padded)
 
-    own = np.arange(padded).reshape(-1, side, 1)
-    first = np.clip(own[:, :1] - reach, 0, padded - width)
-    other = first + np.arange(width)
+    in_panel = np.arange(padded).reshape(-1, side, 1)
+    first = np.clip(in_panel[:, :1] - bandwidth, 0, padded - width)
+    in_window = first + np.arange(width)
 
     def in_narrow(i: Array, j: Array) -> Array:
-        """Where B[i, j] stands in Z, for each block of each part."""
-        inside = (np.abs(i - j) <= reach) & (np.maximum(i, j) < height)
-        index = np.where(inside, row[:, i] * narrow + j % narrow, parts * height * narrow)
+        """Return where B[i, j] stands in the flattened Z, for each panel of each block."""
+        inside = (np.abs(i - j) <= bandwidth) & (np.maximum(i, j) < height)
+        index = np.where(inside, row[:, i] * narrow + j % narrow, blocks * height * narrow)
         return index.reshape(-1, side, width)
 
     # Of the columns that were added up, one lies among `narrow` that cover the row's band.
-    leftmost = np.clip(position - reach, 0, height - narrow)[..., None]
+    leftmost = np.clip(position - bandwidth, 0, height - narrow)[..., None]
     column = leftmost + (np.arange(narrow) - leftmost) % narrow
     return Bands(
         layers=layers,
         identity=np.eye(narrow)[position % narrow],
         row=row,
-        place=place,
-        window=(part[..., None] * padded + other[:, 0]).reshape(-1, width),
-        entries=in_narrow(own, other),
-        transposed=in_narrow(other, own),
-        origin=place[..., None] * padded + column,
+        position=padded_position,
+        window=(block[..., None] * padded + in_window[:, 0]).reshape(-1, width),
+        entries=in_narrow(in_panel, in_window),
+        transposed=in_narrow(in_window, in_panel),
+        origin=padded_position[..., None] * padded + column,
     )

@@ -1,13 +1,13 @@
-"""Layers exp(A) with A = Σ θ_j Φ_j, in pure XLA.
+"""Layers exp(A) under a sum of generators A = Σ θ_j Φ_j, on XLA.
 
-Both ways to them are polynomials in A, exact to rounding. No eigenvector is involved, so their
-derivatives are as good at zero and at degenerate spectra as anywhere else.
+The dense and the sparse algorithm are both polynomials in A, exact to rounding. No eigenvector is
+involved, so their derivatives are as good at zero and at degenerate spectra as anywhere else.
 """
 
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import equinox.internal as eqxi
 import jax
@@ -17,7 +17,7 @@ import scipy  # its submodules load on first use
 
 from gsim_jax._engine.constants import constant
 from gsim_jax._engine.forms import times
-from gsim_jax._engine.sweeps import TwoWaySweeps, Undone
+from gsim_jax._engine.sweeps import ArrayAndCotangent, TwoWaySweeps, Undone
 from gsim_jax._engine.xla.expansion import chebyshev
 from gsim_jax._preprocess import Couplings, Representation
 
@@ -33,13 +33,15 @@ _MAX_STEPS = 2**28
 _MAX_TRACED_STEPS = 2**16
 #: Dense matrices have at most this many entries.
 _MAX_DENSE = 2**24
-#: In multiplications of a dense product: one entry of a sparse one, and the call of a sparse one.
+#: The costs of a sparse product for each entry and for each call, in a dense one's multiplications.
 _SPARSE_ENTRY = 40
 _SPARSE_CALL = 50_000
 
+_Carry = TypeVar("_Carry")
 
-class _Evolution(TwoWaySweeps):
-    """With `traced`, JAX can differentiate `forward` by itself, in both directions."""
+
+class _EvolutionSweeps(TwoWaySweeps):
+    """The sweeps of such layers. With `traced`, JAX can differentiate `forward` in both modes."""
 
     def __init__(self, representation: Representation, couplings: Couplings, traced: bool) -> None:
         super().__init__(representation)
@@ -55,20 +57,24 @@ class _Evolution(TwoWaySweeps):
         return final
 
     def backward(self, theta: jax.Array, x: jax.Array, y: jax.Array) -> Undone:
-        def undo(arrays: Any, angles: jax.Array) -> tuple[Any, jax.Array]:
+        def undo(
+            arrays: ArrayAndCotangent, angles: jax.Array
+        ) -> tuple[ArrayAndCotangent, jax.Array]:
             entries, pull_back = jax.vjp(self._entries, angles)
-            slopes, x, y = self._undo(entries, *arrays)
-            return (x, y), pull_back(slopes)[0]
+            by_entries, x, y = self._undo(entries, *arrays)
+            return (x, y), pull_back(by_entries)[0]
 
         (x, y), gradient = jax.lax.scan(undo, (x, y), theta, reverse=True)
         return gradient, x, y
 
     def _entries(self, angles: jax.Array) -> jax.Array:
-        """The entries of A. Those in the same place add up."""
+        """Return the entries of A for one layer's angles. Those at the same position add up."""
         return angles[constant(self._gate)] * constant(self._value, angles.dtype)
 
-    def _repeat(self, count: jax.Array, limit: int, body: Callable[[Any], Any], start: Any) -> Any:
-        """The body `count` times, which is at most `limit`."""
+    def _repeat(
+        self, count: jax.Array, limit: int, body: Callable[[_Carry], _Carry], start: _Carry
+    ) -> _Carry:
+        """Apply the body `count` times, which is at most `limit`."""
         if not self._traced:
             return jax.lax.fori_loop(jnp.int32(0), count, lambda _, carry: body(carry), start)
         _, result = eqxi.while_loop(
@@ -82,15 +88,15 @@ class _Evolution(TwoWaySweeps):
 
     @abstractmethod
     def _apply(self, entries: jax.Array, x: jax.Array) -> jax.Array:
-        """exp(A) x."""
+        """Return exp(A) x."""
 
     @abstractmethod
     def _undo(self, entries: jax.Array, x: jax.Array, y: jax.Array) -> Undone:
-        """One layer of `backward`, with the cotangent of the entries."""
+        """Undo one layer, and return the cotangent of the entries with the earlier x and y."""
 
 
-class _Dense(_Evolution):
-    """By scaling and squaring, in a time that grows with the logarithm of the norm."""
+class _DenseEvolution(_EvolutionSweeps):
+    """Scaling and squaring, in a time that grows with the logarithm of the norm."""
 
     def _apply(self, entries: jax.Array, x: jax.Array) -> jax.Array:
         return x + times(self._expm1(self._matrix(entries)), x)
@@ -99,19 +105,22 @@ class _Dense(_Evolution):
         """The cotangent of A is D exp(A), where D is the derivative of exp at Aᵀ along y xᵀ."""
         matrix, pull_back = jax.vjp(self._matrix, entries)
         inverse, derivative = jax.jvp(self._expm1, (-matrix,), (times(y, x.mT),))
-        (slopes,) = pull_back(derivative + times(derivative, inverse.mT))
-        return slopes, x + times(inverse, x), y + times(inverse, y)
+        (by_entries,) = pull_back(derivative + times(derivative, inverse.mT))
+        return by_entries, x + times(inverse, x), y + times(inverse, y)
 
     def _matrix(self, entries: jax.Array) -> jax.Array:
-        parts, rows, _ = self._representation.start.shape
-        places = constant(self._row.astype(np.int64) * rows + self._col % rows)
-        return jax.ops.segment_sum(entries, places, parts * rows * rows).reshape(parts, rows, rows)
+        """Return A as (blocks, rows, rows)."""
+        blocks, rows, _ = self._representation.start.shape
+        indices = constant(self._row.astype(np.int64) * rows + self._col % rows)
+        return jax.ops.segment_sum(entries, indices, blocks * rows * rows).reshape(
+            blocks, rows, rows
+        )
 
     def _expm1(self, matrix: jax.Array) -> jax.Array:
-        """exp(A) - 1, which keeps the digits of a small A through the squarings."""
+        """Return exp(A) - 1, which keeps the digits of a small A through the squarings."""
         norm = jax.lax.stop_gradient(jnp.abs(matrix).sum(-1).max())
-        squarings, unit = _counted(jnp.log2(norm / _TAYLOR_REACH), _MAX_SQUARINGS)
-        small = matrix * jnp.ldexp(unit, -squarings)
+        squarings, one_or_nan = _counted(jnp.log2(norm / _TAYLOR_REACH), _MAX_SQUARINGS)
+        small = matrix * jnp.ldexp(one_or_nan, -squarings)
 
         def add_order(tail: jax.Array, order: jax.Array) -> tuple[jax.Array, None]:
             return (small + times(small, tail)) / order, None
@@ -121,8 +130,8 @@ class _Dense(_Evolution):
         return self._repeat(squarings, _MAX_SQUARINGS, lambda e: 2 * e + times(e, e), series)
 
 
-class _Sparse(_Evolution):
-    """By steps of Chebyshev's series, in a time that grows with the norm."""
+class _SparseEvolution(_EvolutionSweeps):
+    """Steps of Chebyshev's series, in a time that grows with the norm."""
 
     def _apply(self, entries: jax.Array, x: jax.Array) -> jax.Array:
         steps, scale = self._steps(entries)
@@ -132,24 +141,25 @@ class _Sparse(_Evolution):
         steps, scale = self._steps(entries)
 
         def undo_step(state: Undone) -> Undone:
-            slopes, x, y = state
+            by_entries, x, y = state
             x = self._step(-scale * entries, x)
-            own, y = jax.vjp(self._step, scale * entries, x)[1](y)
-            return slopes + scale * own, x, y
+            of_step, y = jax.vjp(self._step, scale * entries, x)[1](y)
+            return by_entries + scale * of_step, x, y
 
         return self._repeat(steps, _MAX_TRACED_STEPS, undo_step, (0 * entries, x, y))
 
     def _steps(self, entries: jax.Array) -> tuple[jax.Array, jax.Array]:
-        """Their number, and the factor that gives A a norm of at most one in each."""
+        """Return the number of steps, and the factor that gives A a norm of at most one in each."""
         size = math.prod(self._representation.start.shape[:2])
         sums = jax.ops.segment_sum(
             jnp.abs(jax.lax.stop_gradient(entries)), constant(self._row), size
         )
         limit = _MAX_TRACED_STEPS if self._traced else _MAX_STEPS
-        steps, unit = _counted(jnp.maximum(sums.max() / _REACH, 1), limit)
-        return steps, unit / (_REACH * steps.astype(unit.dtype))
+        steps, one_or_nan = _counted(jnp.maximum(sums.max() / _REACH, 1), limit)
+        return steps, one_or_nan / (_REACH * steps.astype(one_or_nan.dtype))
 
     def _step(self, entries: jax.Array, x: jax.Array) -> jax.Array:
+        """Return exp(_STEP_NORM A) x, for the entries of an A of norm at most one."""
         bessel = constant(scipy.special.jv(np.arange(_ORDERS), _REACH), x.dtype)
         rows = x.reshape(-1, x.shape[2])
         matrix = (constant(self._row), constant(self._col), entries)
@@ -159,18 +169,20 @@ class _Sparse(_Evolution):
 def evolution_sweeps(
     representation: Representation, couplings: Couplings, traced: bool
 ) -> TwoWaySweeps:
-    """Dense or sparse, whichever is cheaper at angles near one."""
-    parts, rows, columns = representation.start.shape
+    """Return dense or sparse sweeps, whichever are cheaper at angles near one."""
+    blocks, rows, columns = representation.start.shape
     ends = np.append(couplings.row, couplings.col)
     norm = np.bincount(ends, np.tile(np.abs(couplings.value), 2)).max()
-    dense = (_DEGREE + 2 + math.log2(norm + 1)) * parts * rows**3
+    dense = (_DEGREE + 2 + math.log2(norm + 1)) * blocks * rows**3
     sparse = _ORDERS * (norm / _REACH + 1) * (_SPARSE_ENTRY * len(ends) * columns + _SPARSE_CALL)
-    kind = _Dense if dense < sparse and parts * rows**2 <= _MAX_DENSE else _Sparse
+    kind = (
+        _DenseEvolution if dense < sparse and blocks * rows**2 <= _MAX_DENSE else _SparseEvolution
+    )
     return kind(representation, couplings, traced)
 
 
 def _counted(needed: jax.Array, limit: int) -> tuple[jax.Array, jax.Array]:
-    """A whole number of at least `needed`, and 1; or if that is past the limit, 1 and NaN."""
+    """Round a count up, and return it with the factor 1. Past the limit, return 1 and NaN."""
     fits = needed <= limit
     count = jnp.where(fits, jnp.maximum(jnp.ceil(needed), 0), 1).astype(jnp.int32)
     return count, jnp.where(fits, jnp.ones_like(needed), jnp.nan)

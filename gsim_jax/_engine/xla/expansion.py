@@ -1,14 +1,15 @@
-"""exp(z A) x in pure XLA, for a sparse antisymmetric A of norm at most one.
+"""Apply exp(z A) by its Chebyshev expansion, for a sparse antisymmetric A of norm at most one.
 
 Its derivative is A exp(z A), and its transpose is exp(-z A).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import DTypeLike
 
 from gsim_jax._engine.jax_extensions.exponentials import Exponential
 
@@ -18,26 +19,32 @@ _ORDERS = 34
 #: An expansion by a larger angle than this would never end, and gives NaN.
 _MAX_ANGLE = 1e9
 
+#: T_(k-1), T_k and the sum so far.
+_Recurrence = tuple[jax.Array, jax.Array, jax.Array]
 
-def expand(z: jax.Array, x: jax.Array, row: jax.Array, col: jax.Array, value: jax.Array) -> Any:
-    """Any leading axes of z and of x must agree. A has A[row, col] = value."""
-    return _Expansion().apply(z, x, row, col, value)
+
+def expand(
+    z: jax.Array, x: jax.Array, row: jax.Array, col: jax.Array, value: jax.Array
+) -> jax.Array:
+    """Return exp(z A) x, where A[row, col] = value, z is (...) and x is (..., rows, columns)."""
+    return _ChebyshevExponential().apply(z, x, row, col, value)
 
 
 def multiply(x: jax.Array, row: jax.Array, col: jax.Array, value: jax.Array) -> jax.Array:
-    """A x, where A[row, col] = value."""
+    """Return A x, where A[row, col] = value and x is (..., rows, columns)."""
     terms = x[..., col, :] * jnp.broadcast_to(value[:, None], (*x.shape[:-2], len(value), 1))
     return jnp.zeros_like(x).at[..., row, :].add(terms)
 
 
-def chebyshev(bessel: jax.Array, x: jax.Array, matrix: Any) -> jax.Array:
-    """exp(z A) x = J_0(z) T_0 + 2 Σ_k J_k(z) T_k, where `bessel` has the J_k along its first axis.
+def chebyshev(bessel: jax.Array, x: jax.Array, matrix: Sequence[jax.Array]) -> jax.Array:
+    """Return exp(z A) x = J_0(z) T_0 + 2 Σ_k J_k(z) T_k, for the A = (row, col, value) in `matrix`.
 
-    Chebyshev's recurrence gives T_0 = x, T_1 = A x and T_(k+1) = 2 A T_k + T_(k-1).
+    `bessel` has the J_k(z) along its first axis. Chebyshev's recurrence gives T_0 = x, T_1 = A x
+    and T_(k+1) = 2 A T_k + T_(k-1).
     """
 
     @jax.checkpoint
-    def add_term(carry: Any, j: jax.Array) -> tuple[Any, None]:
+    def add_term(carry: _Recurrence, j: jax.Array) -> tuple[_Recurrence, None]:
         old, new, total = carry
         following = 2 * multiply(new, *matrix) + old
         return (new, following, total + 2 * j * new), None
@@ -48,7 +55,7 @@ def chebyshev(bessel: jax.Array, x: jax.Array, matrix: Any) -> jax.Array:
 
 
 def _evaluate(z: jax.Array, x: jax.Array, *matrix: jax.Array) -> jax.Array:
-    """In as many steps as the largest z needs."""
+    """Apply exp(z A) in equal steps, as many as the largest z needs."""
     z = jnp.where(jnp.abs(z) < _MAX_ANGLE, z, jnp.nan)
     largest = jnp.max(jnp.nan_to_num(jnp.abs(z)), initial=0.0)
     steps = jnp.floor(largest / _REACH) + 1
@@ -57,10 +64,11 @@ def _evaluate(z: jax.Array, x: jax.Array, *matrix: jax.Array) -> jax.Array:
     return jax.lax.fori_loop(jnp.int32(0), count, lambda _, x: chebyshev(bessel, x, matrix), x)
 
 
-def _bessel(z: jax.Array, dtype: Any) -> jax.Array:
-    """J_k(z) for each order k, along a new first axis.
+def _bessel(z: jax.Array, dtype: DTypeLike) -> jax.Array:
+    """Return the Bessel functions J_k(z), with the orders k along a new first axis.
 
-    It is the mean of cos(k t - z sin t) over a period, for which the trapezoid rule is exact.
+    J_k(z) is the mean of cos(k t - z sin t) over a period, for which the trapezoid rule is exact to
+    rounding.
     """
     points = _ORDERS + 2
     t = (np.arange(points) + 0.5) * np.pi / points
@@ -71,7 +79,7 @@ def _bessel(z: jax.Array, dtype: Any) -> jax.Array:
 
 
 @dataclass(frozen=True)
-class _Expansion(Exponential):
+class _ChebyshevExponential(Exponential):
     def evaluate(self, z: jax.Array, x: jax.Array, *matrix: jax.Array) -> jax.Array:
         return _evaluate(z, x, *matrix)
 

@@ -1,4 +1,4 @@
-"""The pure XLA path, which needs no host callback."""
+"""The sweeps of one segment of compiled gates, on XLA."""
 
 import jax
 
@@ -6,17 +6,19 @@ from gsim_jax._engine.constants import start_like
 from gsim_jax._engine.sweeps import TwoWaySweeps, Undone
 from gsim_jax._engine.xla.banded import BandedSweeps
 from gsim_jax._engine.xla.bands import bands_of
-from gsim_jax._engine.xla.stepping import Stepper
+from gsim_jax._engine.xla.stepping import XlaStepper
 from gsim_jax._preprocess import CompiledGates, Representation
 
 
 class XlaSweeps(TwoWaySweeps):
-    """The `Sweeps` of XLA."""
+    """Runs the gates step by step, or from the start array by band matrices if that is faster."""
 
-    def __init__(self, representation: Representation, program: CompiledGates, layers: int) -> None:
+    def __init__(
+        self, representation: Representation, compiled: CompiledGates, layers: int
+    ) -> None:
         super().__init__(representation)
-        self._stepper = Stepper(program, representation.start)
-        bands = bands_of(program, representation.start.shape, layers)
+        self._stepper = XlaStepper(compiled, representation.start)
+        bands = bands_of(compiled, representation.start.shape, layers)
         self._banded = None if bands is None else BandedSweeps(self._stepper, bands)
 
     def forward(self, theta: jax.Array, x: jax.Array) -> jax.Array:
