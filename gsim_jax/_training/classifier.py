@@ -7,6 +7,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gsim_jax._circuits.circuit import Circuit
 from gsim_jax._functions.expectation import Expectation, expectation
@@ -31,13 +32,16 @@ if TYPE_CHECKING:
 _LEAST_SPREAD = 1e-6
 
 
-def linear_loss(outputs: jax.Array, labels: Any) -> jax.Array:
-    """The paper's loss: the mean of label times output, for labels ±1."""
+def linear_loss(outputs: jax.Array, labels: ArrayLike) -> jax.Array:
+    """Return the mean of label times output, for labels ±1.
+
+    It is the loss of Bärligea, Sims-Goh and Kottmann, arXiv:2604.16701.
+    """
     return jnp.mean(jnp.asarray(labels, outputs.dtype) * outputs)
 
 
-def logistic_loss(outputs: jax.Array, labels: Any) -> jax.Array:
-    """The mean of log(1 + exp(-label times output)), for labels ±1."""
+def logistic_loss(outputs: jax.Array, labels: ArrayLike) -> jax.Array:
+    """Return the mean of log(1 + exp(-label times output)), for labels ±1."""
     return jnp.mean(jax.nn.softplus(-jnp.asarray(labels, outputs.dtype) * outputs))
 
 
@@ -54,16 +58,18 @@ class GraphClassifier(eqx.Module):
     shift: jax.Array
     history: Array
 
-    def scores(self, graphs: Iterable[Any]) -> jax.Array:
-        states = _states(graphs, self.observable.n_qubits)
-        outputs = _outputs(self.circuit, self.observable, states)
+    def scores(self, graphs: Iterable[object]) -> jax.Array:
+        """Return `scale` <observable> + `shift` for each graph, as (graphs,)."""
+        states = _graph_states(graphs, self.observable.n_qubits)
+        outputs = _output_function(self.circuit, self.observable, states)
         return self.scale * outputs(self.theta) + self.shift
 
-    def predict(self, graphs: Iterable[Any]) -> Array:
-        """+1 or -1 for each graph."""
+    def predict(self, graphs: Iterable[object]) -> Array:
+        """Return +1 or -1 for each graph."""
         return np.where(np.asarray(self.scores(graphs)) > 0, 1, -1)
 
-    def accuracy(self, graphs: Iterable[Any], labels: Any) -> float:
+    def accuracy(self, graphs: Iterable[object], labels: ArrayLike) -> float:
+        """Return the fraction of the graphs whose label is predicted correctly."""
         predicted = self.predict(graphs)
         return float(np.mean(predicted == _signs(labels, len(predicted))))
 
@@ -78,8 +84,8 @@ class _Fit(NamedTuple):
 
 
 def train_classifier(
-    graphs: Iterable[Any],
-    labels: Any,
+    graphs: Iterable[object],
+    labels: ArrayLike,
     key: jax.Array,
     *,
     n: int | None = None,
@@ -89,37 +95,40 @@ def train_classifier(
     steps: int = 300,
     progress: bool | None = None,
 ) -> GraphClassifier:
-    """Train layers of collective X, Y and ZZ gates, read out by collective XX, on two classes.
+    """Train layers of collective X, Y and ZZ gates, measured by collective XX, on two classes.
 
     `graphs` are NetworkX graphs, states, or edge lists on `n` vertices. `loss` is "logistic", on
-    the scaled and shifted output, or "linear", the paper's.
+    the scaled and shifted output, or "linear", which is `linear_loss`.
     """
     if loss not in ("logistic", "linear"):
         raise GsimError(f'loss must be "logistic" or "linear", not {loss!r}.')
     angles = 3 * whole_number(layers, "layers")
     check_size(angles, MAX_ANGLES, "Use fewer layers: the circuit would have {} angles", None)
-    states = _states(graphs, n)
+    states = _graph_states(graphs, n)
     signs = _signs(labels, len(states))
     if abs(signs.sum()) == len(signs):
         raise GsimError("All labels are the same; give graphs of both classes.")
-    circuit, observable = _network(states[0].n_qubits, layers)
-    outputs = _outputs(circuit, observable, states)
+    circuit, observable = _circuit_and_observable(states[0].n_qubits, layers)
+    outputs = _output_function(circuit, observable, states)
     theta = circuit.random_parameters(key)
     fit = _fit_linear if loss == "linear" else _fit_logistic
     found = fit(outputs, signs, theta, optimizer=optimizer, steps=steps, progress=progress)
     return GraphClassifier(circuit, observable, *found)
 
 
-def _network(n: int, layers: int) -> tuple[Circuit, Operator]:
-    """The circuit of collective X, Y and ZZ gates, and the collective XX that is read out."""
+def _circuit_and_observable(n: int, layers: int) -> tuple[Circuit, Operator]:
+    """Return the circuit of collective X, Y and ZZ gates, and the collective XX to measure."""
     averages = [orbit(1, 0, 0, n), orbit(0, 1, 0, n), orbit(0, 0, 2, n)]
-    # Sums, not averages, so that angles of order one turn the qubits by as much.
+    # Sums, not averages, so that angles of order one rotate the qubits by as much.
     generators = [n / 2 * average for average in averages]
     return Circuit(generators, layers), orbit(2, 0, 0, n)
 
 
 def _fit_linear(outputs: Expectation, signs: Array, start: jax.Array, **options: Any) -> _Fit:
-    """The loss drives the class +1 down. The threshold is midway between the classes' means."""
+    """Train the angles on the linear loss, which lowers the outputs of the class +1.
+
+    The threshold is then set midway between the mean outputs of the two classes.
+    """
     result = train(lambda theta: linear_loss(outputs(theta), signs), start, **options)
     values = outputs(result.theta)
     midpoint = (values[signs > 0].mean() + values[signs < 0].mean()) / 2
@@ -128,7 +137,10 @@ def _fit_linear(outputs: Expectation, signs: Array, start: jax.Array, **options:
 
 
 def _fit_logistic(outputs: Expectation, signs: Array, start: jax.Array, **options: Any) -> _Fit:
-    """The scale and shift are trained too, in a unit that gives the first outputs a spread of 1."""
+    """Train the angles, the scale and the shift on the logistic loss.
+
+    The scale is trained in a unit that gives the first outputs a standard deviation of 1.
+    """
     unit = 1 / (float(outputs(start).std()) + _LEAST_SPREAD)
 
     def loss(parameters: tuple[jax.Array, ...]) -> jax.Array:
@@ -141,23 +153,24 @@ def _fit_logistic(outputs: Expectation, signs: Array, start: jax.Array, **option
     return _Fit(theta, unit * scale, shift, result.history)
 
 
-def _states(graphs: Iterable[Any], n: int | None) -> list[State]:
-    return state_list([_state(item, n) for item in graphs])
+def _graph_states(graphs: Iterable[object], n: int | None) -> list[State]:
+    return state_list([_graph_state(item, n) for item in graphs])
 
 
-def _state(item: Any, n: int | None) -> State:
+def _graph_state(item: object, n: int | None) -> State:
+    """Return a state as it is, or the graph state of a NetworkX graph or of a list of edges."""
     if isinstance(item, State):
         return item
     knows_its_size = hasattr(item, "nodes")
     return graph(item, None if knows_its_size else n)
 
 
-def _outputs(circuit: Circuit, observable: Operator, states: list[State]) -> Expectation:
+def _output_function(circuit: Circuit, observable: Operator, states: list[State]) -> Expectation:
     return expectation(circuit, states, observable, method="schur")
 
 
-def _signs(labels: Any, count: int) -> Array:
-    """The labels as ±1."""
+def _signs(labels: ArrayLike, count: int) -> Array:
+    """Check that there are `count` binary labels, and return them as ±1."""
     values = finite_array(labels, "The labels")
     is_binary = np.isin(values, (0, 1)).all() or np.isin(values, (-1, 1)).all()
     if values.shape != (count,) or not is_binary:

@@ -2,19 +2,21 @@
 
 A loss that has settled proves nothing: the optimiser may stand still, or a large constant may
 hide its progress. So the gradient must agree, in one of two ways. Either it has all but vanished,
-or it turns round within a short step downhill, which puts a minimum that near. Neither depends on
-the optimiser or on a constant in the loss.
+or it reverses within a short step downhill, which puts a minimum that near. That trial step is
+called a probe. Neither test depends on the optimiser or on a constant in the loss.
 """
 
 import math
 import operator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import DTypeLike
 
-from gsim_jax._training.control import branch, namespace, select
+from gsim_jax._engine.jax_extensions.pytrees import PyTree
+from gsim_jax._training.control import EitherArray, branch, namespace, select
 
 #: The loss has settled when it has hardly moved over this many steps.
 WINDOW = 10
@@ -23,43 +25,47 @@ _LARGEST_DROP = 100.0
 
 
 class Point(NamedTuple):
-    """Parameters with their own loss and gradient."""
+    """Parameters, with the loss and its gradient there."""
 
-    parameters: Any
-    value: Any
-    grad: Any
+    parameters: PyTree
+    value: EitherArray
+    grad: PyTree
 
 
-class Record(NamedTuple):
-    """What the verdict needs of the points so far."""
+class RunRecord(NamedTuple):
+    """What the test for convergence needs to know of the points so far."""
 
-    best: Any
-    least: Any
-    first: Any
+    best_parameters: PyTree
+    best_loss: EitherArray
+    first_loss: EitherArray
     #: The losses of the last WINDOW + 1 points, the newest last; NaN before the start.
-    recent: Any
+    recent_losses: EitherArray
     #: The largest entry of any gradient, and of any parameters.
-    steepest: Any
-    widest: Any
+    largest_gradient: EitherArray
+    largest_parameter: EitherArray
     #: The steps until the next probe is allowed, so that probes cost little.
-    wait: Any
+    probe_wait: EitherArray
 
 
 class Verdict(NamedTuple):
-    """On the newest point."""
+    """What the test for convergence says of the newest point. Each field is a boolean scalar."""
 
     #: The gradient is zero, or the loss has settled and the gradient has all but vanished.
-    stationary: Any
+    stationary: EitherArray
     #: The loss has settled, and only a probe can tell whether a minimum is near.
-    needs_probe: Any
+    needs_probe: EitherArray
     #: The point is as good as the best, so what holds for it holds for the result.
-    at_best: Any
+    at_best: EitherArray
     #: Neither the loss nor the gradient changed in the last step, nor the loss in the window.
-    frozen: Any
+    frozen: EitherArray
 
 
 class Criterion(NamedTuple):
-    """`tol` bounds changes of the loss. `precision` bounds the gradient and the way left to go."""
+    """The test for convergence.
+
+    `tol` bounds relative changes of the loss. `precision` bounds the gradient and the distance to
+    the minimum.
+    """
 
     tol: float
     precision: float
@@ -67,90 +73,106 @@ class Criterion(NamedTuple):
     eps: float
 
     @classmethod
-    def of(cls, tol: float | None, loss_dtype: Any, eps: float) -> "Criterion":
-        """Near a minimum the loss is quadratic, so the precision goes as the root of `tol`."""
+    def of(cls, tol: float | None, loss_dtype: DTypeLike, eps: float) -> "Criterion":
+        """Return the criterion for the user's `tol`, or for the default in this precision.
+
+        Near a minimum the loss is quadratic, so `precision` goes as the square root of `tol`.
+        """
         default = max(1e-12, 2 * float(jnp.finfo(loss_dtype).eps))
         tol = default if tol is None else tol
         return cls(tol, min(4 * math.sqrt(max(tol, default)), 0.1), eps)
 
-    def begin(self, point: Point) -> Record:
+    def begin(self, point: Point) -> RunRecord:
+        """Return the record of a run that starts at this point, before the point is observed."""
         xp = namespace(point.value)
         zero = xp.zeros_like(point.value)
-        recent = xp.full(WINDOW + 1, xp.nan, zero.dtype)
+        recent_losses = xp.full(WINDOW + 1, xp.nan, zero.dtype)
         wait = xp.zeros((), xp.int32)
-        return Record(point.parameters, point.value, point.value, recent, zero, zero, wait)
+        return RunRecord(
+            point.parameters, point.value, point.value, recent_losses, zero, zero, wait
+        )
 
-    def observe(self, record: Record, point: Point, previous: Point) -> tuple[Record, Verdict]:
-        """Add a point to the record, and judge it."""
+    def observe(
+        self, record: RunRecord, point: Point, previous: Point
+    ) -> tuple[RunRecord, Verdict]:
+        """Return the record with this point added, and the verdict on the point."""
         xp = namespace(point.value)
-        slope = xp.asarray(_largest(point.grad))
+        gradient_size = xp.asarray(_largest(point.grad))
         finite = xp.isfinite(point.value)
         # A tie goes to the later point: rounding may hide what it has gained.
-        better = finite & (point.value <= record.least)
+        better = finite & (point.value <= record.best_loss)
         record = record._replace(
-            best=select(better, point.parameters, record.best),
-            least=select(better, point.value, record.least),
-            recent=xp.append(record.recent[1:], point.value),
-            steepest=xp.maximum(record.steepest, slope),
-            widest=xp.maximum(record.widest, xp.asarray(_largest(point.parameters))),
+            best_parameters=select(better, point.parameters, record.best_parameters),
+            best_loss=select(better, point.value, record.best_loss),
+            recent_losses=xp.append(record.recent_losses[1:], point.value),
+            largest_gradient=xp.maximum(record.largest_gradient, gradient_size),
+            largest_parameter=xp.maximum(
+                record.largest_parameter, xp.asarray(_largest(point.parameters))
+            ),
         )
         settled = self._has_settled(record)
-        vanished = slope <= self.precision * xp.minimum(record.steepest, 1.0)
-        stationary = finite & ((slope == 0) | settled & vanished)
-        needs_probe = settled & ~stationary & (record.wait == 0)
-        wait = xp.where(needs_probe, WINDOW - 1, xp.maximum(record.wait - 1, 0))
-        is_level = xp.ptp(record.recent) == 0
+        vanished = gradient_size <= self.precision * xp.minimum(record.largest_gradient, 1.0)
+        stationary = finite & ((gradient_size == 0) | settled & vanished)
+        needs_probe = settled & ~stationary & (record.probe_wait == 0)
+        wait = xp.where(needs_probe, WINDOW - 1, xp.maximum(record.probe_wait - 1, 0))
+        is_level = xp.ptp(record.recent_losses) == 0
         frozen = branch(is_level, lambda: _has_same_gradient(point, previous), lambda: is_level)
         verdict = Verdict(stationary, needs_probe, self._is_at_best(record), frozen)
-        return record._replace(wait=wait), verdict
+        return record._replace(probe_wait=wait), verdict
 
-    def probe(self, record: Record, point: Point) -> Any:
-        """The parameters a short step downhill, and at least far enough to survive rounding."""
-        short = self.precision * namespace(point.value).minimum(record.widest, 1.0)
-        slope = _largest(point.grad)
+    def probe(self, record: RunRecord, point: Point) -> PyTree:
+        """Return the parameters a short step downhill, at least far enough to survive rounding."""
+        short = self.precision * namespace(point.value).minimum(record.largest_parameter, 1.0)
+        gradient_size = _largest(point.grad)
 
-        def move(leaf: Any, grad: Any) -> Any:
-            return leaf - namespace(leaf).maximum(short, 2 * self.eps * abs(leaf)) * (grad / slope)
+        def move(leaf: EitherArray, grad: EitherArray) -> EitherArray:
+            return leaf - namespace(leaf).maximum(short, 2 * self.eps * abs(leaf)) * (
+                grad / gradient_size
+            )
 
         return jax.tree.map(move, point.parameters, point.grad)
 
-    def _has_settled(self, record: Record) -> Any:
-        xp = namespace(record.recent)
-        size = abs(record.recent[-1])
-        drop = abs(record.first - record.recent[-1])
-        steady = xp.ptp(record.recent) < self.tol * xp.maximum(size, drop)
-        gain = record.recent[0] - record.recent[-1]
+    def _has_settled(self, record: RunRecord) -> EitherArray:
+        """Whether the recent losses differ by less than `tol` times the loss or its total drop."""
+        xp = namespace(record.recent_losses)
+        size = abs(record.recent_losses[-1])
+        drop = abs(record.first_loss - record.recent_losses[-1])
+        steady = xp.ptp(record.recent_losses) < self.tol * xp.maximum(size, drop)
+        gain = record.recent_losses[0] - record.recent_losses[-1]
         return steady & (gain <= self.tol * xp.maximum(size, xp.minimum(drop, _LARGEST_DROP)))
 
-    def _is_at_best(self, record: Record) -> Any:
-        xp = namespace(record.recent)
-        drop = record.first - record.least
-        jitter = 4 * self.tol * xp.maximum(abs(record.least), drop)
+    def _is_at_best(self, record: RunRecord) -> EitherArray:
+        """Whether the newest loss is within the tolerances of the best one."""
+        xp = namespace(record.recent_losses)
+        drop = record.first_loss - record.best_loss
+        jitter = 4 * self.tol * xp.maximum(abs(record.best_loss), drop)
         slack = xp.maximum(self.precision * xp.minimum(drop, _LARGEST_DROP), jitter)
-        return record.recent[-1] - record.least <= slack
+        return record.recent_losses[-1] - record.best_loss <= slack
 
 
-def turns_round(point: Point, probed: Point) -> Any:
-    """Whether the way downhill from `point` leads uphill at `probed`."""
-    slope = _largest(point.grad)
+def gradient_reverses(point: Point, probed: Point) -> EitherArray:
+    """Whether the direction that leads downhill from `point` leads uphill at `probed`."""
+    gradient_size = _largest(point.grad)
     # Scaled first, since the product of two small gradients may underflow.
     products = jax.tree.map(
-        lambda here, there: ((here / slope) * (there / slope)).sum(), point.grad, probed.grad
+        lambda here, there: ((here / gradient_size) * (there / gradient_size)).sum(),
+        point.grad,
+        probed.grad,
     )
     return namespace(point.value).asarray(sum(jax.tree.leaves(products))) <= 0
 
 
-def all_finite(tree: Any) -> jax.Array:
+def all_finite(tree: PyTree) -> jax.Array:
     return jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(tree)]).all()
 
 
-def _has_same_gradient(point: Point, previous: Point) -> Any:
+def _has_same_gradient(point: Point, previous: Point) -> EitherArray:
     change = jax.tree.map(operator.sub, point.grad, previous.grad)
     return namespace(point.value).asarray(_largest(change)) == 0
 
 
-def _largest(tree: Any) -> Any:
-    """The largest magnitude of any entry; NaN if one is not finite, so that no test passes."""
+def _largest(tree: PyTree) -> EitherArray:
+    """Return the largest magnitude of any entry, or NaN, which passes no test, if not finite."""
     if not isinstance(tree, np.ndarray):
         return _largest_on_device(jax.tree.leaves(tree))
     largest = np.maximum(tree.max(initial=0), -tree.min(initial=0))

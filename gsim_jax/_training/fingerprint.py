@@ -6,7 +6,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Var
 
 #: These calls hold rules for `grad` and `vmap`, which are new objects in every trace. A program
 #: that is only run depends on the named parameter alone.
@@ -17,18 +17,22 @@ _BODY_OF_CALL = {
 }
 
 
-def fingerprint(value: Any) -> Hashable:
-    """Programs count by their equations, and numbers by their bits. All else counts as itself."""
-    return _Reader().key(value)
+def fingerprint(value: object) -> Hashable:
+    """Return a hashable key for a jaxpr, an array, or nested tuples and lists of them.
+
+    Jaxprs are compared by their equations, and numbers by their bits. Any other object is its own
+    key.
+    """
+    return _KeyBuilder().key(value)
 
 
-class _Reader:
-    """Reads each inner program once, however often it is called."""
+class _KeyBuilder:
+    """Builds keys, and visits each inner jaxpr only once, however often it is called."""
 
     def __init__(self) -> None:
         self._seen: dict[int, Hashable] = {}
 
-    def key(self, value: Any) -> Any:
+    def key(self, value: object) -> Hashable:
         if isinstance(value, Jaxpr | ClosedJaxpr):
             if id(value) not in self._seen:
                 self._seen[id(value)] = self._program(value)
@@ -42,18 +46,22 @@ class _Reader:
         return type(value), value
 
     def _program(self, program: Jaxpr | ClosedJaxpr) -> Hashable:
-        """From JAX 0.12 on, a program with values for its constants is of the same class."""
+        """Return the key of a jaxpr's constants and equations.
+
+        From JAX 0.12 on, a jaxpr with values for its constants is of the same class as one without.
+        """
         constants = self.key(list(getattr(program, "consts", ())))
         bare: Any = getattr(program, "jaxpr", program)
         return constants, self._equations(bare)
 
     def _equations(self, program: Jaxpr) -> Hashable:
+        """Return the key of the equations, with each variable named by its order of appearance."""
         variables = [*program.constvars, *program.invars]
         variables += [variable for equation in program.eqns for variable in equation.outvars]
-        places = {variable: place for place, variable in enumerate(variables)}
+        indices = {variable: index for index, variable in enumerate(variables)}
 
-        def operand(atom: Any) -> Hashable:
-            return (atom.aval, self.key(atom.val)) if isinstance(atom, Literal) else places[atom]
+        def operand(atom: Var | Literal) -> Hashable:
+            return (atom.aval, self.key(atom.val)) if isinstance(atom, Literal) else indices[atom]
 
         equations = tuple(
             (self._operation(equation), tuple(map(operand, equation.invars)), len(equation.outvars))
@@ -63,14 +71,15 @@ class _Reader:
         return len(program.constvars), types, equations, tuple(map(operand, program.outvars))
 
     def _operation(self, equation: JaxprEqn) -> Hashable:
+        """Return the key of an equation's primitive and parameters, without its operands."""
         body = _BODY_OF_CALL.get(equation.primitive.name)
         names = [body] if body in equation.params else sorted(equation.params)
         parameters = tuple((name, self.key(equation.params[name])) for name in names)
         return equation.primitive, parameters, equation.ctx
 
 
-def _contents(array: Any) -> Hashable:
-    """A digest, since a NumPy array may have been changed in place."""
+def _contents(array: object) -> Hashable:
+    """Return a key with a digest of the entries, since a NumPy array may change in place."""
     sharding = None
     if isinstance(array, jax.Array):
         sharding = array.sharding

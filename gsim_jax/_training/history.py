@@ -1,12 +1,17 @@
-"""The last steps of L-BFGS and the changes of the gradient, as rows: first S, and then Y."""
+"""The history of L-BFGS: its last steps s, and the change y of the gradient over each.
 
-from typing import Any, NamedTuple
+They are the rows of one array of shape (2 SLOTS, parameters): first the matrix S of the steps, and
+then the matrix Y of the changes.
+"""
+
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jax.typing import DTypeLike
 
 from gsim_jax._preprocess import Array, compiler
-from gsim_jax._training.control import dot, namespace, overwritten
+from gsim_jax._training.control import EitherArray, dot, namespace, overwritten
 from gsim_jax._training.convergence import Point
 
 #: The pairs of a step and a change that are kept. The newest takes the slot of the oldest.
@@ -15,7 +20,7 @@ SLOTS = 10
 _PACKED_FROM = 8192
 #: A loss is stiff if its second derivatives differ by more than this factor.
 _STIFF_FROM = 1e4
-#: This many entries of a vector are taken past all rows, while they are in cache.
+#: A vector is multiplied with all rows in tiles of this many entries, which stay in cache.
 _BLOCK = 2048
 _SMALLEST = float(np.finfo(float).tiny)
 
@@ -23,13 +28,14 @@ _kernel = compiler(fastmath={"reassoc", "contract"})
 
 
 class Pair(NamedTuple):
-    """The products of a step s and a change y."""
+    """The inner products of a step s and the change y of the gradient."""
 
-    curvature: Any  # s · y
-    change_squared: Any  # y · y
+    curvature: EitherArray  # s · y
+    change_squared: EitherArray  # y · y
 
 
-def blank_history(grad: Any) -> "PlainHistory | PackedHistory":
+def blank_history(grad: EitherArray) -> "PlainHistory | PackedHistory":
+    """Return a history of zeros for gradients like this one. A large one on the host is packed."""
     shape = (2 * SLOTS, grad.size)
     if isinstance(grad, np.ndarray) and grad.size >= _PACKED_FROM:
         return PackedHistory(np.zeros(shape, np.float32), np.zeros(2 * SLOTS))
@@ -37,41 +43,49 @@ def blank_history(grad: Any) -> "PlainHistory | PackedHistory":
 
 
 class PlainHistory(NamedTuple):
-    rows: Any
+    """The rows as they are, in the precision of the gradient."""
 
-    def with_pair(self, slot: Any, old: Point, new: Point) -> tuple["PlainHistory", Pair]:
-        """The history with the step from `old` to `new`. The old one must not be used again."""
+    rows: EitherArray
+
+    def with_pair(self, slot: EitherArray, old: Point, new: Point) -> tuple["PlainHistory", Pair]:
+        """Put the step from `old` to `new` in a slot, and return the history and the products.
+
+        The old history must not be used again.
+        """
         step = new.parameters - old.parameters
         change = new.grad - old.grad
         rows = overwritten(self.rows, slot, step)
         rows = overwritten(rows, SLOTS + slot, change)
         return PlainHistory(rows), Pair(dot(step, change), dot(change, change))
 
-    def products(self, vector: Any) -> Any:
-        """The inner product of each row with the vector."""
+    def products(self, vector: EitherArray) -> EitherArray:
+        """Return the inner product of each row with the vector, as (2 SLOTS,)."""
         with jax.default_matmul_precision("highest"):
             return self.rows @ vector
 
-    def combination(self, weights: Any, factor: Any, vector: Any) -> Any:
-        """The weighted sum of the rows, plus a multiple of the vector."""
+    def combination(
+        self, weights: EitherArray, factor: EitherArray, vector: EitherArray
+    ) -> EitherArray:
+        """Return weights @ rows + factor * vector."""
         with jax.default_matmul_precision("highest"):
             return weights @ self.rows + factor * vector
 
 
 class PackedHistory(NamedTuple):
-    """The same in half the memory: each row is its length times a unit vector in float32.
+    """A `PlainHistory` in half the memory: each row is a length times a unit vector in float32.
 
     The rows only suggest a direction, so their rounding is in no result. But it would slow the
     descent of a stiff loss, so they get the gradient's precision once the loss proves to be one.
     """
 
-    units: Array
+    #: The shapes are (2 SLOTS, parameters) and (2 SLOTS,).
+    unit_rows: Array
     lengths: Array
     #: The least and the greatest second derivative of the loss that any pair has shown.
-    softest: float = np.inf
-    stiffest: float = 0.0
+    least_curvature: float = np.inf
+    most_curvature: float = 0.0
 
-    def with_pair(self, slot: Any, old: Point, new: Point) -> tuple["PackedHistory", Pair]:
+    def with_pair(self, slot: EitherArray, old: Point, new: Point) -> tuple["PackedHistory", Pair]:
         sums = _pair_products(old.parameters, new.parameters, old.grad, new.grad)
         step_squared, curvature, change_squared = sums
         history = self._widened_if_stiff(sums, new.grad.dtype)
@@ -81,35 +95,41 @@ class PackedHistory(NamedTuple):
         return history, Pair(number(curvature), number(change_squared))
 
     def products(self, vector: Array) -> Array:
-        return (self.lengths * _products(self.units, vector)).astype(vector.dtype)
+        return (self.lengths * _products(self.unit_rows, vector)).astype(vector.dtype)
 
-    def combination(self, weights: Array, factor: Any, vector: Array) -> Array:
+    def combination(self, weights: Array, factor: EitherArray, vector: Array) -> Array:
         total = np.empty_like(vector)
-        _combine(self.units, self.lengths * weights, float(factor), vector, total)
+        _combine(self.unit_rows, self.lengths * weights, float(factor), vector, total)
         return total
 
-    def _widened_if_stiff(self, sums: tuple[float, float, float], dtype: Any) -> "PackedHistory":
+    def _widened_if_stiff(
+        self, sums: tuple[float, float, float], dtype: DTypeLike
+    ) -> "PackedHistory":
+        """Record the curvatures that a pair shows, and cast the rows to `dtype` if they are stiff.
+
+        `sums` holds s · s, s · y and y · y.
+        """
         step_squared, curvature, change_squared = sums
         if not (curvature > 0 and step_squared > 0):
             return self
-        softest = min(self.softest, curvature / step_squared)
-        stiffest = max(self.stiffest, change_squared / curvature)
-        is_stiff = stiffest > _STIFF_FROM * softest
-        units = self.units.astype(dtype, copy=False) if is_stiff else self.units
-        return PackedHistory(units, self.lengths, softest, stiffest)
+        least_curvature = min(self.least_curvature, curvature / step_squared)
+        most_curvature = max(self.most_curvature, change_squared / curvature)
+        is_stiff = most_curvature > _STIFF_FROM * least_curvature
+        unit_rows = self.unit_rows.astype(dtype, copy=False) if is_stiff else self.unit_rows
+        return PackedHistory(unit_rows, self.lengths, least_curvature, most_curvature)
 
 
-def _store(history: PackedHistory, row: Any, old: Array, new: Array, length: float) -> None:
+def _store(history: PackedHistory, row: EitherArray, old: Array, new: Array, length: float) -> None:
     """Put `new - old`, which has this length, in a row."""
     has_direction = 0 < length < np.inf
     history.lengths[row] = length if has_direction else 0.0
     if has_direction:
-        _scale_difference(old, new, 1 / length, history.units[row])
+        _scale_difference(old, new, 1 / length, history.unit_rows[row])
 
 
 @_kernel
 def _pair_products(x0: Array, x1: Array, g0: Array, g1: Array) -> tuple[float, float, float]:
-    """s · s, s · y and y · y, for the step s = x1 - x0 and the change y = g1 - g0."""
+    """Return s · s, s · y and y · y, for the step s = x1 - x0 and the change y = g1 - g0."""
     step_squared = curvature = change_squared = 0.0
     for i in range(len(x0)):
         step = np.float64(x1[i] - x0[i])
@@ -128,24 +148,24 @@ def _scale_difference(old: Array, new: Array, factor: float, out: Array) -> None
 
 @_kernel
 def _products(rows: Array, vector: Array) -> Array:
-    """rows @ vector. Each block is scaled, and summed in the precision of the rows."""
+    """Return rows @ vector. Each tile is scaled, and summed in the precision of the rows."""
     products = np.zeros(len(rows))
     unit = np.empty(_BLOCK, rows.dtype)
     for begin in range(0, len(vector), _BLOCK):
-        part = vector[begin : begin + _BLOCK]
+        tile = vector[begin : begin + _BLOCK]
         size = 0.0
-        for i in range(len(part)):
-            size += abs(part[i])
+        for i in range(len(tile)):
+            size += abs(tile[i])
         if size < _SMALLEST:
             continue
         factor = 1 / size
-        for i in range(len(part)):
-            unit[i] = part[i] * factor
+        for i in range(len(tile)):
+            unit[i] = tile[i] * factor
         for slot in range(SLOTS):
             step = rows[slot, begin : begin + _BLOCK]
             change = rows[SLOTS + slot, begin : begin + _BLOCK]
             along_step = along_change = rows.dtype.type(0)
-            for i in range(len(part)):
+            for i in range(len(tile)):
                 along_step += step[i] * unit[i]
                 along_change += change[i] * unit[i]
             products[slot] += size * along_step

@@ -9,45 +9,52 @@ S Yᵀ in which the step is no newer than the change, the inverse Hessian takes 
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 
-from gsim_jax._training.control import branch, dot, namespace, select
+from gsim_jax._training.control import EitherArray, branch, dot, namespace, select
 from gsim_jax._training.convergence import Point
 from gsim_jax._training.history import SLOTS, PackedHistory, Pair, PlainHistory, blank_history
 from gsim_jax._training.linesearch import search_line
 
 
-class _Model(NamedTuple):
-    """The small arrays of the formula, indexed by slot. Where R⁻¹ is zero, a slot has no effect."""
+class _InverseHessian(NamedTuple):
+    """The model of the inverse Hessian: the small arrays of the formula, indexed by slot.
 
-    inverse: Any  # R⁻¹
-    curvatures: Any  # diag(R)
-    overlaps: Any  # Y Yᵀ
-    along_gradient: Any  # S g, then Y g
-    scale: Any  # γ
+    A slot whose row and column of R⁻¹ are zero has no effect.
+    """
+
+    inverse: EitherArray  # R⁻¹
+    curvatures: EitherArray  # diag(R)
+    overlaps: EitherArray  # Y Yᵀ
+    along_gradient: EitherArray  # S g, then Y g
+    scale: EitherArray  # γ
     #: The pairs seen since the model was blank.
-    count: Any
+    count: EitherArray
 
 
-class _State(NamedTuple):
+class LbfgsState(NamedTuple):
+    """What L-BFGS carries from one step to the next."""
+
     history: PlainHistory | PackedHistory
-    model: _Model
+    model: _InverseHessian
     #: Not even the gradient's own direction leads down, so there is nothing left to try.
-    exhausted: Any
+    exhausted: EitherArray
 
 
 class Lbfgs:
-    def __init__(self, evaluate: Callable[[Any], Point]) -> None:
+    """L-BFGS on a function `evaluate`, which takes a vector of parameters to its `Point`."""
+
+    def __init__(self, evaluate: Callable[[EitherArray], Point]) -> None:
         self._evaluate = evaluate
 
-    def begin(self, point: Point) -> _State:
+    def begin(self, point: Point) -> LbfgsState:
         xp = namespace(point.value)
-        return _State(blank_history(point.grad), _blank_model(point), xp.zeros((), bool))
+        return LbfgsState(blank_history(point.grad), _blank_model(point), xp.zeros((), bool))
 
-    def advance(self, point: Point, state: _State) -> tuple[Point, _State]:
-        """One step. The old state must not be used again."""
+    def advance(self, point: Point, state: LbfgsState) -> tuple[Point, LbfgsState]:
+        """Return the next point and state. The old state must not be used again."""
         xp = namespace(point.value)
         following, moved = branch(
             state.exhausted,
@@ -64,14 +71,14 @@ class Lbfgs:
         # A gradient that is not finite leads to no point at all.
         is_lost = branch(moved, lambda: ~moved, lambda: ~xp.isfinite(point.grad).all())
         following = following._replace(value=xp.where(is_lost, xp.nan, following.value))
-        return following, _State(history, model, exhausted)
+        return following, LbfgsState(history, model, exhausted)
 
 
-def _blank_model(point: Point) -> _Model:
-    """It steps down the gradient, by a length of at most one."""
+def _blank_model(point: Point) -> _InverseHessian:
+    """Return a model with no pairs. It steps down the gradient, by a length of at most one."""
     xp = namespace(point.value)
     square = xp.zeros((SLOTS, SLOTS), point.grad.dtype)
-    return _Model(
+    return _InverseHessian(
         inverse=square,
         curvatures=square[0],
         overlaps=square,
@@ -82,8 +89,8 @@ def _blank_model(point: Point) -> _Model:
 
 
 @jax.default_matmul_precision("highest")
-def _direction(state: _State, grad: Any) -> Any:
-    """Minus the inverse Hessian times the gradient."""
+def _direction(state: LbfgsState, grad: EitherArray) -> EitherArray:
+    """Return minus the inverse Hessian times the gradient."""
     model = state.model
     a = model.inverse @ model.along_gradient[:SLOTS]
     misfit = model.overlaps @ a - model.along_gradient[SLOTS:]
@@ -93,8 +100,11 @@ def _direction(state: _State, grad: Any) -> Any:
 
 
 @jax.default_matmul_precision("highest")
-def _updated(model: _Model, along_gradient: Any, pair: Pair) -> _Model:
-    """The model with a new pair. One along which the loss does not curve upwards has no effect."""
+def _updated(model: _InverseHessian, along_gradient: EitherArray, pair: Pair) -> _InverseHessian:
+    """Return the model with a new pair, given S g and Y g for the new gradient g.
+
+    A pair along which the loss does not curve upwards has no effect.
+    """
     curvature, change_squared = pair
     xp = namespace(curvature)
     is_new = xp.arange(SLOTS, dtype=xp.int32) == model.count % SLOTS
@@ -112,7 +122,7 @@ def _updated(model: _Model, along_gradient: Any, pair: Pair) -> _Model:
 
     overlap = xp.where(is_new, change_squared, along_change[SLOTS:])
     overlaps = xp.where(in_new_row, overlap[None, :], model.overlaps)
-    return _Model(
+    return _InverseHessian(
         inverse=xp.where(in_new_column, column[:, None], kept),
         curvatures=xp.where(is_new, curvature, model.curvatures),
         overlaps=xp.where(in_new_column, overlap[:, None], overlaps),

@@ -5,16 +5,17 @@ widens until it has passed a minimum, and then closes in on it.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from gsim_jax._training.control import branch, dot, namespace, repeat_while, select
+from gsim_jax._training.control import EitherArray, branch, dot, namespace, repeat_while, select
 from gsim_jax._training.convergence import Point
 
 _MOST_TRIALS = 20
-#: A step must gain this share of what the first slope promises, and leave at most this of it.
+#: Wolfe's c₁ and c₂. A step must gain the share c₁ of what the derivative at the start promises,
+#: and the derivative must shrink to at most the share c₂ of that at the start.
 _LEAST_GAIN = 1e-4
 _MOST_SLOPE = 0.9
-#: Relative changes of the loss below this may be rounding, so there the slopes decide.
+#: Relative changes of the loss below this may be rounding, so there the derivatives decide.
 _ROUNDING = 1e-6
 #: The bounds on the factor by which a search widens.
 _WIDENING = (2.0, 10.0)
@@ -23,44 +24,48 @@ _MARGIN = 0.1
 
 
 class _Trial(NamedTuple):
-    """The loss and its slope along the line, after a step of this length."""
+    """The loss and its derivative along the line, after a step of this length."""
 
-    length: Any
-    value: Any
-    slope: Any
+    length: EitherArray
+    value: EitherArray
+    derivative: EitherArray
 
 
-class _Search(NamedTuple):
+class _LineSearchState(NamedTuple):
     #: A minimum lies between these two. `far` is at infinity until one has been passed.
     near: _Trial
     far: _Trial
-    next_length: Any
-    trials_left: Any
+    next_length: EitherArray
+    trials_left: EitherArray | int
     #: The point to return, and whether it is another than the start.
     best: Point
-    moved: Any
+    moved: EitherArray
 
 
 def search_line(
-    evaluate: Callable[[Any], Point], start: Point, direction: Any
-) -> tuple[Point, Any]:
-    """The point found, or failing that the lowest one seen, and whether it is not the start."""
+    evaluate: Callable[[EitherArray], Point], start: Point, direction: EitherArray
+) -> tuple[Point, EitherArray]:
+    """Search from `start` along `direction`, and return a point and whether it is a new one.
+
+    The point meets the Wolfe conditions. Failing that, it is the lowest trial with a sufficient
+    decrease, or else the start.
+    """
     xp = namespace(start.value)
     zero = xp.zeros_like(start.value)
     origin = _Trial(zero, start.value, dot(start.grad, direction))
 
-    def try_next(search: _Search) -> _Search:
+    def try_next(search: _LineSearchState) -> _LineSearchState:
         parameters = search.next_length * direction
         parameters += start.parameters
         point = evaluate(parameters)
         trial = _Trial(search.next_length, point.value, dot(point.grad, direction))
         descends = _descends(origin, trial)
-        is_flat = abs(trial.slope) <= _MOST_SLOPE * abs(origin.slope)
+        is_flat = abs(trial.derivative) <= _MOST_SLOPE * abs(origin.derivative)
         found = (descends & is_flat) | (trial.value == -xp.inf)
         keep = found | (descends & (trial.value < search.best.value))
-        falls_short = descends & (trial.slope < 0)
+        falls_short = descends & (trial.derivative < 0)
         near, far = select(falls_short, (trial, search.far), (search.near, trial))
-        return _Search(
+        return _LineSearchState(
             near,
             far,
             next_length=branch(found, lambda: zero, lambda: _next_length(origin, near, far)),
@@ -70,40 +75,45 @@ def search_line(
         )
 
     unseen = origin._replace(length=zero + xp.inf)
-    trials = select(origin.slope < 0, _MOST_TRIALS, 0)
-    search = _Search(origin, unseen, zero + 1, trials, start, moved=xp.zeros((), bool))
+    trials = select(origin.derivative < 0, _MOST_TRIALS, 0)
+    search = _LineSearchState(origin, unseen, zero + 1, trials, start, moved=xp.zeros((), bool))
     search = repeat_while(lambda search: search.trials_left > 0, try_next, search)
     return search.best, search.moved
 
 
-def _descends(origin: _Trial, trial: _Trial) -> Any:
-    """Armijo's condition, or within rounding its form for a parabola, which needs only slopes."""
+def _descends(origin: _Trial, trial: _Trial) -> EitherArray:
+    """Whether the trial meets Armijo's condition of sufficient decrease.
+
+    If the losses agree up to rounding, the condition's form for a parabola counts too, which needs
+    only the derivatives.
+    """
     rise = trial.value - origin.value
-    by_values = rise <= _LEAST_GAIN * trial.length * origin.slope
-    by_slopes = (origin.slope + trial.slope) / 2 <= _LEAST_GAIN * origin.slope
+    by_values = rise <= _LEAST_GAIN * trial.length * origin.derivative
+    by_slopes = (origin.derivative + trial.derivative) / 2 <= _LEAST_GAIN * origin.derivative
     within_rounding = rise <= _ROUNDING * abs(origin.value)
-    return (by_values | (by_slopes & within_rounding)) & namespace(rise).isfinite(trial.slope)
+    return (by_values | (by_slopes & within_rounding)) & namespace(rise).isfinite(trial.derivative)
 
 
-def _next_length(origin: _Trial, near: _Trial, far: _Trial) -> Any:
+def _next_length(origin: _Trial, near: _Trial, far: _Trial) -> EitherArray:
+    """Return the next step length: past `near` until a minimum is bracketed, and then inside."""
     is_open = namespace(far.length).isinf(far.length)
-    return select(is_open, _beyond(origin, near), _between(near, far))
+    return select(is_open, _extrapolate(origin, near), _interpolate(near, far))
 
 
-def _beyond(origin: _Trial, near: _Trial) -> Any:
-    """Where the slope would reach zero, if it went on as it has."""
+def _extrapolate(origin: _Trial, near: _Trial) -> EitherArray:
+    """Return the length at which the derivative would reach zero if it were linear, in bounds."""
     least, most = _WIDENING
-    factor = origin.slope / (origin.slope - near.slope)
-    factor = select(near.slope > origin.slope, factor, most)
+    factor = origin.derivative / (origin.derivative - near.derivative)
+    factor = select(near.derivative > origin.derivative, factor, most)
     return near.length * namespace(near.length).clip(factor, least, most)
 
 
-def _between(near: _Trial, far: _Trial) -> Any:
-    """The minimum of the cubic with these values and slopes, or the middle if it has none."""
+def _interpolate(near: _Trial, far: _Trial) -> EitherArray:
+    """Return the minimum of the cubic that matches both trials, or the middle if it has none."""
     xp = namespace(near.length)
     width = far.length - near.length
-    bend = near.slope + far.slope - 3 * (far.value - near.value) / width
-    root = xp.sqrt(bend * bend - near.slope * far.slope)
-    share = 1 - (far.slope + root - bend) / (far.slope - near.slope + 2 * root)
+    cubic_term = near.derivative + far.derivative - 3 * (far.value - near.value) / width
+    root = xp.sqrt(cubic_term * cubic_term - near.derivative * far.derivative)
+    share = 1 - (far.derivative + root - cubic_term) / (far.derivative - near.derivative + 2 * root)
     share = xp.where(xp.isfinite(share), share, 0.5)
     return near.length + width * xp.clip(share, _MARGIN, 1 - _MARGIN)

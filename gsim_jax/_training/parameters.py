@@ -2,21 +2,27 @@
 
 import itertools
 import math
-from typing import Any
+from types import ModuleType
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import DTypeLike
 
+from gsim_jax._engine.jax_extensions.pytrees import PyTree
 from gsim_jax._preprocess import GsimError, warn
-from gsim_jax._training.control import namespace
+from gsim_jax._training.control import EitherArray, namespace
 
 
-def as_arrays(theta: Any) -> Any:
-    """`theta` with its floats and NumPy arrays as JAX arrays. A bare integer array is a start."""
+def as_arrays(theta: PyTree) -> PyTree:
+    """Return `theta` with its floats and NumPy arrays as JAX arrays.
 
-    def convert(leaf: Any) -> Any:
+    Integers inside a PyTree are not trained. If `theta` is itself an integer or an integer array,
+    it is converted to floats.
+    """
+
+    def convert(leaf: object) -> object:
         numeric = isinstance(leaf, np.ndarray) and leaf.dtype.kind in "biu"
         if numeric or isinstance(leaf, float | complex) or eqx.is_inexact_array(leaf):
             return jnp.asarray(leaf)
@@ -33,36 +39,36 @@ def as_arrays(theta: Any) -> Any:
     return converted
 
 
-def _warn_of_frozen_integers(theta: Any) -> None:
-    """In a plain list or tuple of numbers, such as [0, 0.5], a whole one is most likely a slip."""
+def _warn_of_frozen_integers(theta: PyTree) -> None:
+    """Warn of an integer in a plain list or tuple such as [0, 0.5], which is most likely a slip."""
 
-    def is_numbers(node: Any) -> bool:
+    def mixes_integers_and_floats(node: object) -> bool:
         if type(node) not in (list, tuple):
             return False
         integers = sum(type(item) is int for item in node)
         floats = sum(isinstance(item, float | complex | np.inexact) for item in node)
         return integers > 0 and floats > 0 and integers + floats == len(node)
 
-    for path, node in jax.tree.leaves_with_path(theta, is_leaf=is_numbers):
-        if is_numbers(node):
-            place = list(map(type, node)).index(int)
+    for path, node in jax.tree.leaves_with_path(theta, is_leaf=mixes_integers_and_floats):
+        if mixes_integers_and_floats(node):
+            index = list(map(type, node)).index(int)
             warn(
-                f"theta{jax.tree_util.keystr(path)}[{place}] is the integer {node[place]}, so it "
-                f"is not trained. Write {node[place]}.0 to train it, or np.array({node[place]}) "
+                f"theta{jax.tree_util.keystr(path)}[{index}] is the integer {node[index]}, so it "
+                f"is not trained. Write {node[index]}.0 to train it, or np.array({node[index]}) "
                 "to keep it fixed without this warning."
             )
             return
 
 
-class Layout:
+class TreeLayout:
     """Converts between the user's `theta` and the optimiser's parameters.
 
     The parameters have theta's structure, so that Optax's masks and labels apply, with None for
     each leaf that is not trained. They share one real `dtype`, which is wide enough for every
-    leaf and for the loss. A complex leaf gains a last axis for its two parts.
+    leaf and for the loss. A complex leaf gains a last axis for its real and imaginary parts.
     """
 
-    def __init__(self, theta: Any, loss_dtype: Any) -> None:
+    def __init__(self, theta: PyTree, loss_dtype: DTypeLike) -> None:
         trained, self._fixed = eqx.partition(theta, eqx.is_inexact_array)
         self._dtypes = [leaf.dtype for leaf in jax.tree.leaves(trained)]
         self._structure = jax.tree.structure(trained)
@@ -72,11 +78,11 @@ class Layout:
         #: The relative spacing of the numbers in the coarsest leaf.
         self.eps = max(float(precision.eps) for precision in precisions)
 
-    def parameters(self, theta: Any) -> Any:
+    def parameters(self, theta: PyTree) -> PyTree:
         return jax.tree.map(self._to_real, eqx.filter(theta, eqx.is_inexact_array))
 
-    def theta(self, parameters: Any) -> Any:
-        def restore(leaf: jax.Array, dtype: Any) -> jax.Array:
+    def theta(self, parameters: PyTree) -> PyTree:
+        def restore(leaf: jax.Array, dtype: DTypeLike) -> jax.Array:
             if jnp.issubdtype(dtype, jnp.complexfloating):
                 leaf = jax.lax.complex(leaf[..., 0], leaf[..., 1])
             return leaf if leaf.dtype == dtype else leaf.astype(dtype)
@@ -84,17 +90,20 @@ class Layout:
         leaves = map(restore, jax.tree.leaves(parameters), self._dtypes)
         return eqx.combine(jax.tree.unflatten(self._structure, leaves), self._fixed)
 
-    def _to_real(self, leaf: Any) -> Any:
+    def _to_real(self, leaf: EitherArray) -> EitherArray:
         xp = namespace(leaf)
         if xp.iscomplexobj(leaf):
             leaf = xp.stack([leaf.real, leaf.imag], axis=-1)
         return xp.array(leaf, self.dtype)
 
 
-class FlatLayout(Layout):
-    """The same numbers in one vector. Outside a trace it is NumPy's, so nothing is compiled."""
+class FlatLayout(TreeLayout):
+    """A layout whose parameters are one real vector.
 
-    def __init__(self, theta: Any, loss_dtype: Any) -> None:
+    Outside a trace it is a NumPy vector, so that nothing is compiled.
+    """
+
+    def __init__(self, theta: PyTree, loss_dtype: DTypeLike) -> None:
         super().__init__(theta, loss_dtype)
         trained = jax.tree.leaves(eqx.filter(theta, eqx.is_inexact_array))
         self._shapes = [
@@ -102,13 +111,13 @@ class FlatLayout(Layout):
         ]
         self._ends = list(itertools.accumulate(map(math.prod, self._shapes)))
 
-    def parameters(self, theta: Any) -> Any:
+    def parameters(self, theta: PyTree) -> EitherArray:
         trained = jax.tree.leaves(eqx.filter(theta, eqx.is_inexact_array))
-        xp: Any = jnp if any(isinstance(leaf, jax.core.Tracer) for leaf in trained) else np
+        xp: ModuleType = jnp if any(isinstance(leaf, jax.core.Tracer) for leaf in trained) else np
         pieces = [self._to_real(xp.asarray(leaf)).ravel() for leaf in trained]
         return xp.concatenate(pieces)
 
-    def theta(self, parameters: Any) -> Any:
+    def theta(self, parameters: PyTree) -> PyTree:
         pieces = namespace(parameters).split(parameters, self._ends[:-1])
         leaves = [piece.reshape(shape) for piece, shape in zip(pieces, self._shapes)]
         if isinstance(parameters, np.ndarray):
@@ -116,8 +125,8 @@ class FlatLayout(Layout):
         return super().theta(leaves)
 
 
-def count_runs(thetas: Any) -> int:
-    """The length of the leading axis that all trained leaves share."""
+def count_runs(thetas: PyTree) -> int:
+    """Return the length of the leading axis, which all trained leaves must share."""
     trained = jax.tree.leaves_with_path(eqx.filter(thetas, eqx.is_inexact_array))
     first = trained[0][1].shape[:1]
     for path, leaf in trained:
@@ -129,10 +138,10 @@ def count_runs(thetas: Any) -> int:
     return first[0]
 
 
-def split_by_run(thetas: Any, runs: int) -> tuple[Any, Any]:
-    """The arrays that have one row for each run, and the leaves that all runs share."""
+def split_by_run(thetas: PyTree, runs: int) -> tuple[PyTree, PyTree]:
+    """Split a PyTree into the arrays with one row for each run, and the leaves that runs share."""
 
-    def has_rows(leaf: Any) -> bool:
+    def has_rows(leaf: object) -> bool:
         return isinstance(leaf, jax.Array) and leaf.shape[:1] == (runs,)
 
     return eqx.partition(thetas, has_rows)

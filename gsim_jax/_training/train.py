@@ -1,4 +1,4 @@
-"""Minimising a loss: one run in a Python loop, or many in one compiled loop."""
+"""Minimise a loss: one run in a Python loop, or many in one compiled loop."""
 
 import contextlib
 import math
@@ -6,8 +6,8 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import equinox as eqx
 import jax
@@ -15,12 +15,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from gsim_jax._engine.jax_extensions.interrupts import raises_keyboard_interrupt
+from gsim_jax._engine.jax_extensions.pytrees import PyTree
 from gsim_jax._preprocess import GsimError, check_size, progress_bar, warn, whole_number
-from gsim_jax._training.convergence import Point, Record
+from gsim_jax._training.control import EitherArray
+from gsim_jax._training.convergence import Point, RunRecord
 from gsim_jax._training.parameters import as_arrays, count_runs, split_by_run
 from gsim_jax._training.reuse import Reused
 from gsim_jax._training.sharding import sharded
-from gsim_jax._training.stepper import Stepper
+from gsim_jax._training.stepper import TrainingStepper
 
 if TYPE_CHECKING:
     import optax
@@ -35,21 +37,21 @@ _SECONDS_BETWEEN_UPDATES = 0.1
 class TrainResult(NamedTuple):
     """The best finite parameters, their loss, and the loss before each step and after the last."""
 
-    theta: Any
-    loss: Any
-    history: Any
-    converged: Any
+    theta: PyTree
+    loss: float | jax.Array
+    history: EitherArray
+    converged: bool | EitherArray
 
 
 def train(
-    loss: Callable[[Any], Any],
-    theta: Any,
+    loss: Callable[[PyTree], jax.Array],
+    theta: PyTree,
     *,
     optimizer: "optax.GradientTransformation | None" = None,
     steps: int = 2000,
     tol: float | None = None,
     progress: bool | None = None,
-    callback: Callable[[int, Any, float], Any] | None = None,
+    callback: Callable[[int, PyTree, float], object] | None = None,
 ) -> TrainResult:
     """Minimise a scalar JAX function of an array or pytree, by L-BFGS unless told otherwise.
 
@@ -60,22 +62,22 @@ def train(
     """
     _check_problem(loss, theta)
     steps = whole_number(steps, "steps")
-    stepper = Stepper(loss, as_arrays(theta), optimizer, _checked_tol(tol), traced=False)
+    stepper = TrainingStepper(loss, as_arrays(theta), optimizer, _checked_tol(tol), traced=False)
     return _run(stepper, steps, progress, callback)
 
 
 def _run(
-    stepper: Stepper,
+    stepper: TrainingStepper,
     steps: int,
     progress: bool | None,
-    callback: Callable[[int, Any, float], Any] | None,
+    callback: Callable[[int, PyTree, float], object] | None,
 ) -> TrainResult:
     """Follow `_descend` until it ends, the steps are used up, or the user stops it."""
     history: list[float] = []
     best = None
-    least = math.inf
+    best_loss = math.inf
     converged = False
-    shown = 0.0
+    last_update = 0.0
     with (
         progress_bar(progress, total=steps, desc="training", unit=" steps") as bar,
         _deferred_interrupt() as interrupted,
@@ -83,12 +85,12 @@ def _run(
         try:
             for count, (point, record, converged) in enumerate(_descend(stepper)):  # noqa: B007
                 value = float(point.value)
-                best = record.best
-                least = min(least, value)
+                best = record.best_parameters
+                best_loss = min(best_loss, value)
                 history.append(value)
-                if time.monotonic() > shown + _SECONDS_BETWEEN_UPDATES:
-                    bar.set_postfix_str(f"loss {least:.12g}", refresh=False)
-                    shown = time.monotonic()
+                if time.monotonic() > last_update + _SECONDS_BETWEEN_UPDATES:
+                    bar.set_postfix_str(f"loss {best_loss:.12g}", refresh=False)
+                    last_update = time.monotonic()
                 bar.update(1 if count else 0)  # the start is no step
                 if callback is not None:
                     present = stepper.layout.theta(point.parameters)
@@ -102,12 +104,12 @@ def _run(
             if not history:
                 raise
             warn("Training was interrupted; keeping the best parameters.")
-        bar.set_postfix_str(f"loss {least:.12g}", refresh=False)
-    return TrainResult(stepper.layout.theta(best), least, np.array(history), converged)
+        bar.set_postfix_str(f"loss {best_loss:.12g}", refresh=False)
+    return TrainResult(stepper.layout.theta(best), best_loss, np.array(history), converged)
 
 
-def _descend(stepper: Stepper) -> Iterator[tuple[Point, Record, bool]]:
-    """Each finite point, the record up to it, and whether the run has converged there."""
+def _descend(stepper: TrainingStepper) -> Iterator[tuple[Point, RunRecord, bool]]:
+    """Yield each finite point, the record up to it, and whether the run has converged there."""
     point, state = stepper.begin()
     value = float(point.value)
     if not math.isfinite(value):
@@ -128,13 +130,13 @@ def _descend(stepper: Stepper) -> Iterator[tuple[Point, Record, bool]]:
 
 
 def train_many(
-    loss: Callable[[Any], Any],
-    thetas: Any,
+    loss: Callable[[PyTree], jax.Array],
+    thetas: PyTree,
     *,
     optimizer: "optax.GradientTransformation | None" = None,
     steps: int = 2000,
     tol: float | None = None,
-    devices: Any = None,
+    devices: Sequence[jax.Device] | None = None,
 ) -> TrainResult:
     """Independent runs of `train` from each of `thetas`, compiled whole and spread over devices.
 
@@ -150,9 +152,9 @@ def train_many(
     check_size(runs * (steps + 1), MAX_HISTORY, what, None)
     rows, shared = split_by_run(thetas, runs)
 
-    def run(row: Any) -> TrainResult:
+    def run(row: PyTree) -> TrainResult:
         theta = eqx.combine(row, shared)
-        result = _compiled_run(Stepper(loss, theta, optimizer, tol, traced=True), steps)
+        result = _compiled_run(TrainingStepper(loss, theta, optimizer, tol, traced=True), steps)
         return result._replace(theta=eqx.filter(result.theta, eqx.is_inexact_array))
 
     result = Reused(loss, sharded(run, batch_size=1, devices=devices))(rows)
@@ -166,32 +168,32 @@ def train_many(
     return result._replace(theta=eqx.combine(result.theta, thetas))
 
 
-class _Loop(NamedTuple):
+class _TrainingCarry(NamedTuple):
     """What the compiled loop carries from one point to the next."""
 
-    step: Any
+    step: int | jax.Array
     point: Point
     previous: Point
-    state: Any
-    record: Record
+    state: PyTree
+    record: RunRecord
     history: jax.Array
-    converged: Any
-    going: Any
+    converged: bool | EitherArray
+    running: bool | EitherArray
 
 
-def _compiled_run(stepper: Stepper, steps: int) -> TrainResult:
-    """The run of `_descend`, as one JAX loop."""
+def _compiled_run(stepper: TrainingStepper, steps: int) -> TrainResult:
+    """Do the run of `_descend` as one JAX loop. The history has the shape (steps + 1,)."""
 
-    def judge(loop: _Loop) -> _Loop:
+    def judge(loop: _TrainingCarry) -> _TrainingCarry:
         record, converged, finished = stepper.judge(loop.record, loop.point, loop.previous)
         return loop._replace(
             record=record,
             history=loop.history.at[loop.step].set(loop.point.value),
             converged=converged,
-            going=jnp.isfinite(loop.point.value) & ~finished & (loop.step < steps),
+            running=jnp.isfinite(loop.point.value) & ~finished & (loop.step < steps),
         )
 
-    def judge_and_advance(loop: _Loop) -> _Loop:
+    def judge_and_advance(loop: _TrainingCarry) -> _TrainingCarry:
         loop = judge(loop)
         point, state = stepper.advance(loop.point, loop.state)
         return loop._replace(step=loop.step + 1, point=point, previous=loop.point, state=state)
@@ -199,11 +201,11 @@ def _compiled_run(stepper: Stepper, steps: int) -> TrainResult:
     point, state = stepper.begin()
     blank = jnp.full(steps + 1, jnp.nan, point.value.dtype)
     record = stepper.criterion.begin(point)
-    first = _Loop(0, point, point, state, record, blank, converged=False, going=True)
-    last = jax.lax.while_loop(lambda loop: loop.going, judge_and_advance, first)
+    first = _TrainingCarry(0, point, point, state, record, blank, converged=False, running=True)
+    last = jax.lax.while_loop(lambda loop: loop.running, judge_and_advance, first)
     return TrainResult(
-        stepper.layout.theta(last.record.best),
-        last.record.least.astype(stepper.loss_dtype),
+        stepper.layout.theta(last.record.best_parameters),
+        last.record.best_loss.astype(stepper.loss_dtype),
         last.history.astype(stepper.loss_dtype),
         last.converged,
     )
@@ -211,7 +213,10 @@ def _compiled_run(stepper: Stepper, steps: int) -> TrainResult:
 
 @contextlib.contextmanager
 def _deferred_interrupt() -> Iterator[Callable[[], bool]]:
-    """Turn the first Ctrl-C into a flag. Raised inside a callback, it would be lost to XLA."""
+    """Catch the first Ctrl-C, and yield a function that tells whether it has come.
+
+    A KeyboardInterrupt that is raised inside a callback from XLA would be lost.
+    """
     caught: list[bool] = []
     main = threading.current_thread() is threading.main_thread()
     previous = signal.getsignal(signal.SIGINT)
@@ -219,7 +224,7 @@ def _deferred_interrupt() -> Iterator[Callable[[], bool]]:
         yield lambda: False
         return
 
-    def handler(*_: Any) -> None:
+    def handler(*_: object) -> None:
         caught.append(True)
         signal.signal(signal.SIGINT, previous)
 
@@ -230,7 +235,7 @@ def _deferred_interrupt() -> Iterator[Callable[[], bool]]:
         signal.signal(signal.SIGINT, previous)
 
 
-def _checked_tol(tol: Any) -> float | None:
+def _checked_tol(tol: float | None) -> float | None:
     if tol is None:
         return None
     if np.ndim(tol) or np.asarray(tol).dtype.kind not in "fiu" or not tol >= 0:
@@ -238,7 +243,7 @@ def _checked_tol(tol: Any) -> float | None:
     return float(tol)
 
 
-def _check_problem(loss: Any, theta: Any) -> None:
+def _check_problem(loss: object, theta: PyTree) -> None:
     if not callable(loss):
         raise GsimError("loss must be a function of theta, such as one from gs.expectation.")
     optax = sys.modules.get("optax")  # slow to import, and without it there are none

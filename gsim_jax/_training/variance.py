@@ -1,19 +1,21 @@
-"""The variance of a loss and of its gradient over random angles, by sampling."""
+"""Sample the variance of a loss and of its gradient over random angles, to find barren plateaus."""
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
+from jax.typing import DTypeLike
 
 from gsim_jax._circuits.periods import warn_of_long_periods
 from gsim_jax._circuits.sequence import AnyCircuit, angle_count, check_circuit, from_flat
+from gsim_jax._engine.jax_extensions.pytrees import PyTree
 from gsim_jax._functions.expectation import split_constant
 from gsim_jax._functions.function import CircuitFunction
-from gsim_jax._preprocess import GsimError, check_size, progress_bar, warn, whole_number
+from gsim_jax._preprocess import Array, GsimError, check_size, progress_bar, warn, whole_number
 from gsim_jax._training.sharding import sharded
 
 #: A default batch holds about this many angles and propagated numbers on each device.
@@ -30,22 +32,23 @@ _MAX_BATCH_NUMBERS = 500_000_000
 class VarianceEstimate(NamedTuple):
     """Sample statistics, with the standard error of each variance. The gradient's are per angle."""
 
-    mean: Any
-    variance: Any
-    error: Any
-    gradient_variance: Any
-    gradient_error: Any
+    mean: Array
+    variance: Array
+    error: Array
+    #: These two have the structure of the angles. They are None with `gradient=False`.
+    gradient_variance: PyTree
+    gradient_error: PyTree
 
 
 def sample_variance(
-    loss: Callable[[Any], jax.Array],
+    loss: Callable[[PyTree], jax.Array],
     circuit: AnyCircuit,
     key: jax.Array,
     *,
     samples: int = 100,
     gradient: bool = True,
     batch_size: int | None = None,
-    devices: Any = None,
+    devices: Sequence[jax.Device] | None = None,
     progress: bool | None = None,
 ) -> VarianceEstimate:
     """Estimate the variance of `loss` over `circuit.random_parameters`.
@@ -69,27 +72,27 @@ def sample_variance(
         theta = circuit.random_parameters(jax.random.fold_in(key, index))
         if not gradient:
             return (loss(theta),)
-        value, slopes = jax.value_and_grad(loss)(theta)
-        return value, ravel_pytree(slopes)[0]
+        value, grad = jax.value_and_grad(loss)(theta)
+        return value, ravel_pytree(grad)[0]
 
     values, gradients = _accumulate(sample, samples, batch_size, devices, progress)
     mean, variance, error = values.statistics()
     _warn_if_rounded_away(mean, variance, values.dtype)
     if not gradient:
         return VarianceEstimate(mean + constant, variance, error, None, None)
-    slopes = gradients.statistics()
-    by_angle = (from_flat(circuit, flat) for flat in (slopes.variance, slopes.error))
+    of_gradient = gradients.statistics()
+    by_angle = (from_flat(circuit, flat) for flat in (of_gradient.variance, of_gradient.error))
     return VarianceEstimate(mean + constant, variance, error, *by_angle)
 
 
 class _Statistics(NamedTuple):
-    mean: Any
-    variance: Any
+    mean: Array
+    variance: Array
     #: The standard error of the variance.
-    error: Any
+    error: Array
 
 
-class _Moments:
+class _PowerSums:
     """Running sums of the first four powers, about the first sample so that little cancels."""
 
     def __init__(self) -> None:
@@ -98,7 +101,8 @@ class _Moments:
         self._origin = np.zeros(())
         self._sums = np.zeros(())
 
-    def add(self, samples: Any) -> None:
+    def add(self, samples: Array) -> None:
+        """Add a batch of samples, which lie along the first axis."""
         self.dtype = samples.dtype
         for sample in np.asarray(samples, float):
             if not self._count:
@@ -109,7 +113,11 @@ class _Moments:
             self._count += 1
 
     def statistics(self) -> _Statistics:
-        """The variance s² of n samples has the variance (μ₄ - s⁴ (n - 3)/(n - 1)) / n."""
+        """Return the mean, the unbiased variance, and the standard error of that variance.
+
+        The variance s² of n samples has the variance (μ₄ - s⁴ (n - 3)/(n - 1)) / n, with μ₄ the
+        fourth central moment.
+        """
         n = self._count
         m1, m2, m3, m4 = self._sums / n
         variance = (m2 - m1**2) * n / (n - 1)
@@ -122,10 +130,10 @@ def _accumulate(
     sample: Callable[[jax.Array], tuple[jax.Array, ...]],
     samples: int,
     batch_size: int,
-    devices: Any,
+    devices: Sequence[jax.Device] | None,
     progress: bool | None,
-) -> tuple[_Moments, _Moments]:
-    """The moments of the value and, if `sample` returns one, of the gradient.
+) -> tuple[_PowerSums, _PowerSums]:
+    """Return the power sums of the value and, if `sample` returns one, of the gradient.
 
     All rounds have one size, so that only one is compiled. The last one's surplus is dropped.
     """
@@ -133,7 +141,7 @@ def _accumulate(
     rounds = math.ceil(samples / (device_count * batch_size))
     round_size = math.ceil(samples / rounds)
     evaluate = sharded(sample, devices=devices)
-    moments = (_Moments(), _Moments())
+    moments = (_PowerSums(), _PowerSums())
     with progress_bar(progress, total=samples, desc="sampling", unit=" samples") as bar:
         for first in range(0, samples, round_size):
             outputs = evaluate(first + jnp.arange(round_size, dtype=jnp.uint32))
@@ -144,8 +152,10 @@ def _accumulate(
     return moments
 
 
-def _checked_batch_size(batch_size: Any, loss: Any, circuit: AnyCircuit, samples: int) -> int:
-    """The given size if a batch of it is within the limit; by default, one of moderate memory."""
+def _checked_batch_size(
+    batch_size: int | None, loss: object, circuit: AnyCircuit, samples: int
+) -> int:
+    """Return the given batch size once it is checked, or by default one of moderate memory."""
     is_ours = isinstance(loss, CircuitFunction)
     propagated = loss.simulator.representation.start.size if is_ours else 0
     numbers = propagated + angle_count(circuit)
@@ -159,8 +169,8 @@ def _checked_batch_size(batch_size: Any, loss: Any, circuit: AnyCircuit, samples
     return size
 
 
-def _warn_if_rounded_away(mean: Any, variance: Any, dtype: Any) -> None:
-    """Values far from zero are rounded coarsely, which adds to their variance or erases it."""
+def _warn_if_rounded_away(mean: Array, variance: Array, dtype: DTypeLike) -> None:
+    """Warn if the values are so far from zero that rounding adds to their variance or erases it."""
     if not jnp.issubdtype(dtype, jnp.floating):
         return
     step = float(jnp.finfo(dtype).eps) * np.abs(mean)

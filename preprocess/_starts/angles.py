@@ -1,4 +1,9 @@
-"""The angles from which training converges quickly, as a centre and a spread around it."""
+"""The angles from which training converges quickly, as a centre and a spread around it.
+
+Excitations of a reference state, as in UCCSD, start near zero. Free fermions start near the swap
+point: the angles at which each gate on a path through the modes swaps its two modes. Any other
+gates start around zero, with a spread that depends on how many angles there are.
+"""
 
 import bisect
 import collections
@@ -18,9 +23,9 @@ from .._operators.coefficients import largest_coefficient
 from .._operators.operator import Operator, without_identity
 from .._operators.terms import is_plain, strings
 from .paths import ModeGraph, find_paths, mode_graph
-from .signs import Energy, last_layer, quadratic_energy
+from .signs import ModeEnergy, last_layer, quadratic_energy
 
-#: The spreads, for a gate of unit strength. The first three are divided by the root of the depth.
+#: Standard deviations, for a gate of unit strength. The first three are divided by √layers.
 _AT_SWAPS = 0.05
 _AT_REPEATING_SWAPS = 1.0
 _AT_REFERENCE = 0.01
@@ -28,8 +33,8 @@ _WIDE = 3.0
 _NARROW = 0.1
 
 
-class StartingAngles(NamedTuple):
-    """A normal distribution. Each array has one entry for each gate of a layer."""
+class LayerAngles(NamedTuple):
+    """A normal distribution of angles. Each array has one entry for each gate of a layer."""
 
     centre: Array
     #: The centre of the last layer.
@@ -40,9 +45,10 @@ class StartingAngles(NamedTuple):
 def starting_angles(
     outline: Outline, method: str, representation: Representation, is_loss: bool
 ) -> tuple[Array, Array]:
-    """The centre and the spread of every angle. Each stretch of the course starts in its own way.
+    """Return the mean and the standard deviation of every angle, each as (angles,).
 
-    `is_loss` says that the outputs are expectations, so that a single one is to be minimised.
+    Each segment of the schedule is treated separately. `is_loss` says that the outputs are
+    expectations, so that a single one is to be minimised.
     """
     centre, spread = np.zeros((2, outline.angles))
     free = [leaf for leaf in leaves(outline.instructions) if isinstance(leaf, FreeGates)]
@@ -55,72 +61,80 @@ def starting_angles(
         if not is_free.any():
             continue
         period = _period(segment.generators[is_free])
-        places = angle_indices(segment, counts)[:, is_free].reshape(-1, period)
-        generators = [_generator_of(free, place) for place in places[0]]
+        indices = angle_indices(segment, counts)[:, is_free].reshape(-1, period)
+        generators = [_generator_of(free, index) for index in indices[0]]
         if segment.joint:
-            spread[places] = _NARROW * _units(generators)
+            spread[indices] = _NARROW * _angle_units(generators)
             continue
         couplings = representation.gates.couplings
         if not is_rewritten:
             couplings = couplings.of(segment.generators[is_free][:period])
         is_form = is_loss and representation.measurement.is_affine
-        is_whole = is_form and len(found) == 1 and bool(is_free.all())
-        start = _of_layers(
+        is_whole_loss = is_form and len(found) == 1 and bool(is_free.all())
+        start = _layer_angles(
             generators,
-            len(places),
+            len(indices),
             method,
             representation.with_gates(couplings=couplings),
-            is_whole,
+            is_whole_loss,
         )
-        centre[places] = start.centre
-        centre[places[-1]] = start.last
-        spread[places] = start.spread
+        centre[indices] = start.centre
+        centre[indices[-1]] = start.last
+        spread[indices] = start.spread
     return centre, spread
 
 
-def _generator_of(free: list[FreeGates], place: int) -> Operator:
-    """The generator, as its user wrote it, whose angle has this place among all."""
-    part = free[bisect.bisect_right(free, place, key=lambda part: part.first) - 1]
-    return part.generators[(place - part.first) % len(part.generators)]
+def _generator_of(free: list[FreeGates], index: int) -> Operator:
+    """Return the generator, as the user wrote it, whose angle has this index among all angles."""
+    gates = free[bisect.bisect_right(free, index, key=lambda gates: gates.first) - 1]
+    return gates.generators[(index - gates.first) % len(gates.generators)]
 
 
 def _period(generators: Array) -> int:
-    """The length of a layer, in a stretch that may be several written out."""
+    """Return the number of gates in a layer, for a segment that may be several layers unrolled."""
     returns = np.flatnonzero(generators == generators[0])[1:].tolist()
     lengths = (length for length in returns if len(generators) % length == 0)
     fitting = (k for k in lengths if np.array_equal(generators[k:], generators[:-k]))
     return next(fitting, len(generators))
 
 
-def _units(generators: Sequence[Operator]) -> Array:
+def _angle_units(generators: Sequence[Operator]) -> Array:
+    """Return 1 / strength for each generator: the natural unit of its angle."""
     return np.array([1 / (_strength(generator) or 1.0) for generator in generators])
 
 
-def _of_layers(
+def _layer_angles(
     generators: Sequence[Operator],
     layers: int,
     method: str,
     representation: Representation,
     is_loss: bool,
-) -> StartingAngles:
+) -> LayerAngles:
+    """Return the distribution of the angles for so many layers of these generators.
+
+    `is_loss` says that these layers are the whole circuit, and that its output is to be minimised.
+    """
     n = max((generator.n_qubits for generator in generators), default=1)
     zeros = np.zeros(len(generators))
-    units = _units(generators)
+    units = _angle_units(generators)
     if _excite_a_reference(generators, layers):
-        return StartingAngles(zeros, zeros, _AT_REFERENCE / math.sqrt(layers) * units)
+        return LayerAngles(zeros, zeros, _AT_REFERENCE / math.sqrt(layers) * units)
 
-    graph, energy = _modes(generators, n, method, representation, is_loss)
+    graph, energy = _graph_and_energy(generators, n, method, representation, is_loss)
     if graph is not None and (start := _swap_point(graph, generators, layers, energy, units)):
         return start
 
     # With many angles, a wide start makes the gates independent. With few, it finds local minima.
     dimensions = min(representation.dim, 2**n)
     has_many_angles = 2 * layers * len(generators) >= dimensions
-    return StartingAngles(zeros, zeros, (_WIDE if has_many_angles else _NARROW) * units)
+    return LayerAngles(zeros, zeros, (_WIDE if has_many_angles else _NARROW) * units)
 
 
 def _strength(generator: Operator) -> float:
-    """The root mean square of the eigenvalues, less any constant."""
+    """Return the root mean square of the eigenvalues, less any constant.
+
+    It is at least the largest coefficient divided by the number of qubits.
+    """
     varying = without_identity(generator)
     largest = largest_coefficient(varying)
     if not largest:
@@ -143,7 +157,7 @@ def _excite_a_reference(generators: Sequence[Operator], layers: int) -> bool:
 
 
 def _is_excitation(generator: Operator) -> bool:
-    """Whether it turns pairs of bit strings into each other, by real rotations.
+    """Whether it mixes pairs of bit strings by real Givens rotations.
 
     In any encoding of fermions, that takes several strings with the same flips and an odd number
     of Y's.
@@ -154,20 +168,20 @@ def _is_excitation(generator: Operator) -> bool:
     return len({x for x, _, _ in terms}) == 1 and all((x & z).bit_count() % 2 for x, z, _ in terms)
 
 
-def _modes(
+def _graph_and_energy(
     generators: Sequence[Operator],
     n: int,
     method: str,
     representation: Representation,
     is_loss: bool,
-) -> tuple[ModeGraph | None, Energy | None]:
-    """The graph of the modes, and the energy on them where the representation holds it."""
+) -> tuple[ModeGraph | None, ModeEnergy | None]:
+    """Return the graph of the Majorana modes and the energy on them. Either may be None."""
     if method != majorana.METHOD.name:
         return mode_graph(generators, n), None
-    part, energy = (quadratic_energy(representation) if is_loss else None) or (0, None)
-    parts, size, _ = representation.start.shape
-    position = np.full((parts, size), -1)
-    position[part] = np.arange(size)
+    block, energy = (quadratic_energy(representation) if is_loss else None) or (0, None)
+    blocks, size, _ = representation.start.shape
+    position = np.full((blocks, size), -1)
+    position[block] = np.arange(size)
     return ModeGraph(size, representation.gates.couplings.renumber(position.ravel())), energy
 
 
@@ -175,10 +189,12 @@ def _swap_point(
     graph: ModeGraph,
     generators: Sequence[Operator],
     layers: int,
-    energy: Energy | None,
+    energy: ModeEnergy | None,
     units: Array,
-) -> StartingAngles | None:
-    """The angles at which the gates of a path swap their modes, with zero for the other gates.
+) -> LayerAngles | None:
+    """Return the distribution around the swap point, or None if too few modes would be swapped.
+
+    The gates of a path swap their modes there, and the other gates have the angle zero.
 
     In a brick pattern every pair of modes then meets once in n layers. So each angle moves the
     state in a direction of its own, and the loss is as well conditioned as it can be.
@@ -187,7 +203,7 @@ def _swap_point(
     couplings = graph.couplings
     on_path = np.isin(couplings.factor, list(paths.edges))
     swaps = couplings.select(np.flatnonzero(on_path))
-    # Gates that swap at no angle may be most of the circuit, and then this is no place to start.
+    # Gates that swap at no angle may be most of the circuit, and then this is no index to start.
     if 2 * len(np.union1d(swaps.row, swaps.col)) <= len(np.union1d(couplings.row, couplings.col)):
         return None
 
@@ -195,7 +211,9 @@ def _swap_point(
     centre = np.zeros(len(generators))
     for gate, edges in paths.edges.items():
         mean_rate = total_rates[gate] / len(edges)
-        centre[gate] = math.copysign(math.pi / 2 / mean_rate, _leading(generators[gate]))
+        centre[gate] = math.copysign(
+            math.pi / 2 / mean_rate, _leading_coefficient(generators[gate])
+        )
     last = centre
     if energy is not None and paths.are_strings:
         last = last_layer(swaps.select(np.argsort(swaps.factor)), centre, layers, energy)
@@ -204,10 +222,10 @@ def _swap_point(
     repeats = not paths.are_strings and layers > 2 * graph.size
     spread = (_AT_REPEATING_SWAPS if repeats else _AT_SWAPS) / math.sqrt(layers)
     units = np.where(centre != 0, abs(centre) / (math.pi / 4), units)
-    return StartingAngles(centre, last, spread * units)
+    return LayerAngles(centre, last, spread * units)
 
 
-def _leading(generator: Operator) -> float:
-    """The coefficient of the last string in sorted order, which is not the identity."""
+def _leading_coefficient(generator: Operator) -> float:
+    """Return the coefficient of the last string in sorted order, which is not the identity."""
     terms = strings(generator)
     return float(terms[max(terms)].real)

@@ -20,14 +20,19 @@ _ROUNDING = 1e-12
 
 
 def best_bits(hamiltonian: Operator, n: int) -> Array:
-    """The likeliest in the ground state if the matrix is small, or else one of low energy."""
+    """Return the likeliest bit string of the ground state, as (n,) zeros and ones.
+
+    If the Hamiltonian's matrix is too large for that, return one of low energy.
+    """
     with contextlib.suppress(GsimError):
         return likeliest_bits(hamiltonian, n)
     return low_bits(hamiltonian, n)
 
 
 def low_bits(hamiltonian: Operator, n: int) -> Array:
-    """A local minimum of the diagonal. For a molecule it is the Hartree-Fock state, as a rule.
+    """Return a bit string at a local minimum of the Hamiltonian's diagonal, by steepest descent.
+
+    For a molecule it is the Hartree-Fock state, as a rule.
 
     A move flips one qubit, or those that a term flips. Those are the excitations in any encoding.
     """
@@ -52,7 +57,7 @@ def low_bits(hamiltonian: Operator, n: int) -> Array:
 
     energy, bits = descend(np.zeros(n, np.uint8))
     while n <= _MAX_KICKED:
-        lower, found = min((descend(bits ^ kick) for kick in moves[:n]), key=lambda end: end[0])
+        lower, found = min((descend(bits ^ flip) for flip in moves[:n]), key=lambda end: end[0])
         if lower >= energy - least_gain:
             break
         energy, bits = lower, found
@@ -60,4 +65,5 @@ def low_bits(hamiltonian: Operator, n: int) -> Array:
 
 
 def _bit_rows(masks: list[int], n: int) -> Array:
+    """Return the bits of these integer masks, as (masks, n)."""
     return to_bits(pack(((mask,) for mask in masks), n, masks=1), n)

@@ -1,4 +1,6 @@
-"""A field on each qubit, such that a state along the fields pairs up a Hamiltonian's modes.
+"""Find a field on each qubit, such that a state along the fields pairs up a Hamiltonian's modes.
+
+A field is X, Y or Z on one qubit, and here each is a product of two Majorana modes.
 
 Such a state is Gaussian. Rotations of the modes take it to the ground state, if the two agree in
 every conserved string.
@@ -19,7 +21,7 @@ _LETTERS = ((1, 0), (0, 1), (1, 1))
 
 
 def pairing_fields(hamiltonian: Operator) -> list[String] | None:
-    """One letter for each qubit that the Hamiltonian acts on, or None if no choice is found."""
+    """Return a field for each qubit that the Hamiltonian acts on, or None if none are found."""
     n = hamiltonian.n_qubits
     if expanded_size(hamiltonian) > MAX_TERMS:
         return None
@@ -35,7 +37,7 @@ def pairing_fields(hamiltonian: Operator) -> list[String] | None:
 
 
 def missing_fields(hamiltonian: Operator) -> list[Operator]:
-    """The gates to add to the terms, so that they rotate all the modes of such a state."""
+    """Return the pairing fields that are not among the terms. With them, gates rotate all modes."""
     fields = pairing_fields(hamiltonian)
     if fields is None:
         return []
@@ -44,6 +46,7 @@ def missing_fields(hamiltonian: Operator) -> list[Operator]:
 
 
 def _modes(terms: list[String], n: int, stars: bool = False) -> Modes | None:
+    """Return Majorana modes in which all the strings are quadratic, or None if there are none."""
     try:
         return Modes(terms, n, stars)
     except GsimError:
@@ -51,7 +54,7 @@ def _modes(terms: list[String], n: int, stars: bool = False) -> Modes | None:
 
 
 def _candidates(terms: list[String], n: int) -> Iterator[list[String]]:
-    """The letter that suits each qubit's own terms, and then each letter on all qubits."""
+    """Yield lists of fields: each qubit's `_local_field`, and then X, Z or Y on all qubits."""
     terms_on: dict[int, list[String]] = defaultdict(list)
     for x, z in terms:
         for qubit in set_bits(x | z):
@@ -63,14 +66,17 @@ def _candidates(terms: list[String], n: int) -> Iterator[list[String]]:
 
 
 def _local_field(qubit: int, terms: list[String], n: int) -> String:
-    """The qubit's own field, or else the letter that links the most terms and keeps them free."""
+    """Return the field on this qubit that anticommutes with the most of its terms.
 
-    def links(field: String) -> int:
+    A field that is itself a term comes first, and then one that keeps the terms free fermions.
+    """
+
+    def anticommuting_terms(field: String) -> int:
         return sum(((x & field[1]) ^ (z & field[0])) != 0 for x, z in terms)
 
     letters = [(x << qubit, z << qubit) for x, z in _LETTERS]
-    own = [field for field in letters if field in terms]
-    if own:
-        return max(own, key=links)
-    letters.sort(key=links, reverse=True)
+    present = [field for field in letters if field in terms]
+    if present:
+        return max(present, key=anticommuting_terms)
+    letters.sort(key=anticommuting_terms, reverse=True)
     return next((field for field in letters if _modes([field, *terms], n)), letters[0])

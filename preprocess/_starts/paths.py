@@ -1,6 +1,6 @@
 """Paths through the graph of modes, along which gates can swap neighbouring modes.
 
-The modes are the nodes, and each gate is the set of edges whose planes it turns.
+The modes are the nodes, and each gate has an edge for each of its Givens rotations.
 """
 
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ _ATTEMPTS = 8
 
 
 class ModeGraph(NamedTuple):
-    """The gates of one layer as plane rotations of `size` modes. Each gate is one factor."""
+    """The gates of one layer as Givens rotations of `size` modes. Each gate is one factor."""
 
     size: int
     couplings: Couplings
@@ -32,18 +32,18 @@ class ModeGraph(NamedTuple):
 class Paths(NamedTuple):
     """Chosen gates, whose edges form separate paths. A sum may close its path into a ring."""
 
-    #: The edges of each chosen gate, by the gate's number.
+    #: The edges of each chosen gate, by the gate's index.
     edges: dict[int, list[Edge]]
-    #: Whether each connected part of the graph has a single path, through all its modes.
+    #: Whether each connected component has a single path, through all its modes.
     spanning: bool
 
     @property
     def are_strings(self) -> bool:
-        """Whether each edge has an angle to itself."""
+        """Whether each gate has one edge, as a single Pauli string does."""
         return all(len(edges) == 1 for edges in self.edges.values())
 
-    def walks(self) -> list[list[int]]:
-        """The gates of each path from end to end, if they `are_strings`."""
+    def gates_in_order(self) -> list[list[int]]:
+        """Return the gates of each path from end to end. It needs `are_strings`."""
         gates_at: dict[int, list[int]] = {}
         for gate, (edge,) in self.edges.items():
             for mode in edge:
@@ -62,7 +62,7 @@ class Paths(NamedTuple):
 
 
 def mode_graph(generators: Sequence[Operator], n: int) -> ModeGraph | None:
-    """The graph in one sector of the conserved strings, or None if there are no free fermions."""
+    """Return the graph in one sector of the conserved strings, or None if not free fermions."""
     if sum(map(expanded_size, generators)) > MAX_TERMS:
         return None
     try:
@@ -74,40 +74,42 @@ def mode_graph(generators: Sequence[Operator], n: int) -> ModeGraph | None:
 
 
 def find_paths(graph: ModeGraph, generators: Sequence[Operator]) -> Paths:
-    """As few paths as a greedy search finds. The order of the gates does not change them."""
+    """Cover the modes with as few paths as a greedy search finds, whatever the order of gates."""
     edges = _swappable_edges(graph.couplings)
     keys = {gate: _sorting_key(generators[gate]) for gate in edges}
     ranked = sorted(edges, key=keys.__getitem__)
-    letters = {gate: key[0] for gate, key in keys.items()}
-    parts = len(set(components(graph.couplings.row, graph.couplings.col, graph.size)))
+    pauli_weights = {gate: key[0] for gate, key in keys.items()}
+    component_count = len(set(components(graph.couplings.row, graph.couplings.col, graph.size)))
 
-    best = _Forest(graph.size, edges, ranked, letters)
+    best = _Forest(graph.size, edges, ranked, pauli_weights)
     for attempt in range(min(_ATTEMPTS, len(ranked))):
         # Short strings lead along a chain of qubits. Where that fails, only the graph counts.
-        forest = _Forest(graph.size, edges, ranked, letters if attempt == 0 else None)
+        forest = _Forest(graph.size, edges, ranked, pauli_weights if attempt == 0 else None)
         forest.grow(first=ranked[max(attempt - 1, 0) * len(ranked) // _ATTEMPTS])
         if forest.paths < best.paths:
             best = forest
-        if best.paths == parts:
+        if best.paths == component_count:
             break
-    return Paths({gate: edges[gate] for gate in best.chosen}, spanning=best.paths == parts)
+    return Paths(
+        {gate: edges[gate] for gate in best.chosen}, spanning=best.paths == component_count
+    )
 
 
 def _swappable_edges(couplings: Couplings) -> dict[int, list[Edge]]:
-    """The edges of each gate that turns separate planes. Any other gate swaps at no angle."""
+    """Return the edges of each gate whose edges share no mode. No other gate can be a swap."""
     edges: dict[int, list[Edge]] = {}
     columns = (couplings.factor, couplings.row, couplings.col)
     for gate, a, b in zip(*(column.tolist() for column in columns)):
         edges.setdefault(gate, []).append((a, b))
-    return {gate: own for gate, own in edges.items() if _are_separate(own)}
+    return {gate: pairs for gate, pairs in edges.items() if _are_disjoint(pairs)}
 
 
-def _are_separate(edges: list[Edge]) -> bool:
+def _are_disjoint(edges: list[Edge]) -> bool:
     return len({mode for edge in edges for mode in edge}) == 2 * len(edges)
 
 
 def _sorting_key(generator: Operator) -> tuple[int, list[tuple[int, int]]]:
-    """The letters of the longest string, and then the strings themselves."""
+    """Return the largest Pauli weight of the generator's strings, and then the sorted strings."""
     terms = sorted(strings(generator))
     return max((x | z).bit_count() for x, z in terms), terms
 
@@ -120,13 +122,13 @@ class _Forest:
         size: int,
         edges: dict[int, list[Edge]],
         ranked: list[int],
-        letters: dict[int, int] | None,
+        pauli_weights: dict[int, int] | None,
     ) -> None:
         self.paths = size
         self.chosen: list[int] = []
         self._edges = edges
         self._rank = {gate: rank for rank, gate in enumerate(ranked)}
-        self._letters = letters
+        self._pauli_weights = pauli_weights
         #: For each end of a path, its other end.
         self._far_end = {mode: mode for mode in range(size)}
         self._taken = np.zeros(len(ranked), bool)
@@ -146,12 +148,16 @@ class _Forest:
                 candidates = [gate for gate in nearby if self._fits(gate)]
 
     def _preference(self, gate: int) -> tuple[int, int, int]:
-        """Modes with few ways left to reach them come first, as in Warnsdorff's rule."""
-        letters = 0 if self._letters is None else self._letters[gate]
+        """Return a key that is least for the gate to take next.
+
+        Low Pauli weight comes first, and then modes with few ways left to reach them, as in
+        Warnsdorff's rule.
+        """
+        weight = 0 if self._pauli_weights is None else self._pauli_weights[gate]
         ways = sum(
             self._fits(other) for mode in self._edges[gate][0] for other in self._gates_at[mode]
         )
-        return letters, ways, self._rank[gate]
+        return weight, ways, self._rank[gate]
 
     def _fits(self, gate: int) -> bool:
         """Whether the gate meets paths only at their ends, and joins two of them."""

@@ -30,7 +30,7 @@ _MAX_STRINGS = 500_000
 
 
 def labelled_state(label: str) -> State:
-    """The product state that a string of `STATE_CHARACTERS` names."""
+    """Return the product state that a string of `STATE_CHARACTERS` names."""
     characters = np.frombuffer(label.encode(), np.uint8)
     bloch = np.zeros((len(label), 3))
     for axis, (along, against) in enumerate(_CHARACTERS.values()):
@@ -40,7 +40,11 @@ def labelled_state(label: str) -> State:
 
 
 def free_fermion_label(hamiltonian: Operator, n: int) -> str | None:
-    """Each qubit against its field, but for the weakest that give the ground state's parities."""
+    """Return the label of a Gaussian product state, or None if there are no `pairing_fields`.
+
+    Each qubit points against its field, which lowers the energy. Then the qubits with the weakest
+    fields are flipped as needed to give the conserved strings their values in the ground state.
+    """
     fields = pairing_fields(hamiltonian)
     if fields is None:
         return None
@@ -61,14 +65,14 @@ def free_fermion_label(hamiltonian: Operator, n: int) -> str | None:
 def _with_values(
     against: list[bool], qubits: list[int], conserved: list[tuple[String, int]]
 ) -> list[bool]:
-    """The signs, changed as early in the list as can be so that each string has its value.
+    """Return `against`, changed as early in the list as can be so each string has its value.
 
     This is elimination over GF(2). A string that the earlier ones decide is passed over.
     """
-    place = {qubit: k for k, qubit in enumerate(qubits)}
+    position = {qubit: k for k, qubit in enumerate(qubits)}
     equations: dict[int, tuple[int, bool]] = {}
     for (x, z), value in conserved:
-        support = sum(1 << place[qubit] for qubit in set_bits(x | z))
+        support = sum(1 << position[qubit] for qubit in set_bits(x | z))
         is_odd = value < 0
         while support and (pivot := next(set_bits(support))) in equations:
             support ^= equations[pivot][0]
@@ -84,7 +88,7 @@ def _with_values(
 
 
 def general_label(hamiltonian: Operator, generators: Sequence[Operator], n: int) -> str:
-    """The best product state along the axes of the gates' conserved strings."""
+    """Return the label of a low-energy product state along the axes of the conserved strings."""
     if n > _MAX_QUBITS or sum(map(expanded_size, [hamiltonian, *generators])) > _MAX_STRINGS:
         return "+" * n
     gates = [strings(generator) for generator in generators]
@@ -100,44 +104,50 @@ def general_label(hamiltonian: Operator, generators: Sequence[Operator], n: int)
 
 
 def _uniform_label(hamiltonian: Operator, axes: str) -> str:
-    """All qubits along their axes or all against, which keeps a symmetry that sums may have."""
+    """Return the label with all qubits along their axes or all against, whichever is lower.
+
+    That keeps any symmetry that generators which are sums may have.
+    """
     terms = strings(_with_axes_as_z(hamiltonian, axes))
-    odd_part = sum(value for (x, z), value in terms.items() if not x and z.bit_count() % 2)
-    return "".join(_CHARACTERS[axis][bool(odd_part > 0)] for axis in axes)
+    odd_sum = sum(value for (x, z), value in terms.items() if not x and z.bit_count() % 2)
+    return "".join(_CHARACTERS[axis][bool(odd_sum > 0)] for axis in axes)
 
 
 def _conserved_strings(terms: list[String], n: int) -> list[String]:
-    """A basis of the strings that commute with all terms. Those made of Z's come first."""
+    """Return a basis of the strings that commute with all terms. Those made of Z's come first."""
     singles = [(0, 1 << qubit) for qubit in range(n)] + [(1 << qubit, 0) for qubit in range(n)]
     if not terms:
         return singles
     conserved = []
     pivots: dict[int, tuple[int, int, int]] = {}
-    for (x, z), clashes in zip(singles, anticommuting_sets(pack(singles, n), pack(terms, n))):
-        while clashes.bit_length() in pivots:
-            other_clashes, other_x, other_z = pivots[clashes.bit_length()]
-            clashes ^= other_clashes
+    for (x, z), anticommuting in zip(singles, anticommuting_sets(pack(singles, n), pack(terms, n))):
+        while anticommuting.bit_length() in pivots:
+            other_anticommuting, other_x, other_z = pivots[anticommuting.bit_length()]
+            anticommuting ^= other_anticommuting
             x ^= other_x
             z ^= other_z
-        if clashes:
-            pivots[clashes.bit_length()] = clashes, x, z
+        if anticommuting:
+            pivots[anticommuting.bit_length()] = anticommuting, x, z
         else:
             conserved.append((x, z))
     return conserved
 
 
 def _axes(conserved: list[String], n: int, default: str) -> str:
-    """A letter for each qubit, from each string that agrees with those before it."""
+    """Return X, Y or Z for each qubit, from each string that agrees with those before it."""
     axes: dict[int, str] = {}
     for string in conserved:
-        own = letters(*string)
-        if all(axes.get(qubit, letter) == letter for qubit, letter in own):
-            axes.update(own)
+        sites = letters(*string)
+        if all(axes.get(qubit, letter) == letter for qubit, letter in sites):
+            axes.update(sites)
     return "".join(axes.get(qubit, default) for qubit in range(n))
 
 
 def _with_axes_as_z(hamiltonian: Operator, axes: str) -> Operator:
-    """The letters of each qubit, permuted in a cycle. That is a rotation, so no sign changes."""
+    """Return the Hamiltonian after a basis change that takes each qubit's axis to Z.
+
+    It permutes X, Y and Z in a cycle. That is a rotation, so no sign changes.
+    """
     on_x, on_y, on_z = (
         sum(1 << qubit for qubit, axis in enumerate(axes) if axis == letter) for letter in "XYZ"
     )
