@@ -8,7 +8,7 @@ from gsim_jax._cli.target import Target
 
 
 def advice(args: Namespace, ansatz: Ansatz, search: Search, target: Target) -> str:
-    """A few lines, with the likeliest remedy first."""
+    """Return a few lines of remedies, with the likeliest first."""
     remedies = []
     if search.steps >= args.steps and min(search.runs, key=min) is search.runs[-1]:
         remedies.append(f"--steps {4 * args.steps}, since they ran out during the best run")

@@ -4,7 +4,6 @@ import argparse
 import importlib.metadata
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -16,35 +15,18 @@ def make_parser() -> argparse.ArgumentParser:
 
     vqe = commands.add_parser("vqe", help="minimise the energy of a Hamiltonian")
     vqe.set_defaults(command="vqe")
-    _add_shared_flags(vqe)
+    _add_shared_arguments(vqe)
     _add_vqe_arguments(vqe)
 
-    inspect = commands.add_parser("inspect", help="show what a Hamiltonian's terms generate")
-    inspect.set_defaults(command="inspect", layers=1)
-    _add_shared_flags(inspect)
-    inspect.add_argument("file", type=Path, metavar="FILE", help="the Hamiltonian")
+    inspect = commands.add_parser(
+        "inspect", help="show a Hamiltonian's Lie algebra, and which methods fit"
+    )
+    inspect.set_defaults(command="inspect")
+    _add_shared_arguments(inspect)
     return parser
 
 
-def _add_shared_flags(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    count = _at_least(1)
-    add("--qubits", type=count, metavar="N", help="number of qubits (default: FILE's, or 20)")
-    add(
-        "--state",
-        default="auto",
-        metavar="auto|plus|zeros|BITS",
-        help="start state, or one of 0 1 + - r l for each qubit (default: auto, which chooses one "
-        "from which the ground state can be reached)",
-    )
-    add("--generators", type=Path, metavar="FILE", help="the gates of a layer, one on each line")
-    add("--method", default="auto", help="force a simulation method")
-    add("--max-dim", type=count, metavar="D", help="size limit (default: that of gs.expectation)")
-    add("--json", action="store_true", help="print the result as JSON")
-    add("--quiet", action="store_true", help="show no progress")
-
-
-def _add_vqe_arguments(command: argparse.ArgumentParser) -> None:
+def _add_shared_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     count = _at_least(1)
     add(
@@ -54,7 +36,25 @@ def _add_vqe_arguments(command: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="the Hamiltonian (default: the Ising chain)",
     )
+    add("--qubits", type=count, metavar="N", help="number of qubits (default: FILE's, or 20)")
+    add(
+        "--state",
+        default="auto",
+        metavar="auto|plus|zeros|BITS",
+        help="start state, or one of 0 1 + - r l for each qubit (default: auto, which chooses one "
+        "from which the ground state can be reached)",
+    )
+    add("--generators", type=Path, metavar="FILE", help="the gates of a layer, one on each line")
     add("--layers", type=count, metavar="L", help="default: enough to reach the ground state")
+    add("--method", default="auto", help="force a simulation method")
+    add("--max-dim", type=count, metavar="D", help="size limit (default: that of gs.expectation)")
+    add("--json", action="store_true", help="print the result as JSON")
+    add("--quiet", action="store_true", help="show no progress")
+
+
+def _add_vqe_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    count = _at_least(1)
     add(
         "--steps",
         type=count,
@@ -67,7 +67,10 @@ def _add_vqe_arguments(command: argparse.ArgumentParser) -> None:
 
 
 def _at_least(minimum: int) -> Callable[[str], int]:
-    """A flag's type. Argparse quotes the inner function's name when the text is no number."""
+    """Return a function that parses a flag's value as a whole number of at least `minimum`.
+
+    Argparse quotes that function's name when the text is no number.
+    """
 
     def whole_number(text: str) -> int:
         if not minimum <= int(text) < 2**31:
@@ -78,8 +81,8 @@ def _at_least(minimum: int) -> Callable[[str], int]:
 
 
 class _Version(argparse.Action):
-    """Looks the version up only when it is asked for."""
+    """The action of `--version`, which looks the version up only when it is asked for."""
 
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
         print(importlib.metadata.version("gsim-jax"))
         parser.exit()

@@ -1,33 +1,42 @@
-"""Storing a search, and reading back only one that can be resumed."""
+"""Write a search to a checkpoint, and read back only one that can be resumed.
+
+Every key of the file is spelled out here, so that renaming a field cannot change the format.
+"""
 
 import hashlib
 import math
 from argparse import Namespace
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
 import gsim_jax as gs
 from gsim_jax._cli.job import Inputs
 from gsim_jax._cli.search import Search
-from gsim_jax._cli.start import Start, is_label
+from gsim_jax._cli.start import StartState, is_label
 from gsim_jax._preprocess import Array
 from gsim_jax._storage.archive import FIRST_VERSION, read_archive, write_archive
 
-#: From this format version on, a checkpoint names its start.
+#: From this format version on, a checkpoint names its start state.
 _START_VERSION = 2
+
+#: The flags and the digests of the input files, under the keys that a checkpoint stores.
+Settings: TypeAlias = dict[str, str | int | None]
 
 
 class Checkpoint(NamedTuple):
+    """The progress of a search, and the state from which its circuit starts."""
+
     search: Search
     #: None in a search from the first release, whose default was `plus` and whose gates kept their
     #: order.
-    start: Start | None
+    start: StartState | None
 
 
-def settings_of(args: Namespace, inputs: Inputs) -> dict[str, Any]:
-    """What a resumed run must share with the first. File names do not matter; contents do."""
+def settings_of(args: Namespace, inputs: Inputs) -> Settings:
+    """Return what a resumed run must share with the first. Files count by their contents."""
 
     def digest(*operators: gs.Operator) -> str:
         return hashlib.sha256("\n".join(map(str, operators)).encode()).hexdigest()
@@ -41,26 +50,34 @@ def settings_of(args: Namespace, inputs: Inputs) -> dict[str, Any]:
     }
 
 
-def write_checkpoint(
-    path: Path, settings: dict[str, Any], checkpoint: Checkpoint, offset: float
-) -> None:
+def write_checkpoint(path: Path, settings: Settings, checkpoint: Checkpoint, offset: float) -> None:
+    """Write the file atomically. `offset` is the constant that the search's energies leave out."""
     search, start = checkpoint
-    fields = vars(search)
-    arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
-    rest = {name: value for name, value in fields.items() if name not in ("theta", "best")}
-    header: dict[str, Any] = {"settings": settings, "search": rest, "offset": offset}
+    angles = {"theta": search.theta, "best": search.best}
+    arrays = {name: value for name, value in angles.items() if value is not None}
+    progress = {
+        "runs": search.runs,
+        "energy": search.energy,
+        "converged": search.converged,
+        "finished": search.finished,
+    }
+    header: dict[str, object] = {"settings": settings, "search": progress, "offset": offset}
     if start is None:
         header["settings"] = _as_first_released(settings)
     else:
-        header["start"] = start._asdict()
+        header["start"] = {"label": start.label, "for_fermions": start.for_fermions}
     version = FIRST_VERSION if start is None else _START_VERSION
     write_archive(path, "checkpoint", header, arrays, version)
 
 
 def read_checkpoint(
-    path: Path, settings: dict[str, Any], offset: float, shape: tuple[int, int] | None
+    path: Path, settings: Settings, offset: float, shape: tuple[int, int] | None
 ) -> Checkpoint:
-    """The search, with energies less `offset`. Its angles must have `shape`, if that is given."""
+    """Return the stored search, with `offset` left out of its energies.
+
+    Raises GsimError if the file is damaged, was made with other settings, or holds angles that do
+    not have `shape`, which is (layers, gates). A `shape` of None is not checked.
+    """
     with read_archive(path, "checkpoint") as (header, arrays):
         if "start" not in header:
             settings = _as_first_released(settings)
@@ -80,20 +97,21 @@ def read_checkpoint(
             converged=stored["converged"],
             finished=stored["finished"],
         )
-        _check_progress(search, settings["steps"])
+        _check_progress(search, cast(int, settings["steps"]))
         for name in arrays.keys() & {"theta", "best"}:
             _check_angles(name, arrays[name], shape)
-        return Checkpoint(search, _stored_start(header, settings["qubits"]))
+        return Checkpoint(search, _stored_start(header, cast(int, settings["qubits"])))
 
 
-def _as_first_released(settings: dict[str, Any]) -> dict[str, Any]:
+def _as_first_released(settings: Settings) -> Settings:
+    """Return the settings as the first release stored them. Its default state was `plus`."""
     return settings | {"state": "plus"} if settings["state"] == "auto" else settings
 
 
-def _stored_start(header: dict[str, Any], n: int) -> Start | None:
+def _stored_start(header: Mapping[str, Any], n: int) -> StartState | None:
     if "start" not in header:
         return None
-    start = Start(header["start"]["label"], header["start"]["for_fermions"])
+    start = StartState(header["start"]["label"], header["start"]["for_fermions"])
     if not is_label(start.label) or len(start.label) != n:
         raise _damaged(f"its start is no state of {n} qubits")
     return start

@@ -1,4 +1,4 @@
-"""One run at a time in a folder."""
+"""A lock on an output folder, so that only one run at a time writes to it."""
 
 import contextlib
 import errno
@@ -24,10 +24,10 @@ else:
 
 
 class Claim:
-    """The sole right to write these files in a folder, which is made if need be.
+    """An exclusive lock for writing these files in a folder, which is made if need be.
 
     It is the operating system's lock on the file `.NAME.lock`, so it ends with the process,
-    however that dies. The file itself means nothing, and the next claim removes it.
+    however that dies. The file itself means nothing, and the next holder removes it.
     """
 
     def __init__(self, folder: Path, name: str, files: Sequence[str]) -> None:
@@ -49,7 +49,7 @@ class Claim:
         self.release()
 
     def release(self) -> None:
-        """Leave nothing behind but complete files, and no folder that was made in vain."""
+        """Unlock, and remove half-written files and any folder that was made and is still empty."""
         if self._descriptor is None:
             return
         descriptor = self._descriptor
@@ -67,15 +67,15 @@ class Claim:
                 folder.rmdir()
 
     def _make_folder(self) -> None:
-        lineage = (self._folder, *self._folder.parents)
-        self._made = [path for path in lineage if not path.exists()]
+        ancestors = (self._folder, *self._folder.parents)
+        self._made = [path for path in ancestors if not path.exists()]
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
         except FileExistsError:
             raise NotADirectoryError(errno.ENOTDIR, os.strerror(errno.ENOTDIR)) from None
 
     def _try_to_lock(self) -> int | None:
-        """The locked file, or None if its last holder removed it in the meantime."""
+        """Return the locked file's descriptor, or None if its last holder has just removed it."""
         descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
         try:
             _lock(descriptor)

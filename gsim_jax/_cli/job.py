@@ -1,6 +1,5 @@
-"""From the command's arguments to a Hamiltonian and a circuit."""
+"""Build the Hamiltonian, the start state and the ansatz that the command's arguments ask for."""
 
-import contextlib
 import math
 from argparse import Namespace
 from collections.abc import Sequence
@@ -8,7 +7,7 @@ from typing import NamedTuple
 
 import gsim_jax as gs
 from gsim_jax._cli import limits
-from gsim_jax._cli.start import Start, chosen_start, given_qubits, given_start
+from gsim_jax._cli.start import StartState, chosen_start, given_qubits, given_start
 from gsim_jax._functions.expectation import Expectation
 from gsim_jax._preprocess import (
     brick_order,
@@ -31,14 +30,28 @@ _GROWING = ("auto", "strings", "cycles")
 
 
 class Inputs(NamedTuple):
+    """The Hamiltonian, the generators of one layer, and the number of qubits."""
+
     hamiltonian: gs.Operator
     generators: list[gs.Operator]
     n: int
 
 
-class Ansatz(NamedTuple):
+class AnsatzCircuit(NamedTuple):
+    """A circuit to train, before any method is set up for it."""
+
+    #: "uccsd", "terms" or "generators".
     name: str
-    start: Start
+    circuit: gs.Circuit
+    #: The Hamming weight that it keeps, if it keeps one.
+    weight: int | None
+
+
+class Ansatz(NamedTuple):
+    """An `AnsatzCircuit` with its start state, and the energy as a function of its angles."""
+
+    name: str
+    start: StartState
     circuit: gs.Circuit
     energy: Expectation
     #: The Hamming weight that it keeps, if it keeps one.
@@ -46,6 +59,7 @@ class Ansatz(NamedTuple):
 
 
 def read_inputs(args: Namespace) -> Inputs:
+    """Read the files that the arguments name. With no FILE, the Hamiltonian is the Ising chain."""
     n = given_qubits(args)
     limits.check_qubits(n or 1, is_chain=args.file is None)
     if args.file is None:
@@ -62,7 +76,8 @@ def read_inputs(args: Namespace) -> Inputs:
     return Inputs(hamiltonian, generators, qubit_count([hamiltonian, *generators], n))
 
 
-def make_start(args: Namespace, inputs: Inputs) -> Start:
+def make_start(args: Namespace, inputs: Inputs) -> StartState:
+    """Return the state that --state names, or with "auto" one that can reach the ground state."""
     if args.state != "auto":
         return given_start(args.state, inputs.n)
     hamiltonian, generators, n = inputs
@@ -78,27 +93,50 @@ def _rotate_all_modes(generators: list[gs.Operator], hamiltonian: gs.Operator) -
     return {terms[0] for terms in given} == {*gates_of(hamiltonian), *missing_fields(hamiltonian)}
 
 
-def make_ansatz(args: Namespace, inputs: Inputs, start: Start, tuned: bool = True) -> Ansatz:
-    """UCCSD where the Hamiltonian keeps the start's weight and it fits, or else the generators.
+def make_ansatz(args: Namespace, inputs: Inputs, start: StartState, tuned: bool = True) -> Ansatz:
+    """Return the ansatz of `try_ansatzes` with its energy function, or raise its error."""
+    chosen, energy = try_ansatzes(args, inputs, start, tuned)
+    if isinstance(energy, gs.GsimError):
+        raise energy
+    return Ansatz(chosen.name, start, chosen.circuit, energy, chosen.weight)
 
-    Unless it is `tuned`, it has the order and the depth that the first release gave it.
+
+def try_ansatzes(
+    args: Namespace, inputs: Inputs, start: StartState, tuned: bool = True
+) -> tuple[AnsatzCircuit, Expectation | gs.GsimError]:
+    """Choose a circuit, and return it with its energy function or the reason why it has none.
+
+    The circuit is UCCSD if the Hamiltonian conserves the start's Hamming weight and UCCSD is not
+    too large. Otherwise it is layers of the generators. Unless it is `tuned`, it has the order of
+    gates and the depth that the first release gave it.
     """
-    hamiltonian, generators, n = inputs
+    hamiltonian = inputs.hamiltonian
     bits = None if start.for_fermions else start.bits
     weight = None if bits is None or weight_leak(hamiltonian) else bits.count("1")
 
-    def ansatz(name: str, circuit: gs.Circuit, weight: int | None) -> Ansatz:
-        energy = energy_function(args, hamiltonian, start, name, circuit)
-        return Ansatz(name, start, circuit, energy, weight)
+    def energy_or_error(ansatz: AnsatzCircuit) -> Expectation | gs.GsimError:
+        try:
+            return energy_function(args, hamiltonian, start, ansatz.name, ansatz.circuit)
+        except gs.GsimError as error:
+            return error.with_traceback(None)  # which would keep the set-up's arrays alive
 
-    max_dim = limits.known_size_limit(args.max_dim)
+    n, max_dim = inputs.n, limits.known_size_limit(args.max_dim)
     if args.generators is None and bits and weight and limits.uccsd_fits(n, weight, max_dim):
         excitations = gs.uccsd(bits).generators
         depth = _uccsd_layers(len(excitations), math.comb(n, weight)) if tuned else 1
-        circuit = _layered(excitations, args.layers or depth)
-        with contextlib.suppress(gs.TooLargeError):
-            return ansatz("uccsd", circuit, weight)
+        uccsd = AnsatzCircuit("uccsd", _layered(excitations, args.layers or depth), weight)
+        energy = energy_or_error(uccsd)
+        if not isinstance(energy, gs.TooLargeError):
+            return uccsd, energy
+    ansatz = _generator_ansatz(args, inputs, weight, tuned)
+    return ansatz, energy_or_error(ansatz)
 
+
+def _generator_ansatz(
+    args: Namespace, inputs: Inputs, weight: int | None, tuned: bool
+) -> AnsatzCircuit:
+    """Return layers of the generators. `weight` is the start's, if the Hamiltonian conserves it."""
+    hamiltonian, generators, n = inputs
     if tuned and args.generators is None:
         generators = brick_order(generators + missing_fields(hamiltonian), n)
     layers = args.layers
@@ -107,13 +145,13 @@ def make_ansatz(args: Namespace, inputs: Inputs, start: Start, tuned: bool = Tru
     circuit = _layered(generators, layers or _default_layers(generators, n))
     name = "terms" if args.generators is None else "generators"
     keeps_weight = weight is not None and not any(map(weight_leak, generators))
-    return ansatz(name, circuit, weight if keeps_weight else None)
+    return AnsatzCircuit(name, circuit, weight if keeps_weight else None)
 
 
 def energy_function(
-    args: Namespace, hamiltonian: gs.Operator, start: Start, name: str, circuit: gs.Circuit
+    args: Namespace, hamiltonian: gs.Operator, start: StartState, name: str, circuit: gs.Circuit
 ) -> Expectation:
-    """The energy after the circuit of the ansatz with this name."""
+    """Set up the energy after `circuit`, as a function of its angles. `name` is the ansatz's."""
     grows = args.method in _GROWING and (name, args.method) != ("uccsd", "auto")
     limit = limits.growth_limit if grows else limits.known_size_limit
     return gs.expectation(
@@ -122,7 +160,7 @@ def energy_function(
 
 
 def _ising_chain(n: int) -> gs.Operator:
-    """ΣZZ - ΣX, with open ends."""
+    """Return ΣZZ - ΣX on n qubits, with open ends."""
     fields = gs.cycle("X", n)
     bonds = gs.cycle("ZZ", n, periodic=False) if n > 1 else 0
     return -fields + bonds
@@ -134,19 +172,22 @@ def _layered(gates: Sequence[gs.Operator], layers: int) -> gs.Circuit:
 
 
 def _uccsd_layers(gates: int, states: int) -> int:
-    """An angle for each free amplitude, if a few layers give that many."""
+    """Return a depth with an angle for each free amplitude if a few layers do, and otherwise 1."""
     layers = math.ceil((states - 1) / gates)
     return layers if layers <= _MOST_UCCSD_LAYERS else 1
 
 
 def _swap_layers(generators: list[gs.Operator], n: int) -> int | None:
-    """The depth that the swap point needs, if the gates have one and its angles fit."""
+    """Return the depth in which the gates can swap all modes past each other.
+
+    It is None if the gates have no such depth, or if it would have too many angles.
+    """
     depth = swap_depth(generators, n)
     return depth if depth and limits.angles_fit(depth, len(generators)) else None
 
 
 def _default_layers(generators: list[gs.Operator], n: int) -> int:
-    """Twice as many angles as the algebra, or the space of states, has dimensions."""
+    """Return a depth with twice as many angles as the algebra or the state space has dimensions."""
     try:
         dim = gs.lie_closure(
             generators, n_qubits=n, max_dim=_DEFAULT_ANGLES // 2, progress=False

@@ -42,18 +42,18 @@ def uccsd_fits(n: int, k: int, max_dim: int) -> bool:
     doubles = math.comb(k, 2) * math.comb(n - k, 2)
     if (singles + doubles) * n > _MAX_GATES_TIMES_QUBITS:
         return False
-    # A double excitation turns one plane for each way to place the other k - 2 particles.
-    planes = doubles * math.comb(n - 4, k - 2) if doubles else 0
-    return math.comb(n, k) <= max_dim and 4 * planes <= ENTRIES_PER_DIM * max_dim
+    # A double excitation is one Givens rotation for each way to place the other k - 2 particles.
+    rotations = doubles * math.comb(n - 4, k - 2) if doubles else 0
+    return math.comb(n, k) <= max_dim and 4 * rotations <= ENTRIES_PER_DIM * max_dim
 
 
 def known_size_limit(max_dim: int) -> int:
-    """The limit for a method whose size is known in advance: no more than the memory holds."""
+    """Return the limit for a method whose size is known in advance: at most what memory holds."""
     return min(max_dim, _largest_dim())
 
 
 def growth_limit(max_dim: int) -> int:
-    """The limit for a basis that grows until it closes.
+    """Return the limit for a basis that grows until it closes.
 
     An exponential one would grow until the memory is full, if `max_dim` lies beyond that. Such a
     value is no limit at all, so the default stands in for it.
@@ -63,19 +63,25 @@ def growth_limit(max_dim: int) -> int:
 
 @contextlib.contextmanager
 def explaining_max_dim(max_dim: int) -> Iterator[None]:
-    """Say so if a refusal comes from a lower limit than the one that the user gave."""
+    """Add a note to a TooLargeError that comes from a lower limit than the user gave."""
     try:
         yield
     except gs.TooLargeError as error:
         if max_dim <= _largest_dim() or "max_dim" not in str(error):
             raise
-        raise gs.TooLargeError(
-            f"{error}\nmax_dim {max_dim:,} was not used, since this machine's memory cannot hold "
-            f"that many dimensions. Pass at most {_largest_dim():,}."
-        ) from None
+        raise gs.TooLargeError(f"{error}\n{unused_limit_note(max_dim)}") from None
+
+
+def unused_limit_note(max_dim: int) -> str:
+    """Return the sentences that tell the user that this limit is beyond the memory."""
+    return (
+        f"max_dim {max_dim:,} was not used, since this machine's memory cannot hold "
+        f"that many dimensions. Pass at most {_largest_dim():,}."
+    )
 
 
 def _largest_dim() -> int:
+    """Return the largest basis that this machine's memory holds, and at least the default limit."""
     try:
         memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, ValueError, OSError):

@@ -4,38 +4,50 @@ import importlib
 import json
 import sys
 from collections.abc import Sequence
-from typing import Any
 
 from gsim_jax._cli.arguments import make_parser
 from gsim_jax._cli.process import Signals, run_command
+from gsim_jax._cli.report import Report
+from gsim_jax._cli.wording import error_text, inspect_command, with_flags
 
 #: A longer list is cut short, except in JSON.
 _MAX_LISTED = 16
 
 
-class _Refusal(Exception):
+class _CommandError(Exception):
     """A GsimError in the command's words. That class cannot be imported without Numba."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run `gsim-jax` with these arguments, or with the process's, and return the exit status."""
+
     def command(signals: Signals) -> None:
         args = make_parser().parse_args(argv)
         commands = importlib.import_module("gsim_jax._cli.commands")
+        pointer = inspect_command(args)  # before `run` fills in defaults
         try:
-            result = commands.run(args, signals)
+            report = commands.run(args, signals)
         except commands.GsimError as error:
-            raise _Refusal(str(error).replace("max_dim", "--max-dim")) from None
-        print(json.dumps(result) if args.json else _table(result))
+            raise _CommandError(error_text(str(error), pointer)) from None
+        print(_as_json(report) if args.json else _as_text(report))
 
     # A program that has loaded JAX calls us as a function, and expects to get control back.
-    return run_command("gsim-jax", command, (_Refusal,), owns_process="jax" not in sys.modules)
+    owns_process = "jax" not in sys.modules
+    return run_command("gsim-jax", command, (_CommandError,), owns_process, reword=with_flags)
 
 
-def _table(result: dict[str, Any]) -> str:
-    return "\n".join(f"{key.replace('_', ' '):<16}{_shown(value)}" for key, value in result.items())
+def _as_json(report: Report) -> str:
+    return json.dumps(report.summary | (report.details_json or {}))
 
 
-def _shown(value: Any) -> str:
+def _as_text(report: Report) -> str:
+    lines = [f"{key.replace('_', ' '):<16}{_shown(value)}" for key, value in report.summary.items()]
+    if report.details_text:
+        lines += ["", report.details_text]
+    return "\n".join(lines)
+
+
+def _shown(value: object) -> str:
     if isinstance(value, list):
         items = [str(item) for item in value[:_MAX_LISTED]]
         if len(value) > _MAX_LISTED:

@@ -14,7 +14,7 @@ from gsim_jax._storage.archive import FIRST_VERSION
 #: Lengths are in pixels of a drawing that is shrunk by this factor, which smooths its lines.
 _OVERSAMPLING = 2
 _SIZE = (1800, 1120)
-#: The frame around the curves.
+#: The border around the curves.
 _LEFT = 190
 _TOP = 110
 _RIGHT = 1720
@@ -30,7 +30,10 @@ _ROUNDING = 1e-16
 
 
 def convergence_plot(file: IO[bytes], runs: list[list[float]], target: Target) -> None:
-    """The distance to the exact energy, or else to the best one, with the runs side by side."""
+    """Write a PNG of each run's distance to the exact energy, or else to the best one found.
+
+    `runs` has the energy at each step of each run. They are drawn end to end.
+    """
     best = min(runs, key=min)
     reference = min(best) if target.exact is None else target.exact
     curves = [_log_distances(run, reference, target) for run in runs]
@@ -42,17 +45,18 @@ def convergence_plot(file: IO[bytes], runs: list[list[float]], target: Target) -
         first_step += len(run) - 1
     kind = "best" if target.exact is None else "exact"
     title = f"Relative distance to the {kind} energy, {reference + target.offset:.10g}"
-    chart.draw_frame(title, caption="step (the best run in blue)")
+    chart.draw_border(title, caption="step (the best run in blue)")
     chart.save(file)
 
 
 def _log_distances(run: list[float], reference: float, target: Target) -> Array:
-    distances = np.abs(np.array(run) - reference) / target.unit(reference)
+    """Return log10 of the relative distance to `reference`, for each energy of the run."""
+    distances = np.abs(np.array(run) - reference) / target.scale(reference)
     return np.log10(np.maximum(distances, _ROUNDING))
 
 
 class _Chart:
-    """Steps across and decades upwards, with room for the curves end to end.
+    """A chart of log10 values against steps, with room for the curves end to end.
 
     Pillow's anchors name the point of a text that is placed: "rm" is right and middle, "mt" is
     middle and top, and "ms" is middle and baseline.
@@ -81,7 +85,7 @@ class _Chart:
         points.append(points[-1])  # a line needs two points
         self._draw.line(points, colour, width=5, joint="curve")
 
-    def draw_frame(self, title: str, caption: str) -> None:
+    def draw_border(self, title: str, caption: str) -> None:
         self._draw.rectangle((_LEFT, _TOP, _RIGHT, _BOTTOM), outline="black", width=2)
         middle = (_LEFT + _RIGHT) / 2
         self._write(title, middle, _TOP - 40, anchor="ms")
@@ -104,6 +108,6 @@ class _Chart:
 
 
 def _tick_spacing(steps: int) -> int:
-    """The least of 1, 2, 5, 10, 20, ... that does not crowd the axis."""
+    """Return the least of 1, 2, 5, 10, 20, ... that does not crowd the axis."""
     spacings = (digit * 10**power for power in itertools.count() for digit in (1, 2, 5))
     return next(spacing for spacing in spacings if steps <= _MAX_STEP_INTERVALS * spacing)

@@ -63,7 +63,7 @@ class Signals:
 
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:
-        """Only note a signal in `received`, unless the user insists with another."""
+        """Within this context a signal is only noted in `received`, unless a second one follows."""
         self._held = True
         try:
             yield
@@ -80,12 +80,14 @@ class Signals:
             self._cleanup = lambda: None
 
     def message(self) -> str:
+        """Return the line for standard error after an interruption."""
         return f"\n{self._name}: interrupted. {self.advice}".rstrip() + "\n"
 
     def status(self) -> int:
+        """Return the exit status after an interruption, which is 128 plus the signal's number."""
         return 128 + (self.received or signal.SIGINT)
 
-    def _handle(self, number: int, _: Any) -> None:
+    def _handle(self, number: int, _: object) -> None:
         if not self.received:
             self.received = number
             self._first_time = time.monotonic()
@@ -122,7 +124,7 @@ class _Stream:
     def isatty(self) -> bool:
         return self._stream is not None and not self._stream.closed and self._stream.isatty()
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         return getattr(self._stream, name)
 
     def _write(self, text: str) -> None:
@@ -145,8 +147,14 @@ def run_command(
     command: Callable[[Signals], None],
     bad_input: tuple[type[Exception], ...],
     owns_process: bool,
+    reword: Callable[[str], str] = str,
 ) -> int:
-    """Run `command` and return its exit status. Errors of the kinds `bad_input` get one message."""
+    """Run `command`, and return its exit status.
+
+    An error of a type in `bad_input` is printed with no traceback. A warning is printed as one
+    line, after `reword` is applied to its text. If the command `owns_process`, a signal exits the
+    process.
+    """
     signals = Signals(name, owns_process)
     output: Any = _Stream(sys.stdout)
     errors: Any = _Stream(sys.stderr)
@@ -157,7 +165,9 @@ def run_command(
         contextlib.redirect_stderr(errors),
         warnings.catch_warnings(),
     ):
-        warnings.showwarning = lambda text, *_, **__: errors.write(f"{name}: warning: {text}\n")
+        warnings.showwarning = lambda text, *_, **__: errors.write(
+            f"{name}: warning: {reword(str(text))}\n"
+        )
         try:
             command(signals)
         except bad_input as error:
@@ -176,7 +186,7 @@ def run_command(
 
 
 def _status_of_output(name: str, failure: OSError | None, errors: _Stream) -> int:
-    """The exit status of a command that ran to its end, though its output may have been lost."""
+    """Return the exit status of a command that finished, though its output may have been lost."""
     if failure is None:
         return 0
     if isinstance(failure, BrokenPipeError):
@@ -186,7 +196,10 @@ def _status_of_output(name: str, failure: OSError | None, errors: _Stream) -> in
 
 
 def _fill_closed_descriptors() -> None:
-    """Otherwise a file of ours would get the number of a closed stream, and its text."""
+    """Open the null device on any closed standard stream.
+
+    Otherwise a file of ours would get that stream's descriptor, and the text meant for it.
+    """
     descriptor = os.open(os.devnull, os.O_RDWR)
     while descriptor <= 2:
         descriptor = os.open(os.devnull, os.O_RDWR)

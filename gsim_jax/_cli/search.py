@@ -1,4 +1,4 @@
-"""Minimising an energy over several runs, restarting those that stall."""
+"""Minimise an energy over several runs of L-BFGS, with a restart whenever one stalls."""
 
 import math
 from collections.abc import Callable
@@ -28,19 +28,22 @@ _PATIENCE = 1000
 _FLAT = 1e-3
 #: There, this many runs must also find the best energy.
 _AGREEING_RUNS = 3
-#: The share of a uniform angle that the first restart adds to its start.
+#: The first restart adds uniform noise of up to this multiple of π to each starting angle.
 _STRAY = 0.01
 
 
 @dataclass
 class Search:
-    """All that is needed to resume. `theta` is where an unfinished run has got to.
+    """The progress of all runs, which is all that is needed to resume.
 
     The energies are without the target's offset.
     """
 
+    #: For each run, the energy before each step and after the last.
     runs: list[list[float]] = field(default_factory=list)
+    #: The current angles of an unfinished run, as (layers, gates). It is None between runs.
     theta: Array | None = None
+    #: The angles with the lowest energy so far, and that energy.
     best: Array | None = None
     energy: float = math.inf
     converged: bool = False
@@ -59,7 +62,7 @@ def _should_stop(run: list[float], target: Target) -> bool:
     if len(run) <= _WINDOW:
         return False
     if target.exact is None:
-        return run[-_WINDOW] - run[-1] < _SMALL * target.strict_unit(run[-1])
+        return run[-_WINDOW] - run[-1] < _SMALL * target.strict_scale(run[-1])
     before = target.distance(run[-_WINDOW], target.exact)
     now = target.distance(run[-1], target.exact)
     if now > _GOOD:
@@ -68,7 +71,10 @@ def _should_stop(run: list[float], target: Target) -> bool:
 
 
 def is_solved(search: Search, ansatz: Ansatz, target: Target) -> bool:
-    """Close to the exact energy, or, where that is unknown, a flat point found three times."""
+    """Whether the best energy is close to the exact one.
+
+    Where that is unknown, three runs must agree on the energy, and its gradient must be small.
+    """
     if target.exact is None:
         agreeing = sum(target.distance(min(run), search.energy) < _GOOD for run in search.runs)
         return agreeing >= _AGREEING_RUNS and _is_flat(search, ansatz, target)
@@ -77,10 +83,13 @@ def is_solved(search: Search, ansatz: Ansatz, target: Target) -> bool:
 
 
 def _is_flat(search: Search, ansatz: Ansatz, target: Target) -> bool:
-    """Each derivative is small for its gate, since a gate twice as strong doubles it."""
+    """Whether each derivative at the best angles is small, relative to its generator's size.
+
+    A generator that is twice as large doubles the derivative.
+    """
     gradient = np.asarray(jax.grad(ansatz.energy)(search.best))
     strengths = np.array([coefficient_sum(gate) for gate in ansatz.circuit.generators])
-    return bool((abs(gradient) <= _FLAT * target.strict_unit(search.energy) * strengths).all())
+    return bool((abs(gradient) <= _FLAT * target.strict_scale(search.energy) * strengths).all())
 
 
 def minimise(
@@ -112,7 +121,7 @@ def minimise(
     while not search.finished:
         gs.train(
             ansatz.energy,
-            _start(search, ansatz, seed),
+            _starting_angles(search, ansatz, seed),
             steps=steps - search.steps,
             tol=1e-14,
             progress=progress,
@@ -125,13 +134,13 @@ def minimise(
         search.finished = search.converged or search.steps >= steps or len(search.runs) > restarts
 
 
-def _start(search: Search, ansatz: Ansatz, seed: int) -> Array:
-    """Where the unfinished run has got to, or else random angles for a new one."""
+def _starting_angles(search: Search, ansatz: Ansatz, seed: int) -> Array:
+    """Return the angles of the unfinished run, or else random angles for a new one."""
     if search.theta is not None:
         return search.theta
     restart = len(search.runs)
     key = jax.random.fold_in(jax.random.key(seed), restart)
     theta = np.asarray(ansatz.energy.initial_parameters(key))
-    # Each restart strays further, until the angles are uniform.
-    stray = min(_STRAY * restart**2, 1.0) * np.pi
-    return theta + np.random.default_rng([seed, restart]).uniform(-stray, stray, theta.shape)
+    # Each restart adds more noise, until the angles are uniform.
+    noise = min(_STRAY * restart**2, 1.0) * np.pi
+    return theta + np.random.default_rng([seed, restart]).uniform(-noise, noise, theta.shape)

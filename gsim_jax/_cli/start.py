@@ -10,11 +10,11 @@ from gsim_jax._preprocess import STATE_CHARACTERS, free_fermion_label, general_l
 _NAMED = {"plus": "+", "zeros": "0"}
 
 
-class Start(NamedTuple):
+class StartState(NamedTuple):
     """A product state, with a character for each qubit."""
 
     label: str
-    #: Whether it was chosen for the rotations of free fermions.
+    #: Whether it was chosen as a Gaussian state, for a Hamiltonian of free fermions.
     for_fermions: bool = False
 
     @property
@@ -28,13 +28,13 @@ class Start(NamedTuple):
 
     @property
     def name(self) -> str:
-        """What --state would take."""
+        """The value of --state that gives this state."""
         names = (name for name, character in _NAMED.items() if set(self.label) == {character})
         return next(names, self.label)
 
 
 def given_qubits(args: Namespace) -> int | None:
-    """The number of qubits that --state and --qubits ask for."""
+    """Check --state and --qubits, and return the number of qubits that they ask for, if any."""
     if args.state == "auto" or args.state in _NAMED:
         return args.qubits
     if not is_label(args.state):
@@ -50,17 +50,22 @@ def given_qubits(args: Namespace) -> int | None:
 
 
 def is_label(text: object) -> bool:
+    """Whether this is a non-empty string of the characters that name one-qubit states."""
     return isinstance(text, str) and bool(text) and set(text) <= set(STATE_CHARACTERS)
 
 
-def given_start(state: str, n: int) -> Start:
-    return Start(_NAMED[state] * n if state in _NAMED else state)
+def given_start(state: str, n: int) -> StartState:
+    """Return the state on n qubits for a value of --state other than "auto"."""
+    return StartState(_NAMED[state] * n if state in _NAMED else state)
 
 
 def chosen_start(
     hamiltonian: gs.Operator, generators: list[gs.Operator], n: int, are_terms: bool
-) -> Start:
-    """`are_terms` says that the gates are the Hamiltonian's terms, in any order."""
+) -> StartState:
+    """Choose a product state from which the generators can reach the ground state.
+
+    `are_terms` says that the generators are the Hamiltonian's terms, in any order.
+    """
     if are_terms and (label := free_fermion_label(hamiltonian, n)):
-        return Start(label, for_fermions=True)
-    return Start(general_label(hamiltonian, generators, n))
+        return StartState(label, for_fermions=True)
+    return StartState(general_label(hamiltonian, generators, n))

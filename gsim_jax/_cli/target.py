@@ -9,40 +9,52 @@ _ORDINARY = 100.0
 
 
 class Target(NamedTuple):
-    """Energies here are without the `offset`, a constant too large to carry through training."""
+    """The ground energy and the scale of a Hamiltonian.
 
+    Energies here are without the `offset`, a constant too large to carry through training.
+    """
+
+    #: The ground energy, if it is known.
     exact: float | None
     #: The sum of the coefficients' magnitudes but the identity's. It bounds the spectrum's radius.
     width: float
     offset: float = 0.0
 
-    def unit(self, reference: float) -> float:
-        """The magnitude of the energy, unless that is near zero or mostly a constant."""
+    def scale(self, reference: float) -> float:
+        """Return what to divide an error by, at the energy `reference`.
+
+        It is the magnitude of that energy, or the width if the energy is near zero or mostly a
+        constant.
+        """
         size = abs(reference + self.offset)
         ordinary = self.width / _ORDINARY <= size <= self.width * _ORDINARY
         if ordinary or not self.width:
             return size or 1.0
         return self.width
 
-    def strict_unit(self, reference: float) -> float:
-        """At most the width, so that no constant makes an error look smaller."""
-        return min(self.unit(reference), self.width) or 1.0
+    def strict_scale(self, reference: float) -> float:
+        """Return `scale`, but at most the width, so that no constant can hide an error."""
+        return min(self.scale(reference), self.width) or 1.0
 
     def relative_error(self, energy: float) -> float | None:
-        return None if self.exact is None else abs(energy - self.exact) / self.unit(self.exact)
+        """Return the error to report, or None if the exact energy is unknown."""
+        return None if self.exact is None else abs(energy - self.exact) / self.scale(self.exact)
 
     def distance(self, energy: float, reference: float) -> float:
-        """The error by which runs are judged."""
-        return abs(energy - reference) / self.strict_unit(reference)
+        """Return the relative difference of two energies, by which runs are judged."""
+        return abs(energy - reference) / self.strict_scale(reference)
 
 
 def coefficient_sum(operator: Operator) -> float:
-    """The sum of the magnitudes of all coefficients but the identity's."""
+    """Return the sum of the magnitudes of all coefficients but the identity's."""
     return float(sum(abs(value) for value, _ in without_identity(operator).terms()))
 
 
 def split_offset(hamiltonian: Operator) -> tuple[Operator, Target]:
-    """The Hamiltonian to train on, less a constant that would swamp its digits, and its scale."""
+    """Return the Hamiltonian to train on, and its target with the exact energy still unknown.
+
+    A constant that would swamp the digits of the other terms moves into the target's `offset`.
+    """
     rest = without_identity(hamiltonian)
     width = coefficient_sum(rest)
     constant = float(sum(value.real for value, _ in (hamiltonian - rest).terms()))

@@ -6,7 +6,6 @@ import sys
 import time
 from argparse import Namespace
 from collections.abc import Iterator
-from typing import Any
 
 import gsim_jax as gs
 from gsim_jax._cli.advice import advice
@@ -15,6 +14,7 @@ from gsim_jax._cli.folder import Claim
 from gsim_jax._cli.job import Ansatz, energy_function, make_ansatz, make_start, read_inputs
 from gsim_jax._cli.plot import convergence_plot
 from gsim_jax._cli.process import Signals, Stopped
+from gsim_jax._cli.report import Summary
 from gsim_jax._cli.search import Search, is_solved, minimise
 from gsim_jax._cli.start import given_start
 from gsim_jax._cli.target import split_offset
@@ -27,9 +27,10 @@ _SECONDS_BETWEEN_SAVES = 3.0
 _SAME_ENERGY = 1e-11
 
 
-def vqe(args: Namespace, signals: Signals) -> dict[str, Any]:
-    job = _Job(args)
-    with job.claiming_folder(signals):
+def vqe(args: Namespace, signals: Signals) -> Summary:
+    """Run or resume the search, write its files if --out is given, and return its summary."""
+    job = _VqeCommand(args)
+    with job.locking_folder(signals):
         stored = job.stored(None)  # an unusable folder is refused before any work
         ansatz = job.prepare(stored)
         search = job.resumed_search(ansatz)
@@ -44,7 +45,7 @@ def vqe(args: Namespace, signals: Signals) -> dict[str, Any]:
     return result
 
 
-class _Job:
+class _VqeCommand:
     """The stages of one command, and what they share."""
 
     def __init__(self, args: Namespace) -> None:
@@ -55,16 +56,20 @@ class _Job:
         self._resumes_first_release = False
 
     @contextlib.contextmanager
-    def claiming_folder(self, signals: Signals) -> Iterator[None]:
+    def locking_folder(self, signals: Signals) -> Iterator[None]:
+        """Hold the lock on the folder of --out, if there is one."""
         if self._args.out is None:
             yield
             return
-        claim = Claim(self._args.out, "gsim-jax", [_CHECKPOINT, *_RESULTS])
-        with signals.cleaning_up(claim.release), claim:
+        lock = Claim(self._args.out, "gsim-jax", [_CHECKPOINT, *_RESULTS])
+        with signals.cleaning_up(lock.release), lock:
             yield
 
     def stored(self, shape: tuple[int, int] | None) -> Checkpoint | None:
-        """What the folder holds, if anything."""
+        """Return the folder's checkpoint, or None if there is none. Its angles must have `shape`.
+
+        Raises GsimError if the folder holds results but no checkpoint.
+        """
         folder = self._args.out
         if folder is None:
             return None
@@ -94,7 +99,7 @@ class _Job:
         return ansatz
 
     def resumed_search(self, ansatz: Ansatz) -> Search:
-        """The stored search. Its energy and verdict are checked against its angles."""
+        """Return the stored search, or a new one. A stored energy is checked against its angles."""
         stored = self.stored(ansatz.circuit.shape)
         if stored is None:
             return Search()
@@ -106,6 +111,7 @@ class _Job:
         return search
 
     def announce(self, ansatz: Ansatz, search: Search) -> None:
+        """Print the size of the circuit, the method and the start state to standard error."""
         if not self._args.quiet:
             layers, gates = ansatz.circuit.shape
             resumed = f", resuming at step {search.steps}" if search.runs else ""
@@ -142,7 +148,7 @@ class _Job:
                 signals.advice += " Run the same command to resume."
             raise Stopped
 
-    def result(self, ansatz: Ansatz, search: Search) -> dict[str, Any]:
+    def result(self, ansatz: Ansatz, search: Search) -> Summary:
         target = self._target
         return {
             "energy": search.energy + target.offset,
@@ -159,8 +165,8 @@ class _Job:
             "restarts": len(search.runs) - 1,
         }
 
-    def write_results(self, ansatz: Ansatz, search: Search, result: dict[str, Any]) -> None:
-        """Each file appears whole, and the result last, so it marks a complete folder."""
+    def write_results(self, ansatz: Ansatz, search: Search, result: Summary) -> None:
+        """Write each file atomically. `result.json` is last, so it marks a complete folder."""
         parameters, history, plot, summary = (self._args.out / name for name in _RESULTS)
         offset = self._target.offset
         energy = ansatz.energy

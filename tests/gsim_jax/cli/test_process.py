@@ -20,13 +20,13 @@ def python(*arguments, **streams):
 
 
 @pytest.mark.filterwarnings("default")
-def test_a_warning_is_one_line(run, monkeypatch):
+def test_a_warning_is_one_line_and_names_flags(run, monkeypatch):
     def read_operator(_):
-        warn("Two readings.")
+        warn('Try method="schur".')
         raise gs.GsimError("Enough.")
 
     monkeypatch.setattr(gs, "read_operator", read_operator)
-    assert run("vqe h", 2) == "gsim-jax: warning: Two readings.\ngsim-jax: Enough.\n"
+    assert run("vqe h", 2) == "gsim-jax: warning: Try --method schur.\ngsim-jax: Enough.\n"
 
 
 def test_help_loads_neither_jax_nor_numba():
