@@ -1,1 +1,4 @@
-"""Errors, limits, counting, packed bits and array helpers. It knows nothing of operators."""
+"""Errors, limits, counting, packed bits and array helpers, which every other layer imports.
+
+`packed.py` defines how Pauli strings are encoded, and `counting.py` how Pauli orbits are numbered.
+"""

@@ -13,7 +13,7 @@ _CANCELLED = 4e-16
 
 
 def groups(keys: Array) -> list[Array]:
-    """The positions of each distinct key, in ascending order of key."""
+    """Return the indices at which each distinct key occurs, in ascending order of key."""
     if not len(keys):
         return []
     order = np.argsort(keys, kind="stable")
@@ -21,16 +21,20 @@ def groups(keys: Array) -> list[Array]:
 
 
 def ranges(starts: Array, counts: Array) -> Array:
-    """The ranges starts[k] to starts[k] + counts[k], one after another."""
+    """Concatenate arange(starts[k], starts[k] + counts[k]) over all k."""
     return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
 
 
 def summed(owner: Array, row: Array, col: Array, value: Array, size: int) -> tuple[Array, ...]:
-    """Entries sorted by owner, with repeats added up and those that cancel to rounding dropped."""
-    place = row.astype(np.int64) * size + col
-    order = np.lexsort((place, owner))
-    # Each run of equal entries begins where the place or the owner changes.
-    head = np.flatnonzero(np.diff(place[order], prepend=-1) | np.diff(owner[order], prepend=-1))
+    """Add up the duplicate entries of sparse matrices with `size` columns.
+
+    Entry k lies at (row[k], col[k]) of matrix owner[k]. Return the same four arrays, sorted by
+    owner, row and column, and without the entries that cancel up to rounding.
+    """
+    position = row.astype(np.int64) * size + col
+    order = np.lexsort((position, owner))
+    # Each run of equal entries begins where the position or the owner changes.
+    head = np.flatnonzero(np.diff(position[order], prepend=-1) | np.diff(owner[order], prepend=-1))
     total = np.add.reduceat(value[order], head)
     scale = np.add.reduceat(np.abs(value)[order], head)
     keep = np.abs(total) > _CANCELLED * scale
@@ -39,16 +43,16 @@ def summed(owner: Array, row: Array, col: Array, value: Array, size: int) -> tup
 
 
 def components(row: Array, col: Array, size: int) -> Array:
-    """The connected component of each of `size` nodes."""
+    """Label each of `size` nodes with its connected component, given the edges (row, col)."""
     graph = sp.coo_array((np.ones(len(row), bool), (row, col)), shape=(size, size))
     return connected_components(graph, directed=False)[1]
 
 
 def linked(adjacency: Array) -> Array:
-    """The connected component of each node of a dense boolean matrix."""
+    """Label each node with its connected component, given a dense boolean adjacency matrix."""
     return connected_components(sp.csr_array(adjacency), directed=False)[1]
 
 
 def positions(keep: Array) -> Array:
-    """The new number of each kept row, and -1 for the others."""
+    """Return each row's index among those that the mask keeps, and -1 for the others."""
     return np.where(keep, np.cumsum(keep) - 1, -1).astype(np.int32)

@@ -1,4 +1,4 @@
-"""Linear algebra over GF(2), on vectors that are the bits of whole numbers."""
+"""Linear algebra over GF(2), on vectors that are held as the bits of Python integers."""
 
 from collections.abc import Iterable, Sequence
 
@@ -6,11 +6,15 @@ from .packed import set_bits
 
 
 class Span:
-    """The sums of some generators. A choice of generators is a bit set, in the order of adding."""
+    """The subspace that some generators span, kept in echelon form as they are added.
+
+    A choice of generators is an integer whose bit k is set if it includes the k-th one added.
+    """
 
     def __init__(self, generators: Iterable[int] = ()) -> None:
         #: Independent choices of generators whose sum is zero.
         self.relations: list[int] = []
+        #: By the bit length of each echelon row: that row, and the choice that sums to it.
         self._rows: dict[int, tuple[int, int]] = {}
         self._pivots = 0
         for generator in generators:
@@ -24,7 +28,7 @@ class Span:
         return not self.reduce(vector)[0]
 
     def add(self, generator: int) -> bool:
-        """Whether the span grew."""
+        """Add a generator and return whether the span grew. If not, record a new relation."""
         rest, choice = self.reduce(generator)
         choice |= 1 << (self.dim + len(self.relations))
         if not rest:
@@ -35,7 +39,10 @@ class Span:
         return True
 
     def reduce(self, vector: int) -> tuple[int, int]:
-        """The vector's remainder, which all of its coset share, and the generators taken off."""
+        """Write a vector as a remainder plus a choice of generators, and return both.
+
+        The remainder is the same for a whole coset, and so is zero exactly for members of the span.
+        """
         choice = 0
         while hit := vector & self._pivots:
             row, generators = self._rows[hit.bit_length()]
@@ -44,11 +51,11 @@ class Span:
         return vector, choice
 
     def choices_within(self, vectors: Sequence[int]) -> list[int]:
-        """A basis of the choices among these vectors whose sum lies in the span."""
+        """Return a basis of the choices among these vectors whose sum lies in the span."""
         return Span(self.reduce(vector)[0] for vector in vectors).relations
 
     def intersection(self, vectors: Sequence[int]) -> list[int]:
-        """Generators of what the span shares with that of these vectors."""
+        """Return generators of the intersection with the span of these vectors."""
         return [sum_of(vectors, choice) for choice in self.choices_within(vectors)]
 
     def basis(self) -> list[int]:
@@ -56,6 +63,7 @@ class Span:
 
 
 def sum_of(vectors: Sequence[int], choice: int) -> int:
+    """Add up the vectors whose bits are set in `choice`."""
     total = 0
     for index in set_bits(choice):
         total ^= vectors[index]
@@ -63,9 +71,10 @@ def sum_of(vectors: Sequence[int], choice: int) -> int:
 
 
 def as_vector(string: Sequence[int], n: int) -> int:
-    """A Pauli string on n qubits, whose products are then sums."""
+    """Join the masks (x, z) on n qubits into one vector. Products of strings become sums."""
     return string[0] | string[1] << n
 
 
 def as_string(vector: int, n: int) -> tuple[int, int]:
+    """Split a vector from `as_vector` back into the masks (x, z)."""
     return vector & ((1 << n) - 1), vector >> n

@@ -13,7 +13,7 @@ ROUNDING = 1e-14
 
 
 def whole_number(value: Any, name: str, minimum: int = 0) -> int:
-    """`value` as an int, or a GsimError if it is not a whole number of at least `minimum`."""
+    """Return `value` as an int. Raise GsimError unless it is a whole number >= `minimum`."""
     if getattr(value, "shape", None) == () and np.issubdtype(value.dtype, np.integer):
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
@@ -21,8 +21,11 @@ def whole_number(value: Any, name: str, minimum: int = 0) -> int:
     return int(value)
 
 
-def finite_array(values: Any, name: str, dtype: type = float) -> Array:
-    """`values` as a finite array of `dtype`. Complex input is never cut to its real part."""
+def finite_array(values: object, name: str, dtype: type = float) -> Array:
+    """Copy `values` into a finite float or complex array, or raise a GsimError about `name`.
+
+    Complex input is never cut to its real part.
+    """
     try:
         array = np.array(values, dtype=complex)
     except (TypeError, ValueError) as error:

@@ -32,7 +32,7 @@ def warn(message: str) -> None:
 
 
 def require(module: str, extra: str) -> ModuleType:
-    """Import an optional dependency, or say what to install."""
+    """Import an optional dependency, or raise a GsimError that says what to install."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

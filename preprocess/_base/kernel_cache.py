@@ -21,12 +21,17 @@ import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import CodeType
-from typing import Any
+from typing import TYPE_CHECKING
 
 import llvmlite
 import numba
 import numpy as np
 import platformdirs
+
+if TYPE_CHECKING:
+    from numba.core.base import BaseContext
+    from numba.core.codegen import Codegen
+    from numba.core.compiler import CompileResult
 
 #: A file begins with the SHA-256 digest of its remainder, so that damaged code is never run.
 _CHECKSUM_BYTES = 32
@@ -35,16 +40,16 @@ _SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AV
 
 
 def cache_folder() -> Path:
-    """In NUMBA_CACHE_DIR if that is set, and otherwise in the user's cache folder."""
+    """Return a folder in NUMBA_CACHE_DIR if that is set, and otherwise in the user's cache."""
     if numba.config.CACHE_DIR:
         return Path(numba.config.CACHE_DIR, "gsim-jax")
     return platformdirs.user_cache_path("gsim-jax", appauthor=False)
 
 
 class KernelCache:
-    """What Numba's dispatcher asks of a cache, for one function compiled with these options."""
+    """A replacement for the cache of Numba's dispatcher, for one function and its options."""
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+    def __init__(self, function: Callable[..., object], options: dict[str, object]) -> None:
         self._function = function
         self._options = {k: sorted(v) if isinstance(v, set) else v for k, v in options.items()}
 
@@ -52,14 +57,14 @@ class KernelCache:
     def can_replace(cache: object) -> bool:
         """Whether this Numba's own cache is still called in the way that this one expects."""
         kind: type = type(cache)
-        return _calls_of(kind) == _calls_of(KernelCache)
+        return _argument_counts(kind) == _argument_counts(KernelCache)
 
     @property
     def cache_path(self) -> str:
         return str(cache_folder())
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """The compiled kernel, or None."""
+    def load_overload(self, signature: object, context: "BaseContext") -> "CompileResult | None":
+        """Load the kernel for this signature, or return None if there is no intact file."""
         with contextlib.suppress(Exception):
             from numba.core.compiler import CompileResult
             from numba.core.runtime import rtsys
@@ -72,7 +77,8 @@ class KernelCache:
                 return CompileResult._rebuild(context, *pickle.loads(payload))
         return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, signature: object, compiled: "CompileResult") -> None:
+        """Write the compiled kernel to its file atomically. A failure is ignored."""
         with contextlib.suppress(Exception):
             from numba.core.serialize import dumps
 
@@ -91,10 +97,11 @@ class KernelCache:
     def flush(self) -> None:
         """No file is ever out of date, so there is nothing to clear."""
 
-    def _path(self, signature: Any, generator: Any) -> Path:
+    def _path(self, signature: object, codegen: "Codegen") -> Path:
+        """Name the kernel's file by a digest of everything that affects its machine code."""
         versions = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__)
         settings = [getattr(numba.config, name, None) for name in _SETTINGS]
-        processor = generator.magic_tuple()
+        processor = codegen.magic_tuple()
         key = (
             self._source,
             signature,
@@ -109,18 +116,22 @@ class KernelCache:
 
     @functools.cached_property
     def _source(self) -> str:
-        return hashlib.sha256(b"\0".join(_ingredients(self._function, set()))).hexdigest()
+        return hashlib.sha256(b"\0".join(_dependencies(self._function, set()))).hexdigest()
 
 
 @functools.cache
-def _calls_of(kind: type) -> dict[str, int]:
-    """The number of arguments of each method that loads or saves."""
+def _argument_counts(kind: type) -> dict[str, int]:
+    """Count the arguments of each method of this class that loads or saves."""
     methods = {name: getattr(kind, name) for name in dir(kind) if name.endswith("_overload")}
     return {name: len(inspect.signature(method).parameters) for name, method in methods.items()}
 
 
-def _ingredients(value: Any, seen: set[int]) -> Iterator[bytes]:
-    """What Numba would compile into a kernel that uses this value, however indirectly."""
+def _dependencies(value: object, seen: set[int]) -> Iterator[bytes]:
+    """Yield as bytes all that Numba would compile into a kernel that uses this value.
+
+    For a function, this follows the globals, closure cells and defaults that it uses. `seen` holds
+    the ids of the functions that were already visited.
+    """
     function = inspect.unwrap(value) if callable(value) else None
     if inspect.isfunction(function):
         yield f"{function.__module__}.{function.__qualname__}".encode()
@@ -132,12 +143,14 @@ def _ingredients(value: Any, seen: set[int]) -> Iterator[bytes]:
         yield _digest_of_file(function.__code__.co_filename)
         codes = list(_with_inner(function.__code__))
         for code in codes:
-            constants = [own for own in code.co_consts if not isinstance(own, CodeType)]
+            constants = [
+                constant for constant in code.co_consts if not isinstance(constant, CodeType)
+            ]
             yield code.co_code + repr((code.co_names, constants)).encode()
         names = [name for code in codes for name in code.co_names if name in function.__globals__]
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
         for used in [*map(function.__globals__.get, names), *cells, function.__defaults__]:
-            yield from _ingredients(used, seen)
+            yield from _dependencies(used, seen)
     elif isinstance(value, np.ndarray):
         yield repr((value.dtype, value.shape)).encode() + value.tobytes()
     elif isinstance(value, int | float | complex | str | tuple | np.generic):
@@ -147,6 +160,7 @@ def _ingredients(value: Any, seen: set[int]) -> Iterator[bytes]:
 
 
 def _with_inner(code: CodeType) -> Iterator[CodeType]:
+    """Yield a code object and all that are nested in it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):

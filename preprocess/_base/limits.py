@@ -14,7 +14,11 @@ OUT_OF_REACH = 100
 
 
 def check_size(size: int, limit: int, what: str, argument: str | None = "max_dim") -> None:
-    """Raise TooLargeError if `size` passes `limit`. `what` has a `{}` for the size."""
+    """Raise TooLargeError if `size` passes `limit`.
+
+    `what` begins the message, with a `{}` for the size. `argument` names the option that raises the
+    limit, and is None if the limit is fixed.
+    """
     if size > limit:
         shown = f"{size:,}" if size < 10**30 else f"about 1e{math.log10(size):.0f}"
         fix = f" Pass a larger {argument} to raise it." if argument else ""
@@ -39,5 +43,5 @@ def excess_of(error: GsimError) -> float | None:
 
 
 def without_advice(error: TooLargeError) -> str:
-    """The error's text with no word of max_dim, for a function that has no such argument."""
+    """Return the message without its advice on max_dim, for callers that lack that argument."""
     return re.sub(r" (Pass a larger|This limit is)[^.]*max_dim[^.]*\.", "", str(error))

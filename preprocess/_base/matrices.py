@@ -9,14 +9,18 @@ from scipy.sparse.csgraph import shortest_path
 
 from .arrays import Array
 
-#: Columns with the weight of each: the matrix Σ weight |column><column|.
+#: Columns as (size, rank) and weights as (rank,), for the matrix Σ weight |column><column|.
 Factor = tuple[Array, Array]
 #: An eigenvalue this much smaller than the largest is a zero plus rounding.
 _NEGLIGIBLE = 1e-15
 
 
 class Hermitian(NamedTuple):
-    """The entries with row <= col of several block-diagonal Hermitian matrices."""
+    """Several sparse block-diagonal Hermitian matrices, as their entries with row <= col.
+
+    The five arrays are equally long. An entry lies in matrix `item`, in its symmetry block `block`,
+    at (`row`, `col`) within that block. Entries at the same position add up.
+    """
 
     item: Array
     part: Array
@@ -25,30 +29,37 @@ class Hermitian(NamedTuple):
     value: Array
 
     def dense(self, item: int, part: int, size: int) -> Array:
+        """Return one block of one matrix as a complex array of shape (size, size)."""
         mine = (self.item == item) & (self.part == part)
         upper = np.zeros((size, size), complex)
         np.add.at(upper, (self.row[mine], self.col[mine]), self.value[mine])
         return upper + np.triu(upper, 1).conj().T
 
 
-class Frame(NamedTuple):
-    """An orthogonal change of basis on some rows."""
+class OrthogonalBasis(NamedTuple):
+    """An orthogonal change of basis on some rows. The columns of `matrix` are the new basis."""
 
     rows: Array
     matrix: Array
 
 
 class CanonicalForm(NamedTuple):
-    """An antisymmetric matrix that, in its frames, has only A[u, v] = rates = -A[v, u]."""
+    """A real antisymmetric matrix A as 2 × 2 blocks, which generate Givens rotations.
 
-    frames: list[Frame]
+    After the `basis_changes`, its only entries are A[u[k], v[k]] = rates[k] = -A[v[k], u[k]].
+    """
+
+    frames: list[OrthogonalBasis]
     u: Array
     v: Array
     rates: Array
 
 
 def factorise(matrix: Array) -> Factor:
-    """Eigenvectors and eigenvalues, less those that only rounding keeps from zero."""
+    """Return a Hermitian matrix's eigenvectors and eigenvalues, largest magnitude first.
+
+    Eigenvalues that are zero up to rounding are left out.
+    """
     values, vectors = np.linalg.eigh(matrix if matrix.imag.any() else matrix.real)
     sizes = np.abs(values)
     order = np.argsort(-sizes)
@@ -56,37 +67,39 @@ def factorise(matrix: Array) -> Factor:
     return vectors[:, order], values[order]
 
 
-def canonical_form(block: Array) -> CanonicalForm:
-    """A connected antisymmetric matrix as turns in separate planes, by its real Schur form.
+def canonical_form(matrix: Array) -> CanonicalForm:
+    """Bring a real antisymmetric matrix with a connected graph to its real Schur form.
 
-    A bipartite block, such as any tridiagonal one, gets a frame for each half from a singular
-    value decomposition, which halves the arithmetic.
+    If the graph is bipartite, as for any tridiagonal matrix, each half gets its own basis change
+    from a singular value decomposition, which halves the arithmetic.
     """
-    linked = block != 0
+    linked = matrix != 0
     distance = shortest_path(sp.csr_array(linked), unweighted=True, indices=0)
     odd = distance % 2 == 1
     same_half = odd[:, None] == odd
     if not (linked & same_half).any():
         left = np.flatnonzero(~odd)
         right = np.flatnonzero(odd)
-        u, rates, vt = scipy.linalg.svd(block[np.ix_(left, right)], lapack_driver="gesvd")
-        frames = [Frame(left, u), Frame(right, vt.T)]
-        return CanonicalForm(frames, left[: len(rates)], right[: len(rates)], rates)
-    form, basis = scipy.linalg.schur(block)
+        u, rates, vt = scipy.linalg.svd(matrix[np.ix_(left, right)], lapack_driver="gesvd")
+        basis_changes = [OrthogonalBasis(left, u), OrthogonalBasis(right, vt.T)]
+        return CanonicalForm(basis_changes, left[: len(rates)], right[: len(rates)], rates)
+    form, basis = scipy.linalg.schur(matrix)
     first = np.flatnonzero(np.diag(form, -1))
     rates = (form[first, first + 1] - form[first + 1, first]) / 2
-    return CanonicalForm([Frame(np.arange(len(block)), basis)], first, first + 1, rates)
+    return CanonicalForm([OrthogonalBasis(np.arange(len(matrix)), basis)], first, first + 1, rates)
 
 
 def normal_modes(h: Array) -> tuple[Array, Array]:
-    """Orthogonal Q and energies λ, largest first, with h = Σ λ_k (q_2k q_2k+1ᵀ - its transpose).
+    """Return the normal modes Q and the energies λ of a real antisymmetric h of even size.
 
-    The Hessenberg form of an antisymmetric h is tridiagonal, so it links even rows to odd ones.
+    Q is orthogonal, λ is in descending order, and h = Σ λ_k (q_2k q_2k+1ᵀ - its transpose) for the
+    columns q of Q. The Hessenberg form of h is tridiagonal, so it links even rows to odd ones, and
+    a singular value decomposition finishes the work.
     """
-    form, frame = scipy.linalg.hessenberg(h, calc_q=True)
+    form, basis = scipy.linalg.hessenberg(h, calc_q=True)
     form = np.triu(np.tril(form - form.T, 1), -1) / 2
     u, energies, vt = scipy.linalg.svd(form[::2, 1::2], lapack_driver="gesvd")
-    modes = np.empty_like(frame)
-    modes[:, ::2] = frame[:, ::2] @ u
-    modes[:, 1::2] = frame[:, 1::2] @ vt.T
+    modes = np.empty_like(basis)
+    modes[:, ::2] = basis[:, ::2] @ u
+    modes[:, 1::2] = basis[:, 1::2] @ vt.T
     return modes, energies

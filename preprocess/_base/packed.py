@@ -1,7 +1,24 @@
-"""Arrays of Pauli strings in the symplectic form: one row of 64-bit words each, x then z."""
+"""The encodings of Pauli strings and bit strings, and kernels on arrays of them.
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+- Masks. One Pauli string is a pair of integers (x, z), with qubit q in bit q. It stands for the
+  Hermitian operator i^|x&z| X^x Z^z, where |m| counts the ones in m. So a qubit has X if it is in x
+  alone, Z if it is in z alone, and Y if it is in both.
+- Packed strings. Many strings on n qubits are a uint64 array of shape (strings, 2 words), with
+  words = ceil(n / 64). A row holds the words of x and then those of z. Qubit q is bit q % 64 of
+  word q
+
+64.
+
+- Codes. A uint8 array of shape (strings, n) holds x + 2 z for each qubit: 0, 1, 2, 3 for I, X, Z,
+  Y.
+- Bits. Computational basis states are a uint8 array of shape (states, n), with qubit q in column q.
+
+Qubit 0 is the lowest bit of a mask, and the first character of a label such as "XIZ" or "011". In
+the index of a state vector or a dense matrix, however, it is the most significant bit.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
 import numba
 import numpy as np
@@ -10,42 +27,61 @@ from numba.extending import intrinsic
 from .arrays import Array
 from .compiling import kernel
 
+if TYPE_CHECKING:
+    from llvmlite.ir import IRBuilder, Value
+    from numba.core.base import BaseContext
+    from numba.core.typing import Signature
+
+#: What a Numba intrinsic returns: its signature, and the function that emits its LLVM code.
+_Intrinsic: TypeAlias = "tuple[Signature, Callable[..., Value]]"
+
 ONE = np.uint64(1)
 
 
 @intrinsic
-def popcount(context: Any, word: Any) -> Any:
-    """The number of ones in a word, for use inside kernels."""
+def popcount(context: object, word: object) -> _Intrinsic:
+    """Count the ones in a word. It can be called only inside kernels."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: "BaseContext",
+        builder: "IRBuilder",
+        signature: "Signature",
+        args: "Sequence[Value]",
+    ) -> "Value":
         return builder.ctpop(args[0])
 
     return numba.int64(numba.uint64), generate
 
 
 @intrinsic
-def lowest_bit(context: Any, word: Any) -> Any:
-    """The position of the lowest one in a word, for use inside kernels."""
+def lowest_bit(context: object, word: object) -> _Intrinsic:
+    """Return the position of a word's lowest one. It can be called only inside kernels."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: "BaseContext",
+        builder: "IRBuilder",
+        signature: "Signature",
+        args: "Sequence[Value]",
+    ) -> "Value":
         return builder.cttz(args[0], context.get_constant(numba.boolean, False).type(0))
 
     return numba.int64(numba.uint64), generate
 
 
 def word_count(n: int) -> int:
+    """Return the number of 64-bit words in a mask on n qubits."""
     return (n + 63) // 64
 
 
 def pack(rows: Iterable[tuple[int, ...]], n: int, masks: int = 2) -> Array:
-    """Rows of `masks` integer masks on n qubits as rows of words."""
+    """Pack tuples of `masks` integers on n qubits into an array (rows, masks × words)."""
     size = 8 * word_count(n)
     data = bytearray().join(mask.to_bytes(size, "little") for row in rows for mask in row)
     return np.frombuffer(data, "<u8").reshape(-1, masks * word_count(n))
 
 
 def unpack(strings: Array) -> list[tuple[int, int]]:
-    """The integer masks (x, z) of each string."""
+    """Return the masks (x, z) of each packed string."""
     size = 4 * strings.shape[1]
     data = strings.tobytes()
     masks = [int.from_bytes(data[at : at + size], "little") for at in range(0, len(data), size)]
@@ -53,50 +89,51 @@ def unpack(strings: Array) -> list[tuple[int, int]]:
 
 
 def to_bits(words: Array, n: int) -> Array:
-    """Rows of words as rows of n zeros and ones."""
+    """Unpack words of shape (rows, words) into bits of shape (rows, n)."""
     return np.unpackbits(np.ascontiguousarray(words).view(np.uint8), 1, n, bitorder="little")
 
 
 def from_bits(bits: Array) -> Array:
-    """Rows of zeros and ones as rows of words."""
+    """Pack bits of shape (rows, n) into words of shape (rows, words)."""
     words = np.zeros((len(bits), 8 * word_count(bits.shape[1])), np.uint8)
     words[:, : (bits.shape[1] + 7) // 8] = np.packbits(bits, axis=1, bitorder="little")
     return words.view("<u8")
 
 
 def as_keys(words: Array) -> Array:
-    """One item for each row of words, for sorting and searching."""
+    """View each row of words as one scalar, so that rows can be sorted and searched."""
     if words.shape[1] == 1:
         return words[:, 0]
     return np.ascontiguousarray(words).view(f"V{8 * words.shape[1]}").ravel()
 
 
 def to_codes(strings: Array, n: int) -> Array:
-    """One byte for each letter: 0, 1, 2, 3 for I, X, Z, Y."""
+    """Convert packed strings to codes of shape (strings, n): 0, 1, 2, 3 for I, X, Z, Y."""
     x, z = np.split(strings, 2, axis=1)
     return to_bits(x, n) + 2 * to_bits(z, n)
 
 
 def from_codes(codes: Array) -> Array:
+    """Convert codes of shape (strings, n) to packed strings."""
     return np.hstack([from_bits(codes & 1), from_bits(codes >> 1)])
 
 
 def to_labels(strings: Array, n: int) -> list[str]:
-    """Each string as text such as "XIZ", whose first letter is qubit 0."""
+    """Write each packed string as text such as "XIZ", whose first letter is qubit 0."""
     letters = np.frombuffer(b"IXZY", np.uint8)[to_codes(strings, n)]
     return [row.tobytes().decode() for row in letters]
 
 
 def count_letters(strings: Array) -> Array:
-    """The numbers of X, Y and Z in each string."""
+    """Count the X's, Y's and Z's in each packed string, as (strings, 3)."""
     x, z = np.split(strings, 2, axis=1)
-    parts = (x & ~z, x & z, z & ~x)
-    return np.stack([np.bitwise_count(part).sum(1, dtype=np.int64) for part in parts], axis=1)
+    masks = (x & ~z, x & z, z & ~x)
+    return np.stack([np.bitwise_count(mask).sum(1, dtype=np.int64) for mask in masks], axis=1)
 
 
 @kernel
 def multiply_into(a: Array, b: Array, out: Array) -> int:
-    """Store the string of a b in `out`, and return the power of i in front of it."""
+    """Multiply two packed strings: store P in `out` and return k, where a b = i^k P."""
     half = len(a) // 2
     power = 0
     for w in range(half):
@@ -112,7 +149,7 @@ def multiply_into(a: Array, b: Array, out: Array) -> int:
 
 @kernel
 def products(left: Array, i: Array, right: Array, j: Array) -> tuple[Array, Array]:
-    """The strings left[i] right[j], pair by pair, and their powers of i."""
+    """Return the packed product left[i[k]] right[j[k]] for each k, and its power of i."""
     out = np.empty((len(i), left.shape[1]), np.uint64)
     powers = np.empty(len(i), np.int64)
     for k in range(len(i)):
@@ -122,7 +159,11 @@ def products(left: Array, i: Array, right: Array, j: Array) -> tuple[Array, Arra
 
 @kernel
 def anticommutation_index(terms: Array) -> Array:
-    """For each bit of a string, the set of `terms` whose commutation with it that bit flips."""
+    """Tabulate which of the packed `terms` anticommute with each single X and Z.
+
+    Row b is the bit set of the terms that anticommute with the string that has only bit b set. The
+    shape is (bits in a packed string, ceil(terms / 64)).
+    """
     count, words = terms.shape
     index = np.zeros((64 * words, (count + 63) // 64), np.uint64)
     for k in range(count):
@@ -137,7 +178,10 @@ def anticommutation_index(terms: Array) -> Array:
 
 @kernel
 def syndrome_into(string: Array, index: Array, out: Array) -> None:
-    """The set of indexed terms that anticommute with `string`, in time linear in its weight."""
+    """Store in `out` the bit set of the terms that anticommute with one packed string.
+
+    `index` is their `anticommutation_index`. The time is linear in the string's Pauli weight.
+    """
     for k in range(len(out)):
         out[k] = 0
     for w in range(len(string)):
@@ -158,17 +202,20 @@ def _syndromes(strings: Array, index: Array) -> Array:
 
 
 def syndromes(strings: Array, terms: Array) -> Array:
-    """For each string, the bit set of the terms that anticommute with it."""
+    """Return the bit set of the terms that anticommute with each string.
+
+    Both arguments are packed strings. The result has shape (strings, ceil(terms / 64)).
+    """
     return _syndromes(strings, anticommutation_index(terms))
 
 
 def anticommuting_sets(strings: Array, terms: Array) -> list[int]:
-    """`syndromes` as integer masks."""
+    """Return for each packed string an integer with bit k set if terms[k] anticommutes with it."""
     return [int.from_bytes(row.tobytes(), "little") for row in syndromes(strings, terms)]
 
 
 def set_bits(mask: int) -> Iterator[int]:
-    """The positions of the ones in `mask`, in ascending order."""
+    """Yield the positions of the ones in `mask`, in ascending order."""
     while mask:
         low = mask & -mask
         yield low.bit_length() - 1
@@ -176,18 +223,18 @@ def set_bits(mask: int) -> Iterator[int]:
 
 
 def all_bit_strings(n: int) -> Array:
-    """A row of bits for each number below 2^n, with the most significant first."""
+    """List all bit strings as (2^n, n), in the order of a state vector's amplitudes."""
     index = np.arange(2**n, dtype=np.uint64)
     return np.ascontiguousarray(to_bits(index[:, None], 64)[:, :n][:, ::-1])
 
 
 def bit_labels(bits: Array) -> tuple[str, ...]:
-    """Rows of zeros and ones as text."""
+    """Write each row of bits as text such as "011"."""
     return tuple(row.tobytes().decode() for row in bits + np.uint8(ord("0")))
 
 
 def parities(bits: Array, masks: Sequence[int]) -> Array:
-    """For each row of bits and each mask, the parity of the bits that the mask picks."""
+    """Return the parity of each row of bits on each mask's qubits, as (rows, masks)."""
     words = from_bits(bits)
     result = np.zeros((len(bits), len(masks)), np.uint8)
     for column, mask in enumerate(pack(((mask,) for mask in masks), bits.shape[1], 1)):
@@ -196,7 +243,9 @@ def parities(bits: Array, masks: Sequence[int]) -> Array:
 
 
 def distinct_rows(bits: Array) -> tuple[Array, Array]:
-    """The distinct rows of bits, and the place of each row among them."""
+    """Return the distinct rows of bits, and the index of each original row among them."""
     padded = np.pad(bits, ((0, 0), (0, 1)))  # so that there is a word even with no columns
-    _, first, place = np.unique(as_keys(from_bits(padded)), return_index=True, return_inverse=True)
-    return bits[first], place
+    _, first, inverse = np.unique(
+        as_keys(from_bits(padded)), return_index=True, return_inverse=True
+    )
+    return bits[first], inverse

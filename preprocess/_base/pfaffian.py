@@ -6,7 +6,10 @@ from .compiling import kernel
 
 @kernel
 def pfaffian(matrix: Array, rows: Array) -> float:
-    """Of the matrix on these rows and columns, by Parlett and Reid's elimination with pivoting."""
+    """Return the Pfaffian of the submatrix on these rows and the same columns.
+
+    It uses Parlett and Reid's elimination with pivoting, and leaves `matrix` unchanged.
+    """
     size = len(rows)
     if size % 2:
         return 0.0

@@ -18,7 +18,7 @@ _TYPOGRAPHY = (
 
 
 def clean(text: str) -> str:
-    """Plain line ends, signs and spaces, and no comments. Line numbers stay as they were."""
+    """Remove comments, and make line ends, signs and spaces plain. Line numbers are kept."""
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     if not text.isascii():
@@ -35,9 +35,10 @@ def clean(text: str) -> str:
 
 
 def line_at(text: str, position: int) -> int:
+    """Return the number, from 1, of the line that holds this character."""
     return text.count("\n", 0, position) + 1
 
 
 def blanked(text: str, end: int) -> str:
-    """The text without its start, and with its line numbers as they were."""
+    """Remove the text before `end` but for its line breaks, so that line numbers are kept."""
     return "\n" * text.count("\n", 0, end) + text[end:]

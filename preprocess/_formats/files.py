@@ -49,7 +49,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
 
 
 def _encoding_of(data: bytes) -> str:
-    """UTF-16 with no mark shows by a zero in every other byte."""
+    """Guess the encoding from a byte order mark, or from UTF-16's zero in every other byte."""
     for mark, name in _MARKS:
         if data.startswith(mark):
             return name
@@ -61,7 +61,10 @@ def _encoding_of(data: bytes) -> str:
 
 
 def decode(data: bytes) -> str:
-    """UTF-8, or UTF-16 or UTF-32 by their mark. Comments may be in a legacy code page."""
+    """Decode UTF-8, UTF-16 or UTF-32, and refuse binary or empty content.
+
+    Invalid UTF-8 is taken as Windows-1252, since comments may be in a legacy code page.
+    """
     encoding = _encoding_of(data)
     try:
         text = data.decode(encoding)
@@ -78,7 +81,7 @@ def decode(data: bytes) -> str:
 
 
 def delimiter_of(text: str) -> str | None:
-    """The cell delimiter of a table, or None for white space."""
+    """Guess the cell delimiter of a table. None stands for white space."""
     if declared := re.match(r'\s*+"?sep=(.)', text):
         return declared[1]
     unquoted = re.sub(r'"[^"\n]*"', "q", text) if '"' in text else text
@@ -91,7 +94,7 @@ def delimiter_of(text: str) -> str | None:
 
 
 def number_in(cell: str, decimal_comma: bool) -> complex | None:
-    """The number in a cell, or None. The imaginary unit is i or j."""
+    """Parse the number in a cell, or return None. The imaginary unit is i or j."""
     if decimal_comma and "." not in cell:
         cell = cell.replace(",", ".")
     if "_" in cell or not cell.isascii():
@@ -99,16 +102,16 @@ def number_in(cell: str, decimal_comma: bool) -> complex | None:
     try:
         value = complex(cell)
     except ValueError:
-        compact = _SPACED_SIGN.sub(r"\1", " ".join(cell.split()))
+        unspaced = _SPACED_SIGN.sub(r"\1", " ".join(cell.split()))
         try:
-            value = complex(_IMAGINARY_UNIT.sub("j", compact))
+            value = complex(_IMAGINARY_UNIT.sub("j", unspaced))
         except ValueError:
             return None
     return value if value.imag else value.real
 
 
 def check_decimal_marks(cells: list[tuple[int, str]]) -> None:
-    """Refuse numbers whose points could be thousands separators beside decimal commas."""
+    """Refuse cells (line, text) that mix commas and points: either could separate thousands."""
     comma = next((entry for entry in cells if "," in entry[1]), None)
     point = next((entry for entry in cells if "." in entry[1]), None)
     if comma and point:

@@ -1,14 +1,20 @@
-"""The one door through which operators enter, with the checks that every use needs."""
+"""Operators from whatever a user passes, with the checks that every use of them needs."""
 
 import contextlib
 import os
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Hashable, Iterable
+from typing import TypeGuard
 
 import numpy as np
 
 from .._base.errors import GsimError, warn
-from .._operators.operator import Operator, coefficients_of, hermitian_part, set_reader
+from .._operators.operator import (
+    Operator,
+    OperatorLike,
+    coefficients_of,
+    hermitian_part,
+    set_parser,
+)
 from .._operators.terms import IDENTITY, as_scalar, brief
 from .cleaning import clean
 from .files import naming, read_text
@@ -16,14 +22,18 @@ from .libraries.objects import from_library, library_of
 from .molecules.reading import read_molecular_file
 from .text.layouts import bracketed_complex
 from .text.parser import parse
-from .text.recognition import Reading, parse_any, recognise
+from .text.recognition import Interpretation, parse_any, recognise
 
 #: An imaginary part this much smaller than the largest coefficient is rounding.
 _IMAGINARY = 1e-13
 
 
-def pauli(x: Any, *, wires: Iterable[Any] | None = None, layout: str | None = None) -> Operator:
-    """An operator from text, a number, or a PennyLane, Qiskit, OpenFermion, ffsim or Cirq object.
+def pauli(
+    x: OperatorLike, *, wires: Iterable[Hashable] | None = None, layout: str | None = None
+) -> Operator:
+    """Make an operator from text, a number, or another library's operator.
+
+    The libraries are PennyLane, Qiskit, OpenFermion, ffsim and Cirq.
 
     `wires` lists PennyLane wires in qubit order. Without it, wire k is qubit k and the
     wires "a" to "z" are qubits 0 to 25, so that a wire is the same qubit in every operator.
@@ -45,45 +55,53 @@ def pauli(x: Any, *, wires: Iterable[Any] | None = None, layout: str | None = No
     )
 
 
-set_reader(pauli)
+set_parser(pauli)
 
 
 def read_operator(path: str | os.PathLike[str], *, layout: str | None = None) -> Operator:
-    """The operator in a file, whose format and encoding are detected. Nothing is evaluated.
+    """Read the operator in a file, whose format and encoding are detected. Nothing is evaluated.
 
-    `layout` settles a text that has two readings. It is "expression", or the columns in order,
-    such as "term coefficient" or "index real imag term", after "count" for a line of counts.
+    `layout` settles a text that has two interpretations. It is "expression", or the columns in
+    order, such as "term coefficient" or "index real imag term", after "count" for a line of counts.
     """
     return _read(path, layout).operator
 
 
 def read_generators(path: str | os.PathLike[str]) -> list[Operator]:
-    """One generator for each line that is an operator; in other formats, one for each term."""
-    reading = _read(path, None)
-    if reading.expression is not None and "[" not in reading.expression:
-        text = bracketed_complex(reading.expression) if reading.columns else reading.expression
+    """Read one generator from each line of an expression, or in other formats from each term."""
+    interpretation = _read(path, None)
+    if interpretation.expression is not None and "[" not in interpretation.expression:
+        text = (
+            bracketed_complex(interpretation.expression)
+            if interpretation.columns
+            else interpretation.expression
+        )
         with contextlib.suppress(GsimError):
             return [parse(line) for line in text.split("\n") if line.strip()]
-    return gates_of(reading.operator)
+    return gates_of(interpretation.operator)
 
 
 def gates_of(operator: Operator) -> list[Operator]:
-    """Each term but the identity, without its coefficient."""
+    """Return each term but the identity as a generator, without its coefficient."""
     return [term for _, term in operator.terms() if term != 1]
 
 
-def _read(path: str | os.PathLike[str], layout: str | None) -> Reading:
+def _read(path: str | os.PathLike[str], layout: str | None) -> Interpretation:
+    """Parse an operator file, and issue a warning for each ambiguity in it."""
     with naming(path):
         if layout is None and (molecule := read_molecular_file(path)) is not None:
-            return Reading(molecule)
-        reading = recognise(clean(read_text(path)), layout)
-    for doubt in reading.doubts:
-        warn(f"{os.fspath(path)}: {doubt}")
-    return reading
+            return Interpretation(molecule)
+        interpretation = recognise(clean(read_text(path)), layout)
+    for warning in interpretation.warnings:
+        warn(f"{os.fspath(path)}: {warning}")
+    return interpretation
 
 
-def hermitian(x: Any, role: str, *, or_skew: bool = False) -> Operator:
-    """The operator with real coefficients. With `or_skew`, i H is read as H."""
+def hermitian(x: OperatorLike, role: str, *, or_skew: bool = False) -> Operator:
+    """Return `x` with real coefficients, or raise a GsimError that calls it by its `role`.
+
+    With `or_skew`, a skew-Hermitian i H is taken as H.
+    """
     operator = pauli(x)
     values = np.array(coefficients_of(operator), complex)
     real, imaginary = (np.abs(part).max(initial=0.0) for part in (values.real, values.imag))
@@ -97,14 +115,14 @@ def hermitian(x: Any, role: str, *, or_skew: bool = False) -> Operator:
     return hermitian_part(operator)
 
 
-def hermitian_list(xs: Any, role: str, *, or_skew: bool = False) -> list[Operator]:
-    """A list of operators. A lone operator is refused: it could mean one sum, or its terms."""
+def hermitian_list(xs: object, role: str, *, or_skew: bool = False) -> list[Operator]:
+    """Apply `hermitian` to a list. A lone operator is refused: it could mean a sum or its terms."""
     if not is_operator_list(xs):
         raise GsimError(f"Give the {role}s as a list, such as [operator] for a single one.")
     return [hermitian(x, role, or_skew=or_skew) for x in xs]
 
 
-def is_operator_list(x: Any) -> bool:
+def is_operator_list(x: object) -> TypeGuard[Iterable[OperatorLike]]:
     """Whether x holds operators one by one. Another library's sum can be iterated, but is one."""
     if isinstance(x, str | bytes | Operator | dict) or not isinstance(x, Iterable):
         return False

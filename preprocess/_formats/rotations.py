@@ -1,4 +1,4 @@
-"""Gates as products of Pauli rotations, for export."""
+"""Gates as products of Pauli rotations, and those and states as standard gates for export."""
 
 import cmath
 import math
@@ -16,7 +16,7 @@ from .._states.product import Product
 from .._states.symmetric import Ghz
 from .._states.tensor import Tensor
 
-#: The gates that turn each letter into Z.
+#: The gates that change the basis of each letter to that of Z.
 _TO_Z = {"X": ["h"], "Y": ["sdg", "h"], "Z": []}
 #: A Bloch vector this close to an axis lies on it.
 _ROUNDING = 1e-15
@@ -36,7 +36,10 @@ class Gate(NamedTuple):
 
 
 def commuting_terms(operator: Operator) -> list[tuple[Term, float]] | None:
-    """The operator as terms that all commute, with controls kept where they can be, or None."""
+    """Write the operator as commuting terms with real coefficients, or return None.
+
+    Controls are kept, unless some term flips one of them.
+    """
     terms = controlled_strings(operator)
     if _flips_a_control(terms):
         terms = {(x, z, 0): value for (x, z), value in strings(operator).items()}
@@ -44,7 +47,7 @@ def commuting_terms(operator: Operator) -> list[tuple[Term, float]] | None:
 
 
 def terms_commute(terms: Iterable[Term]) -> bool:
-    """Whether each commutes with each other. They are never summed, so nothing can cancel."""
+    """Whether the terms commute pairwise. They are never summed, so nothing can cancel."""
     distinct = list(dict.fromkeys(terms))
     if _flips_a_control(distinct):
         return False
@@ -55,7 +58,10 @@ def terms_commute(terms: Iterable[Term]) -> bool:
 
 
 def _flips_a_control(terms: Iterable[Term]) -> bool:
-    """Two such terms never commute: one order needs a 0 on that qubit, and the other a 1."""
+    """Whether one term has an X or Y on a control of another.
+
+    Two such terms never commute: one order needs a 0 on that qubit, and the other a 1.
+    """
     flipped = controls = 0
     for x, _, c in terms:
         flipped |= x
@@ -64,14 +70,18 @@ def _flips_a_control(terms: Iterable[Term]) -> bool:
 
 
 def strings_commute(generators: Iterable[Operator]) -> bool:
-    """The same for all strings of these generators."""
+    """Whether all Pauli strings of all these generators commute pairwise."""
     return terms_commute((*string, 0) for generator in generators for string in strings(generator))
 
 
 def rotations(
     generators: Sequence[Operator], trotter_steps: int | None
 ) -> list[tuple[int, Term, float]]:
-    """One layer as (k, term, rate), each the rotation exp(-i θ_k rate term)."""
+    """Write the gates exp(-i θ_k H_k), in order, as rotations (k, term, rate).
+
+    Each rotation is exp(-i θ_k rate term). A generator whose terms do not commute needs
+    `trotter_steps`, the number of first-order Trotter steps.
+    """
     layer = []
     for k, generator in enumerate(generators):
         if (terms := commuting_terms(generator)) is None:
@@ -91,7 +101,7 @@ def rotations(
 def joint_rotations(
     generators: Sequence[Operator], trotter_steps: int | None
 ) -> list[tuple[int, Term, float]]:
-    """The same for exp(-i Σ θ_k H_k)."""
+    """Write the single gate exp(-i Σ θ_k H_k) as rotations (k, term, rate), as `rotations` does."""
     if strings_commute(generators):
         return rotations(generators, None)
     if trotter_steps is None:
@@ -108,7 +118,7 @@ def joint_rotations(
 
 
 def standard_gates(term: Term, angle: float) -> list[Gate]:
-    """exp(-i angle term) as basis changes and a CNOT ladder around one Z rotation."""
+    """Decompose exp(-i angle term) into basis changes and CNOT ladders around one Z rotation."""
     x, z, control_mask = term
     factors = letters(x, z)
     controls = tuple(set_bits(control_mask))
@@ -126,7 +136,7 @@ def standard_gates(term: Term, angle: float) -> list[Gate]:
 
 
 def standard_gate_count(term: Term) -> int:
-    """The length of `standard_gates`, without making them."""
+    """Count the gates that `standard_gates` would return, without making them."""
     x, z, _ = term
     weight = (x | z).bit_count()
     basis_changes = x.bit_count() + (x & z).bit_count()
@@ -134,12 +144,12 @@ def standard_gate_count(term: Term) -> int:
 
 
 def preparation(state: State) -> list[Gate]:
-    """Gates that make the state from |0...0>, up to a global phase."""
+    """Return gates that prepare the state from |0...0>, up to a global phase."""
     qubits = range(state.n_qubits)
     if isinstance(state, Tensor):
         return [
-            gate._replace(qubits=tuple(place.start + qubit for qubit in gate.qubits))
-            for factor, place in state.placed
+            gate._replace(qubits=tuple(span.start + qubit for qubit in gate.qubits))
+            for factor, span in state.placed
             for gate in preparation(factor)
         ]
     if isinstance(state, Graph):
@@ -156,7 +166,7 @@ def preparation(state: State) -> list[Gate]:
 
 
 def _towards(qubit: int, x: float, y: float, z: float) -> list[Gate]:
-    """Gates that turn a qubit from |0> to this Bloch vector."""
+    """Return gates that rotate a qubit from |0> to this Bloch vector."""
     if math.hypot(x, y) <= _ROUNDING and z < 0:
         return [Gate("x", (qubit,))]
     if math.hypot(y, z) <= _ROUNDING and x > 0:

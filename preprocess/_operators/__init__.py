@@ -1,1 +1,4 @@
-"""What an operator is: its arithmetic, its constructors and its symmetries."""
+"""Operators as sums of Pauli strings: their arithmetic, constructors and symmetries.
+
+Start with `terms.py`, which says how an operator is stored, and then `operator.py`.
+"""

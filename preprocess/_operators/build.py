@@ -4,8 +4,7 @@ import functools
 import itertools
 import numbers
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -27,18 +26,19 @@ _SHORT_PRODUCT = 6
 
 
 def label_term(label: str) -> Term:
-    """The masks of a label such as "XIZ", whose first letter is qubit 0."""
-    backwards = label.upper()[::-1]
-    return int(backwards.translate(_X_BITS), 2), int(backwards.translate(_Z_BITS), 2), 0
+    """Return the term of a label such as "XIZ", whose first letter is qubit 0."""
+    lowest_last = label.upper()[::-1]
+    return int(lowest_last.translate(_X_BITS), 2), int(lowest_last.translate(_Z_BITS), 2), 0
 
 
-def _chain_length(value: Any) -> int:
+def _chain_length(value: object) -> int:
     n = whole_number(value, "n", 1)
     check_size(n, MAX_QUBITS, "The operator would have {} qubits", None)
     return n
 
 
-def qubit_index(value: Any) -> int:
+def qubit_index(value: object) -> int:
+    """Return `value` as a qubit number, or raise GsimError if it is none or is too high."""
     qubit = whole_number(value, "A qubit")
     if qubit >= MAX_QUBITS:
         shown = qubit if qubit < 10**_MAX_DIGITS else f"one of over {_MAX_DIGITS} digits"
@@ -47,13 +47,16 @@ def qubit_index(value: Any) -> int:
 
 
 def qubit_in(digits: str) -> int:
-    """The qubit that a run of digits spells. A long run is refused before it is converted."""
+    """Convert digits to a qubit number. Too many digits are refused before the conversion."""
     qubit = int(digits) if len(digits) <= _MAX_DIGITS else 10**_MAX_DIGITS
     return qubit if qubit < MAX_QUBITS else qubit_index(qubit)
 
 
-def wire_index(wire: Any, wires: Mapping[Any, int] | None) -> int:
-    """The qubit of a PennyLane wire. It never depends on the other wires of the operator."""
+def wire_index(wire: Hashable, wires: Mapping[Hashable, int] | None) -> int:
+    """Return the qubit of a PennyLane wire, from `wires` or else from the wire's own name.
+
+    It never depends on the other wires of the operator.
+    """
     if wires is not None:
         if wire not in wires:
             raise GsimError(f"Wire {wire!r} is missing from `wires`; add it.")
@@ -69,7 +72,7 @@ def wire_index(wire: Any, wires: Mapping[Any, int] | None) -> int:
 
 
 def cycle(pattern: str, n: int, periodic: bool = True) -> Operator:
-    """The sum of `pattern` over all its shifts along a chain of `n` qubits.
+    """Return the sum of `pattern` over all its shifts along a chain of `n` qubits.
 
     A ring has n shifts, so `cycle("XIXI", 4)` holds each of its two strings twice.
     """
@@ -91,7 +94,7 @@ def cycle(pattern: str, n: int, periodic: bool = True) -> Operator:
 
 
 def orbit(p: int, q: int, r: int, n: int) -> Operator:
-    """The average of all strings on `n` qubits with p X's, q Y's and r Z's."""
+    """Return the average of all strings on `n` qubits with p X's, q Y's and r Z's."""
     n = _chain_length(n)
     p, q, r = (whole_number(count, "An orbit's letter count") for count in (p, q, r))
     if p + q + r > n:
@@ -99,12 +102,13 @@ def orbit(p: int, q: int, r: int, n: int) -> Operator:
     return Operator(None, n, {(p, q, r): 1.0}) if p + q + r else Operator({IDENTITY: 1.0}, n)
 
 
-def _qubits(values: Iterable[Any]) -> list[int]:
-    """Checked qubit numbers. More than MAX_QUBITS cannot all differ, so no more are taken."""
+def _qubits(values: Iterable[object]) -> list[int]:
+    """Return checked qubit numbers. Past MAX_QUBITS they cannot all differ, so it stops there."""
     return [qubit_index(value) for value in itertools.islice(values, MAX_QUBITS + 1)]
 
 
-def _distinct(qubits: Iterable[Any], what: str) -> list[int]:
+def _distinct(qubits: Iterable[object], what: str) -> list[int]:
+    """Return checked qubit numbers that all differ. `what` names their gate in the error."""
     checked = _qubits(qubits)
     if len(set(checked)) != len(checked):
         raise GsimError(f"The qubits of {what} must all differ, but they are {checked[:50]}.")
@@ -112,14 +116,14 @@ def _distinct(qubits: Iterable[Any], what: str) -> list[int]:
 
 
 def _mask(qubits: list[int]) -> int:
-    """The mask with these bits set, in linear time however many there are."""
+    """Return the mask with these bits set, in linear time however many there are."""
     bits = np.zeros(max(qubits, default=0) + 1, np.uint8)
     bits[qubits] = 1
     return int.from_bytes(np.packbits(bits, bitorder="little").tobytes(), "little")
 
 
 def exchange(i: int, j: int, *, E: float = 0, S: float = 0, R: float = 0, J: float = 0) -> Operator:
-    """A combination of the four weight-conserving generators on qubits i and j.
+    """Combine the four generators on qubits i and j that conserve the Hamming weight.
 
     E = (1 - Z_i Z_j)/2, S = (Z_i - Z_j)/2, R = (X_i X_j + Y_i Y_j)/2, J = (X_i Y_j - Y_i X_j)/2.
     """
@@ -134,7 +138,10 @@ def exchange(i: int, j: int, *, E: float = 0, S: float = 0, R: float = 0, J: flo
 
 
 def rbs(i: int, j: int, controls: Iterable[int] = ()) -> Operator:
-    """(X_i Y_j - Y_i X_j)/2 where all controls are 1: |10> goes to cos t |10> + sin t |01>."""
+    """Return the generator (X_i Y_j - Y_i X_j)/2, which acts only where all controls are 1.
+
+    Its gate, the reconfigurable beam splitter, takes |10> to cos t |10> + sin t |01>.
+    """
     if not isinstance(controls, Iterable):
         raise GsimError(f"controls must be a list of qubits, such as [{controls!r}].")
     qubits = _distinct(itertools.chain((i, j), controls), "an RBS gate and its controls")
@@ -145,7 +152,10 @@ def rbs(i: int, j: int, controls: Iterable[int] = ()) -> Operator:
 
 
 def _multiply_ladders(factors: tuple[tuple[int, bool], ...]) -> list[tuple[int, complex]]:
-    """The Z mask and coefficient of each string in a product of ladder operators."""
+    """Return the z mask and coefficient of each string in a product of ladder operators.
+
+    All these strings have the same x mask, which is left to the caller.
+    """
     terms: dict[Term, complex] = {IDENTITY: 1.0}
     for mode, create in factors:
         # (X ∓ iY)/2 on the mode, with Z on every mode below it.
@@ -159,13 +169,13 @@ _short_ladders = functools.lru_cache(maxsize=4096)(_multiply_ladders)
 
 
 def ladder_work(factors: Sequence[tuple[int, bool]]) -> int:
-    """A bound on the string products in `ladder_terms`: each new mode doubles the strings."""
+    """Bound the string products that `ladder_terms` takes. Each mode doubles the strings."""
     modes = len({mode for mode, _ in factors})
     return (1 + len(factors) - modes) << (modes + 1)
 
 
 def ladder_terms(factors: Sequence[tuple[int, bool]]) -> list[tuple[Term, complex]]:
-    """The strings of a product of (mode, is_creation) ladder operators, by Jordan-Wigner.
+    """Expand a product of (mode, is_creation) ladder operators into terms, by Jordan-Wigner.
 
     The coefficients depend only on the order of the modes. So the product is taken once on
     modes 0, 1, 2, ..., and then spread out, with the Z letters that lie between the true modes.
@@ -189,13 +199,13 @@ def ladder_terms(factors: Sequence[tuple[int, bool]]) -> list[tuple[Term, comple
 
 
 def ladder_product(factors: Iterable[tuple[int, bool]]) -> Operator:
-    """The Jordan-Wigner image of a product of (mode, is_creation) ladder operators."""
+    """Return the Jordan-Wigner image of a product of (mode, is_creation) ladder operators."""
     checked = [(qubit_index(int(mode)), bool(create)) for mode, create in factors]
     return Operator(dict(ladder_terms(checked)))
 
 
 def excitation(occupied: int | Sequence[int], virtual: int | Sequence[int]) -> Operator:
-    """The generator i(T - T†) that moves fermions from `occupied` to `virtual` modes.
+    """Return the generator i(T - T†) that moves fermions from `occupied` to `virtual` modes.
 
     T is a†_a a_i for a single and a†_a a†_b a_j a_i for a double, so the gate is exp(θ(T - T†)).
     """
@@ -213,7 +223,10 @@ def excitation(occupied: int | Sequence[int], virtual: int | Sequence[int]) -> O
 
 
 def from_integrals(constant: complex, one: Array, two: Array) -> Operator:
-    """constant + Σ one[p, q] a†_p a_q + Σ two[p, q, r, s] a†_p a†_q a_r a_s, by Jordan-Wigner."""
+    """Return the Jordan-Wigner image of a Hamiltonian given by dense tensors on the modes.
+
+    It is constant + Σ one[p, q] a†_p a_q + Σ two[p, q, r, s] a†_p a†_q a_r a_s.
+    """
     pair = functools.cache(lambda *factors: ladder_product(factors).by_term)
     terms: dict[Term, complex] = defaultdict(float, {IDENTITY: constant})
     for p, q in zip(*np.nonzero(one)):

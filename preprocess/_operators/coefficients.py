@@ -12,6 +12,6 @@ def identity_coefficient(operator: Operator) -> float:
 
 
 def largest_coefficient(operator: Operator) -> float:
-    """The largest magnitude of a term other than the identity."""
+    """Return the largest magnitude of a coefficient, leaving out that of the identity."""
     values = [value for key, value in operator.by_term.items() if key != IDENTITY]
     return max(map(abs, [*values, *operator.by_orbit.values()]), default=0.0)

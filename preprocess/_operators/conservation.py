@@ -1,4 +1,8 @@
-"""Whether an operator conserves the Hamming weight."""
+"""Test whether an operator conserves the Hamming weight, up to rounding.
+
+It does if it commutes with the number operator N = Σ (1 - Z_q)/2. Its leak is the largest
+coefficient of that commutator.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -16,11 +20,12 @@ from .terms import IDENTITY, expanded_size, generator_name, is_plain, strings
 _LEAK = 1e-12
 #: A sum this much smaller than the sizes of its terms has cancelled.
 _CANCELLED = ROUNDING / 10
-#: Controls are written out, to confirm a leak, if that gives at most this many strings.
+#: Controls are expanded, to confirm a leak, if that gives at most this many strings.
 _MAX_WRITTEN_OUT = 4096
 
 
 def require_conserved_weight(generators: Sequence[Operator], names: Sequence[str] = ()) -> None:
+    """Raise GsimError for the first generator that changes the Hamming weight."""
     for index, generator in enumerate(generators):
         if leak := weight_leak(generator):
             raise GsimError(
@@ -30,24 +35,24 @@ def require_conserved_weight(generators: Sequence[Operator], names: Sequence[str
 
 
 def weight_leak(operator: Operator) -> float:
-    """The largest coefficient of [N, operator], or zero where that is only rounding."""
+    """Return the largest coefficient of [N, operator], or zero if that is only rounding."""
     has_flipping_orbits = any(p + q for p, q, _ in operator.by_orbit)
     if has_flipping_orbits:
         if is_permutation_symmetric(operator, operator.n_qubits):
             return _leak_of_orbits(operator)
-        operator = _written_out(operator)
+        operator = _expanded(operator)
     leak = _leak_of_terms(operator)
-    if not leak or leak <= _stray_size(operator):
+    if not leak or leak <= _rounding_size(operator):
         return 0.0
     # Terms with different controls may yet cancel, which only their strings show.
     terms = Operator(operator.by_term)
     if not is_plain(terms) and expanded_size(terms) <= _MAX_WRITTEN_OUT:
-        return weight_leak(_written_out(terms))
+        return weight_leak(_expanded(terms))
     return leak
 
 
 def _leak_of_orbits(operator: Operator) -> float:
-    """For a symmetric operator, by products of orbits. N is a constant minus Σ Z/2."""
+    """Return the leak of a permutation-symmetric operator, without expanding its orbits."""
     n = operator.n_qubits
     total_z = orbit(0, 0, 1, n) * (n / 2)
     commutator = total_z @ operator - operator @ total_z
@@ -59,7 +64,7 @@ def _leak_of_orbits(operator: Operator) -> float:
 
 
 def _leak_of_terms(operator: Operator) -> float:
-    """Term by term: [P, Z/2] is P Z on each qubit that P flips, and zero on the others."""
+    """Return the leak of the terms, from [P, Z_q/2] = P Z_q if P flips qubit q, and else 0."""
     commutator: dict[Term, complex] = defaultdict(complex)
     scale: dict[Term, float] = defaultdict(float)
     for (x, z, c), value in operator.by_term.items():
@@ -73,13 +78,13 @@ def _leak_of_terms(operator: Operator) -> float:
     return max(uncancelled, default=0.0)
 
 
-def _stray_size(operator: Operator) -> float:
-    """The size of the terms that rounding may have left behind when the operator was made."""
+def _rounding_size(operator: Operator) -> float:
+    """Estimate the size of the terms that rounding may have left when the operator was made."""
     flipping = max(abs(value) for (x, _, _), value in operator.by_term.items() if x)
     largest = max(abs(value) for term, value in operator.by_term.items() if term != IDENTITY)
     return min(max(_LEAK * flipping, _CANCELLED * largest), VISIBLE)
 
 
-def _written_out(operator: Operator) -> Operator:
-    """The same operator in plain strings, with no controls and no orbits."""
+def _expanded(operator: Operator) -> Operator:
+    """Return the same operator in plain strings, with no controls and no orbits."""
     return Operator({(x, z, 0): value for (x, z), value in strings(operator).items()})

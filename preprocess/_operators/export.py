@@ -1,13 +1,19 @@
 """Operators as the objects of PennyLane, Qiskit and OpenFermion."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Hashable, Iterable
+from typing import TYPE_CHECKING
 
 from .._base.errors import GsimError, require
 from .terms import PauliSum, as_scalar, letters, strings
 
+if TYPE_CHECKING:
+    from openfermion import QubitOperator
+    from pennylane.operation import Operator as PennyLaneOperator
+    from qiskit.quantum_info import SparsePauliOp
 
-def to_pennylane(operator: PauliSum, wires: Iterable[Any] | None) -> Any:
+
+def to_pennylane(operator: PauliSum, wires: Iterable[Hashable] | None) -> "PennyLaneOperator":
+    """Convert to a sum of PennyLane's Pauli words, with qubit q on the q-th of `wires`."""
     qml = require("pennylane", "pennylane")
     names = list(range(max(operator.n_qubits, 1)) if wires is None else wires)
     if len(names) < operator.n_qubits:
@@ -21,7 +27,7 @@ def to_pennylane(operator: PauliSum, wires: Iterable[Any] | None) -> Any:
     return qml.pauli.PauliSentence(words).operation(wire_order=names[:1])
 
 
-def to_qiskit(operator: PauliSum, n: int) -> Any:
+def to_qiskit(operator: PauliSum, n: int) -> "SparsePauliOp":
     info = require("qiskit.quantum_info", "qiskit")
     terms = []
     for string, value in strings(operator).items():
@@ -32,7 +38,7 @@ def to_qiskit(operator: PauliSum, n: int) -> Any:
     return info.SparsePauliOp.from_sparse_list(terms, n)
 
 
-def to_openfermion(operator: PauliSum) -> Any:
+def to_openfermion(operator: PauliSum) -> "QubitOperator":
     result = require("openfermion", "openfermion").QubitOperator()
     result.terms = {tuple(letters(*key)): value for key, value in strings(operator).items()}
     return result

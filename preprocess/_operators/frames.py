@@ -1,4 +1,9 @@
-"""Clifford gates as a change of the Pauli frame, which only renames strings."""
+"""Clifford frames, which absorb Clifford gates into the operators that follow them.
+
+A Clifford gate C maps each Pauli string to another one, up to a sign. Since exp(-iθH) C = C exp(-iθ
+C†HC), it can be moved to the end of the circuit and into the observables, and then never has to be
+simulated.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -10,7 +15,7 @@ from .terms import strings
 
 
 class Turn(NamedTuple):
-    """The Clifford gate exp(-i quarters π/4 P), for the string P with these masks."""
+    """The Clifford gate exp(-i quarters π/4 P), for the Pauli string P = (x, z)."""
 
     x: int
     z: int
@@ -18,7 +23,7 @@ class Turn(NamedTuple):
 
 
 class CliffordFrame:
-    """The map from P to C† P C, where C is the product of all turns so far."""
+    """The map from P to C† P C, where C is the product of the Clifford rotations so far."""
 
     def __init__(self) -> None:
         #: The image of each single X and Z that has changed, by its masks.
@@ -43,9 +48,12 @@ class CliffordFrame:
         vars(other).update(_images=dict(self._images), _touched=self._touched)
         return other
 
-    def apply(self, turns: Iterable[Turn]) -> None:
-        """Add gates at the end of C. Each quarter takes a P that anticommutes with Q to i Q P."""
-        for x, z, quarters in turns:
+    def apply(self, rotations: Iterable[Turn]) -> None:
+        """Append these rotations to C, so that they act after the earlier ones.
+
+        Conjugation by exp(-i π/4 Q) takes each P that anticommutes with Q to i Q P.
+        """
+        for x, z, quarters in rotations:
             new_x, new_z, power = self.image(x, z)
             self._touched |= x | z
             letters = [(1 << q, 0) for q in set_bits(z)] + [(0, 1 << q) for q in set_bits(x)]
@@ -57,17 +65,19 @@ class CliffordFrame:
                     self._images[letter] = image
 
     def image(self, x: int, z: int) -> PhasedString:
-        """C† P C, whose power of i is 0 or 2."""
-        own_x = x & self._touched
-        own_z = z & self._touched
-        image = (x ^ own_x, z ^ own_z, (own_x & own_z).bit_count() % 4)
-        letters = [(1 << q, 0) for q in set_bits(own_x)] + [(0, 1 << q) for q in set_bits(own_z)]
+        """Return C† P C for the string P = (x, z). Its power of i is 0 or 2."""
+        touched_x = x & self._touched
+        touched_z = z & self._touched
+        image = (x ^ touched_x, z ^ touched_z, (touched_x & touched_z).bit_count() % 4)
+        letters = [(1 << q, 0) for q in set_bits(touched_x)] + [
+            (0, 1 << q) for q in set_bits(touched_z)
+        ]
         for letter in letters:
             image = phased_product(image, self._images.get(letter, (*letter, 0)))
         return image
 
     def of(self, operator: Operator) -> Operator:
-        """C† A C. An operator that the frame does not reach keeps its controls and orbits."""
+        """Return C† A C. If C acts on none of A's qubits, A keeps its controls and orbits."""
         letters, controls = support(operator.by_term)
         if self.is_identity or not (operator.by_orbit or (letters | controls) & self._touched):
             return operator

@@ -14,7 +14,7 @@ from .._base.errors import GsimError
 from .operator import Operator, without_identity
 from .terms import IDENTITY, expanded_size, string_share, strings
 
-#: The strings that a generator is written out into, and the products in its commutators.
+#: The strings that a generator is expanded into, and the products in its commutators.
 _MAX_STRINGS = 20_000
 _MAX_PRODUCTS = 50_000
 #: The pairs of letters that meet in a product of orbits grow quickly with their weight.
@@ -29,17 +29,20 @@ _COMMUTES = 1e-8
 
 
 def weakest_coefficient(generator: Operator) -> float:
-    """The least size of the coefficient of a string, with any controls, or else infinity."""
+    """Return the least magnitude of a (controlled) string's coefficient, or inf if none.
+
+    The identity and terms that are only rounding do not count.
+    """
     sizes = [abs(value) for term, value in generator.by_term.items() if term != IDENTITY]
-    dust = _DUST * max(sizes, default=0.0)
-    sizes = [size for size in sizes if size > dust]
+    negligible = _DUST * max(sizes, default=0.0)
+    sizes = [size for size in sizes if size > negligible]
     n = generator.n_qubits
     sizes += [abs(string_share(value, counts, n)) for counts, value in generator.by_orbit.items()]
     return min(filter(None, sizes), default=math.inf)
 
 
 def frequency_bound(generator: Operator) -> float:
-    """A number that the lowest frequency does not exceed. It is zero for a constant.
+    """Return an upper bound on the gate's lowest frequency, or zero for a constant generator.
 
     For any P, the commutator [H, P] oscillates only with frequencies that are not zero. The norm of
     [H, [H, P]] over that of [H, P] is their root mean square.
@@ -71,7 +74,7 @@ def _norm(terms: Operator) -> float:
 
 
 def _orbit_probes(generator: Operator) -> Iterator[tuple[Operator, Operator]]:
-    """H, with the mean of X and then of Z as P, so that no orbit is written out."""
+    """Yield pairs (H, P), with P the orbit of X and then of Z, so that no orbit is expanded."""
     orbits = generator.by_orbit
     if len(orbits) <= _MAX_ORBITS and max(map(sum, orbits)) <= _MAX_ORBIT_WEIGHT:
         for letter in ((1, 0, 0), (0, 0, 1)):
@@ -79,12 +82,15 @@ def _orbit_probes(generator: Operator) -> Iterator[tuple[Operator, Operator]]:
 
 
 def _string_probes(generator: Operator) -> Iterator[tuple[Operator, Operator]]:
-    """The terms of H that the commutators need, with X or Z on a qubit of the weakest as P."""
+    """Yield pairs (H, P), with P an X or a Z on one qubit of the generator's weakest string.
+
+    H has only those strings of the generator that can enter the two commutators.
+    """
     if expanded_size(generator) > _MAX_STRINGS:
         return
     terms = {string: value for string, value in strings(generator).items() if any(string)}
-    dust = _DUST * max(map(abs, terms.values()), default=0.0)
-    sizes = ((abs(value), x | z) for (x, z), value in terms.items() if abs(value) > dust)
+    negligible = _DUST * max(map(abs, terms.values()), default=0.0)
+    sizes = ((abs(value), x | z) for (x, z), value in terms.items() if abs(value) > negligible)
     _, qubits = min(sizes, default=(0.0, 0))
     bit = qubits & -qubits
     for probe_x, probe_z in ((bit, 0), (0, bit)):

@@ -25,18 +25,22 @@ MAX_INTEGRALS = 10_000_000
 
 
 class Integrals(NamedTuple):
-    """Rows (p, q) of h_pq, or rows (p, q, r, s) of (pq|rs) in chemists' order, with values."""
+    """Sparse integrals: h_pq with `indices` of shape (count, 2), or (pq|rs) with (count, 4).
+
+    Two-electron integrals are in chemists' order, so p and q belong to the first electron.
+    """
 
     indices: Array
     values: Array
 
     def on_modes(self, *spins: Array) -> "Integrals":
-        """From orbitals to modes. `spins[e][p]` is the mode of electron e in orbital p."""
+        """Renumber orbitals as modes. `spins[e][p]` is the mode of electron e in orbital p."""
         columns = [spins[k // 2][column] for k, column in enumerate(self.indices.T)]
         return Integrals(np.stack(columns, axis=1), self.values)
 
 
 def nonzero_integrals(tensor: Array) -> Integrals:
+    """List the non-zero entries of a dense tensor."""
     check_integral_count(int(np.count_nonzero(tensor)))
     indices = np.argwhere(tensor).astype(np.int32)
     return Integrals(indices, tensor[tuple(indices.T)])
@@ -53,7 +57,7 @@ def check_dense_orbitals(count: int) -> None:
 
 
 def interleaved_spins(orbitals: int) -> tuple[Array, Array]:
-    """The modes of spin up and of spin down: 2p and 2p + 1 for orbital p."""
+    """Return the modes of spin up and of spin down: 2p and 2p + 1 for orbital p."""
     up = 2 * np.arange(orbitals, dtype=np.int32)
     return up, up + 1
 
@@ -61,7 +65,7 @@ def interleaved_spins(orbitals: int) -> tuple[Array, Array]:
 def restricted_hamiltonian(
     constant: complex, one: Integrals, two: Integrals, spins: tuple[Array, Array]
 ) -> Operator:
-    """The Hamiltonian in which both spins share the spatial integrals `one` and `two`."""
+    """Return the Hamiltonian in which both spins share the spatial integrals `one` and `two`."""
     return electronic_hamiltonian(
         constant,
         [one.on_modes(spin) for spin in spins],
@@ -73,9 +77,12 @@ def restricted_hamiltonian(
 def electronic_hamiltonian(
     constant: complex, one: Sequence[Integrals], two: Sequence[Integrals], modes: int
 ) -> Operator:
-    """constant + Σ h_pq a†_p a_q + Σ (pq|rs) a†_p a†_r a_s a_q / 2, summed over all parts."""
+    """Return constant + Σ h_pq a†_p a_q + Σ (pq|rs) a†_p a†_r a_s a_q / 2 on `modes` qubits.
+
+    The indices are modes. h is the sum of all tensors in `one`, and (pq|rs) of all in `two`.
+    """
     check_size(modes, MAX_MODES, "The Hamiltonian has {} spin orbitals", None)
-    if not all(np.isfinite(part.values).all() for part in (*one, *two)):
+    if not all(np.isfinite(tensor.values).all() for tensor in (*one, *two)):
         raise GsimError("An integral is not finite; remove the NaN or infinite value.")
 
     @functools.lru_cache(maxsize=2**15)
@@ -87,7 +94,7 @@ def electronic_hamiltonian(
         p, q = row.tolist()
         for key, value in pair((p, True), (q, False)).items():
             terms[key] += value * weight
-    for row, weight in zip(*_merged([_normal_ordered(part) for part in two], modes)):
+    for row, weight in zip(*_merged([_normal_ordered(tensor) for tensor in two], modes)):
         p, q, r, s = row.tolist()
         create = pair((p, True), (q, True))
         remove = pair((r, False), (s, False))
@@ -98,20 +105,22 @@ def electronic_hamiltonian(
 
 
 def _normal_ordered(two: Integrals) -> Integrals:
-    """Rows (p, q, r, s) with p < q and r < s, and the coefficients of a†_p a†_q a_r a_s."""
+    """Convert (pq|rs) to the coefficients of a†_p a†_q a_r a_s, with p < q and r < s."""
     created = two.indices[:, [0, 2]]
     removed = two.indices[:, [3, 1]]
     signs = np.sign(created[:, 1] - created[:, 0]) * np.sign(removed[:, 1] - removed[:, 0])
     return Integrals(np.hstack([np.sort(created), np.sort(removed)]), signs * two.values / 2)
 
 
-def _merged(parts: Sequence[Integrals], modes: int) -> tuple[Array, list[complex]]:
-    """The distinct rows in ascending order with their summed values, less those that are zero."""
-    shape = (max(modes, 1),) * parts[0].indices.shape[1]
-    keys = np.concatenate([np.ravel_multi_index(tuple(part.indices.T), shape) for part in parts])
-    values = np.concatenate([part.values for part in parts])
-    distinct, places = np.unique(keys, return_inverse=True)
+def _merged(tensors: Sequence[Integrals], modes: int) -> tuple[Array, list[complex]]:
+    """Sum sparse tensors. Return the sorted indices of the non-zero sums, and those sums."""
+    shape = (max(modes, 1),) * tensors[0].indices.shape[1]
+    keys = np.concatenate(
+        [np.ravel_multi_index(tuple(tensor.indices.T), shape) for tensor in tensors]
+    )
+    values = np.concatenate([tensor.values for tensor in tensors])
+    distinct, inverse = np.unique(keys, return_inverse=True)
     sums = np.zeros(len(distinct), np.result_type(values, float))
-    np.add.at(sums, places, values)
+    np.add.at(sums, inverse, values)
     kept = sums != 0
     return np.stack(np.unravel_index(distinct[kept], shape), axis=1), sums[kept].tolist()

@@ -10,7 +10,10 @@ from .products import Term
 
 
 def string_sums(strings: Array, values: Array, bounds: Array, n: int) -> list[Operator]:
-    """An operator on n qubits for the distinct strings between each two neighbours in `bounds`."""
+    """Return operators on n qubits, the k-th from the rows bounds[k] to bounds[k + 1].
+
+    `strings` are packed, and distinct within each operator. `values` are their coefficients.
+    """
     pairs = zip(_terms(strings), values.tolist())
     lengths = (bounds[1:] - bounds[:-1]).tolist()
     if lengths.count(1) == len(lengths):
@@ -28,7 +31,7 @@ def _terms(strings: Array) -> list[Term]:
 
 
 def _masks(words: Array) -> list[int]:
-    """Each row of words as one integer."""
+    """Join each row of words into one integer."""
     if words.shape[1] == 1:
         return words[:, 0].tolist()
     rows = np.ascontiguousarray(words, "<u8").view(f"V{8 * words.shape[1]}").ravel().tolist()

@@ -5,8 +5,8 @@ from __future__ import annotations
 import cmath
 import contextlib
 import functools
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeAlias
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -21,9 +21,9 @@ from .products import MAX_EXPANSION, PHASES, Term, check_span, multiply
 from .projectors import (
     MAX_WRITTEN_PROJECTORS,
     ProjectorProduct,
-    Weighted,
+    WeightedProduct,
     as_projector_product,
-    side_by_side,
+    disjoint_product,
 )
 from .terms import (
     IDENTITY,
@@ -38,13 +38,19 @@ from .terms import (
     strings,
 )
 
+if TYPE_CHECKING:
+    from openfermion import QubitOperator
+    from pennylane.operation import Operator as PennyLaneOperator
+    from qiskit.quantum_info import SparsePauliOp
+
 MAX_MATRIX_QUBITS = 14
-#: What `pauli` reads: an `Operator`, its text, a number, or an operator of another library.
+#: What `pauli` takes: an `Operator`, its text, a number, or an operator of another library.
 OperatorLike: TypeAlias = object
 #: What rounding may leave of coefficients that cancel, as a share of them.
 _DUST = 1e-13
-#: Turns anything else into an operator. The formats layer sets it, through `set_reader`.
-_reader: Callable[[Any], Operator]
+#: Converts anything else to an operator. The formats layer sets it, through `set_parser`.
+_parser: Callable[[OperatorLike], Operator]
+_Key = TypeVar("_Key")
 
 
 class Operator(PauliSum):
@@ -57,28 +63,28 @@ class Operator(PauliSum):
     __array_ufunc__ = None  # so that a NumPy scalar times an operator is an operator
 
     def terms(self) -> list[tuple[complex, Operator]]:
-        """Each coefficient with its string or orbit, in the order they were written."""
+        """List each coefficient with its string or orbit, in the order they were written."""
         found = [(value, Operator({term: 1.0})) for term, value in self.by_term.items()]
         for counts, value in self.by_orbit.items():
             found.append((value, Operator(None, self.n_qubits, {counts: 1.0})))
         return found
 
-    def __add__(self, other: Any) -> Operator:
+    def __add__(self, other: OperatorLike) -> Operator:
         return add_all([self, _coerce(other)])
 
-    def __radd__(self, other: Any) -> Operator:
+    def __radd__(self, other: OperatorLike) -> Operator:
         return add_all([_coerce(other), self])
 
-    def __sub__(self, other: Any) -> Operator:
+    def __sub__(self, other: OperatorLike) -> Operator:
         return self + -_coerce(other)
 
-    def __rsub__(self, other: Any) -> Operator:
+    def __rsub__(self, other: OperatorLike) -> Operator:
         return _coerce(other) + -self
 
     def __neg__(self) -> Operator:
         return self * -1
 
-    def __mul__(self, other: Any) -> Operator:
+    def __mul__(self, other: object) -> Operator:
         factor = as_scalar(other)
         if factor is None:
             raise GsimError("`*` takes a concrete number; use `@` to multiply two operators.")
@@ -90,7 +96,7 @@ class Operator(PauliSum):
 
     __rmul__ = __mul__
 
-    def __truediv__(self, other: Any) -> Operator:
+    def __truediv__(self, other: object) -> Operator:
         divisor = as_scalar(other)
         if not divisor:
             raise GsimError(f"An operator can only be divided by a non-zero number, not {other!r}.")
@@ -98,18 +104,18 @@ class Operator(PauliSum):
         orbits = {counts: value / divisor for counts, value in self.by_orbit.items()}
         return Operator(terms, self.n_qubits, orbits)
 
-    def __matmul__(self, other: Any) -> Operator:
+    def __matmul__(self, other: OperatorLike) -> Operator:
         right = _coerce(other)
         n = _common_size([self, right])
-        if (whole := whole_product([self, right])) is not None:
-            return whole
+        if (factored := factored_product([self, right])) is not None:
+            return factored
         if self.by_orbit or right.by_orbit:
             product = symmetric_product(self, right, n)
             if product is not None:
                 return Operator(product.by_term, n, product.by_orbit)
         return Operator(multiply(controlled_strings(self), controlled_strings(right)), n)
 
-    def __rmatmul__(self, other: Any) -> Operator:
+    def __rmatmul__(self, other: OperatorLike) -> Operator:
         return _coerce(other) @ self
 
     def __eq__(self, other: object) -> bool:
@@ -136,14 +142,14 @@ class Operator(PauliSum):
     def __repr__(self) -> str:
         return f"pauli({str(self)!r})"
 
-    def inner(self, other: Any) -> complex:
-        """tr(A† B) / 2^n. Orbits are not expanded."""
+    def inner(self, other: OperatorLike) -> complex:
+        """Return the inner product tr(A† B) / 2^n with B = `other`. Orbits are not expanded."""
         right = _coerce(other)
         pairs = _matching_coefficients(self, right, _common_size([self, right]))
         return sum((mine.conjugate() * theirs for mine, theirs in pairs), 0.0)
 
     def to_matrix(self, n: int | None = None) -> Array:
-        """The dense matrix on `n` qubits, with qubit 0 as the most significant bit."""
+        """Return the dense matrix on `n` qubits, with qubit 0 as the most significant bit."""
         n = qubit_count([self], n)
         check_size(n, MAX_MATRIX_QUBITS, "A dense matrix on {} qubits is too large", None)
         matrix = np.zeros((2**n, 2**n), complex)
@@ -155,24 +161,24 @@ class Operator(PauliSum):
             matrix[cols ^ x, cols] += value * PHASES[(x & z).bit_count() % 4] * signs
         return matrix
 
-    def to_pennylane(self, wires: Iterable[Any] | None = None) -> Any:
-        """A PennyLane operator. `wires[q]` names qubit q."""
+    def to_pennylane(self, wires: Iterable[Hashable] | None = None) -> PennyLaneOperator:
+        """Convert to a PennyLane operator. `wires[q]` names qubit q."""
         return export.to_pennylane(self, wires)
 
-    def to_qiskit(self, n: int | None = None) -> Any:
-        """A Qiskit `SparsePauliOp` on `n` qubits."""
+    def to_qiskit(self, n: int | None = None) -> SparsePauliOp:
+        """Convert to a Qiskit `SparsePauliOp` on `n` qubits."""
         return export.to_qiskit(self, qubit_count([self], n))
 
-    def to_openfermion(self) -> Any:
-        """An OpenFermion `QubitOperator`."""
+    def to_openfermion(self) -> QubitOperator:
+        """Convert to an OpenFermion `QubitOperator`."""
         return export.to_openfermion(self)
 
 
 class Factored(Operator):
-    """An operator plus wide products of projectors, such as (1 - N0) (1 - N1) ... (1 - N23).
+    """An operator `rest` plus `products` of many projectors, such as (1 - N0) ... (1 - N23).
 
-    Sums, multiples and expectations keep those whole. Whatever reads `by_term` has them written
-    out, or gets a TooLargeError.
+    Sums, multiples and expectations keep those products in factored form. Accessing `by_term`
+    expands them, or raises TooLargeError.
     """
 
     def __init__(self, rest: Operator, products: Mapping[ProjectorProduct, complex]) -> None:
@@ -181,7 +187,7 @@ class Factored(Operator):
         self.rest = rest
         self.products = dict(products)
         self.by_orbit = rest.by_orbit
-        widths = (Operator(n=(own.x | own.z).bit_length()) for own in products)
+        widths = (Operator(n=(product.x | product.z).bit_length()) for product in products)
         self._n = _common_size([rest, *widths])
 
     @functools.cached_property
@@ -197,17 +203,17 @@ class Factored(Operator):
     def __reduce__(self) -> tuple[type[Factored], tuple[object, ...]]:
         return Factored, (self.rest, self.products)
 
-    def __mul__(self, other: Any) -> Operator:
+    def __mul__(self, other: object) -> Operator:
         rest, factor = self.rest * other, as_scalar(other)
         assert factor is not None  # the product has refused anything else
-        return with_products(rest, {own: c * factor for own, c in self.products.items()})
+        return with_products(rest, {product: c * factor for product, c in self.products.items()})
 
     __rmul__ = __mul__
 
-    def __truediv__(self, other: Any) -> Operator:
+    def __truediv__(self, other: object) -> Operator:
         rest, divisor = self.rest / other, as_scalar(other)
         assert divisor is not None
-        return with_products(rest, {own: c / divisor for own, c in self.products.items()})
+        return with_products(rest, {product: c / divisor for product, c in self.products.items()})
 
     def __hash__(self) -> int:
         with contextlib.suppress(GsimError):
@@ -220,23 +226,27 @@ class Factored(Operator):
 
 
 def with_products(rest: Operator, products: Mapping[ProjectorProduct, complex]) -> Operator:
-    """The sum of an operator and wide products of projectors."""
+    """Return the sum of an operator and of products of projectors, which stay factored."""
     nonzero = {product: value for product, value in products.items() if value}
     return Factored(rest, nonzero) if nonzero else rest
 
 
-def whole_product(factors: list[Operator]) -> Operator | None:
-    """Their product, if that is a wide product of projectors, with any letters beside them."""
+def factored_product(factors: list[Operator]) -> Operator | None:
+    """Return the product in factored form, or None if it is small or has no such form.
+
+    The factors must be Pauli strings and products of single-qubit projectors, on disjoint qubits.
+    """
     is_wide = any(isinstance(factor, Factored) for factor in factors)
-    if not is_wide and sum(len(own).bit_length() - 1 for own in factors) <= MAX_WRITTEN_PROJECTORS:
+    if not is_wide and sum(len(f).bit_length() - 1 for f in factors) <= MAX_WRITTEN_PROJECTORS:
         return None
-    found = side_by_side(map(_as_product, factors))
+    found = disjoint_product(map(_as_product, factors))
     if found is None:
         return None
     return with_products(Operator(n=_common_size(factors)), dict([found]))
 
 
-def _as_product(operator: Operator) -> Weighted | None:
+def _as_product(operator: Operator) -> WeightedProduct | None:
+    """Return the operator as one product of projectors with its coefficient, if it is one."""
     if not isinstance(operator, Factored):
         return None if operator.by_orbit else as_projector_product(operator.by_term)
     is_one = len(operator.products) == 1 and not operator.rest
@@ -244,20 +254,20 @@ def _as_product(operator: Operator) -> Weighted | None:
 
 
 def coefficients_of(operator: Operator) -> list[complex]:
-    """Those of its terms, its orbits and the products that it keeps whole."""
+    """List the coefficients of the terms, orbits and factored products, expanding none."""
     if isinstance(operator, Factored):
         return [*coefficients_of(operator.rest), *operator.products.values()]
     return [*operator.by_term.values(), *operator.by_orbit.values()]
 
 
-def set_reader(reader: Callable[[Any], Operator]) -> None:
-    """Let arithmetic take text and other libraries' objects, which the formats layer reads."""
-    global _reader
-    _reader = reader
+def set_parser(parser: Callable[[OperatorLike], Operator]) -> None:
+    """Register the function by which arithmetic converts text and other libraries' objects."""
+    global _parser
+    _parser = parser
 
 
 def qubit_count(operators: Iterable[Operator], n: int | None) -> int:
-    """`n` if the operators fit on that many qubits; without `n`, the number that they need."""
+    """Return `n` after checking that the operators fit, or without `n` the qubits they need."""
     operators = list(operators)
     if n is None:
         return max(_common_size(operators), 1)
@@ -272,7 +282,7 @@ def qubit_count(operators: Iterable[Operator], n: int | None) -> int:
 
 
 def add_all(operators: list[Operator]) -> Operator:
-    """The sum, in time proportional to the number of terms."""
+    """Return the sum, in time proportional to the number of terms."""
     total = Operator(n=_common_size(operators))
     products: dict[ProjectorProduct, complex] = {}
     for operator in operators:
@@ -291,7 +301,7 @@ def without_identity(operator: Operator) -> Operator:
 
 
 def hermitian_part(operator: Operator) -> Operator:
-    """(A + A†)/2. Every term is Hermitian, so this keeps the real part of each coefficient."""
+    """Return (A + A†)/2, which has the real parts of the coefficients: each term is Hermitian."""
     if isinstance(operator, Factored):
         products = {product: value.real for product, value in operator.products.items()}
         return with_products(hermitian_part(operator.rest), products)
@@ -300,12 +310,15 @@ def hermitian_part(operator: Operator) -> Operator:
     return Operator(terms, operator.n_qubits, orbits)
 
 
-def _coerce(value: Any) -> Operator:
-    return value if isinstance(value, Operator) else _reader(value)
+def _coerce(value: OperatorLike) -> Operator:
+    return value if isinstance(value, Operator) else _parser(value)
 
 
 def _may_cancel(operator: Operator) -> bool:
-    """Whether two terms share their longest string, without which their sum cannot vanish."""
+    """Whether expanding the controls and orbits could cancel all terms of the operator.
+
+    That needs two terms to share their longest string, which has a Z on every control.
+    """
     if len(operator) < 2 or is_plain(operator):
         return False
     longest = {(x, z | controls) for x, z, controls in operator.by_term}
@@ -314,12 +327,12 @@ def _may_cancel(operator: Operator) -> bool:
     return any(letter_counts(*string) in operator.by_orbit for string in longest)
 
 
-def _largest(coefficients: dict[Any, complex]) -> float:
+def _largest(coefficients: dict[_Key, complex]) -> float:
     return max(map(abs, coefficients.values()), default=0.0)
 
 
 def _common_size(operators: list[Operator]) -> int:
-    """The most qubits that any operator has. Strings fit on more qubits, but orbits do not."""
+    """Return the most qubits that any operator has. Strings fit on more, but orbits do not."""
     n = max((operator.n_qubits for operator in operators), default=0)
     for operator in operators:
         if operator.by_orbit and operator.n_qubits != n:
@@ -329,7 +342,7 @@ def _common_size(operators: list[Operator]) -> int:
     return n
 
 
-def _add_into(total: dict[Any, complex], coefficients: dict[Any, complex]) -> None:
+def _add_into(total: dict[_Key, complex], coefficients: dict[_Key, complex]) -> None:
     """Add in place, and drop what cancels."""
     if not total:
         total.update(coefficients)
@@ -344,8 +357,10 @@ def _add_into(total: dict[Any, complex], coefficients: dict[Any, complex]) -> No
             del total[key]
 
 
-def _matching_coefficients(left: Operator, right: Operator, n: int) -> list[tuple[Any, Any]]:
-    """The pairs of coefficients whose products add up to the inner product."""
+def _matching_coefficients(
+    left: Operator, right: Operator, n: int
+) -> list[tuple[complex, complex]]:
+    """List the pairs (a, b) of coefficients for which Σ conj(a) b is the inner product."""
     left_strings = strings(PauliSum(left.by_term))
     right_strings = strings(PauliSum(right.by_term))
     left_shares = _string_shares(left, n)
@@ -363,7 +378,7 @@ def _matching_coefficients(left: Operator, right: Operator, n: int) -> list[tupl
 
 
 def _string_shares(operator: Operator, n: int) -> dict[Counts, complex]:
-    """The coefficient that each of the operator's orbits gives to every one of its strings."""
+    """Return the coefficient that each of the operator's orbits gives to each of its strings."""
     return {counts: string_share(value, counts, n) for counts, value in operator.by_orbit.items()}
 
 

@@ -1,4 +1,10 @@
-"""Products of Pauli orbits, by contingency tables."""
+"""Products of Pauli orbits, without expanding them into strings.
+
+The orbit and phase of a product of two strings depend only on their contingency table, which counts
+the qubits on which each letter of one meets each letter of the other. So a product of orbits is a
+sum over tables, each weighted by the number of ways to realise it (Bärligea, Sims-Goh and Kottmann,
+arXiv:2604.16701).
+"""
 
 import math
 from typing import NamedTuple
@@ -25,7 +31,7 @@ _MAX_ORBITS = 10 * MAX_DIM
 class OrbitProducts(NamedTuple):
     """Entries of S_term A_row = i^parity Σ value A_col. S sums an orbit, and A averages it.
 
-    `term` and `row` are places in the two lists of factors, and `col` one in `orbit_labels`.
+    `term` and `row` are indices in the two lists of factors, and `col` one in `orbit_labels`.
     """
 
     term: Array
@@ -35,7 +41,7 @@ class OrbitProducts(NamedTuple):
 
 
 def symmetric_product(left: PauliSum, right: PauliSum, n: int) -> PauliSum | None:
-    """The product as orbits, or None if a factor lacks the symmetry."""
+    """Return the product as orbits, or None if a factor is not permutation-symmetric."""
     if not (is_permutation_symmetric(left, n) and is_permutation_symmetric(right, n)):
         return None
     count = checked_orbit_count(n, _MAX_ORBITS)
@@ -51,7 +57,7 @@ def symmetric_product(left: PauliSum, right: PauliSum, n: int) -> PauliSum | Non
 
 
 def orbit_products(terms: Array, rows: Array, n: int, parity: int, max_dim: int) -> OrbitProducts:
-    """Every orbit (p, q, r) of `terms` times every one of `rows`.
+    """Multiply every orbit in `terms` by every one in `rows`, both of shape (orbits, 3).
 
     Parity 0 keeps the products of strings that commute, and parity 1 those that anticommute.
     """
@@ -76,14 +82,14 @@ def orbit_products(terms: Array, rows: Array, n: int, parity: int, max_dim: int)
 
 
 def from_orbits(labels: Array, values: Array, n: int) -> PauliSum:
-    """The sum of the orbits `labels` times `values`, with the identity as a plain term."""
+    """Return the sum of the orbits `labels` times `values`. The identity becomes a plain term."""
     orbits = dict(zip(map(tuple, labels.tolist()), values.tolist()))
     constant = orbits.pop((0, 0, 0), 0.0)
     return PauliSum({IDENTITY: constant}, n, orbits)
 
 
 def _to_orbits(operator: PauliSum) -> tuple[Array, Array]:
-    """The labels and coefficients of a symmetric operator's orbits."""
+    """Return the labels, as (orbits, 3), and the coefficients of a symmetric operator."""
     coefficients = orbit_coefficients(operator)
     labels = np.array(list(coefficients), np.int64).reshape(-1, 3)
     return labels, np.array(list(coefficients.values()))
@@ -101,7 +107,10 @@ def _multiply(
     room: int,
     out: Array,
 ) -> tuple[int, int]:
-    """Write the pairs from `first` on while `out` has `room`. Return the next, and the lines."""
+    """Multiply the pairs (term, row) from number `first` on, while `out` has `room` lines left.
+
+    Return the number of the next pair, and how many lines of `out` were written.
+    """
     used = 0
     for pair in range(first, len(terms) * len(rows)):
         if used + room > len(out):
@@ -122,9 +131,9 @@ def _overlaps(
     """Multiply the sum of all `term` strings by one `row` string, table by table.
 
     In a table, `ab` counts the sites where the term has a and the row has b. Only tables whose
-    number of clashing sites has the given parity are kept. The loops run over the term's letters,
-    so a term of bounded weight costs O(1). The signed counts go to `out`, and their number is
-    returned. `sums` is scratch space, which is all NaN before and after.
+    number of anticommuting sites has the given parity are kept. The loops run over the term's
+    letters, so a bounded Pauli weight costs O(1). The signed counts go to `out`, and their number
+    is returned. `sums` is scratch space, which is all NaN before and after.
     """
     xs, ys, zs = term[0], term[1], term[2]
     p, q, r = row[0], row[1], row[2]
@@ -146,7 +155,7 @@ def _overlaps(
                             yi = y_rest - yz
                             ways_y = choose[p1, yx] * choose[q1, yy]
                             ways_y = ways_y * choose[r1, yz] * choose[s1, yi]
-                            # Place its Z's. The phase is known once those that clash are placed.
+                            # Place its Z's. Those that anticommute come first and fix the phase.
                             p2, q2, r2, s2 = p1 - yx, q1 - yy, r1 - yz, s1 - yi
                             for zx in range(min(zs, p2) + 1):
                                 for zy in range(min(zs - zx, q2) + 1):

@@ -8,13 +8,14 @@ from typing import TypeAlias
 from .._base.limits import check_size
 from .._base.packed import set_bits
 
-#: Masks (x, z, c) with qubit q in bit q: the string i^|x&z| X^x Z^z, times |1><1| on each of c.
+#: Masks (x, z, c) with qubit q in bit q: the Pauli string i^|x&z| X^x Z^z, times the projector
+#: N = |1><1| on each qubit of c. Those qubits are the term's controls, and lie outside x | z.
 Term: TypeAlias = tuple[int, int, int]
-#: The masks (x, z) of a string, and the power of i in front of it.
+#: (x, z, k) for i^k times the Pauli string (x, z).
 PhasedString: TypeAlias = tuple[int, int, int]
 
 PHASES = (1, 1j, -1, -1j)
-#: The strings that controls, orbits or ladder operators may be written out into.
+#: The strings that controls, orbits or ladder operators may be expanded into.
 MAX_EXPANSION = 2_000_000
 #: The pairs of terms in one product: the square of 5,000 terms.
 MAX_PAIRS = 25_000_000
@@ -25,12 +26,13 @@ MAX_SPAN = 2_000_000_000
 
 
 def check_span(span: int) -> None:
+    """Raise TooLargeError if masks of `span` bits in all would take too much memory."""
     what = "Each term takes memory up to its highest qubit, and these qubit numbers add up to {}"
     check_size(span, MAX_SPAN, what, None)
 
 
 def string_product(x1: int, z1: int, x2: int, z2: int) -> tuple[int, int, int]:
-    """(x, z, k) such that the first string times the second is i^k times the string (x, z)."""
+    """Return (x, z, k) such that (x1, z1) times (x2, z2) is i^k times the string (x, z)."""
     x = x1 ^ x2
     z = z1 ^ z2
     power = (x1 & z1).bit_count() + (x2 & z2).bit_count() - (x & z).bit_count()
@@ -43,7 +45,7 @@ def phased_product(left: PhasedString, right: PhasedString) -> PhasedString:
 
 
 def projector(controls: int) -> list[tuple[int, float]]:
-    """The Z masks and coefficients of the product of (1 - Z)/2 over `controls`."""
+    """Expand the product of (1 - Z)/2 over `controls` into z masks with their coefficients."""
     terms = [(0, 1.0)]
     for qubit in set_bits(controls):
         factor = ((0, 0.5), (1 << qubit, -0.5))
@@ -52,7 +54,7 @@ def projector(controls: int) -> list[tuple[int, float]]:
 
 
 def multiply(left: Mapping[Term, complex], right: Mapping[Term, complex]) -> dict[Term, complex]:
-    """The product of two sums. A control is expanded only where it meets a letter."""
+    """Multiply two sums of terms. A control is expanded only where it meets an X, Y or Z."""
     if checked_work(left, right) > len(left) * len(right):
         return _multiply_expanding(left, right)
     result: dict[Term, complex] = {}
@@ -67,16 +69,16 @@ def multiply(left: Mapping[Term, complex], right: Mapping[Term, complex]) -> dic
 def _multiply_expanding(
     left: Mapping[Term, complex], right: Mapping[Term, complex]
 ) -> dict[Term, complex]:
-    """As `multiply`, where some controls clash with letters and become sums of Z strings."""
+    """Multiply two sums, writing a control as (1 - Z)/2 where the other term has a letter."""
     expand = functools.lru_cache(maxsize=64)(projector)
     result: dict[Term, complex] = {}
     for (x1, z1, c1), a in left.items():
         for (x2, z2, c2), b in right.items():
-            clash1 = c1 & (x2 | z2)
-            clash2 = c2 & (x1 | z1)
-            controls = (c1 | c2) & ~(clash1 | clash2)
-            for extra1, weight1 in expand(clash1):
-                for extra2, weight2 in expand(clash2):
+            overlap1 = c1 & (x2 | z2)
+            overlap2 = c2 & (x1 | z1)
+            controls = (c1 | c2) & ~(overlap1 | overlap2)
+            for extra1, weight1 in expand(overlap1):
+                for extra2, weight2 in expand(overlap2):
                     x, z, power = string_product(x1, z1 | extra1, x2, z2 | extra2)
                     key = (x, z, controls)
                     value = a * b * weight1 * weight2 * PHASES[power]
@@ -85,7 +87,7 @@ def _multiply_expanding(
 
 
 def checked_work(left: Collection[Term], right: Collection[Term]) -> int:
-    """The number of string products that `multiply` takes, if that is within the limits."""
+    """Count the string products that `multiply` would take, or raise TooLargeError."""
     pairs = len(left) * len(right)
     check_size(pairs, MAX_PAIRS, "The product has {} pairs of terms", None)
     if min(len(left), len(right)) > 1:
@@ -106,7 +108,7 @@ def checked_work(left: Collection[Term], right: Collection[Term]) -> int:
 
 
 def support(terms: Iterable[Term]) -> tuple[int, int]:
-    """The qubits that hold a letter in any term, and those that hold a control."""
+    """Return the mask of the qubits with an X, Y or Z in any term, and that of the controls."""
     letters = controls = 0
     for x, z, c in terms:
         letters |= x | z
@@ -115,11 +117,12 @@ def support(terms: Iterable[Term]) -> tuple[int, int]:
 
 
 def _span(terms: Iterable[Term]) -> int:
+    """Add up the bit length of each term's longest mask."""
     return sum(max(term).bit_length() for term in terms)
 
 
 def _expanded_pairs(left: Iterable[Term], right: Iterable[Term]) -> int:
-    """Each control that meets a letter doubles the strings of its pair of terms."""
+    """Count the string products, which double with each control that meets a letter."""
     first = Counter((x | z, c) for x, z, c in left)
     second = Counter((x | z, c) for x, z, c in right)
     return sum(
@@ -130,7 +133,7 @@ def _expanded_pairs(left: Iterable[Term], right: Iterable[Term]) -> int:
 
 
 def chain_work(factors: Sequence[Collection[Term]], enough: int) -> int:
-    """The pairs of terms met in multiplying `factors` in turn, if no coefficient cancels.
+    """Bound the pairs of terms that are met in multiplying `factors` from left to right.
 
     A partial product has at most as many terms as the product of its factors' lengths, and at
     most 2^r, where r is the rank of their masks over GF(2). Counting stops past `enough`.

@@ -1,4 +1,4 @@
-"""Products of projectors on single qubits, which double their terms with each factor."""
+"""Products of single-qubit projectors in factored form, since k of them have 2^k terms."""
 
 import functools
 import math
@@ -10,14 +10,14 @@ from .._base.packed import set_bits
 from .products import Term
 from .terms import term_name
 
-#: A product of more projectors than this is kept whole.
+#: A product of more projectors than this stays in factored form.
 MAX_WRITTEN_PROJECTORS = 12
 
 
 class ProjectorProduct(NamedTuple):
-    """The string (x, z), with each letter P on `projected` replaced by (1 + P)/2.
+    """The string (x, z), with each letter P on the mask `projected` replaced by (1 + P)/2.
 
-    On `negative`, which is part of `projected`, it is (1 - P)/2.
+    On `negative`, which is a subset of `projected`, the projector is (1 - P)/2.
     """
 
     x: int
@@ -27,15 +27,16 @@ class ProjectorProduct(NamedTuple):
 
     @property
     def controls(self) -> int:
-        """The projectors on 1, which a term can hold."""
+        """The mask of the projectors |1><1|, which a term holds as controls without expanding."""
         return self.negative & ~self.x
 
     @property
     def doublings(self) -> int:
-        """How many projectors double the terms."""
+        """The number of projectors that are no controls, each of which doubles the terms."""
         return (self.projected & ~self.controls).bit_count()
 
     def terms(self) -> list[tuple[Term, float]]:
+        """Expand the product into terms with their coefficients."""
         x, z, projected, negative = self
         terms = [((x & ~projected, z & ~projected, self.controls), 0.5**self.doublings)]
         for qubit in set_bits(projected & ~self.controls):
@@ -59,36 +60,39 @@ class ProjectorProduct(NamedTuple):
 
 
 #: A product with its coefficient.
-Weighted = tuple[ProjectorProduct, complex]
+WeightedProduct = tuple[ProjectorProduct, complex]
 
 
-def as_projector_product(terms: Mapping[Term, complex]) -> Weighted | None:
-    """The product that is exactly this sum of terms, if there is one."""
+def as_projector_product(terms: Mapping[Term, complex]) -> WeightedProduct | None:
+    """Factor a sum of terms exactly into a product and a coefficient, or return None."""
     if len(terms).bit_count() != 1:
         return None
     common_x, common_z, controls = (functools.reduce(and_, masks) for masks in zip(*terms))
     all_x, all_z, all_controls = (functools.reduce(or_, masks) for masks in zip(*terms))
     x, z, zeros = all_x ^ common_x, all_z ^ common_z, all_controls ^ controls
     varying = x | z | zeros
-    is_apart = not varying & (common_x | common_z | controls) and not zeros & (x | z)
+    is_disjoint = not varying & (common_x | common_z | controls) and not zeros & (x | z)
     value = terms.get((common_x, common_z, controls))
-    if value is None or not is_apart or len(terms) != 1 << varying.bit_count():
+    if value is None or not is_disjoint or len(terms) != 1 << varying.bit_count():
         return None
 
     def term_on(qubits: int) -> Term:
         return common_x | x & qubits, common_z | z & qubits, controls | zeros & qubits
 
     negative = sum(1 << q for q in set_bits(x | z) if terms.get(term_on(1 << q)) == -value)
-    for term, own in terms.items():
+    for term, coefficient in terms.items():
         used = (term[0] | term[1] | term[2]) & varying
-        if term != term_on(used) or own != value * (-1) ** (used & (negative | zeros)).bit_count():
+        if (
+            term != term_on(used)
+            or coefficient != value * (-1) ** (used & (negative | zeros)).bit_count()
+        ):
             return None
     product = ProjectorProduct(all_x, all_z | all_controls, varying | controls, negative | controls)
     return product, value * 2 ** (x | z).bit_count()
 
 
-def side_by_side(factors: Iterable[Weighted | None]) -> Weighted | None:
-    """The product of these, if they all are such products and share no qubit."""
+def disjoint_product(factors: Iterable[WeightedProduct | None]) -> WeightedProduct | None:
+    """Multiply the factors, or return None if one of them is None or two share a qubit."""
     total = ProjectorProduct(0, 0, 0, 0)
     values = []
     for factor in factors:

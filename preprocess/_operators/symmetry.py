@@ -1,8 +1,7 @@
-"""Permutation and translation symmetry, read off an operator's terms."""
+"""Test an operator's terms for permutation and translation symmetry."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from .._base.checks import ROUNDING
 from .._base.errors import GsimError
@@ -24,7 +23,7 @@ VISIBLE = 1e-10
 _LAST_BITS = 5e-16
 
 
-def alike(values: Sequence[Any]) -> bool:
+def alike(values: Sequence[complex]) -> bool:
     """Whether the values differ only by rounding. Huge ones must agree to their last two bits."""
     size = abs(values[0])
     tolerance = min(ROUNDING * size, max(VISIBLE, _LAST_BITS * size))
@@ -46,7 +45,7 @@ def require_all(
 def is_permutation_symmetric(operator: PauliSum, n: int) -> bool:
     """Whether the strings fill whole orbits, each with one coefficient.
 
-    An operator whose controls are too many to write out counts as not symmetric.
+    An operator whose controls are too many to expand counts as not symmetric.
     """
     letters, controls = support(operator.by_term)
     every_qubit = (1 << n) - 1
@@ -61,12 +60,13 @@ def is_permutation_symmetric(operator: PauliSum, n: int) -> bool:
 
 
 def require_symmetric(generators: Sequence[PauliSum], n: int, names: Sequence[str] = ()) -> None:
+    """Raise GsimError for the first generator that is not permutation-symmetric."""
     require_all(generators, lambda each: is_permutation_symmetric(each, n), "permutation", names)
 
 
-def orbit_coefficients(operator: PauliSum) -> dict[Counts, Any]:
-    """The operator averaged over all permutations, as a combination of orbits."""
-    result: dict[Counts, Any] = dict(operator.by_orbit)
+def orbit_coefficients(operator: PauliSum) -> dict[Counts, complex]:
+    """Average the operator over all permutations, and return the coefficient of each orbit."""
+    result: dict[Counts, complex] = dict(operator.by_orbit)
     for counts, values in _strings_by_orbit(operator).items():
         total = len(values) * values[0] if alike(values) else sum(values)
         result[counts] = result.get(counts, 0.0) + total
@@ -74,17 +74,17 @@ def orbit_coefficients(operator: PauliSum) -> dict[Counts, Any]:
 
 
 def rotate(mask: int, shift: int, n: int) -> int:
-    """The mask moved `shift` qubits around a ring of n."""
+    """Shift the mask by `shift` qubits, towards higher ones, around a ring of n."""
     return (mask << shift | mask >> (n - shift)) & ((1 << n) - 1)
 
 
 def swap_first_two(mask: int) -> int:
-    """The mask with qubits 0 and 1 exchanged. With the shift, that generates every permutation."""
+    """Exchange qubits 0 and 1 of a mask. With the cyclic shift, this generates all permutations."""
     return mask & ~3 | rotate(mask & 3, 1, 2)
 
 
 def is_shift_invariant(operator: PauliSum, n: int) -> bool:
-    """Whether each term has the coefficient of its neighbour on a ring. Orbits always do."""
+    """Whether a shift around the ring of n keeps every coefficient, as it does for orbits."""
     terms = operator.by_term
     for (x, z, c), value in terms.items():
         shifted = (rotate(x, 1, n), rotate(z, 1, n), rotate(c, 1, n))
@@ -94,20 +94,21 @@ def is_shift_invariant(operator: PauliSum, n: int) -> bool:
 
 
 def on_ring(generators: Sequence[PauliSum], n: int) -> bool:
+    """Whether all generators are invariant under a shift around the ring of n."""
     return all(is_shift_invariant(generator, n) for generator in generators)
 
 
 def pattern_of(x: int, z: int) -> tuple[tuple[int, int], int]:
-    """A string as a pattern that starts at qubit 0, and its offset."""
+    """Split a string into its pattern, which is the string shifted to qubit 0, and its offset."""
     offset = next(set_bits(x | z), 0)
     return (x >> offset, z >> offset), offset
 
 
 def has_uniform_bulk(operator: PauliSum, n: int) -> bool:
-    """Whether each pattern has one coefficient along the chain, but for its two end places.
+    """Whether each pattern has one coefficient along the open chain, except at its two ends.
 
     Identities at the ends of a pattern keep it further from the ends, so any unbroken run of
-    places that covers at least half of the chain counts too.
+    offsets that covers at least half of the chain counts too.
     """
     patterns = _strings_by_pattern(operator)
     has_bulk = not patterns
@@ -123,17 +124,17 @@ def has_uniform_bulk(operator: PauliSum, n: int) -> bool:
     return has_bulk
 
 
-def _strings_by_orbit(operator: PauliSum) -> dict[Counts, list[Any]]:
-    """The coefficients of the terms that are not written as orbits, by their letter counts."""
+def _strings_by_orbit(operator: PauliSum) -> dict[Counts, list[complex]]:
+    """Group the coefficients of the strings in `by_term` by their orbit."""
     found = defaultdict(list)
     for string, value in strings(PauliSum(operator.by_term)).items():
         found[letter_counts(*string)].append(value)
     return found
 
 
-def _strings_by_pattern(operator: PauliSum) -> dict[tuple[int, int], dict[int, Any]]:
-    """For each pattern but the identity, its coefficient at each offset."""
-    found: dict[tuple[int, int], dict[int, Any]] = defaultdict(dict)
+def _strings_by_pattern(operator: PauliSum) -> dict[tuple[int, int], dict[int, complex]]:
+    """Return for each pattern but the identity its coefficient at each offset."""
+    found: dict[tuple[int, int], dict[int, complex]] = defaultdict(dict)
     for string, value in strings(operator).items():
         pattern, offset = pattern_of(*string)
         found[pattern][offset] = value

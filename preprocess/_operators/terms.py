@@ -1,4 +1,15 @@
-"""The terms that an operator is made of, and how they are written and expanded."""
+"""How an operator is stored, printed and expanded into plain Pauli strings.
+
+An operator is a linear combination of two kinds of element, both Hermitian:
+
+- A term (x, z, c) is the Pauli string with the masks (x, z) of `_base/packed.py`, times the
+  projector N = |1><1| on each qubit in the mask c. These qubits are its controls.
+- An orbit (p, q, r) is the average of all strings on the operator's n qubits that have p X's, q Y's
+  and r Z's. See `_base/counting.py`.
+
+Both stand for exponentially many plain strings, so they are expanded only on request, within
+limits. One operator can therefore be stored in several ways.
+"""
 
 from __future__ import annotations
 
@@ -6,18 +17,18 @@ import cmath
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, TypeVar
 
 from .._base.errors import GsimError
 from .._base.limits import check_size
 from .._base.packed import set_bits
 from .products import MAX_EXPANSION, Term, check_span, projector
 
-#: The numbers of X, Y and Z letters.
+#: The numbers (p, q, r) of X, Y and Z letters, which label an orbit.
 Counts: TypeAlias = tuple[int, int, int]
 IDENTITY: Term = (0, 0, 0)
 MAX_QUBITS = 1_000_000
-#: Those of I, X, Y and Z.
+#: The matrices of I, X, Y and Z.
 LETTER_MATRICES = ([[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]])
 _NO_CONTROLS = [(0, 1.0)]
 #: A whole number of more bits than this may overflow a float, and one of _SAFE_BITS cannot.
@@ -28,6 +39,7 @@ _VANISHING_BITS = 2200
 #: What a message shows of an operator.
 _BRIEF_TERMS = 4
 _BRIEF_LENGTH = 60
+_Key = TypeVar("_Key")
 
 
 class PauliSum:
@@ -53,7 +65,10 @@ class PauliSum:
 
     @classmethod
     def from_checked(cls, sums: list[dict[Term, complex]], n: int) -> list[Self]:
-        """An operator that owns each dict, whose values are finite, not zero, and on n qubits."""
+        """Wrap each dict as an operator on n qubits, without copying or checking it.
+
+        The caller ensures that the coefficients are finite and not zero, and that the terms fit.
+        """
         operators = [object.__new__(cls) for _ in sums]
         for operator, terms in zip(operators, sums):
             operator.by_term = terms
@@ -78,15 +93,15 @@ class PauliSum:
 
 
 def _signed(value: complex, name: str) -> str:
-    """One term of a sum with its sign in front, such as "- 0.5 X0", in digits that read back."""
+    """Write one term with its sign in front, such as "- 0.5 X0", in digits that parse exactly."""
     negative = not value.imag and value.real < 0
     number = f"({value.real!r}{value.imag:+}j)" if value.imag else repr(abs(value.real))
     words = name if number == "1.0" and name else f"{number} {name}".rstrip()
     return f"{'-' if negative else '+'} {words}"
 
 
-def _nonzero(terms: Mapping[Any, complex] | None) -> dict[Any, complex]:
-    """A copy without the zeros, once every coefficient is known to be finite."""
+def _nonzero(terms: Mapping[_Key, complex] | None) -> dict[_Key, complex]:
+    """Copy the coefficients without the zeros, and raise GsimError if one is not finite."""
     if not terms:
         return {}
     if not all(map(cmath.isfinite, terms.values())):
@@ -97,7 +112,7 @@ def _nonzero(terms: Mapping[Any, complex] | None) -> dict[Any, complex]:
 
 
 def as_scalar(value: Any) -> complex | None:
-    """A Python float or complex number, or None if `value` is no concrete scalar."""
+    """Convert to a Python float, or complex if need be. Return None for no concrete scalar."""
     if isinstance(value, str | bytes | PauliSum) or getattr(value, "shape", ()) != ():
         return None
     try:
@@ -108,20 +123,22 @@ def as_scalar(value: Any) -> complex | None:
 
 
 def orbit_size(counts: Counts, n: int) -> int:
-    """The number of strings on n qubits with these letter counts."""
+    """Count the strings on n qubits that have these numbers of X, Y and Z."""
     p, q, r = counts
     return math.comb(n, p) * math.comb(n - p, q) * math.comb(n - p - q, r)
 
 
 def _rough_orbit_size(counts: Counts, n: int) -> int:
-    """`orbit_size`, but only its power of two past 2^1023, where the exact count takes long."""
-    parts = (*counts, n - sum(counts))
-    bits = (math.lgamma(n + 1) - sum(math.lgamma(part + 1) for part in parts)) / math.log(2)
+    """Return `orbit_size`, or past 2^1023, where that is slow, the nearest power of two."""
+    letter_totals = (*counts, n - sum(counts))
+    bits = (math.lgamma(n + 1) - sum(math.lgamma(total + 1) for total in letter_totals)) / math.log(
+        2
+    )
     return 1 << round(bits) if bits > _FLOAT_BITS else orbit_size(counts, n)
 
 
 def string_share(value: complex, counts: Counts, n: int) -> complex:
-    """The coefficient of each string in `value` times an orbit."""
+    """Return the coefficient of each string in `value` times an orbit, without overflow."""
     if _rough_orbit_size(counts, n).bit_length() > _VANISHING_BITS:
         return 0.0
     size = orbit_size(counts, n)
@@ -130,11 +147,12 @@ def string_share(value: complex, counts: Counts, n: int) -> complex:
 
 
 def letter_counts(x: int, z: int) -> Counts:
+    """Count the X's, Y's and Z's in a string, which gives the label of its orbit."""
     return (x & ~z).bit_count(), (x & z).bit_count(), (z & ~x).bit_count()
 
 
 def _orbit_members(counts: Counts, n: int) -> Iterator[Term]:
-    """Every string of an orbit: the flipped qubits, the Y's among them, and Z's elsewhere."""
+    """Yield every string of an orbit: choose the flipped qubits, their Y's, and then the Z's."""
     p, q, r = counts
     bits = [1 << qubit for qubit in range(n)]
     for flips in itertools.combinations(bits, p + q):
@@ -157,7 +175,7 @@ def is_diagonal(operator: PauliSum) -> bool:
 
 
 def expanded_size(operator: PauliSum) -> int:
-    """An upper bound on the number of strings that `strings` would return."""
+    """Return an upper bound on the number of strings that `strings` would return."""
     size = sum(1 << c.bit_count() for _, _, c in operator.by_term)
     return size + sum(_rough_orbit_size(counts, operator.n_qubits) for counts in operator.by_orbit)
 
@@ -168,7 +186,7 @@ def _check_expansion(operator: PauliSum, size: int) -> None:
 
 
 def controlled_strings(operator: PauliSum) -> Mapping[Term, complex]:
-    """The terms with orbits written out and controls kept."""
+    """Return the coefficient of each term, with orbits expanded and controls kept."""
     if not operator.by_orbit:
         return operator.by_term
     _check_expansion(operator, expanded_size(PauliSum(None, operator.n_qubits, operator.by_orbit)))
@@ -180,8 +198,8 @@ def controlled_strings(operator: PauliSum) -> Mapping[Term, complex]:
     return {key: value for key, value in terms.items() if value}
 
 
-def strings(operator: PauliSum) -> dict[tuple[int, int], Any]:
-    """The coefficient of each Pauli string (x, z)."""
+def strings(operator: PauliSum) -> dict[tuple[int, int], complex]:
+    """Return the coefficient of each Pauli string (x, z), with orbits and controls expanded."""
     if not is_plain(operator):
         _check_expansion(operator, expanded_size(operator))
     result: dict[tuple[int, int], complex] = {}
@@ -192,25 +210,28 @@ def strings(operator: PauliSum) -> dict[tuple[int, int], Any]:
 
 
 def letters(x: int, z: int) -> list[tuple[int, str]]:
-    """The qubit and letter of each factor of a string."""
+    """List the qubit and the letter X, Y or Z of each factor of a string, by ascending qubit."""
     return [(q, "IXZY"[(x >> q & 1) + 2 * (z >> q & 1)]) for q in set_bits(x | z)]
 
 
 def term_name(term: Term) -> str:
-    """Text such as "X0 N2 Z3", where N is a control."""
+    """Write a term as text such as "X0 N2 Z3", where N is a control."""
     x, z, c = term
     factors = sorted(letters(x, z) + [(q, "N") for q in set_bits(c)])
     return " ".join(f"{letter}{qubit}" for qubit, letter in factors)
 
 
 def generator_name(generators: Sequence[PauliSum], index: int, names: Sequence[str] = ()) -> str:
-    """The subject of a message. A name that is no generator's is that of a fixed gate."""
+    """Name generator `index` as the subject of an error message.
+
+    A name that does not start with "Generator" is that of a fixed gate, and stands alone.
+    """
     name = names[index] if names else f"Generator {index}"
     return f"{name}, {brief(generators[index])}," if name.startswith("Generator") else name
 
 
 def brief(operator: PauliSum) -> str:
-    """The start of the operator's text, for messages."""
+    """Quote the start of the operator's text, for messages."""
     head = PauliSum(
         dict(itertools.islice(operator.by_term.items(), _BRIEF_TERMS)),
         operator.n_qubits,
@@ -223,7 +244,7 @@ def brief(operator: PauliSum) -> str:
 
 
 def every_string(qubits: Sequence[int]) -> list[Term]:
-    """In the order of I, X, Y, Z, with the first qubit changing most slowly."""
+    """List all 4^k strings on k qubits in the order I, X, Y, Z, the first qubit slowest."""
     letters = [[(0, 0), (1 << q, 0), (1 << q, 1 << q), (0, 1 << q)] for q in qubits]
     words = itertools.product(*letters)
     return [(sum(x for x, _ in word), sum(z for _, z in word), 0) for word in words]

@@ -1,1 +1,1 @@
-"""What a state is, with the exact forms that the spaces and methods ask for."""
+"""Input states. `base.py` says what a state must provide, and most other modules hold one kind."""

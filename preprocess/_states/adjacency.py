@@ -12,8 +12,9 @@ from .._base.packed import ONE, lowest_bit, popcount, word_count
 class Adjacency(NamedTuple):
     """The non-zero 64-bit words of the adjacency matrix, so that memory follows the edges.
 
-    Entries starts[v] to starts[v + 1] belong to vertex v. A connected graph of at most 64
-    vertices has one entry for each, so masks[v] is then the whole neighbourhood of v.
+    Entries starts[v] to starts[v + 1] belong to vertex v. Entry k is word number words[k] of that
+    row, and has the bits masks[k]. A connected graph of at most 64 vertices has one entry for each
+    vertex, so masks[v] is then the whole neighbourhood of v.
     """
 
     starts: Array
@@ -21,24 +22,28 @@ class Adjacency(NamedTuple):
     masks: Array
 
     def expect(self, strings: Array) -> Array:
-        """±1 for each string that is a stabiliser up to that sign, and 0 for the others."""
+        """Return ±1 for each packed string that is a stabiliser up to that sign, and else 0."""
         return _expectations(strings, self.starts, self.words, self.masks)
 
 
 def adjacency_of(edges: Array, n: int) -> Adjacency:
+    """Pack the adjacency matrix of a graph on n vertices, from edges of shape (edges, 2)."""
     vertices, neighbours = np.concatenate([edges, edges[:, ::-1]]).T
     width = word_count(n)
-    # A key is the place of a word in the whole matrix, which has `width` of them in each row.
-    keys, places = np.unique(vertices * width + neighbours // 64, return_inverse=True)
+    # A key is the index of a word in the whole matrix, which has `width` of them in each row.
+    keys, inverse = np.unique(vertices * width + neighbours // 64, return_inverse=True)
     masks = np.zeros(len(keys), np.uint64)
-    np.bitwise_or.at(masks, places, ONE << (neighbours % 64).astype(np.uint64))
+    np.bitwise_or.at(masks, inverse, ONE << (neighbours % 64).astype(np.uint64))
     starts = np.searchsorted(keys, np.arange(n + 1) * width)
     return Adjacency(starts, keys % width, masks)
 
 
 @kernel
 def _expectations(strings: Array, starts: Array, words: Array, masks: Array) -> Array:
-    """A string counts only if its Z part is the neighbourhood sum of its X part."""
+    """Return each string's expectation, by comparing it with the stabiliser of the same x.
+
+    That stabiliser's z mask is the sum over GF(2) of the neighbourhoods of the vertices in x.
+    """
     half = strings.shape[1] // 2
     out = np.zeros(len(strings))
     z = np.empty(half, np.uint64)

@@ -1,4 +1,4 @@
-"""What every state must be able to tell the spaces and the methods."""
+"""The interface of a state, through which the spaces and the methods query it."""
 
 import itertools
 import math
@@ -23,13 +23,13 @@ _BATCH = 2**24
 class Gaussian(NamedTuple):
     """A term of a state: `sign` exp(`log_weight`) times a Gaussian operator of trace one.
 
-    Columns 2k and 2k + 1 of `frame` are a pair of modes with the mean means[k]. A mean may pass
-    one, in a term that only corrects another.
+    Columns 2k and 2k + 1 of `normal_modes`, whose rows are the Majorana modes, are a pair with the
+    covariance means[k]. A mean may pass one, in a term that only corrects another.
     """
 
     sign: float
     log_weight: float
-    #: The bit set of the loops that are -1.
+    #: The symmetry sector: bit k is set if the k-th of the `loops` of `gaussian_terms` is -1.
     sector: int
     frame: Array
     means: Array
@@ -69,73 +69,88 @@ class State(ABC):
 
     @abstractmethod
     def expect(self, strings: Array) -> Array:
-        """The real number tr(ρ P) for each row P of `strings`, packed as in _base/packed.py.
+        """Return tr(ρ P) for each packed string P, as a real array of shape (strings,).
 
-        There may be no rows, or millions.
+        There may be no strings, or millions. `_base/packed.py` describes the packing.
         """
 
     @abstractmethod
     def hamming_weights(self) -> set[int]:
-        """The Hamming weights that the state can have. None may be missing."""
+        """Return a set that includes every Hamming weight that the state can have."""
 
     @abstractmethod
     def ensemble(self, bits: Array) -> tuple[Array, Array]:
-        """Pure states v_k as columns, and probabilities p_k, with ρ = Σ p_k |v_k><v_k|.
+        """Return pure states v_k and probabilities p_k with ρ = Σ p_k |v_k><v_k|.
 
-        `bits` has one bit string in each row, with qubit q in column q. The columns hold the
-        amplitudes on just these strings, and are not normalised again. A pure state gives one.
+        `bits` has shape (bit strings, qubits). The v_k are the columns of an array of shape (bit
+        strings, k). They hold the amplitudes on just these bit strings, and are not normalised
+        again. A pure state gives one column.
         """
 
     @abstractmethod
     def spin_blocks(self) -> Blocks:
-        """The state, averaged over permutations, as the blocks of spin.py. The traces add to 1."""
+        """Return the spin blocks of the state's average over permutations, of total trace 1."""
 
     def orbit_means(self) -> Array:
-        """The mean of tr(ρ P) over the strings of each orbit, in the order of `orbit_labels`.
+        """Return the mean of tr(ρ P) over each orbit, in the order of `orbit_labels`.
 
-        This default reads one string of each orbit, so it holds only for symmetric states.
+        This default takes one string of each orbit, so it holds only for symmetric states.
         """
         n = self.n_qubits
         return self.expect(orbit_strings(orbit_labels(n), n))
 
     def stabilisers(self) -> list[PhasedString]:
-        """Signed strings that generate the stabiliser group."""
+        """Return signed strings that generate the stabiliser group, if `is_stabiliser`."""
         raise NotImplementedError
 
     def hamiltonian_terms(self) -> list[tuple[int, int]] | None:
-        """Strings in whose Lie algebra it is a thermal state or the limit of one, if known."""
+        """Return strings whose Lie algebra holds a parent Hamiltonian, or None if unknown.
+
+        The state is a thermal state of that Hamiltonian, or a limit of such states.
+        """
         return [string[:2] for string in self.stabilisers()] if self.is_stabiliser else None
 
     def symmetries(self) -> list[tuple[int, int]]:
-        """Strings that commute with it. What anticommutes with one of them has the mean zero."""
+        """Return strings that commute with ρ. What anticommutes with one has expectation zero."""
         return [string[:2] for string in self.stabilisers()] if self.is_stabiliser else []
 
     def expect_on(self, qubits: Array, strings: Array) -> Array:
-        """`expect`, for strings on just these qubits."""
+        """Return `expect` for shorter packed strings, whose qubit k is the state's qubits[k]."""
         means = []
-        for some in np.array_split(strings, len(strings) * self.n_qubits // _BATCH + 1):
-            codes = np.zeros((len(some), self.n_qubits), np.uint8)
-            codes[:, qubits] = to_codes(some, len(qubits))
+        for batch in np.array_split(strings, len(strings) * self.n_qubits // _BATCH + 1):
+            codes = np.zeros((len(batch), self.n_qubits), np.uint8)
+            codes[:, qubits] = to_codes(batch, len(qubits))
             means.append(self.expect(from_codes(codes)))
         return np.concatenate(means)
 
     def bit_strings(self, limit: int) -> Array:
-        """Rows of bits that include all with an amplitude. More than `limit` raise an error."""
+        """Return bit strings, as (count, qubits), among which are all that have an amplitude.
+
+        Raise TooLargeError if there may be more than `limit`.
+        """
         bits = of_weights(self.n_qubits, self.hamming_weights(), limit)
         return bits[self.ensemble(bits)[0].any(1)]
 
     def members(self) -> "list[tuple[float, State]]":
-        """Simpler states of which it is a mixture, with their probabilities, if any are known."""
+        """Split the state into a mixture of (probability, simpler state), or return []."""
         return []
 
     def generic_twin(self, rng: np.random.Generator) -> "State | None":
-        """A random state of its family: what holds for that one holds for the whole family."""
+        """Sample a state of the same family, or return None if no family is known.
+
+        What holds for such a random state holds for the whole family, almost surely. A stabiliser
+        state is a family by itself.
+        """
         return self if self.is_stabiliser else None
 
     def gaussian_terms(
         self, edges: Mapping[tuple[int, int], tuple[int, int]], loops: Sequence[tuple[int, int]]
     ) -> list[Gaussian] | None:
-        """Its terms in the modes that these strings join, if it knows them."""
+        """Write the state as a sum of Gaussian terms in given Majorana modes, or return None.
+
+        `edges` maps pairs of modes to the Pauli strings that join them. `loops` are the strings
+        whose signs label the symmetry sectors.
+        """
         return None
 
 
@@ -144,7 +159,7 @@ def check_bit_strings(count: int, limit: int) -> None:
 
 
 def of_weights(n: int, weights: set[int], limit: int) -> Array:
-    """All rows of n bits with one of these numbers of ones."""
+    """List all bit strings with one of these Hamming weights, as (count, n)."""
     total = 0
     for weight in weights:
         total += math.comb(n, weight)
@@ -152,35 +167,36 @@ def of_weights(n: int, weights: set[int], limit: int) -> Array:
     blocks = []
     for weight in weights:
         fewer = min(weight, n - weight)
-        places = np.array(list(itertools.combinations(range(n), fewer)), int)
-        bits = np.full((len(places), n), fewer < weight, np.uint8)
-        bits[np.arange(len(places))[:, None], places] ^= 1
+        positions = np.array(list(itertools.combinations(range(n), fewer)), int)
+        bits = np.full((len(positions), n), fewer < weight, np.uint8)
+        bits[np.arange(len(positions))[:, None], positions] ^= 1
         blocks.append(bits)
     return np.concatenate(blocks)
 
 
 def common_symmetries(states: Iterable[State]) -> list[tuple[int, int]]:
+    """Return the strings that all these states list among their `symmetries`."""
     return sorted(set.intersection(*(set(state.symmetries()) for state in states)))
 
 
 def support_of(state: State) -> list[tuple[int, int]]:
-    """Strings whose products include every string that has a mean other than zero."""
+    """Return strings whose products include every string with a non-zero expectation."""
     terms = state.hamiltonian_terms()
     if terms is not None:
         return terms
     members = [support_of(member) for _, member in state.members()]
     if members:
-        return list(dict.fromkeys(term for own in members for term in own))
+        return list(dict.fromkeys(term for member_terms in members for term in member_terms))
     return letters_on(range(state.n_qubits))
 
 
 def letters_on(qubits: Iterable[int]) -> list[tuple[int, int]]:
-    """X and Z on each of these qubits."""
+    """Return the strings X and Z on each of these qubits."""
     return [letter for qubit in qubits for letter in ((1 << qubit, 0), (0, 1 << qubit))]
 
 
-def is_state_list(states: Any) -> bool:
-    """Whether it can hold states in an order. Text, a set and an array of numbers cannot."""
+def is_state_list(states: object) -> bool:
+    """Whether this is an ordered collection, and not text, a set or an array of numbers."""
     is_ordered = isinstance(states, Iterable) and not isinstance(
         states, str | bytes | Set | Mapping
     )
@@ -188,7 +204,7 @@ def is_state_list(states: Any) -> bool:
 
 
 def state_list(states: Any) -> list[State]:
-    """A non-empty list of states on equally many qubits."""
+    """Return one state or several as a non-empty list, and check that their sizes agree."""
     states = list(states) if is_state_list(states) else [states]
     if not states:
         raise GsimError("The list of states is empty; give at least one.")

@@ -2,9 +2,10 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base.arrays import Array
 from .._base.checks import finite_array, whole_number
@@ -20,39 +21,42 @@ from .symmetric import Dicke, Ghz
 from .tensor import tensor_product
 from .vector import Vector
 
+if TYPE_CHECKING:
+    import networkx
+
 #: A norm this close to one is taken as one. It admits input rounded to float32.
 _NORM_SLACK = 1e-6
 #: The covariance of so many modes takes 800 MB.
 _MAX_ORBITAL_LENGTH = 5_000
 
 
-def state_size(n: Any) -> int:
-    """`n` as a number of qubits, checked before any memory is spent on them."""
+def state_size(n: object) -> int:
+    """Return `n` as a number of qubits, checked before any memory is spent on them."""
     count = whole_number(n, "n", 1)
     check_size(count, MAX_QUBITS, "The state has {} qubits", None)
     return count
 
 
 def zeros(n: int) -> State:
-    """|0>^n."""
+    """Return the state |0>^n."""
     return Product(np.tile([0.0, 0.0, 1.0], (state_size(n), 1)))
 
 
 def plus(n: int) -> State:
-    """|+>^n."""
+    """Return the state |+>^n."""
     return Product(np.tile([1.0, 0.0, 0.0], (state_size(n), 1)))
 
 
 def bits(string: str | Iterable[int]) -> State:
-    """A computational basis state, such as "0110". Qubit 0 is the first bit."""
+    """Return a computational basis state, such as "0110". Qubit 0 is the first bit."""
     ones = np.frombuffer(bit_string(string).encode(), np.uint8) == ord("1")
     bloch = np.zeros((len(ones), 3))
     bloch[:, 2] = np.where(ones, -1.0, 1.0)
     return Product(bloch)
 
 
-def bit_string(string: Any) -> str:
-    """Zeros and ones of any type as text."""
+def bit_string(string: Iterable[object]) -> str:
+    """Check a sequence of zeros and ones, as characters or numbers, and return it as text."""
     digits = list(itertools.islice(string, MAX_QUBITS + 1)) if np.iterable(string) else []
     check_size(len(digits), MAX_QUBITS, "The bit string has at least {} qubits", None)
     scalars = isinstance(string, str) or all(np.ndim(digit) == 0 for digit in digits)
@@ -63,8 +67,11 @@ def bit_string(string: Any) -> str:
     return "".join("1" if digit in ("1", 1) else "0" for digit in digits)
 
 
-def product(bloch_vectors: Any) -> State:
-    """A product state from one (x, y, z) for each qubit. A vector shorter than one is mixed."""
+def product(bloch_vectors: ArrayLike) -> State:
+    """Return the product state with one Bloch vector (x, y, z) for each qubit.
+
+    A vector shorter than one gives a mixed qubit.
+    """
     bloch = finite_array(bloch_vectors, "The Bloch vectors")
     if bloch.ndim != 2 or bloch.shape[1] != 3 or not len(bloch):
         raise GsimError(f"The Bloch vectors must have shape (qubits, 3), not {bloch.shape}.")
@@ -79,12 +86,12 @@ def product(bloch_vectors: Any) -> State:
 
 
 def ghz(n: int) -> State:
-    """(|0...0> + |1...1>)/√2."""
+    """Return the GHZ state (|0...0> + |1...1>)/√2."""
     return Ghz(state_size(n))
 
 
 def dicke(n: int, k: int) -> State:
-    """The equal superposition of all bit strings with k ones."""
+    """Return the Dicke state, the equal superposition of all bit strings with k ones."""
     n = state_size(n)
     k = whole_number(k, "k")
     if k > n:
@@ -92,8 +99,8 @@ def dicke(n: int, k: int) -> State:
     return Dicke(n, k)
 
 
-def vector(amplitudes: Any) -> State:
-    """A state from its 2^n amplitudes, with qubit 0 as the most significant bit of the index."""
+def vector(amplitudes: ArrayLike) -> State:
+    """Return the state with these 2^n amplitudes. Qubit 0 is the index's most significant bit."""
     array = finite_array(amplitudes, "The amplitudes", complex)
     if array.ndim != 1 or len(array) < 2 or len(array) & (len(array) - 1):
         raise GsimError(
@@ -105,8 +112,8 @@ def vector(amplitudes: Any) -> State:
     return Vector(array / norm)
 
 
-def mixture(states: Sequence[State], weights: Any = None) -> State:
-    """A statistical mixture. The weights are probabilities, and equal by default."""
+def mixture(states: Sequence[State], weights: ArrayLike | None = None) -> State:
+    """Return a statistical mixture. The weights are probabilities, and equal by default."""
     members = state_list(states)
     if weights is None:
         return Mixture(members, np.full(len(members), 1 / len(members)))
@@ -122,7 +129,7 @@ def mixture(states: Sequence[State], weights: Any = None) -> State:
 
 
 def tensor(states: Sequence[State]) -> State:
-    """The tensor product, with the first state on the lowest qubits."""
+    """Return the tensor product, with the first state on the lowest qubits."""
     if not is_state_list(states) or not (states := list(states)):
         raise GsimError("Give the factors as a list of at least one state.")
     factors = [state_list([state])[0] for state in states]
@@ -130,8 +137,8 @@ def tensor(states: Sequence[State]) -> State:
     return tensor_product(factors)
 
 
-def slater(orbitals: Any) -> State:
-    """The determinant of the orthonormal rows of a k × n matrix, by Jordan-Wigner."""
+def slater(orbitals: ArrayLike) -> State:
+    """Return the Slater determinant of a k × n matrix's orthonormal rows, by Jordan-Wigner."""
     rows = finite_array(orbitals, "The orbitals", complex)
     if rows.ndim != 2 or len(rows) > rows.shape[1] or not rows.shape[1]:
         raise GsimError(
@@ -152,8 +159,8 @@ def slater(orbitals: Any) -> State:
     return Slater(np.linalg.solve(np.linalg.cholesky(overlaps), rows))
 
 
-def graph(edges: Any, n: int | None = None) -> State:
-    """The graph state of a list of edges on the vertices 0 to n - 1, or of a NetworkX graph.
+def graph(edges: "Iterable[Iterable[int]] | networkx.Graph", n: int | None = None) -> State:
+    """Return the graph state of a list of edges on vertices 0 to n - 1, or of a NetworkX graph.
 
     NetworkX nodes become qubits in ascending order if they are whole numbers, and otherwise in
     the order that the graph lists them. An edge that is listed twice is one edge.
@@ -177,8 +184,8 @@ def graph(edges: Any, n: int | None = None) -> State:
     return Graph(np.unique(np.sort(array, axis=1), axis=0), n)
 
 
-def _edge_array(edges: Any) -> Array:
-    """The edges as rows of two whole numbers."""
+def _edge_array(edges: Iterable[Iterable[int]]) -> Array:
+    """Check the edges, and return them as integers of shape (edges, 2)."""
     if isinstance(edges, np.ndarray) and edges.dtype.kind == "i" and edges.shape[1:] == (2,):
         whole_number(int(edges.min(initial=0)), "A vertex")
         return edges.astype(np.int64)
@@ -193,8 +200,8 @@ def _edge_array(edges: Any) -> Array:
     return np.array(vertices, np.int64).reshape(-1, 2)
 
 
-def _networkx_edges(network: Any, n: int | None) -> tuple[list[tuple[int, int]], int]:
-    """The edges between qubit numbers, and the number of qubits."""
+def _networkx_edges(network: "networkx.Graph", n: int | None) -> tuple[list[tuple[int, int]], int]:
+    """Return a NetworkX graph's edges between qubit numbers, and the number of qubits."""
     if network.is_directed():
         raise GsimError("A graph state needs an undirected graph; call .to_undirected() first.")
     if any(np.any(weight != 1) for _, _, weight in network.edges(data="weight", default=1)):
@@ -210,5 +217,5 @@ def _networkx_edges(network: Any, n: int | None) -> tuple[list[tuple[int, int]],
         raise GsimError(
             f"The graph's nodes do not fit the vertices 0 to n - 1 for n = {n}; omit n."
         )
-    place = {node: index for index, node in enumerate(nodes)}
-    return [(place[a], place[b]) for a, b in network.edges()], len(nodes)
+    qubit_of = {node: index for index, node in enumerate(nodes)}
+    return [(qubit_of[a], qubit_of[b]) for a, b in network.edges()], len(nodes)

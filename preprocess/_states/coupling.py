@@ -14,7 +14,7 @@ from .spin import Blocks
 
 
 def couple(first: Blocks, second: Blocks) -> Blocks:
-    """The blocks of a tensor product."""
+    """Return the spin blocks of a tensor product, from those of its two factors."""
     result: Blocks = {}
     dtype = np.result_type(*first.values(), *second.values())
     for pair in itertools.product(first.values(), second.values()):
@@ -33,7 +33,10 @@ def couple(first: Blocks, second: Blocks) -> Blocks:
 
 
 def add_qubit(amplitudes: Array) -> dict[int, Array]:
-    """Couple axis 1, a spin, with axis 2, a qubit. Each result has shape (paths, 2j + 1, rest)."""
+    """Couple a spin with a qubit, and return the amplitudes for each new 2j.
+
+    The input has shape (paths, spin states, 2, rest), and each result (paths, 2j + 1, rest).
+    """
     paths, side, _, rest = amplitudes.shape
     a = side - 1
     result = {}
@@ -47,7 +50,7 @@ def add_qubit(amplitudes: Array) -> dict[int, Array]:
 
 
 def vector_blocks(vector: Array) -> Blocks:
-    """The blocks of a state vector, by coupling in one qubit at a time.
+    """Return the spin blocks of a state vector, by coupling in one qubit at a time.
 
     A path is the sequence of spins met on the way. Each block sums over the paths that end in it.
     """
@@ -59,13 +62,16 @@ def vector_blocks(vector: Array) -> Blocks:
             with_qubit = paths.reshape(len(paths), spin + 1, 2, -1)
             for new_spin, coupled in add_qubit(with_qubit).items():
                 reached.setdefault(new_spin, []).append(coupled)
-        by_spin = {spin: np.concatenate(parts) for spin, parts in reached.items()}
+        by_spin = {spin: np.concatenate(arrays) for spin, arrays in reached.items()}
     return {spin: paths[:, :, 0].T @ paths[:, :, 0].conj() for spin, paths in by_spin.items()}
 
 
 @functools.lru_cache(maxsize=2048)
 def clebsch_gordan(a: int, b: int) -> Array:
-    """C[t, k1, k2], the overlap of |a/2, k1>|b/2, k2> with |(a + b)/2 - t, k1 + k2 - t>."""
+    """Return the Clebsch-Gordan coefficients C[t, k1, k2] for the spins a/2 and b/2.
+
+    Each is the overlap of |a/2, k1>|b/2, k2> with |(a + b)/2 - t, k1 + k2 - t>.
+    """
     if b > a:
         return np.ascontiguousarray(clebsch_gordan(b, a).transpose(0, 2, 1))
     k2 = np.arange(b + 1)
@@ -76,7 +82,10 @@ def clebsch_gordan(a: int, b: int) -> Array:
 
 
 def _coupled_states(a: int, b: int) -> Array:
-    """V[k1 + k2, k2, t]. At fixed k1 + k2 these are the eigenvectors of J1·J2, a tridiagonal."""
+    """Return the coupled states as V[k1 + k2, k2, t].
+
+    At fixed k1 + k2 they are the eigenvectors of J1·J2, which is tridiagonal in k2.
+    """
     k2 = np.arange(b + 1)
     k1 = np.arange(a + b + 1)[:, None] - k2
     # The entries of the two lowering operators, from k to k + 1.

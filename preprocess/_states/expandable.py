@@ -1,4 +1,4 @@
-"""States whose averages over permutations come from writing all their amplitudes out."""
+"""States whose averages over permutations come from expanding them into all 2^n amplitudes."""
 
 import numpy as np
 
@@ -17,7 +17,10 @@ _MAX_ORBIT_QUBITS = 30
 
 
 class Expandable(State):
-    """A subclass needs only `expect`, `hamming_weights` and `ensemble`."""
+    """A state that gets its spin blocks and orbit means from `ensemble`, on few qubits.
+
+    A subclass needs only `expect`, `hamming_weights` and `ensemble`.
+    """
 
     def spin_blocks(self) -> Blocks:
         n = self.n_qubits
@@ -39,10 +42,11 @@ def check_amplitudes(strings: int, columns: int) -> None:
 
 
 def orbit_mean(blocks: Blocks, counts: Counts, n: int) -> float:
-    """Σ tr(orbit block) over the spins. An entry above the diagonal counts for its mirror too."""
+    """Return an orbit's expectation, Σ_j tr(ρ_j A_j) over the spin blocks of both."""
     total = 0.0
     for spin, block in blocks.items():
         for row, col, value in orbit_entries(counts, n, spin):
             term = (value * block[col, row]).real
+            # An entry above the diagonal counts for its mirror image too.
             total += term if row == col else 2 * term
     return total

@@ -1,4 +1,8 @@
-"""The exact spin blocks and orbit sums of each connected component of a graph state."""
+"""The exact spin blocks and orbit sums of each connected component of a graph state.
+
+The orbit sums of a state on n qubits have shape (n + 1, n + 1, n + 1). Entry [p, q, r] is the sum
+of the expectations of all strings in that orbit.
+"""
 
 import math
 
@@ -20,7 +24,7 @@ _ROOT_HALF = math.sqrt(0.5)
 _LETTER_COUNTS = ((0, 0, 0), (1, 0, 0), (0, 0, 1), (0, 1, 0))
 
 
-class Piece:
+class GraphComponent:
     """A graph on the vertices 0 to n - 1 that is connected, or else has no edge at all."""
 
     def __init__(self, edges: Array, n: int) -> None:
@@ -44,7 +48,7 @@ class Piece:
         return vector_blocks(self._vector())
 
     def orbit_sums(self) -> Array:
-        """The sum of the expectations of all strings with each (p, q, r)."""
+        """Return the sum of the expectations over each orbit, at [p, q, r]."""
         if self._hub is not None:
             return self._sums_around(self._hub)
         if self._is_symmetric:
@@ -52,7 +56,10 @@ class Piece:
         return _stabiliser_sums(self._adjacency.masks)
 
     def _dicke_amplitudes(self) -> Array:
-        """Those of |+>^n. In a complete graph, k ones have C(k, 2) edges that change the sign."""
+        """Return the amplitudes on the Dicke states, for an empty or a complete graph.
+
+        They are those of |+>^n, with a sign for each of the C(k, 2) edges between k ones.
+        """
         amplitudes = coherent(_ROOT_HALF, _ROOT_HALF, self._n)
         if not self._has_edges:
             return amplitudes
@@ -60,7 +67,7 @@ class Piece:
         return amplitudes * (-1) ** (k * (k - 1) // 2)
 
     def _vector(self) -> Array:
-        """All amplitudes. Each vertex doubles them, with a sign for its edges to earlier ones."""
+        """Return all amplitudes. Each vertex doubles them, with signs from its earlier edges."""
         vector = np.full(1, 2.0 ** (-self._n / 2))
         for vertex in range(self._n):
             neighbours = np.arange(len(vector), dtype=np.uint64) & self._adjacency.masks[vertex]
@@ -69,7 +76,10 @@ class Piece:
         return vector
 
     def _sums_around(self, vertex: int) -> Array:
-        """If all other vertices are alike, one string stands for each orbit on them."""
+        """Return the orbit sums of a graph that is symmetric in all vertices but this one.
+
+        One string then stands for each orbit on the other vertices.
+        """
         n = self._n
         labels = orbit_labels(n - 1)
         others = to_codes(orbit_strings(labels, n), n)[:, :-1]
@@ -81,21 +91,21 @@ class Piece:
         return sums
 
 
-def pieces_of(edges: Array, n: int) -> list[Piece]:
-    """The connected components, largest first, with all isolated vertices as one."""
+def graph_components(edges: Array, n: int) -> list[GraphComponent]:
+    """Return the connected components, largest first, with all isolated vertices as one."""
     label = components(edges[:, 0], edges[:, 1], n)
     isolated = np.bincount(label)[label] == 1
     label[isolated] = -1
-    pieces = []
+    found = []
     for vertices in sorted(groups(label), key=len, reverse=True):
         inside = edges[label[edges[:, 0]] == label[vertices[0]]]
-        pieces.append(Piece(np.searchsorted(vertices, inside), len(vertices)))
-    return pieces
+        found.append(GraphComponent(np.searchsorted(vertices, inside), len(vertices)))
+    return found
 
 
 @kernel
 def convolve(left: Array, right: Array) -> Array:
-    """The orbit sums of a tensor product, in which the letter counts of the two parts add."""
+    """Return the orbit sums of a tensor product, in which the factors' labels (p, q, r) add."""
     size = len(left) + len(right) - 1
     out = np.zeros((size, size, size))
     for a in range(len(right)):
@@ -110,14 +120,17 @@ def convolve(left: Array, right: Array) -> Array:
 
 
 def _hub(edges: Array, n: int) -> int | None:
-    """The centre, if the graph is a star."""
+    """Return the centre of the graph if it is a star, and otherwise None."""
     degree = np.bincount(edges.ravel(), minlength=n)
     is_star = degree.max() == len(edges) == n - 1
     return int(degree.argmax()) if is_star else None
 
 
 def _star_blocks(n: int) -> Blocks:
-    """A star is (|+...+>|0> + |-...->|1>)/√2: one large spin, coupled with the hub."""
+    """Return the spin blocks of a star on n vertices.
+
+    Its state (|+...+>|0> + |-...->|1>)/√2 is one large spin, coupled with the centre.
+    """
     plus = coherent(_ROOT_HALF, _ROOT_HALF, n - 1)
     minus = coherent(_ROOT_HALF, -_ROOT_HALF, n - 1)
     amplitudes = _ROOT_HALF * np.stack([plus, minus], axis=1)
@@ -127,7 +140,7 @@ def _star_blocks(n: int) -> Blocks:
 
 @kernel
 def _stabiliser_sums(neighbours: Array) -> Array:
-    """The signed number of stabilisers with each (p, q, r), by a Gray code over all of them."""
+    """Return the orbit sums, by visiting all 2^n stabilisers in the order of a Gray code."""
     n = len(neighbours)
     sums = np.zeros((n + 1, n + 1, n + 1))
     sums[0, 0, 0] = 1.0

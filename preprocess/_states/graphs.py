@@ -12,7 +12,7 @@ from .._operators.products import PhasedString
 from .adjacency import adjacency_of
 from .base import State, check_bit_strings
 from .coupling import couple
-from .graph_pieces import convolve, pieces_of
+from .graph_pieces import convolve, graph_components
 from .spin import Blocks
 
 
@@ -48,7 +48,7 @@ class Graph(State):
         return all_bit_strings(self.n_qubits)
 
     def ensemble(self, bits: Array) -> tuple[Array, Array]:
-        """Each edge between two ones changes the sign of an amplitude."""
+        """Return the amplitudes ±2^(-n/2), with a sign for each edge between two ones."""
         parity = np.zeros(len(bits), np.uint8)
         for a, b in self.edges:
             parity ^= bits[:, a] & bits[:, b]
@@ -56,11 +56,11 @@ class Graph(State):
         return signs * 2.0 ** (-self.n_qubits / 2), np.ones(1)
 
     def spin_blocks(self) -> Blocks:
-        pieces = pieces_of(self.edges, self.n_qubits)
-        return functools.reduce(couple, (piece.spin_blocks() for piece in pieces))
+        components = graph_components(self.edges, self.n_qubits)
+        return functools.reduce(couple, (component.spin_blocks() for component in components))
 
     def orbit_means(self) -> Array:
-        pieces = pieces_of(self.edges, self.n_qubits)
-        sums = functools.reduce(convolve, (piece.orbit_sums() for piece in pieces))
+        components = graph_components(self.edges, self.n_qubits)
+        sums = functools.reduce(convolve, (component.orbit_sums() for component in components))
         labels = orbit_labels(self.n_qubits)
         return sums[tuple(labels.T)] / orbit_sizes(labels, self.n_qubits)

@@ -10,7 +10,7 @@ from .._operators.products import PHASES
 from .base import check_bit_strings
 from .expandable import Expandable, check_amplitudes
 
-#: From this many pure states on, the density matrix is quicker to read than they are.
+#: From this many pure states on, the density matrix is quicker to use than they are.
 _MANY_COLUMNS = 64
 _MAX_DENSITY_SIDE = 4096
 #: Signs are found for about this many pairs of a string and a bit string at a time.
@@ -30,16 +30,16 @@ class Listed(Expandable):
         self._probabilities = probabilities
 
     def expect(self, strings: Array) -> Array:
-        """i^|x&z| Σ_b (-1)^|b&z| ρ[b, b^x]. Strings with the same x share the entries of ρ."""
+        """Return i^|x&z| Σ_b (-1)^|b&z| ρ[b, b^x]. Strings with one x share the entries of ρ."""
         xs, zs = np.split(strings, 2, axis=1)
         phases = np.array(PHASES)[np.bitwise_count(xs & zs).sum(1) % 4]
         sums = np.zeros(len(strings), complex)
         for same in groups(np.unique(as_keys(xs), return_inverse=True)[1]):
             rows, partners = self._find(self._words ^ xs[same[0]])
             entries = self._entries(rows, partners)
-            for some in np.array_split(same, len(same) * len(rows) // _BATCH + 1):
-                overlaps = np.bitwise_count(zs[some, None] & self._words[rows]).sum(2)
-                sums[some] = (1.0 - 2 * (overlaps % 2)) @ entries
+            for batch in np.array_split(same, len(same) * len(rows) // _BATCH + 1):
+                overlaps = np.bitwise_count(zs[batch, None] & self._words[rows]).sum(2)
+                sums[batch] = (1.0 - 2 * (overlaps % 2)) @ entries
         return (phases * sums).real
 
     def hamming_weights(self) -> set[int]:
@@ -57,14 +57,15 @@ class Listed(Expandable):
         return vectors, self._probabilities
 
     def _find(self, words: Array) -> tuple[Array, Array]:
-        """Which of these bit strings are listed, and where."""
-        own = as_keys(self._words)
+        """Return the indices of those packed bit strings that are listed, and their rows."""
+        listed = as_keys(self._words)
         keys = as_keys(words)
-        places = np.minimum(np.searchsorted(own, keys), len(own) - 1)
-        known = np.flatnonzero(own[places] == keys)
-        return known, places[known]
+        positions = np.minimum(np.searchsorted(listed, keys), len(listed) - 1)
+        known = np.flatnonzero(listed[positions] == keys)
+        return known, positions[known]
 
     def _entries(self, rows: Array, columns: Array) -> Array:
+        """Return the entries ρ[rows[k], columns[k]]."""
         side, rank = self._vectors.shape
         if rank >= _MANY_COLUMNS and side <= _MAX_DENSITY_SIDE:
             return self._density[rows, columns]

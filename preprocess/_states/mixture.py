@@ -11,7 +11,7 @@ from .spin import Blocks, mix
 
 
 class Mixture(State):
-    """Σ p_k ρ_k. Members of probability zero are left out."""
+    """The mixture Σ p_k ρ_k. Members of probability zero are left out."""
 
     def __init__(self, members: Sequence[State], probabilities: Array) -> None:
         self._members = [(p, state) for p, state in zip(probabilities, members) if p]
@@ -42,9 +42,9 @@ class Mixture(State):
         columns = []
         probabilities = []
         for p, state in self._members:
-            vectors, shares = state.ensemble(bits)
+            vectors, weights = state.ensemble(bits)
             columns.append(vectors)
-            probabilities.append(p * shares)
+            probabilities.append(p * weights)
         return np.hstack(columns), np.concatenate(probabilities)
 
     def spin_blocks(self) -> Blocks:

@@ -20,7 +20,7 @@ from .spin import Blocks, coherent, pure_block
 _MAX_MIXED_QUBITS = 12
 #: Bloch vectors, or their lengths, that are closer than this are taken as equal.
 _SLACK = ROUNDING / 10
-#: The binary places of a fixed-point number, besides one for each qubit.
+#: The fractional bits of a fixed-point number, besides one for each qubit.
 _GUARD_BITS = 64
 
 
@@ -41,11 +41,11 @@ class Product(State):
         return [(x, z, 1 - sign) for (x, z), sign in zip(self.hamiltonian_terms(), signs)]
 
     def hamiltonian_terms(self) -> list[tuple[int, int]]:
-        qubits, axes = (places.tolist() for places in self.bloch.nonzero())
+        qubits, axes = (indices.tolist() for indices in self.bloch.nonzero())
         return [((axis < 2) << qubit, (axis > 0) << qubit) for qubit, axis in zip(qubits, axes)]
 
     def symmetries(self) -> list[tuple[int, int]]:
-        """A letter commutes with a qubit that has no component along the other two."""
+        """Return each X, Y or Z whose qubit has no component along the other two axes."""
         is_zero = self.bloch == 0
         qubits, axes = (np.roll(is_zero, 1, 1) & np.roll(is_zero, 2, 1)).nonzero()
         return [((a < 2) << q, (a > 0) << q) for q, a in zip(qubits.tolist(), axes.tolist())]
@@ -61,7 +61,7 @@ class Product(State):
         return bits
 
     def members(self) -> list[tuple[float, State]]:
-        """The first mixed qubit points along its Bloch vector, or against it."""
+        """Split the first mixed qubit into the pure states along and against its Bloch vector."""
         if self.is_pure:
             return []
         qubit = np.argmin(self._pure_qubits)
@@ -75,7 +75,7 @@ class Product(State):
         return members
 
     def generic_twin(self, rng: np.random.Generator) -> State:
-        """With the same signs and zero components. A mixed qubit is plainly mixed."""
+        """Sample Bloch vectors with the same signs and zeros, of length 1/2 for mixed qubits."""
         bloch = np.sign(self.bloch) * rng.uniform(0.5, 1.0, self.bloch.shape)
         lengths = np.maximum(np.linalg.norm(bloch, axis=1), 0.5)
         return Product(bloch * (np.where(self._pure_qubits, 1.0, 0.5) / lengths)[:, None])
@@ -91,7 +91,7 @@ class Product(State):
         return set(range(ones, ones + undecided + 1))
 
     def ensemble(self, bits: Array) -> tuple[Array, Array]:
-        """A mixed qubit points along its Bloch vector or against it, and takes both in turn."""
+        """Return a pure state for each way to align or anti-align the mixed qubits."""
         mixed = int((~self._pure_qubits).sum())
         check_size(mixed, _MAX_MIXED_QUBITS, "The product state has {} mixed qubits", None)
         vectors = np.ones((len(bits), 1))
@@ -108,7 +108,7 @@ class Product(State):
         return vectors, probabilities
 
     def spin_blocks(self) -> Blocks:
-        """The commonest pure qubits are one coherent state, to which the others are coupled."""
+        """Take the commonest pure qubits as one coherent state, and couple the others to it."""
         blocks: Blocks = {0: np.ones((1, 1))}
         others = self.bloch
         if self._pure_qubits.any():
@@ -118,8 +118,8 @@ class Product(State):
             blocks = pure_block(coherent(zero, one, count))
             others = self.bloch[(self.bloch != commonest).any(1)]
         for x, y, z in others:
-            across = _across(x, y)
-            density = np.array([[1 + z, np.conj(across)], [across, 1 - z]]) / 2
+            transverse = _transverse(x, y)
+            density = np.array([[1 + z, np.conj(transverse)], [transverse, 1 - z]]) / 2
             blocks = couple(blocks, {1: density})
         return blocks
 
@@ -127,22 +127,23 @@ class Product(State):
         if self.is_symmetric:
             return super().orbit_means()
         n = self.n_qubits
-        places = _GUARD_BITS + n
-        sums = _fixed_point_sums(self.bloch, places)
+        precision = _GUARD_BITS + n
+        sums = _fixed_point_sums(self.bloch, precision)
         labels = orbit_labels(n)
         inside = (labels < sums.shape).all(1)
         means = np.zeros(len(labels))
-        means[inside] = sums[tuple(labels[inside].T)] / (1 << places)
+        means[inside] = sums[tuple(labels[inside].T)] / (1 << precision)
         return means / orbit_sizes(labels, n)
 
 
-def _fixed_point_sums(bloch: Array, places: int) -> Array:
-    """2^places times the coefficient of X^p Y^q Z^r in Π (1 + x X + y Y + z Z), at [p, q, r].
+def _fixed_point_sums(bloch: Array, precision: int) -> Array:
+    """Return the orbit sums times 2^precision, as Python integers at [p, q, r].
 
-    The product cancels heavily, so it is expanded in long integers. An axis grows only with the
-    qubits that have a component along it.
+    They are the coefficients of X^p Y^q Z^r in Π (1 + x X + y Y + z Z) over the Bloch vectors. The
+    product cancels heavily, so it is expanded in long integers. An axis grows only with the qubits
+    that have a component along it.
     """
-    sums = np.full((1, 1, 1), 1 << places, object)
+    sums = np.full((1, 1, 1), 1 << precision, object)
     for vector in bloch:
         grown = np.zeros(np.add(sums.shape, vector != 0), object)
         box = [slice(size) for size in sums.shape]
@@ -156,29 +157,32 @@ def _fixed_point_sums(bloch: Array, places: int) -> Array:
     return sums
 
 
-def _across(x: float, y: float) -> complex:
-    """x + iy, kept real where it can be, so that the arrays made from it are real too."""
+def _transverse(x: float, y: float) -> complex:
+    """Return x + iy, kept real if y is zero, so that the arrays made from it are real too."""
     return complex(x, y) if y else x
 
 
 def _spinor(x: float, y: float, z: float) -> Array:
-    """The pure state that points along (x, y, z). Each hemisphere has a form free of cancelling."""
+    """Return the two amplitudes of the pure state that points along (x, y, z).
+
+    Each hemisphere has its own formula, which is free of cancellation there.
+    """
     length = math.sqrt(x * x + y * y + z * z)
     if not length:
         return np.array([1.0, 0.0])
-    across = _across(x, y)
+    transverse = _transverse(x, y)
     if z >= 0:
-        spinor = np.array([length + z, across])
+        spinor = np.array([length + z, transverse])
     else:
-        radius = abs(across)
-        phase = across / radius if radius else 1.0
+        radius = abs(transverse)
+        phase = transverse / radius if radius else 1.0
         spinor = np.array([radius, (length - z) * phase])
     return spinor / np.linalg.norm(spinor)
 
 
 @kernel
 def _expectations(strings: Array, table: Array) -> Array:
-    """The product of table[qubit, code] over each string's letters, with the codes I, X, Z, Y."""
+    """Return for each packed string the product of table[qubit, code] over its letters."""
     half = strings.shape[1] // 2
     out = np.ones(len(strings))
     for k in range(len(strings)):

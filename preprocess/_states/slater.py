@@ -14,7 +14,7 @@ _BATCH = 2**22
 
 
 def chain_terms(n: int) -> list[tuple[int, int]]:
-    """Each Z and each neighbouring XX, which generate all pairs of Jordan-Wigner modes."""
+    """Return each Z and each neighbouring XX, which generate all Majorana bilinears."""
     return [(0, 1 << qubit) for qubit in range(n)] + [(3 << qubit, 0) for qubit in range(n - 1)]
 
 
@@ -29,10 +29,12 @@ class Slater(Expandable):
     def __init__(self, orbitals: Array) -> None:
         self._orbitals = orbitals
         self.n_qubits = n = orbitals.shape[1]
-        hops = orbitals.conj().T @ orbitals  # <a†_i a_j>
-        filling = 2 * hops.real - np.eye(n)
+        correlations = orbitals.conj().T @ orbitals  # <a†_i a_j>
+        filling = 2 * correlations.real - np.eye(n)
         #: <i γ_a γ_b>
-        self._covariance = np.kron(filling, [[0, 1], [-1, 0]]) - np.kron(2 * hops.imag, np.eye(2))
+        self._covariance = np.kron(filling, [[0, 1], [-1, 0]]) - np.kron(
+            2 * correlations.imag, np.eye(2)
+        )
 
     def expect(self, strings: Array) -> Array:
         batches = np.array_split(strings, len(strings) * self.n_qubits // _BATCH + 1)
@@ -45,9 +47,10 @@ class Slater(Expandable):
         return means * np.real(PHASES)[(powers - modes.sum(1) // 2) % 4]
 
     def _as_modes(self, strings: Array) -> tuple[Array, Array]:
-        """Each string as a power of i times the ascending product of the flagged modes.
+        """Write each packed string as i^power times an ascending product of Majorana modes.
 
-        On one qubit that product is X^first Y^second, times a Z for each mode further on.
+        Return which modes occur, as booleans of shape (strings, 2n), and the powers. On one qubit
+        that product is X^first Y^second, times a Z for each mode further on.
         """
         x, z = (to_bits(words, self.n_qubits) for words in np.split(strings, 2, axis=1))
         tail = np.bitwise_xor.accumulate(x[:, ::-1], axis=1)[:, ::-1] ^ x
@@ -68,11 +71,11 @@ class Slater(Expandable):
         return {len(self._orbitals)}
 
     def ensemble(self, bits: Array) -> tuple[Array, Array]:
-        """The amplitude of a bit string is the minor on its ones."""
+        """Return each bit string's amplitude, the minor of the orbitals on its occupied modes."""
         k = len(self._orbitals)
         vector = np.zeros(len(bits), self._orbitals.dtype)
         inside = np.flatnonzero(bits.sum(1) == k)
-        for some in np.array_split(inside, len(inside) * k * k // _BATCH + 1):
-            ones = bits[some].nonzero()[1].reshape(len(some), k)
-            vector[some] = np.linalg.det(self._orbitals.T[ones])
+        for batch in np.array_split(inside, len(inside) * k * k // _BATCH + 1):
+            ones = bits[batch].nonzero()[1].reshape(len(batch), k)
+            vector[batch] = np.linalg.det(self._orbitals.T[ones])
         return vector[:, None], np.ones(1)

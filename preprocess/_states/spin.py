@@ -1,7 +1,11 @@
-"""Spin blocks: the form that symmetric states and Pauli orbits take at each total spin.
+"""Spin blocks: the form that permutation-symmetric operators take at each total spin.
 
-A block of spin j is indexed by k = j - m, the number of ones. A state's multiplicity is folded
-in, so the trace of its block is the probability of that spin and no count can overflow.
+By Schur-Weyl duality, such an operator on n qubits is a direct sum over the total spins j of a (2j
++ 1) × (2j + 1) block, times the identity on the copies of that spin. A spin is held as the whole
+number 2j. A block is indexed by k = j - m, the number of ones outside the singlets.
+
+A state's block includes the multiplicity, so its trace is the probability of that spin and no count
+can overflow.
 """
 
 import math
@@ -20,12 +24,12 @@ Blocks: TypeAlias = dict[int, Array]
 
 
 def pure_block(amplitudes: Array) -> Blocks:
-    """A symmetric state from its amplitudes on the Dicke states."""
+    """Return the one block of a pure symmetric state, from its n + 1 Dicke amplitudes."""
     return {len(amplitudes) - 1: np.outer(amplitudes, amplitudes.conj())}
 
 
 def mix(members: Iterable[tuple[float, Blocks]]) -> Blocks:
-    """The blocks of a mixture, from each member's probability and blocks."""
+    """Return the blocks of a mixture, from each member's probability and blocks."""
     total: Blocks = {}
     for probability, blocks in members:
         for spin, block in blocks.items():
@@ -34,7 +38,7 @@ def mix(members: Iterable[tuple[float, Blocks]]) -> Blocks:
 
 
 def coherent(zero: complex, one: complex, n: int) -> Array:
-    """The Dicke amplitudes of (zero |0> + one |1>)^n, built up so that nothing overflows.
+    """Return the n + 1 Dicke amplitudes of (zero |0> + one |1>)^n, without overflow.
 
     Each step uses |m, k> = √((m - k)/m) |m - 1, k>|0> + √(k/m) |m - 1, k - 1>|1>.
     """
@@ -48,7 +52,7 @@ def coherent(zero: complex, one: complex, n: int) -> Array:
 
 
 def orbit_entries(counts: Counts, n: int, spin: int) -> list[tuple[int, int, complex]]:
-    """The entries (row, column, value) with row <= column of an orbit in the block 2j = `spin`.
+    """List an orbit's entries (row, column, value) with row <= column in the block 2j = `spin`.
 
     They are read off (1 + xX + yY + zZ)^n, which on this block is a power of its determinant
     times a symmetric power. The alternating sums are done in exact integers.
@@ -80,7 +84,7 @@ def orbit_entries(counts: Counts, n: int, spin: int) -> list[tuple[int, int, com
 
 
 def _placements(raised: int, lowered: int, k: int, spin: int, singlets: int) -> int:
-    """The signed number of ways to flip qubits in singlets and a Dicke state with k ones.
+    """Count, with signs, the ways to flip qubits in singlets and a Dicke state with k ones.
 
     A singlet is left alone, or takes one flip of each kind and changes its sign. Here t of them do.
     """

@@ -38,7 +38,7 @@ _MAX_FREE_BITS = 16
 
 
 def stabiliser_state(strings: Iterable[PhasedString], n: int) -> State:
-    """The state that these commuting strings fix, as a product, graph or GHZ state if it is one."""
+    """Return the state that commuting strings fix. Product, graph and GHZ states are detected."""
     rows = _reduced(strings, n)
     if all((x | z).bit_count() == 1 for x, z, _ in rows.values()):
         bloch = np.zeros((n, 3))
@@ -56,13 +56,16 @@ def stabiliser_state(strings: Iterable[PhasedString], n: int) -> State:
 
 
 def fixed_states(strings: Iterable[PhasedString], bits: Array) -> sp.csc_array:
-    """Columns V on these rows of bits, with V V† the product of (1 + S)/2 over the strings."""
+    """Return sparse columns V on these bit strings, with V V† = Π (1 + S)/2 over the strings."""
     n = bits.shape[1]
     return Stabiliser(_reduced(strings, n), n).fixed_states(bits)
 
 
 def _reduced(strings: Iterable[PhasedString], n: int) -> dict[int, PhasedString]:
-    """The reduced echelon form, by pivot. Bit q is qubit q's X, and bit n + q is its Z."""
+    """Bring signed strings to reduced echelon form, and return the row of each pivot.
+
+    Pivot q is the X of qubit q, and pivot n + q is its Z.
+    """
     rows: dict[int, PhasedString] = {}
     for number, string in enumerate(strings):
         while bits := string[0] | string[1] << n:
@@ -86,7 +89,7 @@ def _reduced(strings: Iterable[PhasedString], n: int) -> dict[int, PhasedString]
 
 
 class Stabiliser(Expandable):
-    """The even mixture of all states that the rows of a reduced echelon form fix."""
+    """The uniform mixture of all states that are fixed by `rows`, which come from `_reduced`."""
 
     is_stabiliser = True
 
@@ -102,6 +105,7 @@ class Stabiliser(Expandable):
         self.is_symmetric = self.is_shift_invariant and self._is_fixed_by(swap_first_two)
 
     def _is_fixed_by(self, move: Callable[[int], int]) -> bool:
+        """Whether the state is invariant under a permutation, given by its action on masks."""
         moved = pack(((move(x), move(z)) for x, z, _ in self._rows.values()), self.n_qubits)
         return bool((self.expect(moved) == 1 - self._powers).all())
 
@@ -111,11 +115,19 @@ class Stabiliser(Expandable):
     def expect(self, strings: Array) -> Array:
         return _expectations(strings, self._packed, self._powers, self._pivots)
 
-    def hamming_weights(self) -> set[int]:
-        """Each stabiliser of Z's alone gives its pivot's bit as a sum of free bits."""
+    def _parity_checks(self) -> tuple[dict[int, PhasedString], list[int]]:
+        """Return the stabilisers of Z's alone by their pivot qubit, and the other, free qubits.
+
+        Each such stabiliser gives its pivot's bit as a sum of free bits.
+        """
         n = self.n_qubits
         checks = {bit - n: row for bit, row in self._rows.items() if bit >= n}
-        free = [qubit for qubit in range(n) if qubit not in checks]
+        return checks, [qubit for qubit in range(n) if qubit not in checks]
+
+    def hamming_weights(self) -> set[int]:
+        """Return the weights that the parity checks allow, or a range if many bits are free."""
+        n = self.n_qubits
+        checks, free = self._parity_checks()
         if len(free) > _MAX_FREE_BITS:
             fixed = [power for _, z, power in checks.values() if z.bit_count() == 1]
             ones = sum(fixed) // 2
@@ -129,8 +141,7 @@ class Stabiliser(Expandable):
 
     def bit_strings(self, limit: int) -> Array:
         n = self.n_qubits
-        checks = {bit - n: row for bit, row in self._rows.items() if bit >= n}
-        free = [qubit for qubit in range(n) if qubit not in checks]
+        checks, free = self._parity_checks()
         check_bit_strings(2 ** len(free), limit)
         bits = np.zeros((2 ** len(free), n), np.uint8)
         bits[:, free] = all_bit_strings(len(free))
@@ -145,7 +156,7 @@ class Stabiliser(Expandable):
         return vectors.toarray(), np.full(vectors.shape[1], probability)
 
     def fixed_states(self, bits: Array) -> sp.csc_array:
-        """Orthonormal states that span what the stabilisers fix, as columns on these bit strings.
+        """Return an orthonormal basis of the code space, as sparse columns on these bit strings.
 
         The flipping stabilisers lead from each bit string to a least one, and give its phase.
         The strings that lead to the same one form a pure state, whose first amplitude is positive.
@@ -170,9 +181,9 @@ class Stabiliser(Expandable):
 
     def spin_blocks(self) -> Blocks:
         n = self.n_qubits
-        pieces = self._pieces()
-        if len(pieces) > 1:
-            return functools.reduce(couple, (piece.spin_blocks() for piece in pieces))
+        factors = self._factors()
+        if len(factors) > 1:
+            return functools.reduce(couple, (factor.spin_blocks() for factor in factors))
         if not (self.is_pure and self.is_symmetric and n > 2):  # two qubits may be a singlet
             return super().spin_blocks()
         vectors, _ = self.ensemble(np.tri(n + 1, n, -1, np.uint8))
@@ -181,30 +192,32 @@ class Stabiliser(Expandable):
     def orbit_means(self) -> Array:
         if self.is_symmetric:
             return State.orbit_means(self)
-        pieces = self._pieces()
-        return Tensor(pieces).orbit_means() if len(pieces) > 1 else super().orbit_means()
+        factors = self._factors()
+        return Tensor(factors).orbit_means() if len(factors) > 1 else super().orbit_means()
 
-    def _pieces(self) -> list[State]:
-        """The states on the groups of qubits that no stabiliser joins."""
+    def _factors(self) -> list[State]:
+        """Split the state into tensor factors, on the groups of qubits that no stabiliser joins."""
         n = self.n_qubits
         x, z = (to_bits(words, n) for words in np.split(self._packed, 2, axis=1))
         row, qubit = (x | z).nonzero()
         leading = np.array(list(self._rows), int) % n
-        piece_of = components(leading[row], qubit, n)
-        if not piece_of.any():
+        factor_of = components(leading[row], qubit, n)
+        if not factor_of.any():
             return [self]
-        pieces = []
-        for qubits in groups(piece_of):
-            own = np.flatnonzero(piece_of[leading] == piece_of[qubits[0]])
-            words = np.hstack([from_bits(x[own][:, qubits]), from_bits(z[own][:, qubits])])
-            strings = [(*masks, p) for masks, p in zip(unpack(words), self._powers[own].tolist())]
-            pieces.append(stabiliser_state(strings, len(qubits)))
-        return pieces
+        factors = []
+        for qubits in groups(factor_of):
+            inside = np.flatnonzero(factor_of[leading] == factor_of[qubits[0]])
+            words = np.hstack([from_bits(x[inside][:, qubits]), from_bits(z[inside][:, qubits])])
+            strings = [
+                (*masks, p) for masks, p in zip(unpack(words), self._powers[inside].tolist())
+            ]
+            factors.append(stabiliser_state(strings, len(qubits)))
+        return factors
 
 
 @kernel
 def _expectations(strings: Array, rows: Array, powers: Array, pivots: Array) -> Array:
-    """±1 for a product of the rows, and zero for any other string."""
+    """Return ±1 for each packed string that is ± a product of the rows, and else 0."""
     out = np.zeros(len(strings))
     rest = np.empty(strings.shape[1], np.uint64)
     product = np.empty_like(rest)

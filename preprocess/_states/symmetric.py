@@ -18,7 +18,7 @@ _REAL_PHASES = np.array([1.0, 0.0, -1.0, 0.0])
 
 
 class Ghz(State):
-    """(|0...0> + |1...1>)/√2."""
+    """The state (|0...0> + |1...1>)/√2."""
 
     is_pure = True
     is_symmetric = True
@@ -29,7 +29,7 @@ class Ghz(State):
         self.n_qubits = n
 
     def expect(self, strings: Array) -> Array:
-        """A string must flip no qubit and have an even number of Z's, or flip every qubit."""
+        """Return ±1 for an even number of Z's alone, or X and Y on all qubits with even Y's."""
         p, q, r = count_letters(strings).T
         flipping = np.where(p + q == self.n_qubits, _REAL_PHASES[q % 4], 0.0)
         return np.where(p + q == 0, 1.0 - r % 2, flipping)
@@ -63,10 +63,11 @@ class Dicke(State):
         self._k = k
 
     def expect(self, strings: Array) -> Array:
-        """A string keeps the weight only where half of the qubits that it flips are ones.
+        """Return each string's expectation, which depends only on its orbit.
 
-        Krawtchouk sums count those bit strings with their signs: from the Y's among the flipped
-        qubits, and from the Z's among the others.
+        A string keeps the Hamming weight only where half of the qubits that it flips are ones.
+        Krawtchouk polynomials count those bit strings with their signs: from the Y's among the
+        flipped qubits, and from the Z's among the others.
         """
         n = self.n_qubits
         k = self._k
@@ -82,7 +83,7 @@ class Dicke(State):
         return np.array([value(*counts) for counts in count_letters(strings).tolist()], float)
 
     def hamiltonian_terms(self) -> list[tuple[int, int]] | None:
-        """With at most one particle or one hole, it is a Slater determinant."""
+        """Return free-fermion terms for at most one particle or hole: a Slater determinant."""
         n = self.n_qubits
         return chain_terms(n) if min(self._k, n - self._k) <= 1 else None
 

@@ -20,12 +20,12 @@ from .spin import Blocks
 
 #: Strings are cut in batches of about this many letters.
 _BATCH = 2**24
-#: Orbits are refused if cancelling makes their rounding this many times larger.
+#: Orbits are refused if cancellation makes their rounding this many times larger.
 _MAX_CANCELLING = 1e3
 
 
 def tensor_product(factors: Sequence[State]) -> State:
-    """Products of qubits stay products, and graphs stay graphs."""
+    """Return the tensor product, as a `Product` or a `Graph` if all factors are of that kind."""
     if len(factors) == 1:
         return factors[0]
     products = [factor for factor in factors if isinstance(factor, Product)]
@@ -40,11 +40,12 @@ def tensor_product(factors: Sequence[State]) -> State:
 
 
 def _bounds(factors: Sequence[State]) -> list[int]:
+    """Return the first qubit of each factor, and then the total number of qubits."""
     return np.cumsum([0, *(factor.n_qubits for factor in factors)]).tolist()
 
 
 class Tensor(State):
-    """The first factor lies on the lowest qubits."""
+    """A tensor product of states, with the first factor on the lowest qubits."""
 
     def __init__(self, factors: Sequence[State]) -> None:
         *firsts, self.n_qubits = _bounds(factors)
@@ -61,10 +62,10 @@ class Tensor(State):
         x, z = (to_bits(words, self.n_qubits) for words in np.split(strings, 2, axis=1))
         means = np.ones(len(strings))
         for factor, qubits in self.placed:
-            open_rows = np.flatnonzero(means)
-            own = np.hstack([from_bits(x[open_rows, qubits]), from_bits(z[open_rows, qubits])])
-            acts = own.any(1)
-            means[open_rows[acts]] *= factor.expect(own[acts])
+            nonzero = np.flatnonzero(means)
+            restricted = np.hstack([from_bits(x[nonzero, qubits]), from_bits(z[nonzero, qubits])])
+            acts = restricted.any(1)
+            means[nonzero[acts]] *= factor.expect(restricted[acts])
         return means
 
     def stabilisers(self) -> list[PhasedString]:
@@ -77,9 +78,9 @@ class Tensor(State):
     def hamiltonian_terms(self) -> list[tuple[int, int]] | None:
         terms = []
         for factor, qubits in self.placed:
-            if (own := factor.hamiltonian_terms()) is None:
+            if (factor_terms := factor.hamiltonian_terms()) is None:
                 return None
-            terms += [(x << qubits.start, z << qubits.start) for x, z in own]
+            terms += [(x << qubits.start, z << qubits.start) for x, z in factor_terms]
         return terms
 
     def symmetries(self) -> list[tuple[int, int]]:
@@ -92,22 +93,26 @@ class Tensor(State):
     def bit_strings(self, limit: int) -> Array:
         bits = np.zeros((1, 0), np.uint8)
         for factor, _ in self.placed:
-            own = factor.bit_strings(limit)
-            check_bit_strings(len(bits) * len(own), limit)
-            bits = np.hstack([np.repeat(bits, len(own), 0), np.tile(own, (len(bits), 1))])
+            factor_bits = factor.bit_strings(limit)
+            check_bit_strings(len(bits) * len(factor_bits), limit)
+            bits = np.hstack(
+                [np.repeat(bits, len(factor_bits), 0), np.tile(factor_bits, (len(bits), 1))]
+            )
         return bits
 
     def members(self) -> list[tuple[float, State]]:
-        """Those of one factor. A factor that is a thermal state may be Gaussian, and comes last."""
+        """Split one factor into its members. Thermal factors, which may be Gaussian, come last."""
         factors = [factor for factor, _ in self.placed]
         for k in sorted(range(len(factors)), key=lambda k: bool(factors[k].hamiltonian_terms())):
-            if own := factors[k].members():
-                return [(p, tensor_product([*factors[:k], s, *factors[k + 1 :]])) for p, s in own]
+            if members := factors[k].members():
+                return [
+                    (p, tensor_product([*factors[:k], s, *factors[k + 1 :]])) for p, s in members
+                ]
         return []
 
     def generic_twin(self, rng: np.random.Generator) -> State | None:
-        twins = [twin for factor, _ in self.placed if (twin := factor.generic_twin(rng))]
-        return Tensor(twins) if len(twins) == len(self.placed) else None
+        samples = [sample for factor, _ in self.placed if (sample := factor.generic_twin(rng))]
+        return Tensor(samples) if len(samples) == len(self.placed) else None
 
     def hamming_weights(self) -> set[int]:
         weights = {0}
@@ -119,17 +124,17 @@ class Tensor(State):
         vectors = np.ones((len(bits), 1))
         probabilities: Array = np.ones(1)
         for factor, qubits in self.placed:
-            own, shares = factor.ensemble(np.ascontiguousarray(bits[:, qubits]))
-            check_amplitudes(len(bits), len(probabilities) * len(shares))
-            vectors = (vectors[:, :, None] * own[:, None]).reshape(len(bits), -1)
-            probabilities = np.kron(probabilities, shares)
+            columns, weights = factor.ensemble(np.ascontiguousarray(bits[:, qubits]))
+            check_amplitudes(len(bits), len(probabilities) * len(weights))
+            vectors = (vectors[:, :, None] * columns[:, None]).reshape(len(bits), -1)
+            probabilities = np.kron(probabilities, weights)
         return vectors, probabilities
 
     def spin_blocks(self) -> Blocks:
         return functools.reduce(couple, (factor.spin_blocks() for factor, _ in self.placed))
 
     def orbit_means(self) -> Array:
-        """The factors' letter counts add. The same sum of magnitudes bounds its rounding."""
+        """Convolve the factors' orbit sums. Convolving their magnitudes bounds the rounding."""
         labels = orbit_labels(self.n_qubits)
         sizes = orbit_sizes(labels, self.n_qubits)
         tables = [_orbit_sums(factor) for factor, _ in self.placed]
@@ -141,7 +146,7 @@ class Tensor(State):
 
 
 def _orbit_sums(state: State) -> Array:
-    """The sum of the expectations over each orbit, at [p, q, r]."""
+    """Return the sum of the expectations over each orbit, at [p, q, r]."""
     n = state.n_qubits
     labels = orbit_labels(n)
     sums = np.zeros((n + 1,) * 3)

@@ -54,13 +54,16 @@ class Vector(Expandable):
 
 
 def _indices(bits: Array) -> Array:
-    """Each row of bits as a number, with the first as its most significant bit."""
+    """Return each bit string's index in the state vector, where qubit 0 is most significant."""
     return np.ascontiguousarray(from_bits(bits[:, ::-1])[:, 0])
 
 
 @kernel
 def _expectations(xs: Array, zs: Array, vector: Array, support: Array) -> Array:
-    """<v| i^|x&z| X^x Z^z |v> for each pair of masks, summed over the non-zero amplitudes."""
+    """Return <v| i^|x&z| X^x Z^z |v> for each pair of masks, which are in the index's bit order.
+
+    `support` lists the indices of the non-zero amplitudes.
+    """
     out = np.empty(len(xs))
     for k in range(len(xs)):
         total = 0j
@@ -69,6 +72,6 @@ def _expectations(xs: Array, zs: Array, vector: Array, support: Array) -> Array:
             total += sign * (np.conj(vector[index ^ xs[k]]) * vector[index])
         # The real part of i^power times the total.
         power = popcount(xs[k] & zs[k])
-        part = -total.imag if power & 1 else total.real
-        out[k] = part * (1 - (power & 2))
+        real_part = -total.imag if power & 1 else total.real
+        out[k] = real_part * (1 - (power & 2))
     return out

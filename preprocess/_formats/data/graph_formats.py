@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.errors import GsimError, require
-from ..cleaning import clean
+from ..cleaning import clean, line_at
 from .edges import Edges, check_vertex_count, counted_edges, from_table, weight_error
 from .json_graphs import parse_json_graph
 from .tables import Row, read_table, real_number
@@ -19,6 +19,7 @@ _PLAIN_ATTRIBUTES = re.compile(r"""("?)\{('weight': 1(\.0)?)?\}\1""")
 
 
 def parse_graph(source: str, n: int | None) -> Edges:
+    """Detect the format of a graph file's text, and parse it. `n` is the user's vertex count."""
     text = clean(source)
     words = text.split(maxsplit=2)
     if words and words[0] not in ("[]", "{}") and all(map(_GRAPH6.fullmatch, text.split())):
@@ -31,7 +32,7 @@ def parse_graph(source: str, n: int | None) -> Edges:
         return _from_dimacs(text, n)
     text = _PLAIN_ATTRIBUTES.sub("", re.sub(r"(?m)^%.*", "", text))
     if attributes := re.search(r"\{'[^\n]{0,60}", text):
-        line = text.count("\n", 0, attributes.start()) + 1
+        line = line_at(text, attributes.start())
         raise GsimError(
             f"line {line}: the edge has the attributes {attributes[0]}, but a graph state has no "
             "weights or labels. Write the list with data=False."
@@ -40,7 +41,7 @@ def parse_graph(source: str, n: int | None) -> Edges:
 
 
 def _from_graph6(words: list[str], n: int | None) -> Edges:
-    """graph6, or sparse6 after a colon. Each character holds six bits, plus 63."""
+    """Parse graph6, or sparse6 after a colon. Each character holds six bits, plus 63."""
     if len(words) > 1:
         raise GsimError(
             f"the file has no numbers, but {len(words)} words. If they are graphs in graph6, or "
@@ -63,6 +64,7 @@ def _from_graph6(words: list[str], n: int | None) -> Edges:
 
 
 def _rows(text: str, comment: str) -> list[Row]:
+    """Split lines into lower-case cells. Skip those that are blank or start with `comment`."""
     rows = (Row(number, line.split()) for number, line in enumerate(text.lower().split("\n"), 1))
     return [row for row in rows if row.cells and not re.match(comment, row.cells[0])]
 
@@ -74,7 +76,10 @@ def _whole(cell: str, line: int) -> int:
 
 
 def _edge_pairs(rows: list[Row], announced: int) -> Array:
-    """Rows of two vertices and perhaps a weight. Both directions of an edge may count as one."""
+    """Parse rows of two vertices and perhaps a weight, and check the `announced` edge count.
+
+    Both directions of an edge may count as one.
+    """
     pairs = []
     for line, cells in rows:
         if len(cells) not in (2, 3):
@@ -91,7 +96,10 @@ def _edge_pairs(rows: list[Row], announced: int) -> Array:
 
 
 def _from_dimacs(text: str, n: int | None) -> Edges:
-    """`p edge <vertices> <edges>`, then `e <vertex> <vertex>`, from 1. The `e` may be left out."""
+    """Parse `p edge <vertices> <edges>`, then lines `e <vertex> <vertex>` that count from 1.
+
+    The `e` may be left out.
+    """
     (line, problem), *rest = _rows(text, r"c|%")
     if len(problem) != 4 or problem[0] != "p" or problem[1] in ("cnf", "wcnf", "sat"):
         raise GsimError(f"line {line}: a DIMACS graph starts with `p edge <vertices> <edges>`.")
@@ -101,7 +109,7 @@ def _from_dimacs(text: str, n: int | None) -> Edges:
 
 
 def _from_matrix_market(text: str, n: int | None) -> Edges:
-    """A banner, then `<rows> <columns> <entries>`, then the entries, from 1."""
+    """Parse a banner, then `<rows> <columns> <entries>`, then entries that count from 1."""
     banner = text.lstrip().partition("\n")[0].lower().split()
     rows = _rows(text, "%")
     if "coordinate" not in banner or not rows or len(rows[0].cells) != 3:

@@ -1,11 +1,11 @@
 """Graphs in JSON: edges, a matrix, lists of neighbours, and NetworkX's two layouts.
 
-NetworkX's own readers are not used: they add a vertex for any name that an edge misspells.
+NetworkX's own parsers are not used: they add a vertex for any name that an edge misspells.
 """
 
 import json
 from collections import Counter
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -20,7 +20,10 @@ _BRACKETS = str.maketrans("()", "[]")
 
 
 def parse_json_graph(source: str, cleaned: str, n: int | None) -> Edges:
-    """`cleaned` is `source` without comments. It may also be a list of tuples, as Python prints."""
+    """Parse a graph in JSON, or in a list of tuples as Python prints it.
+
+    `cleaned` is `source` without comments, and is tried if `source` is no valid JSON.
+    """
     try:
         try:
             document = json.loads(source, object_pairs_hook=_distinct_keys)
@@ -37,7 +40,7 @@ def parse_json_graph(source: str, cleaned: str, n: int | None) -> Edges:
     return _from_neighbours(document, n)
 
 
-def _distinct_keys(items: list[tuple[str, Any]]) -> dict[str, Any]:
+def _distinct_keys(items: list[tuple[str, object]]) -> dict[str, object]:
     record = dict(items)
     if len(record) < len(items):
         ((key, _),) = Counter(key for key, _ in items).most_common(1)
@@ -45,7 +48,8 @@ def _distinct_keys(items: list[tuple[str, Any]]) -> dict[str, Any]:
     return record
 
 
-def _from_list(entries: list[Any], n: int | None) -> Edges:
+def _from_list(entries: list[object], n: int | None) -> Edges:
+    """Return the graph in a list of edges, or in the rows of an adjacency matrix."""
     if not entries and n is None:
         raise GsimError("the list of edges is empty; pass n, the number of vertices.")
     rows = [_ends(entry, number) for number, entry in enumerate(entries, 1)]
@@ -64,8 +68,8 @@ def _from_list(entries: list[Any], n: int | None) -> Edges:
     return from_array(values, n)
 
 
-def _ends(entry: Any, number: int) -> list[Any]:
-    """An edge as a list, from [a, b], [a, b, {attributes}] or {"source": a, "target": b}."""
+def _ends(entry: object, number: int) -> list[object]:
+    """Return an edge as a list, from [a, b], [a, b, {attributes}] or {"source": a, "target": b}."""
     if isinstance(entry, dict) and "source" in entry and "target" in entry:
         entry = [entry["source"], entry["target"], entry]
     if not isinstance(entry, list):
@@ -77,8 +81,8 @@ def _ends(entry: Any, number: int) -> list[Any]:
     return entry
 
 
-def _from_record(record: dict[str, Any], n: int | None) -> Edges:
-    """An object with edges, and perhaps a list or a count of vertices."""
+def _from_record(record: dict[str, object], n: int | None) -> Edges:
+    """Return the graph in an object with edges, and perhaps a list or a count of vertices."""
     if record.get("directed"):
         raise GsimError("the graph is directed, but a graph state needs an undirected one.")
     edge_key = next(key for key in _EDGE_KEYS if key in record)
@@ -107,10 +111,10 @@ def _from_record(record: dict[str, Any], n: int | None) -> Edges:
     return _named_edges(names, [_ends(entry, k) for k, entry in enumerate(entries, 1)], n)
 
 
-def _from_neighbours(record: dict[str, Any], n: int | None) -> Edges:
-    """{vertex: neighbours}. JSON turns every key into text, so "3" is the vertex 3."""
+def _from_neighbours(record: dict[str, object], n: int | None) -> Edges:
+    """Return the graph in {vertex: neighbours}. Keys in JSON are text, so "3" is the vertex 3."""
 
-    def vertex(name: Any) -> Any:
+    def vertex(name: object) -> object:
         is_number = isinstance(name, str) and name.isdecimal() and len(name) < 19
         return int(name) if is_number else name
 
@@ -120,12 +124,13 @@ def _from_neighbours(record: dict[str, Any], n: int | None) -> Edges:
     return _named_edges(list(names), rows, n)
 
 
-def _adjacent_pairs(names: list[Any], neighbourhoods: list[Any]) -> list[list[Any]]:
+def _adjacent_pairs(names: Sequence[Hashable], neighbourhoods: list[object]) -> list[list[object]]:
+    """List the edges [vertex, neighbour], from a list or an object of neighbours for each name."""
     if len(names) != len(neighbourhoods) or not all(
         isinstance(neighbours, list | dict) for neighbours in neighbourhoods
     ):
         raise GsimError('expected a list of neighbours for each vertex, or "nodes" and "edges".')
-    pairs: list[list[Any]] = []
+    pairs: list[list[object]] = []
     for name, neighbours in zip(names, neighbourhoods):
         for other in neighbours:
             details = neighbours[other] if isinstance(neighbours, dict) else other
@@ -136,8 +141,8 @@ def _adjacent_pairs(names: list[Any], neighbourhoods: list[Any]) -> list[list[An
     return pairs
 
 
-def _name(vertex: Any) -> Any:
-    """A vertex as a key. NetworkX writes it as {"id": name}, and a tuple as a list."""
+def _name(vertex: object) -> Hashable:
+    """Return a vertex as a hashable key. NetworkX writes {"id": name}, and a tuple as a list."""
     if isinstance(vertex, dict) and "id" in vertex:
         vertex = vertex["id"]
     if isinstance(vertex, list):
@@ -147,8 +152,8 @@ def _name(vertex: Any) -> Any:
     return vertex
 
 
-def _named_edges(names: list[Any], rows: list[list[Any]], n: int | None) -> Edges:
-    """Whole numbers become qubits in ascending order, and other names in their own order."""
+def _named_edges(names: Sequence[Hashable], rows: list[list[object]], n: int | None) -> Edges:
+    """Number the vertices, whole numbers in ascending order and other names as they are listed."""
     if not names or len(set(names)) < len(names):
         raise GsimError("the graph must list each of its vertices once, and have at least one.")
     if all(isinstance(name, int) for name in names):
@@ -164,5 +169,5 @@ def _named_edges(names: list[Any], rows: list[list[Any]], n: int | None) -> Edge
         if len(row) not in (2, 3) or None in ends:
             raise GsimError(f"edge {number}, {str(row)[:60]}, is no pair of the graph's vertices.")
         pairs.append(ends)
-    places = [f"entry {number}" for number in range(1, len(rows) + 1)]
-    return counted_edges(np.array(pairs, np.int64).reshape(-1, 2), places, len(names), 0, n)
+    locations = [f"entry {number}" for number in range(1, len(rows) + 1)]
+    return counted_edges(np.array(pairs, np.int64).reshape(-1, 2), locations, len(names), 0, n)

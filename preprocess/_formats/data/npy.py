@@ -15,7 +15,7 @@ MAX_ENTRIES = 50_000_000
 
 
 def npy_array(data: bytes) -> Array | None:
-    """The real array in the content of a .npy file, or None for any other content."""
+    """Return the real array in the content of a .npy file, or None for any other content."""
     if not data.startswith(b"\x93NUMPY"):
         return None
     stream = io.BytesIO(data)

@@ -16,7 +16,7 @@ Path = str | os.PathLike[str]
 
 
 def read_vector(path: Path) -> Array:
-    """A real vector from a .npy file, or from one row or one column of text."""
+    """Read a real vector from a .npy file, or from one row or one column of text."""
     with naming(path):
         data = read_bytes(path)
         if (array := npy_array(data)) is None:
@@ -29,7 +29,9 @@ def read_vector(path: Path) -> Array:
 
 
 def read_graph(path: Path, n: int | None = None) -> State:
-    """The graph state of an edge list, an adjacency matrix, or a DIMACS, Gset, graph6 or JSON file.
+    """Read a graph state from a file of edges or an adjacency matrix.
+
+    DIMACS, Gset, graph6 and JSON files are recognised too.
 
     In an edge list the vertices count from 0, and without `n` the highest is the last. They count
     from 1 if there is no vertex 0 and the highest is `n`.

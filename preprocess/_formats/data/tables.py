@@ -1,4 +1,4 @@
-"""Tables of plain numbers in text: their cells, header and index, with nothing lost unsaid."""
+"""Split a table of numbers into header, index and cells, with a warning for what is left out."""
 
 import csv
 import math
@@ -18,7 +18,7 @@ _NUMBER_LIKE = re.compile(r"[-+( ]*([.,]?\d|(nan|inf|infinity|n/?a|null|none)\W*
 _MISTYPED = re.compile(r"[\W_]*\d[\W\d_]*|\W*[^\W\d]?\d*[.,][\dOol]*\d[\dOol]*([eE][-+]?\d+)?")
 #: A heading, or a value: letters that look like digits, a sign for a gap, a decimal
 #: number among letters, a constant's name.
-_DOUBTFUL = re.compile(
+_AMBIGUOUS = re.compile(
     r"[-+]?([\dOolI.,]+|[eE][-+]\d+|\W{1,2}|\.\.\.|[¼-¾⅐-⅞]"
     r"|.*\d\.\d.*|(?i:(pi|π|sqrt|exp|sin|cos)\b[\W\d]*|true|false|zero|one|missing))"
 )
@@ -30,11 +30,13 @@ _LONGEST_CELL = 400
 
 
 class Row(NamedTuple):
+    """The cells of one line of the file, and its number."""
+
     line: int
     cells: list[str]
 
 
-class Table(NamedTuple):
+class NumberTable(NamedTuple):
     """Rows of cells, less empty ones at their ends, with their header and their index column."""
 
     rows: list[Row]
@@ -42,16 +44,18 @@ class Table(NamedTuple):
     header: list[str]
     index_cells: list[str]
     #: How many of the other columns stood before the index.
-    index_place: int = 0
+    index_position: int = 0
 
-    def column(self, place: int) -> Iterator[str]:
-        return (row.cells[place] if place < len(row.cells) else "" for row in self.rows)
+    def column(self, position: int) -> Iterator[str]:
+        """Yield the cells of one column, with "" where a row is too short."""
+        return (row.cells[position] if position < len(row.cells) else "" for row in self.rows)
 
-    def place_in_file(self, place: int) -> int:
-        return place + (bool(self.index_cells) and place >= self.index_place)
+    def position_in_file(self, position: int) -> int:
+        """Return where a column stood before the index column was taken out."""
+        return position + (bool(self.index_cells) and position >= self.index_position)
 
 
-def read_table(text: str) -> Table:
+def read_table(text: str) -> NumberTable:
     """Split text that has no comments into a header, an index column and the rows of data."""
     delimiter = delimiter_of(text)
     rows = _split(text, delimiter)
@@ -70,9 +74,9 @@ def read_table(text: str) -> Table:
     if not any(map(is_index_name, header[1:])) and _is_numbered_header(body):
         header = body.pop(0).cells
     if not _has_index(header, body):
-        return Table(body, delimiter, header, [])
+        return NumberTable(body, delimiter, header, [])
     index = [row.cells[0] for row in body]
-    return Table([Row(line, cells[1:]) for line, cells in body], delimiter, header[1:], index)
+    return NumberTable([Row(line, cells[1:]) for line, cells in body], delimiter, header[1:], index)
 
 
 def _split(text: str, delimiter: str | None) -> list[Row]:
@@ -96,12 +100,14 @@ def _split(text: str, delimiter: str | None) -> list[Row]:
 
 
 def _is_data(cell: str) -> bool:
+    """Whether the cell is meant as a number, even if it is mistyped or marks a missing one."""
     return bool(_NUMBER_LIKE.match(cell) or len(cell) < 40 and _MISTYPED.fullmatch(cell))
 
 
 def _check_heading(row: Row) -> None:
+    """Warn if a row that is taken as a header could be mistyped data."""
     cells = [cell for cell in row.cells if cell]
-    if all(len(cell) < 40 and _DOUBTFUL.fullmatch(cell) for cell in cells):
+    if all(len(cell) < 40 and _AMBIGUOUS.fullmatch(cell) for cell in cells):
         warn(
             f"Line {row.line}, {' '.join(cells)[:40]!r}, is read as a header, but may be data "
             "that is mistyped. If it is data, write it in digits; if not, put # in front of it."
@@ -121,7 +127,10 @@ def counts_rows(cells: Iterable[str]) -> bool:
 
 
 def _is_numbered_header(rows: list[Row]) -> bool:
-    """pandas heads its index with nothing, and its columns with 0, 1, ... or the index's labels."""
+    """Whether the first row is a header that pandas wrote for columns without names.
+
+    pandas heads its index with nothing, and its columns with 0, 1, ... or the index's labels.
+    """
     corner, *names = rows[0].cells
     labels = [row.cells[0] for row in rows[1:]]
     if corner and not _INDEX_NAME.fullmatch(corner) or not labels or not all(labels):
@@ -130,7 +139,7 @@ def _is_numbered_header(rows: list[Row]) -> bool:
 
 
 def _has_index(header: list[str], body: list[Row]) -> bool:
-    """An index has distinct labels, under an empty heading or one such as "index"."""
+    """Whether the first column is an index: distinct labels, headed by nothing or by "index"."""
     if len(header) < max(2, *(len(row.cells) for row in body)) or not all(header[1:]):
         return False
     labels = [row.cells[0] for row in body]
@@ -154,44 +163,51 @@ def names_an_index(heading: str) -> bool:
     return heading in ("", "i", "j", "k", "n") or is_index_name(heading)
 
 
-def counting_column(table: Table, is_heading: Callable[[str], bool]) -> int | None:
-    """The first column that has such a heading and counts the rows."""
-    places = (place for place, heading in enumerate(table.header) if is_heading(heading))
-    return next((place for place in places if counts_rows(table.column(place))), None)
+def counting_column(table: NumberTable, is_heading: Callable[[str], bool]) -> int | None:
+    """Find the first column that counts the rows and whose heading passes `is_heading`."""
+    positions = (position for position, heading in enumerate(table.header) if is_heading(heading))
+    return next((position for position in positions if counts_rows(table.column(position))), None)
 
 
-def with_index(table: Table, place: int) -> Table:
-    """The table with this column, which counts the rows, as its index."""
-    rows = [Row(line, cells[:place] + cells[place + 1 :]) for line, cells in table.rows]
-    header = table.header[:place] + table.header[place + 1 :]
-    return Table(rows, table.delimiter, header, list(map(str, range(len(rows)))), place)
+def with_index(table: NumberTable, position: int) -> NumberTable:
+    """Return the table with this column, which counts the rows, as its index."""
+    rows = [Row(line, cells[:position] + cells[position + 1 :]) for line, cells in table.rows]
+    header = table.header[:position] + table.header[position + 1 :]
+    return NumberTable(rows, table.delimiter, header, list(map(str, range(len(rows)))), position)
 
 
-def numbers(table: Table) -> Array:
-    """The rows as a matrix. Columns that are empty, or hold remarks under a name, are left out."""
+def numbers(table: NumberTable) -> Array:
+    """Parse the cells as (rows, columns). Empty columns and named ones of remarks are left out."""
     columns: dict[int, list[str]] = {}
     for row in table.rows:
-        for place, cell in enumerate(row.cells):
+        for position, cell in enumerate(row.cells):
             if cell:
-                columns.setdefault(place, []).append(cell)
-    used = [place for place in sorted(columns) if not _holds_remarks(table, place, columns[place])]
+                columns.setdefault(position, []).append(cell)
+    used = [
+        position
+        for position in sorted(columns)
+        if not _holds_remarks(table, position, columns[position])
+    ]
     cells = []
     for line, texts in table.rows:
-        for place in used or [0]:
-            if place >= len(texts) or not texts[place]:
-                raise empty_cell(line, table.place_in_file(place))
-            cells.append((line, texts[place]))
+        for position in used or [0]:
+            if position >= len(texts) or not texts[position]:
+                raise empty_cell(line, table.position_in_file(position))
+            cells.append((line, texts[position]))
     values = [real_number(cell, line) for line, cell in cells]
     check_decimal_marks(cells)
     return np.array(values).reshape(len(table.rows), -1)
 
 
-def empty_cell(line: int, place: int) -> GsimError:
-    return GsimError(f"line {line}: cell {place + 1} is empty or missing; fill it in or remove it.")
+def empty_cell(line: int, position: int) -> GsimError:
+    return GsimError(
+        f"line {line}: cell {position + 1} is empty or missing; fill it in or remove it."
+    )
 
 
-def _holds_remarks(table: Table, place: int, cells: list[str]) -> bool:
-    name = table.header[place] if place < len(table.header) else ""
+def _holds_remarks(table: NumberTable, position: int, cells: list[str]) -> bool:
+    """Whether a named column holds only prose. If so, warn that it is left out."""
+    name = table.header[position] if position < len(table.header) else ""
     if not name or not all(len(c) > 2 and c[0].isalpha() and not _is_data(c) for c in cells):
         return False
     warn(
@@ -202,6 +218,7 @@ def _holds_remarks(table: Table, place: int, cells: list[str]) -> bool:
 
 
 def real_number(cell: str, line: int) -> float:
+    """Parse a finite real number, or raise a GsimError that names the line."""
     if cell.isascii() and cell.isdecimal() and len(cell) < 16:
         return float(cell)
     if _BRACKETED.fullmatch(cell):

@@ -6,7 +6,7 @@ from ..._base.arrays import Array
 from ..._base.errors import GsimError, warn
 from ..cleaning import clean
 from .tables import (
-    Table,
+    NumberTable,
     counting_column,
     counts_rows,
     counts_up,
@@ -25,7 +25,10 @@ _WHOLE = re.compile(r"[-+]?\d+")
 
 
 def parse_vector(source: str) -> Array:
-    """The table of numbers in the text, after every check that is particular to vectors."""
+    """Parse text as a table of numbers, with the checks that are particular to vectors.
+
+    The result has two axes. The caller checks that one of them has length one.
+    """
     lines = source.replace("\r\n", "\n").replace("\r", "\n").split("\n")
     text = _without_brackets(clean(source))
     table = read_table(text)
@@ -40,20 +43,20 @@ def parse_vector(source: str) -> Array:
     elif values.shape[1] == 1:
         _check_column(table, lines)
     else:
-        for place, name in ((0, "first"), (-1, "last")):
-            if counts_rows([row.cells[place] for row in table.rows]):
+        for position, name in ((0, "first"), (-1, "last")):
+            if counts_rows([row.cells[position] for row in table.rows]):
                 raise GsimError(
                     f"a vector needs one row or one column, but the table has shape "
                     f"{values.shape}. If its {name} column only counts the rows, remove that or "
                     "head it with `index`."
                 )
     if min(values.shape) == 1:
-        _check_doubtful_cells(table)
+        _check_thousands(table)
     return values
 
 
 def _without_brackets(text: str) -> str:
-    """A list in JSON, or as Python or NumPy prints it, as one row."""
+    """Rewrite a list in JSON, or as Python or NumPy prints it, as one row of a table."""
     stripped = text.strip()
     if not (stripped.startswith("[") and stripped.endswith("]") and stripped.count("[") == 1):
         return text
@@ -61,8 +64,8 @@ def _without_brackets(text: str) -> str:
     return "\n" * text.count("\n", 0, text.index("[")) + entries.replace(",", ";")
 
 
-def _check_quoted_gaps(text: str, table: Table) -> None:
-    """A CSV writer spells a missing entry of a single column as "". Above a header it is none."""
+def _check_quoted_gaps(text: str, table: NumberTable) -> None:
+    """Refuse a line "" below the header, which is how CSV spells a single column's gap."""
     lines = [line.strip() for line in text.split("\n")]
     above = enumerate(lines[: table.rows[0].line - 1], 1)
     start = max((number for number, line in above if line.strip('"')), default=0)
@@ -70,7 +73,8 @@ def _check_quoted_gaps(text: str, table: Table) -> None:
         raise empty_cell(lines.index('""', start) + 1, 0)
 
 
-def _check_commas(text: str, table: Table) -> None:
+def _check_commas(text: str, table: NumberTable) -> None:
+    """Refuse, or warn of, commas that could be either separators or decimal marks."""
     if _DECIMAL_COMMA.search(text) and _index_column(table) is None:
         raise GsimError(
             "a comma could be a decimal mark or a separator here. Use decimal points, or "
@@ -83,34 +87,34 @@ def _check_commas(text: str, table: Table) -> None:
         )
 
 
-def _index_column(table: Table) -> int | None:
-    """The column that is headed as an index, and counts the rows from 0 or 1.
+def _index_column(table: NumberTable) -> int | None:
+    """Find the column that is headed as an index and counts the rows from 0 or 1, if any.
 
     A short name such as `n` may as well head an entry of a single row, or begin a title.
     """
     if len(table.header) < 2:
         return None
-    place = counting_column(table, is_index_name)
-    if place is None and len(table.rows) > 1 and _has_columns(table):
+    position = counting_column(table, is_index_name)
+    if position is None and len(table.rows) > 1 and _has_columns(table):
         return counting_column(table, names_an_index)
-    return place
+    return position
 
 
-def _has_columns(table: Table) -> bool:
+def _has_columns(table: NumberTable) -> bool:
     return table.delimiter is not None or any(len(row.cells) > 1 for row in table.rows)
 
 
-def _check_empty_columns(table: Table) -> None:
-    """Beside a named column with nothing in it, the only numbers may be labels and no entries."""
-    filled = {place for row in table.rows for place, cell in enumerate(row.cells) if cell}
-    empty = [name for place, name in enumerate(table.header) if name and place not in filled]
+def _check_empty_columns(table: NumberTable) -> None:
+    """Refuse, or warn of, an empty named column beside numbers that may be only labels."""
+    filled = {position for row in table.rows for position, cell in enumerate(row.cells) if cell}
+    empty = [name for position, name in enumerate(table.header) if name and position not in filled]
     if not empty or len(filled) > 1:
         return
-    place = min(filled, default=0)
-    if not filled or any(map(is_index_name, table.header[place : place + 1])):
+    position = min(filled, default=0)
+    if not filled or any(map(is_index_name, table.header[position : position + 1])):
         line = table.rows[0].line
         raise GsimError(f"line {line}: the column {empty[0][:40]!r} is empty; fill it in.")
-    cells = list(table.column(place))
+    cells = list(table.column(position))
     are_whole = counts_rows(cells) or all(cell.isdecimal() for cell in cells)
     if len(cells) > 1 and are_whole and _has_columns(table):
         warn(
@@ -119,44 +123,44 @@ def _check_empty_columns(table: Table) -> None:
         )
 
 
-def _without_positions(table: Table) -> Table:
+def _without_positions(table: NumberTable) -> NumberTable:
     """Remove a column or a row that only numbers the entries."""
     rows = table.rows
-    if (place := _index_column(table)) is not None:
-        return with_index(table, place)
+    if (position := _index_column(table)) is not None:
+        return with_index(table, position)
     if table.index_cells:
         return table
     if len(rows) == 2 and len(rows[0].cells) == len(rows[1].cells) > 1:
         positions, entries = rows
         if counts_up(positions.cells) and all("." in c or "e" in c for c in entries.cells):
-            return Table([entries], table.delimiter, positions.cells, [])
+            return NumberTable([entries], table.delimiter, positions.cells, [])
     return table
 
 
-def _check_row(table: Table, text: str) -> None:
-    """In a single row an empty cell is a missing entry, unless it may be only a margin."""
+def _check_row(table: NumberTable, text: str) -> None:
+    """Refuse a missing entry in a single row, and warn of empty cells that may be margins."""
     line, cells = table.rows[0]
     if any(map(_IMAGINARY_HEADING.fullmatch, table.header)):
         raise GsimError("the header names an imaginary part, but only real numbers are read.")
-    margin = next(place for place, cell in enumerate(cells) if cell)
+    margin = next(position for position, cell in enumerate(cells) if cell)
     if "" in cells[margin:]:
-        raise empty_cell(line, table.place_in_file(cells.index("", margin)))
+        raise empty_cell(line, table.position_in_file(cells.index("", margin)))
     if table.index_cells and len(table.header) > len(cells):
         raise empty_cell(line, len(cells) + 1)
     if table.delimiter is None:
-        doubtful = "\t\t" in text.strip()
+        ambiguous = "\t\t" in text.strip()
     else:
         ending = re.sub(r'[ "]', "", text).endswith(2 * table.delimiter)
         unfilled = table.delimiter in text and len(table.header) > len(cells)
-        doubtful = bool(margin or ending or unfilled)
-    if doubtful:
+        ambiguous = bool(margin or ending or unfilled)
+    if ambiguous:
         warn(
             f"Line {line} has empty cells, which are read as spacing, but may be missing entries. "
             "Fill them in or remove them."
         )
 
 
-def _check_column(table: Table, lines: list[str]) -> None:
+def _check_column(table: NumberTable, lines: list[str]) -> None:
     """Warn of a first line that may be no entry, and of gaps that may be entries."""
     first, *rest = (next(filter(None, row.cells)) for row in table.rows)
     whole = [bool(_WHOLE.fullmatch(cell)) for cell in rest]
@@ -193,7 +197,7 @@ def _check_column(table: Table, lines: list[str]) -> None:
         )
 
 
-def _check_doubtful_cells(table: Table) -> None:
+def _check_thousands(table: NumberTable) -> None:
     """Warn of commas that may separate thousands."""
     cells = [cell for row in table.rows for cell in row.cells]
     with_commas = [cell for cell in cells if "," in cell]

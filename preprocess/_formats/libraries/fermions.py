@@ -3,8 +3,8 @@
 The libraries' own transforms are not used, since each drops the terms below a tolerance.
 """
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Hashable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,11 +17,17 @@ from ..._operators.products import Term, multiply
 from ..._operators.terms import IDENTITY, as_scalar
 from ..molecules.reading import from_molecular_data
 
+if TYPE_CHECKING:
+    from ffsim import FermionOperator
+    from openfermion import DiagonalCoulombHamiltonian
+    from pennylane.fermi import FermiSentence, FermiWord
+
 #: A product of (mode, is_creation) ladder operators, and its coefficient.
-LadderTerm = tuple[Iterable[tuple[int, bool]], Any]
+LadderTerm = tuple[Iterable[tuple[int, bool]], object]
 
 
-def coefficient(value: Any) -> complex:
+def coefficient(value: object) -> complex:
+    """Convert another library's coefficient to a number, or refuse an unbound parameter."""
     number = as_scalar(value)
     if number is None:
         raise GsimError(f"The coefficient {value!r} is not a number; bind its parameters first.")
@@ -33,8 +39,8 @@ def _ladder_sum(terms: Iterable[LadderTerm], modes: int = 0) -> Operator:
     return add_all([Operator(n=modes), *products])
 
 
-def from_openfermion_fermions(value: Any) -> Operator:
-    """Mode p is qubit p."""
+def from_openfermion_fermions(value: object) -> Operator:
+    """Convert any fermionic operator of OpenFermion. Mode p is qubit p."""
     of = require("openfermion", "openfermion")
     if isinstance(value, of.FermionOperator):
         return _ladder_sum(value.terms.items())
@@ -63,7 +69,7 @@ def from_openfermion_fermions(value: Any) -> Operator:
 
 
 def _majoranas(indices: Iterable[int]) -> Operator:
-    """The product of γ_2p = Z…Z X_p and γ_2p+1 = Z…Z Y_p."""
+    """Return the product of these Majorana modes, γ_2p = Z…Z X_p and γ_2p+1 = Z…Z Y_p."""
     terms: dict[Term, complex] = {IDENTITY: 1.0}
     for index in indices:
         bit = 1 << qubit_index(index // 2)
@@ -72,13 +78,13 @@ def _majoranas(indices: Iterable[int]) -> Operator:
     return Operator(terms)
 
 
-def _entries(tensor: Array) -> Iterator[tuple[list[int], Any]]:
+def _entries(tensor: Array) -> Iterator[tuple[list[int], complex]]:
     indices, values = nonzero_integrals(np.asarray(tensor))
     return zip(indices.tolist(), values.tolist())
 
 
-def _tensor_terms(tensors: dict[tuple[int, ...], Any]) -> Iterator[LadderTerm]:
-    """Each key has a 1 for an axis that creates, and a 0 for one that removes."""
+def _tensor_terms(tensors: dict[tuple[int, ...], Array]) -> Iterator[LadderTerm]:
+    """Yield the terms of a PolynomialTensor. A key has 1 for an axis that creates, and else 0."""
     for actions, tensor in tensors.items():
         if not actions:
             yield (), tensor
@@ -87,15 +93,17 @@ def _tensor_terms(tensors: dict[tuple[int, ...], Any]) -> Iterator[LadderTerm]:
             yield zip(modes, map(bool, actions)), value
 
 
-def _diagonal_coulomb_terms(hamiltonian: Any) -> Iterator[LadderTerm]:
-    """constant + Σ one_body[p, q] a†_p a_q + Σ two_body[p, q] n_p n_q."""
+def _diagonal_coulomb_terms(hamiltonian: "DiagonalCoulombHamiltonian") -> Iterator[LadderTerm]:
+    """Yield the terms of constant + Σ one_body[p, q] a†_p a_q + Σ two_body[p, q] n_p n_q."""
     yield from _tensor_terms({(): hamiltonian.constant, (1, 0): hamiltonian.one_body})
     for (p, q), value in _entries(hamiltonian.two_body):
         yield ((p, True), (p, False), (q, True), (q, False)), value
 
 
-def from_pennylane_fermions(value: Any, wires: list[Any] | None) -> Operator:
-    """A FermiWord or FermiSentence. Orbital p is qubit p."""
+def from_pennylane_fermions(
+    value: "FermiWord | FermiSentence", wires: list[Hashable] | None
+) -> Operator:
+    """Convert PennyLane's fermionic operator. Orbital p is qubit p."""
     qml = require("pennylane", "pennylane")
     if wires is not None and wires != list(range(len(wires))):
         raise GsimError(
@@ -109,8 +117,8 @@ def from_pennylane_fermions(value: Any, wires: list[Any] | None) -> Operator:
     )
 
 
-def from_ffsim(value: Any, wires: Iterable[Any] | None) -> Operator:
-    """As in ffsim, qubit p is spin up in orbital p, and qubit norb + p is spin down."""
+def from_ffsim(value: Any, wires: Iterable[Hashable] | None) -> Operator:
+    """Convert an ffsim operator. Orbital p has spin up on qubit p, and down on qubit norb + p."""
     ffsim = require("ffsim", "ffsim")
     if not hasattr(value, "_fermion_operator_") and not isinstance(value, ffsim.FermionOperator):
         raise GsimError(
@@ -133,8 +141,11 @@ def from_ffsim(value: Any, wires: Iterable[Any] | None) -> Operator:
     return restricted_hamiltonian(coefficient(value.constant), one, two, (up, up + value.norb))
 
 
-def _from_ffsim_terms(operator: Any, qubits: int | None) -> Operator:
-    """A FermionOperator does not know its number of orbitals, which places the spins down."""
+def _from_ffsim_terms(operator: "FermionOperator", qubits: int | None) -> Operator:
+    """Convert a FermionOperator, guessing the number of orbitals if `qubits` is None.
+
+    The operator does not know that number, but the qubits of spin down depend on it.
+    """
     touched = {(bool(spin), orbital) for word in operator for _, spin, orbital in word}
     orbitals = 1 + max((qubit_index(orbital) for _, orbital in touched), default=-1)
     has_down = any(spin for spin, _ in touched)

@@ -1,7 +1,7 @@
 """Operators from other libraries, which are imported only when used."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Hashable, Iterable
+from typing import TYPE_CHECKING
 
 from ..._base.errors import GsimError, require
 from ..._base.limits import check_size
@@ -10,6 +10,9 @@ from ..._operators.operator import Operator, add_all, with_products
 from ..._operators.products import MAX_EXPANSION, Term
 from ..._operators.projectors import MAX_WRITTEN_PROJECTORS, ProjectorProduct
 from .fermions import coefficient, from_ffsim, from_openfermion_fermions, from_pennylane_fermions
+
+if TYPE_CHECKING:
+    from qiskit.quantum_info import SparseObservable
 
 _LIBRARIES = ("pennylane", "qiskit", "openfermion", "ffsim", "cirq")
 #: The Pauli letter of each of Qiskit's projectors, and its eigenvalue.
@@ -23,14 +26,14 @@ _PROJECTORS = {
 }
 
 
-def library_of(value: Any) -> str | None:
-    """The library that an object comes from, if its operators can be read."""
+def library_of(value: object) -> str | None:
+    """Name the supported library that an object comes from, or return None."""
     packages = {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
     return next((name for name in _LIBRARIES if name in packages), None)
 
 
-def from_library(value: Any, wires: Iterable[Any] | None) -> Operator | None:
-    """The operator behind another library's object, or None if it comes from none of them."""
+def from_library(value: object, wires: Iterable[Hashable] | None) -> Operator | None:
+    """Convert another library's operator, or return None if it comes from none of them."""
     match library_of(value):
         case "pennylane":
             return _from_pennylane(value, wires)
@@ -45,8 +48,8 @@ def from_library(value: Any, wires: Iterable[Any] | None) -> Operator | None:
     return None
 
 
-def from_words(words: Iterable[tuple[Iterable[tuple[int, str]], Any]], n: int = 0) -> Operator:
-    """The sum of (factors, coefficient) pairs, where each factor is a (qubit, letter)."""
+def from_words(words: Iterable[tuple[Iterable[tuple[int, str]], object]], n: int = 0) -> Operator:
+    """Add up (factors, coefficient) pairs, where each factor is a (qubit, letter)."""
     terms: dict[Term, complex] = {}
     for factors, value in words:
         x = z = 0
@@ -57,8 +60,8 @@ def from_words(words: Iterable[tuple[Iterable[tuple[int, str]], Any]], n: int = 
     return Operator(terms, n)
 
 
-def from_qiskit_labels(labels: Iterable[str], values: Iterable[Any]) -> Operator:
-    """Qiskit puts qubit 0 last in a label."""
+def from_qiskit_labels(labels: Iterable[str], values: Iterable[object]) -> Operator:
+    """Add up Qiskit's labels, which have qubit 0 last, times their coefficients."""
     return add_all(
         [
             Operator({label_term(label[::-1] or "I"): coefficient(value)}, len(label))
@@ -67,7 +70,8 @@ def from_qiskit_labels(labels: Iterable[str], values: Iterable[Any]) -> Operator
     )
 
 
-def _wire_order(wires: Iterable[Any] | None) -> dict[Any, int] | None:
+def _wire_order(wires: Iterable[Hashable] | None) -> dict[Hashable, int] | None:
+    """Map each of the user's wires to its qubit."""
     if wires is None:
         return None
     names = list(wires)
@@ -76,7 +80,7 @@ def _wire_order(wires: Iterable[Any] | None) -> dict[Any, int] | None:
     return {wire: index for index, wire in enumerate(names)}
 
 
-def _from_pennylane(value: Any, wires: Iterable[Any] | None) -> Operator:
+def _from_pennylane(value: object, wires: Iterable[Hashable] | None) -> Operator:
     qml = require("pennylane", "pennylane")
     order = _wire_order(wires)
     if isinstance(value, qml.fermi.FermiWord | qml.fermi.FermiSentence):
@@ -95,7 +99,7 @@ def _from_pennylane(value: Any, wires: Iterable[Any] | None) -> Operator:
     )
 
 
-def _from_qiskit(value: Any) -> Operator:
+def _from_qiskit(value: object) -> Operator:
     info = require("qiskit.quantum_info", "qiskit")
     if isinstance(value, info.SparseObservable):
         return _from_sparse_observable(value)
@@ -105,10 +109,14 @@ def _from_qiskit(value: Any) -> Operator:
     return from_qiskit_labels(value.paulis.to_labels(), value.coeffs)
 
 
-def _from_sparse_observable(value: Any) -> Operator:
-    """The projector on 1 is a control. Each other one doubles its term, so many are kept whole."""
+def _from_sparse_observable(value: "SparseObservable") -> Operator:
+    """Convert Qiskit's sum of Pauli letters and projectors.
+
+    The projector on 1 becomes a control. Each other one doubles its term, so a product of many
+    stays in factored form.
+    """
     sums = [Operator(n=value.num_qubits)]
-    written = 0
+    expanded = 0
     for label, qubits, weight in value.to_sparse_list():
         x = z = projected = negative = 0
         for qubit, letter in zip(qubits, label):
@@ -121,13 +129,15 @@ def _from_sparse_observable(value: Any) -> Operator:
         if product.doublings > MAX_WRITTEN_PROJECTORS:
             sums.append(with_products(Operator(), {product: factor}))
             continue
-        written += (1 << product.doublings) - 1
-        check_size(written, MAX_EXPANSION, "The projectors would expand into over {} strings", None)
+        expanded += (1 << product.doublings) - 1
+        check_size(
+            expanded, MAX_EXPANSION, "The projectors would expand into over {} strings", None
+        )
         sums.append(Operator({term: factor * share for term, share in product.terms()}))
     return add_all(sums)
 
 
-def _from_openfermion(value: Any) -> Operator:
+def _from_openfermion(value: object) -> Operator:
     of = require("openfermion", "openfermion")
     if isinstance(value, of.QubitOperator | of.IsingOperator):
         return from_words(
@@ -136,12 +146,12 @@ def _from_openfermion(value: Any) -> Operator:
     return from_openfermion_fermions(value)
 
 
-def _from_cirq(value: Any, wires: Iterable[Any] | None) -> Operator:
-    """LineQubit(k) is qubit k, unless `wires` lists Cirq's qubits in another order."""
+def _from_cirq(value: object, wires: Iterable[Hashable] | None) -> Operator:
+    """Convert Cirq's Pauli sum. LineQubit(k) is qubit k, unless `wires` gives another order."""
     cirq = require("cirq", "cirq")
     order = _wire_order(wires)
 
-    def index(qubit: Any) -> int:
+    def index(qubit: Hashable) -> int:
         if order is not None:
             return wire_index(qubit, order)
         if not isinstance(qubit, cirq.LineQubit):

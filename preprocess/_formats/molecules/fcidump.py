@@ -1,7 +1,7 @@
 """The FCIDUMP format: a Fortran namelist, then one line `value i j k l` for each integral.
 
 Orbitals count from 1. Four indices give (ij|kl), two give h_ij, one gives an orbital energy,
-which is no part of the Hamiltonian, and none gives the constant. PySCF's reader is not used: it
+which is no part of the Hamiltonian, and none gives the constant. PySCF's parser is not used: it
 stops at a blank line, and takes an orbital energy for the constant.
 """
 
@@ -42,7 +42,7 @@ def is_fcidump(text: str) -> bool:
 
 
 def parse_fcidump(text: str) -> Operator:
-    """The Hamiltonian, with qubits 2p and 2p + 1 as the two spins of orbital p + 1."""
+    """Return the Hamiltonian, with qubits 2p and 2p + 1 as the two spins of orbital p + 1."""
     text = _COMMENT.sub("", text.replace("\r\n", "\n").replace("\r", "\n").replace("\u2212", "-"))
     end = _END.search(text)
     if end is None:
@@ -72,7 +72,7 @@ def parse_fcidump(text: str) -> Operator:
 
 
 def _header(text: str) -> tuple[int, str | None]:
-    """The number of orbitals, and the key that marks the file as unrestricted, if any."""
+    """Return the number of orbitals, and the key that marks the file as unrestricted, if any."""
     settings = dict(_SETTING.findall(text.upper()))
     switched_on = {key for key, value in settings.items() if re.match(r"\.?T|1$", value)}
     if unsupported := switched_on & {"TREL", "COMPLEX", "ST", "III"}:
@@ -88,7 +88,7 @@ def _header(text: str) -> tuple[int, str | None]:
 
 
 def _records(body: str, first_line: int, orbitals: int) -> Array:
-    """A row (value, i, j, k, l, line number) for each line."""
+    """Parse the lines into an array (lines, 6) of value, i, j, k, l and line number."""
     check_integral_count(body.count("\n") - body.count("\n\n"))
     lines = enumerate(body.split("\n"), first_line)
     rows = (_record(line, number, orbitals) for number, line in lines if line.strip())
@@ -137,35 +137,42 @@ def _has_spin_down_after_up(records: Array, orbitals: int) -> bool:
 
 
 def _with_alternating_spins(records: Array, orbitals: int) -> Array:
-    """The records with the indices 2p - 1 for spin up and 2p for spin down."""
+    """Renumber the orbitals p and NORB + p as 2p - 1 for spin up and 2p for spin down."""
     indices = records[:, 1:5]
     renumbered = np.where(indices > orbitals, 2 * (indices - orbitals), 2 * indices - (indices > 0))
     return np.column_stack([records[:, _VALUE], renumbered, records[:, _LINE]])
 
 
 def _one_body(records: Array) -> Integrals:
+    """Return the integrals h_ij = h_ji among the records."""
     return _with_images(records[(records[:, 2] > 0) & (records[:, 3] == 0)], _ONE_BODY_IMAGES)
 
 
 def _two_body(records: Array, same_orbitals: bool = True) -> Integrals:
-    """(ij|kl) = (ji|kl) = (ij|lk), and = (kl|ij) if both electrons have the same orbitals."""
+    """Return the integrals (ij|kl) = (ji|kl) = (ij|lk) among the records.
+
+    They also equal (kl|ij) if both electrons have the same orbitals.
+    """
     swapped = tuple(image[2:] + image[:2] for image in _PAIR_IMAGES) if same_orbitals else ()
     return _with_images(records[records[:, 3] > 0], _PAIR_IMAGES + swapped)
 
 
 def _with_images(records: Array, images: tuple[tuple[int, ...], ...]) -> Integrals:
-    """Each integral once in each of its equal orders, however many of them the file lists."""
+    """List each integral once in each equivalent index order, however many the file has.
+
+    `images` are the permutations of the indices that keep an integral. The result counts from 0.
+    """
     indices = records[:, 1:5].astype(np.int64) - 1
     shape = (MAX_MODES,) * len(images[0])
     keys = np.array([np.ravel_multi_index(tuple(indices.T[list(i)]), shape) for i in images])
-    _, first, places = np.unique(keys.min(axis=0), return_index=True, return_inverse=True)
-    earlier = records[first[places]]
-    clashes = np.flatnonzero(
+    _, first, inverse = np.unique(keys.min(axis=0), return_index=True, return_inverse=True)
+    earlier = records[first[inverse]]
+    conflicts = np.flatnonzero(
         np.abs(records[:, _VALUE] / 2 - earlier[:, _VALUE] / 2) > _AGREEMENT / 2
     )
-    if len(clashes):
+    if len(conflicts):
         raise GsimError(
-            f"lines {earlier[clashes[0], _LINE]:.0f} and {records[clashes[0], _LINE]:.0f} give "
+            f"lines {earlier[conflicts[0], _LINE]:.0f} and {records[conflicts[0], _LINE]:.0f} give "
             "one integral two values. An FCIDUMP holds (ij|kl) of real orbitals, in chemists' "
             "order, and has no other symmetry."
         )
@@ -176,7 +183,7 @@ def _with_images(records: Array, images: tuple[tuple[int, ...], ...]) -> Integra
 
 
 def _check_spin_orbitals(records: Array) -> None:
-    """With UHF=.TRUE. and no blocks, the indices are spin orbitals that alternate in spin."""
+    """Refuse spin flips in a UHF=.TRUE. file without blocks, whose indices alternate in spin."""
     integrals = records[records[:, 2] > 0]
     flips = ((integrals[:, [1, 3]] - integrals[:, [2, 4]]) % 2).any(axis=1)
     if flips.any():
@@ -187,7 +194,11 @@ def _check_spin_orbitals(records: Array) -> None:
 
 
 def _from_spin_blocks(records: Array, ends: Array, orbitals: int) -> Operator:
-    """Molpro's unrestricted layout: (↑↑|↑↑), (↓↓|↓↓), (↑↑|↓↓), h↑, h↓, then the constant."""
+    """Return the Hamiltonian from Molpro's unrestricted layout.
+
+    Its blocks are (↑↑|↑↑), (↓↓|↓↓), (↑↑|↓↓), h↑, h↓ and the constant. Each ends at one of the
+    records `ends`, which have the indices 0 0 0 0.
+    """
     blocks = np.split(records, ends)
     if (
         len(ends) != 6

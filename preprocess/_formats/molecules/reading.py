@@ -2,7 +2,7 @@
 
 import io
 import os
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,13 +18,16 @@ from ..._operators.operator import Operator
 from ..files import decode, read_bytes
 from .fcidump import is_fcidump, parse_fcidump
 
+if TYPE_CHECKING:
+    from h5py import Dataset
+
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _HEAD_BYTES = 4096
 _DATASETS = ("nuclear_repulsion", "one_body_integrals", "two_body_integrals")
 
 
 def read_molecular_file(path: str | os.PathLike[str]) -> Operator | None:
-    """The Hamiltonian in a molecular file, or None for any other file. A pipe is left unread."""
+    """Read the Hamiltonian in a molecular file. Return None for any other file, or for a pipe."""
     if not os.path.isfile(path):
         return None
     with open(path, "rb") as file:
@@ -33,7 +36,7 @@ def read_molecular_file(path: str | os.PathLike[str]) -> Operator | None:
 
 
 def parse_molecular(data: bytes) -> Operator | None:
-    """The Hamiltonian in the content of a molecular file, or None for any other content."""
+    """Return the Hamiltonian in the content of a molecular file, or None for other content."""
     if not _is_molecular(data[:_HEAD_BYTES]):
         return None
     return _from_hdf5(data) if data.startswith(_HDF5_MARK) else parse_fcidump(decode(data))
@@ -44,8 +47,8 @@ def _is_molecular(head: bytes) -> bool:
     return head.startswith(_HDF5_MARK) or is_fcidump(letters)
 
 
-def from_molecular_data(repulsion: Any, one: Any, two: Any) -> Operator:
-    """From the fields of OpenFermion's MolecularData, where two[p, q, r, s] is (ps|qr).
+def from_molecular_data(repulsion: Any, one: Array | None, two: Array | None) -> Operator:
+    """Return the Hamiltonian from OpenFermion's MolecularData, where two[p, q, r, s] is (ps|qr).
 
     Its own `get_molecular_hamiltonian` would drop the integrals below 1e-8.
     """
@@ -68,7 +71,7 @@ def from_molecular_data(repulsion: Any, one: Any, two: Any) -> Operator:
 
 
 def _from_hdf5(data: bytes) -> Operator:
-    """Read by h5py, as OpenFermion does. Its own loader needs a name that ends in .hdf5."""
+    """Load a saved MolecularData with h5py. OpenFermion's loader needs a name ending in .hdf5."""
     h5py = require("h5py", "openfermion")
     try:
         with h5py.File(io.BytesIO(data), "r") as file:
@@ -85,8 +88,8 @@ def _from_hdf5(data: bytes) -> Operator:
     return from_molecular_data(*fields)
 
 
-def _dataset(dataset: Any, rank: int) -> Array | None:
-    """OpenFermion stores False for what it has not calculated."""
+def _dataset(dataset: "Dataset", rank: int) -> Array | None:
+    """Load an array with `rank` axes. Return None for False, OpenFermion's "not calculated"."""
     if dataset.dtype == bool:
         return None
     if dataset.dtype.kind not in "iufc" or dataset.ndim != rank:

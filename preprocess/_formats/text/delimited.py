@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from ..._base.errors import GsimError
 from ..._base.limits import check_size
-from .tables import Table, heading_role, is_number_like, is_term
+from .tables import OperatorTable, heading_role, is_number_like, is_term
 from .words import COMPLEX, TERM
 
 MAX_COLUMNS = 1000
@@ -21,8 +21,8 @@ _UNIT = re.compile(r"-?|[(\[]?(?:ha|hartrees?|e_?h|m?ev|a\.u\.|[kmg]?hz|-)[)\]]?
 _CONSTANT = re.compile(r"\b(?:const|offset|shift|nuc|core|identity|scale|factor)\D{0,40}\d", re.I)
 
 
-def delimited_table(text: str, delimiter: str, doubts: list[str]) -> Table:
-    """The table in the text, less its empty rows and columns."""
+def delimited_table(text: str, delimiter: str, warnings: list[str]) -> OperatorTable:
+    """Split the text into a table, without its titles and its empty rows and columns."""
     filler = f'{delimiter} \t\f\v"'
     all_lines = text.split("\n")
     numbers = [k for k, line in enumerate(all_lines, 1) if line.strip(filler)]
@@ -32,13 +32,13 @@ def delimited_table(text: str, delimiter: str, doubts: list[str]) -> Table:
         cells = [cell.strip() for cell in _cells(line, delimiter)]
         if not _is_heading(cells):
             break
-        _check_heading(number, cells, above[-1] if above else [], doubts)
+        _check_heading(number, cells, above[-1] if above else [], warnings)
         above.append(cells)
     else:
         raise GsimError("no line has a coefficient and a term, such as 0.5,XIZ.")
     columns = _columns(lines[len(above) :], delimiter, len(text))
     used = [k for k, column in enumerate(columns) if any(column)]
-    table = Table([columns[k] for k in used], numbers[len(above) :])
+    table = OperatorTable([columns[k] for k in used], numbers[len(above) :])
     if not used:
         raise GsimError("no line has a coefficient and a term, such as 0.5,XIZ.")
     if above and not above[-1][0].startswith("sep="):
@@ -63,6 +63,7 @@ def _quoted_rows(lines: list[str], delimiter: str) -> list[list[str]]:
 
 
 def _columns(lines: list[str], delimiter: str, characters: int) -> list[Sequence[str]]:
+    """Split lines into columns of equal length. `characters` is the size of the whole text."""
     joined = delimiter.join(lines)
     counts = set(map(str.count, lines, itertools.repeat(delimiter)))
     if len(counts) == 1 and '"' not in joined and delimiter != " ":
@@ -91,21 +92,21 @@ def _is_heading(cells: list[str]) -> bool:
     return not any(is_term(cell) and not (one_letter_names and len(cell) == 1) for cell in cells)
 
 
-def _check_heading(line: int, cells: list[str], previous: list[str], doubts: list[str]) -> None:
-    """Keep a mistyped row, or a constant of the operator, from passing as a title."""
+def _check_heading(line: int, cells: list[str], previous: list[str], warnings: list[str]) -> None:
+    """Add a warning if a title could be a mistyped row, or a constant of the operator."""
     text = " ".join(cell for cell in cells if cell)
     if any(map(is_number_like, cells)) or all(map(_UNIT.fullmatch, cells)):
         return
     only_data = _ONLY_DATA.fullmatch(text) and re.search(r"\d", text)
     below_header = {"term", "coefficient"} <= set(map(heading_role, previous[:MAX_COLUMNS]))
     if only_data or below_header or any(map(_MISTYPED.match, cells)):
-        doubt = "a mistyped row"
+        alternative = "a mistyped row"
     elif _CONSTANT.search(text):
-        doubt = "a part of the operator"
+        alternative = "a part of the operator"
     else:
         return
-    if not doubts:
-        doubts.append(
-            f"line {line}: {text[:60]!r} was left out as a title, but it could be {doubt}. "
+    if not warnings:
+        warnings.append(
+            f"line {line}: {text[:60]!r} was left out as a title, but it could be {alternative}. "
             "Write it as the other rows are, or start it with #."
         )

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from ..._base.errors import GsimError
 from ..cleaning import line_at
-from .tables import Table, heading_role, is_index
+from .tables import OperatorTable, heading_role, is_index
 from .words import COMPLEX, NUMBER, TERM
 
 _SPACED_COMPLEX = rf"\( *+[-+]?+{NUMBER}(?:[ijJ]| *+[-+] *+{NUMBER}[ijJ])? *+\)"
@@ -42,7 +42,7 @@ _EXPRESSION_OR = 'Pass layout="expression" or layout="{}" to choose. In the file
 
 
 def spaced_header(text: str) -> tuple[list[str] | None, int]:
-    """The column names on the first line, if it has nothing else, and where they end."""
+    """Return the column names on the first line and where they end, or (None, 0) if it has none."""
     first = _LINE.search(text)
     names = first[0].split() if first and len(first[0]) < 200 else []
     roles = {heading_role(name) for name in names}
@@ -52,13 +52,16 @@ def spaced_header(text: str) -> tuple[list[str] | None, int]:
 
 
 def numbered_lines(text: str) -> tuple[list[str], list[int]]:
-    """The lines that are not blank, stripped, and their numbers."""
+    """Return the lines that are not blank, stripped, and their numbers."""
     lines = list(map(str.strip, text.split("\n")))
     return list(filter(None, lines)), [k for k, line in enumerate(lines, 1) if line]
 
 
 def row_shape(text: str) -> tuple[int, int] | None:
-    """How many numbers stand before and after the term, on the first line with a term."""
+    """Count the numbers before and after the term on the first line that has a term.
+
+    Return None if the text does not start with such rows.
+    """
     for count, line in enumerate(_LINE.finditer(text)):
         if row := _ANY_ROW.fullmatch(line[0]):
             return len(_ONE_VALUE.findall(row[1])), len(_ONE_VALUE.findall(row[2]))
@@ -67,8 +70,10 @@ def row_shape(text: str) -> tuple[int, int] | None:
     return None
 
 
-def spaced_table(text: str, before: int, after: int) -> tuple[Table, int | None]:
-    """The lines that have so many numbers around a term, and the number of the first other line.
+def spaced_table(text: str, before: int, after: int) -> tuple[OperatorTable, int | None]:
+    """Split lines that have `before` numbers, a term and `after` numbers into a table.
+
+    Also return the number of the first line that does not fit, or None.
 
     A row with no term is a multiple of the identity, except among labels, which spell that out.
     """
@@ -86,11 +91,11 @@ def spaced_table(text: str, before: int, after: int) -> tuple[Table, int | None]
     elif None in terms and any(term.isalpha() for term in terms if term):
         misfit = numbers[terms.index(None)]
     columns[before] = [term or "I" for term in terms]
-    return Table(list(columns), numbers), misfit
+    return OperatorTable(list(columns), numbers), misfit
 
 
-def told_table(text: str, roles: Sequence[str]) -> Table:
-    """The columns that the caller names. Only the term may hold spaces."""
+def table_with_roles(text: str, roles: Sequence[str]) -> OperatorTable:
+    """Split lines into the columns that `layout=` names. Only the term may hold spaces."""
     before = roles.index("term")
     after = len(roles) - before - 1
     lines, numbers = numbered_lines(text)
@@ -103,7 +108,7 @@ def told_table(text: str, roles: Sequence[str]) -> Table:
             raise GsimError(f"line {number}: {line[:60]!r} has fewer cells than layout= names.")
         end = len(cells) - after
         rows.append([*cells[:before], " ".join(cells[before:end]) or "I", *cells[end:]])
-    return Table(list(zip(*rows)), numbers)
+    return OperatorTable(list(zip(*rows)), numbers)
 
 
 def has_labels(text: str) -> bool:
@@ -112,20 +117,20 @@ def has_labels(text: str) -> bool:
     return bool(first and re.fullmatch(r"[IXYZ]{2,}", first[0].split()[-1], re.IGNORECASE))
 
 
-def stacked_table(text: str, width: int) -> Table | None:
-    """The table whose cells stand one on each line, if every line is a number or a term."""
+def stacked_table(text: str, width: int) -> OperatorTable | None:
+    """Return the table with one cell on each line, or None if a line is no number or term."""
     lines, numbers = numbered_lines(text)
     if not lines or len(lines) % width or not all(map(_is_cell, lines)):
         return None
-    return Table([lines[k::width] for k in range(width)], numbers[::width])
+    return OperatorTable([lines[k::width] for k in range(width)], numbers[::width])
 
 
 def _is_cell(line: str) -> bool:
     return bool(_ONE_VALUE.fullmatch(line) or _ONE_TERM.fullmatch(line))
 
 
-def alternating_table(text: str) -> Table | None:
-    """The table of text in which terms and coefficients take turns, line by line."""
+def alternating_table(text: str) -> OperatorTable | None:
+    """Return the table whose terms and coefficients alternate line by line, or None."""
     table = stacked_table(text, 2)
     if table is None:
         return None
@@ -133,8 +138,8 @@ def alternating_table(text: str) -> Table | None:
     return table if sorted(terms) == [0, len(table.lines)] else None
 
 
-def is_surely_columns(table: Table, before: int, after: int) -> bool:
-    """As a sum, these rows would have a constant on every line, which nobody writes."""
+def is_surely_columns(table: OperatorTable, before: int, after: int) -> bool:
+    """Whether the rows must be a table: as a sum, they would have a constant on every line."""
     if before == 1 and after:
         return is_index(table.columns[0])
     if len(table.lines) > 1:
@@ -143,8 +148,8 @@ def is_surely_columns(table: Table, before: int, after: int) -> bool:
     return label_first and bool(re.match(r"\d*+\.", table.columns[1][0]))
 
 
-def column_doubt(text: str, table: Table, roles: Sequence[str]) -> str | None:
-    """The warning for an expression of which some lines have the shape of `table`."""
+def column_warning(text: str, table: OperatorTable, roles: Sequence[str]) -> str | None:
+    """Return a warning if some lines of an expression have the shape of `table`'s rows."""
     rows = sum(term != "I" for term in table.columns[roles.index("term")])
     if _JOINING_SIGN.search(text) or rows < (1 if roles[0] == "term" else 2):
         return None
@@ -157,8 +162,8 @@ def column_doubt(text: str, table: Table, roles: Sequence[str]) -> str | None:
     )
 
 
-def stray_row_doubt(text: str) -> str | None:
-    """The warning for a line such as "Z0 -1.0" among lines that have their coefficient first."""
+def stray_row_warning(text: str) -> str | None:
+    """Return a warning if a line like "Z0 -1.0" follows lines with their coefficient first."""
     row = _STRAY_ROW.search(text) if " -" in text or " +" in text or "\t" in text else None
     if row is None or _JOINING_SIGN.search(text) or not text[: row.start()].strip():
         return None
@@ -169,8 +174,8 @@ def stray_row_doubt(text: str) -> str | None:
     )
 
 
-def pairs_doubt(text: str) -> str | None:
-    """The warning for an expression in which every term is followed by a signed number."""
+def pairs_warning(text: str) -> str | None:
+    """Return a warning if every term of an expression is followed by a signed number."""
     if not _ONLY_PAIRS.fullmatch(text):
         return None
     return (
@@ -180,8 +185,8 @@ def pairs_doubt(text: str) -> str | None:
     )
 
 
-def stacked_doubt(text: str) -> str | None:
-    """The warning for an expression whose numbers stand on lines of their own."""
+def stacked_warning(text: str) -> str | None:
+    """Return a warning if an expression has numbers on lines of their own."""
     lines, numbers = numbered_lines(text)
     alone = [k for k, line in zip(numbers, lines) if _ONE_VALUE.fullmatch(line)]
     terms = sum(bool(_ONE_TERM.fullmatch(line)) for line in lines)
@@ -199,8 +204,8 @@ def stacked_doubt(text: str) -> str | None:
     )
 
 
-def with_complex_coefficients(text: str, doubts: list[str]) -> str:
-    """The text with brackets around each 0.5+0j that is surely the coefficient of what follows.
+def with_complex_coefficients(text: str, warnings: list[str]) -> str:
+    """Put brackets around each 0.5+0j that is surely the coefficient of what follows.
 
     It surely is if an imaginary part is zero, or if each line is one coefficient and one term.
     """
@@ -224,7 +229,7 @@ def with_complex_coefficients(text: str, doubts: list[str]) -> str:
         raise GsimError(message)
     as_in_python = text.startswith("*", first.end()) and not _BARE_COMPLEX.search(text, first.end())
     if not as_in_python:
-        doubts.append(f"{message} It was read as a constant and an imaginary coefficient.")
+        warnings.append(f"{message} It was read as a constant and an imaginary coefficient.")
     return text
 
 
@@ -243,4 +248,5 @@ def _has_only_coefficient_rows(text: str) -> bool:
 
 
 def bracketed_complex(text: str) -> str:
+    """Put brackets around every complex number such as 0.5+1j that stands before a term."""
     return _BARE_COMPLEX.sub(lambda match: f"{'+' * (match[1][0] in '+-')}({match[1]})", text)

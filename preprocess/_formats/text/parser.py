@@ -11,8 +11,8 @@ from ..._operators.operator import Operator
 from ..._operators.products import Term
 from ..._operators.terms import IDENTITY
 from ..cleaning import line_at
-from .batches import Batches
-from .sums import Allowance, Product, Sum
+from .batches import BatchParser
+from .sums import RunningProduct, RunningSum, WorkBudget
 from .words import LADDERS, NUMBER
 
 _TOKEN = re.compile(
@@ -38,27 +38,31 @@ _MAX_NESTING = 100
 _Result = TypeVar("_Result")
 
 
-def parse(text: str, first_line: int = 1, doubts: list[str] | None = None) -> Operator:
-    """The operator that a cleaned text spells. A line break between two terms adds them.
+def parse(text: str, first_line: int = 1, warnings: list[str] | None = None) -> Operator:
+    """Parse a cleaned expression. A line break between two terms adds them.
 
-    A spelling that could mean something else is described in `doubts`.
+    A spelling that could mean something else is described in `warnings`.
     """
-    parser = Parser(text, first_line)
+    parser = ExpressionParser(text, first_line)
     operator = parser.whole()
-    if doubts is not None:
-        doubts.extend(parser.doubts)
+    if warnings is not None:
+        warnings.extend(parser.warnings)
     return operator
 
 
-class Parser:
-    """Recursive descent over sums, products and factors, with one token of look-ahead."""
+class ExpressionParser:
+    """Recursive descent over sums, products and factors, with one token of look-ahead.
 
-    def __init__(self, text: str, first_line: int = 1, allowance: Allowance | None = None) -> None:
+    The current token is `token`, from `start` to `end` in the text. Its `kind` is the name of its
+    group in `_TOKEN`, or "end". `depth` counts the open parentheses.
+    """
+
+    def __init__(self, text: str, first_line: int = 1, budget: WorkBudget | None = None) -> None:
         self.text = text
         self.first_line = first_line
-        self.allowance = allowance or Allowance(len(text))
-        self.batches = Batches(text, self.allowance)
-        self.doubts: list[str] = []
+        self.budget = budget or WorkBudget(len(text))
+        self.batches = BatchParser(text, self.budget)
+        self.warnings: list[str] = []
         #: Whether a number such as 2i would complete a complex number here.
         self.imaginary_fits = True
         self.has_named_wires = False
@@ -68,19 +72,21 @@ class Parser:
         self.advance()
 
     def whole(self) -> Operator:
+        """Parse the whole text."""
         if self.kind == "end":
             raise GsimError('The operator text is empty; write terms such as "0.5 X0 Y1 - Z3".')
         result = self.sum(0)
         if self.kind != "end":
             self.fail("it closes nothing")
         if self.has_named_wires and _NUMBERED_WIRE.search(self.text):
-            self.doubts.append(
+            self.warnings.append(
                 "the text mixes named and numbered wires. The wires 'a' to 'z' were read as the "
                 "qubits 0 to 25, but they could be other qubits. Number them all."
             )
         return result
 
     def advance(self) -> None:
+        """Move to the next token."""
         match = _TOKEN.match(self.text, self.end)
         if match is None:
             self.kind = "end"
@@ -92,33 +98,37 @@ class Parser:
         self.end = match.end()
 
     def at(self, symbols: str) -> bool:
+        """Whether the current token is one of these symbols."""
         return self.kind == "symbol" and self.token in symbols
 
     def line(self) -> int:
         return self.first_line - 1 + line_at(self.text, self.start)
 
     def fail(self, reason: str, kind: type[GsimError] = GsimError) -> NoReturn:
-        place = "the text ends after" if self.kind == "end" else "cannot read"
-        raise kind(f"line {self.line()}: {place} {self.token[:40]!r}: {reason}.") from None
+        problem = "the text ends after" if self.kind == "end" else "cannot read"
+        raise kind(f"line {self.line()}: {problem} {self.token[:40]!r}: {reason}.") from None
 
     def checked(self, make: Callable[[], _Result]) -> _Result:
+        """Return `make()`, and add the current line and token to any GsimError from it."""
         try:
             return make()
         except GsimError as error:
             self.fail(str(error).rstrip("."), type(error))
 
-    def doubt_unit(self, spelling: str) -> None:
-        if not self.doubts:
-            self.doubts.append(
+    def warn_of_unit(self, spelling: str) -> None:
+        """Warn that an i was taken as the identity, unless there is a warning already."""
+        if not self.warnings:
+            self.warnings.append(
                 f"line {self.line()}: the i in {spelling[:40]!r} was read as the identity, but it "
                 "could be the imaginary unit. Write the unit as j, as in 1j or 0.5j, and the "
                 "identity as I, or leave it out."
             )
 
     def sum(self, depth: int) -> Operator:
+        """Parse terms up to a closing bracket or the end of the text."""
         if depth > _MAX_NESTING:
             self.fail("the parentheses are nested too deeply")
-        total = Sum()
+        total = RunningSum()
         self.imaginary_fits = depth > 0
         while True:
             if self.kind != "end" and (end := self.batches.add(self.start, total)) > self.start:
@@ -130,15 +140,15 @@ class Parser:
             product = self.product(depth)
             self.imaginary_fits = not (product.x or product.z or product.factors)
             try:
-                total.add_product(product, self.allowance)
+                total.add_product(product, self.budget)
             except GsimError as error:
                 raise type(error)(f"line {self.line()}: {error}") from None
             if self.kind == "end" or self.at(")]"):
                 break
         return total.operator()
 
-    def label(self, label: str, product: Product) -> Term | None:
-        """The string of a label, or None if earlier labels have another length."""
+    def label(self, label: str, product: RunningProduct) -> Term | None:
+        """Return the string of a label, or None if earlier labels have another length."""
         if label in "Ii":
             return IDENTITY
         if self.batches.label_length != len(label):
@@ -149,10 +159,11 @@ class Parser:
         return label_term(label)
 
     def ladders(self, text: str) -> list[tuple[Term, complex]]:
-        return self.checked(lambda: self.allowance.ladders(text))
+        return self.checked(lambda: self.budget.ladders(text))
 
-    def product(self, depth: int) -> Product:
-        product = Product(1.0)
+    def product(self, depth: int) -> RunningProduct:
+        """Parse one term of a sum: its signs, its factors and any divisions by numbers."""
+        product = RunningProduct(1.0)
         while self.at("+-"):
             product.value *= -1 if self.token == "-" else 1
             self.advance()
@@ -182,18 +193,20 @@ class Parser:
                 return product
 
     def number(self) -> complex:
+        """Return the value of the current token, which is a number."""
         token = self.token
         if token[-1] == "i":
             alone = not self.imaginary_fits and _END_OF_TERM.match(self.text, self.end)
             if alone:
-                self.doubt_unit(token)
+                self.warn_of_unit(token)
             token = token[:-1] + ("" if alone else "j")
         value = complex(token)
         if not cmath.isfinite(value):
             self.fail("coefficients must be finite")
         return value if value.imag else value.real
 
-    def factor(self, product: Product, depth: int) -> None:
+    def factor(self, product: RunningProduct, depth: int) -> None:
+        """Parse one factor and multiply it into `product`."""
         token = self.token
         if self.kind == "letter":
             self.letter(product, token[0], token[1:].lstrip("_"))
@@ -203,7 +216,7 @@ class Parser:
             self.call(product)
         elif self.kind == "label":
             if token[0] == "i" and (token[1:].isupper() or self.text.startswith("*", self.end)):
-                self.doubt_unit(token)
+                self.warn_of_unit(token)
             if (term := self.label(token, product)) is None:
                 self.fail(f"earlier labels have {self.batches.label_length} letters; pad with I")
             product.times_string(term[0], term[1])
@@ -217,8 +230,8 @@ class Parser:
             self.fail('expected a term such as "0.5 X0 Y1", "XIZ" or "0.5 [X0 Y1]"')
         self.advance()
 
-    def call(self, product: Product) -> None:
-        """PennyLane's X(0) and PauliX(wires=[0]), or Cirq's X(q(0))."""
+    def call(self, product: RunningProduct) -> None:
+        """Multiply in PennyLane's X(0) or PauliX(wires=[0]), or Cirq's X(q(0))."""
         name, _, wire = self.token[:-1].partition("(")
         if wire.startswith(("q(", "Q(")):
             wire = wire[2:-1]
@@ -229,7 +242,8 @@ class Parser:
         elif not _WIRES.fullmatch(wire):
             self.fail("the identity's brackets hold only wires; write * before a sum")
 
-    def letter(self, product: Product, letter: str, wire: str) -> None:
+    def letter(self, product: RunningProduct, letter: str, wire: str) -> None:
+        """Multiply in an X, Y, Z, I or the projector N on one wire."""
         letter = letter.upper()
         if wire.isascii() and wire.isdigit():
             qubit = self.checked(lambda: qubit_in(wire))
@@ -238,18 +252,18 @@ class Parser:
             self.has_named_wires = True
         product.n = max(product.n, qubit + 1)
         if letter == "N":
-            self.checked(lambda: self.allowance.spend(0, qubit))
+            self.checked(lambda: self.budget.spend(0, qubit))
             product.times_operator(Operator({(0, 0, 1 << qubit): 1.0}))
         else:
             product.times_string((letter in "XY") << qubit, (letter in "YZ") << qubit)
 
-    def group(self, product: Product, depth: int) -> None:
-        """Parentheses around a sum, or OpenFermion's brackets around factors."""
+    def group(self, product: RunningProduct, depth: int) -> None:
+        """Multiply in a sum in parentheses, or factors in OpenFermion's square brackets."""
         closing = ")" if self.token == "(" else "]"
         if number := _NUMBER_WITH_I.match(self.text, self.start):
-            self.doubt_unit(number[0])
-        if (digits := _UNCERTAINTY.match(self.text, self.start)) and not self.doubts:
-            self.doubts.append(
+            self.warn_of_unit(number[0])
+        if (digits := _UNCERTAINTY.match(self.text, self.start)) and not self.warnings:
+            self.warnings.append(
                 f"line {self.line()}: {digits[0][:40]!r} was read as a factor, but it could be the "
                 "uncertainty of the number before it. Remove it, or write * before a factor."
             )

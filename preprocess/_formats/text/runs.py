@@ -1,6 +1,7 @@
-"""Reading long runs of simple terms in batches: one pass of a pattern, then array arithmetic.
+"""Parse long runs of simple terms in batches: one pass of a pattern, then array arithmetic.
 
-This is a short cut only. Whatever it declines is left to the parser, which reads the same.
+A simple term is a coefficient times one string, or times ladder operators. This is a short cut
+only. Whatever it declines is left to the parser, which gives the same result.
 """
 
 import itertools
@@ -43,7 +44,7 @@ _HAS_Z = _byte_table(b"YZyz")
 _IS_LETTER = _byte_table(b"IXYZixyz")
 
 
-class Run(NamedTuple):
+class TermRun(NamedTuple):
     """The coefficient and the spelling of each term, and the characters that they take up."""
 
     values: list[complex]
@@ -62,8 +63,8 @@ class Strings(NamedTuple):
     label_length: int = 0
 
 
-def leading_run(text: str) -> Run:
-    """The simple terms at the start of the text. The last term is never among them."""
+def leading_run(text: str) -> TermRun:
+    """Return the simple terms at the start of the text. The last term is never among them."""
     pieces = _TERM_OR_REST.split(text)
     rest = pieces[-2] or ""
     end = len(pieces) - 1 - 5 * bool(rest)
@@ -76,18 +77,18 @@ def leading_run(text: str) -> Run:
     except ValueError:
         values = np.array(list(map(complex, " ".join(numbers).replace("i", "j").split())))
     if not np.isfinite(values).all():
-        return Run([], [], len(text) - len(rest))
+        return TermRun([], [], len(text) - len(rest))
     minuses = np.array(list(map(str.count, signs, itertools.repeat("-"))), int)
     values = np.where(minuses % 2, -values, values)
     if values.imag.any():
         plain = [value if value.imag else value.real for value in values.tolist()]
     else:
         plain = values.real.tolist()
-    return Run(plain, pieces[3:end:5], len(text) - len(rest))
+    return TermRun(plain, pieces[3:end:5], len(text) - len(rest))
 
 
 def strings_of(bodies: Sequence[str]) -> Strings | None:
-    """The strings of labels of one length, or of products of factors on different qubits."""
+    """Parse labels of one length, or products of factors on distinct qubits, or return None."""
     data = "".join(bodies).encode()
     if not data.isalpha() or set(bodies[:1]) == {"I"} == set(bodies):
         return _from_factors(bodies) if set(filter(str.isalpha, bodies)) <= {"I"} else None
@@ -102,7 +103,10 @@ def strings_of(bodies: Sequence[str]) -> Strings | None:
 
 
 def _from_factors(bodies: Sequence[str]) -> Strings | None:
-    """Each run of digits is a qubit, and belongs to the last letter before it."""
+    """Parse products such as "X0 Z12", or return None if a qubit repeats or is too high.
+
+    Each run of digits is a qubit, and belongs to the last letter before it.
+    """
     data = np.frombuffer("\n".join(["", *bodies, ""]).encode(), np.uint8)
     digits = data - np.uint8(ord("0"))
     edges = np.flatnonzero(np.diff(digits < 10)) + 1
@@ -111,18 +115,18 @@ def _from_factors(bodies: Sequence[str]) -> Strings | None:
     if lengths.max(initial=0) > _MAX_DIGITS:
         return None
     qubits = digits[starts].astype(int)
-    for place in range(1, lengths.max(initial=0)):
-        longer = np.flatnonzero(lengths > place)
-        qubits[longer] = 10 * qubits[longer] + digits[starts[longer] + place]
-    places = starts - 1
-    while not (found := _IS_LETTER[data[places]]).all():
-        places -= ~found
-    letters = data[places]
+    for digit in range(1, lengths.max(initial=0)):
+        longer = np.flatnonzero(lengths > digit)
+        qubits[longer] = 10 * qubits[longer] + digits[starts[longer] + digit]
+    positions = starts - 1
+    while not (found := _IS_LETTER[data[positions]]).all():
+        positions -= ~found
+    letters = data[positions]
     rows = np.searchsorted(np.flatnonzero(data == ord("\n")), starts) - 1
     if not np.diff(np.sort(rows * 10**_MAX_DIGITS + qubits)).all():
         return None
     # PennyLane prints I(0) for any identity, so that wire does not widen the operator.
-    widens = _HAS_X[letters] | _HAS_Z[letters] | (data[places + 1] != ord("("))
+    widens = _HAS_X[letters] | _HAS_Z[letters] | (data[positions + 1] != ord("("))
     width = qubits.max(initial=0) // 8 + 1
     masks = []
     for has in (_HAS_X, _HAS_Z):
@@ -138,7 +142,7 @@ def _terms(x: Array, z: Array) -> list[Term]:
 
 
 def _integers(rows: Array) -> list[int]:
-    """Each row of bytes, lowest first, as one integer."""
+    """Join each row of bytes, lowest first, into one integer."""
     width = rows.shape[1]
     if width > 8:
         chunks = np.ascontiguousarray(rows).view(f"V{width}").ravel().tolist()

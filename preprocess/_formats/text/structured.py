@@ -4,7 +4,6 @@ import cmath
 import json
 import re
 from collections.abc import Iterable
-from typing import Any
 
 from ..._base.errors import GsimError
 from ..._operators.build import qubit_index
@@ -23,7 +22,7 @@ _WORDS = (tuple, str)
 
 
 def qiskit_operator(text: str) -> Operator:
-    """A printed Pauli or SparsePauliOp, whose labels have qubit 0 last."""
+    """Parse a printed Pauli or SparsePauliOp, whose labels have qubit 0 last."""
     if "..." in text:
         raise GsimError(
             "Qiskit left terms out ('...') when it printed this operator. Print it under "
@@ -60,13 +59,16 @@ def _from_qiskit(labels: list[str], values: list[complex]) -> Operator:
 
 
 class _JsonObjects:
-    """Turns each JSON object such as {"0": "X"} into its masks, as soon as it is decoded."""
+    """A hook that converts each JSON object such as {"0": "X"} to a term as it is decoded.
+
+    object other object becomes a dict.
+    """
 
     def __init__(self) -> None:
-        self._factors: dict[tuple[str, Any], tuple[int, int, int]] = {}
+        self._factors: dict[tuple[str, object], tuple[int, int, int]] = {}
         self._span = 0
 
-    def __call__(self, pairs: list[tuple[str, Any]]) -> Term | dict[str, Any]:
+    def __call__(self, pairs: list[tuple[str, object]]) -> Term | dict[str, object]:
         x = z = qubits = 0
         try:
             for pair in pairs:
@@ -83,7 +85,8 @@ class _JsonObjects:
             check_span(self._span)
         return x, z, 0
 
-    def _factor(self, key: str, letter: Any) -> tuple[int, int, int]:
+    def _factor(self, key: str, letter: object) -> tuple[int, int, int]:
+        """Return the masks x, z and qubit of one factor, or raise KeyError if it is none."""
         if not re.fullmatch(r"[0-9]{1,9}", key) or letter not in tuple("IXYZixyz"):
             raise KeyError(key)
         bit = 1 << qubit_index(int(key))
@@ -93,7 +96,7 @@ class _JsonObjects:
         return masks
 
 
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
     entries = dict(pairs)
     if len(entries) != len(pairs):
         twice = next(key for key, _ in pairs if entries.pop(key, pairs) is pairs)
@@ -101,8 +104,8 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return entries
 
 
-def json_operator(text: str, doubts: list[str]) -> Operator:
-    """A list of [term, coefficient] pairs, or an object from terms to coefficients."""
+def json_operator(text: str, warnings: list[str]) -> Operator:
+    """Parse a list of [term, coefficient] pairs, or an object from terms to coefficients."""
     words: dict[Term, complex] = {}
     cells = []
     values = []
@@ -117,11 +120,12 @@ def json_operator(text: str, doubts: list[str]) -> Operator:
             words[word] = words.get(word, 0.0) + value
     if not cells:
         return Operator(words)
-    spelled = sum_of(cells, values, lambda row: f"JSON entry {numbers[row]}", doubts)
+    spelled = sum_of(cells, values, lambda row: f"JSON entry {numbers[row]}", warnings)
     return Operator(words) + spelled if words else spelled
 
 
-def _json_entries(text: str) -> Iterable[Any]:
+def _json_entries(text: str) -> Iterable[object]:
+    """Decode the text into entries, each of which should pair a term with a coefficient."""
     try:
         data = json.loads(text, object_pairs_hook=_JsonObjects(), parse_int=float)
     except json.JSONDecodeError as error:
@@ -136,7 +140,8 @@ def _json_entries(text: str) -> Iterable[Any]:
     return data.items() if isinstance(data, dict) else data
 
 
-def _json_pair(entry: Any, number: int) -> tuple[Term | str, complex]:
+def _json_pair(entry: object, number: int) -> tuple[Term | str, complex]:
+    """Return the term and the coefficient of an entry, which may have them in either order."""
     if isinstance(entry, (list, tuple)) and len(entry) == 2:
         word, value = entry
         if isinstance(word, float) or isinstance(value, str) and is_term(value):

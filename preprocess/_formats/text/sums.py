@@ -1,11 +1,11 @@
-"""The sums and products that the parser builds up, within an allowance of time and memory."""
+"""The sums and products that the parser builds up, within a budget of time and memory."""
 
 import re
 from collections.abc import Iterable
 
 from ..._base.limits import check_size
 from ..._operators.build import ladder_terms, ladder_work, qubit_in
-from ..._operators.operator import Factored, Operator, add_all, whole_product
+from ..._operators.operator import Factored, Operator, add_all, factored_product
 from ..._operators.products import (
     PHASES,
     Term,
@@ -25,26 +25,30 @@ _QUBITS_PER_PRODUCT = 256
 _LADDER = re.compile(r"([0-9]+)(\^?)")
 
 
-class Allowance:
-    """What one text has spent, so that a short text cannot take long or fill the memory."""
+class WorkBudget:
+    """The work that one text has caused, so that a short text cannot take long or fill the memory.
+
+    `products` counts products of strings, and `span` the bits in the masks that were made.
+    """
 
     def __init__(self, characters: int) -> None:
         self.limit = MAX_TEXT_PRODUCTS + PRODUCTS_PER_CHARACTER * characters
         self.products = 0
         self.span = 0
 
-    def foresee(self, products: int) -> None:
+    def check(self, products: int) -> None:
+        """Raise TooLargeError if so many more products would pass the limit. Nothing is spent."""
         what = "multiplying out the text would take at least {} products of strings"
         check_size(self.products + products, self.limit, what, None)
 
     def spend(self, products: int, span: int = 0) -> None:
-        self.foresee(products)
+        self.check(products)
         self.products += products
         self.span += span
         check_span(self.span)
 
     def ladders(self, text: str) -> list[tuple[Term, complex]]:
-        """The strings of OpenFermion's "3^ 1"."""
+        """Expand OpenFermion's ladder operators, such as "3^ 1", and charge for the work."""
         factors = [(qubit_in(mode), bool(dagger)) for mode, dagger in _LADDER.findall(text)]
         work = ladder_work(factors)
         highest_mode = max(factors)[0]
@@ -52,7 +56,7 @@ class Allowance:
         return ladder_terms(factors)
 
 
-class Product:
+class RunningProduct:
     """A running product. It stays a single string for as long as it can, which is fast."""
 
     def __init__(self, sign: float) -> None:
@@ -81,35 +85,36 @@ class Product:
             self.factors.append(Operator({(self.x, self.z, 0): 1.0}))
             self.x = self.z = 0
 
-    def multiplied_out(self, allowance: Allowance) -> Operator:
+    def multiplied_out(self, budget: WorkBudget) -> Operator:
+        """Multiply the factors and the coefficient into one operator, within the budget."""
         self._close_string()
         result, *rest = self.factors
-        if rest and (whole := whole_product(self.factors)) is not None:
-            return self.value * whole
+        if rest and (factored := factored_product(self.factors)) is not None:
+            return self.value * factored
         if rest:
             masks = [factor.by_term or [IDENTITY] for factor in self.factors]
-            allowance.foresee(chain_work(masks, allowance.limit))
+            budget.check(chain_work(masks, budget.limit))
         for factor in rest:
             work = _work(result, factor)
             width = max(result.n_qubits, factor.n_qubits)
             weighted = work + (work - 1) * (width // _QUBITS_PER_PRODUCT)
-            allowance.spend(weighted, (work - 1) * width // 2)
+            budget.spend(weighted, (work - 1) * width // 2)
             result = result @ factor
         return self.value * result
 
 
 def _work(left: Operator, right: Operator) -> int:
-    """The products of strings in `left @ right`. An orbit is written out beside a string."""
+    """Count the products of strings in `left @ right`. An orbit is expanded beside a string."""
     strings = [left.by_term, right.by_term]
     if len(strings[0]) == len(left) and len(strings[1]) == len(right):
         return checked_work(*strings)
     every_qubit = (1 << max(left.n_qubits, right.n_qubits)) - 1
     if all(letters | controls in (0, every_qubit) for letters, controls in map(support, strings)):
-        return len(left) * len(right)  # perhaps symmetric, and then nothing is written out
+        return len(left) * len(right)  # perhaps symmetric, and then nothing is expanded
     return expanded_size(left) * expanded_size(right)
 
 
-class Sum:
+class RunningSum:
     """A running sum. Bare strings come first in the result, then what stood in brackets."""
 
     def __init__(self) -> None:
@@ -118,14 +123,14 @@ class Sum:
         self.unexpanded: list[Operator] = []
         self.n = 0
 
-    def add_product(self, product: Product, allowance: Allowance) -> None:
+    def add_product(self, product: RunningProduct, budget: WorkBudget) -> None:
         self.n = max(self.n, product.n)
-        allowance.spend(0, product.n)
+        budget.spend(0, product.n)
         if not product.factors:
             key = (product.x, product.z, 0)
             self.strings[key] = self.strings.get(key, 0.0) + product.value
             return
-        operator = product.multiplied_out(allowance)
+        operator = product.multiplied_out(budget)
         self.n = max(self.n, operator.n_qubits)
         if operator.by_orbit or isinstance(operator, Factored):
             self.unexpanded.append(operator)

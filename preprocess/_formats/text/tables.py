@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from ..._base.errors import GsimError
 from ..._operators.operator import Operator
 from ..files import check_decimal_marks, number_in
-from .parser import Parser
+from .parser import ExpressionParser
 from .runs import Strings, strings_of
-from .sums import Allowance, Sum
+from .sums import RunningSum, WorkBudget
 from .words import TERM
 
 #: What a column can be, as `layout=` names it.
@@ -33,7 +33,7 @@ _BRACKETED = re.compile(r"\([\d.,]++\)")
 
 
 @dataclass
-class Table:
+class OperatorTable:
     """Columns of equal length, each row's line number, and each column's heading if it has one."""
 
     columns: list[Sequence[str]]
@@ -45,6 +45,7 @@ class Table:
 
 
 def heading_role(heading: str) -> str | None:
+    """Return the role that a column's heading suggests, or None."""
     if len(heading) > 60:
         return None
     return next((r for r, words in _HEADINGS.items() if re.fullmatch(words, heading, re.I)), None)
@@ -66,10 +67,10 @@ def is_index(column: Sequence[str]) -> bool:
     return list(column) == list(map(str, range(first, first + len(column))))
 
 
-def roles_of(table: Table, doubts: list[str]) -> list[str]:
-    """The role of each column, from its cells and its heading. An open choice is an error."""
+def roles_of(table: OperatorTable, warnings: list[str]) -> list[str]:
+    """Guess each column's role from its cells and heading. Raise GsimError if it is ambiguous."""
     headings = table.header or [""] * len(table.columns)
-    roles = [_role(table, k, heading, doubts) for k, heading in enumerate(headings)]
+    roles = [_role(table, k, heading, warnings) for k, heading in enumerate(headings)]
     numbers = [k for k, role in enumerate(roles) if role == "number"]
     spare_first = numbers[:1] == [0] and len(numbers) + roles.count("real") > 1
     if spare_first and "term" in roles and _starts_with_index(table, roles):
@@ -101,8 +102,8 @@ def is_complete(roles: Sequence[str]) -> bool:
     )
 
 
-def _role(table: Table, k: int, heading: str, doubts: list[str]) -> str:
-    """A role, or "number" for a column of numbers that its heading does not explain."""
+def _role(table: OperatorTable, k: int, heading: str, warnings: list[str]) -> str:
+    """Return the role of column k, or "number" for numbers that its heading does not explain."""
     column = table.columns[k]
     named = heading_role(heading)
     sample = [cell for cell in column[:50] if cell]
@@ -110,7 +111,7 @@ def _role(table: Table, k: int, heading: str, doubts: list[str]) -> str:
     terms = sum(map(is_term, sample))
     if heading and named in (None, "remark") and all(map(_is_remark, column)):
         if named is None and any(column):
-            doubts.append(
+            warnings.append(
                 f"the column {heading[:40]!r} was read as remarks and left out. If it bears on the "
                 "terms, work it into them; if not, call it 'note', or give it as skip in layout=."
             )
@@ -132,8 +133,8 @@ def _is_remark(cell: str) -> bool:
     return not cell or prose and not is_number_like(cell) and not is_term(cell)
 
 
-def _starts_with_index(table: Table, roles: list[str]) -> bool:
-    """Rising whole numbers are an index, unless they could be qubits or parts of coefficients."""
+def _starts_with_index(table: OperatorTable, roles: list[str]) -> bool:
+    """Whether the first column counts the rows, and cannot be qubits or part of a coefficient."""
     if not is_index(table.columns[0]):
         return False
     if table.header:
@@ -146,7 +147,9 @@ def _starts_with_index(table: Table, roles: list[str]) -> bool:
     return not all(map(str.isdigit, second)) and any(number_in(cell, True) for cell in second)
 
 
-def _two_numbers(table: Table, roles: list[str]) -> GsimError:
+def _two_numbers(table: OperatorTable, roles: list[str]) -> GsimError:
+    """Return the error for two adjacent columns of numbers whose roles are ambiguous."""
+
     def layout(first: str, second: str) -> str:
         return " ".join(roles).replace("number number", f"{first} {second}")
 
@@ -159,8 +162,8 @@ def _two_numbers(table: Table, roles: list[str]) -> GsimError:
     )
 
 
-def table_operator(table: Table, roles: Sequence[str], doubts: list[str]) -> Operator:
-    """The sum of the rows."""
+def table_operator(table: OperatorTable, roles: Sequence[str], warnings: list[str]) -> Operator:
+    """Add up the rows of a table whose columns have these roles."""
     if len(roles) != len(table.columns):
         raise GsimError(
             f"line {table.lines[0]}: layout= names {len(roles)} columns, but {table.row(0)!r} "
@@ -176,10 +179,11 @@ def table_operator(table: Table, roles: Sequence[str], doubts: list[str]) -> Ope
     if "imag" in parts:
         values = [a + 1j * b if b else a for a, b in zip(values, parts["imag"])]
     _check_lengths(named["term"], table.lines)
-    return sum_of(named["term"], values, lambda row: f"line {table.lines[row]}", doubts)
+    return sum_of(named["term"], values, lambda row: f"line {table.lines[row]}", warnings)
 
 
 def _numbers(cells: Sequence[str], lines: Sequence[int], real: bool) -> list[complex]:
+    """Parse a column of finite numbers. With `real`, a complex one is an error."""
     joined = " ".join(cells)
     if "," in joined and "." in joined:
         check_decimal_marks(list(zip(lines, cells)))
@@ -207,6 +211,7 @@ def _numbers(cells: Sequence[str], lines: Sequence[int], real: bool) -> list[com
 
 
 def _check_lengths(cells: Sequence[str], lines: Sequence[int]) -> None:
+    """Refuse labels such as XIZ that differ in length. A lone I is allowed."""
     labels = list(filter(str.isalpha, cells))
     if len(set(map(len, labels))) > 1:
         labels = [label for label in labels if label not in "Ii" and is_term(label)]
@@ -216,24 +221,28 @@ def _check_lengths(cells: Sequence[str], lines: Sequence[int]) -> None:
 
 
 def sum_of(
-    cells: Sequence[str], values: Sequence[complex], place: Callable[[int], str], doubts: list[str]
+    cells: Sequence[str],
+    values: Sequence[complex],
+    location: Callable[[int], str],
+    warnings: list[str],
 ) -> Operator:
-    """The sum of each value times the term in its cell. `place` names a row in messages."""
-    total = Sum()
-    allowance = Allowance(sum(map(len, cells)))
+    """Add up each value times the term in its cell. `location` names a row in messages."""
+    total = RunningSum()
+    budget = WorkBudget(sum(map(len, cells)))
     for start in range(0, len(cells), _BATCH_ROWS):
         batch = cells[start : start + _BATCH_ROWS]
         if strings := _batch_strings(batch):
-            allowance.spend(0, len(batch) * strings.n_qubits)
+            budget.spend(0, len(batch) * strings.n_qubits)
             total.n = max(total.n, strings.n_qubits)
             total.add_strings(strings.terms, values[start : start + _BATCH_ROWS])
             continue
         for row, cell in enumerate(batch, start):
-            total.add_operator(_parse_cell(cell, place(row), allowance, doubts), values[row])
+            total.add_operator(_parse_cell(cell, location(row), budget, warnings), values[row])
     return total.operator()
 
 
 def _batch_strings(cells: Sequence[str]) -> Strings | None:
+    """Parse cells that are all plain strings in one batch, or return None for the parser."""
     text = "\n".join([*cells, ""])
     if text.count("\n") != len(cells) or not _TERMS.fullmatch(text):
         return None
@@ -242,15 +251,15 @@ def _batch_strings(cells: Sequence[str]) -> Strings | None:
     return strings_of(cells)
 
 
-def _parse_cell(cell: str, place: str, allowance: Allowance, doubts: list[str]) -> Operator:
+def _parse_cell(cell: str, location: str, budget: WorkBudget, warnings: list[str]) -> Operator:
     if not _TERM.fullmatch(cell):
         found = f"cannot read {cell[:40]!r}" if cell else "a cell is empty"
-        raise GsimError(f"{place}: {found}: expected a term such as XIZ, X0 Z2 or I.")
-    parser = Parser(cell, 1, allowance)
+        raise GsimError(f"{location}: {found}: expected a term such as XIZ, X0 Z2 or I.")
+    parser = ExpressionParser(cell, 1, budget)
     try:
         operator = parser.whole()
     except GsimError as error:
-        raise type(error)(str(error).replace("line 1", place, 1)) from None
-    if parser.doubts and not doubts:
-        doubts.append(parser.doubts[0].replace("line 1", place, 1))
+        raise type(error)(str(error).replace("line 1", location, 1)) from None
+    if parser.warnings and not warnings:
+        warnings.append(parser.warnings[0].replace("line 1", location, 1))
     return operator
