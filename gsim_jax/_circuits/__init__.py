@@ -1,1 +1,1 @@
-"""What a circuit is, and ready-made ones."""
+"""The circuits that users build, the layout of their angles, and ready-made circuits."""

@@ -1,39 +1,53 @@
-"""The checks of a circuit's angles."""
+"""Check `theta`, and compute the gates' angles from it.
+
+The two differ only for an imported circuit, whose angles are formulas of its parameters.
+"""
 
 import functools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from types import ModuleType
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from gsim_jax._circuits.formulas import ArrayT
 from gsim_jax._circuits.sequence import (
     AnyCircuit,
     Imported,
     angle_count,
-    entries,
     from_flat,
+    named_arrays,
     owners,
     shapes,
 )
+from gsim_jax._engine.jax_extensions.pytrees import PyTree
 from gsim_jax._preprocess import Array, GsimError, finite_array
 
 
-def checked_angles(circuit: AnyCircuit, theta: Any) -> tuple[jax.Array, ...]:
-    """The gates' angles, in arrays of one floating-point type. An empty one stands for none."""
+def checked_angles(circuit: AnyCircuit, theta: PyTree) -> tuple[jax.Array, ...]:
+    """Check `theta`, and return the gates' angles as arrays of one floating-point type.
+
+    A circuit with no angles gets one empty array.
+    """
     arrays = [
-        check_angles(own, shape, name)
-        for (own, name), shape in zip(list(entries(circuit, theta)), shapes(circuit))
+        _checked_array(entry, shape, name)
+        for (entry, name), shape in zip(list(named_arrays(circuit, theta)), shapes(circuit))
     ]
     dtype = np.result_type(*(array.dtype for array in arrays)) if arrays else None
     widened = tuple(array if array.dtype == dtype else array.astype(dtype) for array in arrays)
-    return tuple(_of_gates(circuit, widened, jnp)) or (jnp.zeros(0),)
+    return tuple(_gate_angles(circuit, widened, jnp)) or (jnp.zeros(0),)
 
 
-def _of_gates(circuit: AnyCircuit, arrays: Sequence[Any], library: Any) -> Iterator[Any]:
-    """An imported part's parameters become the angles of its body, part by part."""
+def _gate_angles(
+    circuit: AnyCircuit, arrays: Sequence[ArrayT], library: ModuleType
+) -> Iterator[ArrayT]:
+    """Yield the gates' angles for each array of `theta`, by evaluating any formulas.
+
+    An imported circuit inside a `repeat` has a row of angles for each iteration. They are reordered
+    to the outline's order: by the part of its body first, and then by iteration.
+    """
     for owner, array in zip(owners(circuit), arrays):
         if not isinstance(owner, Imported):
             yield array
@@ -41,8 +55,8 @@ def _of_gates(circuit: AnyCircuit, arrays: Sequence[Any], library: Any) -> Itera
         angles = owner.formulas(array, library)
         if array.ndim > 1:
             sizes = list(map(math.prod, shapes(owner.body)))
-            part = np.repeat(np.arange(len(sizes)), sizes)
-            order = np.argsort(np.tile(part, math.prod(array.shape[:-1])), kind="stable")
+            owner_index = np.repeat(np.arange(len(sizes)), sizes)
+            order = np.argsort(np.tile(owner_index, math.prod(array.shape[:-1])), kind="stable")
             angles = angles.ravel()[order]
         yield angles
 
@@ -51,15 +65,17 @@ def has_imports(circuit: AnyCircuit) -> bool:
     return any(isinstance(owner, Imported) for owner in owners(circuit))
 
 
-def angles_of_gates(circuit: AnyCircuit, flat: Any) -> Any:
-    """From all of `theta` in a row, to the angles of all gates in a row."""
-    library = jnp if isinstance(flat, jax.Array) else np
-    arrays = jax.tree.leaves(from_flat(circuit, flat))
-    return library.concatenate([flat[:0], *map(library.ravel, _of_gates(circuit, arrays, library))])
+def angles_of_gates(circuit: AnyCircuit, flat: ArrayT) -> ArrayT:
+    """Map the flattened `theta` to the flat vector of all gates' angles."""
+    library: ModuleType = jnp if isinstance(flat, jax.Array) else np
+    arrays: list[ArrayT] = jax.tree.leaves(from_flat(circuit, flat))
+    return library.concatenate(
+        [flat[:0], *map(library.ravel, _gate_angles(circuit, arrays, library))]
+    )
 
 
-def check_angles(theta: Any, shape: tuple[int, ...], name: str = "theta") -> jax.Array:
-    """`theta` as a real floating-point array of this shape."""
+def _checked_array(theta: PyTree, shape: tuple[int, ...], name: str) -> jax.Array:
+    """Return one array of `theta` as real floats, or raise GsimError if it lacks this shape."""
     try:
         theta = jnp.asarray(theta)
     except (TypeError, ValueError) as error:
@@ -75,11 +91,11 @@ def check_angles(theta: Any, shape: tuple[int, ...], name: str = "theta") -> jax
     return theta if theta.dtype in (jnp.float32, jnp.float64) else theta.astype(float)
 
 
-def concrete_angles(circuit: AnyCircuit, theta: Any) -> Array:
-    """All angles in a row, as a finite NumPy array."""
+def concrete_angles(circuit: AnyCircuit, theta: PyTree) -> Array:
+    """Check a `theta` that is not traced, and return it flattened, as a finite NumPy array."""
     arrays = [np.zeros(0)]
-    for (own, name), shape in zip(list(entries(circuit, theta)), shapes(circuit)):
-        array = finite_array(own, name)
+    for (entry, name), shape in zip(list(named_arrays(circuit, theta)), shapes(circuit)):
+        array = finite_array(entry, name)
         if array.shape != shape:
             raise GsimError(f"{name} has shape {array.shape}, but the circuit needs {shape}.")
         arrays.append(array.ravel())
@@ -87,11 +103,15 @@ def concrete_angles(circuit: AnyCircuit, theta: Any) -> Array:
 
 
 def nearest_parameters(circuit: AnyCircuit, angles: jax.Array) -> jax.Array:
-    """The flat `theta` that gives about these angles, by least squares on linearised formulas."""
-    first = jnp.full(angle_count(circuit), 0.1, angles.dtype)
-    value, linear = jax.linearize(functools.partial(angles_of_gates, circuit), first)
-    transposed = jax.linear_transpose(linear, first)
-    (right,) = transposed(angles - value)
-    step, _ = jax.scipy.sparse.linalg.cg(lambda v: transposed(linear(v))[0], right, maxiter=200)
-    is_defined = jnp.isfinite(angles_of_gates(circuit, first + step)).all()
-    return jnp.where(is_defined, first + step, first)
+    """Return a flat `theta` that gives about these angles of the gates.
+
+    It takes one Gauss-Newton step from 0.1 in every parameter, which fits linear formulas. If the
+    formulas are not finite after that step, it returns the starting point.
+    """
+    start = jnp.full(angle_count(circuit), 0.1, angles.dtype)
+    value, linear = jax.linearize(functools.partial(angles_of_gates, circuit), start)
+    transposed = jax.linear_transpose(linear, start)
+    (rhs,) = transposed(angles - value)
+    step, _ = jax.scipy.sparse.linalg.cg(lambda v: transposed(linear(v))[0], rhs, maxiter=200)
+    is_defined = jnp.isfinite(angles_of_gates(circuit, start + step)).all()
+    return jnp.where(is_defined, start + step, start)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -11,6 +10,7 @@ from gsim_jax._circuits.noise import PauliChannel
 from gsim_jax._preprocess import (
     GsimError,
     Operator,
+    OperatorLike,
     check_size,
     hermitian_list,
     qubit_count,
@@ -22,7 +22,7 @@ MAX_ANGLES = 50_000_000
 
 
 class Layers(eqx.Module):
-    """Layers with an angle for each generator."""
+    """What circuits and evolutions share: layers with an angle for each generator."""
 
     generators: tuple[Operator, ...] = eqx.field(static=True)
     layers: int = eqx.field(static=True)
@@ -33,7 +33,7 @@ class Layers(eqx.Module):
         return self.layers, len(self.generators)
 
     def random_parameters(self, key: jax.Array) -> jax.Array:
-        """Angles drawn uniformly from [-π, π)."""
+        """Sample `theta` uniformly from [-π, π)."""
         return uniform_angles(key, self.shape)
 
 
@@ -43,7 +43,7 @@ class Circuit(Layers):
     noise: PauliChannel | None
 
     def __init__(
-        self, generators: Iterable[Any], layers: int = 1, noise: PauliChannel | None = None
+        self, generators: Iterable[OperatorLike], layers: int = 1, noise: PauliChannel | None = None
     ) -> None:
         self.generators, self.layers = checked_layers(generators, layers)
         if noise is not None and not isinstance(noise, PauliChannel):
@@ -57,7 +57,10 @@ class Circuit(Layers):
         return f"<Circuit of {self.layers} layers of {len(self.generators)} gates{noise}>"
 
 
-def checked_layers(generators: Iterable[Any], layers: Any) -> tuple[tuple[Operator, ...], int]:
+def checked_layers(
+    generators: Iterable[OperatorLike], layers: int
+) -> tuple[tuple[Operator, ...], int]:
+    """Check a user's generators and number of layers, and return them as operators and an int."""
     operators = tuple(hermitian_list(generators, "generator"))
     count = whole_number(layers, "layers")
     check_angle_count(count * max(len(operators), 1))

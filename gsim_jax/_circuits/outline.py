@@ -1,17 +1,17 @@
-"""A circuit as the plain data that preprocessing takes, and its noise as one array of rates."""
+"""Translate a circuit into the instructions that preprocessing takes, and gather its rates."""
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Hashable, Iterator
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import DTypeLike
 
 from gsim_jax._circuits.circuit import Circuit, Layers
-from gsim_jax._circuits.noise import Channel, ErrorRates
+from gsim_jax._circuits.noise import Channel, ErrorRates, Rate
 from gsim_jax._circuits.parts import Evolution, Gates, Rotation
-from gsim_jax._circuits.sequence import AnyCircuit, Imported, Sequence, visits
+from gsim_jax._circuits.sequence import AnyCircuit, Imported, Part, Sequence, visits
 from gsim_jax._preprocess import (
     Array,
     FixedInstruction,
@@ -26,13 +26,14 @@ from gsim_jax._preprocess import (
 
 
 def outline_of(circuit: AnyCircuit) -> Outline:
+    """Return the circuit as plain instructions, with its number of angles and its rates."""
     outliner = _Outliner(sum(len(noise.strings) for noise in noises(circuit)))
-    parts = tuple(outliner.parts(circuit, path="", runs=1))
-    return Outline(parts, outliner.angles, (*outliner.rates, *outliner.sums))
+    instructions = tuple(outliner.instructions(circuit, path="", runs=1))
+    return Outline(instructions, outliner.angles, (*outliner.rates, *outliner.sums))
 
 
 class _Outliner:
-    """Counts the angles and the rates as it meets them.
+    """Translates parts into instructions, and numbers the angles and rates as it meets them.
 
     After the `rate_count` rates of the channels come the sums for strings that a channel repeats.
     """
@@ -42,15 +43,16 @@ class _Outliner:
         self.rates: list[float] = []
         self.sums: list[float] = []
         self._rate_count = rate_count
-        self._places: dict[tuple[str, Any], int] = {}
-        self._rotations: dict[int, tuple[Any, str]] = {}
+        self._indices: dict[tuple[str, Hashable], int] = {}
+        #: The gate and the text of each `Rotation` by its id, since one object may occur often.
+        self._rotations: dict[int, FixedInstruction] = {}
 
-    def parts(self, circuit: AnyCircuit, path: str, runs: int) -> list[Instruction]:
-        """`runs` is the product of the repeats around the circuit."""
+    def instructions(self, circuit: AnyCircuit, path: str, runs: int) -> list[Instruction]:
+        """Return the instructions of a circuit at this `path`, which runs `runs` times in all."""
         bodies: list[list[Instruction]] = [[]]
-        for part, own_path, repeats, is_end in visits(circuit):
+        for part, inner_path, repeats, is_end in visits(circuit):
             if not isinstance(part, Sequence):
-                bodies[-1] += self._innermost(part, path + own_path, runs * math.prod(repeats))
+                bodies[-1] += self._innermost(part, path + inner_path, runs * math.prod(repeats))
             elif part.repeat is None or part.repeat == 1:
                 continue
             elif is_end:
@@ -60,10 +62,11 @@ class _Outliner:
                 bodies.append([])
         return bodies[0]
 
-    def _innermost(self, part: Any, path: str, runs: int) -> Iterator[Instruction]:
+    def _innermost(self, part: Part, path: str, runs: int) -> Iterator[Instruction]:
+        """Yield the instructions of a part that is not a sequence."""
         where = f"part {path[1:]}"
         if isinstance(part, Imported):
-            yield from self.parts(part.body, path, runs)
+            yield from self.instructions(part.body, path, runs)
         elif isinstance(part, Layers):
             name = f" of {where}" if path else ""
             layer: list[Instruction] = [
@@ -75,7 +78,8 @@ class _Outliner:
             yield Repeat(part.layers, tuple(layer))
         elif isinstance(part, Rotation):
             if id(part) not in self._rotations:
-                self._rotations[id(part)] = fixed_gate(part.angle * part.generator), repr(part)
+                gate = fixed_gate(part.angle * part.generator)
+                self._rotations[id(part)] = FixedInstruction(gate, repr(part))
             gate, name = self._rotations[id(part)]
             yield FixedInstruction(gate, f"{name} in {where}")
         elif isinstance(part, Gates):
@@ -83,35 +87,39 @@ class _Outliner:
                 name = f"{part.name}({', '.join(map(str, qubits))}) in {where}"
                 yield FixedInstruction(named_gate(part.name, qubits), name)
         else:
+            assert isinstance(part, Channel)
             yield from self._errors(part, on_every_qubit=False)
 
     def _errors(self, noise: ErrorRates, on_every_qubit: bool) -> list[NoiseInstruction]:
-        """Each string once, with the place of its probability."""
-        places = list(map(self._place, noise.rates))
+        """Return the channel with each string once, or nothing if it has no effect."""
+        indices = list(map(self._index, noise.rates))
         channel = []
-        for (x, z), numbers in noise.by_string.items():
-            own = [places[number] for number in numbers]
-            place = own[0] if len(own) == 1 else self._place_of_sum(own)
-            if x | z and any(self.rates[each] != 0 for each in own):
-                channel.append((x, z, place))
+        for (x, z), positions in noise.by_string.items():
+            same_string = [indices[position] for position in positions]
+            index = same_string[0] if len(same_string) == 1 else self._index_of_sum(same_string)
+            if x | z and any(self.rates[each] != 0 for each in same_string):
+                channel.append((x, z, index))
         return [NoiseInstruction(tuple(channel), on_every_qubit)] if channel else []
 
-    def _place(self, rate: Any) -> int:
-        """Equal rates share the first one's place. Traced ones are equal if they are one object."""
-        is_fixed = isinstance(rate, float)
-        self.rates.append(rate if is_fixed else math.nan)
-        key = ("fixed", rate) if is_fixed else ("traced", id(rate))
-        return self._places.setdefault(key, len(self.rates) - 1)
+    def _index(self, rate: Rate) -> int:
+        """Record a rate, and return the index of the first equal one.
 
-    def _place_of_sum(self, places: list[int]) -> int:
-        total = math.fsum(self.rates[place] for place in places)
+        Traced rates are equal if they are the same object.
+        """
+        self.rates.append(rate if isinstance(rate, float) else math.nan)
+        key = ("fixed", rate) if isinstance(rate, float) else ("traced", id(rate))
+        return self._indices.setdefault(key, len(self.rates) - 1)
+
+    def _index_of_sum(self, indices: list[int]) -> int:
+        """Record the sum of the rates at these indices, and return its index as `_index` does."""
+        total = math.fsum(self.rates[index] for index in indices)
         self.sums.append(total)
-        key = ("sum", tuple(sorted(places))) if math.isnan(total) else ("fixed", total)
-        return self._places.setdefault(key, self._rate_count + len(self.sums) - 1)
+        key = ("sum", tuple(sorted(indices))) if math.isnan(total) else ("fixed", total)
+        return self._indices.setdefault(key, self._rate_count + len(self.sums) - 1)
 
 
 def noises(circuit: AnyCircuit) -> Iterator[ErrorRates]:
-    """The noise of each part, in the order of `Outline.rates`."""
+    """Yield the noise of each part, in the order of `Outline.rates`."""
     for part in circuit.flattened[0] if isinstance(circuit, Sequence) else [circuit]:
         if isinstance(part, Imported):
             yield from noises(part.body)
@@ -125,19 +133,22 @@ def is_noisy(circuit: AnyCircuit) -> bool:
     return any(noise.is_noisy for noise in noises(circuit))
 
 
-def rates_of(circuit: AnyCircuit, dtype: Any) -> jax.Array | None:
-    """All rates, or None without noise. Traced rates cannot raise, so bad ones give NaN."""
+def rates_of(circuit: AnyCircuit, dtype: DTypeLike) -> jax.Array | None:
+    """Return the values of `Outline.rates` as a vector, or None if there is no noise.
+
+    Traced rates cannot raise an error, so invalid ones make all rates NaN.
+    """
     if not is_noisy(circuit):
         return None
     channels = list(noises(circuit))
     by_channel = [noise.rates for noise in channels]
-    listed = [rate for own in by_channel for rate in own]
+    listed = [rate for channel_rates in by_channel for rate in channel_rates]
     rates = jnp.asarray(np.array([p if isinstance(p, float) else 0.0 for p in listed]), dtype)
     if traced := {id(p): p for p in listed if not isinstance(p, float)}:
         number = {key: k for k, key in enumerate(traced)}
-        places = np.array([k for k, p in enumerate(listed) if not isinstance(p, float)])
+        indices = np.array([k for k, p in enumerate(listed) if not isinstance(p, float)])
         values = jnp.stack([jnp.asarray(p, dtype) for p in traced.values()])
-        rates = rates.at[places].set(values[np.array([number[id(listed[k])] for k in places])])
+        rates = rates.at[indices].set(values[np.array([number[id(listed[k])] for k in indices])])
         channel = np.repeat(np.arange(len(by_channel)), list(map(len, by_channel)))
         totals = jax.ops.segment_sum(rates, channel, len(by_channel))
         is_valid = (rates.min() >= 0) & (totals.max() <= 1 + 4 * jnp.finfo(dtype).eps)
@@ -146,11 +157,15 @@ def rates_of(circuit: AnyCircuit, dtype: Any) -> jax.Array | None:
 
 
 def _with_sums(rates: jax.Array, channels: list[ErrorRates]) -> jax.Array:
-    """The rates, and then the total for each string that one channel lists more than once."""
+    """Append the total rate of each string that one channel lists more than once."""
     repeated: list[Array] = []
     first = 0
     for noise in channels:
-        repeated += [first + np.array(own) for own in noise.by_string.values() if len(own) > 1]
+        repeated += [
+            first + np.array(positions)
+            for positions in noise.by_string.values()
+            if len(positions) > 1
+        ]
         first += len(noise.strings)
     if not repeated:
         return rates

@@ -1,17 +1,24 @@
 """The parts of a sequence other than circuits: fixed gates, and evolutions under a sum."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import equinox as eqx
 import jax
 
 from gsim_jax._circuits.circuit import Layers, checked_layers
-from gsim_jax._preprocess import GsimError, Operator, brief, finite_array, gate_qubits, hermitian
+from gsim_jax._preprocess import (
+    GsimError,
+    Operator,
+    OperatorLike,
+    brief,
+    finite_array,
+    gate_qubits,
+    hermitian,
+)
 
 
 class Rotation(eqx.Module):
-    """What `rotation` returns."""
+    """The fixed gate exp(-i angle generator), as `rotation` returns it."""
 
     generator: Operator = eqx.field(static=True)
     angle: float = eqx.field(static=True)
@@ -21,7 +28,7 @@ class Rotation(eqx.Module):
 
 
 class Gates(eqx.Module):
-    """What `gate` returns. `qubits` has those of each gate."""
+    """Fixed gates of one name, as `gate` returns them. `qubits` has a tuple for each gate."""
 
     name: str = eqx.field(static=True)
     qubits: tuple[tuple[int, ...], ...] = eqx.field(static=True)
@@ -31,14 +38,14 @@ class Gates(eqx.Module):
 
 
 class Evolution(Layers):
-    """What `evolution` returns."""
+    """Layers of the one gate exp(-i Σ θ_j H_j), as `evolution` returns them."""
 
     def __repr__(self) -> str:
         return f"<Evolution of {self.layers} layers under {len(self.generators)} generators>"
 
 
-def rotation(generator: Any, angle: float) -> Rotation:
-    """The fixed gate exp(-i angle generator)."""
+def rotation(generator: OperatorLike, angle: float) -> Rotation:
+    """Return the fixed gate exp(-i angle generator)."""
     if isinstance(angle, jax.core.Tracer):
         raise GsimError(
             "The angle of a rotation is fixed, and cannot be traced. Use gs.Circuit([generator]), "
@@ -53,10 +60,13 @@ def rotation(generator: Any, angle: float) -> Rotation:
 
 
 def gate(name: str, *qubits: int) -> Gates:
-    """X, Y, Z, H, S, SDG, T, TDG, SX, CNOT, CZ, SWAP or ISWAP. Further qubits repeat the gate."""
+    """Return a fixed gate by its name. Further qubits repeat the gate.
+
+    The names are X, Y, Z, H, S, SDG, T, TDG, SX, CNOT, CZ, SWAP and ISWAP.
+    """
     return Gates(name, tuple(gate_qubits(name, qubits)))
 
 
-def evolution(generators: Iterable[Any], layers: int = 1) -> Evolution:
-    """Layers of exp(-i Σ θ_j H_j), exactly. `theta` has the shape (layers, generators)."""
+def evolution(generators: Iterable[OperatorLike], layers: int = 1) -> Evolution:
+    """Return layers of exp(-i Σ θ_j H_j), exactly. `theta` has the shape (layers, generators)."""
     return Evolution(*checked_layers(generators, layers))

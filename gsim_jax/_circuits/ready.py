@@ -1,12 +1,15 @@
-"""Ready circuits: UCCSD, the amplitude encoder, and exact free-fermion ground states."""
+"""Ready-made circuits: UCCSD, the amplitude encoder, and exact free-fermion ground states."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
 
 from gsim_jax import states
 from gsim_jax._circuits.circuit import Circuit
 from gsim_jax._preprocess import (
     MAX_DIM,
     Array,
+    OperatorLike,
     State,
     encode,
     ground_state_circuit,
@@ -24,8 +27,11 @@ class Preparation(NamedTuple):
 
 
 class Encoder(NamedTuple):
-    """Entry j of the unit `vector` is the amplitude of labels[j], which is output order[j] of
-    `gs.amplitudes` and `gs.probabilities`."""
+    """A circuit that loads a vector into amplitudes, with its initial state and its angles.
+
+    Entry j of the unit `vector` is the amplitude of labels[j], which is output order[j] of
+    `gs.amplitudes` and `gs.probabilities`.
+    """
 
     circuit: Circuit
     state: State
@@ -36,7 +42,7 @@ class Encoder(NamedTuple):
 
 
 def uccsd(bits: str, layers: int = 1, *, conserve_spin: bool = False) -> Circuit:
-    """A gate for each double, then each single, excitation out of a bit string.
+    """Return a circuit with a gate for each double, then each single, excitation of a bit string.
 
     `conserve_spin` takes even and odd qubits as the two spins, and leaves out spin flips.
     """
@@ -44,8 +50,11 @@ def uccsd(bits: str, layers: int = 1, *, conserve_spin: bool = False) -> Circuit
     return Circuit(uccsd_generators(bits, conserve_spin), layers)
 
 
-def encoder(vector: Any, n: int, k: int, *, max_dim: int = MAX_DIM) -> Encoder:
-    """C(n, k) - 1 RBS gates that load a real vector, normalised and padded, at Hamming weight k."""
+def encoder(vector: ArrayLike, n: int, k: int, *, max_dim: int = MAX_DIM) -> Encoder:
+    """Return C(n, k) - 1 RBS gates that load a real vector into n qubits at Hamming weight k.
+
+    The vector is normalised, and padded with zeros.
+    """
     encoding = encode(vector, n, k, max_dim)
     state = states.bits(encoding.labels[0])
     theta = encoding.angles[None]
@@ -53,7 +62,10 @@ def encoder(vector: Any, n: int, k: int, *, max_dim: int = MAX_DIM) -> Encoder:
     return Encoder(circuit, state, theta, encoding.vector, encoding.labels, encoding.order)
 
 
-def prepare_ground_state(hamiltonian: Any, *, n_qubits: int | None = None) -> Preparation:
-    """The circuit that makes the ground state of free fermions on an open chain, untrained."""
+def prepare_ground_state(hamiltonian: OperatorLike, *, n_qubits: int | None = None) -> Preparation:
+    """Return the circuit and the angles that make a ground state, with no training.
+
+    The Hamiltonian must be one of free fermions on an open chain.
+    """
     generators, bloch, theta = ground_state_circuit(hamiltonian, n_qubits)
     return Preparation(Circuit(generators, len(theta)), states.product(bloch), theta)

@@ -1,16 +1,20 @@
-"""An imported circuit's first resets are no gates. They are allowed where they change nothing."""
+"""Check that the resets at the start of an imported circuit change nothing.
+
+A reset is not unitary and is never simulated, so its qubit must already be in |0>.
+"""
 
 import numpy as np
 
 from gsim_jax._circuits.noise import PauliChannel
 from gsim_jax._circuits.outline import noises, outline_of
-from gsim_jax._circuits.sequence import AnyCircuit, Imported, Sequence, visits
+from gsim_jax._circuits.sequence import AnyCircuit, Imported, Part, Sequence, visits
 from gsim_jax._preprocess import GsimError, State, operators_of, pack
 
 #: A Bloch vector this close to that of |0> differs from it by rounding.
 _ROUNDING = 1e-14
-#: A state is asked about so many qubits at once.
+#: The Bloch vectors of this many qubits are computed at once.
 _BATCH = 1000
+#: The mask with every bit set.
 _EVERY_QUBIT = -1
 _ADVICE = (
     "A reset is supported only where it changes nothing. Leave it out, and write Qiskit's "
@@ -19,12 +23,12 @@ _ADVICE = (
 
 
 def check_resets(circuit: AnyCircuit, states: list[State]) -> None:
-    """Each qubit that is reset must start in |0>, and nothing before the reset may flip it."""
+    """Raise GsimError unless each reset qubit starts in |0>, and nothing earlier may flip it."""
     if not _has_resets(circuit):
         return
     qubits: set[int] = set()
     flipped = 0
-    earlier: list[object] = []
+    earlier: list[Part] = []
     for part, path, repeats, is_end in visits(circuit):
         if is_end or 0 in repeats:
             continue
@@ -53,7 +57,7 @@ def _has_resets(circuit: AnyCircuit) -> bool:
 
 
 def _flipped(circuit: Sequence) -> int:
-    """The mask of the qubits on which a generator or an error has an X or a Y."""
+    """Return the mask of the qubits on which a generator or an error has an X or a Y."""
     for noise in noises(circuit):
         if isinstance(noise, PauliChannel):
             px, py, _ = noise.rates
@@ -69,10 +73,11 @@ def _flipped(circuit: Sequence) -> int:
 
 
 def _require_zeros(state: State, qubits: list[int]) -> None:
+    """Raise GsimError unless the state has all these qubits in |0>."""
     for first in range(0, len(qubits), _BATCH):
         some = qubits[first : first + _BATCH]
-        letters = ((x << q, z << q) for q in some for x, z in ((1, 0), (1, 1), (0, 1)))
-        bloch = state.expect(pack(letters, state.n_qubits)).reshape(-1, 3)
+        paulis = ((x << q, z << q) for q in some for x, z in ((1, 0), (1, 1), (0, 1)))
+        bloch = state.expect(pack(paulis, state.n_qubits)).reshape(-1, 3)
         distances = np.abs(bloch - np.array([[0, 0, 1]])).max(axis=1)
         if distances.max() > _ROUNDING:
             raise GsimError(

@@ -1,1 +1,1 @@
-"""The read-outs: functions of a circuit's angles."""
+"""The measurements that users ask for, each as a function of a circuit's angles."""

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -19,6 +18,7 @@ from gsim_jax._functions.function import (
 from gsim_jax._preprocess import (
     MAX_DIM,
     Operator,
+    OperatorLike,
     State,
     check_entries,
     check_size,
@@ -29,12 +29,12 @@ from gsim_jax._preprocess import (
 
 
 class Correlations(CircuitFunction):
-    """What `correlations` returns."""
+    """The matrix <A_i A_j> of `count` observables, as `correlations` returns it."""
 
     count: int = eqx.field(static=True)
 
-    def _finish(self, table: jax.Array, theta: Any) -> jax.Array:
-        """The Hermitian matrix, from the expectations of `_hermitian_parts`."""
+    def _finish(self, table: jax.Array, angles: tuple[jax.Array, ...]) -> jax.Array:
+        """Assemble matrices (states, count, count) from the means of `_hermitian_parts`."""
         square = table.reshape(-1, self.count, self.count)
         upper = jnp.triu(square)
         lower = jnp.tril(square, -1)
@@ -46,14 +46,14 @@ class Correlations(CircuitFunction):
 def correlations(
     circuit: AnyCircuit,
     state: State | Sequence[State],
-    observables: Sequence[Any],
+    observables: Sequence[OperatorLike],
     *,
     method: str = "auto",
     diff: str = "reversible",
     backend: str = "auto",
     max_dim: int = MAX_DIM,
 ) -> Correlations:
-    """The complex Hermitian matrix <A_i A_j> as a function of the angles."""
+    """Return the complex Hermitian matrix <A_i A_j> as a function of the angles."""
     check_options(diff, backend)
     factors = observable_list(observables)
     # Check the arguments and the sizes before any product is formed.
@@ -68,7 +68,7 @@ def correlations(
 
 
 def _hermitian_parts(factors: list[Operator]) -> list[Operator]:
-    """A square of observables, row by row.
+    """List a square matrix of observables, row by row, whose means determine <A_i A_j>.
 
     For i <= j, entry (i, j) is the real part of A_i A_j. For i < j, (j, i) is its imaginary part.
     """
@@ -78,4 +78,4 @@ def _hermitian_parts(factors: list[Operator]) -> list[Operator]:
         square[i, j] = hermitian_part(product)
         if i < j:
             square[j, i] = hermitian_part(-1j * product)
-    return [square[place] for place in sorted(square)]
+    return [square[index] for index in sorted(square)]

@@ -1,7 +1,6 @@
 """The entropy of some qubits as a function of the angles."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import jax
 
@@ -26,9 +25,9 @@ _MAX_ORDER = 1e9
 
 
 class Entropy(CircuitFunction):
-    """What `entropy` returns."""
+    """The entropy of some qubits, as `entropy` returns it."""
 
-    def _finish(self, table: jax.Array, theta: Any) -> jax.Array:
+    def _finish(self, table: jax.Array, angles: tuple[jax.Array, ...]) -> jax.Array:
         return table[:, 0]
 
 
@@ -43,7 +42,10 @@ def entropy(
     backend: str = "auto",
     max_dim: int = MAX_DIM,
 ) -> Entropy:
-    """The entropy of these qubits in nats: von Neumann's at order 1, and otherwise Rényi's."""
+    """Return the entropy of these qubits in nats, as a function of the angles.
+
+    It is von Neumann's at order 1, and otherwise Rényi's.
+    """
     check_options(diff, backend)
     value = as_scalar(order)
     if not isinstance(value, float) or not 0 < value <= _MAX_ORDER:
@@ -59,9 +61,14 @@ def entropy(
     return make_function(Entropy, circuit, state, choice, diff, backend)
 
 
-def _warn_of_low_order(reader: Any, order: float) -> None:
-    has_roots = isinstance(reader, measurements.ModeEntropy | measurements.Schmidt)
-    least = measurements.LEAST_SINGULAR_VALUE**2 if has_roots else measurements.LEAST_EIGENVALUE
+def _warn_of_low_order(last_step: object, order: float) -> None:
+    """Warn if an eigenvalue λ that is lost in rounding could matter, through λ^order."""
+    uses_singular_values = isinstance(last_step, measurements.ModeEntropy | measurements.Schmidt)
+    least = (
+        measurements.LEAST_SINGULAR_VALUE**2
+        if uses_singular_values
+        else measurements.LEAST_EIGENVALUE
+    )
     if least**order > _WARN_AT:
         warn(
             f"Eigenvalues below {least:.0e} are lost in rounding, and at order {order:g} each "

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import ClassVar, TypeVar
 
 import equinox as eqx
 import jax
@@ -17,6 +17,8 @@ from gsim_jax._functions.function import (
 )
 from gsim_jax._preprocess import (
     MAX_DIM,
+    Array,
+    OperatorLike,
     Request,
     State,
     hermitian,
@@ -25,30 +27,33 @@ from gsim_jax._preprocess import (
     select,
 )
 
+_Loss = TypeVar("_Loss")
+
 
 class Expectation(CircuitFunction):
-    """What `expectation` returns."""
+    """Expectation values, as `expectation` returns them."""
 
     many_observables: bool = eqx.field(static=True)
     _is_loss: ClassVar[bool] = True
 
-    def _finish(self, table: jax.Array, theta: Any) -> jax.Array:
+    def _finish(self, table: jax.Array, angles: tuple[jax.Array, ...]) -> jax.Array:
         return table if self.many_observables else table[:, 0]
 
 
 def expectation(
     circuit: AnyCircuit,
     state: State | Sequence[State],
-    observable: Any,
+    observable: OperatorLike,
     *,
     method: str = "auto",
     diff: str = "reversible",
     backend: str = "auto",
     max_dim: int = MAX_DIM,
 ) -> Expectation:
-    """The exact expectation of `observable` after `circuit`, as a function of its angles.
+    """Return the exact expectation of `observable` after `circuit`, as a function of its angles.
 
     A list of states and a list of observables each add an output axis, states first.
+    `method="auto"` chooses a method that fits, and `gs.explain` shows which one and why.
     A gradient stores nothing per layer with `diff="reversible"`, and every step with `"autodiff"`.
     `backend` is `"numba"`, the threaded CPU kernel, or `"xla"`, with no callback.
     """
@@ -59,7 +64,7 @@ def expectation(
 
 
 def expectation_request(
-    circuit: AnyCircuit, state: State | Sequence[State], observable: Any, max_dim: int
+    circuit: AnyCircuit, state: State | Sequence[State], observable: OperatorLike, max_dim: int
 ) -> Request:
     """Check the arguments of `expectation`, whose observable may be one operator or several."""
     many = is_operator_list(observable)
@@ -67,8 +72,11 @@ def expectation_request(
     return make_request(circuit, state, questions.Expectations(observables), max_dim)
 
 
-def split_constant(loss: Any) -> tuple[Any, Any]:
-    """A function and a float64 constant that add up to `loss`, if it has a large known one."""
+def split_constant(loss: _Loss) -> tuple[_Loss, Array | float]:
+    """Split `loss` into a function and a float64 constant, if it has a large known one.
+
+    Any other loss is returned as it is, with the constant zero.
+    """
     if not isinstance(loss, Expectation):
         return loss, 0.0
     simulator, offset = loss.simulator.split_constant()

@@ -1,19 +1,22 @@
 """Show how a method is chosen for a circuit."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from gsim_jax._circuits.sequence import AnyCircuit
 from gsim_jax._functions.expectation import expectation_request
-from gsim_jax._preprocess import MAX_DIM, Explanation, State, explain_request
+from gsim_jax._preprocess import MAX_DIM, Explanation, OperatorLike, State, explain_request
 
 
 def explain(
-    circuit: AnyCircuit, state: State | Sequence[State], observable: Any, *, max_dim: int = MAX_DIM
+    circuit: AnyCircuit,
+    state: State | Sequence[State],
+    observable: OperatorLike,
+    *,
+    max_dim: int = MAX_DIM,
 ) -> Explanation:
     """Report which method `expectation` would choose for these arguments, and why.
 
-    It sets up every method in turn, so it takes longer than `expectation` does. A circuit that no
+    It sets up every method, so it takes longer than `expectation` does. A circuit that no
     method fits is no error here.
 
     Args:

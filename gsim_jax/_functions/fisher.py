@@ -1,16 +1,16 @@
 """The quantum Fisher matrix as a function of the angles."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 
 from gsim_jax._circuits.angles import angles_of_gates, has_imports
 from gsim_jax._circuits.outline import is_noisy
-from gsim_jax._circuits.sequence import AnyCircuit, entries
+from gsim_jax._circuits.sequence import AnyCircuit, named_arrays
+from gsim_jax._engine.jax_extensions.pytrees import PyTree
 from gsim_jax._engine.simulator import check_options
-from gsim_jax._functions.function import CircuitFunction, make_function, make_request
+from gsim_jax._functions.function import Batch, CircuitFunction, make_function, make_request
 from gsim_jax._preprocess import (
     MAX_DIM,
     GsimError,
@@ -22,18 +22,24 @@ from gsim_jax._preprocess import (
 
 
 class FisherInformation(CircuitFunction):
-    """What `fisher_information` returns."""
+    """The quantum Fisher matrix, as `fisher_information` returns it."""
 
-    def __call__(self, theta: Any, batch: Any = None) -> jax.Array:
-        """An imported circuit's matrix is over its parameters, by the chain rule."""
+    def __call__(self, theta: PyTree, batch: Batch | None = None) -> jax.Array:
+        """Return the matrix F over the flattened `theta`, after any axis of states.
+
+        For an imported circuit this is Jᵀ F J, with J the Jacobian of the gates' angles.
+        """
         matrix = super().__call__(theta, batch)
         if not has_imports(self.circuit):
             return matrix
-        arrays = [jnp.asarray(own, matrix.dtype).ravel() for own, _ in entries(self.circuit, theta)]
-        slopes = jax.jacfwd(lambda flat: angles_of_gates(self.circuit, flat))(
+        arrays = [
+            jnp.asarray(array, matrix.dtype).ravel()
+            for array, _ in named_arrays(self.circuit, theta)
+        ]
+        jacobian = jax.jacfwd(lambda flat: angles_of_gates(self.circuit, flat))(
             jnp.concatenate(arrays)
         )
-        return jnp.einsum("ai,...ab,bj->...ij", slopes, matrix, slopes, precision="highest")
+        return jnp.einsum("ai,...ab,bj->...ij", jacobian, matrix, jacobian, precision="highest")
 
 
 def fisher_information(
@@ -45,18 +51,18 @@ def fisher_information(
     backend: str = "auto",
     max_dim: int = MAX_DIM,
 ) -> FisherInformation:
-    """The quantum Fisher matrix of a pure state, over the flattened angles.
+    """Return the quantum Fisher matrix of a pure state, as a function of the angles.
 
-    It is four times the Fubini-Study metric. Whatever `diff` and `backend` are, it runs on XLA
-    and JAX differentiates it.
+    It is four times the Fubini-Study metric, over the flattened angles. Whatever `diff` and
+    `backend` are, it runs on XLA and JAX differentiates it.
     """
     check_options(diff, backend)
     request = make_request(circuit, state, questions.FisherMatrix(), max_dim)
-    for own in request.states:
-        if not own.is_pure:
+    for initial in request.states:
+        if not initial.is_pure:
             raise GsimError(
-                f"The Fisher matrix is that of a pure state, but {own!r} is mixed. For the members "
-                "of a mixture, pass them as a list."
+                f"The Fisher matrix is that of a pure state, but {initial!r} is mixed. For the "
+                "members of a mixture, pass them as a list."
             )
     if is_noisy(circuit):
         raise GsimError("The Fisher matrix is that of a pure state; use a circuit without noise.")

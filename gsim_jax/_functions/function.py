@@ -2,7 +2,8 @@
 
 import collections
 import itertools
-from typing import Any, ClassVar, TypeVar
+from collections.abc import Iterable, Sequence
+from typing import ClassVar, TypeAlias, TypeVar
 
 import equinox as eqx
 import jax
@@ -13,8 +14,10 @@ from gsim_jax._circuits.angles import checked_angles, has_imports, nearest_param
 from gsim_jax._circuits.outline import outline_of, rates_of
 from gsim_jax._circuits.resets import check_resets
 from gsim_jax._circuits.sequence import AnyCircuit, check_circuit, from_flat
+from gsim_jax._engine.jax_extensions.pytrees import PyTree
 from gsim_jax._engine.simulator import Simulator
 from gsim_jax._preprocess import (
+    Array,
     Choice,
     GsimError,
     MethodOptions,
@@ -31,6 +34,9 @@ from gsim_jax._preprocess import (
     whole_number,
 )
 
+#: Indices into a list of states.
+Batch: TypeAlias = jax.Array | Array | Sequence[int]
+
 
 class CircuitFunction(eqx.Module):
     """A function of `theta`. With a list of states, `batch` picks some of them by index."""
@@ -39,12 +45,13 @@ class CircuitFunction(eqx.Module):
     #: The name of the method that runs it.
     method: str = eqx.field(static=True)
     circuit: AnyCircuit
+    #: Whether the states came as a list, which gives the result a first axis.
     many_states: bool = eqx.field(static=True)
     #: Whether a single output is something to minimise.
     _is_loss: ClassVar[bool] = False
 
     @property
-    def shape(self) -> tuple[Any, ...]:
+    def shape(self) -> tuple[PyTree, ...]:
         """The shape of `theta`."""
         return self.circuit.shape
 
@@ -55,12 +62,14 @@ class CircuitFunction(eqx.Module):
 
     @property
     def backend(self) -> str:
+        """The backend that runs it: "numba" or "xla"."""
         return self.simulator.backend
 
-    def initial_parameters(self, key: jax.Array) -> Any:
-        """Random angles from which training converges quickly.
+    def initial_parameters(self, key: jax.Array) -> PyTree:
+        """Sample a `theta` from which training converges quickly.
 
-        They lie near the swap point for free fermions, and near zero for excitations.
+        For free fermions it lies near the swap point, where the gates swap neighbouring modes. For
+        excitations it lies near zero.
         """
         outline = outline_of(self.circuit)
         start = starting_angles(outline, self.method, self.simulator.representation, self._is_loss)
@@ -71,20 +80,24 @@ class CircuitFunction(eqx.Module):
             angles = nearest_parameters(self.circuit, angles)
         return from_flat(self.circuit, angles)
 
-    def __call__(self, theta: Any, batch: Any = None) -> jax.Array:
-        theta, rates, batch = self._arguments(theta, batch)
-        result = self._finish(self.simulator.run(theta, rates, batch), theta)
+    def __call__(self, theta: PyTree, batch: Batch | None = None) -> jax.Array:
+        angles, rates, indices = self._arguments(theta, batch)
+        result = self._finish(self.simulator.run(angles, rates, indices), angles)
         return result if self.many_states else result[0]
 
-    def _arguments(self, theta: Any, batch: Any) -> tuple[Any, Any, Any]:
-        """The checked angles, the circuit's rates, and the checked batch."""
-        theta = checked_angles(self.circuit, theta)
-        if batch is not None:
-            batch = self._checked_batch(batch)
-        return theta, rates_of(self.circuit, theta[0].dtype), batch
+    def _arguments(
+        self, theta: PyTree, batch: Batch | None
+    ) -> tuple[tuple[jax.Array, ...], jax.Array | None, jax.Array | None]:
+        """Check a call's arguments, and return the gates' angles, the rates and the batch."""
+        angles = checked_angles(self.circuit, theta)
+        indices = None if batch is None else self._checked_batch(batch)
+        return angles, rates_of(self.circuit, angles[0].dtype), indices
 
-    def _checked_batch(self, batch: Any) -> jax.Array:
-        """Indices count as in NumPy. A traced one cannot raise, and gives NaN if it is outside."""
+    def _checked_batch(self, batch: Batch) -> jax.Array:
+        """Check the indices of a batch, which may be negative as in NumPy.
+
+        A traced index cannot raise an error, and gives NaN if it is out of range.
+        """
         count = self.simulator.representation.measurement.states
         traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(batch))
         try:
@@ -98,8 +111,8 @@ class CircuitFunction(eqx.Module):
             _check_index(int(indices.max()), count)
         return jnp.asarray(indices)
 
-    def _finish(self, table: jax.Array, theta: Any) -> jax.Array:
-        """The outputs, from a table with one row for each state."""
+    def _finish(self, table: jax.Array, angles: tuple[jax.Array, ...]) -> jax.Array:
+        """Turn the simulator's table (states, outputs) into the result, with states first."""
         return table
 
     def __repr__(self) -> str:
@@ -110,7 +123,7 @@ Function = TypeVar("Function", bound=CircuitFunction)
 
 
 def make_request(
-    circuit: AnyCircuit, state: Any, question: questions.Question, max_dim: int
+    circuit: AnyCircuit, state: State | Sequence[State], question: questions.Question, max_dim: int
 ) -> Request:
     """Check that the circuit, the states and any observables fit each other, and bundle them."""
     check_circuit(circuit)
@@ -126,11 +139,11 @@ def make_request(
 def make_function(
     kind: type[Function],
     circuit: AnyCircuit,
-    state: Any,
+    state: State | Sequence[State],
     choice: Choice,
     diff: str,
     backend: str,
-    **fields: Any,
+    **fields: object,
 ) -> Function:
     """Return a function of this kind that runs the chosen method. `fields` are the kind's own."""
     simulator = Simulator(choice.representation, diff, backend)
@@ -138,16 +151,16 @@ def make_function(
     return kind(simulator, choice.method, circuit, many_states=many_states, **fields)
 
 
-def observable_list(observables: Any) -> list[Operator]:
-    """At least one Hermitian operator."""
+def observable_list(observables: object) -> list[Operator]:
+    """Check that there is at least one observable and that all are Hermitian, and list them."""
     operators = hermitian_list(observables, "observable")
     if not operators:
         raise GsimError("The list of observables is empty; give at least one.")
     return operators
 
 
-def qubit_list(qubits: Any, n: int) -> list[int]:
-    """At least one of the n qubits, and none twice."""
+def qubit_list(qubits: Iterable[int], n: int) -> list[int]:
+    """Check that these are at least one of the n qubits, with none twice, and list them."""
     if isinstance(qubits, str | bytes) or not np.iterable(qubits):
         raise GsimError(f"qubits must be a list of qubits, such as [0, 1], not {qubits!r}.")
     chosen = [whole_number(qubit, "Each qubit") for qubit in itertools.islice(qubits, n + 1)]

@@ -1,7 +1,6 @@
 """The overlap with a target state as a function of the angles."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -20,11 +19,11 @@ from gsim_jax._preprocess import (
 
 
 class Overlaps(CircuitFunction):
-    """What `overlap` returns."""
+    """The overlaps with target states, as `overlap` returns them."""
 
     many_targets: bool = eqx.field(static=True)
 
-    def _finish(self, table: jax.Array, theta: Any) -> jax.Array:
+    def _finish(self, table: jax.Array, angles: tuple[jax.Array, ...]) -> jax.Array:
         return table if self.many_targets else table[:, 0]
 
 
@@ -38,9 +37,10 @@ def overlap(
     backend: str = "auto",
     max_dim: int = MAX_DIM,
 ) -> Overlaps:
-    """tr(ρ σ) of the final state ρ and the target σ: their fidelity, if either is pure.
+    """Return tr(ρ σ) of the final state ρ and the target σ, as a function of the angles.
 
-    A list of states and a list of targets each add an output axis, states first.
+    This is their fidelity, if either is pure. A list of states and a list of targets each add an
+    output axis, states first.
     """
     check_options(diff, backend)
     targets = state_list(target)

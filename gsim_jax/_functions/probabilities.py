@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,12 +10,15 @@ import numpy as np
 from gsim_jax._circuits.outline import is_noisy
 from gsim_jax._circuits.sequence import AnyCircuit
 from gsim_jax._engine.angles import angles_of, flattened
+from gsim_jax._engine.jax_extensions.pytrees import PyTree
+from gsim_jax._engine.measurements.sampling import sample_indices
 from gsim_jax._engine.precision import global_phase
 from gsim_jax._engine.simulator import check_options
 from gsim_jax._functions.function import CircuitFunction, make_function, make_request, qubit_list
 from gsim_jax._functions.sampler import checked_shots
 from gsim_jax._preprocess import (
     MAX_DIM,
+    Array,
     GsimError,
     State,
     bit_string,
@@ -29,55 +31,61 @@ from gsim_jax._preprocess import (
 
 
 class Probabilities(CircuitFunction):
-    """What `probabilities` returns."""
+    """The probabilities of bit strings, as `probabilities` returns them."""
 
     @property
     def labels(self) -> list[str]:
         """The bit string of each output."""
         return list(self.simulator.representation.measurement.labels)
 
-    def sample(self, theta: Any, key: jax.Array, shots: int) -> jax.Array:
-        """Measured bit strings as an integer array (shots, qubits), after any axis of states."""
+    def sample(self, theta: PyTree, key: jax.Array, shots: int) -> jax.Array:
+        """Sample bit strings, as an integer array (shots, qubits) after any axis of states."""
         labels = self.labels
         shots = checked_shots(
             shots, self.simulator.representation.measurement.states, len(labels[0])
         )
-        chances = jnp.maximum(self._chances(theta), 0)
+        distribution = self._distribution(theta)
         bits = np.array([np.frombuffer(label.encode(), np.int8) for label in labels]) - ord("0")
 
-        def draw(key: jax.Array, p: jax.Array) -> jax.Array:
-            return jnp.asarray(bits)[jax.random.choice(key, len(bits), (shots,), p=p)]
+        def sample_state(key: jax.Array, p: jax.Array) -> jax.Array:
+            return jnp.asarray(bits)[sample_indices(key, p, shots)]
 
         if self.many_states:
-            return jax.vmap(draw)(jax.random.split(key, len(chances)), chances)
-        return draw(key, chances)
+            return jax.vmap(sample_state)(jax.random.split(key, len(distribution)), distribution)
+        return sample_state(key, distribution)
 
-    def _chances(self, theta: Any) -> jax.Array:
+    def _distribution(self, theta: PyTree) -> jax.Array:
+        """Return the probability of each label, to sample from."""
         return self(theta)
 
 
 class Outcomes(Probabilities):
-    """What `probabilities` returns for a list of outcomes."""
+    """The probabilities of chosen outcomes, which need not add up to 1."""
 
-    def _chances(self, theta: Any) -> jax.Array:
-        raise GsimError("Chosen outcomes are no whole distribution to draw from; use gs.sampler.")
+    def _distribution(self, theta: PyTree) -> jax.Array:
+        raise GsimError(
+            "Chosen outcomes are not a whole distribution to sample from; use gs.sampler."
+        )
 
 
 class Amplitudes(Probabilities):
-    """What `amplitudes` returns."""
+    """The complex amplitudes of bit strings, as `amplitudes` returns them."""
 
-    def _finish(self, table: jax.Array, theta: Any) -> jax.Array:
-        """Real and imaginary parts alternate, and lack the phase of the generators' constants."""
+    def _finish(self, table: jax.Array, angles: tuple[jax.Array, ...]) -> jax.Array:
+        """Join the table's alternating real and imaginary parts, and apply the global phase.
+
+        That phase comes from the multiple of the identity in each generator.
+        """
         gates = self.simulator.representation.gates
         assert gates.identity_parts is not None
-        flat = flattened(gates.schedule, theta)
+        flat = flattened(gates.schedule, angles)
         result = jax.lax.complex(table[:, ::2], table[:, 1::2])
         for segment, counts in segments(gates.schedule.steps):
-            angles = angles_of(segment, counts, flat).reshape(-1, len(segment.generators))
-            result *= global_phase(angles, gates.identity_parts[segment.generators])
+            per_run = angles_of(segment, counts, flat).reshape(-1, len(segment.generators))
+            result *= global_phase(per_run, gates.identity_parts[segment.generators])
         return result
 
-    def _chances(self, theta: Any) -> jax.Array:
+    def _distribution(self, theta: PyTree) -> jax.Array:
         return jnp.abs(self(theta)) ** 2
 
 
@@ -85,17 +93,18 @@ def probabilities(
     circuit: AnyCircuit,
     state: State | Sequence[State],
     qubits: Iterable[int] | None = None,
-    outcomes: Iterable[Any] | None = None,
+    outcomes: Iterable[str | Iterable[int]] | None = None,
     *,
     method: str = "auto",
     diff: str = "reversible",
     backend: str = "auto",
     max_dim: int = MAX_DIM,
 ) -> Probabilities:
-    """The probability of each bit string in `labels`.
+    """Return the probability of each bit string in `labels`, as a function of the angles.
 
-    With `qubits`, the marginal on them, in that order. With `outcomes`, only those bit strings.
-    With neither, those of the state's Hamming weight if the circuit keeps it, and otherwise all.
+    With `qubits`, it is the marginal on them, in that order. With `outcomes`, only those bit
+    strings are listed. With neither, it lists those of the state's Hamming weight if the circuit
+    keeps it, and otherwise all.
     """
     check_options(diff, backend)
     request = make_request(circuit, state, questions.SectorProbabilities(), max_dim)
@@ -108,7 +117,8 @@ def probabilities(
     return make_function(kind, circuit, state, choice, diff, backend)
 
 
-def _outcome_rows(outcomes: Any, length: int, max_dim: int) -> np.ndarray:
+def _outcome_rows(outcomes: Iterable[str | Iterable[int]], length: int, max_dim: int) -> Array:
+    """Check bit strings of this length, and return their bits as (outcomes, length)."""
     if isinstance(outcomes, str) or not np.iterable(outcomes):
         raise GsimError('outcomes must be a list of bit strings, such as ["01", "11"].')
     if isinstance(outcomes, jax.Array):
@@ -135,7 +145,10 @@ def amplitudes(
     backend: str = "auto",
     max_dim: int = MAX_DIM,
 ) -> Amplitudes:
-    """The complex amplitude of each bit string in `labels`, which are as for `probabilities`."""
+    """Return the complex amplitude of each bit string in `labels`, as a function of the angles.
+
+    The labels are as for `probabilities`.
+    """
     check_options(diff, backend)
     request = make_request(circuit, state, questions.FinalAmplitudes(), max_dim)
     if is_noisy(circuit):

@@ -1,13 +1,13 @@
 """Exact samples of the measured qubits, as a function of the angles and a key."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 
 from gsim_jax._circuits.sequence import AnyCircuit
+from gsim_jax._engine.jax_extensions.pytrees import PyTree
 from gsim_jax._engine.simulator import check_options
-from gsim_jax._functions.function import CircuitFunction, make_function, make_request
+from gsim_jax._functions.function import Batch, CircuitFunction, make_function, make_request
 from gsim_jax._preprocess import (
     MAX_DIM,
     GsimError,
@@ -25,15 +25,16 @@ MAX_DRAWN_BITS = 2_000_000_000
 
 
 class Sampler(CircuitFunction):
-    """What `sampler` returns."""
+    """Exact samples of all qubits, as `sampler` returns them."""
 
     def __call__(  # type: ignore[override]
-        self, theta: Any, key: jax.Array, shots: int, batch: Any = None
+        self, theta: PyTree, key: jax.Array, shots: int, batch: Batch | None = None
     ) -> jax.Array:
-        theta, rates, batch = self._arguments(theta, batch)
-        states, qubits = self.simulator.representation.measurement[1:3]
-        shots = checked_shots(shots, states if batch is None else len(batch), qubits)
-        bits = self.simulator.sample(theta, rates, batch, _checked_key(key), shots)
+        angles, rates, indices = self._arguments(theta, batch)
+        measurement = self.simulator.representation.measurement
+        states = measurement.states if indices is None else len(indices)
+        shots = checked_shots(shots, states, measurement.outputs)
+        bits = self.simulator.sample(angles, rates, indices, _checked_key(key), shots)
         return bits if self.many_states else bits[0]
 
 
@@ -46,7 +47,7 @@ def sampler(
     backend: str = "auto",
     max_dim: int = MAX_DIM,
 ) -> Sampler:
-    """`f(theta, key, shots)` is an integer array (shots, qubits) of exact samples.
+    """Return a function `f(theta, key, shots)` that samples exactly, as integers (shots, qubits).
 
     Under `jax.jit`, `shots` must be static.
     """
@@ -57,7 +58,8 @@ def sampler(
     return make_function(Sampler, circuit, state, choice, diff, backend)
 
 
-def checked_shots(shots: Any, states: int, qubits: int) -> int:
+def checked_shots(shots: int, states: int, qubits: int) -> int:
+    """Return `shots` as an int, or raise if it is traced or the samples would be too many."""
     if isinstance(shots, jax.core.Tracer):
         raise GsimError("shots sets the shape of the result; pass it to jax.jit as static.")
     shots = whole_number(shots, "shots")
@@ -67,8 +69,8 @@ def checked_shots(shots: Any, states: int, qubits: int) -> int:
     return shots
 
 
-def _checked_key(key: Any) -> jax.Array:
-    """A typed key, also from a raw one."""
+def _checked_key(key: jax.Array) -> jax.Array:
+    """Check that this is one random key, typed or raw, and return it as a typed key."""
     try:
         is_typed = jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key)
         typed = key if is_typed else jax.random.wrap_key_data(key)

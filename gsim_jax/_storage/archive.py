@@ -6,13 +6,18 @@ import json
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gsim_jax._preprocess import Array, GsimError, naming
+
+#: A value of JSON. What a file holds has no known type until it is checked.
+Json: TypeAlias = Any
+Header: TypeAlias = dict[str, Json]
 
 #: A file gets the first version whose layout can hold it, which older releases may read.
 FIRST_VERSION = 1
@@ -23,7 +28,7 @@ LATEST_VERSION = 3
 
 @contextlib.contextmanager
 def atomic(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
-    """A file that replaces `path` only once it is complete and on disk.
+    """Open a file that replaces `path` only once it is complete and on disk.
 
     A symbolic link stays, and its target is replaced. A replaced file keeps its permissions.
     """
@@ -52,12 +57,12 @@ def remove_partials(path: Path) -> None:
 
 
 def _partial_prefix(target: Path) -> str:
-    """Cut short, so that a name of the greatest length still leaves room for the rest."""
+    """Return how the target's temporary files begin. A long name is cut, to leave room."""
     return f".{target.name[:48]}."
 
 
 def _writable_target(path: str | os.PathLike[str]) -> Path:
-    """The file that `path` leads to. A rename would replace anything, so this checks first."""
+    """Return the file that `path` leads to, or raise if a rename should not replace it."""
     if "\0" in os.fspath(path):
         raise GsimError("a file name cannot hold a null character.")
     target = Path(os.path.realpath(path))
@@ -71,7 +76,7 @@ def _writable_target(path: str | os.PathLike[str]) -> Path:
     return target
 
 
-def write_json(path: Path, content: dict[str, Any]) -> None:
+def write_json(path: Path, content: Header) -> None:
     """Write the content with its format version."""
     text = json.dumps({"format_version": FIRST_VERSION, **content}, indent=1)
     with atomic(path) as file:
@@ -81,8 +86,8 @@ def write_json(path: Path, content: dict[str, Any]) -> None:
 def write_archive(
     path: str | os.PathLike[str],
     kind: str,
-    header: dict[str, Any],
-    arrays: dict[str, Any],
+    header: Header,
+    arrays: Mapping[str, ArrayLike],
     version: int = FIRST_VERSION,
 ) -> None:
     """Write the arrays and the header. `kind` names what they are, for `read_archive` to check."""
@@ -95,8 +100,8 @@ def write_archive(
 @contextlib.contextmanager
 def read_archive(
     path: str | os.PathLike[str], kind: str
-) -> Iterator[tuple[dict[str, Any], dict[str, Array]]]:
-    """The header and the arrays. Any fault in using them is reported as damage to the file."""
+) -> Iterator[tuple[Header, dict[str, Array]]]:
+    """Yield the header and the arrays. Any error in using them is reported as a damaged file."""
     with naming(path), open(path, "rb") as file:
         try:
             with np.load(file, allow_pickle=False) as archive:
@@ -118,7 +123,7 @@ def read_archive(
             ) from None
 
 
-def _check_format(header: dict[str, Any], kind: str) -> None:
+def _check_format(header: Header, kind: str) -> None:
     if header["format_version"] > LATEST_VERSION:
         raise GsimError(
             f"the file has format version {header['format_version']}, and this release "

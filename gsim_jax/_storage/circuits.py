@@ -1,20 +1,19 @@
-"""Circuits and their courses as entries of a JSON header, and back."""
-
-from typing import Any
+"""Circuits and their schedules as entries of a JSON header, and back."""
 
 import numpy as np
 
 from gsim_jax._circuits.circuit import Circuit, Layers
-from gsim_jax._circuits.formulas import Formulas
+from gsim_jax._circuits.formulas import Formula, Formulas
 from gsim_jax._circuits.noise import channel_of, pauli_channel
 from gsim_jax._circuits.parts import Gates, Rotation, evolution, gate, rotation
 from gsim_jax._circuits.sequence import (
     Imported,
+    Part,
     Sequence,
     angle_count,
-    put_together,
+    flatten_sequence,
     sequence,
-    taken_apart,
+    unflatten_sequence,
 )
 from gsim_jax._preprocess import (
     LocalNoise,
@@ -26,14 +25,15 @@ from gsim_jax._preprocess import (
     parse,
     whole_number,
 )
+from gsim_jax._storage.archive import Header, Json
 from gsim_jax._storage.integrity import damage, require
 
-#: JSON is read and written by recursion, so sequences that nest more deeply are written out.
+#: JSON is read and written by recursion, so sequences that nest more deeply are flattened.
 _MAX_JSON_NESTING = 50
 
 
-def part_entries(part: Any) -> dict[str, Any]:
-    """A plain circuit has no "kind"."""
+def part_entries(part: Part) -> Header:
+    """Return a circuit, or any part of a sequence, as JSON. A plain circuit has no "kind"."""
     if isinstance(part, Sequence):
         return _sequence_entries(part)
     if isinstance(part, Imported):
@@ -46,7 +46,7 @@ def part_entries(part: Any) -> dict[str, Any]:
         return {
             "kind": "gate",
             "name": part.name,
-            "qubits": [q for own in part.qubits for q in own],
+            "qubits": [q for targets in part.qubits for q in targets],
         }
     if not isinstance(part, Layers):
         errors = [[f"{x:x}", f"{z:x}", float(p)] for (x, z), p in zip(part.strings, part.rates)]
@@ -57,7 +57,8 @@ def part_entries(part: Any) -> dict[str, Any]:
     return {**entries, "noise": None if part.noise is None else list(map(float, part.noise.rates))}
 
 
-def restore_part(entries: dict[str, Any]) -> Any:
+def restore_part(entries: Header) -> Part:
+    """Invert `part_entries`, with the checks that the user's own arguments get."""
     match entries.get("kind"):
         case None:
             noise = None if entries["noise"] is None else pauli_channel(*entries["noise"])
@@ -69,6 +70,8 @@ def restore_part(entries: dict[str, Any]) -> Any:
         case "imported":
             formulas = Formulas(list(map(_formula, entries["formulas"])), entries["count"])
             body = restore_part(entries["body"])
+            require(isinstance(body, Sequence), "an imported circuit holds no sequence")
+            assert isinstance(body, Sequence)
             fits = len(formulas(np.full(formulas.count, np.nan))) == angle_count(body)
             require(fits, "the formulas do not fit the gates")
             resets = tuple(whole_number(q, "A reset qubit") for q in entries.get("resets", ()))
@@ -84,42 +87,50 @@ def restore_part(entries: dict[str, Any]) -> Any:
     raise damage("a part is of an unknown kind")
 
 
-def _sequence_entries(whole: Sequence) -> dict[str, Any]:
-    """Without its "nesting", a sequence that is written out still runs the same gates."""
+def _sequence_entries(whole: Sequence) -> Header:
+    """Return a sequence as JSON. A deep one is flattened, and its "nesting" is stored apart.
+
+    The flat sequence runs the same gates, even without that entry.
+    """
     parts, nesting = whole.parts, {}
     if whole.totals.depth > _MAX_JSON_NESTING:
-        parts, nesting["nesting"] = taken_apart(whole, into_loops=False)
+        parts, nesting["nesting"] = flatten_sequence(whole, into_loops=False)
     entries = list(map(part_entries, parts))
     return {"kind": "sequence", "parts": entries, "repeat": whole.repeat, **nesting}
 
 
-def _restore_sequence(entries: dict[str, Any]) -> Sequence:
+def _restore_sequence(entries: Header) -> Sequence:
     parts = list(map(restore_part, entries["parts"]))
-    written_out = sequence(*parts, repeat=entries["repeat"])
+    flat = sequence(*parts, repeat=entries["repeat"])
     if "nesting" not in entries:
-        return written_out
-    whole = put_together(parts, entries["nesting"], lambda own, times: sequence(*own, repeat=times))
-    fits = isinstance(whole, Sequence) and whole.repeat == written_out.repeat
-    fits = fits and taken_apart(whole, into_loops=False)[0] == written_out.parts
+        return flat
+    whole = unflatten_sequence(
+        parts, entries["nesting"], lambda inner, times: sequence(*inner, repeat=times)
+    )
+    fits = isinstance(whole, Sequence) and whole.repeat == flat.repeat
+    fits = fits and flatten_sequence(whole, into_loops=False)[0] == flat.parts
     require(fits, "the nesting of a sequence does not fit its parts")
     return whole
 
 
-def _formula(entry: Any) -> Any:
-    return tuple(map(_formula, entry)) if isinstance(entry, list) else entry
+def _formula(entry: Json) -> Formula:
+    """Turn JSON's lists back into the tuples of a formula."""
+    return (entry[0], *map(_formula, entry[1:])) if isinstance(entry, list) else entry
 
 
-def _text(generator: Operator) -> list[Any]:
+def _text(generator: Operator) -> list[Json]:
+    """Return a generator as its text and its number of qubits."""
     return [str(generator), generator.n_qubits]
 
 
-def _operator(entry: list[Any]) -> Operator:
-    """Adding zero on n qubits gives a generator back its size, which its text does not hold."""
+def _operator(entry: list[Json]) -> Operator:
+    """Invert `_text`. Adding zero on n qubits restores the size, which the text does not hold."""
     text, n = entry
     return parse(text) + Operator(n=n)
 
 
-def step_entries(step: Step) -> dict[str, Any]:
+def step_entries(step: Step) -> Header:
+    """Return a step of a schedule as JSON."""
     if isinstance(step, Loop):
         return {"times": step.times, "steps": list(map(step_entries, step.steps))}
     if isinstance(step, UniformNoise):
@@ -130,8 +141,8 @@ def step_entries(step: Step) -> dict[str, Any]:
     return {name: np.asarray(value).tolist() for name, value in zip(names, step)}
 
 
-def restore_step(entries: dict[str, Any]) -> Step:
-    """The result is yet to be checked."""
+def restore_step(entries: Header) -> Step:
+    """Invert `step_entries`. The result must still pass `check_schedule`."""
     if "times" in entries:
         return Loop(entries["times"], tuple(map(restore_step, entries["steps"])))
     if "rates" in entries:

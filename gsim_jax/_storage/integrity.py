@@ -4,7 +4,6 @@ The kernel checks no bounds and XLA clamps indices, so a damaged file must be st
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -19,43 +18,48 @@ from gsim_jax._preprocess import (
     leaf_steps,
     measurements,
 )
+from gsim_jax._storage.archive import Header
 
-#: More letters in a row, or more orbits than 500 qubits have, are taken for damage.
+#: A larger Pauli weight, or more orbits than 500 qubits have, is taken for damage.
 _MAX_LETTERS = 2**24
 _MAX_ORBITS = math.comb(500 + 3, 3)
 
 
 def damage(fault: str) -> GsimError:
+    """Return the error for a file that has this fault."""
     return GsimError(f"the file is damaged: {fault}. Restore it, or make it again.")
 
 
-def require(condition: Any, fault: str) -> None:
+def require(condition: object, fault: str) -> None:
+    """Report the file as damaged, with this fault, unless the condition holds."""
     if not condition:
         raise damage(fault)
 
 
 def check_start(start: Array, spin_blocks: Array | None) -> None:
-    """The start array must have three axes, and fit the spin blocks if there are any."""
+    """Check that the start array is (blocks, rows, columns), and fits any spin blocks."""
     check_numbers("start", start, (None, None, None))
     require(start.size, "'start' is empty")
     if spin_blocks is not None:
-        parts, rows, columns = start.shape
-        check_numbers("blocks", spin_blocks, (None, parts, columns, columns))
-        require((parts, rows) == ((columns + 1) // 2, 2 * columns), "the spin blocks are not whole")
+        blocks, rows, columns = start.shape
+        check_numbers("blocks", spin_blocks, (None, blocks, columns, columns))
+        require(
+            (blocks, rows) == ((columns + 1) // 2, 2 * columns), "the spin blocks are not whole"
+        )
 
 
 def check_form(form: measurements.Form, start: Array, spin_blocks: Array | None) -> int:
-    """The form must fit what is propagated. Returns the number of states or observables in that."""
-    parts, rows, columns = start.shape
+    """Check the form against the start array. Return how many states or observables that has."""
+    blocks, rows, columns = start.shape
     if isinstance(form, measurements.QuadraticForm):
         require(spin_blocks is None, "the measurement does not fit the spin blocks")
-        _check_quadratic(form, parts, rows, columns)
+        _check_quadratic(form, blocks, rows, columns)
         propagated = form.weights.shape[1]
         features = len(form.entries) + sum(map(len, form.monomials))
     elif spin_blocks is not None:
-        propagated, features = len(spin_blocks), parts * columns * columns
+        propagated, features = len(spin_blocks), blocks * columns * columns
     else:
-        require(parts == 1, "it lacks its quadratic form")
+        require(blocks == 1, "it lacks its quadratic form")
         propagated, features = columns, rows
     check_numbers("matrix_data", form.matrix.data, (None,))
     require(form.matrix.shape[1] == features, "the measurement does not fit the rest")
@@ -63,12 +67,14 @@ def check_form(form: measurements.Form, start: Array, spin_blocks: Array | None)
 
 
 def check_representation(representation: Representation, generators: int, noisy: bool) -> None:
-    """The gates and the noise must fit the start array, and a circuit with so many generators."""
+    """Check the gates and the noise against the start array and the number of generators."""
     require(type(representation.dim) is int and representation.dim >= 0, "'dim' is no size")
     require(isinstance(representation.is_heisenberg, bool), "'backwards' is neither true nor false")
     _check_couplings(representation, generators)
     if representation.gates.pauli_rotations is not None:
-        _check_turns(representation.gates.pauli_rotations, representation.start.shape, generators)
+        _check_pauli_rotations(
+            representation.gates.pauli_rotations, representation.start.shape, generators
+        )
     if isinstance(representation.initial, SpinMatrices):
         has_form = isinstance(representation.measurement.first, measurements.Form)
         require(noisy or not has_form, "it has noisy spin blocks, but no noise")
@@ -78,14 +84,14 @@ def check_representation(representation: Representation, generators: int, noisy:
 
 
 def check_orbits(representation: Representation) -> None:
-    """The size of the basis must be that of the orbits on a plausible number of qubits."""
+    """Check that the size of the basis fits the orbits on a plausible number of qubits."""
     assert representation.noise is not None
     orbits = math.comb(int(representation.noise.letters.sum(1).max()) + 3, 3)
     require(orbits <= representation.dim <= _MAX_ORBITS, "'dim' does not fit the orbits")
 
 
 def check_schedule(representation: Representation, generators: int, rates: int) -> None:
-    """Each step must point to generators, angles, rates and dampings that are there."""
+    """Check that each step points to generators, angles, rates and dampings that exist."""
     dampings = representation.noise.dampings if representation.noise else ()
     for step, counts in leaf_steps(representation.gates.schedule.steps):
         require(all(type(count) is int and count > 0 for count in counts), "a loop has no length")
@@ -110,8 +116,8 @@ def check_schedule(representation: Representation, generators: int, rates: int) 
         _check_indices("power", power, kind.shape, _MAX_LETTERS)
 
 
-def check_function(representation: Representation, stored: dict[str, Any], generators: int) -> None:
-    """The outputs must be as many as the stored kind of function expects."""
+def check_function(representation: Representation, stored: Header, generators: int) -> None:
+    """Check that the states and outputs are as many as the stored kind of function expects."""
     states, outputs = representation.measurement[1:3]
     many_states = stored["many_states"]
     require(many_states is True or (many_states is False and states == 1), "the states do not fit")
@@ -138,54 +144,61 @@ def check_function(representation: Representation, stored: dict[str, Any], gener
 
 def _check_couplings(representation: Representation, generators: int) -> None:
     angle, factor, row, col, value = representation.gates.couplings
-    parts, rows, _ = representation.start.shape
+    blocks, rows, _ = representation.start.shape
     check_numbers("value", value, (None,))
     _check_indices("angle", angle, (None,), generators)
     require(len(np.unique(angle)) == generators, "the gates do not fit the generators")
     _check_indices("factor", factor, value.shape, len(angle))
-    _check_indices("row", row, value.shape, parts * rows)
-    _check_indices("col", col, value.shape, parts * rows)
-    require(((row != col) & (row // rows == col // rows)).all(), "a gate joins the wrong rows")
+    _check_indices("row", row, value.shape, blocks * rows)
+    _check_indices("col", col, value.shape, blocks * rows)
+    require(((row != col) & (row // rows == col // rows)).all(), "a gate couples the wrong rows")
 
 
-def _check_turns(turns: PauliRotations, shape: tuple[int, ...], generators: int) -> None:
-    parts, rows, _ = shape
-    require(parts == 1 and rows >= 16 and rows.bit_count() == 1, "the turns do not fit 'start'")
-    check_numbers("turns_rate", turns.rate, (None,))
-    check_numbers("turns_fixed", turns.fixed, turns.rate.shape)
+def _check_pauli_rotations(
+    rotations: PauliRotations, shape: tuple[int, ...], generators: int
+) -> None:
+    blocks, rows, _ = shape
+    require(
+        blocks == 1 and rows >= 16 and rows.bit_count() == 1,
+        "the Pauli rotations do not fit 'start'",
+    )
+    check_numbers("turns_rate", rotations.rate, (None,))
+    check_numbers("turns_fixed", rotations.fixed, rotations.rate.shape)
     for name, array, size in zip(
-        ("generator", "flips", "signs", "power"), turns, (generators, rows // 2, rows // 2, 4)
+        ("generator", "flips", "signs", "power"), rotations, (generators, rows // 2, rows // 2, 4)
     ):
-        _check_indices(f"turns_{name}", array, turns.rate.shape, size)
+        _check_indices(f"turns_{name}", array, rotations.rate.shape, size)
 
 
 def _check_quadratic(
-    quadratic: measurements.QuadraticForm, parts: int, rows: int, columns: int
+    quadratic: measurements.QuadraticForm, blocks: int, rows: int, columns: int
 ) -> None:
-    check_numbers("weights", quadratic.weights, (parts, None, None))
+    check_numbers("weights", quadratic.weights, (blocks, None, None))
     _, items, width = quadratic.weights.shape
     require(isinstance(quadratic.paired, bool), "'paired' is neither true nor false")
     require(items * width == columns, "'weights' does not fit 'start'")
     require(not quadratic.paired or width % 2 == 0, "'weights' does not come in pairs")
     _check_shape("entries", quadratic.entries, (None, 3))
-    _check_indices("entries", quadratic.entries, (None, 3), np.array([parts, rows, rows]))
+    _check_indices("entries", quadratic.entries, (None, 3), np.array([blocks, rows, rows]))
     for number, monomial in enumerate(quadratic.monomials):
         _check_indices(f"monomials_{number}", monomial, (None, None), len(quadratic.entries))
         require(monomial.shape[1] > 1, f"'monomials_{number}' holds no products")
     if quadratic.monomials or quadratic.scale is not None:
-        check_numbers("scale", quadratic.scale, (parts, items))
+        check_numbers("scale", quadratic.scale, (blocks, items))
 
 
 def check_numbers(name: str, array: Array | None, shape: tuple[int | None, ...]) -> None:
-    """Finite float64 numbers in this shape, where None stands for any length."""
+    """Require finite float64 numbers in this shape, where None stands for any length."""
     _check_shape(name, array, shape)
     assert array is not None
     require(array.dtype == np.float64 or not array.size, f"'{name}' is not in float64")
     require(np.isfinite(array).all(), f"'{name}' is not finite")
 
 
-def _check_indices(name: str, array: Array, shape: tuple[int | None, ...], size: Any) -> None:
-    """Whole numbers from 0 to below `size`, which may be an array with a size for each column."""
+def _check_indices(
+    name: str, array: Array, shape: tuple[int | None, ...], size: float | Array
+) -> None:
+    """Require integers from 0 to below `size`, which may have an entry for each column."""
     require(array.dtype.kind == "i", f"'{name}' holds no whole numbers")
     require(((array >= 0) & (array < size)).all(), f"'{name}' points outside its arrays")
     _check_shape(name, array, shape)

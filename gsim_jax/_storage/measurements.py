@@ -2,12 +2,13 @@
 
 import hashlib
 import json
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from gsim_jax._engine.jax_extensions.pytrees import PyTree
 from gsim_jax._preprocess import Array, measurements
+from gsim_jax._storage.archive import Json
 
 _PREFIX = "readout_"
 #: The name of each record in a file. Its fields are stored in their order. Neither may change.
@@ -32,8 +33,8 @@ _RECORDS: dict[str, type] = {
 _NAMES = {record: name for name, record in _RECORDS.items()}
 
 
-def as_tree(value: Any, arrays: dict[str, Array]) -> Any:
-    """The value's arrays are added to `arrays`. Returns the rest as JSON."""
+def as_tree(value: object, arrays: dict[str, Array]) -> Json:
+    """Return nested records and tuples as JSON. Each array moves to `arrays`, under a name."""
     if isinstance(value, np.ndarray):
         name = f"{_PREFIX}{len(arrays)}"
         arrays[name] = value
@@ -46,7 +47,8 @@ def as_tree(value: Any, arrays: dict[str, Array]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def from_tree(tree: Any, arrays: dict[str, Array]) -> Any:
+def from_tree(tree: Json, arrays: dict[str, Array]) -> PyTree:
+    """Invert `as_tree`."""
     if isinstance(tree, str):
         return arrays[tree]
     if isinstance(tree, list):
@@ -58,8 +60,11 @@ def from_tree(tree: Any, arrays: dict[str, Array]) -> Any:
     return sp.csr_array(fields[:3], fields[3]) if name == "csr" else _RECORDS[name](*fields)
 
 
-def checksum(entries: Any, arrays: dict[str, Array]) -> str:
-    """XLA clamps indices, so these arrays must be known to be as they were written."""
+def checksum(entries: Json, arrays: dict[str, Array]) -> str:
+    """Return the SHA-256 of a measurement's JSON, its arrays and the start array.
+
+    XLA clamps indices that are out of range, so damage to these arrays would otherwise go unseen.
+    """
     digest = hashlib.sha256(json.dumps(entries).encode())
     for name in sorted(arrays):
         if name == "start" or name.startswith(_PREFIX):

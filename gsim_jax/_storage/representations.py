@@ -3,11 +3,12 @@
 Every name in quotes here is a part of the file format, and never changes with the code's names.
 """
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 
+from gsim_jax._engine.jax_extensions.pytrees import PyTree
 from gsim_jax._preprocess import (
     Array,
     Couplings,
@@ -22,6 +23,7 @@ from gsim_jax._preprocess import (
     with_rounding_estimate,
 )
 from gsim_jax._storage import integrity
+from gsim_jax._storage.archive import Header
 from gsim_jax._storage.integrity import require
 from gsim_jax._storage.measurements import as_tree, checksum, from_tree
 
@@ -36,11 +38,10 @@ _PAULI_ROTATIONS = tuple(
 )
 _MATRIX = ("matrix_data", "matrix_indices", "matrix_indptr", "matrix_shape")
 
-Header = dict[str, Any]
-Arrays = dict[str, Array]
+Arrays: TypeAlias = dict[str, Array]
 
 
-def stored_form(method: str, representation: Representation) -> tuple[Header, Arrays]:
+def store_representation(method: str, representation: Representation) -> tuple[Header, Arrays]:
     """Return all of the representation but its schedule, as entries of a header and as arrays."""
     header: Header = {
         "method": method,
@@ -72,7 +73,7 @@ def stored_form(method: str, representation: Representation) -> tuple[Header, Ar
 def restore_representation(
     header: Header, arrays: Arrays, schedule: Schedule, generators: int, is_noisy: bool
 ) -> Representation:
-    """Invert `stored_form`, and check that the arrays fit each other and so many generators."""
+    """Invert `store_representation`, and check the arrays against each other and the circuit."""
     method = header["method"]
     require(method in _METHODS + _RESCHEDULING_METHODS, "its method is unknown")
     integrity.check_start(arrays["start"], arrays.get("blocks"))
@@ -111,7 +112,11 @@ def _damping_names(number: int) -> list[str]:
 def _store_measurement(
     method: str, representation: Representation, header: Header, arrays: Arrays
 ) -> None:
-    """A file always has a form, which may be empty. Its "offset" and its "readouts" follow that."""
+    """Add the measurement to the header and the arrays.
+
+    A file always has a form, which may be empty. A constant straight after it is the array
+    "offset", and all other steps are the entry "readouts".
+    """
     first, states, outputs, steps, _ = representation.measurement
     form = _as_form(first, representation)
     offset = None
@@ -137,13 +142,13 @@ def _store_measurement(
     if isinstance(form, measurements.QuadraticForm):
         header["quadratic"] = {"paired": form.paired, "monomials": len(form.monomials)}
         arrays |= {"entries": form.entries, "weights": form.weights}
-        arrays |= {f"monomials_{number}": own for number, own in enumerate(form.monomials)}
+        arrays |= {f"monomials_{number}": factors for number, factors in enumerate(form.monomials)}
         if form.scale is not None:
             arrays["scale"] = form.scale
 
 
 def _as_form(first: object, representation: Representation) -> measurements.Form:
-    """Return the first step of a measurement if it is a form, or else the empty form of its file."""
+    """Return the form that a file holds for this first step: the step itself, or an empty one."""
     if isinstance(first, measurements.Form):
         return first
     if isinstance(first, measurements.Fisher):
@@ -159,8 +164,9 @@ def _as_form(first: object, representation: Representation) -> measurements.Form
 
 
 def _restore_measurement(header: Header, arrays: Arrays, angles: int) -> measurements.Measurement:
+    """Invert `_store_measurement`, for a circuit with so many angles."""
     labels = tuple(header["labels"])
-    later: tuple[Any, ...] = ()
+    later: tuple[PyTree, ...] = ()
     shape = None
     if "readouts" in header:
         is_unchanged = header["checksum"] == checksum(header["readouts"], arrays)
@@ -200,6 +206,7 @@ def _restore_form(quadratic: Header | None, arrays: Arrays) -> measurements.Form
 
 
 def _as_fisher(form: measurements.Form) -> measurements.Fisher:
+    """Return the Fisher measurement whose weights `_as_form` stored in an empty form."""
     is_quadratic = isinstance(form, measurements.QuadraticForm)
     require(is_quadratic, "the measurement does not fit the function")
     assert isinstance(form, measurements.QuadraticForm)

@@ -1,12 +1,13 @@
 """Saving and loading a circuit, its angles and its preprocessing."""
 
 import os
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from gsim_jax._circuits.angles import concrete_angles
 from gsim_jax._circuits.circuit import Circuit, Layers
 from gsim_jax._circuits.outline import is_noisy, outline_of
 from gsim_jax._circuits.sequence import AnyCircuit, angle_count, check_circuit, from_flat
+from gsim_jax._engine.jax_extensions.pytrees import PyTree
 from gsim_jax._engine.simulator import Simulator, check_options
 from gsim_jax._functions.correlations import Correlations
 from gsim_jax._functions.entropy import Entropy
@@ -17,7 +18,7 @@ from gsim_jax._functions.overlap import Overlaps
 from gsim_jax._functions.probabilities import Amplitudes, Outcomes, Probabilities
 from gsim_jax._functions.sampler import Sampler
 from gsim_jax._preprocess import Array, GsimError, Schedule, finite_array, schedule_of
-from gsim_jax._storage.archive import FIRST_VERSION, read_archive, write_archive
+from gsim_jax._storage.archive import FIRST_VERSION, Header, read_archive, write_archive
 from gsim_jax._storage.circuits import part_entries, restore_part, restore_step, step_entries
 from gsim_jax._storage.integrity import (
     check_function,
@@ -25,10 +26,10 @@ from gsim_jax._storage.integrity import (
     damage,
     require,
 )
-from gsim_jax._storage.representations import restore_representation, stored_form
+from gsim_jax._storage.representations import restore_representation, store_representation
 
 
-class _Kind(NamedTuple):
+class _FunctionKind(NamedTuple):
     """A class of functions, and the fields that it adds to `CircuitFunction`."""
 
     function_class: type[CircuitFunction]
@@ -37,17 +38,18 @@ class _Kind(NamedTuple):
 
 #: By the name that each kind has in a file.
 _KINDS = {
-    "expectation": _Kind(Expectation, ("many_observables",)),
-    "correlations": _Kind(Correlations, ("count",)),
-    "probabilities": _Kind(Probabilities),
-    "amplitudes": _Kind(Amplitudes),
-    "fisherinformation": _Kind(FisherInformation),
-    "outcomes": _Kind(Outcomes),
-    "sampler": _Kind(Sampler),
-    "overlaps": _Kind(Overlaps, ("many_targets",)),
-    "entropy": _Kind(Entropy),
+    "expectation": _FunctionKind(Expectation, ("many_observables",)),
+    "correlations": _FunctionKind(Correlations, ("count",)),
+    "probabilities": _FunctionKind(Probabilities),
+    "amplitudes": _FunctionKind(Amplitudes),
+    "fisherinformation": _FunctionKind(FisherInformation),
+    "outcomes": _FunctionKind(Outcomes),
+    "sampler": _FunctionKind(Sampler),
+    "overlaps": _FunctionKind(Overlaps, ("many_targets",)),
+    "entropy": _FunctionKind(Entropy),
 }
-#: The first version holds a plain circuit, and these with no spin blocks, `readouts` or course.
+#: The first version holds a plain circuit, and these kinds of function if they need no spin blocks,
+#: no "readouts" and no stored schedule, whose key is "course".
 _FIRST_KINDS = ("expectation", "correlations", "probabilities", "amplitudes")
 _SECOND_VERSION = 2
 #: The third version adds these entries of a part.
@@ -59,14 +61,14 @@ class Saved(NamedTuple):
     """What `load` returns. `theta` and `function` are None if they were not saved."""
 
     circuit: AnyCircuit
-    theta: Any
-    function: Any
+    theta: PyTree
+    function: CircuitFunction | None
 
 
 def save(
     path: str | os.PathLike[str],
     circuit: AnyCircuit,
-    theta: Any = None,
+    theta: PyTree = None,
     function: CircuitFunction | None = None,
 ) -> None:
     """Store a circuit, its angles, and a function of it with all its preprocessing."""
@@ -81,8 +83,8 @@ def save(
     if function is not None:
         if not isinstance(function, CircuitFunction) or function.circuit != circuit:
             raise GsimError("function must come from gs.expectation or the like, for this circuit.")
-        header["function"], own_arrays = _stored_function(function)
-        arrays |= own_arrays
+        header["function"], function_arrays = _stored_function(function)
+        arrays |= function_arrays
     header["arrays"] = sorted(arrays)
     stored = header["function"]
     has_new_function = stored and (
@@ -95,7 +97,8 @@ def save(
     write_archive(path, "circuit", header, arrays, version)
 
 
-def _has_third_entries(part: dict[str, Any]) -> bool:
+def _has_third_entries(part: Header) -> bool:
+    """Whether a stored part, or one inside it, needs the third version of the format."""
     return bool(_THIRD_ENTRIES & set(part)) or any(map(_has_third_entries, part.get("parts", ())))
 
 
@@ -110,14 +113,15 @@ def load(path: str | os.PathLike[str], *, diff: str = "reversible", backend: str
 
 
 def _stored_shape(circuit: AnyCircuit) -> tuple[int, ...]:
-    """A sequence's angles are stored in a row."""
+    """Return the shape of "theta" in a file. It is flat, unless the circuit is plain layers."""
     return circuit.shape if isinstance(circuit, Layers) else (angle_count(circuit),)
 
 
-def _stored_function(function: CircuitFunction) -> tuple[dict[str, Any], dict[str, Array]]:
-    kind = next(name for name, own in _KINDS.items() if type(function) is own.function_class)
+def _stored_function(function: CircuitFunction) -> tuple[Header, dict[str, Array]]:
+    """Return a function of the angles as a header's entry and as arrays."""
+    kind = next(name for name, entry in _KINDS.items() if type(function) is entry.function_class)
     representation = function.simulator.representation
-    entries, arrays = stored_form(function.method, representation)
+    entries, arrays = store_representation(function.method, representation)
     header = {
         "kind": kind,
         "many_states": function.many_states,
@@ -132,13 +136,14 @@ def _stored_function(function: CircuitFunction) -> tuple[dict[str, Any], dict[st
     return header, arrays
 
 
-def _restore(header: dict[str, Any], arrays: dict[str, Array], diff: str, backend: str) -> Saved:
-    """Raises KeyError for an entry that the file lacks."""
+def _restore(header: Header, arrays: dict[str, Array], diff: str, backend: str) -> Saved:
+    """Rebuild what `save` stored. Raise KeyError for an entry that the file lacks."""
     for name in header.get("arrays", ()):
         if name not in arrays:
             raise KeyError(name)
     circuit = restore_part(header)
     check_circuit(circuit)
+    assert isinstance(circuit, AnyCircuit)
     theta = _restore_angles(circuit, arrays["theta"]) if "theta" in arrays else None
     if header["function"] is None:
         require(set(arrays) <= {"theta"}, "it has a function's arrays, but no function")
@@ -147,7 +152,7 @@ def _restore(header: dict[str, Any], arrays: dict[str, Array], diff: str, backen
     return Saved(circuit, theta, function)
 
 
-def _restore_angles(circuit: AnyCircuit, stored: Array) -> Any:
+def _restore_angles(circuit: AnyCircuit, stored: Array) -> PyTree:
     needed = _stored_shape(circuit)
     require(
         stored.shape == needed, f"theta has shape {stored.shape}, but the circuit needs {needed}"
@@ -156,8 +161,9 @@ def _restore_angles(circuit: AnyCircuit, stored: Array) -> Any:
 
 
 def _restore_function(
-    stored: dict[str, Any], arrays: dict[str, Array], circuit: AnyCircuit, diff: str, backend: str
+    stored: Header, arrays: dict[str, Array], circuit: AnyCircuit, diff: str, backend: str
 ) -> CircuitFunction:
+    """Invert `_stored_function`, and check that the result fits the circuit."""
     outline = outline_of(circuit)
     if isinstance(circuit, Circuit) and "course" not in stored:
         generators = len(circuit.generators)

@@ -1,1 +1,1 @@
-"""Circuits in parts, and the course in which the engine runs their gates."""
+"""A circuit as a list of instructions, and the schedule in which the engine runs its gates."""

@@ -1,4 +1,4 @@
-"""Leading fixed gates join the states, and trailing ones join the observables."""
+"""Absorb a circuit's leading fixed gates into the states, and its last into the observables."""
 
 import itertools
 import math
@@ -21,16 +21,16 @@ from .instructions import FixedInstruction, Instruction
 
 #: A Bloch vector's component this close to 0 or ±1 is that, but for rounding.
 _ROUNDING = 1e-15
-#: Gates that are no Cliffords stay in the circuit once the observables have grown this much.
+#: Non-Clifford gates stay in the circuit if the observables would grow by more than this factor.
 _MAX_GROWTH = 16
 
 
 def join_states(
     instructions: Sequence[Instruction], states: list[State]
 ) -> tuple[int, list[State]]:
-    """How many parts join, and the states after them.
+    """Return how many leading instructions the states absorb, and the states after them.
 
-    Product states take gates on single qubits, and stabiliser states then take Clifford gates.
+    Product states absorb gates on single qubits, and stabiliser states then absorb Clifford gates.
     """
     gates = _leading_gates(instructions)
     local = list(itertools.takewhile(lambda gate: _is_local(gate.generator), gates))
@@ -40,16 +40,16 @@ def join_states(
         count = len(local)
     cliffords = list(itertools.takewhile(_is_clifford, gates[count:]))
     if cliffords and all(state.is_stabiliser for state in states):
-        turns = [turn for gate in cliffords for turn in gate.turns or ()]
+        rotations = [rotation for gate in cliffords for rotation in gate.cliffords or ()]
         inverse = CliffordFrame()
-        inverse.apply(Turn(x, z, -quarters) for x, z, quarters in reversed(turns))
+        inverse.apply(Turn(x, z, -quarters) for x, z, quarters in reversed(rotations))
         states = [_stabiliser_in_frame(inverse, state) for state in states]
         count += len(cliffords)
     return count, states
 
 
 def join_flips(instructions: Sequence[Instruction], states: list[State]) -> tuple[int, list[State]]:
-    """As `join_states`, with only what keeps the global phase: X gates on bit strings."""
+    """Like `absorb_into_states`, but keep the global phase: only X gates on bit strings count."""
 
     def is_flip(gate: FixedGate) -> bool:
         return gate.named is not None and gate.named[0] == "X"
@@ -62,7 +62,7 @@ def join_flips(instructions: Sequence[Instruction], states: list[State]) -> tupl
 def join_observables(
     instructions: Sequence[Instruction], observables: list[Operator]
 ) -> tuple[int, list[Operator]]:
-    """How many of the last parts join, and the observables U† O U before them."""
+    """Return how many trailing instructions the observables absorb, and each U† O U."""
     size = sum(map(expanded_size, observables))
     if size > MAX_STRINGS and not all(map(is_plain, observables)):
         return 0, observables
@@ -71,27 +71,28 @@ def join_observables(
         gates = list(run)
         if is_clifford:
             frame = CliffordFrame()
-            frame.apply(turn for gate in reversed(gates) for turn in gate.turns or ())
+            frame.apply(rotation for gate in reversed(gates) for rotation in gate.cliffords or ())
             observables = list(map(frame.of, observables))
             count += len(gates)
             continue
         for gate in gates:
-            turned = _turned(observables, gate.generator, _MAX_GROWTH * size)
-            if turned is None:
+            conjugated = _conjugated(observables, gate.generator, _MAX_GROWTH * size)
+            if conjugated is None:
                 return count, observables
-            observables = turned
+            observables = conjugated
             count += 1
     return count, observables
 
 
 def trailing_gates(instructions: Sequence[Instruction], only_diagonal: bool) -> int:
-    """How many fixed gates end the circuit, for read-outs that do not see them."""
+    """Count the fixed gates, or only the diagonal ones, with which the circuit ends."""
     gates = _leading_gates(instructions[::-1])
-    unseen = itertools.takewhile(lambda g: not only_diagonal or is_diagonal(g.generator), gates)
-    return len(list(unseen))
+    irrelevant = itertools.takewhile(lambda g: not only_diagonal or is_diagonal(g.generator), gates)
+    return len(list(irrelevant))
 
 
 def _leading_gates(instructions: Sequence[Instruction]) -> list[FixedGate]:
+    """List the fixed gates that come before any other instruction."""
     gates = []
     for instruction in instructions:
         if not isinstance(instruction, FixedInstruction):
@@ -101,7 +102,7 @@ def _leading_gates(instructions: Sequence[Instruction]) -> list[FixedGate]:
 
 
 def _is_clifford(gate: FixedGate) -> bool:
-    return gate.turns is not None
+    return gate.cliffords is not None
 
 
 def _is_local(generator: Operator) -> bool:
@@ -111,7 +112,10 @@ def _is_local(generator: Operator) -> bool:
 
 
 def _rotated(states: list[State], gates: list[FixedGate]) -> list[State]:
-    """exp(-i h·σ) turns a Bloch vector about h by twice its length."""
+    """Apply gates whose terms act on single qubits to product states.
+
+    The gate exp(-i h·σ) rotates a Bloch vector about h by the angle 2 |h|.
+    """
     bloch = np.stack([state.bloch for state in states if isinstance(state, Product)])
     for gate in gates:
         fields: dict[int, Array] = defaultdict(lambda: np.zeros(3))
@@ -123,14 +127,18 @@ def _rotated(states: list[State], gates: list[FixedGate]) -> list[State]:
             axis = 2 * field / angle
             along = np.outer(bloch[:, qubit] @ axis, axis)
             across = bloch[:, qubit] - along
-            turned = along + math.cos(angle) * across + math.sin(angle) * np.cross(axis, across)
-            whole = np.rint(turned)
-            bloch[:, qubit] = np.where(np.abs(turned - whole) < _ROUNDING, whole, turned)
-    return [Product(own) for own in bloch]
+            rotated = along + math.cos(angle) * across + math.sin(angle) * np.cross(axis, across)
+            rounded = np.rint(rotated)
+            bloch[:, qubit] = np.where(np.abs(rotated - rounded) < _ROUNDING, rounded, rotated)
+    return [Product(vectors) for vectors in bloch]
 
 
 def state_in_frame(frame: CliffordFrame, state: State) -> State | None:
-    """C† ρ C, for a stabiliser state, or for a product state whose qubits stay apart."""
+    """Return C† ρ C, for the Clifford frame C.
+
+    The result is None unless ρ is a stabiliser state, or a product state and C maps each
+    single-qubit Pauli operator to another.
+    """
     if frame.is_identity:
         return state
     if state.is_stabiliser:
@@ -140,14 +148,15 @@ def state_in_frame(frame: CliffordFrame, state: State) -> State | None:
     bloch = np.zeros_like(state.bloch)
     for qubit, axis in np.ndindex(bloch.shape):
         x, z, power = frame.image((axis < 2) << qubit, (axis > 0) << qubit)
-        (place, letter), *further = letters(x, z)
+        (target, letter), *further = letters(x, z)
         if further:
             return None
-        bloch[place, "XYZ".index(letter)] = (1 - power) * state.bloch[qubit, axis]
+        bloch[target, "XYZ".index(letter)] = (1 - power) * state.bloch[qubit, axis]
     return Product(bloch)
 
 
 def _stabiliser_in_frame(frame: CliffordFrame, state: State) -> State:
+    """Return C† ρ C for a stabiliser state ρ, by conjugating each of its stabilisers."""
     moved = []
     for x, z, power in state.stabilisers():
         new_x, new_z, new_power = frame.image(x, z)
@@ -155,22 +164,28 @@ def _stabiliser_in_frame(frame: CliffordFrame, state: State) -> State:
     return stabiliser_state(moved, state.n_qubits)
 
 
-def _turned(observables: list[Operator], generator: Operator, limit: int) -> list[Operator] | None:
-    """The observables before exp(-i generator), if its terms commute and they stay small.
+def _conjugated(
+    observables: list[Operator], generator: Operator, limit: int
+) -> list[Operator] | None:
+    """Return U† O U for each observable O, where U = exp(-i generator).
 
-    exp(-i a Q) turns a string P that anticommutes with Q into cos(2a) P + sin(2a) i Q P.
+    A term a Q takes a string P that anticommutes with Q to cos(2a) P + sin(2a) i Q P. The result is
+    None if the generator is too large or its terms do not commute, or if the observables grow past
+    `limit` strings in all.
     """
     if expanded_size(generator) > MAX_STRINGS or commuting_terms(generator) is None:
         return None
     sums = [strings(observable) for observable in observables]
     for (x, z), angle in strings(generator).items():
         for terms in sums:
-            clashing = [(s, c) for s, c in terms.items() if (x & s[1] ^ z & s[0]).bit_count() % 2]
-            for string, value in clashing:
-                terms[string] = math.cos(2 * angle) * value
-            for string, value in clashing:
+            anticommuting = [
+                (s, c) for s, c in terms.items() if (x & s[1] ^ z & s[0]).bit_count() % 2
+            ]
+            for string, value in anticommuting:
+                terms[string] = math.cos(2 * angle.real) * value
+            for string, value in anticommuting:
                 new_x, new_z, power = string_product(x, z, *string)
-                gained = (power - 2) * math.sin(2 * angle) * value
+                gained = (power - 2) * math.sin(2 * angle.real) * value
                 terms[new_x, new_z] = terms.get((new_x, new_z), 0.0) + gained
         if sum(map(len, sums)) > limit:
             return None

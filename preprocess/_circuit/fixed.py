@@ -1,4 +1,4 @@
-"""Fixed gates, each as an exponential and, if it is a Clifford gate, as quarter turns."""
+"""Fixed gates, each as an exponential and, if it is a Clifford gate, as Clifford rotations."""
 
 import functools
 import math
@@ -15,7 +15,7 @@ from .._operators.operator import Operator
 from .._operators.products import support
 from .._operators.terms import MAX_QUBITS, expanded_size, strings
 
-#: A generator with more strings than this is not written out.
+#: A generator with more strings than this is not expanded into them.
 MAX_STRINGS = 100_000
 #: An angle this close to a multiple of π/4, relatively, is that multiple.
 _ROUNDING = 1e-15
@@ -40,16 +40,17 @@ _GENERATORS: dict[str, dict[str, float]] = {
 
 
 class FixedGate(NamedTuple):
-    """exp(-i generator). `turns` give the same up to a phase, and are None if none do."""
+    """The gate exp(-i generator)."""
 
     generator: Operator
-    turns: tuple[Turn, ...] | None
+    #: Clifford rotations whose product is the gate up to a phase, or None if none were found.
+    cliffords: tuple[Turn, ...] | None
     #: Its name and its qubits, if it has a name.
     named: tuple[str, tuple[int, ...]] | None = None
 
 
 def gate_qubits(name: str, qubits: Sequence[int]) -> list[tuple[int, ...]]:
-    """The qubits of each gate that a name and a list of qubits stand for."""
+    """Check the arguments of `gs.gate`, and split the qubits into a tuple for each gate."""
     if not isinstance(name, str) or name not in _GENERATORS:
         raise GsimError(
             f"Unknown gate {name!r}; choose one of {', '.join(_GENERATORS)}, or use gs.rotation."
@@ -61,42 +62,50 @@ def gate_qubits(name: str, qubits: Sequence[int]) -> list[tuple[int, ...]]:
         wanted = "pairs of qubits" if size == 2 else "at least one qubit"
         raise GsimError(f"{name} takes {wanted} after its name, but got {len(numbers)} qubits.")
     gates = list(zip(*[iter(numbers)] * size))
-    for own in gates:
-        if len(set(own)) < size:
-            raise GsimError(f"{name}{own} names qubit {own[0]} twice; give two different qubits.")
+    for targets in gates:
+        if len(set(targets)) < size:
+            raise GsimError(
+                f"{name}{targets} names qubit {targets[0]} twice; give two different qubits."
+            )
     return gates
 
 
 @functools.lru_cache(maxsize=4096)
 def named_gate(name: str, qubits: tuple[int, ...]) -> FixedGate:
+    """Return the gate of this name, such as "CNOT", on these qubits."""
     terms = {}
     for word, quarters in _GENERATORS[name].items():
         x = sum(1 << qubit for qubit, letter in zip(qubits, word) if letter in "XY")
         z = sum(1 << qubit for qubit, letter in zip(qubits, word) if letter in "YZ")
         terms[x, z, 0] = quarters * math.pi / 4
-    generator, turns, _ = fixed_gate(Operator(terms))
+    generator, cliffords, _ = fixed_gate(Operator(terms))
     if name == "H":
         bit = 1 << qubits[0]
-        turns = (Turn(0, bit, 1), Turn(bit, 0, 1), Turn(0, bit, 1))
-    return FixedGate(generator, turns, (name, qubits))
+        cliffords = (Turn(0, bit, 1), Turn(bit, 0, 1), Turn(0, bit, 1))
+    return FixedGate(generator, cliffords, (name, qubits))
 
 
 def fixed_gate(generator: Operator) -> FixedGate:
-    """exp(-i generator), which is a Clifford gate if commuting terms turn by multiples of π/4."""
+    """Return the gate exp(-i generator).
+
+    It is recognised as a Clifford gate if its terms commute, and their coefficients are multiples
+    of π/4.
+    """
     if expanded_size(generator) > MAX_STRINGS:
         return FixedGate(generator, None)
-    turns = []
+    cliffords = []
     for (x, z), angle in strings(generator).items():
-        quarters = angle / (math.pi / 4)
+        quarters = angle.real / (math.pi / 4)
         if x | z:
             if abs(quarters - round(quarters)) > _ROUNDING * min(abs(quarters), 100):
                 return FixedGate(generator, None)
-            turns.append(Turn(x, z, round(quarters) % 4))
-    return FixedGate(generator, None if commuting_terms(generator) is None else tuple(turns))
+            cliffords.append(Turn(x, z, round(quarters) % 4))
+    return FixedGate(generator, None if commuting_terms(generator) is None else tuple(cliffords))
 
 
 def qubits_of(operator: Operator) -> list[int]:
+    """List the qubits on which an operator acts or is controlled. An orbit acts on all."""
     if operator.by_orbit:
         return list(range(operator.n_qubits))
-    letters, controls = support(operator.by_term)
-    return list(set_bits(letters | controls))
+    acted_on, controls = support(operator.by_term)
+    return list(set_bits(acted_on | controls))

@@ -1,4 +1,7 @@
-"""A circuit as its user wrote it, in plain data. `name` says where, for messages."""
+"""A circuit as its user wrote it, as a tree of instructions in plain data.
+
+An instruction's `name` tells messages where in the user's circuit it came from.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeAlias
@@ -7,16 +10,17 @@ from .._base.errors import GsimError
 from .._operators.operator import Operator
 from .fixed import FixedGate
 
-#: A Pauli error: the masks of its string, and the place of its probability among all rates.
-Error: TypeAlias = tuple[int, int, int]
-#: At most one of these errors occurs. Errors with the same place have the same probability.
-Channel: TypeAlias = tuple[Error, ...]
+#: A Pauli error: the masks (x, z) of its string, and its probability's index in `Outline.rates`.
+IndexedError: TypeAlias = tuple[int, int, int]
+#: At most one of these errors occurs. Errors with the same index have the same probability.
+Channel: TypeAlias = tuple[IndexedError, ...]
 
 
 class FreeGates(NamedTuple):
-    """A gate for each generator; or if `joint`, one gate of their sum.
+    """A gate exp(-i θ H) for each generator H; or if `joint`, the one gate exp(-i Σ θ_j H_j).
 
-    Their angles start at `first` among all angles, with a row for each time that they run.
+    Their angles start at index `first` of the flat vector of all angles. They form an array of
+    shape (iterations, generators), with a row for each time that the enclosing `Repeat`s run them.
     """
 
     generators: tuple[Operator, ...]
@@ -26,18 +30,22 @@ class FreeGates(NamedTuple):
 
 
 class FixedInstruction(NamedTuple):
+    """A gate with no free angle."""
+
     gate: FixedGate
     name: str
 
 
 class NoiseInstruction(NamedTuple):
-    """A channel. If it is `on_every_qubit`, it is written for qubit 0."""
+    """A Pauli channel. If it acts `on_every_qubit`, it is written for qubit 0."""
 
     channel: Channel
     on_every_qubit: bool = False
 
 
 class Repeat(NamedTuple):
+    """Runs its instructions so many times, with new angles each time."""
+
     times: int
     instructions: "tuple[Instruction, ...]"
 
@@ -46,7 +54,10 @@ Instruction: TypeAlias = FreeGates | FixedInstruction | NoiseInstruction | Repea
 
 
 class Outline(NamedTuple):
-    """The parts, the number of all angles, and all rates, of which traced ones are NaN."""
+    """A whole circuit: its instructions, its number of angles and its error rates.
+
+    A rate that JAX traces has no value yet, and is NaN here.
+    """
 
     instructions: tuple[Instruction, ...]
     angles: int
@@ -56,6 +67,7 @@ class Outline(NamedTuple):
 def leaves(
     instructions: Sequence[Instruction],
 ) -> Iterator[FreeGates | FixedInstruction | NoiseInstruction]:
+    """Yield each instruction that is not a `Repeat`, once and in order."""
     for instruction in instructions:
         if isinstance(instruction, Repeat):
             yield from leaves(instruction.instructions)
@@ -64,6 +76,7 @@ def leaves(
 
 
 def check_fixed_qubits(instructions: Sequence[Instruction], n: int) -> None:
+    """Raise GsimError if a fixed gate acts outside the n qubits."""
     for leaf in leaves(instructions):
         if isinstance(leaf, FixedInstruction) and leaf.gate.generator.n_qubits > n:
             raise GsimError(
@@ -73,7 +86,7 @@ def check_fixed_qubits(instructions: Sequence[Instruction], n: int) -> None:
 
 
 def operators_of(instructions: Sequence[Instruction]) -> list[Operator]:
-    """Operators that reach as far as the parts do."""
+    """List the generators and the Pauli errors of all instructions, as operators."""
     operators: list[Operator] = []
     for leaf in leaves(instructions):
         if isinstance(leaf, FreeGates):

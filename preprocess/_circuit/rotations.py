@@ -1,4 +1,4 @@
-"""A generator's gate as a product of rotations about single Pauli strings."""
+"""Write a generator's gate exactly as a product of rotations about single Pauli strings."""
 
 import math
 from typing import NamedTuple
@@ -17,7 +17,7 @@ _MAX_SPLIT = 4096
 
 
 class Rotation(NamedTuple):
-    """exp(-i (rate θ + fixed) P) for the string P. One of the two numbers is zero."""
+    """The rotation exp(-i (rate θ + fixed) P) about the string P. `rate` or `fixed` is zero."""
 
     string: tuple[int, int]
     rate: float
@@ -25,9 +25,10 @@ class Rotation(NamedTuple):
 
 
 def as_rotations(generator: Operator) -> list[Rotation] | None:
-    """exp(-i θ generator) up to its constant, or None.
+    """Return rotations whose product is exp(-i θ generator) up to a phase, first to last.
 
-    The terms must fall into sets that commute with each other, and anticommute within.
+    The terms must fall into sets that commute with each other, and anticommute within. Otherwise
+    the result is None.
     """
     terms = [(string, float(c.real)) for string, c in strings(generator).items() if any(string)]
     if len(terms) < 2 or commuting_terms(generator) is not None:
@@ -35,22 +36,26 @@ def as_rotations(generator: Operator) -> list[Rotation] | None:
     if len(terms) > _MAX_SPLIT:
         return None
     packed = pack((string for string, _ in terms), generator.n_qubits)
-    clashes = to_bits(syndromes(packed, packed), len(terms))
+    anticommutes = to_bits(syndromes(packed, packed), len(terms))
     rotations = []
-    for members in groups(linked(clashes)):
-        if clashes[np.ix_(members, members)].sum() < len(members) * (len(members) - 1):
+    for members in groups(linked(anticommutes)):
+        if anticommutes[np.ix_(members, members)].sum() < len(members) * (len(members) - 1):
             return None
         rotations += _about_one_axis([terms[k] for k in members])
     return rotations
 
 
 def _about_one_axis(terms: list[tuple[tuple[int, int], float]]) -> list[Rotation]:
-    """Fixed rotations gather anticommuting strings on the first, and spread them again."""
+    """Return the rotations for a sum Σ c_k P_k of strings that all anticommute.
+
+    Such a sum is U† (|c| P_0) U, where U has one fixed Pauli rotation for each further string. So
+    its gate is U, then one rotation about P_0, then U†.
+    """
     (axis, length), *others = terms
-    gathering = []
+    basis_change = []
     for string, value in others:
         x, z, power = string_product(*axis, *string)
-        gathering.append(Rotation((x, z), 0.0, (power - 2) * math.atan2(value, length) / 2))
+        basis_change.append(Rotation((x, z), 0.0, (power - 2) * math.atan2(value, length) / 2))
         length = math.hypot(length, value)
-    spreading = [own._replace(fixed=-own.fixed) for own in reversed(gathering)]
-    return [*gathering, Rotation(axis, length), *spreading]
+    inverse = [rotation._replace(fixed=-rotation.fixed) for rotation in reversed(basis_change)]
+    return [*basis_change, Rotation(axis, length), *inverse]
