@@ -23,6 +23,7 @@ from gsim_jax._preprocess import (
     state_list,
     whole_number,
 )
+from gsim_jax._training.control import EitherArray
 from gsim_jax._training.train import MAX_ANGLES, train
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ class GraphClassifier(eqx.Module):
     theta: jax.Array
     scale: jax.Array
     shift: jax.Array
-    history: Array
+    history: EitherArray
 
     def scores(self, graphs: Iterable[object]) -> jax.Array:
         """Return `scale` <observable> + `shift` for each graph, as (graphs,)."""
@@ -80,7 +81,7 @@ class _Fit(NamedTuple):
     theta: jax.Array
     scale: jax.Array
     shift: jax.Array
-    history: Array
+    history: EitherArray
 
 
 def train_classifier(

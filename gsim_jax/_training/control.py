@@ -17,6 +17,8 @@ from gsim_jax._preprocess import Array
 T = TypeVar("T")
 #: A NumPy array or scalar on the host, and a JAX array in a compiled loop or on a device.
 EitherArray: TypeAlias = Array | jax.Array
+#: The built-in `abs`, whose result on that union a type checker cannot infer.
+magnitude: Callable[[EitherArray], EitherArray] = abs
 
 
 def namespace(array: EitherArray) -> ModuleType:

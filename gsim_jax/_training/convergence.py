@@ -16,7 +16,7 @@ import numpy as np
 from jax.typing import DTypeLike
 
 from gsim_jax._engine.jax_extensions.pytrees import PyTree
-from gsim_jax._training.control import EitherArray, branch, namespace, select
+from gsim_jax._training.control import EitherArray, branch, magnitude, namespace, select
 
 #: The loss has settled when it has hardly moved over this many steps.
 WINDOW = 10
@@ -126,7 +126,7 @@ class Criterion(NamedTuple):
         gradient_size = _largest(point.grad)
 
         def move(leaf: EitherArray, grad: EitherArray) -> EitherArray:
-            return leaf - namespace(leaf).maximum(short, 2 * self.eps * abs(leaf)) * (
+            return leaf - namespace(leaf).maximum(short, 2 * self.eps * magnitude(leaf)) * (
                 grad / gradient_size
             )
 

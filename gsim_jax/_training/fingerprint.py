@@ -40,7 +40,8 @@ class _KeyBuilder:
         if isinstance(value, tuple | list):
             return (type(value), *map(self.key, value))
         if isinstance(value, float | complex):
-            return type(value), np.asarray(value).tobytes()  # 0.0 is not -0.0, and NaN is NaN
+            kind: type = type(value)
+            return kind, np.asarray(value).tobytes()  # 0.0 is not -0.0, and NaN is NaN
         if hasattr(value, "__array__") and not isinstance(value, type):
             return _contents(value)
         return type(value), value

@@ -97,7 +97,7 @@ class PackedHistory(NamedTuple):
     def products(self, vector: Array) -> Array:
         return (self.lengths * _products(self.unit_rows, vector)).astype(vector.dtype)
 
-    def combination(self, weights: Array, factor: EitherArray, vector: Array) -> Array:
+    def combination(self, weights: Array, factor: EitherArray, vector: EitherArray) -> Array:
         total = np.empty_like(vector)
         _combine(self.unit_rows, self.lengths * weights, float(factor), vector, total)
         return total

@@ -31,7 +31,7 @@ class _InverseHessian(NamedTuple):
     along_gradient: EitherArray  # S g, then Y g
     scale: EitherArray  # γ
     #: The pairs seen since the model was blank.
-    count: EitherArray
+    pairs_seen: EitherArray
 
 
 class LbfgsState(NamedTuple):
@@ -61,13 +61,13 @@ class Lbfgs:
             lambda: (point, ~state.exhausted),
             lambda: search_line(self._evaluate, point, _direction(state, point.grad)),
         )
-        history, pair = state.history.with_pair(state.model.count % SLOTS, point, following)
+        history, pair = state.history.with_pair(state.model.pairs_seen % SLOTS, point, following)
         model = branch(
             moved,
             lambda: _updated(state.model, history.products(following.grad), pair),
             lambda: _blank_model(point),
         )
-        exhausted = ~moved & (state.model.count == 0)
+        exhausted = ~moved & (state.model.pairs_seen == 0)
         # A gradient that is not finite leads to no point at all.
         is_lost = branch(moved, lambda: ~moved, lambda: ~xp.isfinite(point.grad).all())
         following = following._replace(value=xp.where(is_lost, xp.nan, following.value))
@@ -84,7 +84,7 @@ def _blank_model(point: Point) -> _InverseHessian:
         overlaps=square,
         along_gradient=xp.zeros(2 * SLOTS, point.grad.dtype),
         scale=1 / xp.maximum(xp.sqrt(dot(point.grad, point.grad)), 1),
-        count=xp.zeros((), xp.int32),
+        pairs_seen=xp.zeros((), xp.int32),
     )
 
 
@@ -107,7 +107,7 @@ def _updated(model: _InverseHessian, along_gradient: EitherArray, pair: Pair) ->
     """
     curvature, change_squared = pair
     xp = namespace(curvature)
-    is_new = xp.arange(SLOTS, dtype=xp.int32) == model.count % SLOTS
+    is_new = xp.arange(SLOTS, dtype=xp.int32) == model.pairs_seen % SLOTS
     in_new_row = is_new[:, None]
     in_new_column = is_new[None, :]
     # The older pairs' products with the change follow from those with the two gradients.
@@ -128,5 +128,5 @@ def _updated(model: _InverseHessian, along_gradient: EitherArray, pair: Pair) ->
         overlaps=xp.where(in_new_column, overlap[:, None], overlaps),
         along_gradient=along_gradient,
         scale=select(is_usable, scale, model.scale),
-        count=model.count + 1,
+        pairs_seen=model.pairs_seen + 1,
     )

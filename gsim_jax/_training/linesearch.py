@@ -7,7 +7,15 @@ widens until it has passed a minimum, and then closes in on it.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gsim_jax._training.control import EitherArray, branch, dot, namespace, repeat_while, select
+from gsim_jax._training.control import (
+    EitherArray,
+    branch,
+    dot,
+    magnitude,
+    namespace,
+    repeat_while,
+    select,
+)
 from gsim_jax._training.convergence import Point
 
 _MOST_TRIALS = 20
@@ -60,7 +68,7 @@ def search_line(
         point = evaluate(parameters)
         trial = _Trial(search.next_length, point.value, dot(point.grad, direction))
         descends = _descends(origin, trial)
-        is_flat = abs(trial.derivative) <= _MOST_SLOPE * abs(origin.derivative)
+        is_flat = magnitude(trial.derivative) <= _MOST_SLOPE * magnitude(origin.derivative)
         found = (descends & is_flat) | (trial.value == -xp.inf)
         keep = found | (descends & (trial.value < search.best.value))
         falls_short = descends & (trial.derivative < 0)
@@ -90,7 +98,7 @@ def _descends(origin: _Trial, trial: _Trial) -> EitherArray:
     rise = trial.value - origin.value
     by_values = rise <= _LEAST_GAIN * trial.length * origin.derivative
     by_slopes = (origin.derivative + trial.derivative) / 2 <= _LEAST_GAIN * origin.derivative
-    within_rounding = rise <= _ROUNDING * abs(origin.value)
+    within_rounding = rise <= _ROUNDING * magnitude(origin.value)
     return (by_values | (by_slopes & within_rounding)) & namespace(rise).isfinite(trial.derivative)
 
 

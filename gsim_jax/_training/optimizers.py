@@ -3,7 +3,7 @@
 import contextlib
 import inspect
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,7 @@ import optax
 
 from gsim_jax._engine.jax_extensions.pytrees import PyTree
 from gsim_jax._preprocess import GsimError
+from gsim_jax._training.control import EitherArray
 from gsim_jax._training.convergence import Point, all_finite
 from gsim_jax._training.reuse import Compiler
 
@@ -97,7 +98,7 @@ class _Optimizer:
         return inner, slow
 
     def update(
-        self, parameters: PyTree, value: jax.Array, grad: PyTree, state: PyTree
+        self, parameters: PyTree, value: EitherArray, grad: PyTree, state: PyTree
     ) -> tuple[PyTree, PyTree]:
         """Return the next parameters and state."""
         inner, slow = state
@@ -126,7 +127,9 @@ class _Optimizer:
         """Return the parameters as Optax takes them, which is with the slow copy for lookahead."""
         return optax.LookaheadParams(parameters, slow) if self._uses_lookahead else parameters
 
-    def _extra_arguments(self, inner: PyTree, value: jax.Array, grad: PyTree) -> dict[str, object]:
+    def _extra_arguments(
+        self, inner: PyTree, value: EitherArray, grad: PyTree
+    ) -> dict[str, object]:
         """Return the keywords for `update`. SAM and the line searches refuse unknown ones."""
         if _find(inner, optax.contrib.SAMState):
             return {"grad_fn": lambda parameters, _: jax.grad(self._loss)(parameters)}
@@ -203,7 +206,7 @@ def _qualified_name(update: object) -> str:
 def _closed_over(update: object) -> dict[str, object]:
     """Return the variables of a closure, which are Optax's only record of what it combined."""
     try:
-        return dict(inspect.getclosurevars(update).nonlocals)
+        return dict(inspect.getclosurevars(cast(Callable[..., object], update)).nonlocals)
     except (TypeError, ValueError):
         return {}
 

@@ -42,7 +42,7 @@ def as_arrays(theta: PyTree) -> PyTree:
 def _warn_of_frozen_integers(theta: PyTree) -> None:
     """Warn of an integer in a plain list or tuple such as [0, 0.5], which is most likely a slip."""
 
-    def mixes_integers_and_floats(node: object) -> bool:
+    def mixes_integers_and_floats(node: PyTree) -> bool:
         if type(node) not in (list, tuple):
             return False
         integers = sum(type(item) is int for item in node)

@@ -8,7 +8,7 @@ code, so they may change, and the code does not keep them alive.
 
 import weakref
 from collections.abc import Callable, Hashable
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 
 import jax
 import numpy as np
@@ -24,8 +24,18 @@ _MOST_LOSSES = 32
 
 K = TypeVar("K")
 V = TypeVar("V")
+
+
+class CompiledFunction(Protocol):
+    """What `jax.jit` and `Reused` both return."""
+
+    def __call__(self, *args: PyTree) -> PyTree: ...
+
+    def eval_shape(self, *args: PyTree) -> PyTree: ...
+
+
 #: `jax.jit`, or `Reused` with its loss filled in.
-Compiler: TypeAlias = Callable[..., "Wrapped | Reused"]
+Compiler: TypeAlias = Callable[..., CompiledFunction]
 
 
 class _LossCache(NamedTuple):

@@ -38,7 +38,7 @@ class TrainResult(NamedTuple):
     """The best finite parameters, their loss, and the loss before each step and after the last."""
 
     theta: PyTree
-    loss: float | jax.Array
+    loss: float | EitherArray
     history: EitherArray
     converged: bool | EitherArray
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -157,7 +157,7 @@ def _checked_batch_size(
 ) -> int:
     """Return the given batch size once it is checked, or by default one of moderate memory."""
     is_ours = isinstance(loss, CircuitFunction)
-    propagated = loss.simulator.representation.start.size if is_ours else 0
+    propagated = cast(CircuitFunction, loss).simulator.representation.start.size if is_ours else 0
     numbers = propagated + angle_count(circuit)
     if batch_size is None:
         if not is_ours:

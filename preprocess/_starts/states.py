@@ -51,7 +51,7 @@ def free_fermion_label(hamiltonian: Operator, n: int) -> str | None:
     terms = strings(hamiltonian)
     fields.sort(key=lambda field: abs(terms.get(field, 0.0)))
     sites = [letters(*field)[0] for field in fields]
-    against = [terms.get(field, 0.0) > 0 for field in fields]
+    against = [terms.get(field, 0.0).real > 0 for field in fields]
     with contextlib.suppress(GsimError):  # too many modes or sectors
         conserved = FreeFermions(hamiltonian, n, fields).ground_values()
         against = _with_values(against, [qubit for qubit, _ in sites], conserved)
@@ -110,7 +110,7 @@ def _uniform_label(hamiltonian: Operator, axes: str) -> str:
     """
     terms = strings(_with_axes_as_z(hamiltonian, axes))
     odd_sum = sum(value for (x, z), value in terms.items() if not x and z.bit_count() % 2)
-    return "".join(_CHARACTERS[axis][bool(odd_sum > 0)] for axis in axes)
+    return "".join(_CHARACTERS[axis][bool(odd_sum.real > 0)] for axis in axes)
 
 
 def _conserved_strings(terms: list[String], n: int) -> list[String]:
