@@ -6,7 +6,7 @@ Training is written once, with these. `train` runs it on the host, so only the l
 
 from collections.abc import Callable
 from types import ModuleType
-from typing import TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +18,7 @@ T = TypeVar("T")
 #: A NumPy array or scalar on the host, and a JAX array in a compiled loop or on a device.
 EitherArray: TypeAlias = Array | jax.Array
 #: The built-in `abs`, whose result on that union a type checker cannot infer.
-magnitude: Callable[[EitherArray], EitherArray] = abs
+magnitude = cast(Callable[[EitherArray], EitherArray], abs)
 
 
 def namespace(array: EitherArray) -> ModuleType:
