@@ -55,7 +55,7 @@ def bits(string: str | Iterable[int]) -> State:
     return Product(bloch)
 
 
-def bit_string(string: Iterable[object]) -> str:
+def bit_string(string: Iterable[str | int]) -> str:
     """Check a sequence of zeros and ones, as characters or numbers, and return it as text."""
     digits = list(itertools.islice(string, MAX_QUBITS + 1)) if np.iterable(string) else []
     check_size(len(digits), MAX_QUBITS, "The bit string has at least {} qubits", None)

@@ -57,7 +57,7 @@ def _from_list(entries: list[object], n: int | None) -> Edges:
         names = list(dict.fromkeys(_name(vertex) for row in rows for vertex in row[:2]))
         if not all(isinstance(name, str) for name in names):
             raise GsimError("the edges mix named and numbered vertices; use one kind.")
-        if not all(name.isdecimal() for name in names):
+        if not all(str(name).isdecimal() for name in names):
             return _named_edges(names, rows, n)
     if len({len(row) for row in rows}) > 1:
         raise GsimError("the JSON rows differ in length; give two vertices in each.")
@@ -115,8 +115,7 @@ def _from_neighbours(record: dict[str, object], n: int | None) -> Edges:
     """Return the graph in {vertex: neighbours}. Keys in JSON are text, so "3" is the vertex 3."""
 
     def vertex(name: object) -> object:
-        is_number = isinstance(name, str) and name.isdecimal() and len(name) < 19
-        return int(name) if is_number else name
+        return int(name) if isinstance(name, str) and name.isdecimal() and len(name) < 19 else name
 
     pairs = _adjacent_pairs(list(record), list(record.values()))
     rows = [[vertex(end) for end in pair] for pair in pairs]
@@ -126,12 +125,11 @@ def _from_neighbours(record: dict[str, object], n: int | None) -> Edges:
 
 def _adjacent_pairs(names: Sequence[Hashable], neighbourhoods: list[object]) -> list[list[object]]:
     """List the edges [vertex, neighbour], from a list or an object of neighbours for each name."""
-    if len(names) != len(neighbourhoods) or not all(
-        isinstance(neighbours, list | dict) for neighbours in neighbourhoods
-    ):
+    valid = [neighbours for neighbours in neighbourhoods if isinstance(neighbours, list | dict)]
+    if not len(names) == len(neighbourhoods) == len(valid):
         raise GsimError('expected a list of neighbours for each vertex, or "nodes" and "edges".')
     pairs: list[list[object]] = []
-    for name, neighbours in zip(names, neighbourhoods):
+    for name, neighbours in zip(names, valid):
         for other in neighbours:
             details = neighbours[other] if isinstance(neighbours, dict) else other
             if isinstance(neighbours, list) and not isinstance(other, dict):
@@ -156,10 +154,11 @@ def _named_edges(names: Sequence[Hashable], rows: list[list[object]], n: int | N
     """Number the vertices, whole numbers in ascending order and other names as they are listed."""
     if not names or len(set(names)) < len(names):
         raise GsimError("the graph must list each of its vertices once, and have at least one.")
-    if all(isinstance(name, int) for name in names):
-        names = sorted(names)
-        if n is not None and names[0] >= 0 and names[-1] < n:
-            names = list(range(names[-1] + 1))  # as gs.states.graph keeps the numbers, given n
+    numbers = sorted(name for name in names if isinstance(name, int))
+    if len(numbers) == len(names):
+        names = numbers
+        if n is not None and numbers[0] >= 0 and numbers[-1] < n:
+            names = list(range(numbers[-1] + 1))  # as gs.states.graph keeps the numbers, given n
     qubits = {name: qubit for qubit, name in enumerate(names)}
     pairs = []
     for number, row in enumerate(rows, 1):
