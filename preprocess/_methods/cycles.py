@@ -1,4 +1,11 @@
-"""Translation symmetry in the adjoint picture: Pauli cycles, or patterns on a chain."""
+"""Translation-invariant circuits, in a basis of Pauli cycles.
+
+A Pauli cycle is the sum of a string over all shifts around a ring (Bärligea, Sims-Goh and Kottmann,
+arXiv:2604.16701). On an open chain, patterns of letters take that role. The basis is grown from the
+observables by commutators with the generators, so on a ring it is up to n times smaller than that
+of "strings". The observables evolve in the Heisenberg picture, or the states in the Schrödinger
+picture if those are fewer.
+"""
 
 from .._ir.problem import Problem
 from .._ir.questions import Expectations
@@ -11,7 +18,7 @@ from .common.structures import TRANSLATION
 from .method import ANY_NOISE, Method, Plan, Role, finished_plan
 
 
-def plan(problem: Problem) -> Plan:
+def plan_expectations(problem: Problem) -> Plan:
     space = cycle_space(problem.generators, problem.n, problem.max_dim, names=problem.names)
     if isinstance(space, RingSpace):
         require_symmetric_channels(problem, "translation")
@@ -25,13 +32,16 @@ def plan(problem: Problem) -> Plan:
 
 
 def _is_ring(problem: Problem) -> bool:
-    """The ends of a chain break the symmetry, so its patterns are no fewer than its strings."""
+    """Return whether the generators lie on a ring, which is where this method saves work.
+
+    The ends of a chain break the symmetry, so its patterns are no fewer than its strings.
+    """
     return on_ring(problem.generators, problem.n)
 
 
 METHOD = Method(
     name="cycles",
-    planners={Expectations: plan},
+    planners={Expectations: plan_expectations},
     structure=TRANSLATION,
     noise=ANY_NOISE,
     role=Role.BASIS,

@@ -1,4 +1,12 @@
-"""Fixed Hamming weight in the adjoint picture: the sector's Gell-Mann matrices."""
+"""Circuits that conserve the Hamming weight, in a basis of operators on the sector.
+
+The states occupy a sector of d bit strings, with d = C(n, k) at weight k. There the dynamical Lie
+algebra lies in u(d), whose basis is the d² modified generalised Gell-Mann matrices (Bärligea,
+Sims-Goh and Kottmann, arXiv:2604.16701). The observables evolve in the Heisenberg picture, or the
+density matrices in the Schrödinger picture if those are fewer.
+
+"sector" needs only d amplitudes, but this method can also carry Z noise.
+"""
 
 from functools import partial
 
@@ -18,13 +26,13 @@ from .._ir.questions import (
 from .._ir.representation import Representation
 from .._spaces.mggm import MggmSpace
 from .common.adjoint import adjoint_representation
-from .common.amplitudes import measurement, observables_on
+from .common.amplitudes import all_probabilities, observables_on, outcome_representation
 from .common.structures import HAMMING_WEIGHT
 from .method import Method, Plan, Role, givens_cost
 from .sector import sector_of
 
 
-def plan(problem: Problem) -> Plan:
+def plan_expectations(problem: Problem) -> Plan:
     space = _space(problem)
 
     def build() -> Representation:
@@ -35,17 +43,16 @@ def plan(problem: Problem) -> Plan:
     return Plan(_cost(space, problem), build)
 
 
-def probabilities(problem: Problem) -> Plan:
+def plan_probabilities(problem: Problem) -> Plan:
     space = _space(problem)
 
     def build() -> Representation:
-        representation = _of_projectors(space, problem, sp.eye_array(space.d, format="coo"))
-        return representation.with_labels(space.sector.names())
+        return all_probabilities(space.sector, partial(_of_projectors, space, problem))
 
     return Plan(_cost(space, problem), build)
 
 
-def answer(problem: Problem) -> Plan:
+def plan_state_question(problem: Problem) -> Plan:
     question = problem.question
     space = _space(problem)
 
@@ -54,7 +61,9 @@ def answer(problem: Problem) -> Plan:
             rows = np.stack([space.state_coordinates(target) for target in question.targets])
             return adjoint_representation(space, problem, rows)
         assert isinstance(question, OutcomeProbabilities | Samples)
-        return measurement(question, space.sector.bits, partial(_of_projectors, space, problem))
+        return outcome_representation(
+            question, space.sector.bits, partial(_of_projectors, space, problem)
+        )
 
     return Plan(_cost(space, problem), build)
 
@@ -64,14 +73,18 @@ def _cost(space: MggmSpace, problem: Problem) -> float:
 
 
 def _of_projectors(space: MggmSpace, problem: Problem, flags: sp.coo_array) -> Representation:
-    """The projectors on bit strings are the diagonal of the d × d basis."""
+    """Measure the probability of each set of bit strings, flagged in an array (sets, d).
+
+    The projector on bit string a is the basis element with the index a d + a.
+    """
     item, index = flags.coords
-    places = (item, index.astype(np.int64) * (space.d + 1))
-    diagonal = sp.csr_array((flags.data, places), (flags.shape[0], space.size))
+    indices = (item, index.astype(np.int64) * (space.d + 1))
+    diagonal = sp.csr_array((flags.data, indices), (flags.shape[0], space.size))
     return adjoint_representation(space, problem, diagonal)
 
 
 def _space(problem: Problem) -> MggmSpace:
+    """Return the basis on the states' sector. Raise GsimError if gates or noise can leave it."""
     if problem.noise not in ("", METHOD.noise):
         raise GsimError("X and Y errors change the Hamming weight, so it can carry only Z noise.")
     return MggmSpace(sector_of(problem))
@@ -80,12 +93,12 @@ def _space(problem: Problem) -> MggmSpace:
 METHOD = Method(
     name="mggm",
     planners={
-        Expectations: plan,
-        ProjectorExpectations: plan,
-        SectorProbabilities: probabilities,
-        OutcomeProbabilities: answer,
-        Samples: answer,
-        TargetOverlaps: answer,
+        Expectations: plan_expectations,
+        ProjectorExpectations: plan_expectations,
+        SectorProbabilities: plan_probabilities,
+        OutcomeProbabilities: plan_state_question,
+        Samples: plan_state_question,
+        TargetOverlaps: plan_state_question,
     },
     structure=HAMMING_WEIGHT,
     noise="Z",

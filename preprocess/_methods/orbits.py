@@ -1,4 +1,12 @@
-"""Permutation symmetry in the adjoint picture: Pauli orbits."""
+"""Permutation-symmetric circuits, in a basis of Pauli orbits.
+
+A Pauli orbit is the sum of a string over all permutations of the qubits (Bärligea, Sims-Goh and
+Kottmann, arXiv:2604.16701). Its numbers of X's, Y's and Z's name it, so there are C(n + 3, 3)
+orbits, and their span holds the dynamical Lie algebra. The observables evolve in the Heisenberg
+picture, or the states in the Schrödinger picture if those are fewer.
+
+Symmetric Pauli noise only damps each orbit. Without noise, "schur" is smaller and more accurate.
+"""
 
 import itertools
 import math
@@ -28,7 +36,7 @@ _WARNING = (
 )
 
 
-def plan(problem: Problem) -> Plan:
+def plan_expectations(problem: Problem) -> Plan:
     problem = averaged_over_permutations(problem)
     space = OrbitSpace(problem.n, problem.max_dim)
     cost = givens_cost(10 * space.size * len(problem.generators), 1)
@@ -43,9 +51,9 @@ def with_rounding_estimate(representation: Representation) -> Representation:
     form, noise = representation.measurement.first, representation.noise
     assert isinstance(form, LinearForm) and noise is not None
     n = next(n for n in itertools.count() if math.comb(n + 3, 3) >= representation.dim)
-    moving = sp.csr_array(representation.start[0].T)
-    observables = moving if representation.is_heisenberg else form.matrix
-    states = form.matrix if representation.is_heisenberg else moving
+    propagated = sp.csr_array(representation.start[0].T)
+    observables = propagated if representation.is_heisenberg else form.matrix
+    states = form.matrix if representation.is_heisenberg else propagated
     coefficients = abs(observables) @ np.sqrt(orbit_sizes(noise.letters, n))
     relative = norm(observables, axis=1) / np.where(coefficients, coefficients, 1.0)
     growth = float(relative.max() * norm(states, axis=1).max())
@@ -53,7 +61,10 @@ def with_rounding_estimate(representation: Representation) -> Representation:
 
 
 def averaged_over_permutations(problem: Problem) -> Problem:
-    """With its projectors as orbits. Raises GsimError unless averaging changes no result."""
+    """Return the problem with its projectors averaged over permutations and written as orbits.
+
+    Raise GsimError unless averaging the states and the observables changes no result.
+    """
     require_symmetric(problem.generators, problem.n, problem.names)
     require_symmetric_channels(problem, "permutation")
     problem.require_one_symmetric_side(
@@ -66,15 +77,15 @@ def averaged_over_permutations(problem: Problem) -> Problem:
     is_alike = all(projector.is_symmetric(problem.n) for projector in problem.projectors)
     if not is_alike and not all(state.is_symmetric for state in problem.states):
         raise GsimError("Neither the states nor the projectors all have permutation symmetry.")
-    parts = [[observable] for observable in problem.observables]
+    summands = [[observable] for observable in problem.observables]
     for projector in problem.projectors:
-        parts[projector.item].append(projector.averaged(problem.n))
-    return problem.with_observables(list(map(add_all, parts)))
+        summands[projector.item].append(projector.averaged(problem.n))
+    return problem.with_observables(list(map(add_all, summands)))
 
 
 METHOD = Method(
     name="orbits",
-    planners={Expectations: plan, ProjectorExpectations: plan},
+    planners={Expectations: plan_expectations, ProjectorExpectations: plan_expectations},
     structure=PERMUTATION,
     noise=ANY_NOISE,
     role_with_noise=Role.SYMMETRY,

@@ -1,12 +1,17 @@
-"""Fixed Hamming weight in the compact picture: the amplitudes of the sector."""
+"""Circuits that conserve the Hamming weight, as a state vector on the sector.
+
+Gates with this U(1) symmetry keep the number of ones, or of particles. The basis is the C(n, k) bit
+strings of each weight k that the states have, which is polynomial in n for fixed k. The amplitudes
+evolve in the Schrödinger picture. Only if the observables' eigenvectors are fewer than the states'
+vectors do those evolve instead, in the Heisenberg picture.
+"""
 
 import math
 from collections.abc import Collection
+from functools import partial
 
-import numpy as np
-
+from .._base.arrays import Array
 from .._base.errors import GsimError
-from .._base.matrices import Hermitian
 from .._ir.problem import Problem
 from .._ir.questions import (
     Expectations,
@@ -22,76 +27,81 @@ from .._ir.questions import (
 from .._ir.representation import Representation
 from .._operators.conservation import require_conserved_weight
 from .._spaces.sector import Sector
-from .common.amplitudes import amplitudes_on, answer_on_bit_strings, factor_on, observables_on
-from .common.hilbert import (
-    Matrices,
-    fisher_representation,
-    hilbert_representation,
+from .common.amplitudes import (
+    all_probabilities,
+    amplitudes_on,
+    factors_on,
+    observables_on,
+    projector_representation,
+    state_question_on,
 )
+from .common.hilbert import Matrices, fisher_representation, hilbert_representation
 from .common.structures import HAMMING_WEIGHT
 from .method import Method, Plan, Role, givens_cost
 
 
-def plan(problem: Problem) -> Plan:
+def plan_expectations(problem: Problem) -> Plan:
     sector = sector_of(problem)
 
     def build() -> Representation:
-        return _build(problem, sector, observables_on(sector, problem))
+        observables = observables_on(sector, problem)
+        states = factors_on(problem.states, sector.bits)
+        generators, _ = _generators_on(sector, problem)
+        return hilbert_representation(problem, sector.size, generators, states, observables)
 
     columns = min(len(problem.states), sector.size)
     return Plan(_cost(problem, sector, columns), build)
 
 
-def probabilities(problem: Problem) -> Plan:
-    """The observables are the projectors on the sector's bit strings."""
+def plan_probabilities(problem: Problem) -> Plan:
     sector = sector_of(problem)
 
     def build() -> Representation:
-        index = np.arange(sector.size)
-        ones = np.ones(sector.size, complex)
-        projectors = Hermitian(item=index, part=0 * index, row=index, col=index, value=ones)
-        representation = _build(problem, sector, Matrices(sector.size, projectors))
-        return representation.with_labels(sector.names())
+        states = factors_on(problem.states, sector.bits)
+        generators, _ = _generators_on(sector, problem)
+        of_projectors = partial(projector_representation, problem, sector.size, generators, states)
+        return all_probabilities(sector, of_projectors)
 
     return Plan(_cost(problem, sector, len(problem.states)), build)
 
 
-def answer(problem: Problem) -> Plan:
+def plan_state_question(problem: Problem) -> Plan:
     sector = sector_of(problem)
 
     def build() -> Representation:
-        return answer_on_bit_strings(problem, sector.bits, _gates(problem, sector))
+        generators, _ = _generators_on(sector, problem)
+        return state_question_on(problem, sector.bits, generators)
 
     return Plan(_cost(problem, sector, len(problem.states)), build)
 
 
-def amplitudes(problem: Problem) -> Plan:
+def plan_amplitudes(problem: Problem) -> Plan:
     sector = sector_of(problem)
 
     def build() -> Representation:
-        entries, shifts = sector.matrices(problem.generators, conserve=True)
-        generators = Matrices(len(problem.generators), entries)
+        generators, shifts = _generators_on(sector, problem)
         return amplitudes_on(problem, sector, generators, shifts).with_labels(sector.names())
 
     return Plan(_cost(problem, sector, len(problem.states)), build)
 
 
-def fisher(problem: Problem) -> Plan:
+def plan_fisher(problem: Problem) -> Plan:
     sector = sector_of(problem)
 
     def build() -> Representation:
-        generators = _gates(problem, sector)
-        states = [[factor_on(state, sector.bits)] for state in problem.states]
+        generators, _ = _generators_on(sector, problem)
+        states = factors_on(problem.states, sector.bits)
         return fisher_representation(problem, sector.size, generators, states)
 
     return Plan(_cost(problem, sector, 1), build)
 
 
 def _cost(problem: Problem, sector: Sector, columns: int) -> float:
-    return givens_cost(planes_at(problem, sector.weights), columns)
+    return givens_cost(mixed_pairs(problem, sector.weights), columns)
 
 
 def conserves_weight(problem: Problem) -> bool:
+    """Return whether all generators and all noise conserve the Hamming weight."""
     try:
         require_conserved_weight(problem.generators, problem.names)
     except GsimError:
@@ -100,53 +110,51 @@ def conserves_weight(problem: Problem) -> bool:
 
 
 def sector_of(problem: Problem) -> Sector:
-    """All weights that the states have, together: an observable may couple two of them."""
+    """Return the bit strings of all weights that the states have, as one basis.
+
+    They are not split by weight, since an observable may couple two weights. Raise GsimError unless
+    the generators conserve the weight.
+    """
     require_conserved_weight(problem.generators, problem.names)
     weights = set().union(*(state.hamming_weights() for state in problem.states))
     return Sector(problem.n, weights, problem.max_dim)
 
 
-def planes_at(problem: Problem, weights: Collection[int]) -> float:
-    """Roughly how many pairs of amplitudes one layer mixes.
+def mixed_pairs(problem: Problem, weights: Collection[int]) -> float:
+    """Estimate how many pairs of amplitudes one layer mixes, at these Hamming weights.
 
-    A term that flips f qubits needs f / 2 ones among them, which leaves C(n - f, k - f / 2) ways
-    to place the others at weight k. A diagonal term counts as flipping two.
+    A term that flips f qubits needs f / 2 ones among them, which leaves C(n - f, k - f / 2) ways to
+    arrange the others at weight k. A diagonal term counts as flipping two.
     """
-    planes = 0.0
+    pairs = 0.0
     for generator in problem.generators:
         flip_masks = {x for x, _, _ in generator.by_term} or {0}
         for mask in flip_masks:
             flips = max(mask.bit_count(), 2)
             others = problem.n - flips
             ones_left = (weight - flips // 2 for weight in weights)
-            planes += sum(math.comb(others, k) for k in ones_left if 0 <= k <= others)
-    return planes
+            pairs += sum(math.comb(others, k) for k in ones_left if 0 <= k <= others)
+    return pairs
 
 
-def _build(problem: Problem, sector: Sector, observables: Matrices) -> Representation:
-    states = [[factor_on(state, sector.bits)] for state in problem.states]
-    return hilbert_representation(
-        problem, sector.size, _gates(problem, sector), states, observables
-    )
-
-
-def _gates(problem: Problem, sector: Sector) -> Matrices:
-    entries, _ = sector.matrices(problem.generators, conserve=True)
-    return Matrices(len(problem.generators), entries)
+def _generators_on(sector: Sector, problem: Problem) -> tuple[Matrices, Array]:
+    """Return the generators' matrices, and the multiple of the identity taken out of each."""
+    entries, shifts = sector.matrices(problem.generators, conserve=True)
+    return Matrices(len(problem.generators), entries), shifts
 
 
 METHOD = Method(
     name="sector",
     planners={
-        Expectations: plan,
-        ProjectorExpectations: plan,
-        SectorProbabilities: probabilities,
-        FinalAmplitudes: amplitudes,
-        FisherMatrix: fisher,
-        OutcomeProbabilities: answer,
-        Samples: answer,
-        TargetOverlaps: answer,
-        SubsystemEntropy: answer,
+        Expectations: plan_expectations,
+        ProjectorExpectations: plan_expectations,
+        SectorProbabilities: plan_probabilities,
+        FinalAmplitudes: plan_amplitudes,
+        FisherMatrix: plan_fisher,
+        OutcomeProbabilities: plan_state_question,
+        Samples: plan_state_question,
+        TargetOverlaps: plan_state_question,
+        SubsystemEntropy: plan_state_question,
     },
     structure=HAMMING_WEIGHT,
     role=Role.SYMMETRY,

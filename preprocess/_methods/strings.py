@@ -1,4 +1,10 @@
-"""Any circuit in the adjoint picture: the Pauli strings that the observables reach."""
+"""Any circuit, in the basis of the Pauli strings that its generators reach from the observables.
+
+The basis is closed under commutators with all generators, so it serves every depth. Its size is
+polynomial in n where the dynamical Lie algebra is small and holds the observables' strings, and up
+to 4^n otherwise. The observables evolve in the Heisenberg picture, or the states in the Schrödinger
+picture if those are fewer. See Bärligea, Sims-Goh and Kottmann, arXiv:2604.16701.
+"""
 
 import numpy as np
 
@@ -12,16 +18,16 @@ from .common.adjoint import adjoint_representation, grow_from_observables
 from .common.assembly import represent
 from .method import ANY_NOISE, FrameUse, Method, Plan, Role, finished_plan
 
-#: From a letter's packed code to its place in I, X, Y, Z.
+#: From a letter's packed code to its index in I, X, Y, Z.
 _PLACE_OF_CODE = np.array([0, 1, 3, 2])
 
 
-def plan(problem: Problem) -> Plan:
+def plan_expectations(problem: Problem) -> Plan:
     representation = adjoint_representation(StringSpace(problem.n, problem.max_dim), problem)
     return finished_plan(representation)
 
 
-def evolved_observables(problem: Problem) -> Plan:
+def plan_evolved_observables(problem: Problem) -> Plan:
     """Propagate the observables on all the strings that they reach, whatever the state."""
     space = StringSpace(problem.n, problem.max_dim)
     couplings = grow_from_observables(space, problem)
@@ -38,7 +44,7 @@ def evolved_observables(problem: Problem) -> Plan:
 
 METHOD = Method(
     name="strings",
-    planners={Expectations: plan, EvolvedObservables: evolved_observables},
+    planners={Expectations: plan_expectations, EvolvedObservables: plan_evolved_observables},
     noise=ANY_NOISE,
     frame_use=FrameUse.IF_SHORT,
     role=Role.BASIS,

@@ -1,1 +1,1 @@
-"""What the methods share."""
+"""The builders that several methods share, from a basis to a `Representation`."""

@@ -1,8 +1,14 @@
-"""The adjoint method, which works in any space."""
+"""Simulation in the adjoint representation, for any orthogonal basis of Hermitian operators.
+
+In an orthonormal basis B_α, an observable O = Σ w_α B_α and a state with e_α = tr(B_α ρ) are real
+vectors, and <O> = w · e. The gate exp(-i θ H) rotates either by the exponential of the real
+antisymmetric matrix of i[H, ·]. The basis need not span the dynamical Lie algebra: it only has to
+hold the observables and be closed under these commutators. See Bärligea, Sims-Goh and Kottmann,
+arXiv:2604.16701.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,9 +24,13 @@ from .channels import on_all_qubits
 
 
 def adjoint_representation(
-    space: Space, problem: Problem, observables: Any = None
+    space: Space, problem: Problem, observables: Array | sp.csr_array | None = None
 ) -> Representation:
-    """The paper's method. `observables` in coordinates take the place of the problem's."""
+    """Return the problem in the operator basis `space`, with its tables for noise.
+
+    If `observables` are given, as coordinates of shape (observables, rows), they are measured
+    instead of the problem's.
+    """
     couplings = grow_from_observables(space, problem)
     states = sp.vstack([sp.csr_array(space.state_coordinates(s)[None]) for s in problem.states])
     if observables is None:
@@ -34,7 +44,10 @@ def adjoint_representation(
 
 
 def grow_from_observables(space: Space, problem: Problem) -> Couplings:
-    """Number the smallest set of rows that holds the observables and is closed under the gates."""
+    """Grow `space` until it holds the observables and is closed under the generators.
+
+    Return the generators' couplings on its rows.
+    """
     generators = space.generator_terms(problem.generators)
     for observable in problem.observables:
         labels, _ = space.terms(observable)
@@ -47,7 +60,7 @@ def grow_from_observables(space: Space, problem: Problem) -> Couplings:
 
 
 def _couplings(space: Space, generators: Sequence[tuple[Array, Array]]) -> Couplings:
-    """The generators in orthonormal coordinates, on rows that they must leave closed."""
+    """Return the matrices of i[H, ·] in orthonormal coordinates. The space must be closed."""
     terms = Terms(space, generators)
     angle, factor = _factors(space, generators, terms.owner)
     brackets = space.brackets(terms.labels, np.arange(space.size))
@@ -61,9 +74,10 @@ def _couplings(space: Space, generators: Sequence[tuple[Array, Array]]) -> Coupl
 def _factors(
     space: Space, generators: Sequence[tuple[Array, Array]], owner: Array
 ) -> tuple[Array, Array]:
-    """Each commuting part of a generator is a factor: the angle of each, and each term's factor.
+    """Make each commuting part of each generator a factor of its gate.
 
-    `owner` has the generator of each term.
+    `owner` has the generator of each term. Return the generator of each factor, and the factor of
+    each term.
     """
     parts = [space.commuting_parts(labels) for labels, _ in generators]
     counts = np.array([part.max(initial=0) + 1 for part in parts], int)

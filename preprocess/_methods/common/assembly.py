@@ -1,8 +1,13 @@
-"""Putting a representation together, without the rows that can add nothing."""
+"""Assemble a `Representation`, and drop the rows that cannot contribute to the result.
+
+An expectation value has two sides, the states and the observables. One side is propagated through
+the gates: the states in the Schrödinger picture, or the observables in the Heisenberg picture. The
+other is fixed, and becomes the measurement.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,18 +19,26 @@ from ..._ir.measurements import LinearForm, Measurement, QuadraticForm, of_form
 from ..._ir.problem import Problem
 from ..._ir.representation import Representation, SpinMatrices
 
-#: `moving[b][p]` has the columns, dense or sparse, and the weights of propagated item b in part p.
-MovingSide = Sequence[Sequence[tuple[Any, Array]]]
+#: `side[s][b]` is state or observable s in block b: its columns (rows, rank) and their weights.
+PropagatedSide: TypeAlias = Sequence[Sequence[tuple[Array | sp.coo_array, Array]]]
 
 
 class FixedSide(NamedTuple):
     """The states or the observables, whichever are not propagated, as entries of matrices."""
 
     items: int
-    #: For each entry: whose it is, its place (part, i, j), and its value.
+    #: For each entry: its state or observable, its index (block, i, j), and its value.
     item: Array
     entry: Array
     value: Array
+
+
+def from_triples(
+    triples: Sequence[tuple[int, int, complex]], shape: tuple[int, int]
+) -> sp.csr_array:
+    """Return the sparse matrix with these entries (row, column, value), which must be real."""
+    row, column, value = np.array(triples, float).reshape(-1, 3).T
+    return sp.csr_array((value, (row.astype(int), column.astype(int))), shape)
 
 
 def linear_representation(
@@ -36,12 +49,12 @@ def linear_representation(
     Both are given in orthonormal coordinates, with a row for each state and each observable.
     """
     is_heisenberg = observables.shape[0] <= states.shape[0]
-    moving, fixed = (observables, states) if is_heisenberg else (states, observables)
-    items, dim = moving.shape
+    propagated, fixed = (observables, states) if is_heisenberg else (states, observables)
+    items, dim = propagated.shape
     check_entries(dim * items, problem.max_dim, "The propagated array")
     return Representation(
         dim=dim,
-        initial=np.ascontiguousarray(moving.toarray().T)[None],
+        initial=np.ascontiguousarray(propagated.toarray().T)[None],
         is_heisenberg=is_heisenberg,
         gates=gates,
         measurement=of_form(LinearForm(fixed), items, is_heisenberg),
@@ -53,7 +66,7 @@ def pruned_linear_representation(
 ) -> tuple[Representation, Array]:
     """Drop the coordinates that no gate links to both a state and an observable.
 
-    Returns the `linear_representation` of the others, and their mask.
+    Return the `linear_representation` of the others, and their mask.
     """
     keep = _reachable(couplings, abs(states).sum(0) > 0, abs(observables).sum(0) > 0)
     if not keep.any():
@@ -69,20 +82,23 @@ def quadratic_representation(
     problem: Problem,
     dim: int,
     couplings: Couplings,
-    moving: MovingSide,
+    propagated: PropagatedSide,
     fixed: FixedSide,
     is_heisenberg: bool,
     paired: bool = False,
 ) -> Representation:
-    """Propagate the factors of one side, and measure the entries that the other side has."""
-    start, weights = side_by_side(moving, problem.max_dim)
-    parts, rows, _ = start.shape
-    shape = (parts, rows, rows)
-    places, feature = np.unique(np.ravel_multi_index(fixed.entry.T, shape), return_inverse=True)
-    entries = np.stack(np.unravel_index(places, shape), axis=1)
-    matrix = sp.csr_array((fixed.value, (fixed.item, feature)), shape=(fixed.items, len(places)))
+    """Propagate the weighted columns of one side, and measure a quadratic form of them.
+
+    The fixed side gives the form's coefficients. `paired` is as in `QuadraticForm`.
+    """
+    start, weights = side_by_side(propagated, problem.max_dim)
+    blocks, rows, _ = start.shape
+    shape = (blocks, rows, rows)
+    indices, feature = np.unique(np.ravel_multi_index(fixed.entry.T, shape), return_inverse=True)
+    entries = np.stack(np.unravel_index(indices, shape), axis=1)
+    matrix = sp.csr_array((fixed.value, (fixed.item, feature)), shape=(fixed.items, len(indices)))
     form = QuadraticForm(matrix, entries, weights, paired)
-    measurement = of_form(form, len(moving), is_heisenberg)
+    measurement = of_form(form, len(propagated), is_heisenberg)
     return represent(problem, dim, couplings, start, measurement, is_heisenberg)
 
 
@@ -105,51 +121,61 @@ def represent(
 
 
 def without_idle_rows(representation: Representation) -> Representation:
-    """Drop the rows of a compact method that stay zero, such as those of a real state's phases."""
+    """Drop the rows of amplitudes that stay zero, such as the imaginary parts of a real state.
+
+    The measurement must be a `QuadraticForm` with no monomials.
+    """
     start = representation.start
     quadratic = representation.measurement.first
     assert isinstance(quadratic, QuadraticForm) and not quadratic.monomials
-    parts, old_rows, columns = start.shape
-    keep = _reachable(representation.gates.couplings, start.any(2).ravel()).reshape(parts, old_rows)
+    blocks, old_rows, columns = start.shape
+    keep = _reachable(representation.gates.couplings, start.any(2).ravel()).reshape(
+        blocks, old_rows
+    )
 
-    # The kept rows move to the front of their part, and the parts are padded to one length.
+    # The kept rows move to the front of their block, and the blocks are padded to one length.
     rows = max(int(keep.sum(1).max()), 1)
-    in_part = np.cumsum(keep, axis=1) - 1
-    position = np.where(keep, in_part + rows * np.arange(parts)[:, None], -1).ravel()
-    smaller = np.zeros((parts * rows, columns))
+    in_block = np.cumsum(keep, axis=1) - 1
+    position = np.where(keep, in_block + rows * np.arange(blocks)[:, None], -1).ravel()
+    smaller = np.zeros((blocks * rows, columns))
     smaller[position[position >= 0]] = start[keep]
 
-    p, i, j = quadratic.entries.T
-    live = keep[p, i] & keep[p, j]
-    entries = np.stack([p, in_part[p, i], in_part[p, j]], axis=1)[live]
-    form = quadratic._replace(matrix=quadratic.matrix[:, live], entries=entries)
+    b, i, j = quadratic.entries.T
+    is_kept = keep[b, i] & keep[b, j]
+    entries = np.stack([b, in_block[b, i], in_block[b, j]], axis=1)[is_kept]
+    form = quadratic._replace(matrix=quadratic.matrix[:, is_kept], entries=entries)
     return replace(
         representation.with_gates(couplings=representation.gates.couplings.renumber(position)),
-        initial=smaller.reshape(parts, rows, -1),
+        initial=smaller.reshape(blocks, rows, -1),
         measurement=representation.measurement._replace(first=form),
     )
 
 
 def _reachable(couplings: Couplings, *seeds: Array) -> Array:
-    """The rows that the gates connect to every one of the boolean masks in `seeds`."""
+    """Return a mask of the rows that the gates connect to each of the masks in `seeds`."""
     component = components(couplings.row, couplings.col, len(seeds[0]))
     return np.logical_and.reduce([np.isin(component, component[seed]) for seed in seeds])
 
 
-def side_by_side(moving: MovingSide, max_dim: int) -> tuple[Array, Array]:
-    """The start array and its weights, with every item padded to the same number of columns."""
-    items = len(moving)
-    parts = len(moving[0])
-    first_columns, _ = moving[0][0]
+def side_by_side(propagated: PropagatedSide, max_dim: int) -> tuple[Array, Array]:
+    """Pad all states or observables to one number of columns, and put them in one array.
+
+    Return that array as (blocks, rows, items * width), and the weights as (blocks, items, width).
+    """
+    items = len(propagated)
+    blocks = len(propagated[0])
+    first_columns, _ = propagated[0][0]
     rows = first_columns.shape[0]
     # Where there are no columns at all, a pair of zeros stands in.
-    width = max(len(weights) for item in moving for _, weights in item) or 2
-    check_entries(parts * rows * items * width, max_dim, "The propagated array")
+    width = max(len(weights) for item in propagated for _, weights in item) or 2
+    check_entries(blocks * rows * items * width, max_dim, "The propagated array")
 
-    start = np.zeros((parts, rows, items, width))
-    weights = np.zeros((parts, items, width))
-    for b, item in enumerate(moving):
-        for p, (columns, values) in enumerate(item):
-            start[p, :, b, : len(values)] = columns.toarray() if sp.issparse(columns) else columns
-            weights[p, b, : len(values)] = values
-    return start.reshape(parts, rows, -1), weights
+    start = np.zeros((blocks, rows, items, width))
+    weights = np.zeros((blocks, items, width))
+    for s, item in enumerate(propagated):
+        for b, (columns, values) in enumerate(item):
+            start[b, :, s, : len(values)] = (
+                columns if isinstance(columns, np.ndarray) else columns.toarray()
+            )
+            weights[b, s, : len(values)] = values
+    return start.reshape(blocks, rows, -1), weights

@@ -1,4 +1,8 @@
-"""How groups of Pauli channels damp the rows of an adjoint method."""
+"""Tabulate how Pauli channels damp the rows of a basis of Pauli strings or their sums.
+
+A channel multiplies a string by 1 - 2 Σ p, summed over the probabilities p of its errors that
+anticommute with the string.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -18,8 +22,8 @@ from ..._operators.symmetry import rotate, swap_first_two
 from ..._operators.terms import term_name
 
 
-class Rows(NamedTuple):
-    """The strings of the rows from `first` on, and the channels that may meet them.
+class NoisyStrings(NamedTuple):
+    """The packed strings of the rows from `first` on, and the channels that may act on them.
 
     `errors` has each channel's errors, packed on the same qubits as the strings.
     """
@@ -31,37 +35,39 @@ class Rows(NamedTuple):
 
 
 def on_all_qubits(group: Sequence[Channel], strings: Array, problem: Problem) -> Damping:
+    """Return the damping of strings that are packed on all n qubits, by a group of channels."""
     errors = [pack((error[:2] for error in channel), problem.n) for channel in group]
-    return damping_of([Rows(0, strings, group, errors)], len(strings), problem.max_dim)
+    return damping_of([NoisyStrings(0, strings, group, errors)], len(strings), problem.max_dim)
 
 
-def damping_of(blocks: Iterable[Rows], size: int, max_dim: int) -> Damping:
-    """A channel takes from a string twice the rates of the errors that anticommute with it.
+def damping_of(pieces: Iterable[NoisyStrings], size: int, max_dim: int) -> Damping:
+    """Return the damping of `size` rows, whose strings and channels come in pieces.
 
-    Each distinct list of such rates is a kind of loss, which a row suffers some number of times.
+    The errors of a channel that anticommute with a string have some list of rates. Each distinct
+    list is one kind of loss, and the table counts how often each row has each kind.
     """
     kinds: dict[tuple[int, ...], int] = {}
     rows = [np.zeros(0, int)]
     columns = [np.zeros(0, int)]
     entries = 0
-    for block in blocks:
-        for channel, errors in zip(block.channels, block.errors):
-            clashes = syndromes(block.strings, errors)
-            hit = np.flatnonzero(clashes.any(1))
-            keys = as_keys(clashes[hit])
+    for piece in pieces:
+        for channel, errors in zip(piece.channels, piece.errors):
+            anticommuting = syndromes(piece.strings, errors)
+            hit = np.flatnonzero(anticommuting.any(1))
+            keys = as_keys(anticommuting[hit])
             _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
             rates = np.array([rate for _, _, rate in channel])
-            flags = to_bits(clashes[hit[first]], len(channel)) > 0
-            losses = (tuple(sorted(rates[own].tolist())) for own in flags)
+            flags = to_bits(anticommuting[hit[first]], len(channel)) > 0
+            losses = (tuple(sorted(rates[flagged].tolist())) for flagged in flags)
             numbers = np.array([kinds.setdefault(loss, len(kinds)) for loss in losses], int)
-            rows.append(block.first + hit)
+            rows.append(piece.first + hit)
             columns.append(numbers[pattern])
             entries += len(hit)
             check_entries(entries, max_dim, "The tables of the channels")
 
-    places = (np.concatenate(rows), np.concatenate(columns))
+    indices = (np.concatenate(rows), np.concatenate(columns))
     shape = (size, max(len(kinds), 1))
-    counts = sp.csr_array((np.ones(len(places[0]), np.int32), places), shape)
+    counts = sp.csr_array((np.ones(len(indices[0]), np.int32), indices), shape)
     lengths = np.diff(counts.indptr)
     kind, power = np.zeros((2, size, max(lengths.max(), 1)), np.int32)
     slots = (np.repeat(np.arange(size), lengths), ranges(0 * lengths, lengths))
@@ -76,15 +82,21 @@ def damping_of(blocks: Iterable[Rows], size: int, max_dim: int) -> Damping:
 
 
 def require_symmetric_channels(problem: Problem, name: str) -> None:
-    """Channels that stand together must be unchanged by "translation" or by "permutation"."""
+    """Raise GsimError unless each group of channels has the symmetry of this name.
+
+    The name is "translation" or "permutation". A group is the channels of one `LocalNoise`.
+    """
     n = problem.n
-    moves: list[Callable[[int], int]] = [lambda mask: rotate(mask, 1, n)]
+    permutations: list[Callable[[int], int]] = [lambda mask: rotate(mask, 1, n)]
     if name == "permutation" and n > 1:
-        moves.append(swap_first_two)
+        permutations.append(swap_first_two)
     for group in problem.channels:
-        for move in moves:
-            moved = (tuple(sorted((move(x), move(z), p) for x, z, p in own)) for own in group)
-            for channel in Counter(group) - Counter(moved):
+        for permute in permutations:
+            permuted = (
+                tuple(sorted((permute(x), permute(z), p) for x, z, p in channel))
+                for channel in group
+            )
+            for channel in Counter(group) - Counter(permuted):
                 x, z, _ = channel[0]
                 raise GsimError(
                     f'The channel with the error "{term_name((x, z, 0))}" lacks {name} symmetry, '

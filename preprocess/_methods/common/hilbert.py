@@ -22,7 +22,7 @@ from .assembly import (
 
 
 class Matrices(NamedTuple):
-    """Hermitian matrices with their number, which the entries do not tell if the last is zero."""
+    """The entries of several Hermitian matrices, and their number, since some may be zero."""
 
     items: int
     entries: Hermitian
@@ -34,28 +34,30 @@ def hilbert_representation(
     generators: Matrices,
     states: Sequence[Sequence[Factor]],
     observables: Matrices,
-    whole_rows: bool = False,
+    keep_all_rows: bool = False,
 ) -> Representation:
-    """Propagate the states, or the observables' eigenvectors if those are fewer.
+    """Measure expectations by propagating the states, or the observables' eigenvectors if fewer.
 
-    `states[s][p]` is state s in part p. With `whole_rows`, it is always the states, on all rows.
+    `states[s][b]` is state s in block b, as weighted vectors. With `keep_all_rows`, the states are
+    always the ones propagated, and rows that stay zero are not dropped.
     """
     sizes = [len(vectors) for vectors, _ in states[0]]
     size = max(sizes)
     rank = max(len(weights) for state in states for _, weights in state)
-    is_heisenberg = not whole_rows and observables.items * size < len(states) * rank
-    moving = _factorised(observables, sizes) if is_heisenberg else states
+    is_heisenberg = not keep_all_rows and observables.items * size < len(states) * rank
+    propagated = _factorised(observables, sizes) if is_heisenberg else states
     fixed = _real_forms(densities(states) if is_heisenberg else observables)
 
-    columns = _real_side(moving, size)
+    columns = _real_side(propagated, size)
     couplings = real_couplings(generators, size)
     whole = quadratic_representation(problem, dim, couplings, columns, fixed, is_heisenberg)
-    return whole if whole_rows else without_idle_rows(whole)
+    return whole if keep_all_rows else without_idle_rows(whole)
 
 
 def stays_real(generators: Matrices, states: Sequence[Sequence[Factor]]) -> bool:
-    vectors = (own for state in states for own, _ in state)
-    return not generators.entries.value.real.any() and not any(own.imag.any() for own in vectors)
+    """Return whether all amplitudes stay real, as -iH and the states' vectors are real."""
+    columns = (vectors for state in states for vectors, _ in state)
+    return not generators.entries.value.real.any() and not any(v.imag.any() for v in columns)
 
 
 def real_representation(
@@ -64,13 +66,16 @@ def real_representation(
     states: Sequence[Sequence[Factor]],
     observables: Matrices,
 ) -> Representation:
-    """For one part that `stays_real`, with a row for each amplitude. Nothing large is sorted."""
+    """Measure expectations in a single block that `stays_real`, with one row for each amplitude.
+
+    Unlike `hilbert_representation`, it sorts no large arrays.
+    """
     item, _, row, col, value = generators.entries
     couplings = join(np.arange(generators.items), [(item, row, col, value.imag)])
     columns = [[(vectors.real, weights)] for ((vectors, weights),) in states]
     start, weights = side_by_side(columns, problem.max_dim)
-    item, part, row, col, value = observables.entries
-    entries = np.stack([part, row, col], axis=1, dtype=np.int32)
+    item, block, row, col, value = observables.entries
+    entries = np.stack([block, row, col], axis=1, dtype=np.int32)
     features = np.arange(len(item), dtype=np.int32)
     coefficients = np.where(row == col, 1.0, 2.0) * value.real
     matrix = sp.csr_array((coefficients, (item, features)), (observables.items, len(item)))
@@ -97,18 +102,19 @@ def state_columns(
 
 
 def _real_side(items: Sequence[Sequence[Factor]], size: int) -> list[list[Factor]]:
-    return [[(real_columns(vectors, size), weights) for vectors, weights in own] for own in items]
+    """Return the vectors of each state or observable, block by block, in real form."""
+    return [[(real_columns(vectors, size), weights) for vectors, weights in item] for item in items]
 
 
 def real_couplings(generators: Matrices, size: int) -> Couplings:
-    """-iH for each generator H, on parts of `size` amplitudes.
+    """Return -iH in real form for each generator H, on blocks of `size` amplitudes.
 
-    An entry h of H becomes the block [[Im h, Re h], [-Re h, Im h]]. On the diagonal, that block is
-    a single coupling.
+    An entry h of H becomes the matrix [[Im h, Re h], [-Re h, Im h]]. On the diagonal, that matrix
+    is a single coupling.
     """
-    item, part, row, col, value = generators.entries
-    a = 2 * (part * size + row)
-    b = 2 * (part * size + col)
+    item, block, row, col, value = generators.entries
+    a = 2 * (block * size + row)
+    b = 2 * (block * size + col)
     off_diagonal = row != col
     imaginary = np.where(off_diagonal, value.imag, 0.0)
     pieces = [
@@ -121,7 +127,7 @@ def real_couplings(generators: Matrices, size: int) -> Couplings:
 
 
 def real_columns(vectors: Array, size: int) -> Array:
-    """Complex columns in real form, padded with zeros to `size` amplitudes."""
+    """Return complex columns in real form, padded with zeros to the shape (2 size, columns)."""
     columns = np.zeros((2 * size, vectors.shape[1]))
     end = 2 * len(vectors)
     columns[0:end:2] = vectors.real
@@ -130,30 +136,32 @@ def real_columns(vectors: Array, size: int) -> Array:
 
 
 def _factorised(matrices: Matrices, sizes: list[int]) -> list[list[Factor]]:
+    """Return the eigenvectors and eigenvalues of each matrix, in blocks of these sizes."""
     return [
-        [factorise(matrices.entries.dense(item, part, size)) for part, size in enumerate(sizes)]
+        [factorise(matrices.entries.dense(item, block, size)) for block, size in enumerate(sizes)]
         for item in range(matrices.items)
     ]
 
 
 def densities(states: Sequence[Sequence[Factor]]) -> Matrices:
+    """Return the density matrix of each state, from its weighted vectors in each block."""
     pieces = []
     for item, factors in enumerate(states):
-        for part, (vectors, weights) in enumerate(factors):
+        for block, (vectors, weights) in enumerate(factors):
             support = np.flatnonzero(vectors.any(1))
             density = np.triu((vectors[support] * weights) @ vectors[support].conj().T)
             i, j = density.nonzero()
-            pieces.append(np.broadcast_arrays(item, part, support[i], support[j], density[i, j]))
+            pieces.append(np.broadcast_arrays(item, block, support[i], support[j], density[i, j]))
     return Matrices(len(states), Hermitian(*map(np.concatenate, zip(*pieces))))
 
 
 def _real_forms(matrices: Matrices) -> FixedSide:
-    """Each <ψ|H|ψ> as a quadratic form in the real rows of ψ = x + iy.
+    """Write each <ψ|H|ψ> as a quadratic form in the real rows of ψ = x + iy.
 
     An entry h at (a, b) adds Re h (x_a x_b + y_a y_b) - Im h (x_a y_b - y_a x_b). Off the diagonal,
     its mirror image adds the same again.
     """
-    item, part, row, col, value = matrices.entries
+    item, block, row, col, value = matrices.entries
     a = 2 * row
     b = 2 * col
     mirrored = value * np.where(row == col, 1, 2)
@@ -166,6 +174,6 @@ def _real_forms(matrices: Matrices) -> FixedSide:
     pieces = []
     for i, j, coefficient in products:
         keep = coefficient != 0
-        entry = np.stack([part[keep], i[keep], j[keep]], axis=1)
+        entry = np.stack([block[keep], i[keep], j[keep]], axis=1)
         pieces.append((item[keep], entry, coefficient[keep]))
     return FixedSide(matrices.items, *map(np.concatenate, zip(*pieces)))

@@ -9,14 +9,19 @@ from ..method import Structure
 
 
 def _of_each(name: str, has_it: Callable[[Operator, int], bool]) -> Structure:
+    """Return the structure for which each generator must pass `has_it(generator, n)`."""
     return Structure(
         name,
         lambda problem: (
-            index for index, own in enumerate(problem.generators) if not has_it(own, problem.n)
+            index
+            for index, generator in enumerate(problem.generators)
+            if not has_it(generator, problem.n)
         ),
     )
 
 
-HAMMING_WEIGHT = _of_each("a conserved Hamming weight", lambda own, _: not weight_leak(own))
+HAMMING_WEIGHT = _of_each(
+    "a conserved Hamming weight", lambda generator, _: not weight_leak(generator)
+)
 PERMUTATION = _of_each("permutation symmetry", is_permutation_symmetric)
 TRANSLATION = _of_each("translation symmetry", is_shift_invariant)

@@ -1,4 +1,4 @@
-"""A problem as one list of rotations about Pauli strings."""
+"""Write a circuit out as one list of Pauli rotations."""
 
 import itertools
 from typing import NamedTuple
@@ -18,25 +18,35 @@ from ..._spaces.modes import String
 
 
 class GateList(NamedTuple):
-    """Gate t turns about strings[string[t]] by rate[t] times the angle in the place angle[t]."""
+    """A circuit of Pauli rotations, in which gate t is exp(-i rate[t] θ strings[string[t]]).
+
+    θ is the angle with the index angle[t]. For a fixed gate, that index lies past the last angle
+    and stands for θ = 1.
+    """
 
     strings: list[String]
     string: Array
     rate: Array
     angle: Array
-    #: The problem's generator that each comes from, and the number of that one's run among all.
+    #: For each rotation: its generator in the problem, and which gate of the unrolled schedule it
+    #: belongs to.
     generator: Array
     run: Array
     #: Each step of noise, with the number of the gates before it.
     noises: list[tuple[int, UniformNoise | LocalNoise]]
 
     def chosen(self, times: Array) -> "GateList":
+        """Take the gates at these indices, in this order. The noise keeps its positions."""
         columns = (self.string, self.rate, self.angle, self.generator, self.run)
         string, rate, angle, generator, run = (column[times] for column in columns)
         return GateList(self.strings, string, rate, angle, generator, run, self.noises)
 
 
 def gates_of(problem: Problem) -> GateList:
+    """Unroll the schedule, and split each of its gates into Pauli rotations.
+
+    Raise GsimError if there are too many, or if a generator cannot be split.
+    """
     steps = problem.schedule.steps
     runs = run_counts(steps, len(problem.generators))
     sizes = [min(expanded_size(generator), 2**62) for generator in problem.generators]
@@ -45,9 +55,11 @@ def gates_of(problem: Problem) -> GateList:
     _require_commuting_evolutions(problem)
 
     number: dict[String, int] = {}
-    listed = [rotation for own in rotations for rotation in own]
-    string = np.array([number.setdefault(own.string, len(number)) for own in listed], np.int64)
-    rate, fixed = np.array([own[1:] for own in listed], float).reshape(-1, 2).T
+    listed = [rotation for of_generator in rotations for rotation in of_generator]
+    string = np.array(
+        [number.setdefault(rotation.string, len(number)) for rotation in listed], np.int64
+    )
+    rate, fixed = np.array([rotation[1:] for rotation in listed], float).reshape(-1, 2).T
     counts = np.array(list(map(len, rotations)), int)
 
     generators, firsts, noises = [counts[:0]], [counts[:0]], []
@@ -78,24 +90,33 @@ def _rotations_of(problem: Problem, index: int) -> list[Rotation]:
 
 def _require_commuting_evolutions(problem: Problem) -> None:
     for segment, _ in segments(problem.schedule.steps):
-        own = (problem.generators[k] for k in (segment.generators if segment.joint else ()))
-        if not strings_commute(own):
+        summands = (problem.generators[k] for k in (segment.generators if segment.joint else ()))
+        if not strings_commute(summands):
             raise GsimError("An evolution's terms do not commute, so its light cone has no edge.")
 
 
 def layer_ends(outline: Outline, gates: GateList) -> list[int]:
-    """The number of gates up to the end of each layer. One begins where a gate comes again."""
-    place = np.full(outline.angles + 1, -1)
+    """Return the number of gates up to the end of each layer.
+
+    A new layer begins where a generator, or a gate of the circuit as written, occurs again.
+    """
+    position = np.full(outline.angles + 1, -1)
     free = [leaf for leaf in leaves(outline.instructions) if isinstance(leaf, FreeGates)]
-    for part, end in zip(free, [*(part.first for part in free[1:]), outline.angles]):
-        size = max(len(part.generators), 1)
-        place[part.first : end] = part.first + np.arange(end - part.first) % size
+    for instruction, end in zip(
+        free, [*(instruction.first for instruction in free[1:]), outline.angles]
+    ):
+        size = max(len(instruction.generators), 1)
+        position[instruction.first : end] = (
+            instruction.first + np.arange(end - instruction.first) % size
+        )
     ends = []
     seen: set[tuple[str, int]] = set()
-    for _, own in itertools.groupby(range(len(gates.run)), gates.run.__getitem__):
-        gate = next(own)
-        written = int(place[gates.angle[gate]])
-        names = {("generator", int(gates.generator[gate])), ("place", written)} - {("place", -1)}
+    for _, rotations in itertools.groupby(range(len(gates.run)), gates.run.__getitem__):
+        gate = next(rotations)
+        written = int(position[gates.angle[gate]])
+        names = {("generator", int(gates.generator[gate])), ("position", written)} - {
+            ("position", -1)
+        }
         if names & seen:
             ends.append(gate)
             seen.clear()

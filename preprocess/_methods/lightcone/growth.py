@@ -1,11 +1,16 @@
-"""Taking strings backwards through the gates, and keeping the planes that matter for the state.
+"""Propagate Pauli strings from the last gate to the first, and keep those that can contribute.
 
-A string has a mean only if it commutes with the state's symmetries. Which of those it fails is
-linear over GF(2), so the gates still to come must be able to cancel that. A string's coordinates
-give it in the basis of those gates that, in their order, each add something new.
+A string has a non-zero mean only if it commutes with all symmetries of the state. Its syndrome is
+the set of symmetries with which it anticommutes, and syndromes add over GF(2) when strings
+multiply. So a string can still contribute only if its syndrome is in the span of those of the
+earlier gates. Such a string is called active.
+
+In circuit order, each gate with an independent syndrome adds a vector to a basis. A string's
+coordinates are its syndrome in that basis. Once the gate that added coordinate k is passed, all
+strings that have this coordinate are dropped.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,18 +19,18 @@ from ..._base.compiling import compiler, kernel
 from ..._base.packed import ONE, lowest_bit, multiply_into, popcount
 from ..._spaces.string_table import StringTable, row_of
 
-#: The partner of a string, where that is never needed again and so has no place in the table.
+#: Stands for a partner that cannot contribute, and so has no row in the table.
 UNSTORED = -1
-#: The opening gates are looked at up to this number.
+#: At most this many commuting gates at the start of the circuit are used for further pruning.
 _MAX_OPENING = 2048
-#: Testing so many strings takes about as long as one plane.
+#: Testing so many strings takes about as long as listing one Givens rotation.
 _TESTS_PER_PLANE = 64
 
 _inlined = compiler(forceinline=True)
 
 
 class LocalGates(NamedTuple):
-    """For each gate its string, its coordinates, and the coordinate that it adds, or -1."""
+    """For each gate: its packed string, its coordinates, and the coordinate that it adds, or -1."""
 
     strings: Array
     coordinates: Array
@@ -34,92 +39,98 @@ class LocalGates(NamedTuple):
 
 @kernel
 def grow(
-    gates: LocalGates, table: StringTable, coordinates: Array, planes: Array, allowed: int
+    gates: LocalGates, table: StringTable, coordinates: Array, givens: Array, allowed: int
 ) -> tuple[int, int, Array]:
-    """Grow the table, whose strings have these coordinates, and list the planes.
+    """Add to the table all that its strings reach, and write the Givens rotations into `givens`.
 
-    A plane is (row, partner, 2 gate + 1 if its rate is positive). Returns their number, or -1 if
-    room or the allowed work ran out; the work; and the rows that are alive at the end.
+    `coordinates` has a row for each string, and grows with the table. A rotation is the three
+    numbers (row, partner, 2 gate + b), where b is 1 if its rate is positive.
+
+    Return the number of rotations, the work done, and the rows that are active at the start of the
+    circuit. The number is -1 if the arrays' capacity or the `allowed` work ran out.
     """
     strings, slots, counter = table
     opening = _commuting_prefix(gates.strings)
-    alive = np.empty(len(strings), np.int32)
-    living = counter[0]
-    alive[:living] = np.arange(living)
-    # Beside each living row, its letters and its coordinates folded into one word each.
+    active = np.empty(len(strings), np.int32)
+    n_active = counter[0]
+    active[:n_active] = np.arange(n_active)
+    # For each active row, its string and its coordinates as one word each, for a quick first test.
     folds = np.empty((2, len(strings)), np.uint64)
-    near = np.empty(len(strings) + 1, np.int32)
-    for row in range(living):
+    candidates = np.empty(len(strings) + 1, np.int32)
+    for row in range(n_active):
         folds[0, row], folds[1, row] = _folded(strings, row), _folded(coordinates, row)
-    # For each row, the last gate that turned it, or -1 once it is dead.
-    met = np.empty(len(strings), np.int32)
-    met[:living] = len(gates.added)
+    # For each row, the last gate that rotated it, or -1 once it cannot contribute.
+    last_gate = np.empty(len(strings), np.int32)
+    last_gate[:n_active] = len(gates.added)
     product = np.empty(strings.shape[1], np.uint64)
-    moved = np.empty(coordinates.shape[1], np.uint64)
-    basis = np.empty((64 * len(moved), len(moved)), np.uint64)
+    partner_coordinates = np.empty(coordinates.shape[1], np.uint64)
+    basis = np.empty((64 * len(partner_coordinates), len(partner_coordinates)), np.uint64)
     pivots = np.empty(len(basis), np.int64)
     used = tests = 0
 
     for gate in range(len(gates.added) - 1, -1, -1):
         string = gates.strings[gate]
         added = gates.added[gate]
-        tests += living
-        letters = _folded(gates.strings, gate)
+        tests += n_active
+        folded = _folded(gates.strings, gate)
         coordinate = ONE << np.uint64(added & 63) if added >= 0 else np.uint64(0)
         count = 0
-        for k in range(living):
-            near[count] = alive[k]
-            count += (folds[0, k] & letters | folds[1, k] & coordinate) != 0
-        for row in near[:count]:
+        for k in range(n_active):
+            candidates[count] = active[k]
+            count += (folds[0, k] & folded | folds[1, k] & coordinate) != 0
+        for row in candidates[:count]:
             if not _anticommute(strings, row, gates.strings, gate):
                 if _has(coordinates, row, added):
-                    met[row] = -1
+                    last_gate[row] = -1
                 continue
-            if met[row] == gate or met[row] < 0:
+            if last_gate[row] == gate or last_gate[row] < 0:
                 continue
-            for w in range(len(moved)):
-                moved[w] = coordinates[row, w] ^ gates.coordinates[gate, w]
-            stays = not _has(coordinates, row, added)
-            moves = stays if added < 0 else not stays
+            for w in range(len(partner_coordinates)):
+                partner_coordinates[w] = coordinates[row, w] ^ gates.coordinates[gate, w]
+            keeps_row = not _has(coordinates, row, added)
+            keeps_partner = keeps_row if added < 0 else not keeps_row
             if added < 0 and gate < opening:
-                rank = _clashing_basis(gates, gate, strings, row, basis, pivots)
-                stays = _is_spanned(coordinates[row].copy(), basis, pivots, rank)
-                moves = _is_spanned(moved.copy(), basis, pivots, rank)
+                rank = _anticommuting_basis(gates, gate, strings, row, basis, pivots)
+                keeps_row = _is_spanned(coordinates[row].copy(), basis, pivots, rank)
+                keeps_partner = _is_spanned(partner_coordinates.copy(), basis, pivots, rank)
                 tests += 4 * gate
-            met[row] = gate if stays else -1
-            if not stays and not moves:
+            last_gate[row] = gate if keeps_row else -1
+            if not keeps_row and not keeps_partner:
                 continue
-            if used == len(planes) or counter[0] == len(strings):
-                return -1, used + tests // _TESTS_PER_PLANE, alive
+            if used == len(givens) or counter[0] == len(strings):
+                return -1, used + tests // _TESTS_PER_PLANE, active
             power = multiply_into(string, strings[row], product)
             known = counter[0]
-            partner = row_of(product, strings, slots, counter, moves)
+            partner = row_of(product, strings, slots, counter, keeps_partner)
             if counter[0] > known:
-                for w in range(len(moved)):
-                    coordinates[partner, w] = moved[w]
-                alive[living] = partner
-                folds[0, living] = _folded(strings, partner)
-                folds[1, living] = _folded(coordinates, partner)
-                living += 1
+                for w in range(len(partner_coordinates)):
+                    coordinates[partner, w] = partner_coordinates[w]
+                active[n_active] = partner
+                folds[0, n_active] = _folded(strings, partner)
+                folds[1, n_active] = _folded(coordinates, partner)
+                n_active += 1
             if partner != UNSTORED:
-                met[partner] = gate if moves else -1
-            planes[used, 0] = row
-            planes[used, 1] = partner
-            planes[used, 2] = 2 * gate + power // 2
+                last_gate[partner] = gate if keeps_partner else -1
+            givens[used, 0] = row
+            givens[used, 1] = partner
+            givens[used, 2] = 2 * gate + power // 2
             used += 1
         if added >= 0 or gate < opening:
-            living = _without_dead(alive, folds, living, met)
+            n_active = _drop_inactive(active, folds, n_active, last_gate)
         if used + tests // _TESTS_PER_PLANE > allowed:
-            return -1, used + tests // _TESTS_PER_PLANE, alive
-    return used, used + tests // _TESTS_PER_PLANE, alive[:living]
+            return -1, used + tests // _TESTS_PER_PLANE, active
+    return used, used + tests // _TESTS_PER_PLANE, active[:n_active]
 
 
 @kernel
-def needed_planes(planes: Array, is_needed: Array) -> Array:
-    """From the state's side. `is_needed` flags the rows with a mean, and gains their sources."""
-    keep = np.zeros(len(planes), np.bool_)
-    for k in range(len(planes) - 1, -1, -1):
-        row, partner = planes[k, 0], planes[k, 1]
+def needed_givens(givens: Array, is_needed: Array) -> Array:
+    """Return a mask of the Givens rotations that lead to a string with a non-zero mean.
+
+    `is_needed` flags those strings, and is extended in place to all rows that lead to them.
+    """
+    keep = np.zeros(len(givens), np.bool_)
+    for k in range(len(givens) - 1, -1, -1):
+        row, partner = givens[k, 0], givens[k, 1]
         if is_needed[row] or (partner != UNSTORED and is_needed[partner]):
             keep[k] = is_needed[row] = True
             if partner != UNSTORED:
@@ -137,7 +148,8 @@ def _anticommute(left: Array, i: int, right: Array, j: int) -> bool:
 
 
 @_inlined
-def _folded(vectors: Array, row: int) -> Any:
+def _folded(vectors: Array, row: int) -> np.uint64:
+    """Return the bitwise OR of all words in a row."""
     word = np.uint64(0)
     for w in range(vectors.shape[1]):
         word |= vectors[row, w]
@@ -150,16 +162,18 @@ def _has(vectors: Array, row: int, bit: int) -> bool:
 
 
 @kernel
-def _without_dead(alive: Array, folds: Array, living: int, met: Array) -> int:
+def _drop_inactive(active: Array, folds: Array, n_active: int, last_gate: Array) -> int:
+    """Move the rows that can still contribute to the front of `active`, and count them."""
     kept = 0
-    for k in range(living):
-        alive[kept], folds[0, kept], folds[1, kept] = alive[k], folds[0, k], folds[1, k]
-        kept += met[alive[k]] >= 0
+    for k in range(n_active):
+        active[kept], folds[0, kept], folds[1, kept] = active[k], folds[0, k], folds[1, k]
+        kept += last_gate[active[k]] >= 0
     return kept
 
 
 @kernel
 def _commuting_prefix(strings: Array) -> int:
+    """Count the gates at the start of the circuit that all commute with each other."""
     for later in range(min(len(strings), _MAX_OPENING)):
         for earlier in range(later):
             if _anticommute(strings, later, strings, earlier):
@@ -168,10 +182,14 @@ def _commuting_prefix(strings: Array) -> int:
 
 
 @kernel
-def _clashing_basis(
+def _anticommuting_basis(
     gates: LocalGates, end: int, strings: Array, row: int, basis: Array, pivots: Array
 ) -> int:
-    """Among gates that commute, a string can only ever take on those that it anticommutes with."""
+    """Span the coordinates of the gates before `end` that anticommute with the string in `row`.
+
+    If those gates all commute, no other can ever multiply the string. Write an echelon basis into
+    `basis` and `pivots`, and return its rank.
+    """
     rank = 0
     for gate in range(end):
         if rank < len(basis) and _anticommute(strings, row, gates.strings, gate):
@@ -185,7 +203,7 @@ def _clashing_basis(
 
 @kernel
 def _is_spanned(vector: Array, basis: Array, pivots: Array, rank: int) -> bool:
-    """The vector is reduced in place."""
+    """Return whether the vector is in the span of an echelon basis. It is reduced in place."""
     for k in range(rank):
         if vector[pivots[k] >> 6] >> np.uint64(pivots[k] & 63) & ONE:
             for w in range(len(vector)):

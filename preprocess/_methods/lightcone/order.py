@@ -1,50 +1,63 @@
-"""An equivalent order of the gates in which fewer strings are alive at once.
+"""Reorder commuting gates so that fewer Pauli strings have to be kept at once.
 
-Going backwards, each step takes the earliest gate that nothing later holds up. So one qubit is
-finished before the next is begun, and the state cuts its strings down early.
+From the end of the circuit, each step takes the earliest gate that commutes with all remaining
+later ones. So one qubit is finished before the next is begun, and strings that cannot contribute
+for the state are dropped early.
 """
 
 import heapq
-from typing import Any
 
 import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.compiling import kernel
 from ..._spaces.modes import String
-from .cones import Lists, clashes, letter_table, times_of_each
+from .cones import RaggedLists, anticommutation, letter_table, times_of_each
 from .gates import GateList
 
 
-def swept(gates: GateList, symmetries: list[String], n: int) -> GateList:
-    """A circuit that opens with gates on several qubits stays: those prune best together."""
+def in_sweep_order(gates: GateList, symmetries: list[String], n: int) -> GateList:
+    """Return the gates in an equivalent order that sweeps over the qubits.
+
+    The order stays as it is if the first gate that is no symmetry of the states acts on several
+    qubits, since such opening gates prune best together.
+    """
     idle = set(symmetries)
     acting = (gates.strings[row] for row in gates.string if gates.strings[row] not in idle)
     x, z = next(acting, (0, 0))
     if (x | z).bit_count() != 1:
         return gates
     table = letter_table(gates.strings, n)
-    if (clashing := clashes(table, table)) is None:
+    if (anticommuting := anticommutation(table, table)) is None:
         return gates
     times = np.arange(len(gates.string))
     noises_before = np.searchsorted([time for time, _ in gates.noises], times, side="right")
-    neighbours = Lists(clashing.indptr, clashing.indices)
-    order = _backwards(neighbours, times_of_each(gates.string, len(gates.strings)), noises_before)
+    neighbours = RaggedLists(anticommuting.indptr, anticommuting.indices)
+    order = _reverse_order(
+        neighbours, times_of_each(gates.string, len(gates.strings)), noises_before
+    )
     return gates.chosen(order[::-1])
 
 
 @kernel
-def _backwards(neighbours: Lists, times: Lists, noises_before: Array) -> Array:
-    """No gate passes noise. last[s] is the latest gate of string s that is still to be taken."""
+def _reverse_order(neighbours: RaggedLists, times: RaggedLists, noises_before: Array) -> Array:
+    """Return the indices of the gates in their new order, from the last to the first.
+
+    `neighbours` lists the strings that anticommute with each string, and `times` its gates. No gate
+    moves past noise. last[s] is the latest gate of string s that is still to be taken.
+    """
+    string: int | np.int64
     ends = times.bounds[1:].copy()
     last = np.full(len(ends), -1)
     for string in range(len(ends)):
         if ends[string] > times.bounds[string]:
             last[string] = times.items[ends[string] - 1]
     waits_for = np.zeros(len(ends), np.int64)
-    ready: Any = [(np.int64(0), np.int64(0), np.int64(0)) for _ in range(0)]
+    ready: list[tuple[np.int64, np.int64, np.int64]] = [
+        (np.int64(0), np.int64(0), np.int64(0)) for _ in range(0)
+    ]
 
-    def offer(string: Any) -> None:
+    def offer(string: "int | np.int64") -> None:
         if last[string] >= 0 and not waits_for[string]:
             heapq.heappush(ready, (-noises_before[last[string]], last[string], np.int64(string)))
 

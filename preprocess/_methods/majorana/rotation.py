@@ -1,7 +1,8 @@
-"""The arrays that rotate the modes, and that read out the terms of at most two modes.
+"""The arrays that rotate the modes, and that measure the terms of at most two modes.
 
-In a sector, a state and such an observable are both antisymmetric matrices on the modes, held as
-upper triangles. One side is factored into columns that the gates rotate. The other reads them out.
+In a sector, a state's covariance and such an observable are both antisymmetric matrices on the
+modes, held as upper triangles. One side is factored into its normal modes, which are the columns
+that the gates rotate. The other side gives the coefficients of the measurement.
 """
 
 import numpy as np
@@ -17,96 +18,113 @@ from ..._ir.representation import Representation
 from ..._operators.terms import strings
 from ..._spaces.modes import Entry, in_sectors
 from ..common.assembly import FixedSide, quadratic_representation, represent, side_by_side
-from .search import Fermions, ModesOf
-from .sectors import Share
+from .search import MajoranaOperators, ModesOf
+from .sectors import SectorProjection
 
-#: A plane whose weight is below this fraction of its block's largest is rounding.
+#: A pair of normal modes whose λ is below this fraction of its component's largest is rounding.
 _ROUNDING = 1e-16
 
 
 def rotation_representation(
     problem: Problem,
-    fermions: Fermions,
+    fermions: MajoranaOperators,
     sectors: list[int],
-    states: list[list[Share]],
+    states: list[list[SectorProjection]],
     is_heisenberg: bool,
 ) -> Representation:
-    """One part for each sector; `states[s][p]` is the share that state s has of part p."""
+    """Measure the observables' terms of no or two modes, with one block for each sector.
+
+    `states[s][b]` is the projection of state s on the sector of block b.
+    """
     size = fermions.modes.count
     couplings = mode_couplings(fermions.gates, size, len(problem.generators), sectors)
-    item, part, pair, value = in_sectors(fermions.measured, sectors, 2)
-    observables = FixedSide(len(problem.observables), item, np.column_stack([part, pair]), value)
+    item, block, pair, value = in_sectors(fermions.measured, sectors, 2)
+    observables = FixedSide(len(problem.observables), item, np.column_stack([block, pair]), value)
     if is_heisenberg:
-        moving = _triangles(observables, len(sectors), size)
+        propagated = _triangles(observables, len(sectors), size)
         fixed = _state_entries(states)
     else:
-        moving = [[share.covariance for share in state] for state in states]
+        propagated = [[projection.covariance for projection in state] for state in states]
         fixed = observables
 
-    factors = [[paired_columns(upper) for upper in triangles] for triangles in moving]
+    factors = [[paired_columns(upper) for upper in triangles] for triangles in propagated]
     result = quadratic_representation(
         problem, size, couplings, factors, fixed, is_heisenberg, paired=True
     )
     return result.plus(_conserved_means(problem, fermions.modes_of))
 
 
-def frame_representation(
-    problem: Problem, fermions: Fermions, sectors: list[int], states: list[list[Share]]
+def gaussian_fisher_representation(
+    problem: Problem,
+    fermions: MajoranaOperators,
+    sectors: list[int],
+    states: list[list[SectorProjection]],
 ) -> Representation:
-    """All normal modes of each state, with nothing to read out. `scale` has each part's chance."""
+    """Propagate all normal modes of each state in each sector, and measure the Fisher matrix."""
     size = fermions.modes.count
     couplings = mode_couplings(fermions.gates, size, len(problem.generators), sectors)
-    frames = [list(map(_normal_frame, state)) for state in states]
-    start, weights = side_by_side(frames, problem.max_dim)
-    chances = np.array([[share.chance for share in state] for state in states]).T
-    fisher = GaussianFisher(weights, chances)
+    factors = [list(map(_all_normal_modes, state)) for state in states]
+    start, weights = side_by_side(factors, problem.max_dim)
+    probabilities = np.array(
+        [[projection.probability for projection in state] for state in states]
+    ).T
+    fisher = GaussianFisher(weights, probabilities)
     measurement = Measurement(fisher, len(states), problem.schedule.angles**2)
     return represent(problem, size, couplings, start, measurement)
 
 
-def _normal_frame(share: Share) -> Factor:
-    """As `paired_columns`, with the pairs whose λ is zero. A spare mode is paired with zeros."""
-    upper = share.covariance.toarray() / (share.chance or 1.0)
+def _all_normal_modes(projection: SectorProjection) -> Factor:
+    """Return all normal modes of the normalised covariance, and their weights λ, -λ, ...
+
+    Unlike `paired_columns`, it keeps the pairs whose λ is zero. If the number of modes is odd, the
+    last is paired with a column of zeros.
+    """
+    upper = projection.covariance.toarray() / (projection.probability or 1.0)
     if not len(upper):
-        return paired_columns(share.covariance)
-    frame, means = normal_modes(upper - upper.T)
+        return paired_columns(projection.covariance)
+    columns, means = normal_modes(upper - upper.T)
     spare = (0, len(upper) % 2)
-    return np.pad(frame, ((0, 0), spare)), np.kron(np.pad(means, spare), [1.0, -1.0])
+    return np.pad(columns, ((0, 0), spare)), np.kron(np.pad(means, spare), [1.0, -1.0])
 
 
 def mode_couplings(gates: list[Entry], size: int, generators: int, sectors: list[int]) -> Couplings:
-    """A generator's term c B_ab turns the plane of the modes a and b at the rate 2c."""
-    item, part, pair, value = in_sectors(gates, sectors, 2)
-    row, col = (pair + size * part[:, None]).T
+    """Return the generators' couplings, with one block of `size` modes for each sector.
+
+    A term c B_ab gives a Givens rotation of the modes a and b at the rate 2c.
+    """
+    item, block, pair, value = in_sectors(gates, sectors, 2)
+    row, col = (pair + size * block[:, None]).T
     entries = summed(item, row, col, 2 * value, size * len(sectors))
     return join(np.arange(generators), [entries])
 
 
-def _triangles(side: FixedSide, parts: int, size: int) -> list[list[sp.coo_array]]:
-    """The entries as one matrix for each item and part, with repeats added up."""
-    part, a, b = side.entry.T
+def _triangles(side: FixedSide, blocks: int, size: int) -> list[list[sp.coo_array]]:
+    """Return the entries as one matrix for each item and block, with repeats added up."""
+    block, a, b = side.entry.T
 
-    def triangle(item: int, p: int) -> sp.coo_array:
-        mine = (side.item == item) & (part == p)
+    def triangle(item: int, index: int) -> sp.coo_array:
+        mine = (side.item == item) & (block == index)
         return sp.csr_array((side.value[mine], (a[mine], b[mine])), (size, size)).tocoo()
 
-    return [[triangle(item, p) for p in range(parts)] for item in range(side.items)]
+    return [[triangle(item, index) for index in range(blocks)] for item in range(side.items)]
 
 
-def _state_entries(states: list[list[Share]]) -> FixedSide:
+def _state_entries(states: list[list[SectorProjection]]) -> FixedSide:
+    """Return the entries of the states' covariances, for measuring in the Heisenberg picture."""
     pieces = [
-        np.broadcast_arrays(s, p, upper.row, upper.col, upper.data)
+        np.broadcast_arrays(s, index, upper.row, upper.col, upper.data)
         for s, state in enumerate(states)
-        for p, (_, upper) in enumerate(state)
+        for index, (_, upper) in enumerate(state)
     ]
-    item, part, a, b, value = map(np.concatenate, zip(*pieces))
-    return FixedSide(len(states), item, np.column_stack([part, a, b]), value)
+    item, block, a, b, value = map(np.concatenate, zip(*pieces))
+    return FixedSide(len(states), item, np.column_stack([block, a, b]), value)
 
 
 def paired_columns(upper: sp.coo_array) -> tuple[sp.coo_array, Array] | Factor:
-    """Orthonormal columns u, v, ... and weights λ, -λ, ... that give Σ λ (u vᵀ - v uᵀ).
+    """Factor an antisymmetric matrix, given by its upper triangle, as Σ λ (u vᵀ - v uᵀ).
 
-    Each connected block is factored alone. One of two modes already has this form.
+    Return the orthonormal columns u, v, ... and their weights λ, -λ, ... Each connected component
+    is factored alone, and one of two modes already has this form.
     """
     size = upper.shape[0]
     if not size:
@@ -121,23 +139,23 @@ def paired_columns(upper: sp.coo_array) -> tuple[sp.coo_array, Array] | Factor:
     rates = [values[lone]]
 
     a, b, values = (column[~lone] for column in (a, b, values))
-    for block in groups(component[a]):
-        block_columns, block_rates = _block_planes(a[block], b[block], values[block], size)
-        columns.append(block_columns)
-        rates.append(block_rates)
+    for members in groups(component[a]):
+        new_columns, new_rates = _component_modes(a[members], b[members], values[members], size)
+        columns.append(new_columns)
+        rates.append(new_rates)
     return sp.hstack(columns), np.kron(np.concatenate(rates), [1.0, -1.0])
 
 
-def _block_planes(a: Array, b: Array, values: Array, size: int) -> tuple[sp.coo_array, Array]:
-    """The columns u, v, ... of one connected block among `size` modes, and each pair's λ."""
+def _component_modes(a: Array, b: Array, values: Array, size: int) -> tuple[sp.coo_array, Array]:
+    """Return the columns u, v, ... of one connected component among `size` modes, and each λ."""
     rows = np.union1d(a, b)
     upper = np.zeros((len(rows), len(rows)))
     upper[np.searchsorted(rows, a), np.searchsorted(rows, b)] = values
-    frames, u, v, rates = canonical_form(upper - upper.T)
+    basis_changes, u, v, rates = canonical_form(upper - upper.T)
 
     basis = np.zeros((size, len(rows)))
-    for members, frame in frames:
-        basis[np.ix_(rows[members], members)] = frame
+    for members, matrix in basis_changes:
+        basis[np.ix_(rows[members], members)] = matrix
     keep = np.abs(rates) > _ROUNDING * np.abs(rates).max()
     return sp.coo_array(basis[:, _interleaved(u[keep], v[keep])]), rates[keep]
 
@@ -147,7 +165,7 @@ def _interleaved(first: Array, second: Array) -> Array:
 
 
 def _conserved_means(problem: Problem, modes_of: ModesOf) -> Array:
-    """For each state and observable, the expectation of the terms that commute with every gate."""
+    """Return the means of the terms that commute with every gate, as (states, observables)."""
     means = np.zeros((len(problem.states), len(problem.observables)))
     for index, observable in enumerate(problem.observables):
         conserved = {term: c for term, c in strings(observable).items() if not modes_of[term]}

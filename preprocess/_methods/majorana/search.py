@@ -1,4 +1,8 @@
-"""Finding Majorana modes in which both the gates and the observables can be written."""
+"""Find Majorana modes in which both the gates and the observables can be written.
+
+The modes are the vertices of a graph, and each string of the generators is an edge, which stands
+for the pair of modes at its ends. A connected component of the graph is called a chain.
+"""
 
 import bisect
 from collections.abc import Iterator, Sequence
@@ -17,7 +21,7 @@ ModesOf = dict[String, tuple[int, ...]]
 _LETTERS = ((0, 1), (1, 0), (1, 1))
 
 
-class Fermions(NamedTuple):
+class MajoranaOperators(NamedTuple):
     """A problem's operators, with each term as a conserved string times a product of modes."""
 
     modes: Modes
@@ -25,14 +29,17 @@ class Fermions(NamedTuple):
     #: The terms of the generators and of the observables, less those that have no modes.
     gates: list[Entry]
     measured: list[Entry]
-    #: For every string of the observables.
+    #: The modes in each string of the observables.
     modes_of: ModesOf
     #: The most modes in one of those strings.
     degree: int
 
 
-def as_fermions(problem: Problem, further: Sequence[String] = ()) -> Fermions:
-    """The `further` strings become pairs of modes too, though no gate turns them."""
+def as_fermions(problem: Problem, further: Sequence[String] = ()) -> MajoranaOperators:
+    """Write the generators and the observables in Majorana modes, or raise GsimError.
+
+    The `further` strings become pairs of modes too, though no gate has them.
+    """
     modes, modes_of = _find_modes(problem, further)
     symmetries = Symmetries()
     gates = entries_of(problem.generators, modes, modes.edges, symmetries)
@@ -40,11 +47,14 @@ def as_fermions(problem: Problem, further: Sequence[String] = ()) -> Fermions:
     for string in filter(any, further):  # the identity is no pair of modes
         symmetries.express(*modes.split(string, modes.edges[string])[1])
     degree = max(map(len, modes_of.values()), default=0)
-    return Fermions(modes, symmetries, gates, measured, modes_of, degree)
+    return MajoranaOperators(modes, symmetries, gates, measured, modes_of, degree)
 
 
 def misfits(problem: Problem) -> Iterator[int]:
-    """Yield the first generator with which the gates stop being free fermions, and go on without it."""
+    """Yield the indices of generators without which the others are free fermions.
+
+    Each is the first with which the search for modes fails, once the earlier ones are left out.
+    """
     size = sum(map(expanded_size, problem.generators))
     if size > MAX_TERMS or size * problem.n > MAX_LETTERS:
         raise GsimError("The generators have too many strings to search for modes.")
@@ -65,10 +75,10 @@ def misfits(problem: Problem) -> Iterator[int]:
 
 
 def _find_modes(problem: Problem, further: Sequence[String]) -> tuple[Modes, ModesOf]:
-    """Modes for the generators, and the modes in each string of the observables.
+    """Return modes for the generators, and the modes in each string of the observables.
 
-    If some of those strings are no even product of the generators' modes, further strings are
-    tried as edges of the graph of modes. That takes in single modes and joins separate chains.
+    If some of those strings are no even product of the generators' modes, further strings are tried
+    as edges of the graph of modes. That takes in single modes and joins separate chains.
     """
     unexpanded = problem.generators + [o for o in problem.observables if not is_plain(o)]
     if sum(map(expanded_size, unexpanded)) > 4 * MAX_TERMS:
@@ -97,12 +107,12 @@ def _find_modes(problem: Problem, further: Sequence[String]) -> tuple[Modes, Mod
 
 
 def _locate(terms: list[String], modes: Modes) -> ModesOf:
-    """The modes of those terms that are even products of them."""
+    """Return the modes in each term that is an even product of modes, and omit other terms."""
     return {term: found for term, found in zip(terms, modes.locate(terms)) if found is not None}
 
 
 def _further_edges(misfits: list[String], n: int) -> Iterator[list[String]]:
-    """The sets to try: all misfits, the lightest of them, then one letter on every qubit."""
+    """Yield edges to try: all misfits, those of least Pauli weight, then each letter everywhere."""
     yield misfits
     lightest = min(map(_weight, misfits))
     yield [term for term in misfits if _weight(term) == lightest]
@@ -110,6 +120,7 @@ def _further_edges(misfits: list[String], n: int) -> Iterator[list[String]]:
 
 
 def one_letter_everywhere(n: int) -> Iterator[list[String]]:
+    """Yield the list of Z on each qubit, then that of X and of Y, unless n is too large."""
     if n * n <= MAX_LETTERS:
         for x, z in _LETTERS:
             yield [(x << qubit, z << qubit) for qubit in range(n)]

@@ -1,4 +1,4 @@
-"""Splitting states among the sectors, in which each conserved string is +1 or -1."""
+"""Project states on the sectors, in each of which every conserved string is +1 or -1."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -21,21 +21,25 @@ _ROUNDING = 1e-15
 class Sectors(NamedTuple):
     """The sectors that the states may occupy. Bit k stands for the conserved string k."""
 
-    #: For each sector, the strings that are -1 in it.
+    #: For each sector, the bit set of the strings that are -1 in it.
     labels: list[int]
     #: Every subset of the undecided strings.
     subsets: list[int]
 
 
-class Share(NamedTuple):
-    """A state's share of the sector with projector P: <P>, and <P B_ab> for a < b."""
+class SectorProjection(NamedTuple):
+    """A state in the sector with the projector P: <P>, and <P B_ab> for a < b, not normalised."""
 
-    chance: float
+    probability: float
     covariance: sp.coo_array
 
 
 def possible_sectors(symmetries: Symmetries, states: Sequence[State], n: int) -> Sectors:
-    """A string is decided if the states agree on it, or on its product with undecided ones."""
+    """Return the sectors that the states may occupy. Each undecided string doubles their number.
+
+    A string is decided if all states have the same value ±1 for it, or for its product with some
+    undecided ones.
+    """
 
     def means(masks: list[int]) -> Array:
         products = [symmetries.product(mask) for mask in masks]
@@ -62,13 +66,13 @@ def possible_sectors(symmetries: Symmetries, states: Sequence[State], n: int) ->
     return Sectors(labels, subsets)
 
 
-def split_state(
+def project_on_sectors(
     state: State, modes: Modes, symmetries: Symmetries, sectors: Sectors
-) -> list[Share]:
-    """The state's share of each sector.
+) -> list[SectorProjection]:
+    """Return the state's probability and covariance in each sector.
 
-    P is the mean of χ(C) C over the products C of undecided strings, where χ(C) = ±1 is the value
-    of C in the sector.
+    The projector P is the mean of χ(C) C over the products C of undecided strings, where χ(C) = ±1
+    is the value of C in the sector.
     """
     means = []
     covariances = []
@@ -80,10 +84,10 @@ def split_state(
         sign = 1 - power  # i^power, since the product of commuting strings is Hermitian
         means.append(sign * state.expect(pack([(x, z)], modes.n))[0])
 
-    shares = []
+    projections = []
     for label in sectors.labels:
         weights = [character(subset, label) / len(sectors.subsets) for subset in sectors.subsets]
-        chance = sum(weight * mean for weight, mean in zip(weights, means))
+        probability = sum(weight * mean for weight, mean in zip(weights, means))
         covariance = sum(weight * matrix for weight, matrix in zip(weights, covariances))
-        shares.append(Share(chance, sp.coo_array(covariance)))
-    return shares
+        projections.append(SectorProjection(probability, sp.coo_array(covariance)))
+    return projections

@@ -1,4 +1,13 @@
-"""Permutation symmetry in the compact picture: one block of size 2j + 1 for each spin j."""
+"""Permutation-symmetric circuits, in the spin blocks of Schur–Weyl duality.
+
+A symmetric operator on n qubits is block-diagonal in the total spin j = n/2, n/2 - 1, ..., and acts
+alike on all copies of one spin. So one block of size 2j + 1 for each j is enough, which makes about
+n²/4 amplitudes in all. A state in the span of the Dicke states needs only n + 1.
+
+Without noise, the eigenvectors of the states' blocks evolve in the Schrödinger picture. Noise mixes
+the spins, so whole matrices evolve then. In both cases the observables evolve instead, in the
+Heisenberg picture, if that is less work.
+"""
 
 from ..._ir.questions import (
     Expectations,
@@ -11,19 +20,19 @@ from ..._ir.questions import (
 )
 from ..common.structures import PERMUTATION
 from ..method import ANY_NOISE, Method, Role
-from .answers import answer
-from .blocks import fisher, plan
+from .answers import plan_state_question
+from .blocks import plan_expectations, plan_fisher
 
 METHOD = Method(
     name="schur",
     planners={
-        Expectations: plan,
-        ProjectorExpectations: plan,
-        FisherMatrix: fisher,
-        OutcomeProbabilities: answer,
-        Samples: answer,
-        TargetOverlaps: answer,
-        SubsystemEntropy: answer,
+        Expectations: plan_expectations,
+        ProjectorExpectations: plan_expectations,
+        FisherMatrix: plan_fisher,
+        OutcomeProbabilities: plan_state_question,
+        Samples: plan_state_question,
+        TargetOverlaps: plan_state_question,
+        SubsystemEntropy: plan_state_question,
     },
     structure=PERMUTATION,
     noise=ANY_NOISE,

@@ -1,6 +1,6 @@
-"""States and operators as spin blocks, and the expectations that are read from those.
+"""States and operators as spin blocks, and the expectations that are measured from those.
 
-A `spin` here is the whole number 2j. The parts hold the blocks from the largest down.
+A `spin` here is the whole number 2j. The blocks are ordered from the largest spin down.
 """
 
 import math
@@ -29,30 +29,33 @@ _MAX_QUBITS = 2000
 #: Eigenvalues of a state below this are rounding: a million of them add up to less than 1e-16.
 _NEGLIGIBLE = 1e-22
 
-#: Gives the observables on the blocks of these spins.
+#: It takes some spins, and returns the observables' matrices on their blocks.
 OnSpins = Callable[[Sequence[int]], Matrices]
 
 
-def plan(problem: Problem) -> Plan:
+def plan_expectations(problem: Problem) -> Plan:
     problem = averaged_over_permutations(problem)
     check_size(problem.n, _MAX_QUBITS, "Spin blocks on {} qubits are too large", None)
     return _noisy_plan(problem) if problem.noise else _noiseless_plan(problem)
 
 
-def fisher(problem: Problem) -> Plan:
-    """The matrix is a covariance of symmetric operators, so the states may be averaged."""
+def plan_fisher(problem: Problem) -> Plan:
+    """Plan the quantum Fisher matrix.
+
+    It is a covariance of symmetric operators, so the states may be averaged over permutations.
+    """
 
     def build() -> Representation:
-        spins, states = occupied_parts(problem)
+        spins, states = occupied_spins(problem)
         generators = block_matrices(problem.generators, problem.n, spins)
         dim = total_size(problem.n)
         return fisher_representation(problem, dim, generators, states)
 
-    return Plan(plan(problem).cost, build)
+    return Plan(plan_expectations(problem).cost, build)
 
 
 def _noiseless_plan(problem: Problem) -> Plan:
-    """A symmetric state is taken to be one vector in one block, and any other to fill them all."""
+    """Plan with the estimate that a symmetric state is one vector, and others fill all blocks."""
     n = problem.n
     gates = len(problem.generators)
     if all(state.is_symmetric for state in problem.states):
@@ -62,13 +65,13 @@ def _noiseless_plan(problem: Problem) -> Plan:
     return Plan(cost, lambda: noiseless(problem, _observables(problem)))
 
 
-def occupied_parts(problem: Problem) -> tuple[list[int], list[list[Factor]]]:
-    """The spins that some state occupies, and each state's block of each."""
+def occupied_spins(problem: Problem) -> tuple[list[int], list[list[Factor]]]:
+    """Return the spins that some state occupies, and the states' weighted vectors [state][spin]."""
     if not all(state.is_symmetric for state in problem.states):
         check_entries(problem.n**3 // 6, problem.max_dim, "A state's spin blocks")
     factored = [occupied_blocks(state) for state in problem.states]
     spins = sorted(set().union(*factored), reverse=True)
-    return spins, [[own.get(spin, empty_block(spin)) for spin in spins] for own in factored]
+    return spins, [[by_spin.get(spin, empty_block(spin)) for spin in spins] for by_spin in factored]
 
 
 def _observables(problem: Problem) -> OnSpins:
@@ -76,14 +79,15 @@ def _observables(problem: Problem) -> OnSpins:
 
 
 def noiseless(problem: Problem, on_spins: OnSpins) -> Representation:
-    spins, states = occupied_parts(problem)
+    """Measure expectations from vectors in the blocks that the states occupy."""
+    spins, states = occupied_spins(problem)
     generators = block_matrices(problem.generators, problem.n, spins)
     observables = on_spins(spins)
     return hilbert_representation(problem, total_size(problem.n), generators, states, observables)
 
 
 def occupied_blocks(state: State) -> dict[int, Factor]:
-    """The eigenvectors and eigenvalues of the state's blocks, by spin."""
+    """Return the eigenvectors and eigenvalues of the state's non-zero blocks, by spin."""
     blocks = {}
     for spin, block in state.spin_blocks().items():
         vectors, weights = factorise(block)
@@ -98,10 +102,10 @@ def empty_block(spin: int) -> Factor:
 
 
 def _noisy_plan(problem: Problem) -> Plan:
-    """Noise fills every block, so whole matrices are propagated: the states or the observables."""
+    """Plan to propagate whole matrices, since noise fills every block."""
     n = problem.n
     if problem.channels:
-        raise GsimError('Spin blocks carry only noise that strikes each qubit alone; try "orbits".')
+        raise GsimError('Spin blocks carry only noise that acts on each qubit alone; try "orbits".')
     for rates in problem.uniform_rates:
         require_weak_noise(rates, n)
     check_whole_blocks(problem, min(len(problem.states), len(problem.observables)))
@@ -110,6 +114,7 @@ def _noisy_plan(problem: Problem) -> Plan:
 
 
 def check_whole_blocks(problem: Problem, items: int) -> None:
+    """Raise TooLargeError unless the blocks of so many states or observables fit the limit."""
     # The complex identity in `start` takes as much room as two more items.
     entries = (items + 2) * math.prod(_padded_shape(problem.n))
     check_entries(entries, problem.max_dim, "The noisy spin blocks")
@@ -120,9 +125,9 @@ def whole_blocks(problem: Problem, on_spins: OnSpins) -> Representation:
     states = _state_rows(problem.states, problem.max_dim)
     observables = _observable_rows(on_spins(all_spins(problem.n)), problem.n)
     is_heisenberg = observables.shape[0] < len(problem.states)
-    moving, fixed = (observables, states) if is_heisenberg else (states, observables)
-    measurement = of_form(LinearForm(fixed), moving.shape[0], is_heisenberg)
-    return _of_matrices(problem, moving, measurement, is_heisenberg)
+    propagated, fixed = (observables, states) if is_heisenberg else (states, observables)
+    measurement = of_form(LinearForm(fixed), propagated.shape[0], is_heisenberg)
+    return _of_matrices(problem, propagated, measurement, is_heisenberg)
 
 
 def whole_states(problem: Problem, entropy: SpinEntropy) -> Representation:
@@ -133,17 +138,21 @@ def whole_states(problem: Problem, entropy: SpinEntropy) -> Representation:
 
 
 def _of_matrices(
-    problem: Problem, moving: sp.csr_array, measurement: Measurement, is_heisenberg: bool
+    problem: Problem, propagated: sp.csr_array, measurement: Measurement, is_heisenberg: bool
 ) -> Representation:
+    """Return the representation that propagates these matrices, laid out as in `_state_rows`."""
     n = problem.n
-    check_whole_blocks(problem, moving.shape[0])
+    check_whole_blocks(problem, propagated.shape[0])
     couplings = real_couplings(block_matrices(problem.generators, n, all_spins(n)), n + 1)
-    initial = SpinMatrices(moving.toarray().reshape(moving.shape[0], *_padded_shape(n)))
+    initial = SpinMatrices(propagated.toarray().reshape(propagated.shape[0], *_padded_shape(n)))
     return represent(problem, total_size(n), couplings, initial, measurement, is_heisenberg)
 
 
 def _state_rows(states: Sequence[State], max_dim: int) -> sp.csr_array:
-    """Re B + Im B of each state's blocks, as one row. Then tr(A B) is the rows' dot product."""
+    """Return one row for each state, with Re B + Im B of all its padded blocks B.
+
+    In this layout, tr(A B) is the dot product of two rows.
+    """
     rows = []
     entries = 0
     for state in states:
@@ -158,13 +167,13 @@ def _state_rows(states: Sequence[State], max_dim: int) -> sp.csr_array:
 
 
 def _observable_rows(observables: Matrices, n: int) -> sp.csr_array:
-    """The observables in the layout of `_state_rows`."""
-    item, part, row, col, value = observables.entries
+    """Return one row for each observable, in the layout of `_state_rows`."""
+    item, block, row, col, value = observables.entries
     shape = _padded_shape(n)
 
     def triangle(i: Array, j: Array, values: Array) -> sp.csr_array:
-        places = np.ravel_multi_index((part, i, j), shape)
-        return sp.csr_array((values, (item, places)), (observables.items, math.prod(shape)))
+        indices = np.ravel_multi_index((block, i, j), shape)
+        return sp.csr_array((values, (item, indices)), (observables.items, math.prod(shape)))
 
     upper = triangle(row, col, value.real + value.imag)
     lower = triangle(col, row, np.where(row != col, value.real - value.imag, 0.0))
@@ -172,6 +181,7 @@ def _observable_rows(observables: Matrices, n: int) -> sp.csr_array:
 
 
 def block_matrices(operators: Sequence[Operator], n: int, spins: Sequence[int]) -> Matrices:
+    """Return the operators' matrices on the blocks of these spins."""
     return Matrices(len(operators), spin_matrices(operators, n, spins))
 
 
@@ -180,10 +190,10 @@ def all_spins(n: int) -> range:
 
 
 def _padded_shape(n: int) -> tuple[int, int, int]:
-    """The shape of all blocks, each padded to the size of the largest."""
+    """Return the shape of all blocks, each padded to the size of the largest."""
     return len(all_spins(n)), n + 1, n + 1
 
 
 def total_size(n: int) -> int:
-    """The sum of the sizes of all blocks."""
+    """Return Σ (2j + 1) over all spins j of n qubits."""
     return (n + 2) ** 2 // 4

@@ -1,6 +1,10 @@
-"""Amplitudes on the bit strings that the gates reach from the state.
+"""Any circuit on few enough bit strings, as a state vector in the Schrödinger picture.
 
-That finds the sectors of spin, parity and point groups. With none, it is a plain state vector.
+The basis is the bit strings that the gates reach from the states. That finds the sectors of spin,
+parity and point groups without being told of them. With no symmetry, it is all 2^n bit strings.
+
+`basis` finds what the generators reach in any order, and `support` the smaller set that the gates
+visit in their own order. `gates` writes the generators in that basis.
 """
 
 import contextlib
@@ -9,6 +13,7 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -35,12 +40,13 @@ from ..._ir.representation import Representation
 from ..._operators.terms import expanded_size, is_diagonal, strings
 from ..._spaces.bit_strings import ChosenStrings
 from ..common.amplitudes import (
+    amplitudes_measured_by,
     amplitudes_on,
-    amplitudes_read_by,
-    answer_on_bit_strings,
-    factor_on,
+    factors_on,
     observables_on,
+    state_question_on,
 )
+from ..common.assembly import from_triples
 from ..common.hilbert import (
     fisher_representation,
     hilbert_representation,
@@ -48,25 +54,31 @@ from ..common.hilbert import (
     stays_real,
 )
 from ..method import FrameUse, Method, Plan, Role, givens_cost
-from ..sector import conserves_weight, planes_at, sector_of
+from ..sector import conserves_weight, mixed_pairs, sector_of
 from .basis import Subspace, basis_of, certain_flips, flips_of
-from .following import Trail, follow
-from .gates import BasisGates, gates_on, prefers_table
+from .following import VisitedStrings, track_support
+from .gates import BasisGates, gates_on, prefers_matrix
 
-#: Observables with more strings than this for each distinct flip are read from a table.
+#: Observables with more strings than this for each distinct flip are measured as sparse matrices.
 _STRINGS_PER_FLIP = 16
-#: Past this cost, so few gates are followed in their order at once, on so few bit strings.
+#: Above this cost, the plan first tracks the state's support, if the circuit has at most so many
+#: gates and as long as the support has at most so many bit strings.
 _COSTLY = 2**24
 _FEW_GATES = 2000
 _FEW_LIVE = 2**12
-#: If nothing else is left, they are followed on up to max_dim over this many at a time.
+#: If the generators reach too much, the support is tracked up to a size of max_dim over this.
 _DIM_PER_LIVE = 16
 
-Build = Callable[[Problem, ChosenStrings, BasisGates], Representation]
+#: It answers one kind of question, given the basis and the generators in it.
+Build: TypeAlias = Callable[[Problem, ChosenStrings, BasisGates], Representation]
 
 
 def _plan(build: Build, problem: Problem) -> Plan:
-    """Fixed gates may visit far fewer bit strings than their generators reach."""
+    """Plan the question that `build` answers.
+
+    Fixed gates may visit far fewer bit strings than their generators reach. So a short circuit with
+    such gates, if it looks costly, gets its cost from the state's tracked support.
+    """
     n = problem.n
     is_fixed = fixed_generators(problem.schedule, len(problem.generators))
     free = list(itertools.compress(problem.generators, ~is_fixed))
@@ -76,33 +88,36 @@ def _plan(build: Build, problem: Problem) -> Plan:
     is_short = run_counts(problem.schedule.steps, len(problem.generators)).sum() <= _FEW_GATES
     if cost > _COSTLY and has_fixed_flips and is_short and least_size <= _FEW_LIVE:
         with contextlib.suppress(TooLargeError):
-            trail = follow(problem, _FEW_LIVE)
-            cost = givens_cost(sum(map(len, trail.met)), len(problem.states))
-            return Plan(cost, functools.partial(_built_on, trail, build, problem))
+            visited = track_support(problem, _FEW_LIVE)
+            cost = givens_cost(sum(map(len, visited.acted_on)), len(problem.states))
+            return Plan(cost, functools.partial(_built_on, visited, build, problem))
     return Plan(cost, functools.partial(_built, build, problem))
 
 
 def _built(build: Build, problem: Problem) -> Representation:
-    """On all that the generators reach, or if that is too much, on what the gates visit."""
+    """Build on all that the generators reach, or if that is too much, on what the gates visit."""
     try:
         basis = basis_of(problem)
         gates = gates_on(basis, problem)
     except TooLargeError as refusal:
         try:
-            trail = follow(problem, problem.max_dim // _DIM_PER_LIVE)
+            visited = track_support(problem, problem.max_dim // _DIM_PER_LIVE)
         except TooLargeError:
             raise refusal from None
-        return _built_on(trail, build, problem)
+        return _built_on(visited, build, problem)
     return gates.added_to(build(problem, basis, gates), problem)
 
 
-def _built_on(trail: Trail, build: Build, problem: Problem) -> Representation:
-    gates = trail.gates(problem.generators)
-    return gates.added_to(build(problem, trail.basis, gates), problem)
+def _built_on(visited: VisitedStrings, build: Build, problem: Problem) -> Representation:
+    gates = visited.gates(problem.generators)
+    return gates.added_to(build(problem, visited.basis, gates), problem)
 
 
 def _cost(problem: Problem) -> float:
-    """Infinite, where only a search can tell whether the gates reach few enough bit strings."""
+    """Estimate the cost of one layer from the conserved parities and Hamming weights.
+
+    It is infinite where only a search can tell whether the gates reach few enough bit strings.
+    """
     n = problem.n
     rank = Span(set(flips_of(problem.generators, n))).dim
     if problem.options.cost_to_beat < math.inf and rank >= n - 1:
@@ -111,11 +126,11 @@ def _cost(problem: Problem) -> float:
     columns = len(problem.states)
     if len(weights) <= n // 2 and conserves_weight(problem):
         # Each further parity leaves about half of the sector.
-        share = min(rank + 1 - n, 0)
+        log_fraction = min(rank + 1 - n, 0)
         log_size = math.log2(sum(math.comb(n, weight) for weight in weights))
-        if log_size + share > math.log2(problem.max_dim) + 2 or log_size > 64:
+        if log_size + log_fraction > math.log2(problem.max_dim) + 2 or log_size > 64:
             return math.inf
-        return givens_cost(planes_at(problem, weights), columns) * 2.0**share
+        return givens_cost(mixed_pairs(problem, weights), columns) * 2.0**log_fraction
     rank = rank if len(weights) == 1 else n
     if rank > math.log2(problem.max_dim):
         return math.inf
@@ -124,46 +139,51 @@ def _cost(problem: Problem) -> float:
 
 def _factors(problem: Problem, basis: ChosenStrings) -> list[list[Factor]]:
     check_entries(2 * basis.size * len(problem.states), problem.max_dim, "The states")
-    return [[factor_on(state, basis.bits)] for state in problem.states]
+    return factors_on(problem.states, basis.bits)
 
 
 def _expectations(problem: Problem, basis: ChosenStrings, gates: BasisGates) -> Representation:
+    """Measure the observables as sparse matrices, or string by string if the gates run so too."""
     states = _factors(problem, basis)
-    has_turns = gates.turns is not None
-    wants_table = any(prefers_table(own, _STRINGS_PER_FLIP) for own in problem.observables)
-    if has_turns and not wants_table and not problem.projectors:
+    has_rotations = gates.rotations is not None
+    wants_matrix = any(
+        prefers_matrix(observable, _STRINGS_PER_FLIP) for observable in problem.observables
+    )
+    if has_rotations and not wants_matrix and not problem.projectors:
         assert isinstance(basis, Subspace)
         return _from_strings(problem, basis, gates, states)
-    is_real = not has_turns and stays_real(gates.matrices, states)
+    is_real = not has_rotations and stays_real(gates.matrices, states)
     observables = observables_on(basis, problem, numbers_per_entry=1 if is_real else 4)
     if is_real:
         return real_representation(problem, gates.matrices, states, observables)
     return hilbert_representation(
-        problem, basis.size, gates.matrices, states, observables, has_turns
+        problem, basis.size, gates.matrices, states, observables, has_rotations
     )
 
 
 def _from_strings(
     problem: Problem, basis: Subspace, gates: BasisGates, states: list[list[Factor]]
 ) -> Representation:
-    """A string that leads out of the subspace has the mean zero."""
+    """Measure the observables as sums of the means of their Pauli strings.
+
+    A string that leads out of the subspace has the mean zero, and is left out.
+    """
     number = {(0, 0, 0): 0}
-    listed = [
+    triples = [
         (item, number.setdefault(action, len(number)), value)
         for item, observable in enumerate(problem.observables)
         for string, value in strings(observable).items()
         if (action := basis.action_of(string))
     ]
-    item, column, value = np.array(listed, float).reshape(-1, 3).T
     outputs = len(problem.observables)
-    matrix = sp.csr_array((value, (item.astype(int), column.astype(int))), (outputs, len(number)))
-    reader = StringMeans(len(states), *np.array(list(number)).T)
-    read = amplitudes_read_by(reader, basis.size, gates.matrices, states, problem)
-    return read.then(outputs, LinearMap(matrix))
+    matrix = from_triples(triples, (outputs, len(number)))
+    means = StringMeans(len(states), *np.array(list(number)).T)
+    of_strings = amplitudes_measured_by(means, basis.size, gates.matrices, states, problem)
+    return of_strings.then(outputs, LinearMap(matrix))
 
 
-def _answer(problem: Problem, basis: ChosenStrings, gates: BasisGates) -> Representation:
-    return answer_on_bit_strings(problem, basis.bits, gates.matrices, gates.turns is not None)
+def _state_question(problem: Problem, basis: ChosenStrings, gates: BasisGates) -> Representation:
+    return state_question_on(problem, basis.bits, gates.matrices, gates.rotations is not None)
 
 
 def _fisher(problem: Problem, basis: ChosenStrings, gates: BasisGates) -> Representation:
@@ -172,19 +192,19 @@ def _fisher(problem: Problem, basis: ChosenStrings, gates: BasisGates) -> Repres
 
 
 def _amplitudes(problem: Problem, basis: ChosenStrings, gates: BasisGates) -> Representation:
-    """For the bit strings of the states' weights if those are conserved, and otherwise for all."""
+    """Measure the amplitudes at the states' weights if those are conserved, and otherwise all."""
     if conserves_weight(problem):
         bits = sector_of(problem).bits
     else:
         check_size(2**problem.n, problem.max_dim, "There would be {} amplitudes")
         bits = all_bit_strings(problem.n)
-    own = amplitudes_on(problem, basis, gates.matrices, gates.shifts)
-    places = basis.places_of(from_bits(bits))
-    label = np.flatnonzero(places >= 0)
-    picked = sp.coo_array((np.ones(len(label)), (label, places[label])), (len(bits), basis.size))
+    in_basis = amplitudes_on(problem, basis, gates.matrices, gates.shifts)
+    indices = basis.places_of(from_bits(bits))
+    label = np.flatnonzero(indices >= 0)
+    picked = sp.coo_array((np.ones(len(label)), (label, indices[label])), (len(bits), basis.size))
     matrix = sp.csr_array(sp.kron(picked, sp.eye_array(2), format="csr"))
     measurement = of_form(LinearForm(matrix), len(problem.states), is_heisenberg=False)
-    return replace(own, measurement=measurement).with_labels(bit_labels(bits))
+    return replace(in_basis, measurement=measurement).with_labels(bit_labels(bits))
 
 
 def _plan_amplitudes(problem: Problem) -> Plan:
@@ -200,10 +220,10 @@ METHOD = Method(
         ProjectorExpectations: functools.partial(_plan, _expectations),
         FinalAmplitudes: _plan_amplitudes,
         FisherMatrix: functools.partial(_plan, _fisher),
-        OutcomeProbabilities: functools.partial(_plan, _answer),
-        Samples: functools.partial(_plan, _answer),
-        TargetOverlaps: functools.partial(_plan, _answer),
-        SubsystemEntropy: functools.partial(_plan, _answer),
+        OutcomeProbabilities: functools.partial(_plan, _state_question),
+        Samples: functools.partial(_plan, _state_question),
+        TargetOverlaps: functools.partial(_plan, _state_question),
+        SubsystemEntropy: functools.partial(_plan, _state_question),
     },
     frame_use=FrameUse.FIRST,
     role=Role.STATE_VECTOR,

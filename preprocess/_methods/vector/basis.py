@@ -1,4 +1,8 @@
-"""The bit strings that the gates reach from the states."""
+"""Find the bit strings that the generators reach from the states, in any order.
+
+A flip is the mask of the qubits on which a term has X or Y. The flips span a vector space over
+GF(2), and the gates move a bit string only within its coset.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -13,14 +17,14 @@ from ..._operators.operator import Operator
 from ..._spaces.bit_strings import BITS_PER_DIM, ChosenStrings, grouped_by_flips, reached_from
 from ..._spaces.modes import String
 
-#: A subspace is taken whole if the gates reach this share of it.
+#: A subspace is taken whole if the gates reach this fraction of it.
 _DENSE_SHARE = 0.5
 
 
 class Subspace(ChosenStrings):
-    """One bit string plus all sums of some flips, in ascending order.
+    """One bit string plus all sums of some flips over GF(2), in ascending order.
 
-    Amplitude a has flip k if its bit k is set.
+    The bit string with the index a includes flip k if bit k of a is set.
     """
 
     def __init__(self, n: int, origin: int, flips: Iterable[int], max_dim: int) -> None:
@@ -37,7 +41,10 @@ class Subspace(ChosenStrings):
         super().__init__(n, words, max_dim)
 
     def action_of(self, string: String) -> tuple[int, int, int] | None:
-        """The flips, signs and power as in `Turns`, or None for a string that leads outside."""
+        """Return how a Pauli string acts on the amplitudes, or None if it leaves the subspace.
+
+        The result is (flips, signs, power), as in `PauliRotations`.
+        """
         x, z = string
         rest, flips = self._span.reduce(x)
         signs = sum((z & flip).bit_count() % 2 << k for k, flip in enumerate(self._flips))
@@ -46,7 +53,10 @@ class Subspace(ChosenStrings):
 
 
 def _reduced(flips: Iterable[int]) -> list[int]:
-    """A basis in which only one flip has that one's lowest qubit. Those descend."""
+    """Return a basis of the flips in reduced row echelon form.
+
+    Each flip's pivot is its lowest qubit, and the pivots descend.
+    """
     basis: list[int] = []
     for flip in flips:
         for other in basis:
@@ -57,7 +67,10 @@ def _reduced(flips: Iterable[int]) -> list[int]:
 
 
 def flips_of(generators: Sequence[Operator], n: int, only_certain: bool = False) -> Iterator[int]:
-    """Masks that span those of the terms; or only of the terms that surely move every string."""
+    """Yield masks that span the flips of the generators' terms.
+
+    With `only_certain`, yield just the flips that are sure to act on every bit string.
+    """
     for generator in generators:
         masks = [x for x, _, _ in generator.by_term]
         if any(p + q for p, q, _ in generator.by_orbit):
@@ -70,7 +83,10 @@ def flips_of(generators: Sequence[Operator], n: int, only_certain: bool = False)
 
 
 def certain_flips(generators: Sequence[Operator], n: int, max_dim: int) -> Span:
-    """Raises TooLargeError if they alone reach too many bit strings."""
+    """Return the span of the flips that are sure to act on every bit string.
+
+    Raise TooLargeError if these alone reach too many bit strings.
+    """
     span = Span()
     for flip in flips_of(generators, n, only_certain=True):
         if flip not in span and span.add(flip) and 2**span.dim > OUT_OF_REACH * max_dim:
@@ -80,17 +96,18 @@ def certain_flips(generators: Sequence[Operator], n: int, max_dim: int) -> Span:
 
 
 def distinct_words(words: Array) -> Array:
+    """Return the distinct rows of an array of packed bit strings."""
     return words[np.unique(as_keys(words), return_index=True)[1]]
 
 
 def starting_words(problem: Problem, limit: int) -> Array:
-    """The packed bit strings of the states, each of which may have so many."""
+    """Return the packed bit strings that the states occupy. Each state may have `limit` of them."""
     limit = min(limit, BITS_PER_DIM * max(problem.max_dim, MAX_DIM) // problem.n)
     return distinct_words(np.concatenate([from_bits(s.bit_strings(limit)) for s in problem.states]))
 
 
 def basis_of(problem: Problem) -> ChosenStrings:
-    """A whole subspace, unless a search finds that the gates leave much of it out."""
+    """Return a whole `Subspace`, or just the reachable bit strings if they are much fewer."""
     n = problem.n
     certain = certain_flips(problem.generators, n, problem.max_dim)
     words = starting_words(problem, problem.max_dim)
@@ -108,7 +125,11 @@ def basis_of(problem: Problem) -> ChosenStrings:
 
 
 def _add_differences(span: Span, words: Array, n: int) -> None:
-    """By elimination on all rows at once, until the span is too large to be taken whole."""
+    """Add the differences between these packed bit strings to the span.
+
+    It eliminates on all rows at once, and stops after 64 pivots, when the subspace is too large to
+    be taken whole.
+    """
     rows = words ^ words[0]
     for _ in range(min(n, 64)):
         rows = rows[rows.any(1)]

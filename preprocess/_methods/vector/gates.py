@@ -1,4 +1,4 @@
-"""The generators on a basis of bit strings: as turns where they can be, and else as matrices."""
+"""The generators on bit strings: as Pauli rotations where possible, and else as matrices."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -18,67 +18,84 @@ from ..._spaces.bit_strings import ChosenStrings
 from ..common.hilbert import Matrices
 from .basis import Subspace
 
-#: On fewer amplitudes than this, tables are as fast, and batch better.
+#: On fewer amplitudes than this, sparse matrices are as fast, and batch better.
 _LEAST_SIZE = 256
-#: A table pays for a generator with more strings than this for each distinct flip.
+#: A sparse matrix pays for a generator with more strings than this for each distinct flip.
 _STRINGS_PER_FLIP = 4
 
 
 class BasisGates(NamedTuple):
-    """Each generator has entries in `matrices` or has `turns`, less its constant in `shifts`."""
+    """The generators in a basis. Each has either entries in `matrices` or Pauli `rotations`.
+
+    `shifts` has the multiple of the identity that was taken out of each generator.
+    """
 
     matrices: Matrices
     shifts: Array
-    turns: PauliRotations | None
+    rotations: PauliRotations | None
 
     def added_to(self, representation: Representation, problem: Problem) -> Representation:
-        turning = np.zeros(len(problem.generators), bool)
-        if self.turns is not None:
-            turning[self.turns.generator] = True
-        schedule = problem.schedule._replace(steps=tuple(_split(problem.schedule.steps, turning)))
+        """Return the representation with the Pauli rotations, and its segments cut for them."""
+        is_rotation = np.zeros(len(problem.generators), bool)
+        if self.rotations is not None:
+            is_rotation[self.rotations.generator] = True
+        schedule = problem.schedule._replace(
+            steps=tuple(_split(problem.schedule.steps, is_rotation))
+        )
         return representation.with_gates(
-            pauli_rotations=self.turns, schedule=schedule, is_rescheduled=True
+            pauli_rotations=self.rotations, schedule=schedule, is_rescheduled=True
         )
 
 
 def gates_on(basis: ChosenStrings, problem: Problem) -> BasisGates:
+    """Write the generators in this basis. Only a large `Subspace` can use Pauli rotations."""
     generators = problem.generators
     found: dict[int, list[Rotation]] = {}
     if isinstance(basis, Subspace) and basis.size >= _LEAST_SIZE:
-        joint = {k for own, _ in segments(problem.schedule.steps) if own.joint for k in own[0]}
+        joint = {
+            k
+            for segment, _ in segments(problem.schedule.steps)
+            if segment.joint
+            for k in segment.generators
+        }
         for index, generator in enumerate(generators):
-            if index not in joint and not prefers_table(generator, _STRINGS_PER_FLIP):
+            if index not in joint and not prefers_matrix(generator, _STRINGS_PER_FLIP):
                 found[index] = as_rotations(generator) or []
-    tabled = [Operator() if found.get(k) else generator for k, generator in enumerate(generators)]
-    entries, shifts = basis.matrices(tabled, conserve=True, numbers_per_entry=2)
-    turning = [index for index, rotations in found.items() if rotations]
-    # A projector holds a share of the identity too, which only its strings show.
-    shifts[turning] = [strings(generators[index]).get((0, 0), 0.0).real for index in turning]
+    as_matrices = [
+        Operator() if found.get(k) else generator for k, generator in enumerate(generators)
+    ]
+    entries, shifts = basis.matrices(as_matrices, conserve=True, numbers_per_entry=2)
+    rotating = [index for index, rotations in found.items() if rotations]
+    # A projector holds a multiple of the identity too, which only its strings show.
+    shifts[rotating] = [strings(generators[index]).get((0, 0), 0.0).real for index in rotating]
     matrices = Matrices(len(generators), entries)
-    if not turning:
+    if not rotating:
         return BasisGates(matrices, shifts, None)
     assert isinstance(basis, Subspace)
     rows = [
-        (index, *(basis.action_of(own.string) or ()), own.rate, own.fixed)
-        for index in turning
-        for own in found[index]
+        (index, *(basis.action_of(rotation.string) or ()), rotation.rate, rotation.fixed)
+        for index in rotating
+        for rotation in found[index]
     ]
     return BasisGates(matrices, shifts, PauliRotations(*map(np.array, zip(*rows))))
 
 
-def prefers_table(operator: Operator, strings_per_flip: int) -> bool:
+def prefers_matrix(operator: Operator, strings_per_flip: int) -> bool:
+    """Return whether the operator has more than so many Pauli strings for each distinct flip."""
     flips = len({x for x, _, _ in operator.by_term})
     flips += sum(operator.n_qubits ** (p + q) for p, q, _ in operator.by_orbit)
     return expanded_size(operator) > strings_per_flip * flips
 
 
-def _split(steps: Sequence[Step], turning: Array) -> Iterator[Step]:
-    """Each stretch is cut where turns and tables meet."""
+def _split(steps: Sequence[Step], is_rotation: Array) -> Iterator[Step]:
+    """Cut the segments so that each has only Pauli rotations, or only sparse matrices."""
     for step in steps:
         if isinstance(step, Loop):
-            yield Loop(step.times, tuple(_split(step.steps, turning)))
+            yield Loop(step.times, tuple(_split(step.steps, is_rotation)))
             continue
         assert isinstance(step, Segment)
-        cuts = np.flatnonzero(np.diff(turning[step.generators])) + 1
-        for own in itertools.starmap(slice, itertools.pairwise([0, *cuts, None])):
-            yield Segment(step.generators[own], step.first[own], step.strides[:, own], step.joint)
+        cuts = np.flatnonzero(np.diff(is_rotation[step.generators])) + 1
+        for piece in itertools.starmap(slice, itertools.pairwise([0, *cuts, None])):
+            yield Segment(
+                step.generators[piece], step.first[piece], step.strides[:, piece], step.joint
+            )
