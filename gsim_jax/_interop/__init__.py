@@ -1,1 +1,1 @@
-"""What the translations from PennyLane and from Qiskit share: gates in a list, and running them."""
+"""What the PennyLane device, the Qiskit primitives, and import and export have in common."""

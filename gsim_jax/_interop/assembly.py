@@ -1,122 +1,143 @@
-"""From a list of steps to a sequence, with the sums and the repetition that the list hides."""
+"""Assemble a list of steps into a `gs.sequence`, and recover the structure that the list hides.
+
+Neighbouring rotations that share an angle and commute become one generator, whose symmetry a method
+can see. Steps that repeat become a loop, which is compiled once.
+"""
 
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from gsim_jax._circuits.circuit import Circuit
-from gsim_jax._circuits.formulas import Formula, Formulas
+from gsim_jax._circuits.formulas import Formulas
 from gsim_jax._circuits.noise import Channel
-from gsim_jax._circuits.parts import evolution, gate, rotation
+from gsim_jax._circuits.parts import Evolution, Gates, Rotation, evolution, gate, rotation
 from gsim_jax._circuits.sequence import Imported, sequence
 from gsim_jax._interop.steps import (
-    CHANNEL,
-    FIXED,
-    FREE,
-    JOINT,
-    LAYERS,
-    NAMED,
-    Step,
+    ChannelStep,
+    EvolutionStep,
+    FixedStep,
+    LayersStep,
+    NamedStep,
+    ProgramStep,
+    RotationStep,
     Steps,
+    StepValue,
     key_of,
-    placed,
+    on_qubits,
 )
-from gsim_jax._preprocess import add_all, terms_commute
+from gsim_jax._preprocess import Array, add_all, terms_commute
 
 
 class Program(NamedTuple):
-    """Steps on n qubits. Each takes its values from the place `firsts` on, among `size` in all."""
+    """Steps on n qubits, without their values. It is the key under which functions are cached.
+
+    The values come in one flat vector of length `size`. Those of step k begin at `offsets[k]`.
+    """
 
     n: int
-    steps: tuple[Step, ...]
-    firsts: tuple[int, ...]
+    steps: tuple[ProgramStep, ...]
+    offsets: tuple[int, ...]
     size: int
 
 
-def separated(n: int, steps: Steps) -> tuple[Program, list[Any]]:
-    """The program, and its values as numbers and arrays. Equal neighbours share theirs.
+#: A step with the offset of its values.
+_LocatedStep: TypeAlias = tuple[ProgramStep, int]
+_ConstantInstruction: TypeAlias = Gates | Rotation | Channel
+_Instruction: TypeAlias = Circuit | Evolution | _ConstantInstruction
 
-    They are equal if they are one object. So are the rates of any two channels.
+
+def split_values(n: int, steps: Steps) -> tuple[Program, list[StepValue]]:
+    """Split steps into a program and a list of the numbers and arrays that fill its values.
+
+    Neighbouring rotations share one value if their angles are the same object. So do any two
+    channels whose lists of probabilities are the same object.
     """
-    values: list[Any] = []
-    firsts = []
+    values: list[StepValue] = []
+    offsets = []
     count = 0
     previous = None
-    rates: dict[int, int] = {}
+    channel_offsets: dict[int, int] = {}
     for step, value in steps:
-        if step.kind == FREE:
+        if isinstance(step, RotationStep):
             if value is not previous:
                 values.append(value)
                 count += 1
-            firsts.append(count - 1)
+            offsets.append(count - 1)
             previous = value
             continue
         previous = None
-        first = count
-        if step.kind == LAYERS:
+        offset = count
+        if isinstance(step, LayersStep):
             values.append(value)
             count += math.prod(value.shape)
         elif value:
-            if step.kind != JOINT:
-                first = rates.setdefault(id(value), count)
-            if first == count:  # no earlier channel has these rates
+            if not isinstance(step, EvolutionStep):
+                offset = channel_offsets.setdefault(id(value), count)
+            if offset == count:  # no earlier channel has these probabilities
                 values += value
                 count += len(value)
-        firsts.append(first)
-    return Program(n, tuple(step for step, _ in steps), tuple(firsts), count), values
+        offsets.append(offset)
+    return Program(n, tuple(step for step, _ in steps), tuple(offsets), count), values
 
 
 def circuit_of(
     program: Program, formulas: Formulas | None = None, resets: tuple[int, ...] = ()
 ) -> Imported:
-    """Its `theta` has the program's values, or the parameters of their formulas.
+    """Build the circuit whose `theta` is the program's vector of values.
 
-    A rate that is among those values is a leaf of the circuit, which holds its place.
+    With `formulas`, one for each value, `theta` holds their parameters instead. A traced
+    probability becomes a PyTree leaf that holds its index among the values, for the caller to
+    replace.
     """
     steps = list(_with_sums(program))
-    lead, period, turns = _repetition([step for step, _ in steps])
-    end = lead + period * turns
-    rounds = [steps[first : first + period] for first in range(lead, end, period)]
+    lead, period, repeats = _repetition([step for step, _ in steps])
+    end = lead + period * repeats
+    iterations = [steps[first : first + period] for first in range(lead, end, period)]
     assembler = _Assembler()
-    parts = assembler.parts([steps[:lead]])
-    if rounds:
-        parts.append(sequence(*assembler.parts(rounds), repeat=turns))
-    parts += assembler.parts([steps[end:]])
-    chosen: list[Formula] = assembler.places
+    before = assembler.instructions([steps[:lead]])
+    loop = [sequence(*assembler.instructions(iterations), repeat=repeats)] if iterations else []
+    body = sequence(*before, *loop, *assembler.instructions([steps[end:]]))
     if formulas is None:
-        return Imported(sequence(*parts), Formulas(chosen, program.size), resets)
-    chosen = [formulas.formulas[k] for k in chosen]
-    return Imported(sequence(*parts), Formulas(chosen, formulas.count), resets)
+        return Imported(body, Formulas(assembler.indices, program.size), resets)
+    chosen = [formulas.formulas[k] for k in assembler.indices]
+    return Imported(body, Formulas(chosen, formulas.count), resets)
 
 
-def _with_sums(program: Program) -> Iterator[tuple[Step, int]]:
-    """exp(-iθA) exp(-iθB) = exp(-iθ(A + B)) if all strings commute. A sum shows its symmetry."""
-    pairs = zip(program.steps, program.firsts)
-    for (kind, first), group in itertools.groupby(pairs, lambda pair: (pair[0].kind, pair[1])):
+def _with_sums(program: Program) -> Iterator[_LocatedStep]:
+    """Yield the steps with their offsets, and merge neighbouring rotations that share an angle.
+
+    exp(-iθA) exp(-iθB) = exp(-iθ(A + B)) if all their strings commute. A channel with a traced
+    probability gets its offset, so that two with different probabilities are no repetition.
+    """
+    pairs = zip(program.steps, program.offsets)
+    for (_, offset), group in itertools.groupby(pairs, lambda pair: (type(pair[0]), pair[1])):
         run = [step for step, _ in group]
-        if kind == FREE and len(run) > 1:
-            generators = [placed(step.content, step.qubits) for step in run]
+        rotations = [step for step in run if isinstance(step, RotationStep)]
+        if len(rotations) > 1:
+            generators = [on_qubits(step.generator, step.qubits) for step in rotations]
             if terms_commute(term for generator in generators for term in generator.by_term):
                 total = add_all(generators)
-                run = [Step(FREE, key_of(total), tuple(range(total.n_qubits)))]
-        elif kind == CHANNEL:
-            run = [step._replace(content=tuple(_with_places(step, first))) for step in run]
-        yield from ((step, first) for step in run)
+                run = [RotationStep(key_of(total), tuple(range(total.n_qubits)))]
+        for step in run:
+            if isinstance(step, ChannelStep) and step.probability is None:
+                step = step._replace(offset=offset)
+            yield step, offset
 
 
-def _with_places(step: Step, first: int) -> Iterator[tuple[Any, Any]]:
-    """A place is a tuple, so that it never equals a probability."""
-    for number, (string, rate) in enumerate(step.content):
-        yield string, (first + number,) if rate is None else rate
+def _repetition(steps: Sequence[ProgramStep]) -> tuple[int, int, int]:
+    """Find the loop that begins after the leading fixed gates and covers the most steps.
 
-
-def _repetition(steps: Sequence[Step]) -> tuple[int, int, int]:
-    """After the leading fixed gates: the period and the turns that cover the most steps."""
-    lead = next((k for k, step in enumerate(steps) if step.kind not in (NAMED, FIXED)), len(steps))
-    numbers: dict[Step, int] = {}
+    Return the number of those gates, the length of the loop's body, and its number of iterations.
+    That number is 0 unless the loop covers more than half of the other steps. The periods come from
+    the prefix function of Knuth, Morris and Pratt.
+    """
+    fixed = (NamedStep, FixedStep)
+    lead = next((k for k, step in enumerate(steps) if not isinstance(step, fixed)), len(steps))
+    numbers: dict[ProgramStep, int] = {}
     codes = [numbers.setdefault(step, len(numbers)) for step in steps[lead:]]
     best = (1, 0)
     # border[k] is the length of the longest proper prefix that codes[:k] ends with.
@@ -133,49 +154,55 @@ def _repetition(steps: Sequence[Step]) -> tuple[int, int, int]:
 
 
 class _Assembler:
-    """`places` has the place among the values of each angle of the parts so far."""
+    """Makes the instructions of a sequence from steps, and records where their angles come from."""
 
     def __init__(self) -> None:
-        self.places: list[int] = []
-        self._fixed: dict[Step, Any] = {}
-        self._rates: dict[int, Any] = {}
+        #: For each angle of the instructions so far, its index among the program's values.
+        self.indices: list[int] = []
+        self._constants: dict[ProgramStep, _ConstantInstruction] = {}
+        self._leaves: dict[int, Array] = {}
 
-    def parts(self, rounds: list[list[tuple[Step, int]]]) -> list[Any]:
-        """The parts of one round. All rounds have the same steps."""
-        steps = [step for step, _ in rounds[0]]
-        firsts = np.array([[first for _, first in own] for own in rounds], int)
-        parts = []
-        for kind, group in itertools.groupby(range(len(steps)), lambda k: steps[k].kind):
-            run = list(group)
-            if kind == FREE:
-                parts.append(Circuit([placed(steps[k].content, steps[k].qubits) for k in run]))
-                self.places += firsts[:, run].ravel().tolist()
+    def instructions(self, iterations: list[list[_LocatedStep]]) -> list[_Instruction]:
+        """Return the instructions of a loop's body. The iterations differ only in their offsets."""
+        steps = [step for step, _ in iterations[0]]
+        offsets = np.array([[offset for _, offset in body] for body in iterations], int)
+        instructions: list[_Instruction] = []
+        for _, group in itertools.groupby(enumerate(steps), lambda pair: type(pair[1])):
+            run = dict(group)
+            if rotations := [step for step in run.values() if isinstance(step, RotationStep)]:
+                generators = [on_qubits(step.generator, step.qubits) for step in rotations]
+                instructions.append(Circuit(generators))
+                self.indices += offsets[:, list(run)].ravel().tolist()
             else:
-                parts += [self._part(steps[k], firsts[:, k]) for k in run]
-        return parts
+                instructions += [self._instruction(step, offsets[:, k]) for k, step in run.items()]
+        return instructions
 
-    def _part(self, step: Step, firsts: Any) -> Any:
-        if step.kind in (JOINT, LAYERS):
-            keys, layers = step.content if step.kind == LAYERS else (step.content, 1)
-            self.places += (firsts[:, None] + np.arange(layers * len(keys))).ravel().tolist()
-            kind = Circuit if step.kind == LAYERS else evolution
-            return kind([placed(key, step.qubits) for key in keys], layers)
-        if step not in self._fixed:
-            self._fixed[step] = self._without_angles(step)
-        return self._fixed[step]
+    def _instruction(self, step: ProgramStep, offsets: Array) -> _Instruction:
+        """Convert a step that is no rotation, given its offset in each iteration."""
+        if isinstance(step, EvolutionStep | LayersStep):
+            generators = [on_qubits(key, step.qubits) for key in step.generators]
+            layers = step.layers if isinstance(step, LayersStep) else 1
+            indices = offsets[:, None] + np.arange(layers * len(generators))
+            self.indices += indices.ravel().tolist()
+            make = Circuit if isinstance(step, LayersStep) else evolution
+            return make(generators, layers)
+        assert not isinstance(step, RotationStep)
+        if step not in self._constants:
+            self._constants[step] = self._without_angles(step)
+        return self._constants[step]
 
-    def _without_angles(self, step: Step) -> Any:
-        if step.kind == NAMED:
-            return gate(step.content, *step.qubits)
-        if step.kind == FIXED:
-            return rotation(placed(step.content, step.qubits), 1.0)
-        terms = (placed((((x, z, 0), 1.0),), step.qubits).by_term for (x, z), _ in step.content)
+    def _without_angles(self, step: NamedStep | FixedStep | ChannelStep) -> _ConstantInstruction:
+        if isinstance(step, NamedStep):
+            return gate(step.name, *step.qubits)
+        if isinstance(step, FixedStep):
+            return rotation(on_qubits(step.generator, step.qubits), 1.0)
+        terms = (on_qubits((((x, z, 0), 1.0),), step.qubits).by_term for x, z in step.errors)
         errors = tuple(term[:2] for (term,) in terms)
-        rates = [rate for _, rate in step.content]
-        fixed = tuple(None if isinstance(rate, tuple) else rate for rate in rates)
-        return Channel(errors, fixed, tuple(map(self._leaf, rates)))
+        leaves = tuple(
+            None if step.offset is None else self._leaf(step.offset + k) for k in range(len(errors))
+        )
+        return Channel(errors, (step.probability,) * len(errors), leaves)
 
-    def _leaf(self, rate: Any) -> Any:
-        if not isinstance(rate, tuple):
-            return None
-        return self._rates.setdefault(rate[0], np.array(rate[0]))
+    def _leaf(self, index: int) -> Array:
+        """Return the leaf that stands for a traced probability, one object for each index."""
+        return self._leaves.setdefault(index, np.array(index))

@@ -1,7 +1,7 @@
-"""Circuits with their angles, out to Qiskit, PennyLane and OpenQASM 3. Qubit q stays qubit q."""
+"""Export a circuit with its angles to Qiskit, PennyLane and OpenQASM 3. Qubit q stays qubit q."""
 
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,12 +9,18 @@ from gsim_jax._circuits.angles import angles_of_gates, concrete_angles
 from gsim_jax._circuits.outline import is_noisy, outline_of
 from gsim_jax._circuits.resets import check_resets
 from gsim_jax._circuits.sequence import AnyCircuit, check_circuit
+from gsim_jax._engine.jax_extensions.pytrees import PyTree
 from gsim_jax._preprocess import Array, Exporter, GsimError, State, state_list
+
+if TYPE_CHECKING:
+    from pennylane.operation import Operator as QmlOperator
+    from qiskit import QuantumCircuit
 
 
 def exporter(
     circuit: AnyCircuit, trotter_steps: int | None = None, state: State | None = None
 ) -> Exporter:
+    """Check that the circuit can be exported and start in `state`, and return its exporter."""
     check_circuit(circuit)
     if is_noisy(circuit):
         raise GsimError("Noise is not a gate, and cannot be exported; use a circuit without it.")
@@ -22,7 +28,8 @@ def exporter(
     return Exporter(outline_of(circuit).instructions, trotter_steps)
 
 
-def _angles(circuit: AnyCircuit, theta: Any) -> Array:
+def _angles(circuit: AnyCircuit, theta: PyTree) -> Array:
+    """Return the angles of all gates as a flat array of finite numbers."""
     with np.errstate(all="ignore"):
         angles = angles_of_gates(circuit, concrete_angles(circuit, theta))
     if not np.isfinite(angles).all():
@@ -32,13 +39,13 @@ def _angles(circuit: AnyCircuit, theta: Any) -> Array:
 
 def to_qasm(
     circuit: AnyCircuit,
-    theta: Any,
+    theta: PyTree,
     *,
     state: State | None = None,
     n_qubits: int | None = None,
     trotter_steps: int | None = None,
 ) -> str:
-    """An OpenQASM 3 program. With `state` it starts by preparing that.
+    """Return the circuit as an OpenQASM 3 program. With `state` it starts by preparing that.
 
     A generator whose terms do not commute is refused, unless `trotter_steps` asks for a
     first-order Trotter product.
@@ -48,23 +55,23 @@ def to_qasm(
 
 def to_qiskit(
     circuit: AnyCircuit,
-    theta: Any,
+    theta: PyTree,
     *,
     state: State | None = None,
     n_qubits: int | None = None,
     trotter_steps: int | None = None,
-) -> Any:
-    """A `QuantumCircuit` of standard gates. The arguments are those of `to_qasm`."""
+) -> "QuantumCircuit":
+    """Return a `QuantumCircuit` of standard gates. The arguments are those of `to_qasm`."""
     return exporter(circuit, trotter_steps, state).qiskit(_angles(circuit, theta), state, n_qubits)
 
 
 def to_pennylane(
     circuit: AnyCircuit,
-    theta: Any,
+    theta: PyTree,
     *,
     state: State | None = None,
-    wires: Iterable[Any] | None = None,
+    wires: Iterable[Hashable] | None = None,
     trotter_steps: int | None = None,
-) -> Callable[[], list[Any]]:
-    """A quantum function: call it inside a QNode to apply the gates. `wires[q]` names qubit q."""
+) -> "Callable[[], list[QmlOperator]]":
+    """Return a quantum function that applies the gates inside a QNode. `wires[q]` names qubit q."""
     return exporter(circuit, trotter_steps, state).pennylane(_angles(circuit, theta), state, wires)

@@ -1,9 +1,16 @@
-"""A program as a list of steps, which is quick to hash, and the values of their angles."""
+"""The common form of PennyLane's and Qiskit's circuits: a list of steps, each with its value.
+
+A step is a gate or a channel without its angles or traced probabilities, which are its value. So
+the steps can be the key of a cache of compiled functions, and new values reuse those functions.
+
+The operators in a step act on the qubits 0, 1, ..., which stand for the step's `qubits`.
+"""
 
 import functools
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.linalg
@@ -22,19 +29,14 @@ from gsim_jax._preprocess import (
     strings,
 )
 
-#: An operator in a form that is quick to hash and to compare.
-Key = tuple[tuple[Term, Any], ...]
+if TYPE_CHECKING:
+    from pennylane.typing import TensorLike
 
-#: The kinds of step, each with its `content` and its value:
-#: - FREE: a generator, and its angle
-#: - FIXED: a generator that turns by one
-#: - NAMED: the name of a `gs.gate`
-#: - JOINT: the generators of an evolution, and a list of their angles
-#: - LAYERS: the generators and the depth of a `gs.Circuit`, and its array of angles
-#: - CHANNEL: Pauli strings (x, z), each with a probability; or with None, and that in a list
-FREE, FIXED, NAMED, JOINT, LAYERS, CHANNEL = range(6)
+#: The terms of an operator with their coefficients, in a form that is quick to hash and to compare.
+OperatorKey: TypeAlias = tuple[tuple[Term, complex], ...]
+
 #: The generator of a global phase.
-PHASE: Key = (((0, 0, 0), 1.0),)
+PHASE: OperatorKey = (((0, 0, 0), 1.0),)
 
 #: A gate or an observable that is known only as a matrix is expanded on at most so many qubits.
 MAX_DENSE_QUBITS = 7
@@ -44,36 +46,93 @@ _MAX_STEPS = 10_000_000
 _BRANCH_ROUNDING = 1e-12 * math.pi
 #: A coefficient this much smaller than a matrix's largest entry is rounding.
 _NEGLIGIBLE = 1e-15
-#: So is this distance from a Clifford angle, in quarter turns. Transpilers leave as much.
+#: So is this distance from a Clifford angle, in units of π/2. Transpilers leave as much.
 _CLIFFORD_ROUNDING = 2e-14
 _INVERSES = {"S": "SDG", "SDG": "S", "T": "TDG", "TDG": "T"} | {
     name: name for name in ("X", "Y", "Z", "H", "CNOT", "CZ", "SWAP")
 }
 
 
-class Step(NamedTuple):
-    """`content` acts on the qubits 0, 1, ..., which stand for `qubits`."""
+# A whole circuit is hashed at each call, which is several times faster for tuples than for
+# dataclasses. Tuples compare equal whatever their class, so each ends with a tag of its own.
 
-    kind: int
-    content: Any
+
+class RotationStep(NamedTuple):
+    """The gate exp(-i θ generator). Its value is the angle θ."""
+
+    generator: OperatorKey
     qubits: tuple[int, ...]
+    tag: Literal["rotation"] = "rotation"
 
 
-#: Each step with its value, or with None.
-Steps = list[tuple[Step, Any]]
+class FixedStep(NamedTuple):
+    """The gate exp(-i generator). It has no value."""
+
+    generator: OperatorKey
+    qubits: tuple[int, ...]
+    tag: Literal["fixed"] = "fixed"
 
 
-def key_of(operator: Operator) -> Key:
+class NamedStep(NamedTuple):
+    """The `gs.gate` of this name. It has no value."""
+
+    name: str
+    qubits: tuple[int, ...]
+    tag: Literal["named"] = "named"
+
+
+class EvolutionStep(NamedTuple):
+    """The gate exp(-i Σ θ_j generators[j]). Its value is the list of the θ_j."""
+
+    generators: tuple[OperatorKey, ...]
+    qubits: tuple[int, ...]
+    tag: Literal["evolution"] = "evolution"
+
+
+class LayersStep(NamedTuple):
+    """A whole `gs.Circuit`. Its value is the array of its angles, as (layers, generators)."""
+
+    generators: tuple[OperatorKey, ...]
+    layers: int
+    qubits: tuple[int, ...]
+    tag: Literal["layers"] = "layers"
+
+
+class ChannelStep(NamedTuple):
+    """A Pauli channel whose errors, the strings (x, z), all have the same probability.
+
+    A traced probability is None here. The step's value is then a list with it for each error.
+    """
+
+    errors: tuple[tuple[int, int], ...]
+    probability: float | None
+    qubits: tuple[int, ...]
+    #: Where a traced probability stands among the program's values. `circuit_of` fills it in.
+    offset: int | None = None
+    tag: Literal["channel"] = "channel"
+
+
+ProgramStep: TypeAlias = (
+    RotationStep | FixedStep | NamedStep | EvolutionStep | LayersStep | ChannelStep
+)
+#: The value that a step's class describes, or None. Its numbers are formulas if they come from
+#: Qiskit, and belong to any array library if they come from PennyLane, so it has no static type.
+StepValue: TypeAlias = Any
+Steps: TypeAlias = list[tuple[ProgramStep, StepValue]]
+
+
+def key_of(operator: Operator) -> OperatorKey:
     return tuple(controlled_strings(operator).items())
 
 
 @functools.cache
-def key_from(text: str) -> Key:
+def key_from(text: str) -> OperatorKey:
+    """Return the key of the operator that `gs.pauli` parses from this text."""
     return key_of(pauli(text))
 
 
-def placed(key: Key, qubits: Sequence[int]) -> Operator:
-    """The operator with its qubit k moved to qubits[k]."""
+def on_qubits(key: OperatorKey, qubits: Sequence[int]) -> Operator:
+    """Return the operator of a key, with its qubit k moved to qubits[k]."""
 
     def move(mask: int) -> int:
         return sum(1 << qubits[k] for k in set_bits(mask))
@@ -81,31 +140,35 @@ def placed(key: Key, qubits: Sequence[int]) -> Operator:
     return Operator({(move(x), move(z), move(controls)): value for (x, z, controls), value in key})
 
 
-def scaled(key: Key, factor: float) -> Key:
+def scaled(key: OperatorKey, factor: float) -> OperatorKey:
     return tuple((term, factor * value) for term, value in key)
 
 
-def as_generator(step: Step) -> Step:
-    """A named gate as a fixed one."""
-    if step.kind != NAMED:
+def as_generator(step: ProgramStep) -> RotationStep | FixedStep | EvolutionStep:
+    """Return a single gate as an exponential, which makes a named gate a `FixedStep`."""
+    if not isinstance(step, NamedStep):
+        assert not isinstance(step, LayersStep | ChannelStep)
         return step
-    generator = named_gate(step.content, tuple(range(len(step.qubits)))).generator
-    return Step(FIXED, key_of(generator), step.qubits)
+    generator = named_gate(step.name, tuple(range(len(step.qubits)))).generator
+    return FixedStep(key_of(generator), step.qubits)
 
 
-def _changed(step: Step, change: Any) -> Step:
-    step = as_generator(step)
-    content = tuple(map(change, step.content)) if step.kind == JOINT else change(step.content)
-    return step._replace(content=content)
+def _map_generators(step: ProgramStep, change: Callable[[OperatorKey], OperatorKey]) -> ProgramStep:
+    gate = as_generator(step)
+    if isinstance(gate, EvolutionStep):
+        return gate._replace(generators=tuple(map(change, gate.generators)))
+    return gate._replace(generator=change(gate.generator))
 
 
 def inverse(steps: Steps) -> Steps:
-    def undone(step: Step) -> Step:
-        if step.kind == NAMED and step.content in _INVERSES:
-            return step._replace(content=_INVERSES[step.content])
-        return _changed(step, lambda key: scaled(key, -1.0))
+    """Return the steps of the inverse circuit. Generators are negated, so the values stay."""
 
-    return [(undone(step), value) for step, value in reversed(steps)]
+    def inverted(step: ProgramStep) -> ProgramStep:
+        if isinstance(step, NamedStep) and step.name in _INVERSES:
+            return step._replace(name=_INVERSES[step.name])
+        return _map_generators(step, lambda key: scaled(key, -1.0))
+
+    return [(inverted(step), value) for step, value in reversed(steps)]
 
 
 def check_step_count(count: int) -> None:
@@ -113,49 +176,64 @@ def check_step_count(count: int) -> None:
 
 
 def power(steps: Steps, exponent: float) -> Steps:
-    """The exponent is whole, unless there is a single step and it has a generator."""
-    if len(steps) == 1 and steps[0][0].kind != NAMED:
+    """Return the steps of the circuit to a power.
+
+    A single exponential has its generators scaled. Any other circuit is repeated, and needs a whole
+    exponent.
+    """
+    if len(steps) == 1 and not isinstance(steps[0][0], NamedStep):
         ((step, value),) = steps
-        return [(_changed(step, lambda key: scaled(key, exponent)), value)]
+        return [(_map_generators(step, lambda key: scaled(key, exponent)), value)]
     check_step_count(len(steps) * int(abs(exponent)))
     return (steps if exponent > 0 else inverse(steps)) * int(abs(exponent)) if steps else []
 
 
-def controlled(steps: Steps, controls: Sequence[int], values: Sequence[Any]) -> Steps:
-    """Each generator gains the projector on the controls. X gates turn a zero into a one."""
+def controlled(steps: Steps, controls: Sequence[int], values: Sequence[int]) -> Steps:
+    """Return the steps of the circuit that acts only where the `controls` hold the bits `values`.
+
+    Each generator is multiplied by the projector on all ones. A control on zero stands between two
+    X gates.
+    """
     count = len(controls)
 
-    def with_controls(key: Key) -> Key:
+    def with_controls(key: OperatorKey) -> OperatorKey:
         mask = (1 << count) - 1
         return tuple(((x << count, z << count, c << count | mask), v) for (x, z, c), v in key)
 
-    flips = [(Step(NAMED, "X", (qubit,)), None) for qubit, on in zip(controls, values) if not on]
+    flips = [(NamedStep("X", (qubit,)), None) for qubit, on in zip(controls, values) if not on]
     body = [
-        (_changed(step, with_controls)._replace(qubits=(*controls, *step.qubits)), value)
+        (_map_generators(step, with_controls)._replace(qubits=(*controls, *step.qubits)), value)
         for step, value in steps
     ]
     return [*flips, *body, *flips]
 
 
-def is_phase(step: Step) -> bool:
-    return step.kind in (FREE, FIXED) and not step.qubits
+def is_phase(step: ProgramStep) -> bool:
+    """Tell whether the step is a global phase."""
+    return isinstance(step, (RotationStep, FixedStep)) and not step.qubits
 
 
-def as_clifford(step: Step, angle: float) -> Step | None:
-    """The free step as a fixed one, if this angle makes it a Clifford gate other than none."""
-    rates = _quarter_turns(step.content)
+def as_clifford(step: RotationStep, angle: float) -> FixedStep | None:
+    """Return the rotation as a fixed step if this angle makes it a Clifford gate, or else None.
+
+    The angle is rounded to the exact Clifford angle. An angle of zero gives None too.
+    """
+    rates = _clifford_rates(step.generator)
     for rate in rates:
         is_finite = math.isfinite(rate * angle)
         if not is_finite or abs(math.remainder(rate * angle, 1)) > _CLIFFORD_ROUNDING:
             return None
-    if not rates or not (turns := round(rates[0] * angle)):
+    if not rates or not (multiple := round(rates[0] * angle)):
         return None
-    return Step(FIXED, scaled(step.content, turns / rates[0]), step.qubits)
+    return FixedStep(scaled(step.generator, multiple / rates[0]), step.qubits)
 
 
 @functools.lru_cache(maxsize=2**12)
-def _quarter_turns(key: Key) -> list[float]:
-    """Of each string, for a unit angle; or none, unless they are few and commute."""
+def _clifford_rates(key: OperatorKey) -> list[float]:
+    """Return the rotation angle of each Pauli string at θ = 1, in units of π/2.
+
+    The list is empty if the terms do not commute, or if one has several controls.
+    """
     operator = Operator(dict(key))
     if any(controls.bit_count() > 1 for (_, _, controls), _ in key) or not commuting_terms(
         operator
@@ -164,31 +242,38 @@ def _quarter_turns(key: Key) -> list[float]:
     return [4 * value.real / math.pi for string, value in strings(operator).items() if any(string)]
 
 
-def pauli_weights(matrix: Any, library: Any = np) -> Any:
-    """tr(P M) / 2^k for each string of `every_string`, in the array library of the matrix."""
-    weights = library.reshape(matrix, (1, *matrix.shape))
-    while (side := weights.shape[1] // 2) > 0:
-        blocks = library.reshape(weights, (-1, 2, side, 2, side))
+def pauli_coefficients(matrix: "TensorLike", library: ModuleType = np) -> "TensorLike":
+    """Expand a (2^k, 2^k) matrix M in Pauli strings, with the functions of its array library.
+
+    Return tr(P M) / 2^k as (4^k,), with the strings P in the order of `every_string`.
+    """
+    table = library.reshape(matrix, (1, *matrix.shape))
+    while (side := table.shape[1] // 2) > 0:
+        blocks = library.reshape(table, (-1, 2, side, 2, side))
         (a, b), (c, d) = ([blocks[:, row, :, col] for col in (0, 1)] for row in (0, 1))
         stacked = library.stack([a + d, b + c, 1j * (b - c), a - d], axis=1)
-        weights = library.reshape(stacked, (-1, side, side)) / 2
-    return library.reshape(weights, (-1,))
+        table = library.reshape(stacked, (-1, side, side)) / 2
+    return library.reshape(table, (-1,))
 
 
-def significant(weights: Array) -> Array:
-    return np.flatnonzero(np.abs(weights) > _NEGLIGIBLE * np.abs(weights).max())
+def significant(coefficients: Array) -> Array:
+    """Return the indices of the coefficients that are more than rounding."""
+    return np.flatnonzero(np.abs(coefficients) > _NEGLIGIBLE * np.abs(coefficients).max())
 
 
-def of_unitary(matrix: Array, qubits: Sequence[int]) -> Step:
-    """exp(-iH) with H = i log U. The first qubit is the most significant bit of the index."""
+def unitary_step(matrix: Array, qubits: Sequence[int]) -> FixedStep:
+    """Return a unitary matrix U as the step exp(-iH), with H = i log U on the principal branch.
+
+    The first qubit is the most significant bit of the matrix's index.
+    """
     diagonal, basis = scipy.linalg.schur(np.asarray(matrix, complex), output="complex")
     phases = np.angle(np.diag(diagonal))
     phases[phases < _BRANCH_ROUNDING - np.pi] += 2 * np.pi
-    return Step(FIXED, key_of_matrix((basis * -phases) @ basis.conj().T), tuple(qubits))
+    return FixedStep(key_of_matrix((basis * -phases) @ basis.conj().T), tuple(qubits))
 
 
-def key_of_matrix(matrix: Array) -> Key:
-    """That of a Hermitian matrix. Qubit 0 is the most significant bit of the index."""
-    weights = pauli_weights(matrix).real
+def key_of_matrix(matrix: Array) -> OperatorKey:
+    """Return the key of a Hermitian matrix. Qubit 0 is the most significant bit of its index."""
+    coefficients = pauli_coefficients(matrix).real
     terms = every_string(range(len(matrix).bit_length() - 1))
-    return tuple((terms[k], float(weights[k])) for k in significant(weights))
+    return tuple((terms[k], float(coefficients[k])) for k in significant(coefficients))

@@ -1,17 +1,18 @@
-"""What `broadcast_expand` needs around it to split a batch as `default.qubit` would run it."""
-
-from typing import Any
+"""Prepare a tape for `broadcast_expand`, so that a batch is split as `default.qubit` runs it."""
 
 import numpy as np
 import pennylane as qml
 from pennylane.devices.preprocess import null_postprocessing
+from pennylane.operation import Operator as QmlOperator
+from pennylane.tape import QuantumScript, QuantumScriptBatch
+from pennylane.typing import PostprocessingFn, Result, TensorLike
 
-from gsim_jax.pennylane._operators import rebound
+from gsim_jax.pennylane._operators import with_parameters
 
 
 @qml.transform
-def prepare_batch(tape: Any) -> Any:
-    """PennyLane splits some operations wrongly or not at all, so those get a stand-in."""
+def prepare_batch(tape: QuantumScript) -> tuple[QuantumScriptBatch, PostprocessingFn]:
+    """Give a stand-in to each operation that PennyLane would split wrongly or not at all."""
     if tape.batch_size is None:
         return (tape,), null_postprocessing
     with qml.QueuingManager.stop_recording():
@@ -19,15 +20,15 @@ def prepare_batch(tape: Any) -> Any:
     return (tape.copy(ops=ops),), lambda results: _with_counts_in_lists(results[0])
 
 
-def _splits_well(op: Any) -> bool:
+def _splits_well(op: QmlOperator) -> bool:
     is_plain = isinstance(op, qml.operation.Operation) and not op.hyperparameters
     return is_plain or not op.batch_size
 
 
 class _Splittable(qml.operation.Operation):
-    """It stands in for an operation until the batch is split."""
+    """A stand-in that holds a batched operation until the batch is split."""
 
-    def __init__(self, op: Any) -> None:
+    def __init__(self, op: QmlOperator) -> None:
         self._hyperparameters = {"op": op}
         super().__init__(*op.data, wires=op.wires)
 
@@ -37,21 +38,22 @@ class _Splittable(qml.operation.Operation):
 
 
 @qml.ops.functions.bind_new_parameters.register
-def _member(op: _Splittable, parameters: Any) -> Any:
-    """One member of the batch is the plain operation again."""
-    return rebound(op.hyperparameters["op"], parameters)
+def _member(op: _Splittable, parameters: list[TensorLike]) -> QmlOperator:
+    """Return the original operation with the parameters of one member of the batch."""
+    return with_parameters(op.hyperparameters["op"], parameters)
 
 
-def _ranks(op: Any) -> tuple[int, ...]:
-    """The number of axes that each parameter has without a batch."""
+def _ranks(op: QmlOperator) -> tuple[int, ...]:
+    """Return the number of axes that each parameter has without a batch."""
     if isinstance(op, qml.ops.CompositeOp):
-        return tuple(rank for part in op.operands for rank in _ranks(part))
+        return tuple(rank for operand in op.operands for rank in _ranks(operand))
     if isinstance(op, qml.ops.Exp | qml.ops.SProd):
         return (0, *_ranks(op.base))[: len(op.data)]
     return _ranks(op.base) if isinstance(op, qml.ops.SymbolicOp) else tuple(op.ndim_params)
 
 
-def _with_counts_in_lists(result: Any) -> Any:
+def _with_counts_in_lists(result: Result) -> Result:
+    """Make a list of each batch of counts, which PennyLane stacks into an array of objects."""
     if isinstance(result, tuple):
         return tuple(map(_with_counts_in_lists, result))
     return list(result) if isinstance(result, np.ndarray) and result.dtype == object else result

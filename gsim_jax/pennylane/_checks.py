@@ -1,8 +1,8 @@
-"""Refusals, and checks on numbers that JAX, Autograd or PyTorch may be tracing."""
+"""The device's errors, and checks on numbers that JAX, Autograd or PyTorch may be tracing."""
 
 import contextlib
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -11,6 +11,8 @@ import numpy as np
 import pennylane as qml
 from autograd.tracer import getval, isbox
 from pennylane.exceptions import DeviceError
+from pennylane.operation import Operator as QmlOperator
+from pennylane.typing import TensorLike
 
 from gsim_jax._preprocess import GsimError, TooLargeError
 from gsim_jax.pennylane._tensors import is_torch, is_traced_by_torch, numbers_of
@@ -26,15 +28,15 @@ _IN_PENNYLANES_TERMS = (
 )
 
 
-class Refusal(NamedTuple):
+class UnsupportedCase(NamedTuple):
     """The arguments of `unsupported`, for a check that may fail later."""
 
     what: str
     fix: str
 
 
-NOT_UNITARY = Refusal("A gate with a real exponent or a complex angle", "it is not unitary")
-NOT_HERMITIAN = Refusal("An observable with a complex coefficient", "it is not Hermitian")
+NOT_UNITARY = UnsupportedCase("A gate with a real exponent or a complex angle", "it is not unitary")
+NOT_HERMITIAN = UnsupportedCase("An observable with a complex coefficient", "it is not Hermitian")
 
 
 class UnsupportedError(DeviceError, GsimError):
@@ -53,29 +55,32 @@ class HiddenBatchError(DeviceError):
 
 
 def unsupported(what: str, fix: str) -> DeviceError:
-    """No subclass: PennyLane's device suite skips a test only on this very type."""
+    """Return the error that says what cannot run and what to do about it.
+
+    It is no subclass, because PennyLane's device suite skips a test only on this very type.
+    """
     return DeviceError(f"{what} is not supported on gsim.jax: {fix}.")
 
 
 @contextlib.contextmanager
 def as_device_errors() -> Iterator[None]:
-    """Make each refusal of the simulator's a `DeviceError` too."""
+    """Raise each `GsimError` inside the block as a `DeviceError` too."""
     try:
         yield
     except DeviceError:
         raise
     except GsimError as error:
-        kind = NoMethodError if isinstance(error, TooLargeError) else UnsupportedError
+        error_class = NoMethodError if isinstance(error, TooLargeError) else UnsupportedError
         message = f"This circuit is not supported on gsim.jax. {error}\n{_IN_PENNYLANES_TERMS}"
-        raise kind(message) from None
+        raise error_class(message) from None
 
 
-def builtin_name(op: Any) -> str:
-    """The name, if the class is PennyLane's. A user's class may mean something else by it."""
+def builtin_name(op: QmlOperator) -> str:
+    """Return the operator's name, or "" for a user's class, which may mean something else by it."""
     return op.name if type(op).__module__.startswith("pennylane.") else ""
 
 
-def is_variable(value: Any) -> bool:
+def is_variable(value: TensorLike) -> bool:
     """Whether JAX, Autograd or PyTorch is tracing the value, so that it is no constant."""
     if isinstance(value, float):
         return False
@@ -88,12 +93,12 @@ def is_compiling() -> bool:
     return isinstance(jax.lax.neg(0), jax.core.Tracer)
 
 
-def is_complex(value: Any) -> bool:
+def is_complex(value: TensorLike) -> bool:
     return value.is_complex() if is_torch(value) else np.iscomplexobj(value)
 
 
-def known_value(value: Any) -> np.ndarray | None:
-    """The numbers in `value`. They are known under `grad`, but not under `jit` or `vmap`."""
+def known_value(value: TensorLike) -> np.ndarray | None:
+    """Return the numbers in `value`, even under `grad`. Under `jit` or `vmap`, return None."""
     if isinstance(value, jax.core.Tracer):
         value = value.to_concrete_value() if hasattr(value, "to_concrete_value") else None
     if is_torch(value):
@@ -102,36 +107,42 @@ def known_value(value: Any) -> np.ndarray | None:
     return None if value is None else np.asarray(getval(value))
 
 
-def checked(value: Any, is_bad: Callable[[Any], Any], refusal: Refusal) -> Any:
-    """`value`, unless `is_bad(value)`. That raises at once, or else when the compiled code runs."""
+def checked(
+    value: TensorLike, is_bad: Callable[[TensorLike], TensorLike], case: UnsupportedCase
+) -> TensorLike:
+    """Return `value`, and raise the error of `case` if `is_bad(value)`.
+
+    Known numbers are checked at once. For others the check runs with the compiled code, provided
+    that the returned value is used.
+    """
     if is_torch(value):
-        cases = list(numbers_of(value).reshape(-1, *value.shape)) if value.numel() else []
+        members = list(numbers_of(value).reshape(-1, *value.shape)) if value.numel() else []
     elif (known := known_value(value)) is not None:
-        cases = [known]
+        members = [known]
     else:
-        return eqx.error_if(value, is_bad(value), str(unsupported(*refusal)))
-    if any(map(is_bad, cases)):
-        raise unsupported(*refusal)
+        return eqx.error_if(value, is_bad(value), str(unsupported(*case)))
+    if any(map(is_bad, members)):
+        raise unsupported(*case)
     return value
 
 
-def real_part(value: Any, refusal: Refusal) -> Any:
-    """The real part, if that is all there is. A real `value` is returned as the same object."""
+def real_part(value: TensorLike, case: UnsupportedCase) -> TensorLike:
+    """Return the real part, and refuse an imaginary one. A real `value` stays the same object."""
     if not is_complex(value):
         return value
-    return qml.math.real(checked(value, _has_imaginary_part, refusal))
+    return qml.math.real(checked(value, _has_imaginary_part, case))
 
 
-def is_not_unitary(matrix: Any) -> Any:
+def is_not_unitary(matrix: TensorLike) -> TensorLike:
     return (abs(matrix @ matrix.conj().T - np.eye(len(matrix))) > NORM_SLACK).any()
 
 
-def is_unnormalised(rows: Any) -> Any:
+def is_unnormalised(rows: TensorLike) -> TensorLike:
     """Whether the norm of any row is not one."""
     squared_norms = (abs(rows) ** 2).sum(axis=1)
     return (abs(squared_norms - 1) > NORM_SLACK).any()
 
 
-def _has_imaginary_part(array: Any) -> Any:
+def _has_imaginary_part(array: TensorLike) -> TensorLike:
     rounding = _ROUNDINGS * jnp.finfo(array.dtype).eps * abs(array.real).max(initial=0.0)
     return (abs(array.imag) > rounding).any()

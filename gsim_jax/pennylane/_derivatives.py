@@ -1,15 +1,16 @@
 """The derivatives of a tape by its trainable parameters, for callers who ask the device itself."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
+from pennylane.tape import QuantumScript
+from pennylane.typing import Result, TensorLike
 
 from gsim_jax.pennylane._checks import known_value, unsupported
-from gsim_jax.pennylane._operators import rebound
+from gsim_jax.pennylane._operators import with_parameters
 
 #: The parameters of these are bits. Their derivatives count as zero, as on `default.qubit`.
 _WITH_BITS = qml.BasisState | qml.ops.qubit.observables.BasisStateProjector
@@ -18,9 +19,13 @@ _SCALARS = qml.measurements.ExpectationMP | qml.measurements.VarianceMP
 
 
 class Derivatives:
-    """They are NumPy arrays, nested as PennyLane nests them: a tuple of one is its only entry."""
+    """The Jacobian of one tape and its products, computed in float64 by JAX through `execute`.
 
-    def __init__(self, tape: Any, execute: Callable[[Any], Any]) -> None:
+    The results are NumPy arrays in PennyLane's nested tuples, where a single entry stands for a
+    tuple of one.
+    """
+
+    def __init__(self, tape: QuantumScript, execute: Callable[[QuantumScript], Result]) -> None:
         if tape.shots:
             raise unsupported("A derivative from the device with shots", "use qml.gradients")
         self._tape = tape
@@ -28,6 +33,7 @@ class Derivatives:
         self._parameters = tuple(map(_inexact, tape.get_parameters()))
 
     def _results(self, *parameters: jax.Array) -> tuple[jax.Array, ...]:
+        """Run the tape with these trainable parameters. Return an array for each measurement."""
         tape = self._tape
         bound = {
             index: parameter
@@ -38,17 +44,19 @@ class Derivatives:
         first = 0
         with qml.QueuingManager.stop_recording():
             for op in tape.operations:
-                places = range(first, first + len(op.data))
-                first = places.stop
-                if not bound.keys().isdisjoint(places):
-                    op = rebound(op, [bound.pop(k, own) for k, own in zip(places, op.data)])
+                indices = range(first, first + len(op.data))
+                first = indices.stop
+                if not bound.keys().isdisjoint(indices):
+                    op = with_parameters(
+                        op, [bound.pop(k, old) for k, old in zip(indices, op.data)]
+                    )
                 ops.append(op)
             observed = tape.bind_new_parameters(list(bound.values()), list(bound))
         results = self._execute(observed.copy(ops=ops))
         return tuple(map(jnp.asarray, [results] if len(tape.measurements) == 1 else results))
 
-    def jacobian(self) -> Any:
-        """By measurement, and then by parameter."""
+    def jacobian(self) -> Result:
+        """Return the derivatives, nested by measurement and then by parameter."""
         if not self._parameters:
             return nested([()] * len(self._tape.measurements))
         is_scalar = all(isinstance(mp, _SCALARS) for mp in self._tape.measurements)
@@ -57,16 +65,16 @@ class Derivatives:
             rows = differentiate(self._results, range(len(self._parameters)))(*self._parameters)
         return nested([nested(list(map(np.array, row))) for row in rows])
 
-    def jvp(self, tangents: Sequence[Any]) -> Any:
-        """The change of each measurement along the tangents, of which each parameter has one."""
+    def jvp(self, tangents: Sequence[TensorLike]) -> Result:
+        """Return the derivative of each measurement along the tangents, one for each parameter."""
         pairs = zip(tangents, self._parameters, strict=True)
         directions = tuple(np.broadcast_to(_inexact(t), p.shape).astype(p.dtype) for t, p in pairs)
         with jax.enable_x64():
             _, changes = jax.jvp(self._results, self._parameters, directions)
         return nested(list(map(np.array, changes)))
 
-    def vjp(self, cotangents: Any) -> tuple[np.ndarray, ...]:
-        """For each parameter, Σ cotangent × derivative. Cotangents may lead with a batch."""
+    def vjp(self, cotangents: Result) -> tuple[np.ndarray, ...]:
+        """Return Σ cotangent × derivative for each parameter. Cotangents may have a batch axis."""
         with jax.enable_x64():
             results, pullback = jax.vjp(self._results, *self._parameters)
             weights = list(map(_inexact, [cotangents] if len(results) == 1 else cotangents))
@@ -74,7 +82,7 @@ class Derivatives:
             batch = np.broadcast_shapes(*(w.shape[: max(w.ndim - r.ndim, 0)] for w, r in pairs))
 
             def real_part(phase: complex) -> list[np.ndarray]:
-                """Of the sums times this phase, which is all that JAX pulls back."""
+                """Return the real part of the sums times this phase. JAX pulls back no more."""
                 rows = tuple(
                     np.broadcast_to(
                         phase * w if np.iscomplexobj(r) else (phase * w).real, batch + r.shape
@@ -88,10 +96,12 @@ class Derivatives:
             return tuple(a + 1j * b for a, b in zip(real_part(1), real_part(-1j)))
 
 
-def nested(entries: Sequence[Any]) -> Any:
+def nested(entries: Sequence[Result]) -> Result:
+    """Return the entries as a tuple, or the entry itself if there is only one."""
     return entries[0] if len(entries) == 1 else tuple(entries)
 
 
-def _inexact(value: Any) -> np.ndarray:
+def _inexact(value: TensorLike) -> np.ndarray:
+    """Return the known numbers as a NumPy array of float64 or complex128."""
     array = np.asarray(known_value(value))
     return array.astype(complex if np.iscomplexobj(array) else float)

@@ -2,13 +2,17 @@
 
 import functools
 import operator
-from collections.abc import Iterable, Iterator
-from typing import Any, Self
+from collections.abc import Hashable, Iterable, Iterator
+from typing import Self
 
 import numpy as np
 import pennylane as qml
 from pennylane import measurements as kinds
+from pennylane.measurements import MeasurementProcess
+from pennylane.operation import Operator as QmlOperator
 from pennylane.ops.qubit.observables import BasisStateProjector
+from pennylane.typing import Result, TensorLike
+from pennylane.wires import Wires
 
 from gsim_jax.pennylane._checks import NOT_HERMITIAN, real_part, unsupported
 
@@ -19,35 +23,35 @@ _MAX_LISTED_WIRES = 24
 _OF_EIGENVALUES = kinds.ExpectationMP | kinds.VarianceMP | kinds.SampleMP | kinds.CountsMP
 
 
-class Basis:
-    """The gates that turn some wires before they are measured."""
+class MeasurementBasis:
+    """The gates of the basis change before a measurement, in order and by wire."""
 
     def __init__(self) -> None:
-        self.gates: list[Any] = []
-        self.gates_on: dict[Any, list[Any]] = {}
+        self.gates: list[QmlOperator] = []
+        self.gates_on: dict[Hashable, list[QmlOperator]] = {}
 
-    def takes(self, wires: Iterable[Any], gates: list[Any]) -> bool:
-        """Add these wires, unless one of them is already turned by other gates."""
-        own = {wire: [gate for gate in gates if wire in gate.wires] for wire in wires}
-        if any(self.gates_on.get(wire, wanted) != wanted for wire, wanted in own.items()):
+    def try_add(self, wires: Iterable[Hashable], gates: list[QmlOperator]) -> bool:
+        """Add these wires with their gates. Return False if one already has other gates."""
+        by_wire = {wire: [gate for gate in gates if wire in gate.wires] for wire in wires}
+        if any(self.gates_on.get(wire, wanted) != wanted for wire, wanted in by_wire.items()):
             return False
         self.gates += [gate for gate in gates if gate.wires[0] not in self.gates_on]
-        self.gates_on |= own
+        self.gates_on |= by_wire
         return True
 
 
-class Factors:
-    """Stands in for a measurement. Its eigenvalue in a shot is made from those of its factors."""
+class FactoredMeasurement:
+    """A stand-in for a measurement that computes each shot's eigenvalue from its factors'."""
 
-    def __init__(self, mp: Any, gates: list[Any]) -> None:
+    def __init__(self, mp: MeasurementProcess, gates: list[QmlOperator]) -> None:
         self.obs = mp.obs
         self.wires = mp.wires
         self._mp = mp
         self._gates = gates
 
     @classmethod
-    def of(cls, mp: Any) -> Self | None:
-        """None if the measurement can process its own samples."""
+    def of(cls, mp: MeasurementProcess) -> Self | None:
+        """Return the stand-in, or None if the measurement is to process its own samples."""
         if mp.obs is None or len(mp.wires) <= _FEW_WIRES or not isinstance(mp, _OF_EIGENVALUES):
             return None
         gates = None if getattr(mp, "all_outcomes", False) else _shared_basis(mp.obs)
@@ -58,10 +62,11 @@ class Factors:
             )
         return None if gates is None else cls(mp, gates)
 
-    def diagonalizing_gates(self) -> list[Any]:
+    def diagonalizing_gates(self) -> list[QmlOperator]:
         return self._gates
 
-    def process_samples(self, bits: Any, order: Any) -> Any:
+    def process_samples(self, bits: TensorLike, order: Wires) -> Result:
+        """Return the measurement's result from bits (shots, wires), with the wires in `order`."""
         values = real_part(_eigenvalues(self.obs, bits, order), NOT_HERMITIAN)
         if isinstance(self._mp, kinds.ExpectationMP):
             return qml.math.mean(values)
@@ -72,30 +77,34 @@ class Factors:
         return values.astype(self._mp.numeric_type)
 
 
-def _factors(op: Any) -> Iterator[Any]:
+def _factors(op: QmlOperator) -> Iterator[QmlOperator]:
+    """Yield the operators inside nested sums and products, other than identities."""
     if isinstance(op, qml.ops.Sum | qml.ops.Prod):
-        for part in op.operands:
-            yield from _factors(part)
+        for operand in op.operands:
+            yield from _factors(operand)
     elif isinstance(op, qml.ops.SProd):
         yield from _factors(op.base)
     elif not isinstance(op, qml.Identity):
         yield op
 
 
-def _shared_basis(observable: Any) -> list[Any] | None:
-    """The gates that make all factors diagonal, if they agree on each wire."""
-    basis = Basis()
+def _shared_basis(observable: QmlOperator) -> list[QmlOperator] | None:
+    """Return the gates that make all factors diagonal, or None if they disagree on a wire."""
+    basis = MeasurementBasis()
     fits = all(
-        factor.has_diagonalizing_gates and basis.takes(factor.wires, factor.diagonalizing_gates())
+        factor.has_diagonalizing_gates and basis.try_add(factor.wires, factor.diagonalizing_gates())
         for factor in _factors(observable)
     )
     return basis.gates if fits else None
 
 
-def _eigenvalues(op: Any, bits: Any, order: Any) -> Any:
+def _eigenvalues(op: QmlOperator, bits: TensorLike, order: Wires) -> TensorLike:
+    """Return the eigenvalue of the operator in each shot, as (shots,)."""
     if isinstance(op, qml.ops.Sum | qml.ops.Prod):
         combine = operator.add if isinstance(op, qml.ops.Sum) else operator.mul
-        return functools.reduce(combine, (_eigenvalues(own, bits, order) for own in op.operands))
+        return functools.reduce(
+            combine, (_eigenvalues(operand, bits, order) for operand in op.operands)
+        )
     if isinstance(op, qml.ops.SProd):
         return op.scalar * _eigenvalues(op.base, bits, order)
     if isinstance(op, qml.Identity):

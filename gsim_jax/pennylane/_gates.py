@@ -1,36 +1,38 @@
-"""PennyLane's operations as steps: by name, by generator, by decomposition, or by matrix."""
+"""Translate PennyLane's operations into steps: by name, generator, decomposition or matrix."""
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pennylane as qml
+from pennylane.operation import Operator as QmlOperator
+from pennylane.typing import TensorLike
 
 from gsim_jax._interop.runner import FEW_QUBITS
 from gsim_jax._interop.steps import (
-    CHANNEL,
-    FREE,
-    LAYERS,
     MAX_DENSE_QUBITS,
-    NAMED,
     PHASE,
-    Step,
+    ChannelStep,
+    LayersStep,
+    NamedStep,
+    ProgramStep,
+    RotationStep,
     Steps,
+    StepValue,
     as_clifford,
     controlled,
     inverse,
     key_from,
     key_of,
-    of_unitary,
     power,
     scaled,
+    unitary_step,
 )
 from gsim_jax._preprocess import every_string
 from gsim_jax.pennylane._channels import Channels, errors_of
 from gsim_jax.pennylane._checks import (
     HiddenBatchError,
-    Refusal,
+    UnsupportedCase,
     builtin_name,
     checked,
     is_complex,
@@ -41,7 +43,12 @@ from gsim_jax.pennylane._checks import (
     unsupported,
 )
 from gsim_jax.pennylane._operation import CircuitOperation
-from gsim_jax.pennylane._operators import PauliTerm, Wires, constant_matrix, is_traced_operator
+from gsim_jax.pennylane._operators import (
+    PauliTerm,
+    QubitOfWire,
+    constant_matrix,
+    is_traced_operator,
+)
 from gsim_jax.pennylane._rotations import (
     EVOLUTIONS,
     KNOWN_GENERATORS,
@@ -62,50 +69,63 @@ _IDLE = ("Identity", "Barrier", "WireCut", "Snapshot")
 MAX_DEPTH = 40
 #: The phases of a rotation are on the principal branch if they stay this far inside π.
 _BRANCH_SLACK = 2e-6
-_NO_BITS = Refusal("A BasisState with these entries", "they must be zeros and ones")
+_NO_BITS = UnsupportedCase("A BasisState with these entries", "they must be zeros and ones")
 
 
-class Translator:
-    def __init__(self, wires: Wires) -> None:
+class OperationTranslator:
+    """Translates operations recursively, down to gates whose generator or matrix is known.
+
+    In each method, `qubits` stand for the operation's wires, and `depth` counts how deeply it is
+    nested in wrappers and decompositions.
+    """
+
+    def __init__(self, wires: QubitOfWire) -> None:
         self._wires = wires
         self._channels = Channels()
 
-    def steps(self, ops: Iterable[Any]) -> Steps:
-        """On many wires, constants that make a Clifford gate are fixed."""
+    def steps(self, ops: Iterable[QmlOperator]) -> Steps:
+        """Translate the operations. On many wires, constant Clifford angles become fixed steps."""
         steps = self._of_all(ops, depth=0)
-        if any(step.kind == FREE and getattr(value, "ndim", 0) for step, value in steps):
+        if any(
+            isinstance(step, RotationStep) and getattr(value, "ndim", 0) for step, value in steps
+        ):
             raise HiddenBatchError
-        return steps if len(self._wires) <= FEW_QUBITS else [_settled(*own) for own in steps]
+        return (
+            steps
+            if len(self._wires) <= FEW_QUBITS
+            else [_fixed_if_clifford(*pair) for pair in steps]
+        )
 
-    def _of_all(self, ops: Iterable[Any], depth: int) -> Steps:
+    def _of_all(self, ops: Iterable[QmlOperator], depth: int) -> Steps:
+        """Translate operations, with a fast path for named gates and for known rotations."""
         steps: Steps = []
         wires = self._wires
         for op in ops:
-            kind = type(op)
+            op_class = type(op)
             qubits = tuple([wires[wire] for wire in op.wires.labels])
-            if kind in _NAMED:
-                steps.append((Step(NAMED, _NAMED[kind], qubits), None))
+            if op_class in _NAMED:
+                steps.append((NamedStep(_NAMED[op_class], qubits), None))
             elif key := KNOWN_GENERATORS.get(
-                (kind, len(qubits), op.hyperparameters.get("pauli_word"))
+                (op_class, len(qubits), op.hyperparameters.get("pauli_word"))
             ):
-                steps.append((Step(FREE, key, qubits), op.data[0]))
+                steps.append((RotationStep(key, qubits), op.data[0]))
             else:
                 steps += self._of_other(op, qubits, depth + 1)
         return steps
 
-    def _of_other(self, op: Any, qubits: tuple[int, ...], depth: int) -> Steps:
+    def _of_other(self, op: QmlOperator, qubits: tuple[int, ...], depth: int) -> Steps:
         if is_idle(op):
             return []
         name = builtin_name(op)
         if name == "GlobalPhase":
-            return [(Step(FREE, PHASE, ()), op.data[0])]
+            return [(RotationStep(PHASE, ()), op.data[0])]
         check_operation(op)
         if isinstance(op, qml.operation.Channel):
             return [self._channels.step(op, qubits)]
         if isinstance(op, CircuitOperation) and depth == 1:
             circuit = op.hyperparameters["circuit"]
-            content = (tuple(map(key_of, circuit.generators)), circuit.layers)
-            return [(Step(LAYERS, content, qubits), qml.math.asarray(op.data[0]))]
+            generators = tuple(map(key_of, circuit.generators))
+            return [(LayersStep(generators, circuit.layers, qubits), qml.math.asarray(op.data[0]))]
         if isinstance(op, qml.BasisState):
             return _flips(op.data[0], qubits)
         if isinstance(op, qml.SpecialUnitary):
@@ -117,10 +137,11 @@ class Translator:
             steps = evolution_steps(op, self._wires)
             return self._decomposed(op, qubits, depth) if steps is None else steps
         if name != "PCPhase" and is_rotation(op):
-            return [(Step(FREE, local_generator(op), qubits), op.data[0])]
+            return [(RotationStep(local_generator(op), qubits), op.data[0])]
         return self._decomposed(op, qubits, depth)
 
-    def _wrapped(self, op: Any, qubits: tuple[int, ...], depth: int) -> Steps:
+    def _wrapped(self, op: QmlOperator, qubits: tuple[int, ...], depth: int) -> Steps:
+        """Translate the controlled form, the adjoint or a power of another operation."""
         if isinstance(op, qml.ops.Pow):
             if is_variable(op.z) or np.ndim(op.z) or is_complex(op.z):
                 what = f"A power of {op.base.name} whose exponent is traced, batched or complex"
@@ -130,33 +151,35 @@ class Translator:
         if isinstance(op, qml.ops.Adjoint) and builtin_name(op.base) == "CommutingEvolution":
             return self._of_all([op.base.adjoint()], depth)  # the same product, at the negated time
         base = self._of_all([op.base], depth)
-        if any(step.kind == CHANNEL for step, _ in base):
+        if any(isinstance(step, ChannelStep) for step, _ in base):
             raise unsupported(f"The channel in {op.name}", "it cannot be undone or controlled")
         if isinstance(op, qml.ops.Controlled):
             return controlled(base, qubits[: len(op.control_wires)], op.control_values)
         return inverse(base) if isinstance(op, qml.ops.Adjoint) else power(base, int(op.z))
 
-    def _fractional_power(self, op: Any, qubits: tuple[int, ...], depth: int) -> Steps:
-        """PennyLane takes U^z on the principal branch, where the phases of U lie in (-π, π].
+    def _fractional_power(self, op: QmlOperator, qubits: tuple[int, ...], depth: int) -> Steps:
+        """Translate U^z on the principal branch, where the phases of U lie in (-π, π].
 
-        The exception is an outermost power with a trainable angle, which it decomposes.
+        PennyLane does so too, except for an outermost power with a trainable angle, which it
+        decomposes.
         """
         if depth == 1 and op.has_decomposition and any(map(qml.math.requires_grad, op.data)):
             return self._of_all(_decomposition(op), depth)
         base = self._of_all([op.base], depth)
         if not base:
             return []
-        if len(base) == 1 and base[0][0].kind == FREE:
-            ((step, angle),) = base
+        step, angle = base[0]
+        if len(base) == 1 and isinstance(step, RotationStep):
             known = known_value(angle)
-            bound = sum(abs(value) for _, value in step.content)
+            bound = sum(abs(value) for _, value in step.generator)
             if known is not None and abs(known) * bound < math.pi - _BRANCH_SLACK:
-                return [(step._replace(content=scaled(step.content, float(op.z))), angle)]
+                return [(step._replace(generator=scaled(step.generator, float(op.z))), angle)]
         if not _has_constant_matrix(op):
             raise unsupported(f"The fractional power {op.name}", "scale the gate's angle instead")
         return _of_matrix(op, qubits)
 
-    def _decomposed(self, op: Any, qubits: tuple[int, ...], depth: int) -> Steps:
+    def _decomposed(self, op: QmlOperator, qubits: tuple[int, ...], depth: int) -> Steps:
+        """Translate an operation with no known generator, by its matrix or its decomposition."""
         is_matrix = isinstance(op, qml.QubitUnitary | qml.DiagonalQubitUnitary)
         if (is_matrix or not op.has_decomposition) and _has_constant_matrix(op):
             return _of_matrix(op, qubits)
@@ -171,11 +194,11 @@ class Translator:
         return self._of_all(_decomposition(_with_checked_matrix(op) if is_matrix else op), depth)
 
 
-def is_idle(op: Any) -> bool:
+def is_idle(op: QmlOperator) -> bool:
     return builtin_name(op) in _IDLE
 
 
-def check_operation(op: Any) -> None:
+def check_operation(op: QmlOperator) -> None:
     """Refuse the kinds of operation that never run."""
     if isinstance(op, qml.QubitDensityMatrix):
         raise unsupported(op.name, "prepare a pure state, and mix it with Pauli channels")
@@ -189,52 +212,53 @@ def check_operation(op: Any) -> None:
         raise unsupported("qml.allocate inside this operation", "allocate the wires outside it")
 
 
-def _settled(step: Step, value: Any) -> tuple[Step, Any]:
-    if step.kind != FREE or not is_constant(value):
+def _fixed_if_clifford(step: ProgramStep, value: StepValue) -> tuple[ProgramStep, StepValue]:
+    if not isinstance(step, RotationStep) or not is_constant(value):
         return step, value
     clifford = as_clifford(step, float(value))
     return (clifford, None) if clifford else (step, value)
 
 
-def is_constant(value: Any) -> bool:
+def is_constant(value: TensorLike) -> bool:
     """Whether it is a real number that nothing differentiates."""
     if isinstance(value, float):
         return True
     return not (is_variable(value) or getattr(value, "requires_grad", False) or is_complex(value))
 
 
-def _flips(bits: Any, qubits: tuple[int, ...]) -> Steps:
+def _flips(bits: TensorLike, qubits: tuple[int, ...]) -> Steps:
+    """Prepare a basis state from |0...0>. A traced bit b gives X^b = exp(-iπb (X - 1) / 2)."""
     if not is_variable(bits):
         ones = np.flatnonzero(np.asarray(known_value(bits)))
-        return [(Step(NAMED, "X", (qubits[k],)), None) for k in ones]
-    bits = checked(bits, lambda own: (own * (1 - own) != 0).any(), _NO_BITS)
+        return [(NamedStep("X", (qubits[k],)), None) for k in ones]
+    bits = checked(bits, lambda entries: (entries * (1 - entries) != 0).any(), _NO_BITS)
     angles = math.pi * (bits.double() if is_torch(bits) else bits)
     flip = key_from("0.5 X0 - 0.5")
-    return [(Step(FREE, flip, (qubit,)), angles[k]) for k, qubit in enumerate(qubits)]
+    return [(RotationStep(flip, (qubit,)), angles[k]) for k, qubit in enumerate(qubits)]
 
 
-def _decomposition(op: Any) -> list[Any]:
-    """The gate's parts, as a list even for a power of `Exp`, where PennyLane gives one gate."""
-    parts = op.decomposition()
-    return [parts] if isinstance(parts, qml.operation.Operator) else parts
+def _decomposition(op: QmlOperator) -> list[QmlOperator]:
+    """Return the decomposition as a list, even for a power of `Exp`, which gives a bare gate."""
+    ops = op.decomposition()
+    return [ops] if isinstance(ops, QmlOperator) else ops
 
 
-def _has_constant_matrix(op: Any) -> bool:
+def _has_constant_matrix(op: QmlOperator) -> bool:
     is_small = len(op.wires) <= MAX_DENSE_QUBITS
     return is_small and (op.has_matrix or op.has_sparse_matrix) and not is_traced_operator(op)
 
 
-def _of_matrix(op: Any, qubits: tuple[int, ...]) -> Steps:
+def _of_matrix(op: QmlOperator, qubits: tuple[int, ...]) -> Steps:
     matrix = constant_matrix(op)
     if is_not_unitary(matrix):
         hint = ", and postselection cannot run" if op.name == "Projector" else ""
         raise unsupported(f"The operation {op.name}", f"it is not unitary{hint}")
-    return [(of_unitary(matrix, qubits), None)]
+    return [(unitary_step(matrix, qubits), None)]
 
 
-def _with_checked_matrix(op: Any) -> Any:
-    """PennyLane decomposes any matrix into rotations, whether or not it is unitary."""
-    refusal = Refusal(f"{op.name} with this matrix", "it is not unitary")
+def _with_checked_matrix(op: QmlOperator) -> QmlOperator:
+    """Return the gate with a check that it is unitary, which its decomposition does not make."""
+    refusal = UnsupportedCase(f"{op.name} with this matrix", "it is not unitary")
     if isinstance(op, qml.DiagonalQubitUnitary):
         matrix = checked(op.data[0], lambda phases: is_unnormalised(phases[:, None]), refusal)
     else:

@@ -2,17 +2,21 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Sequence
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
 from pennylane import measurements as kinds
+from pennylane.measurements import MeasurementProcess
+from pennylane.typing import TensorLike
+from pennylane.wires import Wires
 
-from gsim_jax._interop.outputs import ENTROPY, MEANS, PROBABILITIES, Output
-from gsim_jax._interop.steps import MAX_DENSE_QUBITS, Key, key_of
+from gsim_jax._engine.measurements.tables import density_matrix
+from gsim_jax._interop.outputs import EntropyOutput, ExpectationsOutput, ProbabilitiesOutput
+from gsim_jax._interop.steps import MAX_DENSE_QUBITS, OperatorKey, key_of
 from gsim_jax._preprocess import (
-    LETTER_MATRICES,
     Operator,
     TooLargeError,
     every_string,
@@ -20,6 +24,7 @@ from gsim_jax._preprocess import (
     without_identity,
 )
 from gsim_jax.pennylane._checks import NOT_HERMITIAN, NoMethodError, real_part, unsupported
+from gsim_jax.pennylane._interfaces import call
 from gsim_jax.pennylane._operators import (
     PauliTerm,
     TooManyStringsError,
@@ -28,38 +33,43 @@ from gsim_jax.pennylane._operators import (
     too_many_strings,
 )
 from gsim_jax.pennylane._projectors import Words, merged, square, word_means, words_of
-from gsim_jax.pennylane._run import Run
+from gsim_jax.pennylane._run import TapeRun
 
 #: Up to so many wires a state vector is small, and gives what Pauli strings would give slowly.
 _SMALL_STATE = 20
 
-#: Gives one measurement's result, once all have said which means they need.
-Reader = Callable[[], Any]
+#: Gives one measurement's result, once all have said which expectation values they need.
+DeferredResult = Callable[[], TensorLike]
 
 
-class Exact:
-    """All means come from one function. What no read-out gives is measured on the state vector."""
+class ExactResults:
+    """Computes a tape's measurements without shots.
 
-    def __init__(self, run: Run) -> None:
+    Each measurement first registers the observables that it needs, so that one compiled function
+    gives all expectation values. What no `Output` gives is measured on the state vector.
+    """
+
+    def __init__(self, run: TapeRun) -> None:
         self._run = run
-        self._observables: dict[Key, int] = {}
+        self._observables: dict[OperatorKey, int] = {}
 
-    def results(self, measurements: Sequence[Any]) -> list[Any]:
-        return [read() for read in list(map(self._reader, measurements))]
-
-    @functools.cached_property
-    def _means(self) -> Any:
-        return self._run.outputs(Output(MEANS, tuple(self._observables)))
+    def results(self, measurements: Sequence[MeasurementProcess]) -> list[TensorLike]:
+        return [result() for result in list(map(self._deferred, measurements))]
 
     @functools.cached_property
-    def _state(self) -> Any:
+    def _means(self) -> TensorLike:
+        return self._run.outputs(ExpectationsOutput(tuple(self._observables)))
+
+    @functools.cached_property
+    def _state(self) -> TensorLike:
         return self._run.state()
 
     def _index(self, operator: Operator) -> int:
-        """Where the operator's mean stands among all. A new one is added."""
+        """Return the index of the operator's expectation value in `_means`, and add it if new."""
         return self._observables.setdefault(key_of(operator), len(self._observables))
 
-    def _reader(self, mp: Any) -> Reader:
+    def _deferred(self, mp: MeasurementProcess) -> DeferredResult:
+        """Choose how to compute a measurement, and register the observables that it needs."""
         run = self._run
         if isinstance(mp, kinds.ExpectationMP | kinds.VarianceMP) and mp.obs is not None:
             return self._moment(mp)
@@ -69,7 +79,7 @@ class Exact:
         if isinstance(mp, kinds.ProbabilityMP):
             return functools.partial(self._probabilities, mp, qubits)
         if isinstance(mp, kinds.PurityMP):
-            return lambda: qml.math.exp(-run.outputs(Output(ENTROPY, (qubits, 2))))
+            return lambda: qml.math.exp(-run.outputs(EntropyOutput(qubits, 2)))
         if isinstance(mp, kinds.VnEntropyMP | kinds.MutualInfoMP):
             return functools.partial(self._entropy, mp)
         is_matrix = isinstance(mp, kinds.DensityMatrixMP)
@@ -78,15 +88,16 @@ class Exact:
             return self._density_matrix(qubits)
         return self._on_state(mp)
 
-    def _qubits(self, wires: Any) -> tuple[int, ...]:
+    def _qubits(self, wires: Iterable[Hashable]) -> tuple[int, ...]:
         return tuple(self._run.wires[wire] for wire in wires)
 
-    def _on_state(self, mp: Any) -> Reader:
+    def _on_state(self, mp: MeasurementProcess) -> DeferredResult:
+        """Let PennyLane measure the state vector."""
         return lambda: qml.devices.qubit.measure(mp.map_wires(dict(self._run.wires)), self._state)
 
-    def _probabilities(self, mp: Any, qubits: tuple[int, ...]) -> Any:
+    def _probabilities(self, mp: MeasurementProcess, qubits: tuple[int, ...]) -> TensorLike:
         try:
-            output = Output(PROBABILITIES, (qubits, None))
+            output = ProbabilitiesOutput(qubits)
             return self._run.outputs(output, mp.diagonalizing_gates())
         except TooLargeError:
             if 2 ** len(qubits) <= self._run.max_dim:
@@ -97,31 +108,31 @@ class Exact:
                 "qml.expval(qml.Projector(bits, wires)), or take qml.counts with shots."
             ) from None
 
-    def _entropy(self, mp: Any) -> Any:
-        def of(wires: Any) -> Any:
-            return self._run.outputs(Output(ENTROPY, (self._qubits(wires), 1)))
+    def _entropy(self, mp: MeasurementProcess) -> TensorLike:
+        """Return the von Neumann entropy, or the mutual information S(A) + S(B) - S(AB)."""
+
+        def of(wires: Wires) -> TensorLike:
+            return self._run.outputs(EntropyOutput(self._qubits(wires), 1))
 
         nats = of(mp.wires)
         if isinstance(mp, kinds.MutualInfoMP):
             nats = sum(map(of, mp.raw_wires)) - nats
         return nats / math.log(mp.log_base) if mp.log_base else nats
 
-    def _density_matrix(self, qubits: tuple[int, ...]) -> Reader:
+    def _density_matrix(self, qubits: tuple[int, ...]) -> DeferredResult:
+        """Reconstruct the density matrix of these qubits from all Pauli strings on them."""
         if len(qubits) > MAX_DENSE_QUBITS:
             raise unsupported(f"A density matrix on {len(qubits)} wires", "take fewer of them")
-        indices = np.array([self._index(Operator({own: 1.0})) for own in every_string(qubits)])
+        indices = np.array([self._index(Operator({term: 1.0})) for term in every_string(qubits)])
 
-        def read() -> Any:
-            matrix = self._means[indices] + 0j
-            letters = qml.math.convert_like(np.array(LETTER_MATRICES) / 2, matrix)
-            for done in range(len(qubits)):
-                blocks = qml.math.reshape(matrix, (4, -1, 2**done, 2**done))
-                matrix = qml.math.einsum("lrab,lcd->racbd", blocks, letters)
-            return qml.math.reshape(matrix, (2 ** len(qubits),) * 2)
+        def result() -> TensorLike:
+            parts = call(_tomography, self._means[indices])
+            return parts[0] + 1j * parts[1]
 
-        return read
+        return result
 
-    def _moment(self, mp: Any) -> Reader:
+    def _moment(self, mp: MeasurementProcess) -> DeferredResult:
+        """Compute an expectation value or a variance, from Pauli strings where that can be done."""
         run = self._run
         is_variance = isinstance(mp, kinds.VarianceMP)
         try:
@@ -134,49 +145,67 @@ class Exact:
             return self._on_state(mp)
         if any(word.mask for _, word in words):
             return self._on_state(mp)
-        weights, parts = _weighted_parts(words)
+        weights, operators = _weighted_operators(words)
         if run.vector is not None:
             return self._on_state(mp)
-        return self._variance(weights, parts) if is_variance else self._mean(weights, parts)
+        return self._variance(weights, operators) if is_variance else self._mean(weights, operators)
 
-    def _with_projectors(self, words: Words, is_variance: bool) -> Reader:
-        """The strings join all other means, and the projectors are read from probabilities."""
+    def _with_projectors(self, words: Words, is_variance: bool) -> DeferredResult:
+        """Compute a moment whose projectors come from probabilities, and its strings as usual."""
         words = [(real_part(value, NOT_HERMITIAN), word) for value, word in merged(words)]
         if is_variance:
             words = [(value, word) for value, word in words if any(word)]
         sums = [words, square(words)] if is_variance else [words]
-        projectors = list(dict.fromkeys(word for own in sums for _, word in own if word.mask))
-        strings = [[term for term in own if not term[1].mask] for own in sums]
-        of_strings = [self._mean(*_weighted_parts(own)) if own else lambda: 0.0 for own in strings]
+        projectors = list(dict.fromkeys(word for terms in sums for _, word in terms if word.mask))
+        strings = [[term for term in terms if not term[1].mask] for terms in sums]
+        of_strings = [
+            self._mean(*_weighted_operators(terms)) if terms else lambda: 0.0 for terms in strings
+        ]
 
-        def read() -> Any:
+        def result() -> TensorLike:
             means = dict(zip(projectors, word_means(self._run, projectors)))
             mean, *others = (
-                sum(means[word] * value for value, word in own if word.mask) + rest()
-                for own, rest in zip(sums, of_strings)
+                sum(means[word] * value for value, word in terms if word.mask) + rest()
+                for terms, rest in zip(sums, of_strings)
             )
             return others[0] - mean**2 if is_variance else mean
 
-        return read
+        return result
 
-    def _mean(self, weights: Any, parts: list[Operator]) -> Reader:
-        indices = np.array([self._index(part) for part in parts])
+    def _mean(self, weights: TensorLike | None, operators: list[Operator]) -> DeferredResult:
+        """Compute Σ w_i <P_i>, or with no weights the expectation value of the only operator."""
+        indices = np.array([self._index(operator) for operator in operators])
         if weights is None:
             return lambda: self._means[indices[0]]
         return lambda: qml.math.dot(self._means[indices], weights)
 
-    def _variance(self, weights: Any, parts: list[Operator]) -> Reader:
-        """<H²> - <H>², where <H²> = Σ w_i w_j Re <P_i P_j>."""
+    def _variance(self, weights: TensorLike | None, operators: list[Operator]) -> DeferredResult:
+        """Compute <H²> - <H>² for H = Σ w_i P_i, where <H²> = Σ w_i w_j Re <P_i P_j>."""
         # A constant cancels in the difference, and would take digits with it.
-        parts = [without_identity(part) for part in parts]
-        mean = self._mean(weights, parts)
+        operators = [without_identity(operator) for operator in operators]
+        mean = self._mean(weights, operators)
         pairs = None if weights is None else qml.math.reshape(weights[:, None] * weights, (-1,))
-        mean_square = self._mean(pairs, [hermitian_part(p @ q) for p in parts for q in parts])
+        mean_square = self._mean(
+            pairs, [hermitian_part(p @ q) for p in operators for q in operators]
+        )
         return lambda: mean_square() - mean() ** 2
 
 
-def _weighted_parts(words: Words) -> tuple[Any, list[Operator]]:
-    """H = Σ w_i P_i with constant P_i. There is one part, unless a coefficient is traced."""
+@jax.jit
+def _tomography(means: jax.Array) -> jax.Array:
+    """Turn the expectation values of all 4^k strings into the density matrix, as (2, 2^k, 2^k).
+
+    The first axis has its real and imaginary parts, since `call` handles only real arrays.
+    """
+    matrix = density_matrix(means, len(means).bit_length() // 2)
+    return jnp.stack([matrix.real, matrix.imag])
+
+
+def _weighted_operators(words: Words) -> tuple[TensorLike | None, list[Operator]]:
+    """Write a sum of strings as Σ w_i P_i, and return the weights w and the constant operators P.
+
+    If no coefficient is traced, the weights are None and the whole sum is the only operator.
+    """
     terms = [PauliTerm(value, (word.x, word.z, 0)) for value, word in words]
     if not any_traced(terms):
         return None, [constant_sum(terms, "observable")]
@@ -184,7 +213,8 @@ def _weighted_parts(words: Words) -> tuple[Any, list[Operator]]:
     return real_part(weights, NOT_HERMITIAN), [Operator({term.string: 1.0}) for term in terms]
 
 
-def check_measurement(mp: Any, has_shots: bool) -> None:
+def check_measurement(mp: MeasurementProcess, has_shots: bool) -> None:
+    """Refuse a measurement that cannot run, or that does not fit the presence of shots."""
     shadows = kinds.ClassicalShadowMP | kinds.ShadowExpvalMP
     name = type(mp).__name__.removesuffix("MP")
     if mp.mv is not None or not isinstance(

@@ -3,9 +3,11 @@
 import itertools
 import math
 import zlib
-from typing import Any
 
 import pennylane as qml
+from pennylane.operation import Operator as QmlOperator
+from pennylane.typing import TensorLike
+from pennylane.wires import Wires, WiresLike
 
 from gsim_jax._circuits.circuit import Circuit
 from gsim_jax._circuits.outline import is_noisy
@@ -29,7 +31,7 @@ class CircuitOperation(qml.operation.Operation):
     ndim_params = (2,)
     grad_method = None
 
-    def __init__(self, theta: Any, circuit: Circuit, wires: Any = None) -> None:
+    def __init__(self, theta: TensorLike, circuit: Circuit, wires: WiresLike | None = None) -> None:
         check_circuit(circuit)
         if not isinstance(circuit, Circuit):
             raise GsimError(
@@ -46,14 +48,14 @@ class CircuitOperation(qml.operation.Operation):
             )
         if wires is None:
             wires = range(qubit_count(circuit.generators, None))
-        wires = qml.wires.Wires(wires)
+        wires = Wires(wires)
         qubit_count(circuit.generators, len(wires))  # refuses too few wires
         self._hyperparameters = {"circuit": circuit}
         self._serial = next(_SERIALS)
         super().__init__(theta, wires=wires)
 
     def __hash__(self) -> int:
-        """Exact. PennyLane hashes printed text, which rounds the angles and leaves most out."""
+        """Hash every angle exactly. PennyLane hashes printed text, which rounds and omits some."""
         theta = self.data[0]
         known = known_value(theta)
         angles = self._serial if known is None else (known.astype(complex) + 0).tobytes()
@@ -66,7 +68,7 @@ class CircuitOperation(qml.operation.Operation):
         return hash(self)
 
     def __repr__(self) -> str:
-        """A template hashes the printed text of the operations in it, so that names the circuit."""
+        """Show a checksum of the circuit, since a template hashes the text of its operations."""
         checksum = zlib.crc32(self._generators().encode())
         return f"{super().__repr__().removesuffix(')')}, circuit=<{checksum:08x}>)"
 
@@ -74,7 +76,9 @@ class CircuitOperation(qml.operation.Operation):
         return "\n".join(map(str, self.hyperparameters["circuit"].generators))
 
     @staticmethod
-    def compute_decomposition(theta: Any, wires: Any, circuit: Circuit) -> list[Any]:
+    def compute_decomposition(
+        theta: TensorLike, wires: Wires, circuit: Circuit
+    ) -> list[QmlOperator]:
         if qml.math.ndim(theta) == 3:  # with the batch last, each gate gets a batch of angles
             theta = qml.math.transpose(theta, (1, 2, 0))
         angles = qml.math.reshape(theta, (math.prod(circuit.shape), *qml.math.shape(theta)[2:]))

@@ -1,19 +1,21 @@
 """PennyLane's observables and Hamiltonians as sums of Pauli strings."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import jax
 import numpy as np
 import pennylane as qml
 from pennylane.exceptions import WireError
+from pennylane.operation import Operator as QmlOperator
+from pennylane.typing import TensorLike
 
-from gsim_jax._interop.steps import MAX_DENSE_QUBITS, pauli_weights, significant
+from gsim_jax._interop.steps import MAX_DENSE_QUBITS, pauli_coefficients, significant
 from gsim_jax._preprocess import Operator, Term, every_string, hermitian
 from gsim_jax.pennylane._checks import is_variable, known_value, unsupported
 
 #: The qubit that stands for each of PennyLane's wire labels.
-Wires = Mapping[Any, int]
+QubitOfWire = Mapping[Hashable, int]
 
 #: Every string of a traced matrix counts, so it is expanded on at most this many wires.
 _MAX_TRACED_WIRES = 3
@@ -22,7 +24,7 @@ _MAX_TRACED_WIRES = 3
 class PauliTerm(NamedTuple):
     """One string of a sum. The coefficient may be traced."""
 
-    coefficient: Any
+    coefficient: TensorLike
     string: Term
 
 
@@ -30,18 +32,18 @@ class TooManyStringsError(Exception):
     """The operator is too large to write as a sum of Pauli strings, or has no matrix."""
 
 
-class _Numbered(dict[Any, int]):
-    def __missing__(self, wire: Any) -> int:
+class _Numbered(dict[Hashable, int]):
+    def __missing__(self, wire: Hashable) -> int:
         raise WireError(f"A gate uses the wire {wire!r}, which is not on the device; add it there.")
 
 
-def numbered(labels: Iterable[Any]) -> Wires:
-    """The wires as qubits 0, 1, 2, ... in their order."""
+def numbered(labels: Iterable[Hashable]) -> QubitOfWire:
+    """Number the wires 0, 1, 2, ... in their order. Looking up any other raises a `WireError`."""
     return _Numbered((wire, qubit) for qubit, wire in enumerate(labels))
 
 
-def pauli_terms(op: Any, wires: Wires) -> list[PauliTerm]:
-    """The terms of an operator."""
+def pauli_terms(op: QmlOperator, wires: QubitOfWire) -> list[PauliTerm]:
+    """Expand an operator in Pauli strings, and refuse one that is too large or has a batch."""
     try:
         terms = expanded(op, wires)
     except TooManyStringsError:
@@ -50,22 +52,25 @@ def pauli_terms(op: Any, wires: Wires) -> list[PauliTerm]:
     return terms
 
 
-def too_many_strings(op: Any) -> Exception:
+def too_many_strings(op: QmlOperator) -> Exception:
     return unsupported(f"The operator {op.name}", "write it as a shorter sum of Pauli words")
 
 
-def check_no_batch(op: Any, terms: Iterable[tuple[Any, Any]]) -> None:
+def check_no_batch(op: QmlOperator, terms: Iterable[tuple[TensorLike, object]]) -> None:
     if any(not isinstance(value, float) and qml.math.ndim(value) for value, _ in terms):
         raise unsupported(f"{op.name} with a batch of coefficients", "map over them with jax.vmap")
 
 
-def is_traced_operator(op: Any) -> bool:
-    """Its `data` is not enough: that of `qml.evolve` leaves out the Hamiltonian's coefficients."""
+def is_traced_operator(op: QmlOperator) -> bool:
+    """Tell whether any number in the operator is traced.
+
+    Its `data` is not enough: that of `qml.evolve` leaves out the Hamiltonian's coefficients.
+    """
     return any(map(is_variable, [*op.data, *qml.pytrees.flatten(op)[0]]))
 
 
-def rebound(op: Any, data: Sequence[Any]) -> Any:
-    """The operation with other `data`.
+def with_parameters(op: QmlOperator, data: Sequence[TensorLike]) -> QmlOperator:
+    """Return the operation with other `data`.
 
     PennyLane's own function loses the control values of a `ControlledQubitUnitary`, keeps the batch
     size of a `MultiRZ`, and fails on the evolution of a Hamiltonian with coefficients.
@@ -73,14 +78,18 @@ def rebound(op: Any, data: Sequence[Any]) -> Any:
     if isinstance(op, qml.ops.Evolution):
         return qml.ops.Evolution(op.base, data[0])
     if isinstance(op, qml.ops.Controlled):
-        return qml.ops.Controlled(rebound(op.base, data), op.control_wires, op.control_values)
+        return qml.ops.Controlled(
+            with_parameters(op.base, data), op.control_wires, op.control_values
+        )
     if isinstance(op, qml.ops.Adjoint):
-        return qml.ops.Adjoint(rebound(op.base, data))
+        return qml.ops.Adjoint(with_parameters(op.base, data))
     if isinstance(op, qml.ops.Pow):
-        return qml.ops.Pow(rebound(op.base, data), op.z)
+        return qml.ops.Pow(with_parameters(op.base, data), op.z)
     if isinstance(op, qml.ops.Prod):
         rest = iter(data)
-        return qml.ops.Prod(*(rebound(own, [next(rest) for _ in own.data]) for own in op.operands))
+        return qml.ops.Prod(
+            *(with_parameters(factor, [next(rest) for _ in factor.data]) for factor in op.operands)
+        )
     leaves, structure = qml.pytrees.flatten(op)
     if list(map(id, leaves)) == list(map(id, op.data)):
         return qml.pytrees.unflatten(list(data), structure)
@@ -92,24 +101,24 @@ def any_traced(terms: list[PauliTerm]) -> bool:
 
 
 def constant_sum(terms: list[PauliTerm], role: str) -> Operator:
-    """The sum of terms that are not traced. `role` names it if it is not Hermitian."""
+    """Add up terms that are not traced. If the sum is not Hermitian, the error calls it `role`."""
     total: dict[Term, complex] = {}
     for value, string in terms:
         total[string] = total.get(string, 0.0) + complex(value)
     return hermitian(Operator(total), role)
 
 
-def expanded(op: Any, wires: Wires) -> list[PauliTerm]:
-    """The terms, for a caller that has another way after a `TooManyStringsError`."""
+def expanded(op: QmlOperator, wires: QubitOfWire) -> list[PauliTerm]:
+    """Expand an operator in Pauli strings, or raise `TooManyStringsError` for a caller to catch."""
     if op.pauli_rep is not None:
         return [PauliTerm(value, _string(word, wires)) for word, value in op.pauli_rep.items()]
     if isinstance(op, qml.ops.Sum):
-        return [term for part in op.operands for term in expanded(part, wires)]
+        return [term for operand in op.operands for term in expanded(operand, wires)]
     if isinstance(op, qml.ops.SProd):
         return [PauliTerm(op.scalar * value, string) for value, string in expanded(op.base, wires)]
     if isinstance(op, qml.ops.Prod) and not op.has_overlapping_wires:
         terms = [PauliTerm(1.0, (0, 0, 0))]
-        for factor in (expanded(part, wires) for part in op.operands):
+        for factor in (expanded(operand, wires) for operand in op.operands):
             if len(terms) * len(factor) > 4**MAX_DENSE_QUBITS:
                 raise TooManyStringsError
             terms = [
@@ -121,28 +130,28 @@ def expanded(op: Any, wires: Wires) -> list[PauliTerm]:
     return _terms_of_matrix(op, wires)
 
 
-def _terms_of_matrix(op: Any, wires: Wires) -> list[PauliTerm]:
+def _terms_of_matrix(op: QmlOperator, wires: QubitOfWire) -> list[PauliTerm]:
     is_traced = is_traced_operator(op)
     most_wires = _MAX_TRACED_WIRES if is_traced else MAX_DENSE_QUBITS
     if len(op.wires) > most_wires or not (op.has_matrix or op.has_sparse_matrix):
         raise TooManyStringsError
     strings = every_string([wires[wire] for wire in op.wires])
     if is_traced:
-        weights = pauli_weights(qml.math.cast(op.matrix(), complex), qml.math)
-        return [PauliTerm(weights[k], string) for k, string in enumerate(strings)]
-    weights = pauli_weights(constant_matrix(op))
-    return [PauliTerm(weights[k], strings[k]) for k in significant(weights)]
+        coefficients = pauli_coefficients(qml.math.cast(op.matrix(), complex), qml.math)
+        return [PauliTerm(coefficients[k], string) for k, string in enumerate(strings)]
+    coefficients = pauli_coefficients(constant_matrix(op))
+    return [PauliTerm(coefficients[k], strings[k]) for k in significant(coefficients)]
 
 
-def constant_matrix(op: Any) -> np.ndarray:
-    """Of an operator that is not traced, also inside `jax.jit`."""
+def constant_matrix(op: QmlOperator) -> np.ndarray:
+    """Return the NumPy matrix of an operator that is not traced, even under `jax.jit`."""
     if not op.has_matrix:
         return op.sparse_matrix().toarray()
     with jax.ensure_compile_time_eval():
         return np.asarray(known_value(op.matrix()), complex)
 
 
-def _string(word: Mapping[Any, str], wires: Wires) -> Term:
+def _string(word: Mapping[Hashable, str], wires: QubitOfWire) -> Term:
     x = z = 0
     for wire, letter in word.items():
         x |= (letter in "XY") << wires[wire]

@@ -1,25 +1,31 @@
-"""Observables with projectors on bits. One on k wires has 2^k strings, but is one outcome."""
+"""Observables that hold projectors on bit strings.
+
+A projector on k wires is a sum of 2^k Pauli strings, but its expectation value is the probability
+of one outcome. So an observable is kept as a sum of words: Pauli strings times such projectors.
+"""
 
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pennylane as qml
+from pennylane.operation import Operator as QmlOperator
 from pennylane.ops.qubit.observables import BasisStateProjector
+from pennylane.typing import TensorLike
 
-from gsim_jax._interop.outputs import MEANS, PROBABILITIES, Output
+from gsim_jax._interop.outputs import ExpectationsOutput, ProbabilitiesOutput
 from gsim_jax._interop.steps import MAX_DENSE_QUBITS
 from gsim_jax._preprocess import Operator, set_bits
 from gsim_jax.pennylane._checks import is_variable, known_value
-from gsim_jax.pennylane._operators import TooManyStringsError, Wires, check_no_batch, expanded
-from gsim_jax.pennylane._run import Run
+from gsim_jax.pennylane._operators import QubitOfWire, TooManyStringsError, check_no_batch, expanded
+from gsim_jax.pennylane._run import TapeRun
 
 #: A projector is written as strings on up to so many wires if it is the whole observable, and on
-#: up to `MAX_DENSE_QUBITS` as a part of one, where all strings are read by one function.
+#: up to `MAX_DENSE_QUBITS` inside a larger one, where one function computes all strings.
 _FEW_WIRES = 3
-#: Beside a projector, the outcomes of so many letters are listed. CNOTs add the others to them.
+#: Beside a projector, so many Pauli letters are measured. CNOTs add the parity of the others.
 _LISTED_LETTERS = 4
 
 
@@ -33,11 +39,14 @@ class Word(NamedTuple):
 
 
 #: Each word with its coefficient, which may be traced.
-Words = list[tuple[Any, Word]]
+Words = list[tuple[TensorLike, Word]]
 
 
-def words_of(observable: Any, wires: Wires) -> Words:
-    """Only the projectors on many wires are left. It may raise a `TooManyStringsError`."""
+def words_of(observable: QmlOperator, wires: QubitOfWire) -> Words:
+    """Expand an observable in words, of which only those on many wires keep their projectors.
+
+    It raises `TooManyStringsError` if the sum would be too long.
+    """
     most = _FEW_WIRES if isinstance(observable, BasisStateProjector) else MAX_DENSE_QUBITS
     words = _words(observable, wires)
     check_no_batch(observable, words)
@@ -45,34 +54,43 @@ def words_of(observable: Any, wires: Wires) -> Words:
 
 
 def square(words: Words) -> Words:
-    """Each word is Hermitian, so the imaginary parts cancel."""
+    """Return the square of a Hermitian sum. The imaginary parts of its products cancel."""
     products = [(qml.math.real(value), word) for value, word in _product(words, words)]
     return _with_small_projectors_expanded(products, MAX_DENSE_QUBITS)
 
 
-def word_means(run: Run, words: Sequence[Word]) -> Any:
-    """The exact means. Strings share one function, and so do words that differ only in bits."""
+def word_means(run: TapeRun, words: Sequence[Word]) -> TensorLike:
+    """Return the exact expectation value of each word, as (words,).
+
+    All plain strings share one compiled function, and so do words that differ only in `bits`.
+    """
     labels = list(run.wires)
     if run.vector is not None:
         state = run.state()
         means = (qml.devices.qubit.measure(qml.expval(_operator(word)), state) for word in words)
         return qml.math.stack(list(means))
     groups: dict[Word | None, list[int]] = {}
-    for number, word in enumerate(words):
-        groups.setdefault(word._replace(bits=0) if word.mask else None, []).append(number)
-    parts = []
-    for shared, numbers in groups.items():
-        own = [words[number] for number in numbers]
+    for index, word in enumerate(words):
+        groups.setdefault(word._replace(bits=0) if word.mask else None, []).append(index)
+    pieces = []
+    for shared, indices in groups.items():
+        members = [words[index] for index in indices]
         if shared is None:
-            keys = tuple((((word.x, word.z, 0), 1.0),) for word in own)
-            parts.append(run.outputs(Output(MEANS, keys)))
+            keys = tuple((((word.x, word.z, 0), 1.0),) for word in members)
+            pieces.append(run.outputs(ExpectationsOutput(keys)))
         else:
-            parts.append(_from_outcomes(run, labels, shared, [word.bits for word in own]))
-    return qml.math.concatenate(parts)[np.argsort(list(itertools.chain(*groups.values())))]
+            pieces.append(_from_outcomes(run, labels, shared, [word.bits for word in members]))
+    return qml.math.concatenate(pieces)[np.argsort(list(itertools.chain(*groups.values())))]
 
 
-def _from_outcomes(run: Run, labels: list[Any], word: Word, patterns: list[int]) -> Any:
-    """The letters are turned into Z's, and the probability of each outcome gets their sign."""
+def _from_outcomes(
+    run: TapeRun, labels: list[Hashable], word: Word, patterns: list[int]
+) -> TensorLike:
+    """Return the expectation value of the word with each of `patterns` as its `bits`.
+
+    A basis change makes its letters Z's. The probability of each outcome then counts with the sign
+    of their parity.
+    """
     letters = list(set_bits(word.x | word.z))
     listed, others = letters[:_LISTED_LETTERS], letters[_LISTED_LETTERS:]
     rotations = [qml.adjoint(qml.S(labels[qubit])) for qubit in set_bits(word.x & word.z)]
@@ -82,12 +100,13 @@ def _from_outcomes(run: Run, labels: list[Any], word: Word, patterns: list[int])
     tails = ["".join(tail) for tail in itertools.product("01", repeat=len(listed))]
     heads = ["".join(str(bits >> qubit & 1) for qubit in fixed) for bits in patterns]
     outcomes = tuple(head + tail for head in heads for tail in tails)
-    chances = run.outputs(Output(PROBABILITIES, ((*fixed, *listed), outcomes)), rotations)
+    probabilities = run.outputs(ProbabilitiesOutput((*fixed, *listed), outcomes), rotations)
     signs = np.array([(-1.0) ** tail.count("1") for tail in tails])
-    return qml.math.dot(qml.math.reshape(chances, (len(heads), len(tails))), signs)
+    return qml.math.dot(qml.math.reshape(probabilities, (len(heads), len(tails))), signs)
 
 
-def _operator(word: Word) -> Any:
+def _operator(word: Word) -> QmlOperator:
+    """Return the word as a PennyLane operator whose wires are the qubits."""
     letters = (qml.I, qml.X, qml.Z, qml.Y)
     x, z, mask, bits = word
     factors = [letters[(x >> q & 1) + 2 * (z >> q & 1)](q) for q in set_bits(x | z)]
@@ -95,7 +114,7 @@ def _operator(word: Word) -> Any:
     return qml.prod(*factors) if factors else qml.I(0)
 
 
-def has_projector(op: Any) -> bool:
+def has_projector(op: QmlOperator) -> bool:
     """Whether a projector on constant bits is a term or a factor, at any depth."""
     if op.pauli_rep is not None:
         return False
@@ -107,7 +126,7 @@ def has_projector(op: Any) -> bool:
     return isinstance(op, BasisStateProjector) and not is_variable(op.data[0])
 
 
-def _words(op: Any, wires: Wires) -> Words:
+def _words(op: QmlOperator, wires: QubitOfWire) -> Words:
     if not has_projector(op):
         return [(value, Word(x, z)) for value, (x, z, _) in expanded(op, wires)]
     if isinstance(op, BasisStateProjector):
@@ -115,7 +134,7 @@ def _words(op: Any, wires: Wires) -> Words:
         ones = itertools.compress(masks, np.asarray(known_value(op.data[0])))
         return [(1.0, Word(0, 0, sum(masks), sum(ones)))]
     if isinstance(op, qml.ops.Sum):
-        return [term for part in op.operands for term in _words(part, wires)]
+        return [term for operand in op.operands for term in _words(operand, wires)]
     if isinstance(op, qml.ops.SProd):
         return [(op.scalar * value, word) for value, word in _words(op.base, wires)]
     if isinstance(op, qml.ops.Adjoint):
@@ -136,7 +155,7 @@ def _product(left: Words, right: Words) -> Words:
 
 
 def _times(left: Word, right: Word) -> Iterator[tuple[complex, Word]]:
-    """A projector becomes strings only on the qubits that the other word flips."""
+    """Yield the terms of a product. A projector is expanded only where the other word flips."""
     if left.mask & right.mask & (left.bits ^ right.bits):
         return
     flipped = left.mask & right.x | right.mask & left.x
@@ -150,7 +169,7 @@ def _times(left: Word, right: Word) -> Iterator[tuple[complex, Word]]:
 
 
 def _strings(word: Word, qubits: int) -> Operator:
-    """The word's letters, times its projector on these qubits alone."""
+    """Expand the word's Pauli string times its projector on the mask `qubits` alone."""
     terms = {(word.x, word.z, 0): 1.0}
     for qubit in set_bits(word.mask & qubits):
         halves = ((0, 0.5), (1 << qubit, 0.5 - (word.bits >> qubit & 1)))
@@ -161,19 +180,22 @@ def _strings(word: Word, qubits: int) -> Operator:
 
 
 def _with_small_projectors_expanded(words: Words, most: int) -> Words:
+    """Write each projector on at most `most` qubits as a sum of Z strings."""
     found: Words = []
     for value, word in words:
         if 0 < word.mask.bit_count() <= most:
             strings = _strings(word, word.mask).by_term
-            found += [(value * share, Word(x, z)) for (x, z, _), share in strings.items()]
+            found += [
+                (value * coefficient, Word(x, z)) for (x, z, _), coefficient in strings.items()
+            ]
         else:
             found.append((value, word))
     return found
 
 
 def merged(words: Words) -> Words:
-    """Each word once."""
-    total: dict[Word, Any] = {}
+    """Add up the coefficients of equal words."""
+    total: dict[Word, TensorLike] = {}
     for value, word in words:
         total[word] = total[word] + value if word in total else value
     return [(value, word) for word, value in total.items()]

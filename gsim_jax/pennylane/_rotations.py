@@ -1,10 +1,10 @@
 """The operations that are exponentials, as steps with their generators."""
 
-from typing import Any
-
 import pennylane as qml
+from pennylane.operation import Operator as QmlOperator
+from pennylane.typing import TensorLike
 
-from gsim_jax._interop.steps import FREE, JOINT, Key, Step, Steps, key_of
+from gsim_jax._interop.steps import EvolutionStep, OperatorKey, RotationStep, Steps, key_of
 from gsim_jax._preprocess import excitation, terms_commute
 from gsim_jax.pennylane._checks import (
     HiddenBatchError,
@@ -13,24 +13,31 @@ from gsim_jax.pennylane._checks import (
     is_variable,
     unsupported,
 )
-from gsim_jax.pennylane._operators import PauliTerm, any_traced, constant_sum, numbered, pauli_terms
+from gsim_jax.pennylane._operators import (
+    PauliTerm,
+    QubitOfWire,
+    any_traced,
+    constant_sum,
+    numbered,
+    pauli_terms,
+)
 
 #: These are defined as products of rotations, and are exponentials only if their terms commute.
 _PRODUCTS = ("CommutingEvolution", "ApproxTimeEvolution")
 EVOLUTIONS = ("Evolution", "Exp", *_PRODUCTS)
 #: The generators of PennyLane's own gates, by class, number of wires and Pauli word.
-KNOWN_GENERATORS: dict[tuple[type, int, str | None], Key] = {}
+KNOWN_GENERATORS: dict[tuple[type, int, str | None], OperatorKey] = {}
 
 
-def is_rotation(op: Any) -> bool:
+def is_rotation(op: QmlOperator) -> bool:
     """Whether the gate is exp(iθG), with one angle θ and a generator G that is known."""
     if builtin_name(op) in ("FermionicSingleExcitation", "FermionicDoubleExcitation"):
         return True
     return op.has_generator and op.num_params == 1 and not qml.math.ndim(op.data[0])
 
 
-def local_generator(op: Any) -> Key:
-    """H of the gate exp(-i θ H) on its own wires, numbered from 0."""
+def local_generator(op: QmlOperator) -> OperatorKey:
+    """Return H of the gate exp(-i θ H), with the gate's wires numbered from 0."""
     count = len(op.wires)
     if builtin_name(op) == "FermionicDoubleExcitation":
         split = len(op.hyperparameters["wires1"])
@@ -48,10 +55,10 @@ def local_generator(op: Any) -> Key:
     return key
 
 
-def evolution_steps(op: Any, wires: Any) -> Steps | None:
-    """exp(-i t H) as one gate, or with an angle for each term if the coefficients are traced.
+def evolution_steps(op: QmlOperator, wires: QubitOfWire) -> Steps | None:
+    """Translate exp(-i t H) as one rotation, or with an angle for each traced coefficient.
 
-    None stands for a product whose terms do not commute.
+    Return None for a product formula whose terms do not commute, which is no such exponential.
     """
     hamiltonian, time = _hamiltonian_and_time(op)
     if qml.math.ndim(time):
@@ -63,25 +70,25 @@ def evolution_steps(op: Any, wires: Any) -> Steps | None:
         if not _commute(terms):
             return None
     if not any_traced(terms):
-        return [(Step(FREE, key_of(constant_sum(terms, "generator")), qubits), time)]
+        return [(RotationStep(key_of(constant_sum(terms, "generator")), qubits), time)]
     return exponential([PauliTerm(value * time, string) for value, string in terms], qubits)
 
 
 def exponential(terms: list[PauliTerm], qubits: tuple[int, ...]) -> Steps:
-    """exp(-i Σ terms), with the coefficients as its angles."""
+    """Return the steps of exp(-i Σ terms), with the coefficients as their angles."""
     keys = [((string, 1.0),) for _, string in terms]
     angles = [value for value, _ in terms]
     if _commute(terms):
-        return [(Step(FREE, key, qubits), angle) for key, angle in zip(keys, angles)]
-    return [(Step(JOINT, tuple(keys), qubits), angles)]
+        return [(RotationStep(key, qubits), angle) for key, angle in zip(keys, angles)]
+    return [(EvolutionStep(tuple(keys), qubits), angles)]
 
 
 def _commute(terms: list[PauliTerm]) -> bool:
     return terms_commute(string for _, string in terms)
 
 
-def _hamiltonian_and_time(op: Any) -> tuple[Any, Any]:
-    """H and t of the gate exp(-i t H). The factor i of `Exp` may be in its base."""
+def _hamiltonian_and_time(op: QmlOperator) -> tuple[QmlOperator, TensorLike]:
+    """Return H and t of the gate exp(-i t H). The factor i of `Exp` may be in its base."""
     if op.name == "Evolution":
         return op.base, op.param
     if op.name == "Exp":

@@ -1,20 +1,23 @@
-"""One tape's gates, from which its measurements ask for outputs."""
+"""One tape's translated gates, from which its measurements ask for outputs."""
 
 import functools
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
+from pennylane.operation import Operator as QmlOperator
+from pennylane.tape import QuantumScript
+from pennylane.typing import TensorLike
 
-from gsim_jax._interop.assembly import Program, separated
-from gsim_jax._interop.outputs import COLUMNS, Output, Start
-from gsim_jax._interop.runner import Known, Runner, drawn
-from gsim_jax._interop.steps import CHANNEL, FREE, is_phase
+from gsim_jax._interop.assembly import Program, split_values
+from gsim_jax._interop.encoding import AnglesByIndex
+from gsim_jax._interop.outputs import ColumnsOutput, InitialAmplitudes, Output
+from gsim_jax._interop.runner import KnownValues, Runner, sample_bits
+from gsim_jax._interop.steps import ChannelStep, RotationStep, is_phase
 from gsim_jax.pennylane._checks import (
-    Refusal,
+    UnsupportedCase,
     checked,
     is_compiling,
     is_unnormalised,
@@ -22,44 +25,51 @@ from gsim_jax.pennylane._checks import (
     known_value,
     unsupported,
 )
-from gsim_jax.pennylane._gates import Translator, is_constant, is_idle
+from gsim_jax.pennylane._gates import OperationTranslator, is_constant, is_idle
 from gsim_jax.pennylane._interfaces import call, flattened
-from gsim_jax.pennylane._operators import Wires
+from gsim_jax.pennylane._operators import QubitOfWire
 from gsim_jax.pennylane._tensors import is_torch
 
 #: Constant amplitudes may span this many wires.
 _MAX_VECTOR_WIRES = 24
-#: Amplitudes are an argument while their wires and all wires are this many together: if they are
-#: constant, so that new ones need no new set-up, and if they are traced.
+#: Initial amplitudes are applied to columns of the unitary while their wires and all wires are this
+#: many together: if they are constant, so that new ones need no new set-up, and if they are traced.
 _MAX_CONSTANT_COLUMNS = 14
 _MAX_TRACED_COLUMNS = 24
-_NOT_NORMALISED = Refusal("StatePrep with these amplitudes", "their norm is not one")
+_NOT_NORMALISED = UnsupportedCase("StatePrep with these amplitudes", "their norm is not one")
 
 
-class Run:
-    """`vector` has the amplitudes that the first operations prepare, if they are an argument."""
+class TapeRun:
+    """The gates and the initial state of one tape, ready to give outputs, states and samples.
 
-    def __init__(self, tape: Any, wires: Wires, runner: Runner) -> None:
+    A leading `StatePrep` is treated in one of three ways. On few wires its amplitudes are kept in
+    `vector`, and multiply the columns of the circuit's unitary. Otherwise constant amplitudes
+    become the initial state of the preprocessing. The rest are decomposed into gates, except that
+    traced ones are refused without shots.
+    """
+
+    def __init__(self, tape: QuantumScript, wires: QubitOfWire, runner: Runner) -> None:
         self.wires = wires
-        self.max_dim: int = runner.options["max_dim"]
+        self.max_dim = runner.options.max_dim
         self._runner = runner
-        self._translator = Translator(wires)
-        prepared, ops = _split(tape.operations)
+        self._translator = OperationTranslator(wires)
+        prepared, ops = _split_preparations(tape.operations)
         self._steps = self._translator.steps(ops)
-        self.is_noisy = any(step.kind == CHANNEL for step, _ in self._steps)
-        self.vector: Any = None
-        self._start: Start | None = None
+        self.is_noisy = any(isinstance(step, ChannelStep) for step, _ in self._steps)
+        self.vector: TensorLike | None = None
+        self._start: InitialAmplitudes | None = None
         self._prepared = tuple(wires[wire] for op in prepared for wire in op.wires)
         if prepared:
             self._prepare(prepared, is_analytic=not tape.shots)
 
-    def _prepare(self, ops: list[Any], is_analytic: bool) -> None:
+    def _prepare(self, ops: list[QmlOperator], is_analytic: bool) -> None:
+        """Choose one of the three ways to treat these `StatePrep` operations."""
         vectors = [checked(_amplitudes_of(op), _has_wrong_norm, _NOT_NORMALISED) for op in ops]
         if not is_analytic:  # samples have no derivative, so any known amplitudes are constant
-            vectors = [own if (known := known_value(own)) is None else known for own in vectors]
+            vectors = [v if (known := known_value(v)) is None else known for v in vectors]
         qubits = self._prepared
         is_traced = any(map(is_variable, vectors))
-        is_free = is_analytic and self._runner.options["method"] == "auto"
+        is_free = is_analytic and self._runner.options.method == "auto"
         limit = _MAX_TRACED_COLUMNS if is_traced else _MAX_CONSTANT_COLUMNS * is_free
         if len(qubits) + len(self.wires) <= limit and not self.is_noisy:
             self.vector = functools.reduce(qml.math.kron, vectors)
@@ -72,19 +82,19 @@ class Run:
             gates = [qml.StatePrep(vector, op.wires) for vector, op in zip(vectors, ops)]
             self._steps = self._translator.steps(gates) + self._steps
 
-    def outputs(self, output: Output, rotations: Sequence[Any] = ()) -> Any:
-        """After these further operations. A run that has a `vector` gives only its `state`."""
+    def outputs(self, output: Output, basis_change: Sequence[QmlOperator] = ()) -> TensorLike:
+        """Compute an output after a basis change. A run with a `vector` has only its `state`."""
         assert self.vector is None
-        program, values, known = self._with(rotations) if rotations else self._plain
+        program, values, known = self._program_with(basis_change) if basis_change else self._program
         return call(self._runner.function(program, output, known, self._start), values)
 
-    def state(self, rotations: Sequence[Any] = ()) -> Any:
-        """All amplitudes after these further operations, with an axis for each wire."""
+    def state(self, basis_change: Sequence[QmlOperator] = ()) -> TensorLike:
+        """Return all amplitudes after a basis change, with an axis of length 2 for each wire."""
         if self.is_noisy:
             raise unsupported("This measurement with channels", "it needs the state vector")
-        steps = self._steps + self._translator.steps(rotations)
-        program, values = separated(len(self.wires), steps)
-        output = Output(COLUMNS, () if self.vector is None else self._prepared)
+        steps = self._steps + self._translator.steps(basis_change)
+        program, values = split_values(len(self.wires), steps)
+        output = ColumnsOutput(() if self.vector is None else self._prepared)
         function = self._runner.function(program, output, lambda _: None, self._start)
         flat = flattened(values)
         parts = call(
@@ -100,51 +110,68 @@ class Run:
             columns = qml.math.sum(vector[:, None] * columns, axis=0)
         return qml.math.reshape(columns, (2,) * len(self.wires))
 
-    def samples(self, wires: Sequence[Any], rotations: Sequence[Any], key: Any, shots: int) -> Any:
+    def samples(
+        self,
+        wires: Sequence[Hashable],
+        basis_change: Sequence[QmlOperator],
+        key: jax.Array,
+        shots: int,
+    ) -> TensorLike:
+        """Sample these wires after a basis change, as bits of shape (shots, wires)."""
         qubits = tuple(self.wires[wire] for wire in wires)
         if self.vector is not None:
-            chances = qml.devices.qubit.measure(qml.probs(qubits), self.state(rotations))
-            return drawn(jax.lax.stop_gradient(chances), key, shots).astype(int)
-        program, values, known = self._with(rotations) if rotations else self._plain
-        draw = self._runner.sampler(program, qubits, known, self._start)
-        if is_compiling() or any(isinstance(own, jax.core.Tracer) for own in (values, key)):
-            return draw(values, key, shots).astype(int)
+            probabilities = qml.devices.qubit.measure(qml.probs(qubits), self.state(basis_change))
+            return sample_bits(jax.lax.stop_gradient(probabilities), key, shots).astype(int)
+        program, values, known = self._program_with(basis_change) if basis_change else self._program
+        sample = self._runner.sampler(program, qubits, known, self._start)
+        if is_compiling() or any(isinstance(array, jax.core.Tracer) for array in (values, key)):
+            return sample(values, key, shots).astype(int)
         with jax.enable_x64():
-            return np.array(draw(np.asarray(known_value(values), float), key, shots), int)
+            return np.array(sample(np.asarray(known_value(values), float), key, shots), int)
 
     @property
     def tracers(self) -> list[jax.Array]:
         """What JAX traces among the values of the gates and the amplitudes."""
-        return [own for own in (self._plain[1], self.vector) if isinstance(own, jax.core.Tracer)]
+        return [
+            array for array in (self._program[1], self.vector) if isinstance(array, jax.core.Tracer)
+        ]
 
     @functools.cached_property
-    def _plain(self) -> tuple[Program, Any, Known]:
-        return self._with(())
+    def _program(self) -> tuple[Program, TensorLike, KnownValues]:
+        return self._program_with(())
 
-    def _with(self, rotations: Sequence[Any]) -> tuple[Program, Any, Known]:
+    def _program_with(
+        self, basis_change: Sequence[QmlOperator]
+    ) -> tuple[Program, TensorLike, KnownValues]:
+        """Return the program with a basis change appended, its flat values, and which are known.
+
+        Global phases are left out, since only the state vector shows them.
+        """
         steps = [
-            own for own in self._steps + self._translator.steps(rotations) if not is_phase(own[0])
+            pair
+            for pair in self._steps + self._translator.steps(basis_change)
+            if not is_phase(pair[0])
         ]
-        program, values = separated(len(self.wires), steps)
+        program, values = split_values(len(self.wires), steps)
 
-        def known(places: list[int]) -> Any:
-            free = {
-                first: value
-                for first, (step, value) in zip(program.firsts, steps)
-                if step.kind == FREE
+        def known(indices: list[int]) -> AnglesByIndex | None:
+            angles = {
+                offset: value
+                for offset, (step, value) in zip(program.offsets, steps)
+                if isinstance(step, RotationStep)
             }
-            return free if all(is_constant(free[place]) for place in places) else None
+            return angles if all(is_constant(angles[index]) for index in indices) else None
 
         return program, flattened(values), known
 
 
-def _split(ops: Sequence[Any]) -> tuple[list[Any], list[Any]]:
-    """The `StatePrep` operations on fresh wires, and the others."""
+def _split_preparations(ops: Sequence[QmlOperator]) -> tuple[list[QmlOperator], list[QmlOperator]]:
+    """Split the operations into each `StatePrep` on untouched wires, and all others."""
     if not any(isinstance(op, qml.StatePrep) for op in ops):
         return [], list(ops)
-    touched: set[Any] = set()
-    prepared: list[Any] = []
-    others: list[Any] = []
+    touched: set[Hashable] = set()
+    prepared: list[QmlOperator] = []
+    others: list[QmlOperator] = []
     for op in ops:
         is_first = isinstance(op, qml.StatePrep) and touched.isdisjoint(op.wires)
         (prepared if is_first else others).append(op)
@@ -153,19 +180,19 @@ def _split(ops: Sequence[Any]) -> tuple[list[Any], list[Any]]:
     return prepared, others
 
 
-def _amplitudes_of(op: Any) -> Any:
+def _amplitudes_of(op: QmlOperator) -> TensorLike:
     vector = op.data[0]
     return vector.toarray().ravel() if hasattr(vector, "toarray") else vector
 
 
-def _has_wrong_norm(vector: Any) -> Any:
+def _has_wrong_norm(vector: TensorLike) -> TensorLike:
     return is_unnormalised(vector[None])
 
 
-def _start_of(vectors: list[Any], qubits: tuple[int, ...]) -> Start:
-    """Their tensor product, with zeros on the qubits between them."""
+def _start_of(vectors: list[TensorLike], qubits: tuple[int, ...]) -> InitialAmplitudes:
+    """Return the tensor product of the vectors on these qubits, with |0> on those in between."""
     between = sorted(set(range(min(qubits), max(qubits))) - set(qubits))
     factors = [*vectors, *[np.array([1.0, 0.0])] * len(between)]
     whole = functools.reduce(np.kron, factors).reshape((2,) * (len(qubits) + len(between)))
     ordered = whole.transpose(np.argsort([*qubits, *between]))
-    return Start(min(qubits), ordered.astype(complex).tobytes())
+    return InitialAmplitudes(min(qubits), ordered.astype(complex).tobytes())

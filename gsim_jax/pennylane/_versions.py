@@ -12,7 +12,7 @@ _NEED_IS_CONCRETE = ("0.45.",)
 
 
 def warn_of_unfit_jax() -> None:
-    """A QNode fails before it calls on its device, so only a warning can name the fix."""
+    """Warn and name the fix. No error could, since a QNode fails before it calls its device."""
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         is_missing = not hasattr(jax.core, "is_concrete")
     if is_missing and qml.__version__.startswith(_NEED_IS_CONCRETE):

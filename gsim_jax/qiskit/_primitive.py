@@ -1,28 +1,35 @@
 """What the two primitives share: their options, their jobs, and a PUB as a program."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import jax
 import numpy as np
-from qiskit.primitives import PrimitiveJob, PrimitiveResult
+from qiskit.primitives import PrimitiveJob, PrimitiveResult, PubResult
+from qiskit.primitives.containers.estimator_pub import EstimatorPub
+from qiskit.primitives.containers.sampler_pub import SamplerPub
 
 from gsim_jax._circuits.formulas import Formulas
-from gsim_jax._interop.assembly import Program, separated
+from gsim_jax._interop.assembly import Program, split_values
 from gsim_jax._interop.qiskit.errors import as_qiskit_errors
 from gsim_jax._interop.qiskit.translation import check_circuit, translate
-from gsim_jax._interop.runner import FEW_QUBITS, Runner
-from gsim_jax._interop.steps import FREE, as_clifford, is_phase
+from gsim_jax._interop.runner import FEW_QUBITS, KnownValues, Runner
+from gsim_jax._interop.steps import RotationStep, Steps, as_clifford, is_phase
 from gsim_jax._preprocess import Array, GsimError
+
+Seed: TypeAlias = int | np.random.Generator | None
+_Pub = TypeVar("_Pub", EstimatorPub, SamplerPub)
 
 
 class Primitive:
-    def __init__(self, seed: Any, runner: Runner) -> None:
+    """The base of the estimator and the sampler, with their seed and their compiled functions."""
+
+    def __init__(self, seed: Seed, runner: Runner) -> None:
         self._seed = seed
         self._runner = runner
 
     @property
-    def seed(self) -> Any:
+    def seed(self) -> Seed:
         return self._seed
 
     @property
@@ -31,11 +38,11 @@ class Primitive:
         return self._runner.last_method
 
     def _generator(self) -> np.random.Generator:
-        """As in Qiskit, an integer seed starts anew each time, and a Generator goes on."""
+        """Return the random generator. As in Qiskit, an integer seed starts anew each time."""
         return np.random.default_rng(self._seed)
 
-    def _submitted(self, run_pub: Callable[[Any], Any], pubs: list[Any]) -> PrimitiveJob:
-        """Results are in float64."""
+    def _submitted(self, run_pub: Callable[[_Pub], PubResult], pubs: list[_Pub]) -> PrimitiveJob:
+        """Start a job that runs each PUB in float64."""
 
         def run() -> PrimitiveResult:
             with jax.enable_x64(), as_qiskit_errors():
@@ -46,27 +53,32 @@ class Primitive:
         return job
 
 
-class Bound(NamedTuple):
-    """A program with a row of values for each set of parameters."""
+class BoundProgram(NamedTuple):
+    """A program with its values, as (sets of parameters, program.size)."""
 
     program: Program
     values: Array
+    #: The qubit that is measured into each classical bit.
     measured: dict[int, int]
 
 
-def bound(pub: Any) -> Bound:
-    """Numbers in the circuit are values too, so that a circuit bound anew is the same program."""
+def bind(pub: EstimatorPub | SamplerPub) -> BoundProgram:
+    """Translate a PUB's circuit, and evaluate its angles for each set of parameters.
+
+    Constant angles are values too, so that a circuit with other numbers is the same program. The
+    exception is a Clifford angle on many qubits, which is fixed to show the structure.
+    """
     circuit = pub.circuit
     check_circuit(circuit)
     parameters = list(circuit.parameters)
-    steps, measured, _ = translate(circuit, parameters)  # from zeros, first resets do nothing
-    kept = []
+    steps, measured, _ = translate(circuit, parameters)  # resets do nothing to |0...0>
+    kept: Steps = []
     for step, value in steps:
-        may_fix = step.kind == FREE and isinstance(value, float) and circuit.num_qubits > FEW_QUBITS
-        clifford = as_clifford(step, value) if may_fix else None
+        may_fix = isinstance(value, float) and circuit.num_qubits > FEW_QUBITS
+        clifford = as_clifford(step, value) if may_fix and isinstance(step, RotationStep) else None
         if not is_phase(step):
             kept.append((clifford, None) if clifford else (step, value))
-    program, formulas = separated(circuit.num_qubits, kept)
+    program, formulas = split_values(circuit.num_qubits, kept)
     theta = np.zeros((pub.parameter_values.size, len(parameters)))
     if parameters:
         theta[...] = pub.parameter_values.as_array(parameters).reshape(theta.shape)
@@ -74,9 +86,9 @@ def bound(pub: Any) -> Bound:
         values = Formulas(formulas, len(parameters))(theta)
     if not np.isfinite(values).all():
         raise GsimError("These parameter values give an angle that is not a finite real number.")
-    return Bound(program, values, measured)
+    return BoundProgram(program, values, measured)
 
 
-def known_as(values: Array) -> Callable[[list[int]], Any]:
-    """No value is differentiated, so any may be fixed in the state."""
+def all_known(values: Array) -> KnownValues:
+    """Declare all values known. None is differentiated, so any may be fixed in the state."""
     return lambda _: values

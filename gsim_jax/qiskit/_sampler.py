@@ -1,16 +1,16 @@
-"""The sampler."""
+"""Qiskit's sampler: the bit strings of a circuit's final measurements."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import jax
 import numpy as np
 from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, PrimitiveJob, SamplerPubResult
+from qiskit.primitives.containers import SamplerPubLike
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
 from gsim_jax._interop.runner import Runner
 from gsim_jax._preprocess import MAX_DIM, warn
-from gsim_jax.qiskit._primitive import Primitive, bound, known_as
+from gsim_jax.qiskit._primitive import Primitive, Seed, all_known, bind
 
 
 class GsimSampler(Primitive, BaseSamplerV2):
@@ -23,7 +23,7 @@ class GsimSampler(Primitive, BaseSamplerV2):
         self,
         *,
         default_shots: int = 1024,
-        seed: Any = None,
+        seed: Seed = None,
         method: str = "auto",
         backend: str = "auto",
         max_dim: int = MAX_DIM,
@@ -35,7 +35,8 @@ class GsimSampler(Primitive, BaseSamplerV2):
     def default_shots(self) -> int:
         return self._default_shots
 
-    def run(self, pubs: Iterable[Any], *, shots: int | None = None) -> PrimitiveJob:
+    def run(self, pubs: Iterable[SamplerPubLike], *, shots: int | None = None) -> PrimitiveJob:
+        """Start a job that samples each PUB. `shots` holds for those that have none."""
         shots = self._default_shots if shots is None else shots
         coerced = [SamplerPub.coerce(pub, shots) for pub in pubs]
         if not all(pub.circuit.cregs for pub in coerced):
@@ -44,14 +45,14 @@ class GsimSampler(Primitive, BaseSamplerV2):
 
     def _run_pub(self, pub: SamplerPub) -> SamplerPubResult:
         circuit = pub.circuit
-        program, values, measured = bound(pub)
+        program, values, measured = bind(pub)
         qubits = tuple(sorted(set(measured.values())))
-        # A classical bit that nothing is measured into reads the last column, which stays zero.
+        # A classical bit that nothing is measured into takes the last column, which stays zero.
         bits = np.zeros((len(values), pub.shots, len(qubits) + 1), bool)
-        for row, own in enumerate(values if qubits else ()):
-            draw = self._runner.sampler(program, qubits, known_as(own))
+        for row, angles in enumerate(values if qubits else ()):
+            sample = self._runner.sampler(program, qubits, all_known(angles))
             key = jax.random.key(self._generator().integers(2**63))
-            bits[row, :, :-1] = draw(own, key, pub.shots)
+            bits[row, :, :-1] = sample(angles, key, pub.shots)
         bits = bits.reshape(*pub.shape, *bits.shape[1:])
         column = {clbit: qubits.index(qubit) for clbit, qubit in measured.items()}
         registers = {}

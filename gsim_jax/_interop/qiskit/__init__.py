@@ -1,1 +1,1 @@
-"""Reading Qiskit's circuits. Qiskit is imported only when one is read."""
+"""Translate Qiskit's circuits into steps. Qiskit itself is imported only on first use."""

@@ -6,13 +6,18 @@ controlled gate hides its symmetries.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 from gsim_jax._preprocess import require
 
+if TYPE_CHECKING:
+    from qiskit.circuit import ControlledGate, Gate, QuantumCircuit
 
-def current_base(gate: Any, is_given_by_its_params: Callable[[Any], bool]) -> Any | None:
-    """The base with the angles that the gate has now, or None if only the definition tells them."""
+
+def current_base(
+    gate: "ControlledGate", is_given_by_its_params: "Callable[[Gate], bool]"
+) -> "Gate | None":
+    """Return the base gate with the current angles, or None if only the definition has them."""
     base = gate.base_gate
     # CU has a phase of its own, and some gates have ancillas or several targets.
     fits = base.num_qubits + gate.num_ctrl_qubits == gate.num_qubits
@@ -26,17 +31,22 @@ def current_base(gate: Any, is_given_by_its_params: Callable[[Any], bool]) -> An
     return base if body is None or not body.parameters else _confirmed(gate, body)
 
 
-def _confirmed(gate: Any, body: Any) -> Any | None:
-    """The body as it is, or with the gate's `params`, if controlling it gives the definition."""
+def _confirmed(gate: "ControlledGate", body: "QuantumCircuit") -> "Gate | None":
+    """Return the base's `body` as a gate, if controlling it reproduces the gate's definition.
+
+    The body is tried as it is, and then with the gate's `params` assigned to its parameters.
+    """
     qiskit = require("qiskit", "qiskit")
     closed = gate.copy()
     closed.ctrl_state = None
     try:
-        again = body.to_gate().control(gate.num_ctrl_qubits, annotated=False).definition
-        if again != closed.definition:
+        rebuilt = body.to_gate().control(gate.num_ctrl_qubits, annotated=False).definition
+        if rebuilt != closed.definition:
             assigned = dict(zip(body.parameters, gate.params, strict=True))
-            body, again = (own.assign_parameters(assigned, strict=False) for own in (body, again))
-            if again != closed.definition:
+            body, rebuilt = (
+                circuit.assign_parameters(assigned, strict=False) for circuit in (body, rebuilt)
+            )
+            if rebuilt != closed.definition:
                 return None
         return body.to_gate()
     except (qiskit.QiskitError, TypeError, ValueError):

@@ -1,20 +1,31 @@
-"""Circuits in from Qiskit and OpenQASM. Qubit q stays qubit q."""
+"""Import circuits from Qiskit and OpenQASM. Qubit q stays qubit q."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from gsim_jax._circuits.formulas import Formulas
 from gsim_jax._circuits.sequence import Imported
-from gsim_jax._interop.assembly import circuit_of, separated
+from gsim_jax._interop.assembly import circuit_of, split_values
 from gsim_jax._interop.qiskit.errors import as_qiskit_errors
-from gsim_jax._interop.qiskit.qasm.program import read_program
+from gsim_jax._interop.qiskit.qasm.program import parse_program
 from gsim_jax._interop.qiskit.translation import check_circuit, translate
 from gsim_jax._interop.qiskit.usage import Translated
-from gsim_jax._interop.steps import FIXED, FREE, Step, as_clifford, is_phase, scaled
+from gsim_jax._interop.steps import (
+    FixedStep,
+    ProgramStep,
+    RotationStep,
+    StepValue,
+    as_clifford,
+    is_phase,
+    scaled,
+)
 from gsim_jax._preprocess import GsimError, require
 
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
 
-def from_qiskit(circuit: Any) -> Imported:
-    """A circuit whose `theta` is a flat array in the order of `circuit.parameters`.
+
+def from_qiskit(circuit: "QuantumCircuit") -> Imported:
+    """Import a Qiskit circuit. `theta` is a flat array in the order of `circuit.parameters`.
 
     Barriers and final measurements are left out. A qubit that it resets or initialises must
     arrive in |0>.
@@ -27,12 +38,12 @@ def from_qiskit(circuit: Any) -> Imported:
 
 
 def from_qasm(text: str) -> Imported:
-    """An OpenQASM 2 or 3 program. `theta` is a flat array in the order of its inputs."""
+    """Import an OpenQASM 2 or 3 program. `theta` is a flat array in the order of its inputs."""
     require("qiskit", "qiskit")
     with as_qiskit_errors():
         if not isinstance(text, str):
             raise GsimError(f"Expected the program's text, not a {type(text).__name__}.")
-        program = read_program(text)
+        program = parse_program(text)
         try:
             return _imported(*program)
         except RecursionError:
@@ -40,14 +51,15 @@ def from_qasm(text: str) -> Imported:
 
 
 def _imported(n: int, parameters: int, translated: Translated) -> Imported:
-    """Phases go to the end, where they stand in no gate's way."""
-    steps = [_with_constant(*own) for own in translated.steps]
-    steps.sort(key=lambda own: is_phase(own[0]))
-    program, formulas = separated(n, steps)
+    """Assemble the circuit. Global phases go to the end, so that they separate no gates."""
+    steps = [_with_constant(*pair) for pair in translated.steps]
+    steps.sort(key=lambda pair: is_phase(pair[0]))
+    program, formulas = split_values(n, steps)
     return circuit_of(program, Formulas(formulas, parameters), translated.resets)
 
 
-def _with_constant(step: Step, value: Any) -> tuple[Step, Any]:
-    if step.kind != FREE or not isinstance(value, float):
+def _with_constant(step: ProgramStep, value: StepValue) -> tuple[ProgramStep, StepValue]:
+    """Make a rotation by a constant angle a fixed step, and return any other as it is."""
+    if not isinstance(step, RotationStep) or not isinstance(value, float):
         return step, value
-    return as_clifford(step, value) or Step(FIXED, scaled(step.content, value), step.qubits), None
+    return as_clifford(step, value) or FixedStep(scaled(step.generator, value), step.qubits), None

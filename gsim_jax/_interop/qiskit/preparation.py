@@ -1,18 +1,21 @@
 """The gates of `initialize`, where Qiskit's own synthesis rounds the amplitudes."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gsim_jax._interop.steps import FIXED, Step, Steps, significant
+from gsim_jax._interop.steps import FixedStep, Steps, significant
 from gsim_jax._preprocess import Array, require
+
+if TYPE_CHECKING:
+    from qiskit.circuit.library import Initialize
 
 #: Qiskit's gates are kept if they are this accurate, since they show a simple state's structure.
 _ROUNDING = 1e-13
 
 
-def corrected_preparation(initialize: Any, qubits: tuple[int, ...]) -> Steps | None:
-    """Steps that make its state from zeros, or None if its definition does.
+def corrected_preparation(initialize: "Initialize", qubits: tuple[int, ...]) -> Steps | None:
+    """Return steps that prepare the state from |0...0>, or None if its definition is accurate.
 
     Qiskit merges gates that agree to five digits, and can miss an amplitude by as much.
     """
@@ -26,7 +29,11 @@ def corrected_preparation(initialize: Any, qubits: tuple[int, ...]) -> Steps | N
 
 
 def _steps(amplitudes: Array, qubits: tuple[int, ...]) -> Steps:
-    """Each qubit turns about Y by an angle that depends on those before it. Phases come last."""
+    """Prepare the amplitudes, in whose index the first qubit is the least significant bit.
+
+    Each qubit is rotated about Y by an angle that depends on the qubits before it. That gives the
+    magnitudes, and a diagonal gate then gives the phases.
+    """
     steps: Steps = []
     for target in range(len(qubits)):
         zero, one = np.linalg.norm(amplitudes.reshape(-1, 2, 1 << target), axis=0)
@@ -34,11 +41,15 @@ def _steps(amplitudes: Array, qubits: tuple[int, ...]) -> Steps:
     return [*steps, (_multiplexed(-np.angle(amplitudes), 0, qubits), None)]
 
 
-def _multiplexed(angles: Array, y: int, qubits: tuple[int, ...]) -> Step:
-    """exp(-i angles[k] Y) where the first qubits spell k, lowest bit first. `y` is a mask."""
-    weights = angles
+def _multiplexed(angles: Array, y: int, qubits: tuple[int, ...]) -> FixedStep:
+    """Return the gate that is exp(-i angles[k] Y) where the first qubits hold k, lowest bit first.
+
+    Y acts on the qubit in the mask `y`, and is the identity if that is 0. The Walsh-Hadamard
+    transform of the angles gives the coefficients of the Z strings on the first qubits.
+    """
+    coefficients = angles
     for bit in range(len(angles).bit_length() - 1):
-        low, high = weights.reshape(-1, 2, 1 << bit).swapaxes(0, 1)
-        weights = np.stack([low + high, low - high], axis=1).ravel() / 2
-    key = tuple(((y, y | z, 0), float(weights[z])) for z in significant(weights).tolist())
-    return Step(FIXED, key, qubits)
+        low, high = coefficients.reshape(-1, 2, 1 << bit).swapaxes(0, 1)
+        coefficients = np.stack([low + high, low - high], axis=1).ravel() / 2
+    key = tuple(((y, y | z, 0), float(coefficients[z])) for z in significant(coefficients).tolist())
+    return FixedStep(key, qubits)

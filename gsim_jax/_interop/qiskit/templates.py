@@ -1,4 +1,4 @@
-"""Gates as steps whose values are formulas: on any qubits, with any angles, and to any power."""
+"""Gate definitions that can be applied to any qubits, with any angles, and to any power."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,7 +7,14 @@ import numpy as np
 import scipy.linalg
 
 from gsim_jax._circuits.formulas import Formula, substituted
-from gsim_jax._interop.steps import Step, Steps, as_generator, of_unitary, placed, power
+from gsim_jax._interop.steps import (
+    EvolutionStep,
+    Steps,
+    as_generator,
+    on_qubits,
+    power,
+    unitary_step,
+)
 from gsim_jax._preprocess import GsimError
 
 #: A gate that is given as a matrix is taken whole up to this size, and else by its definition.
@@ -15,25 +22,30 @@ MAX_MATRIX_QUBITS = 5
 
 
 class Template(NamedTuple):
-    """A gate on the qubits 0, 1, ..., whose formulas number its own parameters."""
+    """A gate on the qubits 0, 1, ..., as steps whose values are formulas of the gate's angles."""
 
+    #: The number of angles that it takes.
     parameters: int
-    #: None if it acts on no qubit, but may name any number of them.
+    #: The number of its qubits. None if it acts on none, but may name any number of them.
     qubits: int | None
     steps: Steps
 
     def steps_for(self, angles: Sequence[Formula], qubits: Sequence[int]) -> Steps:
+        """Return the steps of the gate with these angles on these qubits."""
         return [
             (
-                Step(kind, content, tuple([qubits[k] for k in own])),
+                step._replace(qubits=tuple([qubits[k] for k in step.qubits])),
                 None if value is None else substituted(value, angles),
             )
-            for (kind, content, own), value in self.steps
+            for step, value in self.steps
         ]
 
 
 def real_power(steps: Steps, exponent: float, qubits: Sequence[int]) -> Steps:
-    """A fractional power is the principal one, whose phases lie in (-π, π] before it is taken."""
+    """Return the steps of a gate U on these qubits to any real power.
+
+    A fractional power is taken on the principal branch, where the phases of U lie in (-π, π].
+    """
     if float(exponent).is_integer():
         return power(steps, int(exponent))
     is_constant = all(value is None or isinstance(value, float) for _, value in steps)
@@ -45,8 +57,10 @@ def real_power(steps: Steps, exponent: float, qubits: Sequence[int]) -> Steps:
     size = max(len(qubits), 1)
     matrix = np.eye(2**size, dtype=complex)
     for step, value in steps:
-        generator = placed(as_generator(step).content, list(map(qubits.index, step.qubits)))
+        gate = as_generator(step)
+        assert not isinstance(gate, EvolutionStep)
+        generator = on_qubits(gate.generator, list(map(qubits.index, step.qubits)))
         angle = 1.0 if value is None else value
         matrix = scipy.linalg.expm(-1j * angle * generator.to_matrix(size)) @ matrix
-    whole = of_unitary(matrix if qubits else matrix[:1, :1], qubits)
+    whole = unitary_step(matrix if qubits else matrix[:1, :1], qubits)
     return power([(whole, None)], exponent)

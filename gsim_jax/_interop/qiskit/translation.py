@@ -1,8 +1,8 @@
-"""A Qiskit circuit as steps, whose values are formulas of its parameters."""
+"""Translate a Qiskit circuit into steps, whose values are formulas of its parameters."""
 
 import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,28 +12,33 @@ from gsim_jax._interop.qiskit.preparation import corrected_preparation
 from gsim_jax._interop.qiskit.templates import MAX_MATRIX_QUBITS, Template, real_power
 from gsim_jax._interop.qiskit.usage import Translated, Usage, unsupported
 from gsim_jax._interop.steps import (
-    FREE,
     MAX_DENSE_QUBITS,
-    NAMED,
     PHASE,
-    Step,
+    NamedStep,
+    ProgramStep,
+    RotationStep,
     Steps,
+    StepValue,
     check_step_count,
     controlled,
     inverse,
     key_from,
     key_of,
     key_of_matrix,
-    of_unitary,
     scaled,
+    unitary_step,
 )
 from gsim_jax._preprocess import GsimError, add_all, hermitian, pauli, require
+
+if TYPE_CHECKING:
+    from qiskit.circuit import ControlFlowOp, Gate, Operation, Parameter, QuantumCircuit
+    from qiskit.circuit.annotated_operation import Modifier
 
 _NAMED = {"cx": "CNOT"} | {
     name.lower(): name
     for name in ("X", "Y", "Z", "H", "S", "SDG", "T", "TDG", "SX", "CZ", "SWAP", "ISWAP")
 }
-#: Standard gates as products: each generator, with the number of the parameter that turns it.
+#: Standard gates as products: each generator, with the index of the parameter that is its angle.
 _PRODUCTS = {
     **{
         f"r{word.lower()}": [(f"0.5 {word}", 0)] for word in ("X", "Y", "Z", "XX", "YY", "ZZ", "ZX")
@@ -45,17 +50,18 @@ _PRODUCTS = {
     "xx_plus_yy": [("0.5 Z0", 1), ("0.25 X0 X1 + 0.25 Y0 Y1", 0), ("-0.5 Z0", 1)],
     "xx_minus_yy": [("-0.5 Z1", 1), ("0.25 X0 X1 - 0.25 Y0 Y1", 0), ("0.5 Z1", 1)],
 }
+#: The most definitions inside one another.
 _MAX_DEPTH = 60
 
 
-def translate(circuit: Any, parameters: Sequence[Any]) -> Translated:
-    """The formulas number the parameters in this order."""
-    translator = _Translator(parameters)
+def translate(circuit: "QuantumCircuit", parameters: "Sequence[Parameter]") -> Translated:
+    """Translate a circuit. In the formulas, a parameter is its index in `parameters`."""
+    translator = _CircuitTranslator(parameters)
     steps = translator.of_circuit(circuit, range(circuit.num_qubits), range(circuit.num_clbits), 0)
     return translator.usage.translated(steps)
 
 
-def check_circuit(circuit: Any) -> None:
+def check_circuit(circuit: "QuantumCircuit") -> None:
     if not isinstance(circuit, require("qiskit", "qiskit").QuantumCircuit):
         raise GsimError(f"Expected a QuantumCircuit, not a {type(circuit).__name__}.")
     if not circuit.num_qubits:
@@ -63,8 +69,8 @@ def check_circuit(circuit: Any) -> None:
 
 
 @functools.cache
-def standard_gates() -> dict[str, Any]:
-    """Each of Qiskit's standard gates by its name, with parameters for its angles."""
+def standard_gates() -> "dict[str, Gate]":
+    """Return each of Qiskit's standard gates by its name, with parameters for its angles."""
     circuits = require("qiskit.circuit", "qiskit")
     named = require("qiskit.circuit.library", "qiskit").get_standard_gate_name_mapping()
     return {name: gate for name, gate in named.items() if isinstance(gate, circuits.Gate)}
@@ -72,46 +78,57 @@ def standard_gates() -> dict[str, Any]:
 
 @functools.cache
 def standard_template(name: str) -> Template:
-    """It comes from a gate of our own, since a user's may keep a definition with older angles."""
+    """Return the template of the standard gate of this name.
+
+    It is made from a fresh gate, since a user's may keep a definition with older angles.
+    """
     gate = standard_gates()[name]
     qubits = tuple(range(gate.num_qubits))
     if name in _NAMED:
-        steps: Steps = [(Step(NAMED, _NAMED[name], qubits), None)]
+        steps: Steps = [(NamedStep(_NAMED[name], qubits), None)]
     elif name in _PRODUCTS:
-        steps = [(Step(FREE, key_from(text), qubits), k) for text, k in _PRODUCTS[name]]
+        steps = [(RotationStep(key_from(text), qubits), k) for text, k in _PRODUCTS[name]]
     else:
-        steps = _Translator(gate.params).of_composite(gate, qubits, [], 0)
+        steps = _CircuitTranslator(gate.params).of_composite(gate, qubits, [], 0)
     return Template(len(gate.params), len(qubits), steps)
 
 
-class _Translator:
-    def __init__(self, parameters: Sequence[Any]) -> None:
+class _CircuitTranslator:
+    """Translates operations recursively, down to gates whose generator or matrix is known.
+
+    In each method, `qubits` and `clbits` are the indices in the outermost circuit of the bits that
+    the operation acts on, and `depth` counts the definitions around it.
+    """
+
+    def __init__(self, parameters: "Sequence[Parameter]") -> None:
         self.usage = Usage()
         self._formula = Expressions(parameters).formula
         self._qiskit = require("qiskit", "qiskit")
         self._library = require("qiskit.circuit.library", "qiskit")
 
     def of_circuit(
-        self, circuit: Any, qubits: Sequence[int], clbits: Sequence[int], depth: int
+        self, circuit: "QuantumCircuit", qubits: Sequence[int], clbits: Sequence[int], depth: int
     ) -> Steps:
-        place = dict(zip([*circuit.qubits, *circuit.clbits], [*qubits, *clbits]))
+        index = dict(zip([*circuit.qubits, *circuit.clbits], [*qubits, *clbits]))
         steps: Steps = []
         for instruction in circuit.data:
-            own = tuple(place[qubit] for qubit in instruction.qubits)
-            bits = [place[clbit] for clbit in instruction.clbits]
-            steps += self._of_operation(instruction.operation, own, bits, depth)
+            targets = tuple(index[qubit] for qubit in instruction.qubits)
+            bits = [index[clbit] for clbit in instruction.clbits]
+            steps += self._of_operation(instruction.operation, targets, bits, depth)
         if circuit.global_phase != 0:
-            steps.append((Step(FREE, scaled(PHASE, -1.0), ()), self._formula(circuit.global_phase)))
+            steps.append(
+                (RotationStep(scaled(PHASE, -1.0), ()), self._formula(circuit.global_phase))
+            )
         return steps
 
     def _of_operation(
-        self, operation: Any, qubits: tuple[int, ...], clbits: list[int], depth: int
+        self, operation: "Operation", qubits: tuple[int, ...], clbits: list[int], depth: int
     ) -> Steps:
         circuits = self._qiskit.circuit
         name = operation.name
         # A user's own gate may have the name of a standard one.
-        model = standard_gates().get(name)
-        if model is not None and isinstance(operation, model.base_class):
+        standard = standard_gates().get(name)
+        if standard is not None and isinstance(operation, standard.base_class):
             if name == "id":
                 return []
             self.usage.gate(name, qubits)
@@ -130,9 +147,9 @@ class _Translator:
         return []
 
     def _of_control_flow(
-        self, operation: Any, qubits: tuple[int, ...], clbits: list[int], depth: int
+        self, operation: "ControlFlowOp", qubits: tuple[int, ...], clbits: list[int], depth: int
     ) -> Steps:
-        """A box, and a loop over known numbers, are written out."""
+        """Write out a box, or a loop over known numbers. Other control flow is refused."""
         circuits = self._qiskit.circuit
         if isinstance(operation, circuits.BoxOp):
             return self.of_circuit(operation.blocks[0], qubits, clbits, depth)
@@ -144,14 +161,15 @@ class _Translator:
         is_counted = isinstance(counter, circuits.Parameter) and counter in body.parameters
         steps: Steps = []
         for value in values:
-            own = body.assign_parameters({counter: value}) if is_counted else body
-            steps += self.of_circuit(own, qubits, clbits, depth)
+            iteration = body.assign_parameters({counter: value}) if is_counted else body
+            steps += self.of_circuit(iteration, qubits, clbits, depth)
             check_step_count(len(steps))
         return steps
 
     def of_composite(
-        self, operation: Any, qubits: tuple[int, ...], clbits: list[int], depth: int
+        self, operation: "Operation", qubits: tuple[int, ...], clbits: list[int], depth: int
     ) -> Steps:
+        """Translate an operation by its base gate, its generator, its matrix or its definition."""
         circuits = self._qiskit.circuit
         if isinstance(operation, circuits.AnnotatedOperation):
             self.usage.gate(operation.name, qubits)
@@ -172,35 +190,45 @@ class _Translator:
             return [step]
         return self.of_circuit(self._definition(operation), qubits, clbits, depth)
 
-    def _is_given_by_its_params(self, gate: Any) -> bool:
-        model = standard_gates().get(gate.name)
+    def _is_given_by_its_params(self, gate: "Gate") -> bool:
+        """Tell whether the gate is translated from its `params`, with no look at its definition."""
+        standard = standard_gates().get(gate.name)
         library = self._library
         kinds = (library.PauliEvolutionGate, library.HamiltonianGate, library.UnitaryGate)
-        return isinstance(gate, kinds if model is None else model.base_class)
+        return isinstance(gate, kinds if standard is None else standard.base_class)
 
-    def _single_step(self, gate: Any, qubits: tuple[int, ...]) -> tuple[Step, Any] | None:
-        """For a gate that is given by its generator or by its matrix."""
+    def _single_step(
+        self, gate: "Gate", qubits: tuple[int, ...]
+    ) -> tuple[ProgramStep, StepValue] | None:
+        """Return the step and value of a gate given by a generator or a matrix, or else None."""
         if isinstance(gate, self._library.PauliEvolutionGate):
             terms = gate.operator if isinstance(gate.operator, list) else [gate.operator]
             generator = hermitian(add_all(list(map(pauli, terms))), "generator")
-            return Step(FREE, key_of(generator), qubits), self._formula(gate.params[0])
+            return RotationStep(key_of(generator), qubits), self._formula(gate.params[0])
         if isinstance(gate, self._library.HamiltonianGate):
             matrix, time = gate.params[0], self._formula(gate.params[1])
             if len(qubits) <= (MAX_MATRIX_QUBITS if isinstance(time, float) else MAX_DENSE_QUBITS):
-                return Step(FREE, key_of_matrix(np.asarray(matrix)), qubits[::-1]), time
+                return RotationStep(key_of_matrix(np.asarray(matrix)), qubits[::-1]), time
             if not isinstance(time, float):
                 raise GsimError(
                     f"A HamiltonianGate with a parameter may have up to {MAX_DENSE_QUBITS} qubits. "
                     "Use a PauliEvolutionGate."
                 )
         if isinstance(gate, self._library.UnitaryGate) and len(qubits) <= MAX_MATRIX_QUBITS:
-            return of_unitary(gate.to_matrix(), qubits[::-1]), None
+            return unitary_step(gate.to_matrix(), qubits[::-1]), None
         return None
 
     def _modified(
-        self, base: Any, modifiers: Sequence[Any], qubits: tuple[int, ...], depth: int
+        self,
+        base: "Operation",
+        modifiers: "Sequence[Modifier]",
+        qubits: tuple[int, ...],
+        depth: int,
     ) -> Steps:
-        """The last modifier is the outermost, and its controls come first."""
+        """Translate a gate under controls, inverses and powers.
+
+        The last modifier is the outermost, and its controls are the first of the qubits.
+        """
         if not modifiers:
             if base.num_clbits:
                 raise unsupported(f"A control, inverse or power of {base.name}")
@@ -218,8 +246,8 @@ class _Translator:
             return inverse(steps)
         return real_power(steps, last.power, qubits)
 
-    def _definition(self, operation: Any) -> Any:
-        """Its own, or else what Qiskit synthesises, as for a permutation or a Clifford operator."""
+    def _definition(self, operation: "Operation") -> "QuantumCircuit":
+        """Return the definition, or else Qiskit's synthesis, as of a permutation or a Clifford."""
         if (definition := getattr(operation, "definition", None)) is not None:
             return definition
         alone = self._qiskit.QuantumCircuit(operation.num_qubits)

@@ -9,16 +9,21 @@ from gsim_jax._preprocess import GsimError
 
 
 class Translated(NamedTuple):
-    """Steps whose values are formulas. Equal ones are one object, which ties their gates."""
+    """A circuit as steps whose values are formulas.
+
+    Equal formulas are one object, so that `split_values` sees which gates share an angle.
+    """
 
     steps: Steps
-    #: The qubit that each classical bit ends up with, by their indices.
+    #: The qubit that is last measured into each classical bit, by their indices.
     measured: dict[int, int]
     #: The qubits that are reset before any gate. The steps are right if these start in |0>.
     resets: tuple[int, ...]
 
 
 class Usage:
+    """Records the gates, resets and measurements on each qubit, and refuses a wrong order."""
+
     def __init__(self) -> None:
         self._measured: dict[int, int] = {}
         self._resets: set[int] = set()
@@ -48,6 +53,7 @@ class Usage:
             raise unsupported(f"A mid-circuit measurement, before {name},")
 
     def translated(self, steps: Steps) -> Translated:
+        """Return the steps together with the measurements and resets that were recorded."""
         # The key is text, since the parameter 1 equals the constant 1.0.
         known: dict[str, Formula] = {}
         tied = [(step, known.setdefault(repr(value), value)) for step, value in steps]

@@ -123,13 +123,13 @@ def differences(function, x, step=1e-3):
     """The Jacobian by central differences of sixth order, which every gate allows."""
     weights = {1: 3 / 4, 2: -3 / 20, 3: 1 / 60}
 
-    def slope(shift):
+    def derivative(shift):
         changes = (
             w * (function(x + k * shift) - function(x - k * shift)) for k, w in weights.items()
         )
         return sum(changes) / step
 
-    return np.transpose([slope(shift) for shift in step * np.eye(len(x))])
+    return np.transpose([derivative(shift) for shift in step * np.eye(len(x))])
 
 
 @pytest.mark.slow
@@ -139,13 +139,17 @@ def test_values_and_gradients_match_default_qubit(circuit):
     theirs = flat(circuit, "default.qubit")
     x = angles(4)
     values = theirs(x)
-    slopes = differences(theirs, x)
+    jacobian_by_differences = differences(theirs, x)
     np.testing.assert_allclose(ours(x), values, atol=1e-12)
     batch = jax.jit(jax.vmap(ours))(jnp.stack([x, 2 * x]))
     np.testing.assert_allclose(batch, [values, theirs(2 * x)], atol=1e-12)
-    np.testing.assert_allclose(jax.jit(jax.jacrev(ours))(jnp.asarray(x)), slopes, atol=1e-10)
+    np.testing.assert_allclose(
+        jax.jit(jax.jacrev(ours))(jnp.asarray(x)), jacobian_by_differences, atol=1e-10
+    )
     with jax.enable_x64(False):
-        np.testing.assert_allclose(qml.jacobian(ours)(qml.numpy.array(x)), slopes, atol=1e-10)
+        np.testing.assert_allclose(
+            qml.jacobian(ours)(qml.numpy.array(x)), jacobian_by_differences, atol=1e-10
+        )
 
 
 @pytest.mark.parametrize("method", ["adjoint", "parameter-shift", "backprop"])

@@ -1,6 +1,7 @@
 """Programs that differ in one place never share a hash, a cached function or a result."""
 
 import copy
+import typing
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +11,7 @@ import pytest
 from pennylane.exceptions import DeviceError
 
 import gsim_jax as gs
-from gsim_jax._interop import runner
+from gsim_jax._interop import outputs, runner, steps
 from gsim_jax.pennylane import CircuitOperation
 from tests.dense import angles
 from tests.gsim_jax.pennylane.test_translation import dense_build
@@ -21,6 +22,15 @@ Tape = qml.tape.QuantumScript
 
 def whole(*generators, wires=(0, 1), theta=((0.3, 0.4),)):
     return CircuitOperation(np.array(theta), gs.Circuit(generators), wires)
+
+
+def test_steps_and_outputs_of_different_kinds_are_different_keys():
+    """Tuples with equal fields are equal whatever their class, and an empty field fits them all."""
+    kinds = [steps.RotationStep, steps.FixedStep, steps.EvolutionStep]
+    assert len({kind((), (0,)) for kind in kinds}) == len(kinds)
+    tags = {kind._field_defaults["tag"] for kind in typing.get_args(steps.ProgramStep)}
+    assert len(tags) == len(typing.get_args(steps.ProgramStep))
+    assert outputs.ExpectationsOutput(()) != outputs.ColumnsOutput(())
 
 
 def test_the_hash_of_a_circuit_operation_sees_every_angle():

@@ -9,13 +9,13 @@ import pytest
 from tests.pickling import pickled
 
 
-def turn(x):
+def circuit(x):
     qml.RX(x, "a")
     return qml.expval(qml.Z("a"))
 
 
 def test_a_qnode_and_its_device_pickle(standard_promotion):
-    node = qml.QNode(turn, qml.device("gsim.jax", wires=["a"], method="strings"))
+    node = qml.QNode(circuit, qml.device("gsim.jax", wires=["a"], method="strings"))
     node(0.1)
     for duplicate in (pickled(node), copy.deepcopy(node)):
         assert duplicate(0.3) == pytest.approx(np.cos(0.3))

@@ -81,7 +81,7 @@ def test_letters_beside_a_projector(letters):
     assert found == pytest.approx(wanted, rel=1e-9, abs=0)
 
 
-def test_outcomes_are_read_from_a_state_whose_gates_are_traced(monkeypatch):
+def test_outcomes_come_from_a_state_whose_gates_are_traced(monkeypatch):
     monkeypatch.setattr(runner, "build", mock.Mock(side_effect=gs.GsimError))
     ops = gates(angles(4), range(4))
     tape = qml.tape.QuantumScript(ops, [qml.expval(qml.Projector([1, 0, 1, 1], [3, 0, 1, 2]))])

@@ -37,29 +37,32 @@ def dense_build(program, start, output, options):
 
     def function(values):
         unitary = np.eye(2**n)
-        for step, first in zip(program.steps, program.firsts):
-            unitary = step_matrix(step, values[first:], n) @ unitary
-        if output.kind == outputs.COLUMNS:
-            bits = itertools.product(*([0, 1 << n - 1 - q] for q in output.arguments))
+        for step, offset in zip(program.steps, program.offsets):
+            unitary = step_matrix(step, values[offset:], n) @ unitary
+        if isinstance(output, outputs.ColumnsOutput):
+            bits = itertools.product(*([0, 1 << n - 1 - q] for q in output.qubits))
             found = unitary[:, [sum(own) for own in bits]].T
             return np.stack([found.real, found.imag])
         rho = pure(unitary[:, 0])
-        if output.kind == outputs.PROBABILITIES:
-            return reduced(rho, output.arguments[0]).diagonal().real
-        matrices = (gs.Operator(dict(key)).to_matrix(n) for key in output.arguments)
+        if isinstance(output, outputs.ProbabilitiesOutput):
+            return reduced(rho, output.qubits).diagonal().real
+        matrices = (gs.Operator(dict(key)).to_matrix(n) for key in output.observables)
         return np.array([np.vdot(matrix, rho).real for matrix in matrices])
 
     return outputs.Compiled(function, "dense")
 
 
 def step_matrix(step, values, n):
-    kind, content, qubits = steps.as_generator(step)
-    keys, layers = {steps.LAYERS: content, steps.JOINT: (content, 1)}.get(kind, ([content], 1))
+    if isinstance(step, steps.LayersStep):
+        keys = step.generators * step.layers
+    else:
+        step = steps.as_generator(step)
+        keys = step.generators if isinstance(step, steps.EvolutionStep) else [step.generator]
     exponents = [
-        -1j * angle * steps.placed(key, qubits).to_matrix(n)
-        for key, angle in zip(keys * layers, [1.0] if kind == steps.FIXED else values)
+        -1j * angle * steps.on_qubits(key, step.qubits).to_matrix(n)
+        for key, angle in zip(keys, [1.0] if isinstance(step, steps.FixedStep) else values)
     ]
-    factors = [sum(exponents)] if kind == steps.JOINT else exponents[::-1]
+    factors = [sum(exponents)] if isinstance(step, steps.EvolutionStep) else exponents[::-1]
     return functools.reduce(np.matmul, map(scipy.linalg.expm, factors))
 
 
@@ -120,14 +123,14 @@ def test_a_traced_power_that_may_leave_the_branch_is_refused():
 
 @pytest.mark.slow
 def test_a_traced_coefficient_of_an_evolution_is_never_taken_for_a_constant():
-    def turn(x):
+    def rotation(x):
         return qml.evolve(x * qml.X(0) + qml.Z(0), 0.4)
 
     with pytest.raises(DeviceError, match="fractional power"):
-        jax.grad(lambda x: run([qml.adjoint(qml.pow(turn(x), 0.5))], qml.expval(qml.Z(0))))(0.3)
+        jax.grad(lambda x: run([qml.adjoint(qml.pow(rotation(x), 0.5))], qml.expval(qml.Z(0))))(0.3)
 
     def after(x):
-        return run([], qml.expval(qml.adjoint(turn(x)) @ qml.Z(0) @ turn(x)))
+        return run([], qml.expval(qml.adjoint(rotation(x)) @ qml.Z(0) @ rotation(x)))
 
     def closed_form(x):
         return 1 - 2 * x**2 / (1 + x**2) * jnp.sin(0.4 * jnp.sqrt(1 + x**2)) ** 2
@@ -272,7 +275,7 @@ def test_an_evolution_on_one_wire_can_be_compiled():
 @pytest.mark.slow
 @pytest.mark.parametrize("gate", [qml.RX, qml.PhaseShift, qml.CRX])
 @pytest.mark.parametrize("angle", [0.0, 0.4, 2 * np.pi])
-def test_a_traced_matrix_has_the_value_and_slope_of_its_gate(gate, angle):
+def test_a_traced_matrix_has_the_value_and_derivative_of_its_gate(gate, angle):
     wires = range(gate.num_wires)
 
     def value(x, as_matrix=True):

@@ -50,6 +50,12 @@ def test_projectors_precision_and_seeds():
     np.testing.assert_allclose([first.mean(), first.std()], [np.cos(0.8), 0.1], atol=0.01)
 
 
+def test_the_estimator_looks_a_program_up_once_for_all_rows():
+    estimator = GsimEstimator()
+    means(estimator, library.real_amplitudes(3, reps=1), "ZZX", dense.angles((5, 6)))
+    assert estimator._runner._builder.cache_info()[:2] == (0, 1)
+
+
 def test_new_values_and_bound_circuits_reuse_the_preprocessing(monkeypatch):
     built = []
     build = runner.build

@@ -1,1 +1,1 @@
-"""Reading OpenQASM 2 and 3 straight into steps."""
+"""Parse OpenQASM 2 and 3 straight into steps."""

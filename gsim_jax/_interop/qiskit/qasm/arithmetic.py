@@ -1,4 +1,4 @@
-"""The expressions of a program. Constants are computed, and all else becomes a formula."""
+"""Parse the expressions of a program. Constants are computed, and all else becomes a formula."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -25,13 +25,13 @@ _OF_CONSTANTS: dict[str, Callable[[float], int | float]] = {
 
 
 class Variable(NamedTuple):
-    """What depends on the program's inputs, or on the parameters of a gate being defined."""
+    """A value that depends on the program's inputs, or on the angles of a gate being defined."""
 
     formula: Formula
 
 
 class Counter(NamedTuple):
-    """A loop's variable. It is a real number in an angle, as Qiskit writes and reads it."""
+    """A loop's variable. In an angle it counts as a real number, as it does in Qiskit."""
 
     value: int
 
@@ -40,7 +40,10 @@ Value: TypeAlias = int | float | Variable
 
 
 class Arithmetic:
-    """Reads the expression that comes next. `names` may hold other things than values."""
+    """A recursive-descent parser for the expression that comes next among the tokens.
+
+    `names` has all that is declared, which includes registers as well as values.
+    """
 
     def __init__(self, tokens: Tokens, names: Mapping[str, object], version: int) -> None:
         self._tokens = tokens
@@ -49,10 +52,12 @@ class Arithmetic:
         self._is_angle = False
 
     def angle(self) -> Formula:
+        """Parse a gate's angle, in which a loop's variable is a real number."""
         self._is_angle = True
         return _formula(self._sum())
 
     def value(self) -> Value:
+        """Parse an expression in which a loop's variable is a whole number."""
         self._is_angle = False
         return self._sum()
 
@@ -108,6 +113,7 @@ class Arithmetic:
         return value
 
     def _called(self, name: str, arguments: list[Value]) -> Value:
+        """Apply the function or the cast of this name."""
         match name, arguments:
             case "float" | "conj", [value]:
                 return float(value) if isinstance(value, int) else value
@@ -124,7 +130,7 @@ class Arithmetic:
         raise GsimError(f"The function {name!r} is not supported with these arguments.")
 
     def _combined(self, symbol: str, left: Value, right: Value) -> Value:
-        """Version 3 divides whole numbers without a remainder, and version 2 does not."""
+        """Apply a binary operator. Only version 3 divides whole numbers without a remainder."""
         if symbol in ("/", "%") and right == 0:
             raise GsimError("An expression divides by zero.")
         if symbol == "%":
@@ -155,6 +161,7 @@ def _number(text: str) -> int | float:
 
 
 def _bounded(number: int) -> int | float:
+    """Return the number itself, or as a float if it has too many bits."""
     try:
         return number if number.bit_length() <= _WHOLE_BITS else float(number)
     except OverflowError:

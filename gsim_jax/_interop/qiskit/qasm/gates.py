@@ -6,7 +6,15 @@ from typing import NamedTuple
 
 from gsim_jax._interop.qiskit.templates import Template, real_power
 from gsim_jax._interop.qiskit.translation import standard_gates, standard_template
-from gsim_jax._interop.steps import FREE, PHASE, Step, Steps, controlled, inverse, power, scaled
+from gsim_jax._interop.steps import (
+    PHASE,
+    RotationStep,
+    Steps,
+    controlled,
+    inverse,
+    power,
+    scaled,
+)
 from gsim_jax._preprocess import GsimError
 
 #: Qiskit's names for the gates that OpenQASM calls otherwise.
@@ -34,7 +42,11 @@ class Modifier(NamedTuple):
 
 
 def library_gate(name: str, version: int) -> Template:
-    """Qiskit writes its standard gates, such as rzz and ecr, as if the include files had them."""
+    """Return a gate that a program may use without defining it.
+
+    All of Qiskit's standard gates count, since it writes rzz, ecr and others as if the include
+    files had them.
+    """
     if (template := _library_gate(name, version)) is None:
         raise GsimError(f"The gate {name!r} has no definition.")
     return template
@@ -44,7 +56,7 @@ def library_gate(name: str, version: int) -> Template:
 def _library_gate(name: str, version: int) -> Template | None:
     if name == "gphase":
         # Version 2 has no such gate. PennyLane writes its GlobalPhase so, which is exp(-iφ).
-        return Template(1, None, [(Step(FREE, scaled(PHASE, 1 if version == 2 else -1), ()), 0)])
+        return Template(1, None, [(RotationStep(scaled(PHASE, 1 if version == 2 else -1), ()), 0)])
     if name == "id":
         return Template(0, None, [])
     if name in ("u0", "delay"):
@@ -60,9 +72,9 @@ def _library_gate(name: str, version: int) -> Template | None:
 def modified(
     steps: Steps, name: str, modifiers: Sequence[Modifier], qubits: tuple[int, ...]
 ) -> Steps:
-    """The first modifier is the outermost, and its controls are the first of the qubits.
+    """Apply modifiers to the steps of a gate. `name` is that of a library gate, or else empty.
 
-    `name` is that of a gate of the library, or else empty.
+    The first modifier is the outermost, and its controls are the first of the qubits.
     """
     first = sum(modifier.controls for modifier in modifiers)
     is_rotation = name in _ROTATIONS
@@ -71,13 +83,13 @@ def modified(
             first -= count
             values = [modifier.name == "ctrl"] * count
             steps = controlled(steps, qubits[first : first + count], values)
-            # Qiskit turns a phase gate with one control into cp.
+            # Qiskit writes a phase gate with one control as cp.
             name = "cp" if name in ("p", "phase") and modifier == Modifier("ctrl") else ""
             is_rotation = is_rotation and name == "cp"
         elif modifier.name == "inv":
             steps = inverse(steps)
         elif is_rotation:
-            steps = [own for step in steps for own in power([step], modifier.argument)]
+            steps = [powered for step in steps for powered in power([step], modifier.argument)]
         else:
             steps = real_power(steps, modifier.argument, qubits[first:])
     return steps

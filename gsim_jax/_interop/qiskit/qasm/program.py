@@ -1,4 +1,4 @@
-"""The statements of a program, each carried out as it is read."""
+"""Parse the statements of an OpenQASM program in one pass, with no syntax tree."""
 
 from collections import ChainMap
 from collections.abc import Callable, Iterator, Sequence
@@ -23,27 +23,28 @@ _UNSUPPORTED = (
 
 
 class Register(NamedTuple):
-    """Qubits or bits by their numbers. A single one goes with a register of any size."""
+    """Qubits or bits by their indices. A single one broadcasts against a register of any size."""
 
     kind: str
     members: Sequence[int]
     is_single: bool
 
 
-class Read(NamedTuple):
-    """The formulas of the steps number the inputs in the order of their declarations."""
+class ParsedProgram(NamedTuple):
+    """A program as steps, whose formulas number the inputs in the order of their declarations."""
 
     n_qubits: int
     inputs: int
     translated: Translated
 
 
-def read_program(text: str) -> Read:
+def parse_program(text: str) -> ParsedProgram:
+    """Parse the text of a program. An error names the line at which it arose."""
     tokens = Tokens(text)
     if not tokens.next:
         raise GsimError("The OpenQASM program is empty.")
     try:
-        return _Reader(tokens).program()
+        return _QasmParser(tokens).program()
     except RecursionError:
         error = GsimError("It is nested too deeply.")
     except GsimError as refusal:
@@ -54,7 +55,9 @@ def read_program(text: str) -> Read:
     ) from None
 
 
-class _Reader:
+class _QasmParser:
+    """Appends the steps of each statement as it parses it, and keeps what has been declared."""
+
     def __init__(self, tokens: Tokens) -> None:
         self._tokens = tokens
         self._version = self._header()
@@ -71,6 +74,7 @@ class _Reader:
         self._statements = self._statement_table()
 
     def _header(self) -> int:
+        """Parse the version, or infer it from the include file if the header is missing."""
         if not self._tokens.accept("OPENQASM"):
             return 2 if '"qelib1.inc"' in self._tokens else 3
         number = self._tokens.of_kind("number")
@@ -80,7 +84,10 @@ class _Reader:
         return int(major)
 
     def _statement_table(self) -> dict[str, Callable[[str], None]]:
-        """By the first word, which each is given. Version 2 reserves fewer words."""
+        """Return the parser of each statement by its first word, which it gets as its argument.
+
+        Version 2 reserves fewer words.
+        """
         table: dict[str, Callable[[str], None]] = {
             "include": self._include,
             "qreg": self._register,
@@ -107,12 +114,12 @@ class _Reader:
             "for": self._loop,
         }
 
-    def program(self) -> Read:
+    def program(self) -> ParsedProgram:
         while self._tokens.next:
             self._statement()
         if not (n := self._counts["qubit"] or self._counts["physical"]):
             raise GsimError("The circuit has no qubits.")
-        return Read(n, self._counts["input"], self._usage.translated(self._steps))
+        return ParsedProgram(n, self._counts["input"], self._usage.translated(self._steps))
 
     def _statement(self) -> None:
         tokens = self._tokens
@@ -150,7 +157,7 @@ class _Reader:
         raise unsupported(f"The statement {word!r}")
 
     def _skipped(self, _: str) -> None:
-        """An opaque gate has no meaning unless the library gives it one, and time plays no role."""
+        """Skip the declaration of a time, or of an opaque gate, which the library may define."""
         self._tokens.of_kind("name")
         self._tokens.skip_to(";")
 
@@ -173,7 +180,7 @@ class _Reader:
         self._tokens = outer
 
     def _size(self) -> int | None:
-        """The number in square brackets, if one comes next."""
+        """Parse the number in square brackets, if one comes next."""
         if not self._tokens.accept("["):
             return None
         size = self._arithmetic.whole_number()
@@ -202,6 +209,7 @@ class _Reader:
             tokens.expect(";")
 
     def _count(self, kind: str, count: int) -> None:
+        """Record that the program has at least so many qubits, bits or physical qubits."""
         what = "bits" if kind == "bit" else "qubits"
         check_size(count, MAX_QUBITS, "The program has {} " + what, None)
         self._counts[kind] = max(self._counts[kind], count)
@@ -218,7 +226,7 @@ class _Reader:
         self._tokens.expect(";")
 
     def _constant(self, word: str) -> None:
-        """A variable is a constant too, since no assignment is supported."""
+        """Parse a declaration. A variable is a constant too, since no assignment is supported."""
         kind = self._tokens.of_kind("name") if word == "const" else word
         if kind == "duration":
             self._skipped(kind)
@@ -253,7 +261,7 @@ class _Reader:
         return self._selected(self._tokens.of_kind("name"), kind)
 
     def _selected(self, name: str, kind: str | None) -> Register:
-        """The register of this name, or what the indices that come next choose of it."""
+        """Return the register of this name, or the members that the next indices choose."""
         register = self._names.get(name)
         if not isinstance(register, Register) or kind not in (None, register.kind):
             raise GsimError(f"{name!r} is no {kind or 'register'} that is declared here.")
@@ -266,7 +274,7 @@ class _Reader:
         return register
 
     def _indices(self, name: str, size: int) -> tuple[Sequence[int], bool]:
-        """A set, a range or one index; and whether it is the last of these."""
+        """Parse a set, a range or a single index, and tell whether it was a single index."""
         if self._tokens.accept("{"):
             return self._tokens.listed(self._arithmetic.whole_number, "}"), False
         first, step, last = self._bounds()
@@ -283,7 +291,7 @@ class _Reader:
         return index % size
 
     def _bounds(self) -> tuple[int | None, int | None, int | None]:
-        """The numbers in first:step:last, any of which may be left out. A lone one has no step."""
+        """Parse first:step:last, with None for an omitted end. A lone number has the step None."""
         tokens = self._tokens
         first = None if tokens.next == ":" else self._arithmetic.whole_number()
         if not tokens.accept(":"):
@@ -296,6 +304,7 @@ class _Reader:
         return first, second or 1, None if tokens.next == "]" else self._arithmetic.whole_number()
 
     def _idle(self, word: str) -> None:
+        """Parse a barrier or a delay, which adds no step."""
         if word == "delay":
             self._tokens.expect("[")
             self._tokens.skip_to("]")
@@ -325,8 +334,8 @@ class _Reader:
             bits = self._operand("bit")
         if bits is not None and len(bits.members) != len(qubits):
             raise GsimError(f"{len(qubits)} qubits are measured into {len(bits.members)} bits.")
-        for place, qubit in enumerate(qubits):
-            self._usage.measure(qubit, None if bits is None else bits.members[place])
+        for position, qubit in enumerate(qubits):
+            self._usage.measure(qubit, None if bits is None else bits.members[position])
         self._tokens.expect(";")
 
     def _block(self, word: str) -> None:
@@ -340,15 +349,16 @@ class _Reader:
         while not self._tokens.accept("}"):
             self._statement()
 
-    def _within(self, names: "ChainMap[str, object]", read: Callable[[], None]) -> None:
+    def _within(self, names: "ChainMap[str, object]", parse: Callable[[], None]) -> None:
+        """Call `parse` in an inner scope that has these names."""
         outer, self._names = self._names, names
         self._depth += 1
-        read()
+        parse()
         self._depth -= 1
         self._names = outer
 
     def _loop(self, _: str) -> None:
-        """Its body is read once for each value."""
+        """Unroll a loop, by parsing its body once for each value."""
         tokens = self._tokens
         if tokens.accept("int") or tokens.accept("uint"):
             self._size()
@@ -382,6 +392,7 @@ class _Reader:
         check_step_count(self._iterations)
 
     def _definition(self, word: str) -> None:
+        """Parse the definition of a gate into a template."""
         tokens = self._tokens
         self._require_global(word)
         if (name := tokens.of_kind("name")) in self._gates:
@@ -391,26 +402,27 @@ class _Reader:
         )
         qubits = tokens.listed(lambda: tokens.of_kind("name"), "{")
 
-        def read() -> None:
-            for number, own in enumerate(parameters):
-                self._declare(own, Variable(number))
-            for number, own in enumerate(qubits):
-                self._declare(own, Register("qubit", [number], is_single=True))
+        def parse() -> None:
+            for index, argument in enumerate(parameters):
+                self._declare(argument, Variable(index))
+            for index, argument in enumerate(qubits):
+                self._declare(argument, Register("qubit", [index], is_single=True))
             self._rest_of_block()
 
         outer, self._steps, self._is_in_gate = self._steps, [], True
-        self._within(ChainMap({}, self._constants), read)
+        self._within(ChainMap({}, self._constants), parse)
         self._gates[name] = Template(len(parameters), len(qubits), self._steps)
         self._steps, self._is_in_gate = outer, False
 
     def _call(self, name: str) -> None:
+        """Parse the application of a gate, whose first word is its name or a modifier."""
         tokens = self._tokens
         modifiers = []
         while self._version == 3 and name in _MODIFIERS:
             modifiers.append(self._modifier(name))
             name = tokens.of_kind("name")
-        is_own = name in self._gates
-        gate = self._gates[name] if is_own else library_gate(name, self._version)
+        is_defined = name in self._gates
+        gate = self._gates[name] if is_defined else library_gate(name, self._version)
         angles = tokens.listed(self._arithmetic.angle, ")") if tokens.accept("(") else []
         operands = tokens.listed(self._operand, ";")
         controls = sum(modifier.controls for modifier in modifiers)
@@ -422,7 +434,7 @@ class _Reader:
         # A global phase is one gate, however many qubits it names.
         for qubits in _broadcast(operands[:controls] if gate.qubits is None else operands):
             steps = gate.steps_for(angles, qubits[controls:])
-            steps = modified(steps, "" if is_own else name, modifiers, qubits)
+            steps = modified(steps, "" if is_defined else name, modifiers, qubits)
             if not self._is_in_gate:
                 self._usage.gate(name, [qubit for step, _ in steps for qubit in step.qubits])
             self._steps += steps
@@ -435,7 +447,9 @@ class _Reader:
             if name != "pow":
                 if (argument := self._arithmetic.whole_number()) < 1:
                     raise GsimError(f"{name} needs at least one control.")
-            elif not isinstance(argument := self._arithmetic.angle(), float):
+            elif isinstance(exponent := self._arithmetic.angle(), float):
+                argument = exponent
+            else:
                 raise GsimError("The exponent of pow must be a constant.")
             self._tokens.expect(")")
         self._tokens.expect("@")
@@ -447,12 +461,14 @@ def _inclusive(first: int, step: int, last: int) -> range:
 
 
 def _broadcast(operands: list[Register]) -> Iterator[tuple[int, ...]]:
-    """The qubits of each gate that a statement stands for."""
+    """Yield the qubits of each gate that a statement on whole registers stands for."""
     sizes = {len(operand.members) for operand in operands if not operand.is_single}
     if len(sizes) > 1:
         raise GsimError(f"The registers of one gate must have one size, not {sorted(sizes)}.")
-    for place in range(sizes.pop() if sizes else 1):
-        qubits = tuple(operand.members[0 if operand.is_single else place] for operand in operands)
+    for position in range(sizes.pop() if sizes else 1):
+        qubits = tuple(
+            operand.members[0 if operand.is_single else position] for operand in operands
+        )
         if len(set(qubits)) < len(qubits):
             raise GsimError("A gate names one qubit twice.")
         yield qubits

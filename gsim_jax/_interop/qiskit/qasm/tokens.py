@@ -28,7 +28,7 @@ Item = TypeVar("Item")
 
 
 class Tokens:
-    """`position` is that of the next token. The last token is an empty text."""
+    """A cursor over the tokens. `position` is the index of the next, and the last is empty."""
 
     def __init__(self, text: str) -> None:
         self._tokens: list[tuple[str, str | None, int]] = []
@@ -50,12 +50,12 @@ class Tokens:
 
     @property
     def kind(self) -> str | None:
-        """That of the next token: name, number, physical, string or symbol."""
+        """The kind of the next token: name, number, physical, string or symbol."""
         return self._tokens[self.position][1]
 
     @property
     def line(self) -> int:
-        """That of the last token that was taken."""
+        """The line of the last token that was taken."""
         return self._tokens[max(self.position - 1, 0)][2]
 
     def take(self) -> str:
@@ -75,6 +75,7 @@ class Tokens:
             raise self.unexpected(repr(text))
 
     def of_kind(self, kind: str) -> str:
+        """Take the next token, which must be of this kind."""
         if self.kind != kind:
             raise self.unexpected(f"a {kind}")
         return self.take()
@@ -84,7 +85,7 @@ class Tokens:
         return GsimError(f"Expected {wanted}, but found {found}.")
 
     def listed(self, item: Callable[[], Item], end: str) -> list[Item]:
-        """Items with commas between them, and then the token `end`."""
+        """Parse items with commas between them, and then take the token `end`."""
         items = []
         while self.next != end:
             items.append(item())
@@ -105,7 +106,7 @@ class Tokens:
                 self.skip_to(_CLOSING[text])
 
     def skip_statement(self) -> None:
-        """It ends with a semicolon or a block. The braces after a loop's `in` hold a set."""
+        """Go past a semicolon or a block. The braces after a loop's `in` hold a set instead."""
         previous = ""
         while (text := self.take()) != ";":
             if text in _CLOSING:
