@@ -58,7 +58,7 @@ from ._formats.reading import (
 from ._formats.rotations import commuting_terms, terms_commute
 from ._formats.text.parser import parse
 from ._ir import measurements, questions
-from ._ir.gates import Couplings, Gates, PauliRotations
+from ._ir.gates import Couplings, ScheduledGates, PauliRotations
 from ._ir.noise import Damping, RowNoise
 from ._ir.problem import MethodOptions, Request
 from ._ir.representation import Representation, SpinMatrices
@@ -246,7 +246,7 @@ __all__ = [
     "measurements",
     "questions",
     "MethodOptions",
-    "Gates",
+    "ScheduledGates",
     "RowNoise",
     "SpinMatrices",
     "select",

@@ -13,7 +13,7 @@ from gsim_jax._preprocess import (
     Array,
     Couplings,
     Damping,
-    Gates,
+    ScheduledGates,
     PauliRotations,
     Representation,
     RowNoise,
@@ -78,7 +78,7 @@ def restore_representation(
     require(method in _METHODS + _RESCHEDULING_METHODS, "its method is unknown")
     integrity.check_start(arrays["start"], arrays.get("blocks"))
     rotations = [arrays[name] for name in _PAULI_ROTATIONS] if header.get("turns") else None
-    gates = Gates(
+    gates = ScheduledGates(
         couplings=Couplings(*(arrays[name] for name in _COUPLINGS)),
         schedule=schedule,
         pauli_rotations=PauliRotations(*rotations) if rotations else None,

@@ -82,7 +82,7 @@ class PauliRotations(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Gates:
+class ScheduledGates:
     """The generators in a method's basis, and the schedule in which their gates run."""
 
     couplings: Couplings

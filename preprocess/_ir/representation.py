@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
-from .gates import Gates
+from .gates import ScheduledGates
 from .measurements import Constant, Measurement, Postprocessing
 from .noise import RowNoise
 
@@ -54,7 +54,7 @@ class Representation:
     #: blocks, and row r of block b is row b * rows + r of the couplings.
     initial: Array | SpinMatrices
     is_heisenberg: bool
-    gates: Gates
+    gates: ScheduledGates
     #: The tables for noise, if the basis is made of Pauli strings or Gell-Mann matrices.
     noise: RowNoise | None = None
     measurement: Measurement

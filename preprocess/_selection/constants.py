@@ -41,7 +41,7 @@ _NEARLY_EQUAL = 1.001
 
 def without_constants(problem: Problem) -> Problem:
     """Return the same problem without its constants. What they add is in its `offset`."""
-    symmetries = _Symmetries(problem)
+    symmetries = _Commutation(problem)
     offset = np.zeros((len(problem.states), len(problem.observables)))
     observables = []
     for index, observable in enumerate(problem.observables):
@@ -121,7 +121,7 @@ def _is_diagonal_product(state: State) -> bool:
     return isinstance(state, Product) and not state.bloch[:, :2].any()
 
 
-class _Symmetries:
+class _Commutation:
     """Tests of commutation. One that would take too long fails, which only keeps a term."""
 
     def __init__(self, problem: Problem) -> None:

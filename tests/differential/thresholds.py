@@ -189,6 +189,7 @@ MOVABLE = {
                 1, _CONE, _APART, also="_LEAST_QUBITS", keep="_MAX_MEETINGS"
             ),
             "_methods.lightcone.cones._MAX_MEETINGS": at(-1, _CONE),
+            "_methods.lightcone.tables._BOUNDED_FROM": at(0, _CONE, also="_FIRST_ROOM"),
             "_methods.lightcone.tables._FIRST_ROOM": batch(8, _CONE),
             "_methods.majorana.minors._CHEAP": at(
                 -1, _GAUSSIAN, any_observable=True, observables=6

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 
 from ..._base.arrays import Array, components, positions
 from ..._base.limits import check_entries
-from ..._ir.gates import Couplings, Gates
+from ..._ir.gates import Couplings, ScheduledGates
 from ..._ir.measurements import LinearForm, Measurement, QuadraticForm, of_form
 from ..._ir.problem import Problem
 from ..._ir.representation import Representation, SpinMatrices
@@ -42,7 +42,7 @@ def from_triples(
 
 
 def linear_representation(
-    problem: Problem, gates: Gates, states: sp.csr_array, observables: sp.csr_array
+    problem: Problem, gates: ScheduledGates, states: sp.csr_array, observables: sp.csr_array
 ) -> Representation:
     """Propagate the states or the observables, whichever are fewer.
 
@@ -73,7 +73,7 @@ def pruned_linear_representation(
         # Every result is zero. The engine still needs a row, which no gate may move.
         keep[0] = True
         couplings = couplings.select(np.zeros(0, int))
-    gates = Gates(couplings.renumber(positions(keep)), problem.schedule)
+    gates = ScheduledGates(couplings.renumber(positions(keep)), problem.schedule)
     pruned = linear_representation(problem, gates, states[:, keep], observables[:, keep])
     return replace(pruned, dim=len(keep)), keep
 
@@ -115,7 +115,7 @@ def represent(
         dim=dim,
         initial=initial,
         is_heisenberg=is_heisenberg,
-        gates=Gates(couplings, problem.schedule),
+        gates=ScheduledGates(couplings, problem.schedule),
         measurement=measurement,
     )
 

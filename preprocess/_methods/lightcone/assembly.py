@@ -12,7 +12,7 @@ from ..._base.limits import check_entries
 from ..._base.packed import count_letters
 from ..._circuit.instructions import Channel
 from ..._circuit.schedule import Schedule, Segment, Step
-from ..._ir.gates import Couplings, Gates
+from ..._ir.gates import Couplings, ScheduledGates
 from ..._ir.noise import Damping, RowNoise
 from ..._ir.problem import Problem
 from ..._ir.representation import Representation
@@ -52,7 +52,7 @@ def assemble(
     states = sp.hstack([*means, sp.csr_array((len(problem.states), rows - offsets[-1]))], "csr")
 
     schedule = Schedule(_steps(gates, times), problem.schedule.angles)
-    scheduled = Gates(couplings, schedule, is_rescheduled=True)
+    scheduled = ScheduledGates(couplings, schedule, is_rescheduled=True)
     representation = linear_representation(problem, scheduled, states, observables)
     if not problem.noise:
         return representation

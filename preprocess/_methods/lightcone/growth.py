@@ -50,7 +50,7 @@ def grow(
     circuit. The number is -1 if the arrays' capacity or the `allowed` work ran out.
     """
     strings, slots, counter = table
-    opening = _commuting_prefix(gates.strings)
+    opening = commuting_prefix(gates.strings)
     active = np.empty(len(strings), np.int32)
     n_active = counter[0]
     active[:n_active] = np.arange(n_active)
@@ -98,7 +98,7 @@ def grow(
             if not keeps_row and not keeps_partner:
                 continue
             if used == len(givens) or counter[0] == len(strings):
-                return -1, used + tests // _TESTS_PER_PLANE, active
+                return -1 - gate, used + tests // _TESTS_PER_PLANE, active
             power = multiply_into(string, strings[row], product)
             known = counter[0]
             partner = row_of(product, strings, slots, counter, keeps_partner)
@@ -118,7 +118,7 @@ def grow(
         if added >= 0 or gate < opening:
             n_active = _drop_inactive(active, folds, n_active, last_gate)
         if used + tests // _TESTS_PER_PLANE > allowed:
-            return -1, used + tests // _TESTS_PER_PLANE, active
+            return -1 - gate, used + tests // _TESTS_PER_PLANE, active
     return used, used + tests // _TESTS_PER_PLANE, active[:n_active]
 
 
@@ -172,7 +172,7 @@ def _drop_inactive(active: Array, folds: Array, n_active: int, last_gate: Array)
 
 
 @kernel
-def _commuting_prefix(strings: Array) -> int:
+def commuting_prefix(strings: Array) -> int:
     """Count the gates at the start of the circuit that all commute with each other."""
     for later in range(min(len(strings), _MAX_OPENING)):
         for earlier in range(later):

@@ -15,6 +15,7 @@ from ..._spaces.modes import String
 from ..._spaces.string_table import table_of
 from .cones import Cone, ConeFinder, anticommutation, letter_table, packed_on
 from .gates import GateList
+from .bounds import least_size, least_work
 from .growth import UNSTORED, LocalGates, grow, needed_givens
 
 #: For each unit of max_dim: the Givens rotations that may be kept, and those that may be examined.
@@ -23,6 +24,8 @@ WORK_PER_DIM = 15
 #: A table starts with room for this many strings. It holds so many Givens rotations for each.
 _FIRST_ROOM = 2**12
 _PLANES_PER_STRING = 12
+#: Before a table with room for more strings than this, a lower bound may show that none will do.
+_BOUNDED_FROM = 2**17
 #: Strings of more words than this count against the limit in proportion.
 _FREE_WORDS = 16
 
@@ -67,6 +70,8 @@ class TableBuilder:
         self._symmetries = symmetries
         self._max_givens = max_givens
         self._capacity = _FIRST_ROOM
+        #: Whether the last table was too small. Only then is a lower bound worth its time.
+        self._has_overflowed = False
         self.work = work
 
     def tables(self, gates: GateList) -> Iterator[tuple[int, ConeTable]]:
@@ -180,6 +185,10 @@ class TableBuilder:
         words = first.shape[1] + coordinates.shape[1]
         max_strings = self._problem.max_dim * _FREE_WORDS // max(words, _FREE_WORDS)
         while len(first) <= max_strings:
+            if self._capacity > _BOUNDED_FROM and self._has_overflowed:
+                self._has_overflowed = least_size(gates, first) > max_strings
+                if self._has_overflowed:
+                    break
             capacity = min(max(self._capacity, 2 * len(first)), max_strings)
             table = table_of(first, capacity)
             grown = np.empty((capacity, coordinates.shape[1]), np.uint64)
@@ -189,7 +198,13 @@ class TableBuilder:
             self.work -= work
             if used >= 0:
                 return table.strings[: table.counter[0]], givens[:used], active
+            self._has_overflowed = True
             if capacity == max_strings or self.work < 0:
+                break
+            found = table.strings[: table.counter[0]]
+            if capacity > _BOUNDED_FROM and least_work(gates, found, -1 - used) > self.work:
                 break
             self._capacity = 4 * capacity
         return None
+
+

@@ -19,28 +19,12 @@ def hopping(n):
     return (gs.cycle("XX", n, periodic=False) + gs.cycle("YY", n, periodic=False)) / 2
 
 
-def two_blocks(layers):
-    block = gs.Circuit(ising(24), layers)
-    return gs.sequence(block, gs.rotation("Z12 Z13", 0.4), block), gs.states.zeros(24), "Z12"
-
-
-def test_the_depth_that_fits_shortens_every_block():
-    options = {"method": "lightcone", "max_dim": 20_000}
-    with pytest.raises(gs.TooLargeError, match="in each repeated block") as refusal:
-        gs.expectation(*two_blocks(24), **options)
-    depth = int(re.search(r"A depth of (\d+)", str(refusal.value))[1])
-    assert depth > 1
-    assert gs.expectation(*two_blocks(depth), **options).method == "lightcone"
-
-
 def test_no_depth_is_named_if_none_was_found():
     observable = " ".join(f"Z{q}" for q in range(0, 24, 2))
-    with pytest.raises(gs.TooLargeError, match=r"raise the limit\.$"):
-        state = dense.random_state("product", 1, np.random.default_rng(0))[0]
-        circuit = gs.Circuit(ising(24), 2)
-        gs.expectation(
-            circuit, gs.states.tensor([state] * 24), observable, method="lightcone", max_dim=500
-        )
+    state = dense.random_state("product", 1, np.random.default_rng(0))[0]
+    circuit = gs.Circuit([*ising(24), "Z3 Z4"], 2)
+    explanation = gs.explain(circuit, gs.states.tensor([state] * 24), observable, max_dim=500)
+    assert explanation.method is None and "depth" not in str(explanation)
 
 
 def test_a_polynomial_closure_is_not_called_exponential():

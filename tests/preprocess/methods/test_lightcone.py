@@ -152,12 +152,10 @@ def test_it_is_stored_and_trains(tmp_path):
     np.testing.assert_allclose(result.loss / 21, -2 / 27**0.5, atol=1e-7)
 
 
-def test_a_refusal_names_a_depth_that_fits():
+def test_explain_names_a_depth_that_fits():
     graph = nx.random_regular_graph(3, 40, seed=0)
-    with pytest.raises(gs.TooLargeError, match="of the circuit's 6 layers") as refusal:
-        gs.expectation(*qaoa(graph, 6), max_dim=100_000)
-    assert all(f"  {name}: " in str(refusal.value) for name in ("lightcone", "vector", "strings"))
-    depth = int(re.search(r"A depth of (\d+)", str(refusal.value))[1])
+    advice = gs.explain(*qaoa(graph, 6), max_dim=100_000).advice[-1]
+    depth = int(re.search(r"A depth of (\d+) would fit, of the circuit's 6 layers", advice)[1])
     assert depth == 2
     assert gs.expectation(*qaoa(graph, depth), max_dim=100_000).method == "lightcone"
 
