@@ -21,7 +21,7 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from types import FrameType
 from typing import Any, NoReturn
 
@@ -42,6 +42,8 @@ class _State:
     #: The reading and the writing end.
     sockets: tuple[socket.socket, socket.socket] | None = None
     seen_empty = -math.inf
+    #: XLA's threads that are inside a callback, which they entered with the socket empty.
+    busy: set[int] = set()
 
 
 class _MissedInterrupt(KeyboardInterrupt):
@@ -68,7 +70,8 @@ def guarded(fill: Callable[..., None], _: Any, results: list[Any], *arguments: A
     outputs = list(map(np.asarray, results))
     try:
         check()
-        fill(outputs, list(map(np.asarray, arguments)))
+        with _listening():
+            fill(outputs, list(map(np.asarray, arguments)))
     except _MissedInterrupt:
         since = _State.missed_since
         if since is None or time.monotonic() > since + _SECONDS_OF_PATIENCE:
@@ -77,9 +80,28 @@ def guarded(fill: Callable[..., None], _: Any, results: list[Any], *arguments: A
             output[...] = np.nan
 
 
+@contextlib.contextmanager
+def _listening() -> Iterator[None]:
+    """Count any signal during a callback as new, though compiling may leave no time to look."""
+    if not _is_on_xla_thread() or _State.seen_empty == -math.inf:
+        yield
+        return
+    _State.busy.add(threading.get_ident())
+    try:
+        yield
+    finally:
+        _State.seen_empty = time.monotonic()
+        _State.busy.discard(threading.get_ident())
+
+
+def _is_on_xla_thread() -> bool:
+    """Python calls a thread a dummy if it has not started that thread itself."""
+    return threading.current_thread().name.startswith("Dummy-")
+
+
 def check() -> None:
     """On one of XLA's threads, raise if the main thread is kept from handling a Ctrl-C."""
-    if not threading.current_thread().name.startswith("Dummy-"):  # Python has started this one
+    if not _is_on_xla_thread():
         return
     if _State.missed_since is None and _main_thread_misses_a_signal():
         _State.missed_since = time.monotonic()
@@ -117,7 +139,9 @@ def _caller_of_xla(frame: FrameType) -> FrameType | None:
 def _main_thread_misses_a_signal() -> bool:
     """Whether a SIGINT has come, and the main thread is kept from running our handler."""
     is_ours = signal.getsignal(signal.SIGINT) is _handle
-    is_news = is_ours and time.monotonic() < _State.seen_empty + _SECONDS_OF_NEWS
+    is_news = is_ours and (
+        bool(_State.busy) or time.monotonic() < _State.seen_empty + _SECONDS_OF_NEWS
+    )
     if is_news and signal.SIGINT in _read_signals(socket.MSG_PEEK):
         time.sleep(SECONDS_BETWEEN_LOOKS)
         if signal.SIGINT in _read_signals(socket.MSG_PEEK):

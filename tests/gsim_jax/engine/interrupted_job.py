@@ -7,6 +7,7 @@ import atexit
 import functools
 import signal
 import threading
+import time
 
 import jax
 import jax.numpy as jnp
@@ -29,6 +30,8 @@ def energy(layers):
 
 
 def run_on_threads(*arguments):
+    if not entered.is_set():
+        time.sleep(1.2)  # as when the kernel is compiled, nothing looks for a signal meanwhile
     entered.set()
     threads.run_on_threads(*arguments)
 
