@@ -21,7 +21,7 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from types import FrameType
 from typing import NoReturn
 
@@ -43,6 +43,8 @@ class _SignalState:
     sockets: tuple[socket.socket, socket.socket] | None = None
     #: When the socket was last known to hold no unhandled SIGINT.
     seen_empty = -math.inf
+    #: XLA's threads that are inside a callback, which they entered with the socket empty.
+    busy: set[int] = set()
 
 
 class _MissedInterrupt(KeyboardInterrupt):
@@ -71,7 +73,8 @@ def guarded(
     outputs = list(map(np.asarray, results))
     try:
         check()
-        fill(outputs, list(map(np.asarray, arguments)))
+        with _listening():
+            fill(outputs, list(map(np.asarray, arguments)))
     except _MissedInterrupt:
         since = _SignalState.missed_since
         if since is None or time.monotonic() > since + _SECONDS_OF_PATIENCE:
@@ -80,9 +83,28 @@ def guarded(
             output[...] = np.nan
 
 
+@contextlib.contextmanager
+def _listening() -> Iterator[None]:
+    """Count any signal during a callback as new, though compiling may leave no time to look."""
+    if not _is_on_xla_thread() or _SignalState.seen_empty == -math.inf:
+        yield
+        return
+    _SignalState.busy.add(threading.get_ident())
+    try:
+        yield
+    finally:
+        _SignalState.seen_empty = time.monotonic()
+        _SignalState.busy.discard(threading.get_ident())
+
+
+def _is_on_xla_thread() -> bool:
+    """Python calls a thread a dummy if it has not started that thread itself."""
+    return threading.current_thread().name.startswith("Dummy-")
+
+
 def check() -> None:
     """On one of XLA's threads, raise if the main thread is kept from handling a Ctrl-C."""
-    if not threading.current_thread().name.startswith("Dummy-"):  # Python has started this one
+    if not _is_on_xla_thread():
         return
     if _SignalState.missed_since is None and _main_thread_misses_a_signal():
         _SignalState.missed_since = time.monotonic()
@@ -121,7 +143,8 @@ def _caller_of_xla(frame: FrameType) -> FrameType | None:
 def _main_thread_misses_a_signal() -> bool:
     """Tell whether a SIGINT has come, and the main thread is kept from running our handler."""
     is_ours = signal.getsignal(signal.SIGINT) is _handle
-    is_fresh = is_ours and time.monotonic() < _SignalState.seen_empty + _SECONDS_OF_NEWS
+    is_recent = time.monotonic() < _SignalState.seen_empty + _SECONDS_OF_NEWS
+    is_fresh = is_ours and (is_recent or bool(_SignalState.busy))
     if is_fresh and signal.SIGINT in _read_signals(socket.MSG_PEEK):
         time.sleep(SECONDS_BETWEEN_LOOKS)
         if signal.SIGINT in _read_signals(socket.MSG_PEEK):

@@ -47,7 +47,7 @@ def grow(
     numbers (row, partner, 2 gate + b), where b is 1 if its rate is positive.
 
     Return the number of rotations, the work done, and the rows that are active at the start of the
-    circuit. The number is -1 if the arrays' capacity or the `allowed` work ran out.
+    circuit. If the arrays' capacity or the `allowed` work runs out at gate g, the number is -1 - g.
     """
     strings, slots, counter = table
     opening = commuting_prefix(gates.strings)
