@@ -14,7 +14,7 @@ import numpy as np
 from tqdm import tqdm
 
 import gsim_jax as gs
-from gsim_jax._cli.folder import Claim
+from gsim_jax._cli.folder import FolderLock
 from gsim_jax._cli.process import Signals, run_command
 from gsim_jax._storage.archive import atomic
 
@@ -123,7 +123,7 @@ def main(name: str, experiment: Callable[[Run], None], **counts: Count) -> None:
         folder, settings = _read_flags(name, experiment, counts)
         jax.config.update("jax_enable_x64", True)
         signals.advice = "Run the same command to resume."
-        claim = Claim(folder, name, [name + suffix for suffix in _SUFFIXES])
+        claim = FolderLock(folder, name, [name + suffix for suffix in _SUFFIXES])
         with claim, signals.cleaning_up(claim.release):
             experiment(Run(name, folder, settings))
 

@@ -6,7 +6,7 @@ import gsim_jax.states as states
 from gsim_jax._circuits.circuit import Circuit
 from gsim_jax._circuits.noise import channel, depolarizing, pauli_channel
 from gsim_jax._circuits.parts import evolution, gate, rotation
-from gsim_jax._circuits.ready import encoder, prepare_ground_state, uccsd
+from gsim_jax._circuits.ready_made import encoder, prepare_ground_state, uccsd
 from gsim_jax._circuits.sequence import sequence
 from gsim_jax._functions.correlations import correlations
 from gsim_jax._functions.entropy import entropy

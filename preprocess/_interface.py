@@ -39,14 +39,14 @@ from ._circuit.schedule import (
 from ._circuit.scheduling import schedule_of
 from ._compiler.program import (
     CompiledGates,
-    blocks_of,
     compile_program,
+    components_of,
     expansion_matrix,
     program_of,
 )
-from ._formats.data.reading import read_graph, read_vector
+from ._formats.data.files import read_graph, read_vector
 from ._formats.files import naming
-from ._formats.reading import (
+from ._formats.operators import (
     gates_of,
     hermitian,
     hermitian_list,
@@ -58,7 +58,7 @@ from ._formats.reading import (
 from ._formats.rotations import commuting_terms, terms_commute
 from ._formats.text.parser import parse
 from ._ir import measurements, questions
-from ._ir.gates import Couplings, ScheduledGates, PauliRotations
+from ._ir.gates import Couplings, PauliRotations, ScheduledGates
 from ._ir.noise import Damping, RowNoise
 from ._ir.problem import MethodOptions, Request
 from ._ir.representation import Representation, SpinMatrices
@@ -193,7 +193,7 @@ __all__ = [
     "CompiledGates",
     "compile_program",
     "program_of",
-    "blocks_of",
+    "components_of",
     "expansion_matrix",
     "groups",
     "MAX_UNDONE_ERRORS",

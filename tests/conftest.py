@@ -101,5 +101,5 @@ def standard_promotion():
 @pytest.fixture
 def expansions(monkeypatch):
     """Treat every block as too large to diagonalise."""
-    monkeypatch.setattr(program, "SMALL_BLOCK", 2)
-    monkeypatch.setattr(program, "BLOCK_BUDGET", 0)
+    monkeypatch.setattr(program, "SMALL_COMPONENT", 2)
+    monkeypatch.setattr(program, "DENSE_BUDGET", 0)

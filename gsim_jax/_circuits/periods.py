@@ -11,7 +11,7 @@ from gsim_jax._circuits.sequence import AnyCircuit, Imported, owners, shapes
 from gsim_jax._preprocess import Operator, brief, frequency_bound, warn, weakest_coefficient
 
 #: Covering less than this fraction of a period earns a warning. A controlled rotation covers half.
-_SMALL_SHARE = 0.5 - 1e-9
+_SMALL_FRACTION = 0.5 - 1e-9
 #: At most this many kinds of generators are examined, those with the weakest coefficients first.
 _MAX_KINDS = 16
 
@@ -35,7 +35,7 @@ def warn_of_long_periods(circuit: AnyCircuit) -> None:
     for gate in _gate_ranges(circuit):
         terms = gate.generator.by_term
         strength = gate.width * weakest_coefficient(gate.generator)
-        if strength < _SMALL_SHARE:
+        if strength < _SMALL_FRACTION:
             flips = len({x for x, _, _ in terms})
             controls = any(c for _, _, c in terms)
             kinds.setdefault((strength, len(gate.generator), flips, controls), gate)
@@ -43,7 +43,7 @@ def warn_of_long_periods(circuit: AnyCircuit) -> None:
         (gate.width * frequency_bound(gate.generator), kind[0], gate)
         for kind, gate in sorted(kinds.items())[:_MAX_KINDS]
     ]
-    found = [entry for entry in fractions if 0 < entry[0] < _SMALL_SHARE]
+    found = [entry for entry in fractions if 0 < entry[0] < _SMALL_FRACTION]
     if not found:
         return
     fraction, strength, gate = min(found, key=lambda entry: entry[0])

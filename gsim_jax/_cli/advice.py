@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from gsim_jax._cli.job import Ansatz
+from gsim_jax._cli.ansatz import Ansatz
 from gsim_jax._cli.search import Search
 from gsim_jax._cli.target import Target
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeAlias, cast
 import numpy as np
 
 import gsim_jax as gs
-from gsim_jax._cli.job import Inputs
+from gsim_jax._cli.ansatz import Inputs
 from gsim_jax._cli.search import Search
 from gsim_jax._cli.start import StartState, is_label
 from gsim_jax._preprocess import Array

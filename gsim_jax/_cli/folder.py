@@ -23,7 +23,7 @@ else:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
-class Claim:
+class FolderLock:
     """An exclusive lock for writing these files in a folder, which is made if need be.
 
     It is the operating system's lock on the file `.NAME.lock`, so it ends with the process,

@@ -5,7 +5,7 @@ from argparse import Namespace
 from dataclasses import replace
 
 import gsim_jax as gs
-from gsim_jax._cli.job import Inputs, make_start, read_inputs, try_ansatzes
+from gsim_jax._cli.ansatz import Inputs, make_start, read_inputs, try_ansatzes
 from gsim_jax._cli.limits import growth_limit, unused_limit_note
 from gsim_jax._cli.report import Report, Summary
 from gsim_jax._cli.start import StartState

@@ -17,7 +17,7 @@ from typing import Any, TextIO
 _BAD_INPUT = 2
 _OUTPUT_FAILED = 1
 #: What a shell reports for a program that SIGPIPE ended.
-_READER_LEFT = 141
+_BROKEN_PIPE = 141
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP")
 #: Signals closer than this are one request: `timeout` and process groups deliver theirs twice.
 _SECONDS_TO_REPEAT = 1.0
@@ -190,7 +190,7 @@ def _status_of_output(name: str, failure: OSError | None, errors: _Stream) -> in
     if failure is None:
         return 0
     if isinstance(failure, BrokenPipeError):
-        return _READER_LEFT
+        return _BROKEN_PIPE
     errors.write(f"{name}: cannot write the output: {failure.strerror}.\n")
     return _OUTPUT_FAILED
 

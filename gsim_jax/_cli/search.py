@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 import gsim_jax as gs
-from gsim_jax._cli.job import Ansatz
+from gsim_jax._cli.ansatz import Ansatz
 from gsim_jax._cli.target import Target, coefficient_sum
 from gsim_jax._preprocess import Array
 
@@ -29,7 +29,7 @@ _FLAT = 1e-3
 #: There, this many runs must also find the best energy.
 _AGREEING_RUNS = 3
 #: The first restart adds uniform noise of up to this multiple of π to each starting angle.
-_STRAY = 0.01
+_RESTART_NOISE = 0.01
 
 
 @dataclass
@@ -142,5 +142,5 @@ def _starting_angles(search: Search, ansatz: Ansatz, seed: int) -> Array:
     key = jax.random.fold_in(jax.random.key(seed), restart)
     theta = np.asarray(ansatz.energy.initial_parameters(key))
     # Each restart adds more noise, until the angles are uniform.
-    noise = min(_STRAY * restart**2, 1.0) * np.pi
+    noise = min(_RESTART_NOISE * restart**2, 1.0) * np.pi
     return theta + np.random.default_rng([seed, restart]).uniform(-noise, noise, theta.shape)

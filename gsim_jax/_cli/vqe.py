@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 import gsim_jax as gs
 from gsim_jax._cli.advice import advice
+from gsim_jax._cli.ansatz import Ansatz, energy_function, make_ansatz, make_start, read_inputs
 from gsim_jax._cli.checkpoint import Checkpoint, read_checkpoint, settings_of, write_checkpoint
-from gsim_jax._cli.folder import Claim
-from gsim_jax._cli.job import Ansatz, energy_function, make_ansatz, make_start, read_inputs
+from gsim_jax._cli.folder import FolderLock
 from gsim_jax._cli.plot import convergence_plot
 from gsim_jax._cli.process import Signals, Stopped
 from gsim_jax._cli.report import Summary
@@ -61,7 +61,7 @@ class _VqeCommand:
         if self._args.out is None:
             yield
             return
-        lock = Claim(self._args.out, "gsim-jax", [_CHECKPOINT, *_RESULTS])
+        lock = FolderLock(self._args.out, "gsim-jax", [_CHECKPOINT, *_RESULTS])
         with signals.cleaning_up(lock.release), lock:
             yield
 

@@ -24,8 +24,8 @@ def measure_form(
     else:
         features = _quadratic_features(form, x)
     if representation.is_heisenberg:  # the matrix has a row for each state
-        return product(form.matrix, features, batch)
-    return pick(product(form.matrix, features, None).T, batch)
+        return sparse_product(form.matrix, features, batch)
+    return pick(sparse_product(form.matrix, features, None).T, batch)
 
 
 def is_one_form(representation: Representation) -> bool:
@@ -45,17 +45,17 @@ def pick(array: jax.Array, batch: jax.Array | None) -> jax.Array:
     return array if batch is None else array.at[batch].get(mode="fill", fill_value=jnp.nan)
 
 
-def times(left: jax.Array, right: jax.Array) -> jax.Array:
+def matmul(left: jax.Array, right: jax.Array) -> jax.Array:
     """Multiply matrices in full precision, which a GPU would otherwise reduce."""
     return jnp.matmul(left, right, precision="highest")
 
 
-def product(matrix: sp.csr_array, features: jax.Array, batch: jax.Array | None) -> jax.Array:
+def sparse_product(matrix: sp.csr_array, features: jax.Array, batch: jax.Array | None) -> jax.Array:
     """Return matrix[batch] @ features, by a dense or a sparse product, whichever is cheaper."""
     rows, columns = matrix.shape
     if rows * columns <= _MATMUL_ADVANTAGE * matrix.nnz + _ALWAYS_DENSE:
         dense = pick(constant(matrix.toarray(), features.dtype), batch)
-        return times(dense, features)
+        return matmul(dense, features)
     coo = matrix.tocoo()
     terms = constant(coo.data, features.dtype)[:, None] * features[constant(coo.col)]
     sums = jax.ops.segment_sum(terms, constant(coo.row), rows, indices_are_sorted=True)

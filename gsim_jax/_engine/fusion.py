@@ -13,16 +13,16 @@ def earliest_steps(program: CompiledGates, size: int) -> Array:
     """
     factors = []
     rows = []
-    for couplings in (program.planes, program.expansions):
+    for couplings in (program.givens, program.expansions):
         factors += [couplings.factor, couplings.factor]
         rows += [couplings.row, couplings.col]
-    for changes in program.frames:
+    for changes in program.basis_changes:
         factors.append(np.repeat(changes.factor, changes.rows.shape[1]))
         rows.append(changes.rows.ravel())
     factor = np.concatenate(factors).astype(np.int64)
     row = np.concatenate(rows).astype(np.int64)
     order = np.argsort(factor, kind="stable")
-    alone = np.isin(np.arange(len(program.planes.angle)), program.expansions.factor)
+    alone = np.isin(np.arange(len(program.givens.angle)), program.expansions.factor)
     return _assign_steps(factor[order], row[order], alone, size)
 
 

@@ -15,8 +15,8 @@ import jax.numpy as jnp
 
 from gsim_jax._engine.angles import angles_of
 from gsim_jax._engine.composite import RepeatedSweeps, SequentialSweeps
-from gsim_jax._engine.cpu.layout import FRAME_ENTRIES_PER_PLANE, WORK_OF_EXPANDED_ENTRY
-from gsim_jax._engine.cpu.pauli_rotations import ThreadedTurns
+from gsim_jax._engine.cpu.layout import BASIS_ENTRIES_PER_GIVENS, WORK_OF_EXPANDED_ENTRY
+from gsim_jax._engine.cpu.pauli_rotations import ThreadedPauliRotations
 from gsim_jax._engine.cpu.sweeps import ThreadedSweeps
 from gsim_jax._engine.jax_extensions.primitives import default_platform
 from gsim_jax._engine.jax_extensions.pytrees import PyTree
@@ -41,7 +41,7 @@ from gsim_jax._preprocess import (
 #: Below this many element updates, XLA is as fast as a callback and needs no Numba compilation.
 _CALLBACK_WORTHY = 20_000
 #: Rescheduled gates make many uneven steps, which cost XLA this many times more.
-_COST_IF_WRITTEN_OUT = 20
+_COST_IF_RESCHEDULED = 20
 
 
 class GateStage(NamedTuple):
@@ -145,7 +145,7 @@ class StageBuilder:
         rotations = gates.pauli_rotations and gates.pauli_rotations.of(segment.generators)
         if rotations and len(rotations.flips):
             on_xla = functools.partial(XlaPauliSweeps, representation, rotations)
-            on_kernel = functools.partial(ThreadedTurns, representation, rotations)
+            on_kernel = functools.partial(ThreadedPauliRotations, representation, rotations)
             return self._on_backend(on_xla, on_kernel, updates=0, prefers_kernel=True)
         couplings = gates.couplings.of(segment.generators)
         if not len(couplings.row):
@@ -155,7 +155,7 @@ class StageBuilder:
         compiled = program_of(representation, couplings)
         updates = _work_of_layer(compiled) * representation.start.shape[2]
         worthy = (
-            _CALLBACK_WORTHY // _COST_IF_WRITTEN_OUT if gates.is_rescheduled else _CALLBACK_WORTHY
+            _CALLBACK_WORTHY // _COST_IF_RESCHEDULED if gates.is_rescheduled else _CALLBACK_WORTHY
         )
         return self._on_backend(
             functools.partial(XlaSweeps, representation, compiled, layers),
@@ -185,7 +185,7 @@ class StageBuilder:
 
 def _work_of_layer(compiled: CompiledGates) -> int:
     """Estimate the cost of one layer on one column, in Givens rotations."""
-    work = len(compiled.planes.row) + WORK_OF_EXPANDED_ENTRY * len(compiled.expansions.row)
-    for changes in compiled.frames:
-        work += changes.rows.size * len(changes.matrix) // FRAME_ENTRIES_PER_PLANE
+    work = len(compiled.givens.row) + WORK_OF_EXPANDED_ENTRY * len(compiled.expansions.row)
+    for changes in compiled.basis_changes:
+        work += changes.rows.size * len(changes.matrix) // BASIS_ENTRIES_PER_GIVENS
     return work

@@ -20,8 +20,8 @@ from gsim_jax._preprocess import (
 )
 
 #: The limits on one call, over all states.
-MAX_DRAWS = 100_000_000
-MAX_DRAWN_BITS = 2_000_000_000
+MAX_SAMPLES = 100_000_000
+MAX_SAMPLED_BITS = 2_000_000_000
 
 
 class Sampler(CircuitFunction):
@@ -64,8 +64,8 @@ def checked_shots(shots: int, states: int, qubits: int) -> int:
         raise GsimError("shots sets the shape of the result; pass it to jax.jit as static.")
     shots = whole_number(shots, "shots")
     advice = "Take the shots in several calls: these would be {} "
-    check_size(shots * states, MAX_DRAWS, advice + "bit strings", None)
-    check_size(shots * states * qubits, MAX_DRAWN_BITS, advice + "bits", None)
+    check_size(shots * states, MAX_SAMPLES, advice + "bit strings", None)
+    check_size(shots * states * qubits, MAX_SAMPLED_BITS, advice + "bits", None)
     return shots
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from gsim_jax._circuits.angles import checked_angles
 from gsim_jax._engine.constants import constant
-from gsim_jax._engine.forms import times
+from gsim_jax._engine.forms import matmul
 from gsim_jax._engine.simulator import Simulator
 from gsim_jax._functions.function import make_request
 from gsim_jax._interop.assembly import Program, circuit_of
@@ -101,7 +101,7 @@ def with_traced_start(
         bloch = _bloch_vectors(fields, jnp.append(values, 1.0)[constant(angle_indices)])
         # <I>, <X>, <Y> and <Z> on each qubit. For a string, it is the product over its letters.
         table = jnp.concatenate([jnp.ones_like(bloch[:, :1]), bloch], axis=1)
-        return times(table.ravel()[constant(measured.letters)].prod(axis=1), coefficients)
+        return matmul(table.ravel()[constant(measured.letters)].prod(axis=1), coefficients)
 
     return function, method
 

@@ -21,7 +21,7 @@ from gsim_jax._preprocess import (
 from gsim_jax._storage.archive import Header
 
 #: A larger Pauli weight, or more orbits than 500 qubits have, is taken for damage.
-_MAX_LETTERS = 2**24
+_MAX_PAULI_WEIGHT = 2**24
 _MAX_ORBITS = math.comb(500 + 3, 3)
 
 
@@ -80,7 +80,7 @@ def check_representation(representation: Representation, generators: int, noisy:
         require(noisy or not has_form, "it has noisy spin blocks, but no noise")
     if representation.noise is not None:
         shape = (representation.start.shape[1], 3)
-        _check_indices("letters", representation.noise.letters, shape, _MAX_LETTERS)
+        _check_indices("letters", representation.noise.letters, shape, _MAX_PAULI_WEIGHT)
 
 
 def check_orbits(representation: Representation) -> None:
@@ -113,7 +113,7 @@ def check_schedule(representation: Representation, generators: int, rates: int) 
         _check_indices("loss", loss, (None,), len(loss))
         _check_indices("rate", rate, loss.shape, rates)
         _check_indices("kind", kind, (representation.start.shape[1], None), loss.max(initial=0) + 1)
-        _check_indices("power", power, kind.shape, _MAX_LETTERS)
+        _check_indices("power", power, kind.shape, _MAX_PAULI_WEIGHT)
 
 
 def check_function(representation: Representation, stored: Header, generators: int) -> None:

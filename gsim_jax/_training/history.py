@@ -21,7 +21,7 @@ _PACKED_FROM = 8192
 #: A loss is stiff if its second derivatives differ by more than this factor.
 _STIFF_FROM = 1e4
 #: A vector is multiplied with all rows in tiles of this many entries, which stay in cache.
-_BLOCK = 2048
+_TILE = 2048
 _SMALLEST = float(np.finfo(float).tiny)
 
 _kernel = compiler(fastmath={"reassoc", "contract"})
@@ -150,9 +150,9 @@ def _scale_difference(old: Array, new: Array, factor: float, out: Array) -> None
 def _products(rows: Array, vector: Array) -> Array:
     """Return rows @ vector. Each tile is scaled, and summed in the precision of the rows."""
     products = np.zeros(len(rows))
-    unit = np.empty(_BLOCK, rows.dtype)
-    for begin in range(0, len(vector), _BLOCK):
-        tile = vector[begin : begin + _BLOCK]
+    unit = np.empty(_TILE, rows.dtype)
+    for begin in range(0, len(vector), _TILE):
+        tile = vector[begin : begin + _TILE]
         size = 0.0
         for i in range(len(tile)):
             size += abs(tile[i])
@@ -162,8 +162,8 @@ def _products(rows: Array, vector: Array) -> Array:
         for i in range(len(tile)):
             unit[i] = tile[i] * factor
         for slot in range(SLOTS):
-            step = rows[slot, begin : begin + _BLOCK]
-            change = rows[SLOTS + slot, begin : begin + _BLOCK]
+            step = rows[slot, begin : begin + _TILE]
+            change = rows[SLOTS + slot, begin : begin + _TILE]
             along_step = along_change = rows.dtype.type(0)
             for i in range(len(tile)):
                 along_step += step[i] * unit[i]

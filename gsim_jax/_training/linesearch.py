@@ -21,8 +21,8 @@ from gsim_jax._training.convergence import Point
 _MOST_TRIALS = 20
 #: Wolfe's c₁ and c₂. A step must gain the share c₁ of what the derivative at the start promises,
 #: and the derivative must shrink to at most the share c₂ of that at the start.
-_LEAST_GAIN = 1e-4
-_MOST_SLOPE = 0.9
+_WOLFE_DECREASE = 1e-4
+_WOLFE_CURVATURE = 0.9
 #: Relative changes of the loss below this may be rounding, so there the derivatives decide.
 _ROUNDING = 1e-6
 #: The bounds on the factor by which a search widens.
@@ -68,7 +68,7 @@ def search_line(
         point = evaluate(parameters)
         trial = _Trial(search.next_length, point.value, dot(point.grad, direction))
         descends = _descends(origin, trial)
-        is_flat = magnitude(trial.derivative) <= _MOST_SLOPE * magnitude(origin.derivative)
+        is_flat = magnitude(trial.derivative) <= _WOLFE_CURVATURE * magnitude(origin.derivative)
         found = (descends & is_flat) | (trial.value == -xp.inf)
         keep = found | (descends & (trial.value < search.best.value))
         falls_short = descends & (trial.derivative < 0)
@@ -96,8 +96,8 @@ def _descends(origin: _Trial, trial: _Trial) -> EitherArray:
     only the derivatives.
     """
     rise = trial.value - origin.value
-    by_values = rise <= _LEAST_GAIN * trial.length * origin.derivative
-    by_slopes = (origin.derivative + trial.derivative) / 2 <= _LEAST_GAIN * origin.derivative
+    by_values = rise <= _WOLFE_DECREASE * trial.length * origin.derivative
+    by_slopes = (origin.derivative + trial.derivative) / 2 <= _WOLFE_DECREASE * origin.derivative
     within_rounding = rise <= _ROUNDING * magnitude(origin.value)
     return (by_values | (by_slopes & within_rounding)) & namespace(rise).isfinite(trial.derivative)
 

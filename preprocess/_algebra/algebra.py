@@ -18,7 +18,7 @@ import scipy.sparse as sp
 
 from .._base.arrays import Array
 from .._base.errors import GsimError, TooLargeError
-from .._formats.reading import hermitian
+from .._formats.operators import hermitian
 from .._operators.operator import Operator, OperatorLike, qubit_count, without_identity
 from .._states.base import State
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.arrays import Array, groups, linked
+from .._base.arrays import Array, dense_components, groups
 from .._base.matrices import Hermitian
 from .._operators.operator import Operator
 from .._spaces.sector import Sector
@@ -222,7 +222,7 @@ def prove_blocks(
     for block, probe in enumerate(elements.combination()):
         vectors = spectra[block][1]
         coupling = np.abs(vectors.conj().T @ probe @ vectors)
-        group = linked((counts[block] == 1) & (coupling > _COUPLED))
+        group = dense_components((counts[block] == 1) & (coupling > _COUPLED))
         across = coupling[group[:, None] != group]
         if across.size and (not may_split or across.max() > _UNCOUPLED):
             return None

@@ -18,7 +18,7 @@ from .._base.errors import TooLargeError
 from .._base.limits import MAX_DIM, check_size
 from .._base.packed import pack
 from .._base.progress import progress_bar
-from .._formats.reading import hermitian_list
+from .._formats.operators import hermitian_list
 from .._operators.conservation import require_conserved_weight
 from .._operators.operator import Operator, OperatorLike, qubit_count, without_identity
 from .._operators.symmetry import is_permutation_symmetric, on_ring, require_symmetric
@@ -35,12 +35,12 @@ from .coefficients import (
     split_into_summands,
     without_rounded_zeros,
 )
-from .freebound import free_fermion_bound
+from .free_fermion_bound import free_fermion_bound
 from .ideals import split_by_roots
-from .oneparticle import OneParticleAlgebra, find_fermions
-from .paulis import close_strings
-from .span import close_sums
+from .one_particle import OneParticleAlgebra, find_fermions
 from .spanned import SpannedAlgebra, empty_algebra
+from .string_closure import close_strings
+from .sum_closure import close_sums
 
 #: The default limit on the distinct labels in a closure of sums.
 MAX_TERMS = 500_000

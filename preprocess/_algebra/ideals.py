@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from .._base.arrays import Array, groups, linked
+from .._base.arrays import Array, dense_components, groups
 from .._base.errors import GsimError
 from .._base.limits import check_size
 from .adjoint import embed_rows, label_constants
@@ -92,7 +92,7 @@ def _split(
 
     ideals = []
     tori = [np.zeros((cartan.shape[1], 0))]
-    for members in groups(linked(links > 1e-6)):
+    for members in groups(dense_components(links > 1e-6)):
         directions, singular_values = _real_directions(along[:, members])
         torus = directions[:, singular_values > 1e-4 * singular_values[0]]
         lengths = np.linalg.norm(along[:, members], axis=0)

@@ -25,7 +25,7 @@ _MAX_DENSE = 3 * 10**7
 #: The samples of a round come from about this many gates in a row.
 _GATES = 32
 #: The largest angle of a gate, for a generator of unit norm, in each round.
-_REACHES = (8, 32, 128, 512, 2048)
+_MAX_ANGLES = (8, 32, 128, 512, 2048)
 #: A round is not begun if it needs more multiplications than this.
 _MAX_WORK = 2 * 10**11
 #: Guesses at the rank start here, and grow by this factor while they stay that far below its bound.
@@ -134,8 +134,8 @@ def certain_spans(space: Space, terms: Terms, support: Array, rank: int) -> Iter
     what = "With irrational coefficients the basis would hold {} numbers"
     check_size(rank * len(support), _MAX_DENSE, what, None)
     walk = _Walk(space, terms, support, count=2 + 3 * rank // (2 * _GATES))
-    for max_angle in _REACHES:
-        if max_angle > _REACHES[0] and _GATES * walk.work(max_angle) > _MAX_WORK:
+    for max_angle in _MAX_ANGLES:
+        if max_angle > _MAX_ANGLES[0] and _GATES * walk.work(max_angle) > _MAX_WORK:
             return
         samples = [identity_vector(space)[support, None], walk.seeds]
         for _ in range(_GATES):

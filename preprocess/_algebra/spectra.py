@@ -14,7 +14,7 @@ from .._base.arrays import Array
 from .._base.matrices import Hermitian
 
 #: A gate magnifies rounding by its angle, and the result must stay far below `_SAME_GAP`.
-_LONGEST_TURN = 300
+_MAX_ANGLE = 300
 #: Two gaps are equal if they differ by less than this fraction of the largest gap.
 _SAME_GAP = 1e-9
 
@@ -46,7 +46,7 @@ class RandomElements:
 
         The gates take it away from any symmetry that a plain sum of the generators has.
         """
-        angle = min(4 * self.sides[0], _LONGEST_TURN)
+        angle = min(4 * self.sides[0], _MAX_ANGLE)
         element = self.combination()
         for _ in range(gates):
             for block, (axis, extra) in enumerate(zip(self.combination(), self.combination())):
@@ -57,7 +57,7 @@ class RandomElements:
 
     def means(self, block: int, columns: Array) -> Array:
         """Return each generator's mean eigenvalue on the span of orthonormal columns in a block."""
-        item, _, row, col, value = (column[self.entries.part == block] for column in self.entries)
+        item, _, row, col, value = (column[self.entries.block == block] for column in self.entries)
         projector = columns @ columns.conj().T
         terms = (value * projector[col, row]).real * np.where(row == col, 1, 2)
         return np.bincount(item, terms, self.count) / columns.shape[1]

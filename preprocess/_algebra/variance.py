@@ -12,14 +12,14 @@ from typing import TypedDict
 from .._base.checks import ROUNDING
 from .._base.errors import GsimError, warn
 from .._base.limits import MAX_DIM
-from .._formats.reading import hermitian, hermitian_list
+from .._formats.operators import hermitian, hermitian_list
 from .._operators.conservation import weight_leak
 from .._operators.operator import Operator, OperatorLike, qubit_count, without_identity
 from .._operators.symmetry import VISIBLE, is_permutation_symmetric, is_shift_invariant
 from .._states.base import State, state_list
 from .algebra import Algebra
 from .closure import lie_closure
-from .oneparticle import find_fermions
+from .one_particle import find_fermions
 
 #: A sector of up to this many states is tried before the whole space.
 _SMALL_SECTOR = 100

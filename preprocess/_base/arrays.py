@@ -25,7 +25,9 @@ def ranges(starts: Array, counts: Array) -> Array:
     return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
 
 
-def summed(owner: Array, row: Array, col: Array, value: Array, size: int) -> tuple[Array, ...]:
+def sum_duplicate_entries(
+    owner: Array, row: Array, col: Array, value: Array, size: int
+) -> tuple[Array, ...]:
     """Add up the duplicate entries of sparse matrices with `size` columns.
 
     Entry k lies at (row[k], col[k]) of matrix owner[k]. Return the same four arrays, sorted by
@@ -48,7 +50,7 @@ def components(row: Array, col: Array, size: int) -> Array:
     return connected_components(graph, directed=False)[1]
 
 
-def linked(adjacency: Array) -> Array:
+def dense_components(adjacency: Array) -> Array:
     """Label each node with its connected component, given a dense boolean adjacency matrix."""
     return connected_components(sp.csr_array(adjacency), directed=False)[1]
 

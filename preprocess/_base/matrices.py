@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import shortest_path
 from .arrays import Array
 
 #: Columns as (size, rank) and weights as (rank,), for the matrix Σ weight |column><column|.
-Factor = tuple[Array, Array]
+WeightedColumns = tuple[Array, Array]
 #: An eigenvalue this much smaller than the largest is a zero plus rounding.
 _NEGLIGIBLE = 1e-15
 
@@ -23,14 +23,14 @@ class Hermitian(NamedTuple):
     """
 
     item: Array
-    part: Array
+    block: Array
     row: Array
     col: Array
     value: Array
 
-    def dense(self, item: int, part: int, size: int) -> Array:
+    def dense(self, item: int, block: int, size: int) -> Array:
         """Return one block of one matrix as a complex array of shape (size, size)."""
-        mine = (self.item == item) & (self.part == part)
+        mine = (self.item == item) & (self.block == block)
         upper = np.zeros((size, size), complex)
         np.add.at(upper, (self.row[mine], self.col[mine]), self.value[mine])
         return upper + np.triu(upper, 1).conj().T
@@ -49,13 +49,13 @@ class CanonicalForm(NamedTuple):
     After the `basis_changes`, its only entries are A[u[k], v[k]] = rates[k] = -A[v[k], u[k]].
     """
 
-    frames: list[OrthogonalBasis]
+    basis_changes: list[OrthogonalBasis]
     u: Array
     v: Array
     rates: Array
 
 
-def factorise(matrix: Array) -> Factor:
+def factorise(matrix: Array) -> WeightedColumns:
     """Return a Hermitian matrix's eigenvectors and eigenvalues, largest magnitude first.
 
     Eigenvalues that are zero up to rounding are left out.

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._formats.rotations import commuting_terms
-from .._operators.frames import CliffordFrame, Turn
+from .._operators.frames import CliffordFrame, CliffordRotation
 from .._operators.operator import Operator
 from .._operators.products import string_product
 from .._operators.terms import expanded_size, is_diagonal, is_plain, letters, strings
@@ -25,7 +25,7 @@ _ROUNDING = 1e-15
 _MAX_GROWTH = 16
 
 
-def join_states(
+def absorb_into_states(
     instructions: Sequence[Instruction], states: list[State]
 ) -> tuple[int, list[State]]:
     """Return how many leading instructions the states absorb, and the states after them.
@@ -42,13 +42,15 @@ def join_states(
     if cliffords and all(state.is_stabiliser for state in states):
         rotations = [rotation for gate in cliffords for rotation in gate.cliffords or ()]
         inverse = CliffordFrame()
-        inverse.apply(Turn(x, z, -quarters) for x, z, quarters in reversed(rotations))
+        inverse.apply(CliffordRotation(x, z, -quarters) for x, z, quarters in reversed(rotations))
         states = [_stabiliser_in_frame(inverse, state) for state in states]
         count += len(cliffords)
     return count, states
 
 
-def join_flips(instructions: Sequence[Instruction], states: list[State]) -> tuple[int, list[State]]:
+def absorb_bit_flips(
+    instructions: Sequence[Instruction], states: list[State]
+) -> tuple[int, list[State]]:
     """Like `absorb_into_states`, but keep the global phase: only X gates on bit strings count."""
 
     def is_flip(gate: FixedGate) -> bool:
@@ -59,7 +61,7 @@ def join_flips(instructions: Sequence[Instruction], states: list[State]) -> tupl
     return len(flips), _rotated(states, flips) if flips else states
 
 
-def join_observables(
+def absorb_into_observables(
     instructions: Sequence[Instruction], observables: list[Operator]
 ) -> tuple[int, list[Operator]]:
     """Return how many trailing instructions the observables absorb, and each U† O U."""
@@ -84,7 +86,7 @@ def join_observables(
     return count, observables
 
 
-def trailing_gates(instructions: Sequence[Instruction], only_diagonal: bool) -> int:
+def count_trailing_gates(instructions: Sequence[Instruction], only_diagonal: bool) -> int:
     """Count the fixed gates, or only the diagonal ones, with which the circuit ends."""
     gates = _leading_gates(instructions[::-1])
     irrelevant = itertools.takewhile(lambda g: not only_diagonal or is_diagonal(g.generator), gates)

@@ -12,7 +12,7 @@ from .._base.errors import GsimError, require
 from .._base.limits import check_size
 from .._base.packed import set_bits
 from .._formats.rotations import (
-    Gate,
+    StandardGate,
     joint_rotations,
     preparation,
     rotations,
@@ -61,7 +61,7 @@ class _RepeatedPieces(NamedTuple):
     pieces: "list[_Piece]"
 
 
-_Piece: TypeAlias = _RotationLayer | _RepeatedPieces | Gate
+_Piece: TypeAlias = _RotationLayer | _RepeatedPieces | StandardGate
 
 
 class Exporter:
@@ -121,12 +121,12 @@ class Exporter:
         qml = require("pennylane", "pennylane")
         return [
             _pennylane_gate(qml, item, wires)
-            if isinstance(item, Gate)
+            if isinstance(item, StandardGate)
             else _pennylane_rotation(qml, item[0], item[1], wires)
             for item in _unrolled(self._pieces, theta)
         ]
 
-    def _start(self, state: State | None, n_qubits: int | None) -> tuple[int, list[Gate]]:
+    def _start(self, state: State | None, n_qubits: int | None) -> tuple[int, list[StandardGate]]:
         """Return the number of qubits, and the gates that prepare the state."""
         if state is None:
             n = qubit_count(self._generators, n_qubits)
@@ -139,12 +139,12 @@ class Exporter:
 
     def _standard_gates(
         self, theta: Array, state: State | None, n_qubits: int | None
-    ) -> tuple[int, list[Gate]]:
+    ) -> tuple[int, list[StandardGate]]:
         """Return the number of qubits, and the whole circuit in OpenQASM's standard gates."""
         check_size(_count(self._pieces, standard_gate_count), MAX_GATES, _FEWER + "gates", None)
         n, gates = self._start(state, n_qubits)
         for item in _unrolled(self._pieces, theta.tolist()):
-            gates += [item] if isinstance(item, Gate) else standard_gates(*item)
+            gates += [item] if isinstance(item, StandardGate) else standard_gates(*item)
         return n, gates
 
 
@@ -165,7 +165,7 @@ def _pieces(instructions: Sequence[Instruction], trotter_steps: int | None) -> l
             and instruction.gate.named[0] in _STANDARD
         ):
             name, angle = _STANDARD[instruction.gate.named[0]]
-            pieces.append(Gate(name, instruction.gate.named[1], angle))
+            pieces.append(StandardGate(name, instruction.gate.named[1], angle))
         elif isinstance(instruction, FixedInstruction):
             pieces.append(
                 _RotationLayer(rotations([instruction.gate.generator], trotter_steps), None)
@@ -183,13 +183,17 @@ def _count(pieces: list[_Piece], gates_of: Callable[[Term], int]) -> int:
         if isinstance(piece, _RepeatedPieces):
             total += max(piece.times, 1) * _count(piece.pieces, gates_of)
         else:
-            total += 1 if isinstance(piece, Gate) else sum(gates_of(t) for _, t, _ in piece.layer)
+            total += (
+                1
+                if isinstance(piece, StandardGate)
+                else sum(gates_of(t) for _, t, _ in piece.layer)
+            )
     return total
 
 
 def _unrolled(
     pieces: list[_Piece], theta: "TensorLike", row: int = 0
-) -> Iterator[Gate | tuple[Term, "TensorLike"]]:
+) -> Iterator[StandardGate | tuple[Term, "TensorLike"]]:
     """Yield each standard gate, and each rotation as (term, angle), in the order that they act.
 
     `row` counts the iterations of the enclosing repeats, and picks each instruction's row of
@@ -199,7 +203,7 @@ def _unrolled(
         if isinstance(piece, _RepeatedPieces):
             for iteration in range(piece.times if _count(piece.pieces, lambda _: 1) else 0):
                 yield from _unrolled(piece.pieces, theta, row * piece.times + iteration)
-        elif isinstance(piece, Gate):
+        elif isinstance(piece, StandardGate):
             yield piece
         elif piece.instruction is None:
             yield from ((term, rate) for _, term, rate in piece.layer)
@@ -208,12 +212,12 @@ def _unrolled(
             yield from ((term, rate * theta[first + k]) for k, term, rate in piece.layer)
 
 
-def _pennylane_gate(qml: ModuleType, gate: Gate, wires: Sequence[Hashable]) -> "Operation":
+def _pennylane_gate(qml: ModuleType, gate: StandardGate, wires: Sequence[Hashable]) -> "Operation":
     operation = getattr(qml, _PENNYLANE_NAMES.get(gate.name, gate.name.upper()))
     return operation(*gate.parameters, wires=[wires[qubit] for qubit in gate.qubits])
 
 
-def _qasm_statement(gate: Gate) -> str:
+def _qasm_statement(gate: StandardGate) -> str:
     modifier = f"ctrl({len(gate.controls)}) @ " if gate.controls else ""
     angle = "" if gate.angle is None else f"({float(gate.angle)!r})"
     operands = ", ".join(f"q[{qubit}]" for qubit in gate.controls + gate.qubits)

@@ -10,7 +10,7 @@ from .._base.errors import GsimError
 from .._base.limits import check_size
 from .._base.packed import set_bits
 from .._formats.rotations import commuting_terms
-from .._operators.frames import Turn
+from .._operators.frames import CliffordRotation
 from .._operators.operator import Operator
 from .._operators.products import support
 from .._operators.terms import MAX_QUBITS, expanded_size, strings
@@ -44,7 +44,7 @@ class FixedGate(NamedTuple):
 
     generator: Operator
     #: Clifford rotations whose product is the gate up to a phase, or None if none were found.
-    cliffords: tuple[Turn, ...] | None
+    cliffords: tuple[CliffordRotation, ...] | None
     #: Its name and its qubits, if it has a name.
     named: tuple[str, tuple[int, ...]] | None = None
 
@@ -81,7 +81,11 @@ def named_gate(name: str, qubits: tuple[int, ...]) -> FixedGate:
     generator, cliffords, _ = fixed_gate(Operator(terms))
     if name == "H":
         bit = 1 << qubits[0]
-        cliffords = (Turn(0, bit, 1), Turn(bit, 0, 1), Turn(0, bit, 1))
+        cliffords = (
+            CliffordRotation(0, bit, 1),
+            CliffordRotation(bit, 0, 1),
+            CliffordRotation(0, bit, 1),
+        )
     return FixedGate(generator, cliffords, (name, qubits))
 
 
@@ -99,7 +103,7 @@ def fixed_gate(generator: Operator) -> FixedGate:
         if x | z:
             if abs(quarters - round(quarters)) > _ROUNDING * min(abs(quarters), 100):
                 return FixedGate(generator, None)
-            cliffords.append(Turn(x, z, round(quarters) % 4))
+            cliffords.append(CliffordRotation(x, z, round(quarters) % 4))
     return FixedGate(generator, None if commuting_terms(generator) is None else tuple(cliffords))
 
 

@@ -35,7 +35,7 @@ from .schedule import LocalNoise, Loop, Schedule, Segment, Step, UniformNoise
 #: Up to this many layers are unrolled, to make one segment with the gates around them.
 _FEW_LAYERS = 4
 #: The limit on the Pauli strings and Clifford rotations that a Clifford frame conjugates.
-_MAX_FRAMED = 2_000_000
+_MAX_CONJUGATED = 2_000_000
 #: The masks (x, z) of X, Y and Z on qubit 0.
 _LETTERS = ((1, 0), (1, 1), (0, 1))
 
@@ -176,7 +176,7 @@ class Scheduler:
         self._conjugated += strings
         check_size(
             self._conjugated,
-            _MAX_FRAMED,
+            _MAX_CONJUGATED,
             "At least {} strings would pass through the Clifford frame",
             None,
         )

@@ -26,13 +26,13 @@ from .._base.compiling import kernel
 from .._base.matrices import canonical_form
 from .._ir.gates import Couplings, join
 from .._ir.representation import Representation
-from .blocks import ComponentMatrices, DistinctMatrix, without_jitter
-from .blocks import blocks_of as blocks_of
+from .components import ComponentMatrices, DistinctMatrix, without_jitter
+from .components import components_of as components_of
 
 #: Components with up to this many rows are always diagonalised.
-SMALL_BLOCK = 64
+SMALL_COMPONENT = 64
 #: Larger ones are, if the factor's distinct components have at most this many entries when dense.
-BLOCK_BUDGET = 2**22
+DENSE_BUDGET = 2**22
 #: The steps of the power method that tighten the bound on an expansion's norm.
 _POWER_STEPS = 8
 #: From this many entries on, it pays to check first whether they are all Givens rotations.
@@ -59,8 +59,8 @@ class CompiledGates(NamedTuple):
     """
 
     #: The Givens rotations. Their values are positive, and within a factor their rows are disjoint.
-    planes: Couplings
-    frames: list[BasisChanges]
+    givens: Couplings
+    basis_changes: list[BasisChanges]
     #: The entries of the components that are too large to diagonalise.
     expansions: Couplings
 
@@ -152,7 +152,7 @@ def _too_large(
     entries = np.zeros(factors)
     for matrix in distinct:
         entries[np.unique(components.factor[matrix.members])] += matrix.size**2
-    return (components.sizes > SMALL_BLOCK) & (entries[components.factor] > BLOCK_BUDGET)
+    return (components.sizes > SMALL_COMPONENT) & (entries[components.factor] > DENSE_BUDGET)
 
 
 def _diagonalise(

@@ -22,7 +22,7 @@ _TO_Z = {"X": ["h"], "Y": ["sdg", "h"], "Z": []}
 _ROUNDING = 1e-15
 
 
-class Gate(NamedTuple):
+class StandardGate(NamedTuple):
     """A standard gate, by its name in OpenQASM."""
 
     name: str
@@ -117,22 +117,24 @@ def joint_rotations(
     return step * trotter_steps
 
 
-def standard_gates(term: Term, angle: float) -> list[Gate]:
+def standard_gates(term: Term, angle: float) -> list[StandardGate]:
     """Decompose exp(-i angle term) into basis changes and CNOT ladders around one Z rotation."""
     x, z, control_mask = term
     factors = letters(x, z)
     controls = tuple(set_bits(control_mask))
     if not factors and controls:
-        return [Gate("p", controls[-1:], -angle, controls[:-1])]
+        return [StandardGate("p", controls[-1:], -angle, controls[:-1])]
     if not factors:
-        return [Gate("gphase", (), -angle)]
+        return [StandardGate("gphase", (), -angle)]
     last_qubit, last_letter = factors[-1]
     if len(factors) == 1:
-        return [Gate("r" + last_letter.lower(), (last_qubit,), 2 * angle, controls)]
-    enter = [Gate(name, (qubit,)) for qubit, letter in factors for name in _TO_Z[letter]]
-    enter += [Gate("cx", (a, b)) for (a, _), (b, _) in zip(factors, factors[1:])]
-    leave = [Gate("s", gate.qubits) if gate.name == "sdg" else gate for gate in reversed(enter)]
-    return [*enter, Gate("rz", (last_qubit,), 2 * angle, controls), *leave]
+        return [StandardGate("r" + last_letter.lower(), (last_qubit,), 2 * angle, controls)]
+    enter = [StandardGate(name, (qubit,)) for qubit, letter in factors for name in _TO_Z[letter]]
+    enter += [StandardGate("cx", (a, b)) for (a, _), (b, _) in zip(factors, factors[1:])]
+    leave = [
+        StandardGate("s", gate.qubits) if gate.name == "sdg" else gate for gate in reversed(enter)
+    ]
+    return [*enter, StandardGate("rz", (last_qubit,), 2 * angle, controls), *leave]
 
 
 def standard_gate_count(term: Term) -> int:
@@ -143,7 +145,7 @@ def standard_gate_count(term: Term) -> int:
     return 1 if weight < 2 else 2 * (basis_changes + weight - 1) + 1
 
 
-def preparation(state: State) -> list[Gate]:
+def preparation(state: State) -> list[StandardGate]:
     """Return gates that prepare the state from |0...0>, up to a global phase."""
     qubits = range(state.n_qubits)
     if isinstance(state, Tensor):
@@ -153,10 +155,13 @@ def preparation(state: State) -> list[Gate]:
             for gate in preparation(factor)
         ]
     if isinstance(state, Graph):
-        hadamards = [Gate("h", (qubit,)) for qubit in qubits]
-        return hadamards + [Gate("cz", (a, b)) for a, b in state.edges.tolist()]
+        hadamards = [StandardGate("h", (qubit,)) for qubit in qubits]
+        return hadamards + [StandardGate("cz", (a, b)) for a, b in state.edges.tolist()]
     if isinstance(state, Ghz):
-        return [Gate("h", (0,)), *(Gate("cx", (qubit - 1, qubit)) for qubit in qubits[1:])]
+        return [
+            StandardGate("h", (0,)),
+            *(StandardGate("cx", (qubit - 1, qubit)) for qubit in qubits[1:]),
+        ]
     if not isinstance(state, Product) or not state.is_pure:
         raise GsimError(
             "Only pure product, graph and GHZ states can be exported, and their tensor products; "
@@ -165,12 +170,12 @@ def preparation(state: State) -> list[Gate]:
     return [gate for qubit in qubits for gate in _towards(qubit, *state.bloch[qubit].tolist())]
 
 
-def _towards(qubit: int, x: float, y: float, z: float) -> list[Gate]:
+def _towards(qubit: int, x: float, y: float, z: float) -> list[StandardGate]:
     """Return gates that rotate a qubit from |0> to this Bloch vector."""
     if math.hypot(x, y) <= _ROUNDING and z < 0:
-        return [Gate("x", (qubit,))]
+        return [StandardGate("x", (qubit,))]
     if math.hypot(y, z) <= _ROUNDING and x > 0:
-        return [Gate("h", (qubit,))]
-    polar = Gate("ry", (qubit,), math.atan2(math.hypot(x, y), z))
-    azimuth = Gate("p", (qubit,), cmath.phase(complex(x, y)))
+        return [StandardGate("h", (qubit,))]
+    polar = StandardGate("ry", (qubit,), math.atan2(math.hypot(x, y), z))
+    azimuth = StandardGate("p", (qubit,), cmath.phase(complex(x, y)))
     return [gate for gate in (polar, azimuth) if gate.angle]

@@ -10,7 +10,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from .._base.errors import TooLargeError
-from .._circuit.ends import join_flips, join_observables, join_states, trailing_gates
+from .._circuit.ends import (
+    absorb_bit_flips,
+    absorb_into_observables,
+    absorb_into_states,
+    count_trailing_gates,
+)
 from .._circuit.instructions import Instruction, NoiseInstruction, leaves
 from .._circuit.schedule import Schedule, UniformNoise, leaf_steps
 from .._circuit.scheduling import Scheduler, has_cliffords
@@ -43,7 +48,9 @@ def variants(request: Request) -> list[Problem]:
     if isinstance(request.question, EvolvedObservables):
         return [_as_written(request, whole)]
     needs_phase = isinstance(request.question, FinalAmplitudes)
-    leading, states = (join_flips if needs_phase else join_states)(whole, request.states)
+    leading, states = (absorb_bit_flips if needs_phase else absorb_into_states)(
+        whole, request.states
+    )
     trailing, question = _absorb_trailing_gates(whole[leading:], request.question)
     middle = whole[leading : len(whole) - trailing]
     shortened = request._replace(states=states, question=question)
@@ -66,12 +73,12 @@ def _absorb_trailing_gates(
 ) -> tuple[int, Question]:
     """Return how many of the last instructions can be dropped, and the question to ask then."""
     if isinstance(question, Expectations):
-        count, observables = join_observables(instructions, question.observables)
+        count, observables = absorb_into_observables(instructions, question.observables)
         return count, Expectations(observables)
     if isinstance(question, FisherMatrix):
-        return trailing_gates(instructions, only_diagonal=False), question
+        return count_trailing_gates(instructions, only_diagonal=False), question
     if isinstance(question, SectorProbabilities | OutcomeProbabilities | Samples):
-        return trailing_gates(instructions, only_diagonal=True), question
+        return count_trailing_gates(instructions, only_diagonal=True), question
     return 0, question
 
 

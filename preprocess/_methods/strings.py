@@ -19,7 +19,7 @@ from .common.assembly import represent
 from .method import ANY_NOISE, FrameUse, Method, Plan, Role, finished_plan
 
 #: From a letter's packed code to its index in I, X, Y, Z.
-_PLACE_OF_CODE = np.array([0, 1, 3, 2])
+_INDEX_OF_CODE = np.array([0, 1, 3, 2])
 
 
 def plan_expectations(problem: Problem) -> Plan:
@@ -35,7 +35,7 @@ def plan_evolved_observables(problem: Problem) -> Plan:
     check_entries(entries, problem.max_dim, "The table of strings")
     observables = space.coordinates(problem.observables).toarray()
     start = np.ascontiguousarray(observables.T)[None]
-    letters = _PLACE_OF_CODE[to_codes(space.strings, problem.n)] + 4 * np.arange(problem.n)
+    letters = _INDEX_OF_CODE[to_codes(space.strings, problem.n)] + 4 * np.arange(problem.n)
     measurement = Measurement(StringCoefficients(letters), space.size, len(observables))
     return finished_plan(
         represent(problem, space.size, couplings, start, measurement, is_heisenberg=True)

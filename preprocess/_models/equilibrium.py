@@ -19,7 +19,7 @@ from .._base.errors import GsimError, TooLargeError, warn
 from .._base.limits import MAX_DIM, without_advice
 from .._base.matrices import Hermitian, factorise
 from .._base.packed import count_letters, pack
-from .._formats.reading import hermitian
+from .._formats.operators import hermitian
 from .._operators.conservation import require_conserved_weight, weight_leak
 from .._operators.operator import Operator, OperatorLike, qubit_count, without_identity
 from .._operators.symmetry import is_permutation_symmetric, is_shift_invariant
@@ -211,7 +211,7 @@ class Fermionic(_Structured):
             return ground_sum(fermions, self.n_qubits)
         return thermal_sum(fermions, self._beta), False
 
-    def generic_twin(self, rng: np.random.Generator) -> State | None:
+    def generic_instance(self, rng: np.random.Generator) -> State | None:
         """Return the ground state of the same terms with random coefficients, or None if mixed."""
         if not self.is_pure:
             return None
@@ -255,7 +255,7 @@ class Collective(_Structured):
         if not weight_leak(operator):
             entries = _select(entries, entries.row == entries.col)
         matrices = [
-            sparse_matrix(_select(entries, entries.part == block), spin + 1)
+            sparse_matrix(_select(entries, entries.block == block), spin + 1)
             for block, spin in enumerate(spins)
         ]
         counts = [spin_count(n, spin) for spin in spins]

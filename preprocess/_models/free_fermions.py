@@ -22,7 +22,15 @@ from .._base.matrices import normal_modes
 from .._base.packed import set_bits
 from .._operators.operator import Operator
 from .._operators.terms import strings
-from .._spaces.modes import Entry, Modes, String, Symmetries, character, entries_of, in_sectors
+from .._spaces.modes import (
+    ConservedStrings,
+    Entry,
+    Modes,
+    String,
+    character,
+    entries_of,
+    in_sectors,
+)
 
 #: The modes' matrix is dense, and this many take 800 MB.
 MAX_MODES = 10_002
@@ -74,7 +82,7 @@ class FreeFermions:
         self.constant = terms.get((0, 0), 0.0)
         self.modes = Modes([*further, *terms], n)
         check_size(self.modes.count, MAX_MODES, "The Hamiltonian has {} modes", None)
-        symmetries = Symmetries()
+        symmetries = ConservedStrings()
         self._entries = entries_of([operator], self.modes, self.modes.edges, symmetries)
         for string in further:
             symmetries.express(*self.modes.split(string, self.modes.edges[string])[1])
@@ -163,7 +171,7 @@ class FreeFermions:
         return vacua
 
 
-def _chain_parities(modes: Modes, symmetries: Symmetries) -> dict[int, _Parity]:
+def _chain_parities(modes: Modes, symmetries: ConservedStrings) -> dict[int, _Parity]:
     """Return the parity of each chain with an even number of modes. The other chains have none."""
     parities = {}
     for chain, span in enumerate(modes.spans()):

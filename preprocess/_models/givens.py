@@ -14,10 +14,10 @@ from .._base.arrays import Array
 from .._base.errors import GsimError, TooLargeError
 from .._base.limits import check_size
 from .._base.matrices import normal_modes
-from .._formats.reading import hermitian
+from .._formats.operators import hermitian
 from .._operators.operator import Operator, OperatorLike, qubit_count
 from .._operators.terms import strings
-from .._spaces.modes import Modes, Symmetries, entries_of
+from .._spaces.modes import ConservedStrings, Modes, entries_of
 from .brick_wall import brick_wall
 from .free_fermions import coupling_matrix
 
@@ -50,7 +50,7 @@ def ground_state_circuit(hamiltonian: OperatorLike, n_qubits: int | None) -> Gro
     check_size(n, _MAX_QUBITS, "The circuit for a ground state would act on {} qubits", None)
     for stars, (x, z) in itertools.product((False, True), _AXES):
         fields = [(x << qubit, z << qubit) for qubit in range(n)]
-        symmetries = Symmetries()
+        symmetries = ConservedStrings()
         try:
             modes = Modes([*fields, *strings(operator)], n, stars)
             entries = entries_of([operator], modes, modes.edges, symmetries)

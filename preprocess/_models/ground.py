@@ -10,7 +10,7 @@ from .._base.arrays import Array
 from .._base.errors import GsimError, TooLargeError, warn
 from .._base.limits import MAX_DIM, without_advice
 from .._base.matrices import Hermitian
-from .._formats.reading import hermitian
+from .._formats.operators import hermitian
 from .._operators.coefficients import HUGE, identity_coefficient, largest_coefficient
 from .._operators.conservation import weight_leak
 from .._operators.operator import Operator, OperatorLike, qubit_count, without_identity

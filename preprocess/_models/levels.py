@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from .._base.arrays import Array, groups
 from .._base.errors import warn
 from .._base.limits import check_size
-from .._base.matrices import Factor, Hermitian
+from .._base.matrices import Hermitian, WeightedColumns
 from .._states.expandable import check_amplitudes
 
 #: A matrix up to this size is diagonalised whole, and a larger one by Lanczos iteration.
@@ -61,7 +61,7 @@ def lowest_vector(matrix: sp.csr_array, known: Sequence[Array] = ()) -> Array:
 
 def equilibrium(
     matrices: Sequence[sp.csr_array], log_counts: Sequence[float], beta: float | None
-) -> list[Factor]:
+) -> list[WeightedColumns]:
     """Return each matrix's eigenvectors, as columns, and their probabilities in the state.
 
     That is the thermal state, or the even mixture of the lowest level if `beta` is None. Matrix k
@@ -125,7 +125,7 @@ def _spectrum(matrix: sp.csr_array, rows: Array, width: float | None) -> tuple[A
     return np.array(energies), np.stack(vectors, axis=1)
 
 
-def _side_by_side(occupied: list[tuple[Levels, Array]], matrix: sp.csr_array) -> Factor:
+def _side_by_side(occupied: list[tuple[Levels, Array]], matrix: sp.csr_array) -> WeightedColumns:
     """Stack the states of non-zero probability as columns, and return their probabilities too.
 
     The largest amplitude of each is made positive.

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from .._base.errors import GsimError
 from .._base.packed import anticommuting_sets, pack, set_bits
-from .._formats.reading import hermitian_list
+from .._formats.operators import hermitian_list
 from .._operators.operator import Operator, OperatorLike, qubit_count
 from .._operators.products import PhasedString
 from .._operators.terms import brief, is_plain

@@ -14,7 +14,7 @@ from .._base.errors import GsimError, TooLargeError
 from .._base.limits import check_size
 from .operator import Operator
 from .products import MAX_EXPANSION, Term, check_span, multiply
-from .symmetry import rotate
+from .symmetry import cyclic_shift
 from .terms import IDENTITY, MAX_QUBITS, as_scalar
 
 _X_BITS = str.maketrans("IXYZ", "0110")
@@ -88,7 +88,7 @@ def cycle(pattern: str, n: int, periodic: bool = True) -> Operator:
     shifts = n if periodic else n - len(pattern) + 1
     check_span(shifts * n // 2)
     for shift in range(shifts):
-        key = (rotate(x, shift, n), rotate(z, shift, n), 0)
+        key = (cyclic_shift(x, shift, n), cyclic_shift(z, shift, n), 0)
         terms[key] = terms.get(key, 0.0) + 1.0
     return Operator(terms, n)
 

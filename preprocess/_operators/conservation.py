@@ -21,7 +21,7 @@ _LEAK = 1e-12
 #: A sum this much smaller than the sizes of its terms has cancelled.
 _CANCELLED = ROUNDING / 10
 #: Controls are expanded, to confirm a leak, if that gives at most this many strings.
-_MAX_WRITTEN_OUT = 4096
+_MAX_EXPANDED_STRINGS = 4096
 
 
 def require_conserved_weight(generators: Sequence[Operator], names: Sequence[str] = ()) -> None:
@@ -46,7 +46,7 @@ def weight_leak(operator: Operator) -> float:
         return 0.0
     # Terms with different controls may yet cancel, which only their strings show.
     terms = Operator(operator.by_term)
-    if not is_plain(terms) and expanded_size(terms) <= _MAX_WRITTEN_OUT:
+    if not is_plain(terms) and expanded_size(terms) <= _MAX_EXPANDED_STRINGS:
         return weight_leak(_expanded(terms))
     return leak
 

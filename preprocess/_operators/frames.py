@@ -14,7 +14,7 @@ from .products import PhasedString, phased_product, support
 from .terms import strings
 
 
-class Turn(NamedTuple):
+class CliffordRotation(NamedTuple):
     """The Clifford gate exp(-i quarters π/4 P), for the Pauli string P = (x, z)."""
 
     x: int
@@ -48,7 +48,7 @@ class CliffordFrame:
         vars(other).update(_images=dict(self._images), _touched=self._touched)
         return other
 
-    def apply(self, rotations: Iterable[Turn]) -> None:
+    def apply(self, rotations: Iterable[CliffordRotation]) -> None:
         """Append these rotations to C, so that they act after the earlier ones.
 
         Conjugation by exp(-i π/4 Q) takes each P that anticommutes with Q to i Q P.

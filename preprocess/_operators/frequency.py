@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 from .._base.errors import GsimError
 from .operator import Operator, without_identity
-from .terms import IDENTITY, expanded_size, string_share, strings
+from .terms import IDENTITY, expanded_size, string_coefficient, strings
 
 #: The strings that a generator is expanded into, and the products in its commutators.
 _MAX_STRINGS = 20_000
@@ -23,7 +23,7 @@ _MAX_ORBITS = 8
 #: A product of orbits takes memory for every orbit on its qubits.
 _MAX_ORBIT_QUBITS = 128
 #: A coefficient below this share of the largest is rounding.
-_DUST = 1e-12
+_NEGLIGIBLE = 1e-12
 #: A commutator below this share of the product may be mostly rounding.
 _COMMUTES = 1e-8
 
@@ -34,10 +34,12 @@ def weakest_coefficient(generator: Operator) -> float:
     The identity and terms that are only rounding do not count.
     """
     sizes = [abs(value) for term, value in generator.by_term.items() if term != IDENTITY]
-    negligible = _DUST * max(sizes, default=0.0)
+    negligible = _NEGLIGIBLE * max(sizes, default=0.0)
     sizes = [size for size in sizes if size > negligible]
     n = generator.n_qubits
-    sizes += [abs(string_share(value, counts, n)) for counts, value in generator.by_orbit.items()]
+    sizes += [
+        abs(string_coefficient(value, counts, n)) for counts, value in generator.by_orbit.items()
+    ]
     return min(filter(None, sizes), default=math.inf)
 
 
@@ -89,7 +91,7 @@ def _string_probes(generator: Operator) -> Iterator[tuple[Operator, Operator]]:
     if expanded_size(generator) > _MAX_STRINGS:
         return
     terms = {string: value for string, value in strings(generator).items() if any(string)}
-    negligible = _DUST * max(map(abs, terms.values()), default=0.0)
+    negligible = _NEGLIGIBLE * max(map(abs, terms.values()), default=0.0)
     sizes = ((abs(value), x | z) for (x, z), value in terms.items() if abs(value) > negligible)
     _, qubits = min(sizes, default=(0.0, 0))
     bit = qubits & -qubits

@@ -19,7 +19,7 @@ from . import export
 from .orbit_products import symmetric_product
 from .products import MAX_EXPANSION, PHASES, Term, check_span, multiply
 from .projectors import (
-    MAX_WRITTEN_PROJECTORS,
+    MAX_EXPANDED_PROJECTORS,
     ProjectorProduct,
     WeightedProduct,
     as_projector_product,
@@ -34,7 +34,7 @@ from .terms import (
     controlled_strings,
     is_plain,
     letter_counts,
-    string_share,
+    string_coefficient,
     strings,
 )
 
@@ -47,7 +47,7 @@ MAX_MATRIX_QUBITS = 14
 #: What `pauli` takes: an `Operator`, its text, a number, or an operator of another library.
 OperatorLike: TypeAlias = object
 #: What rounding may leave of coefficients that cancel, as a share of them.
-_DUST = 1e-13
+_NEGLIGIBLE = 1e-13
 #: Converts anything else to an operator. The formats layer sets it, through `set_parser`.
 _parser: Callable[[OperatorLike], Operator]
 _Key = TypeVar("_Key")
@@ -127,7 +127,7 @@ class Operator(PauliSum):
             if not _may_cancel(difference) or strings(self) != strings(_coerce(other)):
                 return False
             # Larger terms could have rounded the difference away.
-            return _largest(strings(difference)) <= _DUST * _largest(difference.by_term)
+            return _largest(strings(difference)) <= _NEGLIGIBLE * _largest(difference.by_term)
         except GsimError:
             return False
 
@@ -237,7 +237,7 @@ def factored_product(factors: list[Operator]) -> Operator | None:
     The factors must be Pauli strings and products of single-qubit projectors, on disjoint qubits.
     """
     is_wide = any(isinstance(factor, Factored) for factor in factors)
-    if not is_wide and sum(len(f).bit_length() - 1 for f in factors) <= MAX_WRITTEN_PROJECTORS:
+    if not is_wide and sum(len(f).bit_length() - 1 for f in factors) <= MAX_EXPANDED_PROJECTORS:
         return None
     found = disjoint_product(map(_as_product, factors))
     if found is None:
@@ -363,8 +363,8 @@ def _matching_coefficients(
     """List the pairs (a, b) of coefficients for which Σ conj(a) b is the inner product."""
     left_strings = strings(PauliSum(left.by_term))
     right_strings = strings(PauliSum(right.by_term))
-    left_shares = _string_shares(left, n)
-    right_shares = _string_shares(right, n)
+    left_shares = _string_coefficients(left, n)
+    right_shares = _string_coefficients(right, n)
     pairs = []
     # Strings on the left meet all of the right. Orbits on the left meet its strings, then orbits.
     for string, value in left_strings.items():
@@ -377,9 +377,11 @@ def _matching_coefficients(
     return pairs
 
 
-def _string_shares(operator: Operator, n: int) -> dict[Counts, complex]:
+def _string_coefficients(operator: Operator, n: int) -> dict[Counts, complex]:
     """Return the coefficient that each of the operator's orbits gives to each of its strings."""
-    return {counts: string_share(value, counts, n) for counts, value in operator.by_orbit.items()}
+    return {
+        counts: string_coefficient(value, counts, n) for counts, value in operator.by_orbit.items()
+    }
 
 
 def _reversed_bits(mask: int, n: int) -> int:

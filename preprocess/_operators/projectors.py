@@ -11,7 +11,7 @@ from .products import Term
 from .terms import term_name
 
 #: A product of more projectors than this stays in factored form.
-MAX_WRITTEN_PROJECTORS = 12
+MAX_EXPANDED_PROJECTORS = 12
 
 
 class ProjectorProduct(NamedTuple):

@@ -23,7 +23,7 @@ VISIBLE = 1e-10
 _LAST_BITS = 5e-16
 
 
-def alike(values: Sequence[complex]) -> bool:
+def agree_up_to_rounding(values: Sequence[complex]) -> bool:
     """Whether the values differ only by rounding. Huge ones must agree to their last two bits."""
     size = abs(values[0])
     tolerance = min(ROUNDING * size, max(VISIBLE, _LAST_BITS * size))
@@ -54,7 +54,7 @@ def is_permutation_symmetric(operator: PauliSum, n: int) -> bool:
     if expanded_size(PauliSum(operator.by_term)) > MAX_EXPANSION:
         return False
     return all(
-        len(values) == orbit_size(counts, n) and alike(values)
+        len(values) == orbit_size(counts, n) and agree_up_to_rounding(values)
         for counts, values in _strings_by_orbit(operator).items()
     )
 
@@ -68,27 +68,27 @@ def orbit_coefficients(operator: PauliSum) -> dict[Counts, complex]:
     """Average the operator over all permutations, and return the coefficient of each orbit."""
     result: dict[Counts, complex] = dict(operator.by_orbit)
     for counts, values in _strings_by_orbit(operator).items():
-        total = len(values) * values[0] if alike(values) else sum(values)
+        total = len(values) * values[0] if agree_up_to_rounding(values) else sum(values)
         result[counts] = result.get(counts, 0.0) + total
     return {counts: value for counts, value in result.items() if value}
 
 
-def rotate(mask: int, shift: int, n: int) -> int:
+def cyclic_shift(mask: int, shift: int, n: int) -> int:
     """Shift the mask by `shift` qubits, towards higher ones, around a ring of n."""
     return (mask << shift | mask >> (n - shift)) & ((1 << n) - 1)
 
 
 def swap_first_two(mask: int) -> int:
     """Exchange qubits 0 and 1 of a mask. With the cyclic shift, this generates all permutations."""
-    return mask & ~3 | rotate(mask & 3, 1, 2)
+    return mask & ~3 | cyclic_shift(mask & 3, 1, 2)
 
 
 def is_shift_invariant(operator: PauliSum, n: int) -> bool:
     """Whether a shift around the ring of n keeps every coefficient, as it does for orbits."""
     terms = operator.by_term
     for (x, z, c), value in terms.items():
-        shifted = (rotate(x, 1, n), rotate(z, 1, n), rotate(c, 1, n))
-        if not alike([value, terms.get(shifted, 0.0)]):
+        shifted = (cyclic_shift(x, 1, n), cyclic_shift(z, 1, n), cyclic_shift(c, 1, n))
+        if not agree_up_to_rounding([value, terms.get(shifted, 0.0)]):
             return False
     return True
 
@@ -118,7 +118,9 @@ def has_uniform_bulk(operator: PauliSum, n: int) -> bool:
         inner = [offset for offset in sorted(by_offset) if 0 < offset < last]
         if inner:
             unbroken = inner[-1] - inner[0] + 1 == len(inner)
-            if not (covers_half and unbroken and alike([by_offset[k] for k in inner])):
+            if not (
+                covers_half and unbroken and agree_up_to_rounding([by_offset[k] for k in inner])
+            ):
                 return False
         has_bulk |= covers_half
     return has_bulk

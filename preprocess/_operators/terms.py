@@ -137,7 +137,7 @@ def _rough_orbit_size(counts: Counts, n: int) -> int:
     return 1 << round(bits) if bits > _FLOAT_BITS else orbit_size(counts, n)
 
 
-def string_share(value: complex, counts: Counts, n: int) -> complex:
+def string_coefficient(value: complex, counts: Counts, n: int) -> complex:
     """Return the coefficient of each string in `value` times an orbit, without overflow."""
     if _rough_orbit_size(counts, n).bit_length() > _VANISHING_BITS:
         return 0.0

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.arrays import Array, summed
+from .._base.arrays import Array, sum_duplicate_entries
 from .._base.checks import whole_number
 from .._base.errors import GsimError
 from .._base.limits import MAX_DIM
-from .._formats.reading import hermitian_list
+from .._formats.operators import hermitian_list
 from .._operators.conservation import require_conserved_weight
 from .._operators.operator import Operator, OperatorLike, qubit_count, without_identity
 from .._operators.symmetry import (
@@ -126,7 +126,7 @@ def adjoint_generators(
     use, row, col, value = terms.spread(space.brackets(terms.labels, np.arange(space.size)))
     scale = _scales(space)
     value = value * terms.values[use] * scale[row] / scale[col]
-    owner, row, col, value = summed(terms.owner[use], row, col, value, space.size)
+    owner, row, col, value = sum_duplicate_entries(terms.owner[use], row, col, value, space.size)
     bounds = np.searchsorted(owner, np.arange(len(operators) + 1))
     pieces = (slice(low, high) for low, high in zip(bounds, bounds[1:]))
     matrices = [sp.coo_array((value[k], (row[k], col[k])), (space.size,) * 2) for k in pieces]

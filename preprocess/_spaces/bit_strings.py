@@ -108,7 +108,7 @@ class ChosenStrings(BitStrings):
         self.size = len(words)
         self.max_dim = max_dim
 
-    def places_of(self, words: Array) -> Array:
+    def index_of(self, words: Array) -> Array:
         """Return the index of each packed bit string, or -1 for one that is not in the set."""
         return look_up(words, self._table, False)
 

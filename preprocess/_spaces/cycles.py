@@ -6,7 +6,7 @@ from .._base.arrays import Array
 from .._base.compiling import kernel
 from .._base.limits import MAX_DIM
 from .._base.packed import from_codes, to_codes
-from .._operators.listing import string_sums
+from .._operators.from_packed import string_sums
 from .._operators.operator import Operator
 from .._states.base import State
 from .string_table import canonicalise

@@ -21,7 +21,7 @@ from .._operators.operator import Operator
 from .._operators.products import PhasedString, phased_product, string_product
 from .._operators.terms import strings
 from .._states.base import State
-from .linegraph import root_graph
+from .line_graph import root_graph
 
 #: The masks (x, z) of a Pauli string.
 String = tuple[int, int]
@@ -50,7 +50,7 @@ def _has_pivot_of(string: PhasedString, basis_string: String) -> bool:
     return bool(string[0] & x & -x if x else string[1] & z & -z)
 
 
-class Symmetries:
+class ConservedStrings:
     """A growing group of commuting Pauli strings, as signed products of an independent `basis`."""
 
     def __init__(self) -> None:
@@ -226,7 +226,7 @@ def entries_of(
     operators: Sequence[Operator],
     modes: Modes,
     where: Mapping[String, tuple[int, ...] | None],
-    symmetries: Symmetries,
+    symmetries: ConservedStrings,
 ) -> list[Entry]:
     """Write the operators' terms in the modes, given the modes of each string in `where`.
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array, linked
+from .._base.arrays import Array, dense_components
 from .._base.errors import TooLargeError
 from .._base.limits import MAX_DIM
 from .._base.packed import (
@@ -17,7 +17,7 @@ from .._base.packed import (
     to_labels,
     word_count,
 )
-from .._operators.listing import string_sums
+from .._operators.from_packed import string_sums
 from .._operators.operator import Operator
 from .._operators.terms import strings
 from .._states.base import State
@@ -107,7 +107,7 @@ class StringSpace(Space):
     def commuting_parts(self, labels: Array) -> Array:
         if not 1 < len(labels) <= _MAX_SPLIT or self.ring:
             return super().commuting_parts(labels)
-        return linked(to_bits(syndromes(labels, labels), len(labels)))
+        return dense_components(to_bits(syndromes(labels, labels), len(labels)))
 
     def sizes(self) -> Array:
         return np.ones(self.size)

@@ -14,7 +14,7 @@ from .._operators.terms import strings
 #: The table of which move changes which diagonal term has at most this many entries.
 _MAX_TABLE = 4_000_000
 #: On up to this many qubits, the descent is repeated from every neighbour of its result.
-_MAX_KICKED = 64
+_MAX_QUBITS_FOR_RESTARTS = 64
 #: A gain this much smaller than the coefficients is rounding.
 _ROUNDING = 1e-12
 
@@ -56,7 +56,7 @@ def low_bits(hamiltonian: Operator, n: int) -> Array:
         return values.sum(), bits
 
     energy, bits = descend(np.zeros(n, np.uint8))
-    while n <= _MAX_KICKED:
+    while n <= _MAX_QUBITS_FOR_RESTARTS:
         lower, found = min((descend(bits ^ flip) for flip in moves[:n]), key=lambda end: end[0])
         if lower >= energy - least_gain:
             break

@@ -14,7 +14,7 @@ from .._ir.gates import Couplings
 from .._methods.majorana.rotation import mode_couplings
 from .._operators.operator import Operator
 from .._operators.terms import expanded_size, strings
-from .._spaces.modes import MAX_TERMS, Modes, Symmetries, entries_of
+from .._spaces.modes import MAX_TERMS, ConservedStrings, Modes, entries_of
 
 Edge = tuple[int, int]
 
@@ -67,7 +67,7 @@ def mode_graph(generators: Sequence[Operator], n: int) -> ModeGraph | None:
         return None
     try:
         modes = Modes((term for generator in generators for term in strings(generator)), n)
-        entries = entries_of(generators, modes, modes.edges, Symmetries())
+        entries = entries_of(generators, modes, modes.edges, ConservedStrings())
     except GsimError:
         return None
     return ModeGraph(modes.count, mode_couplings(entries, modes.count, len(generators), [0]))

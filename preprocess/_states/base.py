@@ -31,7 +31,7 @@ class Gaussian(NamedTuple):
     log_weight: float
     #: The symmetry sector: bit k is set if the k-th of the `loops` of `gaussian_terms` is -1.
     sector: int
-    frame: Array
+    normal_modes: Array
     means: Array
 
 
@@ -135,7 +135,7 @@ class State(ABC):
         """Split the state into a mixture of (probability, simpler state), or return []."""
         return []
 
-    def generic_twin(self, rng: np.random.Generator) -> "State | None":
+    def generic_instance(self, rng: np.random.Generator) -> "State | None":
         """Sample a state of the same family, or return None if no family is known.
 
         What holds for such a random state holds for the whole family, almost surely. A stabiliser

@@ -12,7 +12,7 @@ from .coupling import vector_blocks
 from .spin import Blocks, mix, orbit_entries
 
 MAX_AMPLITUDES = 2**25
-_MAX_WRITTEN_QUBITS = 20
+_MAX_EXPANDED_QUBITS = 20
 _MAX_ORBIT_QUBITS = 30
 
 
@@ -25,7 +25,7 @@ class Expandable(State):
     def spin_blocks(self) -> Blocks:
         n = self.n_qubits
         what = "To be averaged over permutations, the state must be written out on {} qubits"
-        check_size(n, _MAX_WRITTEN_QUBITS, what, None)
+        check_size(n, _MAX_EXPANDED_QUBITS, what, None)
         vectors, probabilities = self.ensemble(all_bit_strings(n))
         return mix(zip(probabilities, map(vector_blocks, vectors.T)))
 

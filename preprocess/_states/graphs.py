@@ -12,7 +12,7 @@ from .._operators.products import PhasedString
 from .adjacency import adjacency_of
 from .base import State, check_bit_strings
 from .coupling import couple
-from .graph_pieces import convolve, graph_components
+from .graph_components import convolve, graph_components
 from .spin import Blocks
 
 

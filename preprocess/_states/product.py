@@ -74,7 +74,7 @@ class Product(State):
             members.append(((1 + sign * length) / 2, Product(bloch)))
         return members
 
-    def generic_twin(self, rng: np.random.Generator) -> State:
+    def generic_instance(self, rng: np.random.Generator) -> State:
         """Sample Bloch vectors with the same signs and zeros, of length 1/2 for mixed qubits."""
         bloch = np.sign(self.bloch) * rng.uniform(0.5, 1.0, self.bloch.shape)
         lengths = np.maximum(np.linalg.norm(bloch, axis=1), 0.5)

@@ -63,7 +63,7 @@ class Slater(Expandable):
     def hamiltonian_terms(self) -> list[tuple[int, int]]:
         return chain_terms(self.n_qubits)
 
-    def generic_twin(self, rng: np.random.Generator) -> State:
+    def generic_instance(self, rng: np.random.Generator) -> State:
         real, imaginary = rng.normal(size=(2, *self._orbitals.T.shape))
         return Slater(np.linalg.qr(real + 1j * imaginary).Q.T)
 

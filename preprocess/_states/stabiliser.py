@@ -23,7 +23,7 @@ from .._base.packed import (
     unpack,
 )
 from .._operators.products import PHASES, PhasedString, phased_product
-from .._operators.symmetry import rotate, swap_first_two
+from .._operators.symmetry import cyclic_shift, swap_first_two
 from .base import State, check_bit_strings
 from .coupling import couple
 from .expandable import Expandable, check_amplitudes
@@ -101,7 +101,7 @@ class Stabiliser(Expandable):
         self._powers = np.array([power for _, _, power in rows.values()], np.int64)
         z_bit = 32 * self._packed.shape[1]
         self._pivots = np.array([bit if bit < n else bit - n + z_bit for bit in rows], np.int64)
-        self.is_shift_invariant = self._is_fixed_by(lambda mask: rotate(mask, 1, n))
+        self.is_shift_invariant = self._is_fixed_by(lambda mask: cyclic_shift(mask, 1, n))
         self.is_symmetric = self.is_shift_invariant and self._is_fixed_by(swap_first_two)
 
     def _is_fixed_by(self, move: Callable[[int], int]) -> bool:

@@ -13,7 +13,7 @@ from .._operators.products import PhasedString
 from .base import State, check_bit_strings
 from .coupling import couple
 from .expandable import check_amplitudes
-from .graph_pieces import convolve
+from .graph_components import convolve
 from .graphs import Graph
 from .product import Product
 from .spin import Blocks
@@ -110,8 +110,8 @@ class Tensor(State):
                 ]
         return []
 
-    def generic_twin(self, rng: np.random.Generator) -> State | None:
-        samples = [sample for factor, _ in self.placed if (sample := factor.generic_twin(rng))]
+    def generic_instance(self, rng: np.random.Generator) -> State | None:
+        samples = [sample for factor, _ in self.placed if (sample := factor.generic_instance(rng))]
         return Tensor(samples) if len(samples) == len(self.placed) else None
 
     def hamming_weights(self) -> set[int]:

@@ -12,7 +12,7 @@ import pytest
 from scipy.stats import unitary_group
 
 import gsim_jax as gs
-from preprocess._operators.terms import string_share
+from preprocess._operators.terms import string_coefficient
 from tests import dense
 
 
@@ -130,7 +130,9 @@ def test_an_orbit_with_more_strings_than_a_float_counts(n):
     """An orbit is the mean of its strings, here those with half X's and half identities."""
     assert math.comb(1000, 500).bit_length() < 1000 < math.comb(1010, 505).bit_length()
     size = math.comb(n, n // 2)
-    assert string_share(1e300, (n // 2, 0, 0), n) == pytest.approx(10**300 / size, rel=1e-14, abs=0)
+    assert string_coefficient(1e300, (n // 2, 0, 0), n) == pytest.approx(
+        10**300 / size, rel=1e-14, abs=0
+    )
 
 
 def test_resets_are_checked_in_batches(move):

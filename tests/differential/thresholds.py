@@ -92,9 +92,9 @@ MOVABLE = {
             "constants._ALWAYS_DENSE": at(0, _XLA, _MODES, also="_SPARSE_FROM"),
             "constants._SPARSE_FROM": at(2, _XLA, _MODES, also="constants._ALWAYS_DENSE"),
             "xla.evolution._MAX_DENSE": at(0, _EVOLUTION),
-            "xla.evolution._TAYLOR_REACH": batch(0.01, _EVOLUTION),
-            "xla.evolution._REACH": batch(1.0, _EVOLUTION, also="_MAX_DENSE"),
-            "xla.expansion._REACH": batch(1.0, _XLA, _BLOCKS, also="SMALL_BLOCK BLOCK_BUDGET"),
+            "xla.evolution._TAYLOR_NORM": batch(0.01, _EVOLUTION),
+            "xla.evolution._STEP_NORM": batch(1.0, _EVOLUTION, also="_MAX_DENSE"),
+            "xla.expansion._MAX_STEP_ANGLE": batch(1.0, _XLA, _BLOCKS, also="SMALL_COMPONENT DENSE_BUDGET"),
             "measurements.fisher._TANGENTS_AT_ONCE": batch(
                 2, measurement="fisher", method="vector", n=2, sequence=False, derivative="none"
             ),
@@ -104,10 +104,10 @@ MOVABLE = {
             "cpu.threads._LONG": at(0, _KERNEL),
             "cpu.launch._MANY_GROUPS": at(0, _KERNEL, vmap=3, also="_THREAD_WORTHY"),
             "cpu.launch._THREAD_WORTHY": at(0, _KERNEL, _PLANES),
-            "cpu.layout._MANY_PLANES": at(1, _KERNEL, _PLANES),
+            "cpu.layout._MANY_GIVENS": at(1, _KERNEL, _PLANES),
             "cpu.layout._ROUND_LAYERS": batch(2, _KERNEL, _PLANES, layers=9),
-            "cpu.layout._ROUND_PLANES": at(5, _KERNEL, _PLANES),
-            "measurements.givens_record._MAX_PLANES": at(
+            "cpu.layout._ROUND_GIVENS": at(5, _KERNEL, _PLANES),
+            "measurements.givens_record._MAX_GIVENS": at(
                 0,
                 _PLANES,
                 family="hopping",
@@ -130,7 +130,7 @@ MOVABLE = {
             "forms._MATMUL_ADVANTAGE": at(0, _XLA, _PLANES, states=5, state="vector"),
             "xla.tables._DENSE_FROM": at(0, _XLA, _PLANES),
             "simulator._LARGE": at(0, _KERNEL, vmap=3),
-            "noise.spin_blocks._REACH": batch(
+            "noise.spin_blocks._STEP_ERRORS": batch(
                 0.1, _SPINS, method="schur", noise=True, sequence=False
             ),
             "stages._CALLBACK_WORTHY": at(0, _LAYERS, _AUTO, via="worthy"),
@@ -138,7 +138,7 @@ MOVABLE = {
             "xla.stepping._MAX_UNROLLED": at(0, _XLA, _BLOCKS),
             "switching._BATCH_WORTHY": at(0, _LAYERS, _AUTO, vmap=9, keep="_CALLBACK_WORTHY"),
             "cpu.tiling._FEW_TILES": at(0, _KERNEL, _PLANES),
-            "cpu.pauli_batches._BLOCK_BITS": batch(5, _TURNS, n=8),
+            "cpu.pauli_batches._COSET_BITS": batch(5, _TURNS, n=8),
             "cpu.pauli_rotations._THREAD_WORTHY": at(0, _TURNS, n=8),
         },
     ),
@@ -189,8 +189,8 @@ MOVABLE = {
                 1, _CONE, _APART, also="_LEAST_QUBITS", keep="_MAX_MEETINGS"
             ),
             "_methods.lightcone.cones._MAX_MEETINGS": at(-1, _CONE),
-            "_methods.lightcone.tables._BOUNDED_FROM": at(0, _CONE, also="_FIRST_ROOM"),
-            "_methods.lightcone.tables._FIRST_ROOM": batch(8, _CONE),
+            "_methods.lightcone.tables._BOUNDED_FROM": at(0, _CONE, also="_FIRST_CAPACITY"),
+            "_methods.lightcone.tables._FIRST_CAPACITY": batch(8, _CONE),
             "_methods.majorana.minors._CHEAP": at(
                 -1, _GAUSSIAN, any_observable=True, observables=6
             ),
@@ -207,17 +207,17 @@ MOVABLE = {
             ),
             "_methods.majorana.wick.MAX_DEGREE": at(2, _GAUSSIAN, measurement="correlations"),
             "_methods.vector._COSTLY": at(0, _FIXED, method="vector", state="bits", n=5),
-            "_methods.vector.following._MAX_BLOCK_ENTRIES": at(
+            "_methods.vector.support._MAX_BLOCK_ENTRIES": at(
                 0, _FIXED, method="vector", state="bits", n=5, also="_COSTLY"
             ),
-            "_methods.vector.following._MAX_AMPLITUDES": at(
+            "_methods.vector.support._MAX_AMPLITUDES": at(
                 0, _FIXED, method="vector", state="bits", n=5, also="_COSTLY"
             ),
             "_ir.projectors._MAX_WRITTEN_QUBITS": at(
                 0, method="auto", family="weight", observables=6
             ),
             "_methods.vector._FEW_GATES": at(0, _FIXED, method="vector"),
-            "_methods.vector._FEW_LIVE": at(
+            "_methods.vector._SMALL_SUPPORT": at(
                 0, _FIXED, method="vector", n=3, part="rotation", also="_COSTLY", keep="_FEW_GATES"
             ),
             "_methods.vector._STRINGS_PER_FLIP": batch(0, _TURNS, n=8),
@@ -232,11 +232,11 @@ MOVABLE = {
             "_algebra.modular._BATCH_ROWS": batch(1, _CLOSURE),
             "_algebra.spanned._BATCH_ENTRIES": batch(1, _CLOSURE),
             "_algebra.spanned._QUICK_DIM": at(0, _CLOSURE),
-            "_operators.projectors.MAX_WRITTEN_PROJECTORS": at(
+            "_operators.projectors.MAX_EXPANDED_PROJECTORS": at(
                 0, family="unstructured", observables=6, n=4
             ),
-            "_compiler.program.SMALL_BLOCK": at(2, _BLOCKS),
-            "_compiler.program.BLOCK_BUDGET": at(0, _BLOCKS, _KERNEL, also="SMALL_BLOCK"),
+            "_compiler.program.SMALL_COMPONENT": at(2, _BLOCKS),
+            "_compiler.program.DENSE_BUDGET": at(0, _BLOCKS, _KERNEL, also="SMALL_COMPONENT"),
             "_compiler.program._MANY_ENTRIES": at(0, _STRINGS),
             "_circuit.ends._MAX_GROWTH": batch(1, _FIXED),
             "_circuit.fixed.MAX_STRINGS": at(4, _FIXED, part="rotation", terms=3),
@@ -247,7 +247,7 @@ MOVABLE = {
             "_models.equilibrium._MAX_SYMMETRIC_QUBITS": at(0, _SPINS, state="thermal"),
             "_models.levels.MAX_DENSE": at(50, _ENERGY, family="unstructured"),
             "_operators.build._SHORT_PRODUCT": at(0, family="weight", generators=12),
-            "_operators.conservation._MAX_WRITTEN_OUT": at(0, _AUTO, family="unstructured"),
+            "_operators.conservation._MAX_EXPANDED_STRINGS": at(0, _AUTO, family="unstructured"),
             "_operators.orbit_products._BATCH": batch(
                 1, _SPINS, method="orbits", measurement="correlations"
             ),
@@ -310,8 +310,8 @@ BY_INPUT = {
     "gsim_jax._engine.cpu.kernel.trig._MAX_REDUCED_ANGLE": ByInput(
         _KERNEL | _PLANES, {"angles": "huge"}, _on_kernel(lambda draw: draw.angles == "huge")
     ),
-    "gsim_jax._engine.cpu.kernel.blocks._REACH": ByInput(
-        _KERNEL | _BLOCKS | {"also": "SMALL_BLOCK BLOCK_BUDGET"},
+    "gsim_jax._engine.cpu.kernel.components._MAX_STEP_ANGLE": ByInput(
+        _KERNEL | _BLOCKS | {"also": "SMALL_COMPONENT DENSE_BUDGET"},
         {"angles": "large"},
         _on_kernel(lambda draw: draw.angles == "large" if _is_expanded(draw) else None),
     ),
@@ -334,7 +334,7 @@ UNWATCHED = {
     "gsim_jax._engine.cpu.kernel.tables.BUNDLE": "sparse rows are padded to a multiple",
     "gsim_jax._engine.cpu.kernel.tables.PAD": "frames are padded to a multiple",
     "gsim_jax._engine.cpu.launch._LEAST_LANES": "fewer columns take a tile each",
-    "gsim_jax._engine.measurements.pfaffian._LEFT": "a smaller Pfaffian is a polynomial",
+    "gsim_jax._engine.measurements.pfaffian._POLYNOMIAL_ROWS": "a smaller Pfaffian is a polynomial",
     "gsim_jax._engine.cpu.pauli_batches.RUN_BITS": "a flip of lower bits stays in its run",
     "preprocess._methods.majorana.minors._SIZE_RATIO": "smaller minors get an array of their own",
     "preprocess._models.levels.LANCZOS_VECTORS": "a smaller matrix is diagonalised whole",
@@ -351,7 +351,7 @@ NOT_DRAWN = {
     "gsim_jax._interop.runner._CACHED_PROGRAMS": "the oldest program is dropped",
     "gsim_jax._interop.steps.MAX_DENSE_QUBITS": "a matrix is decomposed, and not expanded",
     "gsim_jax._interop.qiskit.templates.MAX_MATRIX_QUBITS": "a matrix gate runs by its definition",
-    "gsim_jax._training.history._BLOCK": "packed rows are read in blocks",
+    "gsim_jax._training.history._TILE": "packed rows are read in blocks",
     "gsim_jax._training.history._PACKED_FROM": "L-BFGS keeps its rows in float32",
     "gsim_jax._training.history._STIFF_FROM": "L-BFGS goes back to full precision",
     "gsim_jax._training.reuse._MOST_LOSSES": "the oldest loss is dropped",
@@ -364,7 +364,7 @@ NOT_DRAWN = {
     "gsim_jax.pennylane._unitaries.MAX_TRACED_QUBITS": "a traced unitary is decomposed or refused",
     "preprocess._algebra.blocks.MAX_BLOCK": "a closure is found by elimination, with no proof",
     "preprocess._algebra.coefficients._MAX_ELIMINATION": "generators are not simplified first",
-    "preprocess._algebra.freebound._MAX_MODES": "free fermions are closed by elimination",
+    "preprocess._algebra.free_fermion_bound._MAX_MODES": "free fermions are closed by elimination",
     "preprocess._algebra.sampling._FIRST_GUESS": "the rank is guessed in rounds",
     "preprocess._algebra.variance._SMALL_SECTOR": "the whole space is tried before the sector",
     "preprocess._formats.text.runs._MAX_DIGITS": "the parser reads the qubit, and not a batch",
@@ -378,7 +378,7 @@ NOT_DRAWN = {
     "preprocess._operators.frequency._MAX_ORBIT_WEIGHT": "a period is bounded from strings",
     "preprocess._operators.frequency._MAX_PRODUCTS": "a period is bounded from fewer commutators",
     "preprocess._operators.frequency._MAX_STRINGS": "a period is not bounded",
-    "preprocess._starts.bit_strings._MAX_KICKED": "the search for a start state descends once",
+    "preprocess._starts.bit_strings._MAX_QUBITS_FOR_RESTARTS": "the search for a start state descends once",
     "preprocess._starts.bit_strings._MAX_TABLE": "that search takes fewer moves",
     "preprocess._starts.states._MAX_QUBITS": "training starts from the plus state",
     "preprocess._starts.states._MAX_STRINGS": "training starts from the plus state",

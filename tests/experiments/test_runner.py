@@ -8,12 +8,12 @@ import pytest
 
 from experiments import _runner
 from experiments._runner import Run
-from gsim_jax._cli.folder import Claim
+from gsim_jax._cli.folder import FolderLock
 
 
 def test_an_experiment_shares_its_folder_with_no_other_writer(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["x", "--out", str(tmp_path)])
-    with Claim(tmp_path, "x", []), pytest.raises(SystemExit, match="2"):
+    with FolderLock(tmp_path, "x", []), pytest.raises(SystemExit, match="2"):
         _runner.main("x", print)
     (tmp_path / "x.csv").write_text("mine")
     with pytest.raises(SystemExit, match="2"):

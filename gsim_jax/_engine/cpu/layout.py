@@ -17,9 +17,9 @@ from gsim_jax._engine.cpu.kernel.tables import (
     CHAIN,
     ENTER,
     EXPAND,
+    GIVENS,
     LEAVE,
     PAD,
-    PLANES,
     ComponentTables,
     OpTables,
 )
@@ -27,7 +27,7 @@ from gsim_jax._preprocess import (
     Array,
     CompiledGates,
     Couplings,
-    blocks_of,
+    components_of,
     expansion_matrix,
     groups,
 )
@@ -35,14 +35,14 @@ from gsim_jax._preprocess import (
 #: Work is counted in Givens rotations. An entry of an expansion's matrix costs this many,
 WORK_OF_EXPANDED_ENTRY = 10
 #: and this many entries of a basis change's matrix cost one.
-FRAME_ENTRIES_PER_PLANE = 4
+BASIS_ENTRIES_PER_GIVENS = 4
 #: The order in which the ops of one factor run.
-_STAGES = (ENTER, PLANES, LEAVE, EXPAND)
+_STAGES = (ENTER, GIVENS, LEAVE, EXPAND)
 #: Gates with at least this many Givens rotations on average gain nothing from chains.
-_MANY_PLANES = 4
+_MANY_GIVENS = 4
 #: A round of chains has at most this many layers, and this many Givens rotations.
 _ROUND_LAYERS = 8
-_ROUND_PLANES = 50_000
+_ROUND_GIVENS = 50_000
 
 
 class KernelLayout(NamedTuple):
@@ -63,12 +63,12 @@ def lay_out(
     """Build the tables for an array of shape (blocks, rows, columns) and angles (layers, gates)."""
     blocks, height, columns = shape
     if _suits_chains(program, blocks * height, columns):
-        return _as_chains(program.planes, blocks, height, layers, gates)
-    builder = _LayoutBuilder(program.planes, blocks, height)
+        return _as_chains(program.givens, blocks, height, layers, gates)
+    builder = _LayoutBuilder(program.givens, blocks, height)
     # Expansions come before basis changes, so that `starts` and `stops` line up with `rows`.
-    for component in groups(blocks_of(program.expansions, blocks * height).owner):
+    for component in groups(components_of(program.expansions, blocks * height).owner):
         builder.add_expansion(program.expansions.select(component))
-    for changes in program.frames:
+    for changes in program.basis_changes:
         builder.add_basis_changes(changes.matrix, changes.factor, changes.rows)
     return builder.finish(gates)
 
@@ -79,12 +79,12 @@ def _suits_chains(program: CompiledGates, rows: int, columns: int) -> bool:
     It must have only Givens rotations: either few for each gate, or few for each row of an array
     with several columns.
     """
-    count = len(program.planes.row)
-    if program.frames or len(program.expansions.row) or count > _ROUND_PLANES:
+    count = len(program.givens.row)
+    if program.basis_changes or len(program.expansions.row) or count > _ROUND_GIVENS:
         return False
-    if count < _MANY_PLANES * len(program.planes.angle):
+    if count < _MANY_GIVENS * len(program.givens.angle):
         return True
-    return columns >= _MANY_PLANES and count <= 2 * rows
+    return columns >= _MANY_GIVENS and count <= 2 * rows
 
 
 def _as_chains(
@@ -122,7 +122,7 @@ def _layers_in_round(layers: int, rotations: int) -> int:
     def cost(depth: int) -> float:
         return -(-layers // depth) * (depth + 0.5)
 
-    return min(range(1, min(_ROUND_LAYERS, _ROUND_PLANES // rotations) + 1), key=cost)
+    return min(range(1, min(_ROUND_LAYERS, _ROUND_GIVENS // rotations) + 1), key=cost)
 
 
 class _DistinctSlots(NamedTuple):
@@ -209,7 +209,7 @@ class _LayoutBuilder:
         slots = _distinct_slots(givens.angle[factor], givens.value[begin])
         self._angle.append(slots.angle)
         self._rate.append(slots.rate)
-        self._ops.append(_Ops(block[begin], factor, PLANES, begin, end, slots.of_each, end - begin))
+        self._ops.append(_Ops(block[begin], factor, GIVENS, begin, end, slots.of_each, end - begin))
 
     def add_expansion(self, component: Couplings) -> None:
         """Add the op that expands one connected component.
@@ -242,7 +242,7 @@ class _LayoutBuilder:
 
         begin = self._rows.append(rows) + size * np.arange(uses)
         block = rows[:, 0] // self._height
-        work = size * size // FRAME_ENTRIES_PER_PLANE + size
+        work = size * size // BASIS_ENTRIES_PER_GIVENS + size
         for opcode in (ENTER, LEAVE):
             self._ops.append(_Ops(block, factor, opcode, begin, begin + size, matrix_start, work))
         self._widest = max(self._widest, size)

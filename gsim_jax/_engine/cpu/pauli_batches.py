@@ -14,7 +14,7 @@ from gsim_jax._preprocess import Array, PauliRotations, Span
 
 #: A coset is made of runs of 2^RUN_BITS adjacent amplitudes, and has at most 2^_COSET_BITS in all.
 RUN_BITS = 3
-_BLOCK_BITS = 11
+_COSET_BITS = 11
 
 
 class RotationBatches(NamedTuple):
@@ -37,7 +37,7 @@ class RotationBatches(NamedTuple):
 def batches_of(rotations: PauliRotations, size: int) -> RotationBatches:
     """Cut the rotations on `size` amplitudes into batches, each as long as its subspace allows."""
     bits = size.bit_length() - 1
-    coset_bits = min(bits, _BLOCK_BITS)
+    coset_bits = min(bits, _COSET_BITS)
     units = [1 << bit for bit in range(bits)]
     bounds = [0]
     bases = [units[:RUN_BITS]]

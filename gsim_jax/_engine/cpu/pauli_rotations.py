@@ -16,14 +16,14 @@ from gsim_jax._engine.cpu.threads import compile_here, run_on_threads, stop_flag
 from gsim_jax._engine.jax_extensions import interrupts
 from gsim_jax._engine.jax_extensions.callbacks import call_host
 from gsim_jax._engine.sweeps import TwoWaySweeps, Undone
-from gsim_jax._engine.xla.pauli_rotations import angles_of_turns, gradient_of
+from gsim_jax._engine.xla.pauli_rotations import rotation_angles, theta_gradient
 from gsim_jax._preprocess import Array, PauliRotations, Representation
 
 #: From this many updates of amplitudes on, work is worth handing to another thread.
 _THREAD_WORTHY = 400_000
 
 
-class ThreadedTurns(TwoWaySweeps):
+class ThreadedPauliRotations(TwoWaySweeps):
     """The `Sweeps` through layers of Pauli rotations, on the CPU kernel."""
 
     def __init__(self, representation: Representation, rotations: PauliRotations) -> None:
@@ -37,7 +37,7 @@ class ThreadedTurns(TwoWaySweeps):
 
     def backward(self, theta: jax.Array, x: jax.Array, y: jax.Array) -> Undone:
         gradient, x, y = self._call(theta, x, y)
-        return gradient_of(self._rotations, theta, gradient), x, y
+        return theta_gradient(self._rotations, theta, gradient), x, y
 
     def _call(self, theta: jax.Array, *arrays: jax.Array) -> list[jax.Array]:
         """Apply the rotations to one array, or undo them on an array and its cotangent.
@@ -45,7 +45,7 @@ class ThreadedTurns(TwoWaySweeps):
         Return the gradient by each rotation's angle as (layers, rotations), and then the new
         arrays. With one array, that gradient is zero.
         """
-        inputs = [angles_of_turns(self._rotations, theta), *arrays]
+        inputs = [rotation_angles(self._rotations, theta), *arrays]
         shapes = [jax.ShapeDtypeStruct(array.shape, array.dtype) for array in inputs]
         return call_host(self._fill, shapes, inputs, "broadcast_all")
 

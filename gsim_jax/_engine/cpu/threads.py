@@ -89,7 +89,7 @@ def _wait_for(future: "concurrent.futures.Future[None]") -> None:
     """Wait for the job to end, and check for Ctrl-C meanwhile."""
     while True:
         try:
-            return future.result(interrupts.SECONDS_BETWEEN_LOOKS)
+            return future.result(interrupts.POLL_SECONDS)
         except TimeoutError:
             interrupts.check()
 

@@ -28,12 +28,12 @@ from typing import NoReturn
 import numpy as np
 
 #: A thread that waits for the kernel polls for a signal this often.
-SECONDS_BETWEEN_LOOKS = 0.05
+POLL_SECONDS = 0.05
 #: A byte counts only if the socket was seen empty this recently. Otherwise it may stem from a
 #: signal that another handler has dealt with.
-_SECONDS_OF_NEWS = 1.0
+_FRESH_SECONDS = 1.0
 #: An XLA program that still runs so long after a Ctrl-C is ended by an error.
-_SECONDS_OF_PATIENCE = 1.0
+_GRACE_SECONDS = 1.0
 
 
 class _SignalState:
@@ -77,7 +77,7 @@ def guarded(
             fill(outputs, list(map(np.asarray, arguments)))
     except _MissedInterrupt:
         since = _SignalState.missed_since
-        if since is None or time.monotonic() > since + _SECONDS_OF_PATIENCE:
+        if since is None or time.monotonic() > since + _GRACE_SECONDS:
             raise
         for output in outputs:
             output[...] = np.nan
@@ -143,10 +143,10 @@ def _caller_of_xla(frame: FrameType) -> FrameType | None:
 def _main_thread_misses_a_signal() -> bool:
     """Tell whether a SIGINT has come, and the main thread is kept from running our handler."""
     is_ours = signal.getsignal(signal.SIGINT) is _handle
-    is_recent = time.monotonic() < _SignalState.seen_empty + _SECONDS_OF_NEWS
+    is_recent = time.monotonic() < _SignalState.seen_empty + _FRESH_SECONDS
     is_fresh = is_ours and (is_recent or bool(_SignalState.busy))
     if is_fresh and signal.SIGINT in _read_signals(socket.MSG_PEEK):
-        time.sleep(SECONDS_BETWEEN_LOOKS)
+        time.sleep(POLL_SECONDS)
         if signal.SIGINT in _read_signals(socket.MSG_PEEK):
             return True
     if not is_fresh:

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax.typing import DTypeLike
 
 from gsim_jax._engine.constants import constant
-from gsim_jax._engine.forms import pick, times
+from gsim_jax._engine.forms import matmul, pick
 from gsim_jax._engine.measurements.pfaffian import nested_pfaffians, pair_matrix, pfaffian
 from gsim_jax._engine.measurements.spectra import mode_entropy, of_factor, spectral_sum
 from gsim_jax._preprocess import measurements
@@ -32,7 +32,7 @@ def covariances(step: measurements.Covariances, x: jax.Array, batch: jax.Array |
 
 @jax.custom_jvp
 def _congruence(initial: jax.Array, x: jax.Array) -> jax.Array:
-    return times(x.mT, times(initial, x))
+    return matmul(x.mT, matmul(initial, x))
 
 
 @_congruence.defjvp
@@ -41,9 +41,9 @@ def _congruence_jvp(
 ) -> tuple[jax.Array, jax.Array]:
     """Γ is constant and antisymmetric, so the tangent is H - Hᵀ for H = dXᵀ Γ X."""
     initial, x = primals
-    image = times(initial, x)
-    half = times(tangents[1].mT, image)
-    return times(x.mT, image), half - half.mT
+    image = matmul(initial, x)
+    half = matmul(tangents[1].mT, image)
+    return matmul(x.mT, image), half - half.mT
 
 
 def weights_of(
@@ -145,9 +145,9 @@ def entropy(step: measurements.ModeEntropy, x: jax.Array, batch: jax.Array | Non
 
     def of_state(block: jax.Array, initial: jax.Array, impurity: jax.Array) -> jax.Array:
         modes = x[block]
-        image = times(initial, modes)
-        outside = image - times(modes, times(modes.T, image))
-        spectrum = of_factor(jnp.concatenate([outside, times(impurity, modes)]))
+        image = matmul(initial, modes)
+        outside = image - matmul(modes, matmul(modes.T, image))
+        spectrum = of_factor(jnp.concatenate([outside, matmul(impurity, modes)]))
         return spectral_sum(term, spectrum, jnp.zeros((), x.dtype)) / 2 + step.constant
 
     block = constant(step.block) if batch is None else constant(step.block)[batch]

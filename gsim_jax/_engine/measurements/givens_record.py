@@ -27,7 +27,7 @@ from gsim_jax._preprocess import (
 )
 
 #: Angles with several rotations each are recorded while that makes at most this many in all.
-_MAX_PLANES = 3000
+_MAX_GIVENS = 3000
 
 #: Takes all angles to the first and the second row of each rotation.
 Recorder = Callable[[jax.Array], tuple[jax.Array, jax.Array]]
@@ -67,7 +67,7 @@ def givens_recorder(representation: Representation) -> Recorder | None:
         [np.zeros(0, int), *(_angle_of_entries(layer, angles) for layer in layers)]
     )
     rotations = np.bincount(angle_of_entry, minlength=angles + 1)[:angles]
-    if not 0 < angles * rotations.max() <= max(angles, _MAX_PLANES):
+    if not 0 < angles * rotations.max() <= max(angles, _MAX_GIVENS):
         return None
     # For each angle, where its rotations stand in the record. Past the end there is a zero.
     indices = np.full((angles, rotations.max()), len(angle_of_entry))
@@ -94,8 +94,8 @@ def _layer_of(representation: Representation, step: Step) -> _GivensLayer | None
         return None
     size = representation.start.shape[1]
     compiled = compile_program(representation.gates.couplings.of(step.generators), size)
-    givens = compiled.planes
-    if compiled.frames or len(compiled.expansions.row) or not len(givens.row):
+    givens = compiled.givens
+    if compiled.basis_changes or len(compiled.expansions.row) or not len(givens.row):
         return None
     steps = groups(earliest_steps(compiled, size)[givens.factor])
     index = np.full((len(steps), max(map(len, steps))), -1)

@@ -13,11 +13,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gsim_jax._engine.forms import times
+from gsim_jax._engine.forms import matmul
 from gsim_jax._engine.jax_extensions.meshes import typed_like
 
 #: The rows that are left to the polynomial. With six, the first three derivatives are right.
-_LEFT = 6
+_POLYNOMIAL_ROWS = 6
 #: A smaller pivot is rounding, and is replaced by this.
 _LEAST_PIVOT = 1e-30
 #: A matrix of more rows drops the eliminated ones, each time that those are a third.
@@ -49,9 +49,9 @@ class _Reduced(NamedTuple):
 def pfaffian(matrix: jax.Array) -> Scaled:
     """Return the Pfaffian of a real antisymmetric matrix of even size."""
     size = len(matrix)
-    if size <= _LEFT:
+    if size <= _POLYNOMIAL_ROWS:
         return Scaled(_polynomial(matrix), jnp.zeros((), matrix.dtype))
-    reduced = _reduce(matrix, size, size - _LEFT)
+    reduced = _reduce(matrix, size, size - _POLYNOMIAL_ROWS)
     return Scaled(reduced.sign * _polynomial(reduced.complement), reduced.log)
 
 
@@ -64,7 +64,7 @@ def nested_pfaffians(matrix: jax.Array, picks: jax.Array) -> Scaled:
     """
     extras = picks.shape[1]
     core = len(matrix) - extras
-    deferred = extras + _LEFT
+    deferred = extras + _POLYNOMIAL_ROWS
     reduced = _reduce(matrix, core, core - deferred)
     # After a tiny pivot the deferred rows are tiny and the extras huge, until they are scaled.
     root = jnp.sqrt(jnp.minimum(reduced.least_pivot, 1.0))
@@ -119,7 +119,7 @@ def _reduce(matrix: jax.Array, core: int, count: int) -> _Reduced:
     solved = _unit_triangular_inverse(upper[:, :count])
     position = jnp.argsort(order)
     spread = jnp.pad(solved, ((0, len(matrix) - count), (0, 0)))[position]
-    half = times(spread[:, 1::2] / pivots[None], spread[:, ::2].T)
+    half = matmul(spread[:, 1::2] / pivots[None], spread[:, ::2].T)
     kept = (position[:, None] == jnp.arange(count, len(matrix))[None]).astype(matrix.dtype)
     return _Reduced(
         sign=sign,
@@ -127,7 +127,7 @@ def _reduce(matrix: jax.Array, core: int, count: int) -> _Reduced:
         least_pivot=jnp.abs(pivots).min(),
         complement=complement,
         inverse=half - half.T,
-        columns=kept - times(spread, upper[:, count:]),
+        columns=kept - matmul(spread, upper[:, count:]),
     )
 
 
@@ -139,14 +139,14 @@ def _reduce_jvp(
     reduced = _reduce(*primals, core, count)
     (change,) = tangents
     inverse = reduced.inverse
-    image = times(change, reduced.columns)
+    image = matmul(change, reduced.columns)
     return reduced, _Reduced(
         sign=jnp.zeros_like(reduced.sign),
         log=-jnp.sum(inverse * change) / 2,
         least_pivot=jnp.zeros_like(reduced.least_pivot),
-        complement=times(reduced.columns.T, image),
-        inverse=-times(inverse, times(change, inverse)),
-        columns=-times(inverse, image),
+        complement=matmul(reduced.columns.T, image),
+        inverse=-matmul(inverse, matmul(change, inverse)),
+        columns=-matmul(inverse, image),
     )
 
 
@@ -164,7 +164,7 @@ def _unit_triangular_inverse(upper: jax.Array) -> jax.Array:
         index = np.arange(count)
         corners = padded.reshape(count, 2, side, count, 2, side)[index, 0, :, index, 1]
         first, second = blocks[::2], blocks[1::2]
-        corners = -times(times(first, corners), second)
+        corners = -matmul(matmul(first, corners), second)
         blocks = jnp.block([[first, corners], [jnp.zeros_like(first), second]])
     return blocks[0, : len(upper), : len(upper)]
 

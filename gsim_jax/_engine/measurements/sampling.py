@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from gsim_jax._engine.constants import constant
-from gsim_jax._engine.forms import times
+from gsim_jax._engine.forms import matmul
 from gsim_jax._engine.jax_extensions.meshes import typed_like
 from gsim_jax._engine.measurements.gaussian import weights_of
 from gsim_jax._preprocess import measurements
@@ -89,7 +89,7 @@ def _of_modes(
         terms = slice(None) if step.jointly else jax.random.categorical(term_key, logs)[None]
         measured = _measure(matrices[terms], signs[terms], logs[terms], uniforms[:pairs])
         bits = jnp.concatenate([measured, uniforms[pairs:] < 0.5]).astype(jnp.float32)
-        return (times(bits, decoding) % 2).astype(jnp.int8)
+        return (matmul(bits, decoding) % 2).astype(jnp.int8)
 
     chunk_size = max(_AT_ONCE // (matrices.size if step.jointly else matrices[0].size), 1)
     chunks = math.ceil(shots / chunk_size)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from gsim_jax._engine.forms import times
+from gsim_jax._engine.forms import matmul
 from gsim_jax._preprocess import measurements
 
 #: The summand f(eigenvalue, argument) of a spectral sum. It must vanish at the eigenvalue zero.
@@ -169,11 +169,11 @@ def _gradient_jvp(
     ratios = (derivatives[:, None] - derivatives[None]) / jnp.where(is_close, 1.0, gaps)
     ratios = jnp.where(is_close, (curvatures[:, None] + curvatures[None]) / 2, ratios)
 
-    half = change / 2 if left is None else times(matrix.conj().T, change)
-    in_basis = times(right.conj().T, times(half + half.conj().T, right))
-    inner = times(right, times(ratios.astype(right.dtype) * in_basis, right.conj().T))
+    half = change / 2 if left is None else matmul(matrix.conj().T, change)
+    in_basis = matmul(right.conj().T, matmul(half + half.conj().T, right))
+    inner = matmul(right, matmul(ratios.astype(right.dtype) * in_basis, right.conj().T))
     if left is not None:
-        inner = 2 * (times(matrix, inner) + times(change, _matrix(right, derivatives, right)))
+        inner = 2 * (matmul(matrix, inner) + matmul(change, _matrix(right, derivatives, right)))
     return _gradient(term, *primals), inner
 
 
@@ -183,4 +183,4 @@ def _on_values(term: Summand, spectrum: Spectrum, argument: jax.Array) -> jax.Ar
 
 def _matrix(left: jax.Array, values: jax.Array, right: jax.Array) -> jax.Array:
     """Return left diag(values) right†."""
-    return times(left * values.astype(left.dtype)[None], right.conj().T)
+    return matmul(left * values.astype(left.dtype)[None], right.conj().T)

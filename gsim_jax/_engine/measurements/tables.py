@@ -5,13 +5,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from gsim_jax._engine.constants import constant
-from gsim_jax._engine.forms import pick, product
+from gsim_jax._engine.forms import pick, sparse_product
 from gsim_jax._engine.measurements.spectra import entropy, of_density
 from gsim_jax._preprocess import LETTER_MATRICES, measurements
 
 
 def linear_map(step: measurements.LinearMap, table: jax.Array, _: object) -> jax.Array:
-    return product(step.matrix, table.T, None).T
+    return sparse_product(step.matrix, table.T, None).T
 
 
 def with_constant(

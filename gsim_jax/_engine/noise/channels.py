@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from gsim_jax._engine.constants import constant, start_like
-from gsim_jax._engine.forms import times
+from gsim_jax._engine.forms import matmul
 from gsim_jax._engine.jax_extensions.pytrees import PyTree
 from gsim_jax._engine.noise.spin_blocks import apply_channel, error_rates
 from gsim_jax._engine.reversible import reversible
@@ -127,9 +127,9 @@ class _SpinBlockMixing:
         unitary = evolve(theta, self._identity)
         real = unitary[None, :, ::2]
         imaginary = unitary[None, :, 1::2]
-        first = times(real, blocks) + times(imaginary, blocks.mT)
-        second = times(imaginary, blocks) - times(real, blocks.mT)
-        return times(first, real.mT) + times(second, imaginary.mT)
+        first = matmul(real, blocks) + matmul(imaginary, blocks.mT)
+        second = matmul(imaginary, blocks) - matmul(real, blocks.mT)
+        return matmul(first, real.mT) + matmul(second, imaginary.mT)
 
     def channel(
         self, step: UniformNoise | LocalNoise, rates: jax.Array | None

@@ -16,7 +16,7 @@ from gsim_jax._engine.jax_extensions.exponentials import Exponential
 from gsim_jax._preprocess import MAX_UNDONE_ERRORS, Array, error_elements
 
 #: One Poisson series covers at most this many expected errors, so that exp(-errors) is in range.
-_REACH = 32.0
+_STEP_ERRORS = 32.0
 
 #: The next order, a bound on the last term's size, that term, and the sum so far.
 _Series = tuple[jax.Array, jax.Array, jax.Array, jax.Array]
@@ -80,7 +80,7 @@ def _evaluate(rates: jax.Array, blocks: jax.Array, adjoint: bool) -> jax.Array:
     n = blocks.shape[-1] - 1
     errors = n * jnp.abs(rates).sum(-1)
     most = jnp.max(jnp.where(jnp.isfinite(errors), errors, 0), initial=0)
-    substeps = jnp.floor(most / _REACH) + 1
+    substeps = jnp.floor(most / _STEP_ERRORS) + 1
     rates = rates / substeps
     mean = most / substeps
 

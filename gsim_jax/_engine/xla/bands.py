@@ -54,10 +54,10 @@ class Bands(NamedTuple):
 
 def bands_of(compiled: CompiledGates, shape: tuple[int, ...], layers: int) -> Bands | None:
     """Return the cheapest bands for an array of this shape, or None if single steps are cheaper."""
-    if compiled.frames or len(compiled.expansions.row) or math.prod(shape) < _LEAST_ENTRIES:
+    if compiled.basis_changes or len(compiled.expansions.row) or math.prod(shape) < _LEAST_ENTRIES:
         return None
     blocks, height, columns = shape
-    givens = compiled.planes
+    givens = compiled.givens
     position = positions_of(givens.row, givens.col, blocks, height)
     step_of_rotation = earliest_steps(compiled, blocks * height)[givens.factor]
     steps = [(givens.row[members], givens.col[members]) for members in groups(step_of_rotation)]

@@ -16,17 +16,17 @@ import numpy as np
 import scipy  # its submodules load on first use
 
 from gsim_jax._engine.constants import constant
-from gsim_jax._engine.forms import times
+from gsim_jax._engine.forms import matmul
 from gsim_jax._engine.sweeps import ArrayAndCotangent, TwoWaySweeps, Undone
 from gsim_jax._engine.xla.expansion import chebyshev
 from gsim_jax._preprocess import Couplings, Representation
 
 #: Taylor's series of this degree serves up to this norm. Then the result is squared.
 _DEGREE = 12
-_TAYLOR_REACH = 0.25
+_TAYLOR_NORM = 0.25
 _MAX_SQUARINGS = 48
 #: One Chebyshev step covers this norm, with this many terms.
-_REACH = 4.0
+_STEP_NORM = 4.0
 _ORDERS = 26
 #: More steps than this give NaN. A loop that JAX must differentiate by itself has the lower limit.
 _MAX_STEPS = 2**28
@@ -99,14 +99,14 @@ class _DenseEvolution(_EvolutionSweeps):
     """Scaling and squaring, in a time that grows with the logarithm of the norm."""
 
     def _apply(self, entries: jax.Array, x: jax.Array) -> jax.Array:
-        return x + times(self._expm1(self._matrix(entries)), x)
+        return x + matmul(self._expm1(self._matrix(entries)), x)
 
     def _undo(self, entries: jax.Array, x: jax.Array, y: jax.Array) -> Undone:
         """The cotangent of A is D exp(A), where D is the derivative of exp at Aᵀ along y xᵀ."""
         matrix, pull_back = jax.vjp(self._matrix, entries)
-        inverse, derivative = jax.jvp(self._expm1, (-matrix,), (times(y, x.mT),))
-        (by_entries,) = pull_back(derivative + times(derivative, inverse.mT))
-        return by_entries, x + times(inverse, x), y + times(inverse, y)
+        inverse, derivative = jax.jvp(self._expm1, (-matrix,), (matmul(y, x.mT),))
+        (by_entries,) = pull_back(derivative + matmul(derivative, inverse.mT))
+        return by_entries, x + matmul(inverse, x), y + matmul(inverse, y)
 
     def _matrix(self, entries: jax.Array) -> jax.Array:
         """Return A as (blocks, rows, rows)."""
@@ -119,15 +119,15 @@ class _DenseEvolution(_EvolutionSweeps):
     def _expm1(self, matrix: jax.Array) -> jax.Array:
         """Return exp(A) - 1, which keeps the digits of a small A through the squarings."""
         norm = jax.lax.stop_gradient(jnp.abs(matrix).sum(-1).max())
-        squarings, one_or_nan = _counted(jnp.log2(norm / _TAYLOR_REACH), _MAX_SQUARINGS)
+        squarings, one_or_nan = _counted(jnp.log2(norm / _TAYLOR_NORM), _MAX_SQUARINGS)
         small = matrix * jnp.ldexp(one_or_nan, -squarings)
 
         def add_order(tail: jax.Array, order: jax.Array) -> tuple[jax.Array, None]:
-            return (small + times(small, tail)) / order, None
+            return (small + matmul(small, tail)) / order, None
 
         orders = jnp.arange(_DEGREE - 1, 0, -1, dtype=small.dtype)
         series, _ = jax.lax.scan(add_order, small / _DEGREE, orders)
-        return self._repeat(squarings, _MAX_SQUARINGS, lambda e: 2 * e + times(e, e), series)
+        return self._repeat(squarings, _MAX_SQUARINGS, lambda e: 2 * e + matmul(e, e), series)
 
 
 class _SparseEvolution(_EvolutionSweeps):
@@ -155,12 +155,12 @@ class _SparseEvolution(_EvolutionSweeps):
             jnp.abs(jax.lax.stop_gradient(entries)), constant(self._row), size
         )
         limit = _MAX_TRACED_STEPS if self._traced else _MAX_STEPS
-        steps, one_or_nan = _counted(jnp.maximum(sums.max() / _REACH, 1), limit)
-        return steps, one_or_nan / (_REACH * steps.astype(one_or_nan.dtype))
+        steps, one_or_nan = _counted(jnp.maximum(sums.max() / _STEP_NORM, 1), limit)
+        return steps, one_or_nan / (_STEP_NORM * steps.astype(one_or_nan.dtype))
 
     def _step(self, entries: jax.Array, x: jax.Array) -> jax.Array:
         """Return exp(_STEP_NORM A) x, for the entries of an A of norm at most one."""
-        bessel = constant(scipy.special.jv(np.arange(_ORDERS), _REACH), x.dtype)
+        bessel = constant(scipy.special.jv(np.arange(_ORDERS), _STEP_NORM), x.dtype)
         rows = x.reshape(-1, x.shape[2])
         matrix = (constant(self._row), constant(self._col), entries)
         return chebyshev(bessel, rows, matrix).reshape(x.shape)
@@ -174,7 +174,9 @@ def evolution_sweeps(
     ends = np.append(couplings.row, couplings.col)
     norm = np.bincount(ends, np.tile(np.abs(couplings.value), 2)).max()
     dense = (_DEGREE + 2 + math.log2(norm + 1)) * blocks * rows**3
-    sparse = _ORDERS * (norm / _REACH + 1) * (_SPARSE_ENTRY * len(ends) * columns + _SPARSE_CALL)
+    sparse = (
+        _ORDERS * (norm / _STEP_NORM + 1) * (_SPARSE_ENTRY * len(ends) * columns + _SPARSE_CALL)
+    )
     kind = (
         _DenseEvolution if dense < sparse and blocks * rows**2 <= _MAX_DENSE else _SparseEvolution
     )

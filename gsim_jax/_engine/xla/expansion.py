@@ -14,7 +14,7 @@ from jax.typing import DTypeLike
 from gsim_jax._engine.jax_extensions.exponentials import Exponential
 
 #: One Chebyshev step covers at most this angle, with this many terms.
-_REACH = 8.0
+_MAX_STEP_ANGLE = 8.0
 _ORDERS = 34
 #: An expansion by a larger angle than this would never end, and gives NaN.
 _MAX_ANGLE = 1e9
@@ -58,7 +58,7 @@ def _evaluate(z: jax.Array, x: jax.Array, *matrix: jax.Array) -> jax.Array:
     """Apply exp(z A) in equal steps, as many as the largest z needs."""
     z = jnp.where(jnp.abs(z) < _MAX_ANGLE, z, jnp.nan)
     largest = jnp.max(jnp.nan_to_num(jnp.abs(z)), initial=0.0)
-    steps = jnp.floor(largest / _REACH) + 1
+    steps = jnp.floor(largest / _MAX_STEP_ANGLE) + 1
     bessel = _bessel(z / steps, x.dtype)[..., None, None]
     count = steps.astype(jnp.int32)
     return jax.lax.fori_loop(jnp.int32(0), count, lambda _, x: chebyshev(bessel, x, matrix), x)

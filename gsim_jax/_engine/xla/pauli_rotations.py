@@ -25,7 +25,7 @@ def string_times(x: jax.Array, flips: jax.Array, signs: jax.Array, power: jax.Ar
 _on_columns = jax.vmap(string_times, (1, None, None, None), 1)
 
 
-def angles_of_turns(rotations: PauliRotations, theta: jax.Array) -> jax.Array:
+def rotation_angles(rotations: PauliRotations, theta: jax.Array) -> jax.Array:
     """Return the angle φ of each rotation as (layers, rotations), from (layers, gates)."""
     rate, fixed = (
         constant(column, theta.dtype)[None] for column in (rotations.rate, rotations.fixed)
@@ -33,9 +33,11 @@ def angles_of_turns(rotations: PauliRotations, theta: jax.Array) -> jax.Array:
     return rate * theta[:, constant(rotations.generator)] + fixed
 
 
-def gradient_of(rotations: PauliRotations, theta: jax.Array, derivatives: jax.Array) -> jax.Array:
+def theta_gradient(
+    rotations: PauliRotations, theta: jax.Array, derivatives: jax.Array
+) -> jax.Array:
     """Return the gradient by theta, from the derivatives by the `rotation_angles`."""
-    _, pull_back = jax.vjp(lambda theta: angles_of_turns(rotations, theta), theta)
+    _, pull_back = jax.vjp(lambda theta: rotation_angles(rotations, theta), theta)
     return pull_back(derivatives)[0]
 
 
@@ -66,7 +68,7 @@ class XlaPauliSweeps(TwoWaySweeps):
         before, derivatives = jax.lax.scan(
             undo, [x[0], y[0]], self._scan_inputs(theta), reverse=True
         )
-        gradient = gradient_of(self._rotations, theta, derivatives.reshape(len(theta), -1))
+        gradient = theta_gradient(self._rotations, theta, derivatives.reshape(len(theta), -1))
         return gradient, before[0].reshape(x.shape), before[1].reshape(x.shape)
 
     def _scan_inputs(self, theta: jax.Array) -> list[jax.Array]:
@@ -74,4 +76,4 @@ class XlaPauliSweeps(TwoWaySweeps):
         rotations = self._rotations
         strings = (rotations.flips, rotations.signs, (rotations.power + 3) % 4)
         tiled = [jnp.tile(constant(column), len(theta)) for column in strings]
-        return [angles_of_turns(rotations, theta).ravel(), *tiled]
+        return [rotation_angles(rotations, theta).ravel(), *tiled]

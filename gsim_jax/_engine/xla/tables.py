@@ -73,8 +73,8 @@ def layer_tables(compiled: CompiledGates, size: int) -> LayerTables:
     step_of_factor = earliest_steps(compiled, size)
     step_count = step_of_factor.max() + 1
     expansions = _expansions(compiled.expansions, step_of_factor)
-    slots = _slots(compiled.planes, expansions)
-    updates = _row_updates(compiled.planes, step_of_factor, slots)
+    slots = _slots(compiled.givens, expansions)
+    updates = _row_updates(compiled.givens, step_of_factor, slots)
     buckets = _buckets(compiled, step_of_factor, size)
 
     update_counts = np.bincount(updates.step, minlength=step_count)
@@ -172,7 +172,7 @@ class _Bucket(NamedTuple):
 def _buckets(compiled: CompiledGates, step_of_factor: Array, size: int) -> dict[int, _Bucket]:
     """Group the basis changes by their padded size."""
     found: dict[int, list[_Bucket]] = {}
-    for changes in compiled.frames:
+    for changes in compiled.basis_changes:
         side = _padded_side(len(changes.matrix))
         padding = (0, side - len(changes.matrix))
         pieces = found.setdefault(side, [])

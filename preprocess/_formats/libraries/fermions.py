@@ -15,7 +15,7 @@ from ..._operators.integrals import check_dense_orbitals, nonzero_integrals, res
 from ..._operators.operator import Operator, add_all
 from ..._operators.products import Term, multiply
 from ..._operators.terms import IDENTITY, as_scalar
-from ..molecules.reading import from_molecular_data
+from ..molecules.files import from_molecular_data
 
 if TYPE_CHECKING:
     from ffsim import FermionOperator

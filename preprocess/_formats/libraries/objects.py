@@ -8,7 +8,7 @@ from ..._base.limits import check_size
 from ..._operators.build import label_term, qubit_index, wire_index
 from ..._operators.operator import Operator, add_all, with_products
 from ..._operators.products import MAX_EXPANSION, Term
-from ..._operators.projectors import MAX_WRITTEN_PROJECTORS, ProjectorProduct
+from ..._operators.projectors import MAX_EXPANDED_PROJECTORS, ProjectorProduct
 from .fermions import coefficient, from_ffsim, from_openfermion_fermions, from_pennylane_fermions
 
 if TYPE_CHECKING:
@@ -126,7 +126,7 @@ def _from_sparse_observable(value: "SparseObservable") -> Operator:
             projected |= (sign != 0) << qubit
             negative |= (sign < 0) << qubit
         product, factor = ProjectorProduct(x, z, projected, negative), coefficient(weight)
-        if product.doublings > MAX_WRITTEN_PROJECTORS:
+        if product.doublings > MAX_EXPANDED_PROJECTORS:
             sums.append(with_products(Operator(), {product: factor}))
             continue
         expanded += (1 << product.doublings) - 1

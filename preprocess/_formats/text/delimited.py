@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from ..._base.errors import GsimError
 from ..._base.limits import check_size
+from .patterns import COMPLEX, TERM
 from .tables import OperatorTable, heading_role, is_number_like, is_term
-from .words import COMPLEX, TERM
 
 MAX_COLUMNS = 1000
 #: A line of nothing but terms, numbers and signs is a row that has lost its delimiter.

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 from ..._base.errors import GsimError
 from ..cleaning import line_at
+from .patterns import COMPLEX, NUMBER, TERM
 from .tables import OperatorTable, heading_role, is_index
-from .words import COMPLEX, NUMBER, TERM
 
 _SPACED_COMPLEX = rf"\( *+[-+]?+{NUMBER}(?:[ijJ]| *+[-+] *+{NUMBER}[ijJ])? *+\)"
 _VALUE = rf"(?:{COMPLEX}|{_SPACED_COMPLEX})"

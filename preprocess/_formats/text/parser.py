@@ -12,8 +12,8 @@ from ..._operators.products import Term
 from ..._operators.terms import IDENTITY
 from ..cleaning import line_at
 from .batches import BatchParser
+from .patterns import LADDERS, NUMBER
 from .sums import RunningProduct, RunningSum, WorkBudget
-from .words import LADDERS, NUMBER
 
 _TOKEN = re.compile(
     rf"""\s*+(?:

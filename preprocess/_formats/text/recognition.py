@@ -11,9 +11,9 @@ from ..files import delimiter_of
 from . import layouts
 from .delimited import delimited_table
 from .parser import parse
+from .patterns import COMPLEX
 from .structured import json_operator, qiskit_operator
 from .tables import ROLES, OperatorTable, heading_role, is_complete, roles_of, table_operator
-from .words import COMPLEX
 
 _OPENFERMION = re.compile(r"\s*+(qubit|fermion)operator:", re.IGNORECASE)
 _QISKIT = re.compile(r"\s*+(sparsepauliop\(|pauli\(\s*+['\"])", re.IGNORECASE)

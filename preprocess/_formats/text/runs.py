@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._operators.products import Term
-from .words import COMPLEX, FACTOR, LADDERS, NUMBER, WORD
+from .patterns import COMPLEX, FACTOR, LADDERS, NUMBER, WORD
 
 #: A coefficient and one string, up to the start of the next term; or else all the rest.
 _TERM_OR_REST = re.compile(

@@ -9,9 +9,9 @@ from ..._base.errors import GsimError
 from ..._operators.operator import Operator
 from ..files import check_decimal_marks, number_in
 from .parser import ExpressionParser
+from .patterns import TERM
 from .runs import Strings, strings_of
 from .sums import RunningSum, WorkBudget
-from .words import TERM
 
 #: What a column can be, as `layout=` names it.
 ROLES = ("index", "term", "coefficient", "real", "imag", "skip")

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..._base.arrays import Array, summed
+from ..._base.arrays import Array, sum_duplicate_entries
 from ..._ir.gates import Couplings, join
 from ..._ir.noise import RowNoise
 from ..._ir.problem import Problem
@@ -68,7 +68,7 @@ def _couplings(space: Space, generators: Sequence[tuple[Array, Array]]) -> Coupl
     term, row, col, bracket = terms.spread(Brackets(*(column[upper] for column in brackets)))
     squared_norms = space.sizes()
     value = bracket * terms.values[term] * np.sqrt(squared_norms[row] / squared_norms[col])
-    return join(angle, [summed(factor[term], row, col, value, space.size)])
+    return join(angle, [sum_duplicate_entries(factor[term], row, col, value, space.size)])
 
 
 def _factors(

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from ..._base.arrays import Array, components, groups
 from ..._base.errors import GsimError
 from ..._base.limits import check_entries
-from ..._base.matrices import Factor, Hermitian, factorise
+from ..._base.matrices import Hermitian, WeightedColumns, factorise
 from ..._base.packed import distinct_rows
 from ..._ir.measurements import (
     ArrayMeasurement,
@@ -82,7 +82,7 @@ def projector_representation(
     problem: Problem,
     size: int,
     generators: Matrices,
-    states: Sequence[Sequence[Factor]],
+    states: Sequence[Sequence[WeightedColumns]],
     flags: sp.coo_array,
     keep_all_rows: bool = False,
 ) -> Representation:
@@ -128,12 +128,12 @@ def amplitudes_on(
     return representation.with_gates(identity_parts=shifts)
 
 
-def factors_on(states: Sequence[State], bits: Array) -> list[list[Factor]]:
+def factors_on(states: Sequence[State], bits: Array) -> list[list[WeightedColumns]]:
     """Return each state as weighted vectors on these bit strings, in a single symmetry block."""
     return [[_factor_on(state, bits)] for state in states]
 
 
-def _factor_on(state: State, bits: Array) -> Factor:
+def _factor_on(state: State, bits: Array) -> WeightedColumns:
     """Return vectors (strings, rank) and their weights. The rank is at most the strings' number."""
     vectors, weights = state.ensemble(bits)
     if len(weights) > len(bits):
@@ -170,7 +170,7 @@ def amplitudes_measured_by(
     measurement: ArrayMeasurement,
     dim: int,
     generators: Matrices,
-    states: Sequence[Sequence[Factor]],
+    states: Sequence[Sequence[WeightedColumns]],
     problem: Problem,
 ) -> Representation:
     """Propagate the states' vectors, and apply this measurement to the final array.
@@ -184,7 +184,9 @@ def amplitudes_measured_by(
     return represent(problem, dim, couplings, start, Measurement(measurement, len(states), outputs))
 
 
-def projections(targets: Sequence[Sequence[Factor]], size: int, problem: Problem) -> Projections:
+def projections(
+    targets: Sequence[Sequence[WeightedColumns]], size: int, problem: Problem
+) -> Projections:
     """Return the measurement of the overlaps with these targets.
 
     `targets[t][b]` is target t in block b, which has at most `size` amplitudes.

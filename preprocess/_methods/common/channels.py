@@ -18,7 +18,7 @@ from ..._base.packed import as_keys, pack, syndromes, to_bits
 from ..._circuit.instructions import Channel
 from ..._ir.noise import Damping
 from ..._ir.problem import Problem
-from ..._operators.symmetry import rotate, swap_first_two
+from ..._operators.symmetry import cyclic_shift, swap_first_two
 from ..._operators.terms import term_name
 
 
@@ -87,7 +87,7 @@ def require_symmetric_channels(problem: Problem, name: str) -> None:
     The name is "translation" or "permutation". A group is the channels of one `LocalNoise`.
     """
     n = problem.n
-    permutations: list[Callable[[int], int]] = [lambda mask: rotate(mask, 1, n)]
+    permutations: list[Callable[[int], int]] = [lambda mask: cyclic_shift(mask, 1, n)]
     if name == "permutation" and n > 1:
         permutations.append(swap_first_two)
     for group in problem.channels:

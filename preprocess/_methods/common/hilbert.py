@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._base.arrays import Array
-from ..._base.matrices import Factor, Hermitian, factorise
+from ..._base.matrices import Hermitian, WeightedColumns, factorise
 from ..._ir.gates import Couplings, join
 from ..._ir.measurements import AmplitudeFisher, Measurement, QuadraticForm, of_form
 from ..._ir.problem import Problem
@@ -32,7 +32,7 @@ def hilbert_representation(
     problem: Problem,
     dim: int,
     generators: Matrices,
-    states: Sequence[Sequence[Factor]],
+    states: Sequence[Sequence[WeightedColumns]],
     observables: Matrices,
     keep_all_rows: bool = False,
 ) -> Representation:
@@ -54,7 +54,7 @@ def hilbert_representation(
     return whole if keep_all_rows else without_idle_rows(whole)
 
 
-def stays_real(generators: Matrices, states: Sequence[Sequence[Factor]]) -> bool:
+def stays_real(generators: Matrices, states: Sequence[Sequence[WeightedColumns]]) -> bool:
     """Return whether all amplitudes stay real, as -iH and the states' vectors are real."""
     columns = (vectors for state in states for vectors, _ in state)
     return not generators.entries.value.real.any() and not any(v.imag.any() for v in columns)
@@ -63,7 +63,7 @@ def stays_real(generators: Matrices, states: Sequence[Sequence[Factor]]) -> bool
 def real_representation(
     problem: Problem,
     generators: Matrices,
-    states: Sequence[Sequence[Factor]],
+    states: Sequence[Sequence[WeightedColumns]],
     observables: Matrices,
 ) -> Representation:
     """Measure expectations in a single block that `stays_real`, with one row for each amplitude.
@@ -84,7 +84,7 @@ def real_representation(
 
 
 def fisher_representation(
-    problem: Problem, dim: int, generators: Matrices, states: Sequence[Sequence[Factor]]
+    problem: Problem, dim: int, generators: Matrices, states: Sequence[Sequence[WeightedColumns]]
 ) -> Representation:
     """Propagate the states' vectors with every row kept, for their Fisher matrices."""
     couplings, start, weights = state_columns(problem, generators, states)
@@ -93,7 +93,7 @@ def fisher_representation(
 
 
 def state_columns(
-    problem: Problem, generators: Matrices, states: Sequence[Sequence[Factor]]
+    problem: Problem, generators: Matrices, states: Sequence[Sequence[WeightedColumns]]
 ) -> tuple[Couplings, Array, Array]:
     """Return the generators and the states' vectors in real form, and the vectors' weights."""
     size = max(len(vectors) for vectors, _ in states[0])
@@ -101,7 +101,9 @@ def state_columns(
     return couplings, *side_by_side(_real_side(states, size), problem.max_dim)
 
 
-def _real_side(items: Sequence[Sequence[Factor]], size: int) -> list[list[Factor]]:
+def _real_side(
+    items: Sequence[Sequence[WeightedColumns]], size: int
+) -> list[list[WeightedColumns]]:
     """Return the vectors of each state or observable, block by block, in real form."""
     return [[(real_columns(vectors, size), weights) for vectors, weights in item] for item in items]
 
@@ -135,7 +137,7 @@ def real_columns(vectors: Array, size: int) -> Array:
     return columns
 
 
-def _factorised(matrices: Matrices, sizes: list[int]) -> list[list[Factor]]:
+def _factorised(matrices: Matrices, sizes: list[int]) -> list[list[WeightedColumns]]:
     """Return the eigenvectors and eigenvalues of each matrix, in blocks of these sizes."""
     return [
         [factorise(matrices.entries.dense(item, block, size)) for block, size in enumerate(sizes)]
@@ -143,7 +145,7 @@ def _factorised(matrices: Matrices, sizes: list[int]) -> list[list[Factor]]:
     ]
 
 
-def densities(states: Sequence[Sequence[Factor]]) -> Matrices:
+def densities(states: Sequence[Sequence[WeightedColumns]]) -> Matrices:
     """Return the density matrix of each state, from its weighted vectors in each block."""
     pieces = []
     for item, factors in enumerate(states):

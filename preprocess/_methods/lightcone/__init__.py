@@ -28,11 +28,11 @@ from ..method import ANY_NOISE, FrameUse, Method, Plan, Role, givens_cost
 from .assembly import assemble
 from .gates import GateList, gates_of
 from .order import in_sweep_order
-from .tables import PLANES_PER_DIM, WORK_PER_DIM, TableBuilder
+from .tables import GIVENS_PER_DIM, WORK_PER_DIM, TableBuilder
 
 #: Against another method's plan, it may examine this many Givens rotations for each that it could
 #: keep and still be cheaper.
-_WORK_PER_PLANE = 0.5
+_WORK_PER_GIVENS = 0.5
 #: It gives way to that plan if, after this fraction of the terms, it expects to keep too many.
 _SAMPLE = 0.02
 
@@ -43,8 +43,8 @@ def plan_expectations(problem: Problem) -> Plan:
     layers = max(runs.sum() / max(np.count_nonzero(runs), 1), 1.0)
     columns = min(len(problem.states), len(problem.observables))
     affordable = problem.options.cost_to_beat * layers / givens_cost(1, columns)
-    max_givens = min(PLANES_PER_DIM * problem.max_dim, affordable)
-    work = min(WORK_PER_DIM * problem.max_dim, _WORK_PER_PLANE * affordable)
+    max_givens = min(GIVENS_PER_DIM * problem.max_dim, affordable)
+    work = min(WORK_PER_DIM * problem.max_dim, _WORK_PER_GIVENS * affordable)
     gates, terms, symmetries = _prepare(problem, gates_of(problem))
     builder = TableBuilder(problem, terms, symmetries, max_givens, work)
     tables = []
@@ -67,7 +67,7 @@ def work_left_after(problem: Problem, gates: GateList, work: float) -> float:
     Raise GsimError if they do not fit.
     """
     gates, terms, symmetries = _prepare(problem, gates)
-    builder = TableBuilder(problem, terms, symmetries, PLANES_PER_DIM * problem.max_dim, work)
+    builder = TableBuilder(problem, terms, symmetries, GIVENS_PER_DIM * problem.max_dim, work)
     assemble(problem, gates, terms, [table for _, table in builder.tables(gates)])
     return builder.work
 

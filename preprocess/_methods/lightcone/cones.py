@@ -24,14 +24,14 @@ _GROWTH = 3
 #: With more pairs of strings that share a qubit, their anticommutation is not listed.
 _MAX_MEETINGS = 30_000_000
 #: The limit on the sum of the Pauli weights in one table of strings.
-_MAX_LETTERS = 5_000_000
+_MAX_TOTAL_WEIGHT = 5_000_000
 _CODES = {"X": 1, "Z": 2, "Y": 3}
 
 
 def letter_table(strings: Sequence[String], n: int) -> sp.csr_array:
     """Return the strings as a sparse array (strings, n), with 1, 2 and 3 for X, Z and Y."""
     weights = [(x | z).bit_count() for x, z in strings]
-    check_size(sum(weights), _MAX_LETTERS, "Its strings have a total Pauli weight of {}", None)
+    check_size(sum(weights), _MAX_TOTAL_WEIGHT, "Its strings have a total Pauli weight of {}", None)
     found = [(q, _CODES[letter]) for string in strings for q, letter in letters(*string)]
     qubits, codes = np.array(found, np.int32).reshape(-1, 2).T
     bounds = np.cumsum([0, *weights])

@@ -9,7 +9,7 @@ from ..._base.arrays import Array, ranges
 from ..._base.errors import GsimError
 from ..._base.limits import check_size
 from ..._circuit.instructions import FreeGates, Outline, leaves
-from ..._circuit.rotations import Rotation, as_rotations
+from ..._circuit.rotations import StringRotation, as_rotations
 from ..._circuit.schedule import LocalNoise, Segment, UniformNoise, run_counts, segments, unrolled
 from ..._formats.rotations import strings_commute
 from ..._ir.problem import Problem
@@ -80,7 +80,7 @@ def gates_of(problem: Problem) -> GateList:
     )
 
 
-def _rotations_of(problem: Problem, index: int) -> list[Rotation]:
+def _rotations_of(problem: Problem, index: int) -> list[StringRotation]:
     rotations = as_rotations(problem.generators[index])
     if rotations is None:
         name = generator_name(problem.generators, index, problem.names)

@@ -13,17 +13,17 @@ from ..._base.packed import pack
 from ..._ir.problem import Problem
 from ..._spaces.modes import String
 from ..._spaces.string_table import table_of
+from .bounds import least_size, least_work
 from .cones import Cone, ConeFinder, anticommutation, letter_table, packed_on
 from .gates import GateList
-from .bounds import least_size, least_work
 from .growth import UNSTORED, LocalGates, grow, needed_givens
 
 #: For each unit of max_dim: the Givens rotations that may be kept, and those that may be examined.
-PLANES_PER_DIM = 5
+GIVENS_PER_DIM = 5
 WORK_PER_DIM = 15
 #: A table starts with room for this many strings. It holds so many Givens rotations for each.
-_FIRST_ROOM = 2**12
-_PLANES_PER_STRING = 12
+_FIRST_CAPACITY = 2**12
+_GIVENS_PER_STRING = 12
 #: Before a table with room for more strings than this, a lower bound may show that none will do.
 _BOUNDED_FROM = 2**17
 #: Strings of more words than this count against the limit in proportion.
@@ -69,7 +69,7 @@ class TableBuilder:
         self._terms = terms
         self._symmetries = symmetries
         self._max_givens = max_givens
-        self._capacity = _FIRST_ROOM
+        self._capacity = _FIRST_CAPACITY
         #: Whether the last table was too small. Only then is a lower bound worth its time.
         self._has_overflowed = False
         self.work = work
@@ -193,7 +193,7 @@ class TableBuilder:
             table = table_of(first, capacity)
             grown = np.empty((capacity, coordinates.shape[1]), np.uint64)
             grown[: len(first)] = coordinates
-            givens = np.empty((_PLANES_PER_STRING * capacity, 3), np.int32)
+            givens = np.empty((_GIVENS_PER_STRING * capacity, 3), np.int32)
             used, work, active = grow(gates, table, grown, givens, int(self.work))
             self.work -= work
             if used >= 0:
@@ -206,5 +206,3 @@ class TableBuilder:
                 break
             self._capacity = 4 * capacity
         return None
-
-

@@ -19,7 +19,7 @@ from ..._ir.questions import SubsystemEntropy
 from ..._ir.representation import Representation
 from ..._spaces.modes import String
 from ..._states.base import Gaussian
-from .completion import ExtendedModes, reachable_strings
+from .extension import ExtendedModes, reachable_strings
 from .gaussian import find_gaussian_problem, outside_the_modes
 from .terms import covariance_of, sectors_of
 
@@ -91,4 +91,7 @@ def _modes_on(
 def _impurity(term: Gaussian) -> Array:
     """Return the root of 1 + Γ² for the term's covariance Γ, as (modes, modes)."""
     roots = np.sqrt((1 - term.means) * (1 + term.means))
-    return np.eye(len(term.frame)) - (term.frame * np.repeat(1 - roots, 2)) @ term.frame.T
+    return (
+        np.eye(len(term.normal_modes))
+        - (term.normal_modes * np.repeat(1 - roots, 2)) @ term.normal_modes.T
+    )

@@ -19,7 +19,7 @@ from ..._ir.representation import Representation
 from ..._spaces.modes import String
 from ..._states.base import Gaussian, State
 from ..common.assembly import represent
-from .completion import ExtendedModes, mode_extensions
+from .extension import ExtendedModes, mode_extensions
 from .minors import Minor, sort_minors
 from .rotation import mode_couplings
 from .terms import gaussian_terms, stacked

@@ -18,7 +18,7 @@ from ..._operators.operator import Operator
 from ..._operators.terms import brief, strings
 from ..._spaces.modes import String
 from ..common.assembly import from_triples
-from .completion import ExtendedModes, reachable_strings
+from .extension import ExtendedModes, reachable_strings
 from .gaussian import GaussianProblem, find_gaussian_problem, outside_the_modes
 from .measurement import ZGenerators, generators_of, projector_minors, with_few_others
 from .minors import Minor

@@ -23,7 +23,7 @@ from ..._ir.problem import Problem
 from ..._ir.questions import OutcomeProbabilities, Samples
 from ..._ir.representation import Representation
 from ..._operators.products import PhasedString, phased_product
-from .completion import ExtendedModes, Monomial, reachable_strings
+from .extension import ExtendedModes, Monomial, reachable_strings
 from .gaussian import GaussianProblem, find_gaussian_problem, outside_the_modes
 from .minors import Minor
 from .terms import sectors_of, stacked

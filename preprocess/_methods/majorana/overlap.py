@@ -14,7 +14,7 @@ from ..._ir.measurements import ProbabilityPick
 from ..._ir.problem import Problem
 from ..._ir.questions import TargetOverlaps
 from ..._ir.representation import Representation
-from .completion import ExtendedModes, reachable_strings, span_of, supports
+from .extension import ExtendedModes, reachable_strings, span_of, supports
 from .gaussian import find_gaussian_problem, outside_the_modes
 from .minors import Minor
 from .terms import by_sector, sectors_of
@@ -45,7 +45,7 @@ def overlap(problem: Problem, question: TargetOverlaps) -> Representation:
     for item, target in enumerate(targets):
         for block, terms in enumerate(by_sector(target, sectors)):
             for term in terms:
-                columns = range(widths[block], widths[block] + term.frame.shape[1])
+                columns = range(widths[block], widths[block] + term.normal_modes.shape[1])
                 located.append((item, block, columns, term))
                 widths[block] = columns.stop
     shape = (len(sectors), extended.modes.count, max(*widths, 2))
@@ -55,7 +55,7 @@ def overlap(problem: Problem, question: TargetOverlaps) -> Representation:
     minors = []
     for _, block, columns, term in located:
         scales = np.stack([term.means, np.ones_like(term.means)], axis=1).ravel()
-        start[block][:, columns] = term.frame * scales
+        start[block][:, columns] = term.normal_modes * scales
         log_scale = term.log_weight + doublings * math.log(2)
         minors.append(Minor(block, columns, np.ones_like(term.means), log_scale))
     signs = [term.sign for *_, term in located]

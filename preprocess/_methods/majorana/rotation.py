@@ -8,8 +8,8 @@ that the gates rotate. The other side gives the coefficients of the measurement.
 import numpy as np
 import scipy.sparse as sp
 
-from ..._base.arrays import Array, components, groups, summed
-from ..._base.matrices import Factor, canonical_form, normal_modes
+from ..._base.arrays import Array, components, groups, sum_duplicate_entries
+from ..._base.matrices import WeightedColumns, canonical_form, normal_modes
 from ..._base.packed import pack
 from ..._ir.gates import Couplings, join
 from ..._ir.measurements import GaussianFisher, Measurement
@@ -73,7 +73,7 @@ def gaussian_fisher_representation(
     return represent(problem, size, couplings, start, measurement)
 
 
-def _all_normal_modes(projection: SectorProjection) -> Factor:
+def _all_normal_modes(projection: SectorProjection) -> WeightedColumns:
     """Return all normal modes of the normalised covariance, and their weights λ, -λ, ...
 
     Unlike `paired_columns`, it keeps the pairs whose λ is zero. If the number of modes is odd, the
@@ -94,7 +94,7 @@ def mode_couplings(gates: list[Entry], size: int, generators: int, sectors: list
     """
     item, block, pair, value = in_sectors(gates, sectors, 2)
     row, col = (pair + size * block[:, None]).T
-    entries = summed(item, row, col, 2 * value, size * len(sectors))
+    entries = sum_duplicate_entries(item, row, col, 2 * value, size * len(sectors))
     return join(np.arange(generators), [entries])
 
 
@@ -120,7 +120,7 @@ def _state_entries(states: list[list[SectorProjection]]) -> FixedSide:
     return FixedSide(len(states), item, np.column_stack([block, a, b]), value)
 
 
-def paired_columns(upper: sp.coo_array) -> tuple[sp.coo_array, Array] | Factor:
+def paired_columns(upper: sp.coo_array) -> tuple[sp.coo_array, Array] | WeightedColumns:
     """Factor an antisymmetric matrix, given by its upper triangle, as Σ λ (u vᵀ - v uᵀ).
 
     Return the orthonormal columns u, v, ... and their weights λ, -λ, ... Each connected component

@@ -12,7 +12,15 @@ from ..._base.errors import GsimError
 from ..._ir.problem import Problem
 from ..._operators.operator import Operator
 from ..._operators.terms import brief, expanded_size, is_plain, strings
-from ..._spaces.modes import MAX_LETTERS, MAX_TERMS, Entry, Modes, String, Symmetries, entries_of
+from ..._spaces.modes import (
+    MAX_LETTERS,
+    MAX_TERMS,
+    ConservedStrings,
+    Entry,
+    Modes,
+    String,
+    entries_of,
+)
 
 #: The modes in each Pauli string, in ascending order. A conserved string has none.
 ModesOf = dict[String, tuple[int, ...]]
@@ -25,7 +33,7 @@ class MajoranaOperators(NamedTuple):
     """A problem's operators, with each term as a conserved string times a product of modes."""
 
     modes: Modes
-    symmetries: Symmetries
+    symmetries: ConservedStrings
     #: The terms of the generators and of the observables, less those that have no modes.
     gates: list[Entry]
     measured: list[Entry]
@@ -41,7 +49,7 @@ def as_fermions(problem: Problem, further: Sequence[String] = ()) -> MajoranaOpe
     The `further` strings become pairs of modes too, though no gate has them.
     """
     modes, modes_of = _find_modes(problem, further)
-    symmetries = Symmetries()
+    symmetries = ConservedStrings()
     gates = entries_of(problem.generators, modes, modes.edges, symmetries)
     measured = entries_of(problem.observables, modes, modes_of, symmetries)
     for string in filter(any, further):  # the identity is no pair of modes

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from ..._base.arrays import Array
 from ..._base.errors import GsimError
 from ..._base.packed import pack
-from ..._spaces.modes import Modes, Symmetries, character
+from ..._spaces.modes import ConservedStrings, Modes, character
 from ..._states.base import State
 
 #: At most this many conserved strings may be undecided by the state; each doubles the work.
@@ -34,7 +34,7 @@ class SectorProjection(NamedTuple):
     covariance: sp.coo_array
 
 
-def possible_sectors(symmetries: Symmetries, states: Sequence[State], n: int) -> Sectors:
+def possible_sectors(symmetries: ConservedStrings, states: Sequence[State], n: int) -> Sectors:
     """Return the sectors that the states may occupy. Each undecided string doubles their number.
 
     A string is decided if all states have the same value ±1 for it, or for its product with some
@@ -67,7 +67,7 @@ def possible_sectors(symmetries: Symmetries, states: Sequence[State], n: int) ->
 
 
 def project_on_sectors(
-    state: State, modes: Modes, symmetries: Symmetries, sectors: Sectors
+    state: State, modes: Modes, symmetries: ConservedStrings, sectors: Sectors
 ) -> list[SectorProjection]:
     """Return the state's probability and covariance in each sector.
 

@@ -20,7 +20,7 @@ from .wick import is_nearly_pure, obeys_wick
 #: A state may be split into mixtures of mixtures only so deep.
 _MAX_DEPTH = 8
 #: A sector's probability below this is rounding.
-_NO_CHANCE = 1e-15
+_NEGLIGIBLE_PROBABILITY = 1e-15
 #: A mean this close to ±1 is rounded to it: in a state that is known to be pure, and in any other.
 _PURE_IF_PURE = 1e-11
 _PURE = 1e-14
@@ -44,7 +44,7 @@ def gaussian_terms(state: State, fermions: MajoranaOperators, depth: int = 0) ->
         occupied = [
             (label, projection)
             for label, projection in zip(labels, projections)
-            if projection.probability > _NO_CHANCE
+            if projection.probability > _NEGLIGIBLE_PROBABILITY
         ]
         return [_term(label, projection, state.is_pure) for label, projection in occupied]
     members = state.members() if depth < _MAX_DEPTH else []
@@ -73,7 +73,7 @@ def _has_gaussian_twin(state: State, fermions: MajoranaOperators) -> bool:
 
     Rounding could hide a slight impurity of the state itself, but not that of a random one.
     """
-    twin = None if state.is_stabiliser else state.generic_twin(np.random.default_rng(0))
+    twin = None if state.is_stabiliser else state.generic_instance(np.random.default_rng(0))
     return twin is not None and is_nearly_pure(_projections(twin, fermions)[1], fermions)
 
 
@@ -98,7 +98,7 @@ def by_sector(terms: Sequence[Gaussian], sectors: Sequence[int]) -> list[list[Ga
 
 def covariance_of(term: Gaussian) -> Array:
     """Return the term's antisymmetric covariance <B_ab>, as (modes, modes)."""
-    half = (term.frame[:, ::2] * term.means) @ term.frame[:, 1::2].T
+    half = (term.normal_modes[:, ::2] * term.means) @ term.normal_modes[:, 1::2].T
     return half - half.T
 
 
@@ -109,7 +109,7 @@ def stacked(
     sorted_terms = [by_sector(terms, sectors) for terms in states]
     depth = max(1, *(len(terms) for state in sorted_terms for terms in state))
     shape = (len(states), depth, len(sectors))
-    size = len(states[0][0].frame)
+    size = len(states[0][0].normal_modes)
     check_entries(math.prod(shape) * size**2, max_dim, "The states' covariances")
     initial = np.zeros((*shape, size, size))
     signs, logs = np.zeros((2, *shape))

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from ..._base.counting import spin_count
 from ..._base.errors import GsimError
-from ..._base.matrices import Factor, Hermitian
+from ..._base.matrices import Hermitian, WeightedColumns
 from ..._ir.measurements import LinearMap, ProbabilityPick, Schmidt, SpinEntropy, WeightSampling
 from ..._ir.problem import Problem
 from ..._ir.questions import (
@@ -94,10 +94,10 @@ def _overlap(problem: Problem, question: TargetOverlaps) -> Representation:
     n = problem.n
     factored = list(map(blocks.occupied_blocks, question.targets))
 
-    def targets(spins: Sequence[int]) -> list[list[Factor]]:
+    def targets(spins: Sequence[int]) -> list[list[WeightedColumns]]:
         return [[one_copy(by_spin, spin) for spin in spins] for by_spin in factored]
 
-    def one_copy(by_spin: dict[int, Factor], spin: int) -> Factor:
+    def one_copy(by_spin: dict[int, WeightedColumns], spin: int) -> WeightedColumns:
         vectors, weights = by_spin.get(spin, blocks.empty_block(spin))
         return vectors, weights * (1 / spin_count(n, spin))
 

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from ..._base.arrays import Array
 from ..._base.errors import GsimError
 from ..._base.limits import check_entries, check_size
-from ..._base.matrices import Factor, factorise
+from ..._base.matrices import WeightedColumns, factorise
 from ..._ir.measurements import LinearForm, Measurement, SpinEntropy, of_form
 from ..._ir.problem import Problem
 from ..._ir.representation import Representation, SpinMatrices
@@ -65,7 +65,7 @@ def _noiseless_plan(problem: Problem) -> Plan:
     return Plan(cost, lambda: noiseless(problem, _observables(problem)))
 
 
-def occupied_spins(problem: Problem) -> tuple[list[int], list[list[Factor]]]:
+def occupied_spins(problem: Problem) -> tuple[list[int], list[list[WeightedColumns]]]:
     """Return the spins that some state occupies, and the states' weighted vectors [state][spin]."""
     if not all(state.is_symmetric for state in problem.states):
         check_entries(problem.n**3 // 6, problem.max_dim, "A state's spin blocks")
@@ -86,7 +86,7 @@ def noiseless(problem: Problem, on_spins: OnSpins) -> Representation:
     return hilbert_representation(problem, total_size(problem.n), generators, states, observables)
 
 
-def occupied_blocks(state: State) -> dict[int, Factor]:
+def occupied_blocks(state: State) -> dict[int, WeightedColumns]:
     """Return the eigenvectors and eigenvalues of the state's non-zero blocks, by spin."""
     blocks = {}
     for spin, block in state.spin_blocks().items():
@@ -97,7 +97,7 @@ def occupied_blocks(state: State) -> dict[int, Factor]:
     return blocks
 
 
-def empty_block(spin: int) -> Factor:
+def empty_block(spin: int) -> WeightedColumns:
     return np.zeros((spin + 1, 0)), np.zeros(0)
 
 

@@ -21,7 +21,7 @@ import scipy.sparse as sp
 from ..._base.binary import Span
 from ..._base.errors import GsimError, TooLargeError
 from ..._base.limits import check_entries, check_size
-from ..._base.matrices import Factor
+from ..._base.matrices import WeightedColumns
 from ..._base.packed import all_bit_strings, bit_labels, from_bits
 from ..._circuit.schedule import fixed_generators, run_counts
 from ..._ir.measurements import LinearForm, LinearMap, StringMeans, of_form
@@ -56,8 +56,8 @@ from ..common.hilbert import (
 from ..method import FrameUse, Method, Plan, Role, givens_cost
 from ..sector import conserves_weight, mixed_pairs, sector_of
 from .basis import Subspace, basis_of, certain_flips, flips_of
-from .following import VisitedStrings, track_support
 from .gates import BasisGates, gates_on, prefers_matrix
+from .support import VisitedStrings, track_support
 
 #: Observables with more strings than this for each distinct flip are measured as sparse matrices.
 _STRINGS_PER_FLIP = 16
@@ -65,9 +65,9 @@ _STRINGS_PER_FLIP = 16
 #: gates and as long as the support has at most so many bit strings.
 _COSTLY = 2**24
 _FEW_GATES = 2000
-_FEW_LIVE = 2**12
+_SMALL_SUPPORT = 2**12
 #: If the generators reach too much, the support is tracked up to a size of max_dim over this.
-_DIM_PER_LIVE = 16
+_DIM_PER_SUPPORT = 16
 
 #: It answers one kind of question, given the basis and the generators in it.
 Build: TypeAlias = Callable[[Problem, ChosenStrings, BasisGates], Representation]
@@ -86,9 +86,9 @@ def _plan(build: Build, problem: Problem) -> Plan:
     cost = _cost(problem)
     has_fixed_flips = not all(map(is_diagonal, itertools.compress(problem.generators, is_fixed)))
     is_short = run_counts(problem.schedule.steps, len(problem.generators)).sum() <= _FEW_GATES
-    if cost > _COSTLY and has_fixed_flips and is_short and least_size <= _FEW_LIVE:
+    if cost > _COSTLY and has_fixed_flips and is_short and least_size <= _SMALL_SUPPORT:
         with contextlib.suppress(TooLargeError):
-            visited = track_support(problem, _FEW_LIVE)
+            visited = track_support(problem, _SMALL_SUPPORT)
             cost = givens_cost(sum(map(len, visited.acted_on)), len(problem.states))
             return Plan(cost, functools.partial(_built_on, visited, build, problem))
     return Plan(cost, functools.partial(_built, build, problem))
@@ -101,7 +101,7 @@ def _built(build: Build, problem: Problem) -> Representation:
         gates = gates_on(basis, problem)
     except TooLargeError as refusal:
         try:
-            visited = track_support(problem, problem.max_dim // _DIM_PER_LIVE)
+            visited = track_support(problem, problem.max_dim // _DIM_PER_SUPPORT)
         except TooLargeError:
             raise refusal from None
         return _built_on(visited, build, problem)
@@ -137,7 +137,7 @@ def _cost(problem: Problem) -> float:
     return 2.0**rank * sum(map(expanded_size, problem.generators)) * columns
 
 
-def _factors(problem: Problem, basis: ChosenStrings) -> list[list[Factor]]:
+def _factors(problem: Problem, basis: ChosenStrings) -> list[list[WeightedColumns]]:
     check_entries(2 * basis.size * len(problem.states), problem.max_dim, "The states")
     return factors_on(problem.states, basis.bits)
 
@@ -162,7 +162,7 @@ def _expectations(problem: Problem, basis: ChosenStrings, gates: BasisGates) -> 
 
 
 def _from_strings(
-    problem: Problem, basis: Subspace, gates: BasisGates, states: list[list[Factor]]
+    problem: Problem, basis: Subspace, gates: BasisGates, states: list[list[WeightedColumns]]
 ) -> Representation:
     """Measure the observables as sums of the means of their Pauli strings.
 
@@ -199,7 +199,7 @@ def _amplitudes(problem: Problem, basis: ChosenStrings, gates: BasisGates) -> Re
         check_size(2**problem.n, problem.max_dim, "There would be {} amplitudes")
         bits = all_bit_strings(problem.n)
     in_basis = amplitudes_on(problem, basis, gates.matrices, gates.shifts)
-    indices = basis.places_of(from_bits(bits))
+    indices = basis.index_of(from_bits(bits))
     label = np.flatnonzero(indices >= 0)
     picked = sp.coo_array((np.ones(len(label)), (label, indices[label])), (len(bits), basis.size))
     matrix = sp.csr_array(sp.kron(picked, sp.eye_array(2), format="csr"))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._circuit.rotations import Rotation, as_rotations
+from ..._circuit.rotations import StringRotation, as_rotations
 from ..._circuit.schedule import Loop, Segment, Step, segments
 from ..._ir.gates import PauliRotations
 from ..._ir.problem import Problem
@@ -50,7 +50,7 @@ class BasisGates(NamedTuple):
 def gates_on(basis: ChosenStrings, problem: Problem) -> BasisGates:
     """Write the generators in this basis. Only a large `Subspace` can use Pauli rotations."""
     generators = problem.generators
-    found: dict[int, list[Rotation]] = {}
+    found: dict[int, list[StringRotation]] = {}
     if isinstance(basis, Subspace) and basis.size >= _LEAST_SIZE:
         joint = {
             k

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from gsim_jax._cli import vqe
-from gsim_jax._cli.folder import Claim
+from gsim_jax._cli.folder import FolderLock
 from gsim_jax._cli.main import main
 from tests.paths import STORED
 from tests.quick_xla import quick_xla
@@ -71,7 +71,7 @@ def test_sigterm_saves_and_resuming_clears_what_a_kill_left(run, monkeypatch):
 
 
 def test_a_second_run_leaves_the_folder_to_the_first(run):
-    with Claim(Path("out"), "gsim-jax", []):
+    with FolderLock(Path("out"), "gsim-jax", []):
         Path("out/.checkpoint.npz.0123abcd.partial").touch()
         before = os.listdir("out")
         assert "another run" in run("vqe h --out out", 2)

@@ -8,7 +8,8 @@ import pytest
 import scipy.special
 
 import gsim_jax as gs
-from gsim_jax._engine.cpu.kernel import blocks, trig
+from gsim_jax._engine.cpu.kernel import components as blocks
+from gsim_jax._engine.cpu.kernel import trig
 from preprocess._interface import METHODS
 from tests.dense import angles, check, ising, total
 from tests.small_chain import OBSERVABLE, RHO, STATE, energy, expected

@@ -62,8 +62,8 @@ def main():
     jax.config.update("jax_disable_most_optimizations", True)
     # Take the paths of large arrays and of large blocks.
     simulator._LARGE = 0
-    _program.SMALL_BLOCK = 2
-    _program.BLOCK_BUDGET = 0
+    _program.SMALL_COMPONENT = 2
+    _program.DENSE_BUDGET = 0
     explicit = jax.make_mesh((2, 2), ("a", "b"), (AxisType.Explicit,) * 2)
     auto = jax.make_mesh((2, 2), ("a", "b"), (AxisType.Auto,) * 2)
     kernel = outputs_of(backend="numba")

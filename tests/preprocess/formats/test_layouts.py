@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import preprocess as gs
-from preprocess._formats.reading import read_generators
+from preprocess._formats.operators import read_generators
 from preprocess._formats.text import batches, parser
 from tests.dense import LETTERS, kron
 

@@ -12,7 +12,7 @@ import openfermion as of
 import pytest
 
 import gsim_jax as gs
-from preprocess._formats.molecules.reading import parse_molecular, read_molecular_file
+from preprocess._formats.molecules.files import parse_molecular, read_molecular_file
 
 CHAIN = "H 0 0 0; H 0 0 0.8; H 0 0.3 1.9"
 SAVED = Path(of.__file__).parent / "testing" / "data" / "H2_6-31g_singlet_0.75.hdf5"

@@ -10,7 +10,17 @@ import gsim_jax as gs
 from tests.dense import ising, total
 from tests.generators import HEISENBERG, chain
 
-NAMES = ["majorana", "sector", "schur", "orbits", "mggm", "cycles", "strings", "lightcone", "vector"]
+NAMES = [
+    "majorana",
+    "sector",
+    "schur",
+    "orbits",
+    "mggm",
+    "cycles",
+    "strings",
+    "lightcone",
+    "vector",
+]
 
 
 def hops(n):

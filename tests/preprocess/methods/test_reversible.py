@@ -8,7 +8,7 @@ import gsim_jax as gs
 from gsim_jax._circuits.sequence import from_flat
 from preprocess._base.limits import check_size
 from preprocess._methods import vector
-from preprocess._methods.vector import following
+from preprocess._methods.vector import support as following
 from tests import dense
 
 KEY = jax.random.key(0)

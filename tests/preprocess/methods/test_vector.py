@@ -19,7 +19,7 @@ from tests.preprocess.methods.test_lightcone import N, random_part, word
 def small_turns(monkeypatch):
     """Few qubits then take the path of many, in several blocks."""
     monkeypatch.setattr(gates, "_LEAST_SIZE", 8)
-    monkeypatch.setattr(batches, "_BLOCK_BITS", 4)
+    monkeypatch.setattr(batches, "_COSET_BITS", 4)
 
 
 def random_recipe(rng):

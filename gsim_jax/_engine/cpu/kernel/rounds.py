@@ -6,7 +6,12 @@ All gates are orthogonal, so the backward pass recovers each earlier array and s
 import numpy as np
 
 from gsim_jax._engine.cpu.kernel import compiled
-from gsim_jax._engine.cpu.kernel.blocks import change_basis, expand, generator_overlap, matrix_start
+from gsim_jax._engine.cpu.kernel.components import (
+    change_basis,
+    expand,
+    generator_overlap,
+    matrix_start,
+)
 from gsim_jax._engine.cpu.kernel.simd import (
     Lanes,
     SimdVector,
@@ -21,12 +26,12 @@ from gsim_jax._engine.cpu.kernel.tables import (
     CHAIN,
     ENTER,
     EXPAND,
+    GIVENS,
     LEAVE,
-    PLANES,
     ComponentTables,
     OpTables,
 )
-from gsim_jax._engine.cpu.kernel.trig import ANGLE, COS, SIN, SLOPE
+from gsim_jax._engine.cpu.kernel.trig import ANGLE, COS, GRADIENT, SIN
 from gsim_jax._preprocess import Array
 
 _ONE = np.uint64(1)
@@ -71,7 +76,7 @@ def apply_rounds(
                     xu = cosine * xv - sine * xu
                     u = v
                 store(x, u, xu)
-            elif opcode == PLANES:
+            elif opcode == GIVENS:
                 cosine = _of_slot(lanes, samples, cos, operand)
                 sine = _of_slot(lanes, samples, sin, operand)
                 for k in range(begin, end):
@@ -118,7 +123,7 @@ def undo_rounds(
         first_column = (current - rounds.start) * len(tables.rate) * len(samples)
         sin = trig[SIN, first_column:]
         cos = trig[COS, first_column:]
-        gradients = trig[SLOPE, first_column:]
+        gradients = trig[GRADIENT, first_column:]
         first_op, last_op = _span(spans, current)
         for op in range(last_op - 1, first_op - 1, -1):
             opcode, begin, end, operand = _read_op(ops, np.uint64(op))
@@ -133,7 +138,7 @@ def undo_rounds(
                     derivative = _undo_givens(lanes, piece, x, y, u, v, cosine, sine)
                     _add_to_slot(samples, gradients, slot, derivative)
                     k -= _ONE
-            elif opcode == PLANES:
+            elif opcode == GIVENS:
                 cosine = _of_slot(piece, samples, cos, operand)
                 sine = _of_slot(piece, samples, sin, operand)
                 derivative = splat(piece, 0.0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from gsim_jax._preprocess import Array
 
 #: The opcodes; see `OpTables`.
-PLANES, CHAIN, ENTER, LEAVE, EXPAND = range(5)
+GIVENS, CHAIN, ENTER, LEAVE, EXPAND = range(5)
 #: The kinds of form; see `FormTables`.
 LINEAR, QUADRATIC, PAIRED = range(3)
 #: Rows of the matrices of basis changes are padded to a multiple of this.

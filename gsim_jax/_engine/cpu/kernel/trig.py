@@ -10,7 +10,7 @@ from gsim_jax._engine.cpu.kernel.tables import OpTables
 from gsim_jax._preprocess import Array
 
 #: The rows of the table `trig`. Its columns are (rounds of a chunk, slots, samples), flattened.
-ANGLE, SIN, COS, SLOPE = range(4)
+ANGLE, SIN, COS, GRADIENT = range(4)
 
 #: Taylor coefficients of sin(r) / r - 1 and of cos(r) - 1 in r², the highest first.
 _TAYLOR_TERMS = 8
@@ -48,7 +48,7 @@ def collect_gradient(
     """Add trig[GRADIENT] to the gradient of theta by the chain rule, and then clear it."""
     angle = tables.angle
     rate = tables.rate
-    of_slots = trig[SLOPE]
+    of_slots = trig[GRADIENT]
     for lane in range(len(group)):
         of_sample = gradient[group[lane]]
         column = np.uint64(lane)

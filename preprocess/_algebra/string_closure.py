@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from .._base.arrays import Array, components, groups
 from .._base.packed import pack, products, syndromes, to_bits, unpack
-from .._spaces.modes import Symmetries
+from .._spaces.modes import ConservedStrings
 from .._spaces.strings import StringSpace
 from .algebra import Algebra
 from .names import simple_name
@@ -67,7 +67,7 @@ def _copies(space: StringSpace, rows: Array, anticommuting: Array) -> list[Algeb
     strings = space.strings
     # Strings that anticommute with the same generators differ by a central string.
     like_the_first = rows[(anticommuting[rows] == anticommuting[rows[0]]).all(1)]
-    symmetries = Symmetries()
+    symmetries = ConservedStrings()
     for x, z in unpack(strings[like_the_first] ^ strings[rows[0]]):
         symmetries.express(x, z)
     central = pack(symmetries.basis, space.n)

@@ -11,7 +11,7 @@ from gsim_jax._preprocess import Array
 _PAD_LANES = (0,) * PAD
 
 #: One Chebyshev expansion covers at most this angle, which takes fewer than `_ORDERS` terms.
-_REACH = 64.0
+_MAX_STEP_ANGLE = 64.0
 _ORDERS = 128
 #: An expansion by a larger angle than this would never end, and gives NaN.
 _MAX_EXPANDED_ANGLE = 1e12
@@ -108,7 +108,7 @@ def expand(
     if not abs(z) < _MAX_EXPANDED_ANGLE:
         x[base + rows[begin] * width] = np.nan
         return
-    steps = int(abs(z) / _REACH) + 1
+    steps = int(abs(z) / _MAX_STEP_ANGLE) + 1
     j = bessel(z / steps)
     result = 2 * size * width
     for _ in range(steps):

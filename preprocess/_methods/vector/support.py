@@ -29,7 +29,7 @@ _ROUNDING = 1e-14
 #: The overhead of one gate is about the time of tracking so many bit strings through it.
 _STRINGS_PER_GATE = 500
 #: The bit strings that one gate couples may be this many times the limit on the support.
-_JOINED_PER_LIVE = 4
+_JOINED_PER_SUPPORT = 4
 #: Past this many entries in its blocks, a fixed gate is treated as if its angle were free.
 _MAX_BLOCK_ENTRIES = 2**22
 #: Past this many amplitudes in all columns, how the earlier gates interfere is forgotten.
@@ -55,7 +55,7 @@ class VisitedStrings(NamedTuple):
             (_, block, row, col, value), (shifts[item],) = local.matrices(
                 [generator], conserve=True
             )
-            index = basis.places_of(words).astype(np.int32)
+            index = basis.index_of(words).astype(np.int32)
             pieces.append((np.full_like(block, item), block, index[row], index[col], value))
             total += len(row)
             check_entries(2 * total, basis.max_dim, "The operators on the bit strings")
@@ -83,7 +83,7 @@ def track_support(problem: Problem, max_support: int) -> VisitedStrings:
         joined = words
         if not all(map(is_diagonal, acting)):
             flips, _ = grouped_by_flips(acting, n)
-            joined = reached_from(words, flips, n, _JOINED_PER_LIVE * max_support)
+            joined = reached_from(words, flips, n, _JOINED_PER_SUPPORT * max_support)
         for number in numbers:
             acted_on[number].append(joined)
         work += len(numbers) * len(joined)
@@ -94,7 +94,7 @@ def track_support(problem: Problem, max_support: int) -> VisitedStrings:
         if unitary is None:
             words, columns = joined, sp.eye_array(len(joined), format="csr")
         else:
-            in_support, columns = _after_gate(unitary[:, basis.places_of(words)], columns)
+            in_support, columns = _after_gate(unitary[:, basis.index_of(words)], columns)
             words = joined[in_support]
         check_size(len(words), max_support, "The state may have {} bit strings")
 

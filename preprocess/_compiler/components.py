@@ -50,7 +50,7 @@ class DistinctMatrix(NamedTuple):
         return matrix
 
 
-def blocks_of(couplings: Couplings, size: int) -> Components:
+def components_of(couplings: Couplings, size: int) -> Components:
     """Find the components of factors on `size` rows. A row with no entry is in no component."""
     offset = couplings.factor.astype(np.int64) * size
     nodes, ends = np.unique([offset + couplings.row, offset + couplings.col], return_inverse=True)
@@ -74,7 +74,7 @@ class ComponentMatrices:
     """
 
     def __init__(self, couplings: Couplings, size: int) -> None:
-        nodes, component, self._ends, self.owner = blocks_of(couplings, size)
+        nodes, component, self._ends, self.owner = components_of(couplings, size)
         self.sizes = np.bincount(component)
         self._size = size
         self._values = couplings.value

@@ -9,12 +9,12 @@ that image.
 
 import numpy as np
 
-from .._base.arrays import Array, groups, linked
+from .._base.arrays import Array, dense_components, groups
 from .._base.errors import GsimError
 from .._base.matrices import Hermitian
 from .._operators.operator import Operator
 from .._operators.terms import strings
-from .._spaces.modes import Modes, Symmetries, entries_of, in_sectors
+from .._spaces.modes import ConservedStrings, Modes, entries_of, in_sectors
 from .spectra import RandomElements, gap_counts
 
 #: The most modes, counted once for each sign of the conserved strings.
@@ -42,7 +42,7 @@ def _mode_matrices(generators: list[Operator], n: int) -> RandomElements | None:
     The result is None if there are too many modes, or if the bound would not be valid.
     """
     modes = Modes((term for generator in generators for term in strings(generator)), n)
-    symmetries = Symmetries()
+    symmetries = ConservedStrings()
     entries = entries_of(generators, modes, modes.edges, symmetries)
     sides = np.diff(modes.starts).tolist()
     sectors = 2 ** len(symmetries.basis)
@@ -68,7 +68,7 @@ def _bound(elements: RandomElements, gates: int) -> int:
         vectors = spectra[block][1]
         coupling = np.abs(vectors.conj().T @ probe @ vectors)
         links = (counts == 2) & (coupling > _SMALLEST_COUPLING)
-        for members in groups(linked(links | links[::-1, ::-1])):
+        for members in groups(dense_components(links | links[::-1, ::-1])):
             mirror = len(vectors) - 1 - members[-1]  # the first member of the mirror image
             if members[0] == mirror:
                 dim += len(members) * (len(members) - 1) // 2

@@ -19,7 +19,7 @@ from .._operators.terms import IDENTITY, as_scalar, brief
 from .cleaning import clean
 from .files import naming, read_text
 from .libraries.objects import from_library, library_of
-from .molecules.reading import read_molecular_file
+from .molecules.files import read_molecular_file
 from .text.layouts import bracketed_complex
 from .text.parser import parse
 from .text.recognition import Interpretation, parse_any, recognise
