@@ -15,6 +15,7 @@ __path__ = [str(Path(__file__).parent.parent / "preprocess")]
 
 if TYPE_CHECKING:
     from preprocess._interface import *
+    from preprocess._interface.public import *
 else:
     _interface = importlib.import_module(f"{__name__}._interface")
     globals().update({name: getattr(_interface, name) for name in _interface.__all__})

@@ -18,7 +18,7 @@ for _name, _module in list(_sys.modules.items()):
 # A user's folder of this name with no __init__.py ranks below this package. Keep its modules.
 __path__ = _pkgutil.extend_path(__path__, __name__)
 
-from ._interface import (  # noqa: E402
+from ._interface.public import (  # noqa: E402
     GsimError,
     TooLargeError,
     adjoint_generators,

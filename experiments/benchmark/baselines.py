@@ -50,7 +50,7 @@ def ising(n: int) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
 def equivariant(n: int) -> Callable[[np.ndarray], np.ndarray]:
     """All orbit means from |+>^n, by one sparse exponential for each gate."""
     labels, matrices = preprocess.adjoint_generators(equivariant_generators(n), basis="orbits")
-    start = np.array([(y_count, z_count) == (0, 0) for _, y_count, z_count in labels], float)
+    start = np.array([label[1:] == (0, 0) for label in labels], np.float64)
     return _exponentials(matrices, start)
 
 

@@ -45,7 +45,7 @@ def _compiled_loop(n: int, repeat: int) -> Any:
     fields, bonds = ising_sums(n)
     hadamards = gs.gate("H", *range(n))
     turned = gs.Circuit([f"Z{i}" for i in range(n)], layers=8)
-    body = [gs.evolution([fields, bonds]), hadamards, turned, hadamards]
+    body = (gs.evolution([fields, bonds]), hadamards, turned, hadamards)
     circuit = gs.sequence(*body, repeat=repeat)
     gradient = jax.jit(jax.grad(gs.expectation(circuit, gs.states.plus(n), bonds)))
     return gradient.lower(circuit.random_parameters(jax.random.key(0))).compile()

@@ -7,15 +7,7 @@ import equinox as eqx
 import jax
 
 from gsim_jax._circuits.noise import PauliChannel
-from gsim_jax._preprocess import (
-    GsimError,
-    Operator,
-    OperatorLike,
-    check_size,
-    hermitian_list,
-    qubit_count,
-    whole_number,
-)
+from gsim_jax._preprocess import GsimError, Operator, OperatorLike, check_size, paulis, whole_number
 
 #: The limit on layers times generators. So many angles take 400 MB.
 MAX_ANGLES = 50_000_000
@@ -61,10 +53,10 @@ def checked_layers(
     generators: Iterable[OperatorLike], layers: int
 ) -> tuple[tuple[Operator, ...], int]:
     """Check a user's generators and number of layers, and return them as operators and an int."""
-    operators = tuple(hermitian_list(generators, "generator"))
+    operators = tuple(paulis.hermitian_list(generators, "generator"))
     count = whole_number(layers, "layers")
     check_angle_count(count * max(len(operators), 1))
-    qubit_count(operators, None)  # raises if their sizes disagree
+    paulis.qubit_count(operators, None)  # raises if their sizes disagree
     return operators, count
 
 

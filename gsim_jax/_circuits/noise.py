@@ -10,7 +10,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from gsim_jax._engine.jax_extensions.pytrees import PyTree
-from gsim_jax._preprocess import GsimError, OperatorLike, brief, pauli
+from gsim_jax._preprocess import GsimError, OperatorLike, pauli, paulis
 
 #: A probability: a float, or a scalar that JAX traces.
 Rate: TypeAlias = float | jax.Array
@@ -81,7 +81,8 @@ def _error_string(error: OperatorLike) -> tuple[int, int]:
             if not controls and abs(value) == 1:
                 return x, z
     raise GsimError(
-        f'An error is one Pauli string such as "X0 Y1", with no coefficient, not {brief(operator)}.'
+        f'An error is one Pauli string such as "X0 Y1", with no coefficient, '
+        f"not {paulis.brief(operator)}."
     )
 
 

@@ -12,24 +12,14 @@ from gsim_jax._circuits.circuit import Circuit, Layers
 from gsim_jax._circuits.noise import Channel, ErrorRates, Rate
 from gsim_jax._circuits.parts import Evolution, Gates, Rotation
 from gsim_jax._circuits.sequence import AnyCircuit, Imported, Part, Sequence, visits
-from gsim_jax._preprocess import (
-    Array,
-    FixedInstruction,
-    FreeGates,
-    Instruction,
-    NoiseInstruction,
-    Outline,
-    Repeat,
-    fixed_gate,
-    named_gate,
-)
+from gsim_jax._preprocess import Array, circuits
 
 
-def outline_of(circuit: AnyCircuit) -> Outline:
+def outline_of(circuit: AnyCircuit) -> circuits.Outline:
     """Return the circuit as plain instructions, with its number of angles and its rates."""
     outliner = _Outliner(sum(len(noise.strings) for noise in noises(circuit)))
     instructions = tuple(outliner.instructions(circuit, path="", runs=1))
-    return Outline(instructions, outliner.angles, (*outliner.rates, *outliner.sums))
+    return circuits.Outline(instructions, outliner.angles, (*outliner.rates, *outliner.sums))
 
 
 class _Outliner:
@@ -45,11 +35,11 @@ class _Outliner:
         self._rate_count = rate_count
         self._indices: dict[tuple[str, Hashable], int] = {}
         #: The gate and the text of each `Rotation` by its id, since one object may occur often.
-        self._rotations: dict[int, FixedInstruction] = {}
+        self._rotations: dict[int, circuits.FixedInstruction] = {}
 
-    def instructions(self, circuit: AnyCircuit, path: str, runs: int) -> list[Instruction]:
+    def instructions(self, circuit: AnyCircuit, path: str, runs: int) -> list[circuits.Instruction]:
         """Return the instructions of a circuit at this `path`, which runs `runs` times in all."""
-        bodies: list[list[Instruction]] = [[]]
+        bodies: list[list[circuits.Instruction]] = [[]]
         for part, inner_path, repeats, is_end in visits(circuit):
             if not isinstance(part, Sequence):
                 bodies[-1] += self._innermost(part, path + inner_path, runs * math.prod(repeats))
@@ -57,40 +47,40 @@ class _Outliner:
                 continue
             elif is_end:
                 body = bodies.pop()
-                bodies[-1].append(Repeat(part.repeat, tuple(body)))
+                bodies[-1].append(circuits.Repeat(part.repeat, tuple(body)))
             else:
                 bodies.append([])
         return bodies[0]
 
-    def _innermost(self, part: Part, path: str, runs: int) -> Iterator[Instruction]:
+    def _innermost(self, part: Part, path: str, runs: int) -> Iterator[circuits.Instruction]:
         """Yield the instructions of a part that is not a sequence."""
         where = f"part {path[1:]}"
         if isinstance(part, Imported):
             yield from self.instructions(part.body, path, runs)
         elif isinstance(part, Layers):
             name = f" of {where}" if path else ""
-            layer: list[Instruction] = [
-                FreeGates(part.generators, self.angles, isinstance(part, Evolution), name)
+            layer: list[circuits.Instruction] = [
+                circuits.FreeGates(part.generators, self.angles, isinstance(part, Evolution), name)
             ]
             self.angles += runs * math.prod(part.shape)
             if isinstance(part, Circuit) and part.noise is not None:
                 layer += self._errors(part.noise, on_every_qubit=True)
-            yield Repeat(part.layers, tuple(layer))
+            yield circuits.Repeat(part.layers, tuple(layer))
         elif isinstance(part, Rotation):
             if id(part) not in self._rotations:
-                gate = fixed_gate(part.angle * part.generator)
-                self._rotations[id(part)] = FixedInstruction(gate, repr(part))
+                gate = circuits.fixed_gate(part.angle * part.generator)
+                self._rotations[id(part)] = circuits.FixedInstruction(gate, repr(part))
             gate, name = self._rotations[id(part)]
-            yield FixedInstruction(gate, f"{name} in {where}")
+            yield circuits.FixedInstruction(gate, f"{name} in {where}")
         elif isinstance(part, Gates):
             for qubits in part.qubits:
                 name = f"{part.name}({', '.join(map(str, qubits))}) in {where}"
-                yield FixedInstruction(named_gate(part.name, qubits), name)
+                yield circuits.FixedInstruction(circuits.named_gate(part.name, qubits), name)
         else:
             assert isinstance(part, Channel)
             yield from self._errors(part, on_every_qubit=False)
 
-    def _errors(self, noise: ErrorRates, on_every_qubit: bool) -> list[NoiseInstruction]:
+    def _errors(self, noise: ErrorRates, on_every_qubit: bool) -> list[circuits.NoiseInstruction]:
         """Return the channel with each string once, or nothing if it has no effect."""
         indices = list(map(self._index, noise.rates))
         channel = []
@@ -99,7 +89,7 @@ class _Outliner:
             index = same_string[0] if len(same_string) == 1 else self._index_of_sum(same_string)
             if x | z and any(self.rates[each] != 0 for each in same_string):
                 channel.append((x, z, index))
-        return [NoiseInstruction(tuple(channel), on_every_qubit)] if channel else []
+        return [circuits.NoiseInstruction(tuple(channel), on_every_qubit)] if channel else []
 
     def _index(self, rate: Rate) -> int:
         """Record a rate, and return the index of the first equal one.

@@ -6,15 +6,7 @@ import equinox as eqx
 import jax
 
 from gsim_jax._circuits.circuit import Layers, checked_layers
-from gsim_jax._preprocess import (
-    GsimError,
-    Operator,
-    OperatorLike,
-    brief,
-    finite_array,
-    gate_qubits,
-    hermitian,
-)
+from gsim_jax._preprocess import GsimError, Operator, OperatorLike, circuits, finite_array, paulis
 
 
 class Rotation(eqx.Module):
@@ -24,7 +16,7 @@ class Rotation(eqx.Module):
     angle: float = eqx.field(static=True)
 
     def __repr__(self) -> str:
-        return f"rotation({brief(self.generator)}, {self.angle!r})"
+        return f"rotation({paulis.brief(self.generator)}, {self.angle!r})"
 
 
 class Gates(eqx.Module):
@@ -56,7 +48,7 @@ def rotation(generator: OperatorLike, angle: float) -> Rotation:
     value = finite_array(angle, "The angle of a rotation")
     if value.ndim:
         raise GsimError(f"A rotation has one angle, not an array of shape {value.shape}.")
-    return Rotation(hermitian(generator, "generator"), float(value))
+    return Rotation(paulis.hermitian(generator, "generator"), float(value))
 
 
 def gate(name: str, *qubits: int) -> Gates:
@@ -64,7 +56,7 @@ def gate(name: str, *qubits: int) -> Gates:
 
     The names are X, Y, Z, H, S, SDG, T, TDG, SX, CNOT, CZ, SWAP and ISWAP.
     """
-    return Gates(name, tuple(gate_qubits(name, qubits)))
+    return Gates(name, tuple(circuits.gate_qubits(name, qubits)))
 
 
 def evolution(generators: Iterable[OperatorLike], layers: int = 1) -> Evolution:

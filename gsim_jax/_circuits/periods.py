@@ -8,7 +8,7 @@ import numpy as np
 
 from gsim_jax._circuits.formulas import Formula
 from gsim_jax._circuits.sequence import AnyCircuit, Imported, owners, shapes
-from gsim_jax._preprocess import Operator, brief, frequency_bound, warn, weakest_coefficient
+from gsim_jax._preprocess import Operator, paulis, warn
 
 #: Covering less than this fraction of a period earns a warning. A controlled rotation covers half.
 _SMALL_FRACTION = 0.5 - 1e-9
@@ -34,13 +34,13 @@ def warn_of_long_periods(circuit: AnyCircuit) -> None:
     kinds: dict[tuple[float, ...], _GateRange] = {}
     for gate in _gate_ranges(circuit):
         terms = gate.generator.by_term
-        strength = gate.width * weakest_coefficient(gate.generator)
+        strength = gate.width * paulis.weakest_coefficient(gate.generator)
         if strength < _SMALL_FRACTION:
             flips = len({x for x, _, _ in terms})
             controls = any(c for _, _, c in terms)
             kinds.setdefault((strength, len(gate.generator), flips, controls), gate)
     fractions = [
-        (gate.width * frequency_bound(gate.generator), kind[0], gate)
+        (gate.width * paulis.frequency_bound(gate.generator), kind[0], gate)
         for kind, gate in sorted(kinds.items())[:_MAX_KINDS]
     ]
     found = [entry for entry in fractions if 0 < entry[0] < _SMALL_FRACTION]
@@ -50,10 +50,10 @@ def warn_of_long_periods(circuit: AnyCircuit) -> None:
     what = "its parameters before importing the circuit" if gate.is_imported else "the generator"
     warn(
         f"Angles within ±π cover at most {100 * fraction:.2g}% of the period of the gate of "
-        f"{brief(gate.generator)}, so this is not the variance over whole periods, and it may "
-        "need more layers to reach that of gs.predicted_variance. To cover more, multiply "
-        f"{what} by {1 / strength:.6g}, which makes its weakest string a unit one, and scale any "
-        "other such gate likewise."
+        f"{paulis.brief(gate.generator)}, so this is not the variance over whole periods, and "
+        "it may need more layers to reach that of gs.predicted_variance. To cover more, "
+        f"multiply {what} by {1 / strength:.6g}, which makes its weakest string a unit one, and "
+        "scale any other such gate likewise."
     )
 
 

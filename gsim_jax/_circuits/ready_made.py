@@ -6,16 +6,7 @@ from numpy.typing import ArrayLike
 
 from gsim_jax import states
 from gsim_jax._circuits.circuit import Circuit
-from gsim_jax._preprocess import (
-    MAX_DIM,
-    Array,
-    OperatorLike,
-    State,
-    encode,
-    ground_state_circuit,
-    uccsd_generators,
-    whole_number,
-)
+from gsim_jax._preprocess import MAX_DIM, Array, OperatorLike, State, circuits, whole_number
 
 
 class Preparation(NamedTuple):
@@ -47,7 +38,7 @@ def uccsd(bits: str, layers: int = 1, *, conserve_spin: bool = False) -> Circuit
     `conserve_spin` takes even and odd qubits as the two spins, and leaves out spin flips.
     """
     layers = whole_number(layers, "layers")
-    return Circuit(uccsd_generators(bits, conserve_spin), layers)
+    return Circuit(circuits.uccsd_generators(bits, conserve_spin), layers)
 
 
 def encoder(vector: ArrayLike, n: int, k: int, *, max_dim: int = MAX_DIM) -> Encoder:
@@ -55,7 +46,7 @@ def encoder(vector: ArrayLike, n: int, k: int, *, max_dim: int = MAX_DIM) -> Enc
 
     The vector is normalised, and padded with zeros.
     """
-    encoding = encode(vector, n, k, max_dim)
+    encoding = circuits.encode(vector, n, k, max_dim)
     state = states.bits(encoding.labels[0])
     theta = encoding.angles[None]
     circuit = Circuit(encoding.gates)
@@ -67,5 +58,5 @@ def prepare_ground_state(hamiltonian: OperatorLike, *, n_qubits: int | None = No
 
     The Hamiltonian must be one of free fermions on an open chain.
     """
-    generators, bloch, theta = ground_state_circuit(hamiltonian, n_qubits)
+    generators, bloch, theta = circuits.ground_state_circuit(hamiltonian, n_qubits)
     return Preparation(Circuit(generators, len(theta)), states.product(bloch), theta)

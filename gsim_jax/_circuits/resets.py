@@ -8,7 +8,7 @@ import numpy as np
 from gsim_jax._circuits.noise import PauliChannel
 from gsim_jax._circuits.outline import noises, outline_of
 from gsim_jax._circuits.sequence import AnyCircuit, Imported, Part, Sequence, visits
-from gsim_jax._preprocess import GsimError, State, operators_of, pack
+from gsim_jax._preprocess import GsimError, State, circuits, tools
 
 #: A Bloch vector this close to that of |0> differs from it by rounding.
 _ROUNDING = 1e-14
@@ -64,7 +64,7 @@ def _flipped(circuit: Sequence) -> int:
             if not all(isinstance(rate, float) and rate == 0 for rate in (px, py)):
                 return _EVERY_QUBIT
     mask = 0
-    for operator in operators_of(outline_of(circuit).instructions):
+    for operator in circuits.operators_of(outline_of(circuit).instructions):
         if any(p + q for p, q, _ in operator.by_orbit):
             return _EVERY_QUBIT
         for x, _, _ in operator.by_term:
@@ -77,7 +77,7 @@ def _require_zeros(state: State, qubits: list[int]) -> None:
     for first in range(0, len(qubits), _BATCH):
         some = qubits[first : first + _BATCH]
         paulis = ((x << q, z << q) for q in some for x, z in ((1, 0), (1, 1), (0, 1)))
-        bloch = state.expect(pack(paulis, state.n_qubits)).reshape(-1, 3)
+        bloch = state.expect(tools.pack(paulis, state.n_qubits)).reshape(-1, 3)
         distances = np.abs(bloch - np.array([[0, 0, 1]])).max(axis=1)
         if distances.max() > _ROUNDING:
             raise GsimError(

@@ -9,17 +9,7 @@ import gsim_jax as gs
 from gsim_jax._cli import limits
 from gsim_jax._cli.start import StartState, chosen_start, given_qubits, given_start
 from gsim_jax._functions.expectation import Expectation
-from gsim_jax._preprocess import (
-    brick_order,
-    gates_of,
-    hermitian,
-    missing_fields,
-    naming,
-    qubit_count,
-    read_generators,
-    swap_depth,
-    weight_leak,
-)
+from gsim_jax._preprocess import paulis, starts, tools
 
 _DEFAULT_QUBITS = 20
 #: The default depth gives at most this many angles, unless swaps need more.
@@ -67,13 +57,13 @@ def read_inputs(args: Namespace) -> Inputs:
         hamiltonian = _ising_chain(n)
     else:
         hamiltonian = gs.read_operator(args.file)
-        with naming(args.file):
-            hamiltonian = hermitian(hamiltonian, "Hamiltonian")
+        with tools.naming(args.file):
+            hamiltonian = paulis.hermitian(hamiltonian, "Hamiltonian")
     if args.generators is None:
-        generators = gates_of(hamiltonian)
+        generators = paulis.gates_of(hamiltonian)
     else:
-        generators = read_generators(args.generators)
-    return Inputs(hamiltonian, generators, qubit_count([hamiltonian, *generators], n))
+        generators = paulis.read_generators(args.generators)
+    return Inputs(hamiltonian, generators, paulis.qubit_count([hamiltonian, *generators], n))
 
 
 def make_start(args: Namespace, inputs: Inputs) -> StartState:
@@ -87,10 +77,13 @@ def make_start(args: Namespace, inputs: Inputs) -> StartState:
 
 def _rotate_all_modes(generators: list[gs.Operator], hamiltonian: gs.Operator) -> bool:
     """Whether the gates are those of the default ansatz, up to their order and their scale."""
-    given = [gates_of(generator) for generator in generators]
+    given = [paulis.gates_of(generator) for generator in generators]
     if any(len(terms) != 1 for terms in given):
         return False
-    return {terms[0] for terms in given} == {*gates_of(hamiltonian), *missing_fields(hamiltonian)}
+    return {terms[0] for terms in given} == {
+        *paulis.gates_of(hamiltonian),
+        *starts.missing_fields(hamiltonian),
+    }
 
 
 def make_ansatz(args: Namespace, inputs: Inputs, start: StartState, tuned: bool = True) -> Ansatz:
@@ -112,7 +105,7 @@ def try_ansatzes(
     """
     hamiltonian = inputs.hamiltonian
     bits = None if start.for_fermions else start.bits
-    weight = None if bits is None or weight_leak(hamiltonian) else bits.count("1")
+    weight = None if bits is None or paulis.weight_leak(hamiltonian) else bits.count("1")
 
     def energy_or_error(ansatz: AnsatzCircuit) -> Expectation | gs.GsimError:
         try:
@@ -138,13 +131,13 @@ def _generator_ansatz(
     """Return layers of the generators. `weight` is the start's, if the Hamiltonian conserves it."""
     hamiltonian, generators, n = inputs
     if tuned and args.generators is None:
-        generators = brick_order(generators + missing_fields(hamiltonian), n)
+        generators = starts.brick_order(generators + starts.missing_fields(hamiltonian), n)
     layers = args.layers
     if layers is None and tuned:
         layers = _swap_layers(generators, n)
     circuit = _layered(generators, layers or _default_layers(generators, n))
     name = "terms" if args.generators is None else "generators"
-    keeps_weight = weight is not None and not any(map(weight_leak, generators))
+    keeps_weight = weight is not None and not any(map(paulis.weight_leak, generators))
     return AnsatzCircuit(name, circuit, weight if keeps_weight else None)
 
 
@@ -182,7 +175,7 @@ def _swap_layers(generators: list[gs.Operator], n: int) -> int | None:
 
     It is None if the gates have no such depth, or if it would have too many angles.
     """
-    depth = swap_depth(generators, n)
+    depth = starts.swap_depth(generators, n)
     return depth if depth and limits.angles_fit(depth, len(generators)) else None
 
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Self
 
-from gsim_jax._preprocess import GsimError, naming, warn
+from gsim_jax._preprocess import GsimError, tools, warn
 from gsim_jax._storage.archive import remove_partials
 
 if sys.platform == "win32":
@@ -38,7 +38,7 @@ class FolderLock:
         self._made: list[Path] = []
 
     def __enter__(self) -> Self:
-        with naming(self._folder):
+        with tools.naming(self._folder):
             while self._descriptor is None:
                 self._make_folder()
                 self._descriptor = self._try_to_lock()

@@ -10,7 +10,7 @@ from gsim_jax._cli.limits import growth_limit, unused_limit_note
 from gsim_jax._cli.report import Report, Summary
 from gsim_jax._cli.start import StartState
 from gsim_jax._cli.wording import with_flags
-from gsim_jax._preprocess import Explanation, symmetry_names
+from gsim_jax._preprocess import Explanation, starts
 
 
 def inspect(args: Namespace) -> Report:
@@ -31,7 +31,7 @@ def inspect(args: Namespace) -> Report:
         "qubits": n,
         "terms": len(inputs.hamiltonian),
         **_describe_algebra(args, inputs),
-        "symmetry": symmetry_names(inputs.hamiltonian, n),
+        "symmetry": starts.symmetry_names(inputs.hamiltonian, n),
         "state": start.name,
         "ansatz": ansatz.name,
         "method": method,

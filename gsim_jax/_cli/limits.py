@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator
 
 import gsim_jax as gs
-from gsim_jax._preprocess import ENTRIES_PER_DIM, MAX_DIM, MAX_QUBITS, check_size
+from gsim_jax._preprocess import MAX_DIM, check_size, paulis, tools
 from gsim_jax._training.train import MAX_ANGLES
 
 #: The built-in chain rotates a dense matrix of side 2n, and its exact energy needs several more.
@@ -22,7 +22,7 @@ _USUAL_MEMORY = 2**35
 def check_qubits(n: int, is_chain: bool) -> None:
     if is_chain:
         check_size(n, _MAX_CHAIN, "Use fewer --qubits: the Ising chain would have {}", None)
-    check_size(n, MAX_QUBITS, "Use fewer --qubits: there would be {}", None)
+    check_size(n, paulis.MAX_QUBITS, "Use fewer --qubits: there would be {}", None)
 
 
 def angles_fit(layers: int, gates: int) -> bool:
@@ -44,7 +44,7 @@ def uccsd_fits(n: int, k: int, max_dim: int) -> bool:
         return False
     # A double excitation is one Givens rotation for each way to place the other k - 2 particles.
     rotations = doubles * math.comb(n - 4, k - 2) if doubles else 0
-    return math.comb(n, k) <= max_dim and 4 * rotations <= ENTRIES_PER_DIM * max_dim
+    return math.comb(n, k) <= max_dim and 4 * rotations <= tools.ENTRIES_PER_DIM * max_dim
 
 
 def known_size_limit(max_dim: int) -> int:

@@ -4,7 +4,7 @@ from argparse import Namespace
 from typing import NamedTuple
 
 import gsim_jax as gs
-from gsim_jax._preprocess import STATE_CHARACTERS, free_fermion_label, general_label, labelled_state
+from gsim_jax._preprocess import starts
 
 #: The states with a name, and the character that each has on every qubit.
 _NAMED = {"plus": "+", "zeros": "0"}
@@ -19,7 +19,7 @@ class StartState(NamedTuple):
 
     @property
     def state(self) -> gs.states.State:
-        return labelled_state(self.label)
+        return starts.labelled_state(self.label)
 
     @property
     def bits(self) -> str | None:
@@ -40,7 +40,7 @@ def given_qubits(args: Namespace) -> int | None:
     if not is_label(args.state):
         raise gs.GsimError(
             "--state must be auto, plus, zeros, a bit string such as 1100, or one of "
-            f"{' '.join(STATE_CHARACTERS)} for each qubit, not {args.state!r}."
+            f"{' '.join(starts.STATE_CHARACTERS)} for each qubit, not {args.state!r}."
         )
     if args.qubits not in (None, len(args.state)):
         raise gs.GsimError(
@@ -51,7 +51,7 @@ def given_qubits(args: Namespace) -> int | None:
 
 def is_label(text: object) -> bool:
     """Whether this is a non-empty string of the characters that name one-qubit states."""
-    return isinstance(text, str) and bool(text) and set(text) <= set(STATE_CHARACTERS)
+    return isinstance(text, str) and bool(text) and set(text) <= set(starts.STATE_CHARACTERS)
 
 
 def given_start(state: str, n: int) -> StartState:
@@ -66,6 +66,6 @@ def chosen_start(
 
     `are_terms` says that the generators are the Hamiltonian's terms, in any order.
     """
-    if are_terms and (label := free_fermion_label(hamiltonian, n)):
+    if are_terms and (label := starts.free_fermion_label(hamiltonian, n)):
         return StartState(label, for_fermions=True)
-    return StartState(general_label(hamiltonian, generators, n))
+    return StartState(starts.general_label(hamiltonian, generators, n))

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gsim_jax._preprocess import Operator, without_identity
+from gsim_jax._preprocess import Operator, paulis
 
 #: An energy within this factor of the Hamiltonian's width is a fair scale for its own error.
 _ORDINARY = 100.0
@@ -47,7 +47,7 @@ class Target(NamedTuple):
 
 def coefficient_sum(operator: Operator) -> float:
     """Return the sum of the magnitudes of all coefficients but the identity's."""
-    return float(sum(abs(value) for value, _ in without_identity(operator).terms()))
+    return float(sum(abs(value) for value, _ in paulis.without_identity(operator).terms()))
 
 
 def split_offset(hamiltonian: Operator) -> tuple[Operator, Target]:
@@ -55,7 +55,7 @@ def split_offset(hamiltonian: Operator) -> tuple[Operator, Target]:
 
     A constant that would swamp the digits of the other terms moves into the target's `offset`.
     """
-    rest = without_identity(hamiltonian)
+    rest = paulis.without_identity(hamiltonian)
     width = coefficient_sum(rest)
     constant = float(sum(value.real for value, _ in (hamiltonian - rest).terms()))
     if abs(constant) > _ORDINARY * width > 0:

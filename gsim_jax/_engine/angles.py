@@ -8,18 +8,18 @@ import jax.numpy as jnp
 import numpy as np
 
 from gsim_jax._engine.constants import constant
-from gsim_jax._preprocess import Schedule, Segment, segments
+from gsim_jax._preprocess import ir
 
 
-def flattened(schedule: Schedule, theta: Sequence[jax.Array]) -> jax.Array:
+def flattened(schedule: ir.Schedule, theta: Sequence[jax.Array]) -> jax.Array:
     """Concatenate all angles into one vector, which ends in a 1 if there are fixed gates."""
     pieces = [array.ravel() for array in theta]
-    if any(step.first.max() == schedule.angles for step, _ in segments(schedule.steps)):
+    if any(step.first.max() == schedule.angles for step, _ in ir.segments(schedule.steps)):
         pieces.append(jnp.ones(1, theta[0].dtype))
     return jnp.concatenate(pieces)
 
 
-def angles_of(segment: Segment, counts: tuple[int, ...], flat: jax.Array) -> jax.Array:
+def angles_of(segment: ir.Segment, counts: tuple[int, ...], flat: jax.Array) -> jax.Array:
     """Return a segment's angles as (*counts, gates), for loops of these lengths around it."""
     shape = (*counts, len(segment.first))
     begin = int(segment.first[0])

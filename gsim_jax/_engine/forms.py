@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import scipy.sparse as sp
 
 from gsim_jax._engine.constants import constant
-from gsim_jax._preprocess import Array, Representation, SpinMatrices, measurements
+from gsim_jax._preprocess import Array, Representation, ir, measurements
 
 #: A matrix product costs about this much less for each multiplication than a gather does.
 _MATMUL_ADVANTAGE = 16
@@ -31,7 +31,7 @@ def measure_form(
 def is_one_form(representation: Representation) -> bool:
     """Tell whether the first measurement is one number that is linear or quadratic in the array."""
     form = representation.measurement.first
-    if isinstance(representation.initial, SpinMatrices):
+    if isinstance(representation.initial, ir.SpinMatrices):
         return False
     if isinstance(form, measurements.LinearForm):
         return form.matrix.shape[0] == representation.start.shape[2] == 1

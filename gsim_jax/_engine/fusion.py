@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gsim_jax._preprocess import Array, CompiledGates, compiler
+from gsim_jax._preprocess import Array, compiler, lowering
 
 
-def earliest_steps(program: CompiledGates, size: int) -> Array:
+def earliest_steps(program: lowering.CompiledGates, size: int) -> Array:
     """Return the step of each factor on `size` rows, or -1 for a factor that touches no row.
 
     A factor runs as soon as the earlier ones are done with its rows. One with a Chebyshev expansion

@@ -8,15 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from gsim_jax._engine.jax_extensions.widening import has_float64, in_float64
-from gsim_jax._preprocess import (
-    Array,
-    Representation,
-    SpinMatrices,
-    leaf_steps,
-    measurements,
-    segments,
-    warn,
-)
+from gsim_jax._preprocess import Array, Representation, ir, measurements, warn
 
 #: float32 is used throughout while its rounding grows by less than this, to about 1e-5.
 _TOLERATED_GROWTH = 256
@@ -46,13 +38,13 @@ class _Depth(NamedTuple):
 
 def _depth_of(representation: Representation) -> _Depth:
     steps = representation.gates.schedule.steps
-    gates = [(segment, math.prod(counts)) for segment, counts in segments(steps)]
+    gates = [(segment, math.prod(counts)) for segment, counts in ir.segments(steps)]
     layers = sum(runs for _, runs in gates)
     entries = representation.gates.couplings.entries_of_each()
     return _Depth(
         layers=layers,
         rotations=sum(runs * int(entries[segment.generators].sum()) for segment, runs in gates),
-        noises=sum(math.prod(counts) for _, counts in leaf_steps(steps)) - layers,
+        noises=sum(math.prod(counts) for _, counts in ir.leaf_steps(steps)) - layers,
         segments=len(gates),
         has_evolution=any(segment.joint for segment, _ in gates),
     )
@@ -89,7 +81,7 @@ class Precision:
         """Estimate how many roundings add up in the result, if all is done in float32."""
         representation = self._representation
         depth = self._depth
-        has_spin_blocks = isinstance(representation.initial, SpinMatrices)
+        has_spin_blocks = isinstance(representation.initial, ir.SpinMatrices)
         measurement = representation.measurement
         is_plain = measurement.is_affine or isinstance(measurement.first, _PLAIN_MEASUREMENTS)
         is_sensitive = has_spin_blocks or not is_plain or depth.has_evolution

@@ -22,14 +22,7 @@ from gsim_jax._engine.precision import Angles, Precision
 from gsim_jax._engine.reversible import MeasuredPass, array_pass, scalar_pass, table_pass
 from gsim_jax._engine.stages import GateStage, Stage, StageBuilder
 from gsim_jax._engine.sweeps import Sweeps
-from gsim_jax._preprocess import (
-    Array,
-    GsimError,
-    Representation,
-    SpinMatrices,
-    has_noise,
-    measurements,
-)
+from gsim_jax._preprocess import Array, GsimError, Representation, ir, measurements
 
 #: From this many entries of the array on, `vmap` over it would not stay in cache.
 _LARGE = 2**13
@@ -180,8 +173,8 @@ class Simulator:
     @property
     def _is_noisy(self) -> bool:
         representation = self.representation
-        has_spin_blocks = isinstance(representation.initial, SpinMatrices)
-        return has_spin_blocks or has_noise(representation.gates.schedule.steps)
+        has_spin_blocks = isinstance(representation.initial, ir.SpinMatrices)
+        return has_spin_blocks or ir.has_noise(representation.gates.schedule.steps)
 
     @property
     def _gate_stage(self) -> GateStage:

@@ -25,18 +25,7 @@ from gsim_jax._engine.switching import SwitchingSweeps
 from gsim_jax._engine.xla.evolution import evolution_sweeps
 from gsim_jax._engine.xla.pauli_rotations import XlaPauliSweeps
 from gsim_jax._engine.xla.sweeps import XlaSweeps
-from gsim_jax._preprocess import (
-    CompiledGates,
-    LocalNoise,
-    Loop,
-    Representation,
-    Segment,
-    Step,
-    UniformNoise,
-    has_noise,
-    program_of,
-    unwrapped,
-)
+from gsim_jax._preprocess import Representation, ir, lowering
 
 #: Below this many element updates, XLA is as fast as a callback and needs no Numba compilation.
 _CALLBACK_WORTHY = 20_000
@@ -62,7 +51,7 @@ class NoisyLoop(NamedTuple):
     stages: "list[Stage]"
 
 
-Stage: TypeAlias = GateStage | NoisyLoop | UniformNoise | LocalNoise
+Stage: TypeAlias = GateStage | NoisyLoop | ir.UniformNoise | ir.LocalNoise
 #: Segments share their sweeps if they agree in generators, `joint`, layers and number of calls.
 _SweepsKey: TypeAlias = tuple[tuple[int, ...], bool, int, int]
 
@@ -77,7 +66,7 @@ class StageBuilder:
         self._backend = backend
         self._shared_sweeps: dict[_SweepsKey, Sweeps | None] = {}
 
-    def stages(self, steps: Sequence[Step], counts: tuple[int, ...] = ()) -> list[Stage]:
+    def stages(self, steps: Sequence[ir.Step], counts: tuple[int, ...] = ()) -> list[Stage]:
         """Return the stages of these steps, in the order in which the array meets them.
 
         `counts` has the lengths of the loops around the steps. Gates that do nothing to the array
@@ -85,17 +74,17 @@ class StageBuilder:
         """
         stages: list[Stage] = []
         ordered = steps[::-1] if self._representation.is_heisenberg else steps
-        for is_noisy, group in itertools.groupby(ordered, lambda step: has_noise([step])):
+        for is_noisy, group in itertools.groupby(ordered, lambda step: ir.has_noise([step])):
             if is_noisy:
                 stages += [self._noisy(step, counts) for step in group]
             elif noiseless := [stage for step in group if (stage := self._noiseless(step, counts))]:
                 stages.append(self._in_sequence(noiseless))
         return stages
 
-    def _noisy(self, step: Step, counts: tuple[int, ...]) -> Stage:
-        if isinstance(step, Loop):
+    def _noisy(self, step: ir.Step, counts: tuple[int, ...]) -> Stage:
+        if isinstance(step, ir.Loop):
             return NoisyLoop(step.times, self.stages(step.steps, (*counts, step.times)))
-        assert not isinstance(step, Segment)
+        assert not isinstance(step, ir.Segment)
         return step
 
     def _in_sequence(self, noiseless: list[GateStage]) -> GateStage:
@@ -104,22 +93,22 @@ class StageBuilder:
         sweeps = SequentialSweeps(self._representation, [stage.sweeps for stage in noiseless])
         return GateStage(sweeps, lambda flat: tuple(stage.angles(flat) for stage in noiseless))
 
-    def _noiseless(self, step: Step, counts: tuple[int, ...]) -> GateStage | None:
+    def _noiseless(self, step: ir.Step, counts: tuple[int, ...]) -> GateStage | None:
         """Return the stage of a noiseless step, or None if it does nothing.
 
         The iterations of loops that hold only one segment become the layers of its sweep.
         """
-        core, inner = unwrapped(step)
-        if isinstance(core, Segment):
+        core, inner = ir.unwrapped(step)
+        if isinstance(core, ir.Segment):
             return self._layers(core, counts, inner)
-        assert isinstance(step, Loop)
+        assert isinstance(step, ir.Loop)
         for body in self.stages(step.steps, (*counts, step.times)):
             assert isinstance(body, GateStage)
             return GateStage(RepeatedSweeps(self._representation, body.sweeps), body.angles)
         return None
 
     def _layers(
-        self, segment: Segment, outer: tuple[int, ...], inner: tuple[int, ...]
+        self, segment: ir.Segment, outer: tuple[int, ...], inner: tuple[int, ...]
     ) -> GateStage | None:
         """Return the stage of a segment whose `inner` loops are layers, within `outer` loops."""
         layers = math.prod(inner)
@@ -138,7 +127,7 @@ class StageBuilder:
 
         return None if sweeps is None else GateStage(sweeps, angles)
 
-    def _sweeps(self, segment: Segment, layers: int, calls: int) -> Sweeps | None:
+    def _sweeps(self, segment: ir.Segment, layers: int, calls: int) -> Sweeps | None:
         """Build the sweeps on the backend that was asked for, or that suits this much work."""
         representation = self._representation
         gates = representation.gates
@@ -152,7 +141,7 @@ class StageBuilder:
             return None
         if segment.joint:
             return evolution_sweeps(representation, couplings, traced=self._diff == "autodiff")
-        compiled = program_of(representation, couplings)
+        compiled = lowering.program_of(representation, couplings)
         updates = _work_of_layer(compiled) * representation.start.shape[2]
         worthy = (
             _CALLBACK_WORTHY // _COST_IF_RESCHEDULED if gates.is_rescheduled else _CALLBACK_WORTHY
@@ -183,7 +172,7 @@ class StageBuilder:
         return SwitchingSweeps(xla, kernel, math.inf, widens=self.uses_kernel)
 
 
-def _work_of_layer(compiled: CompiledGates) -> int:
+def _work_of_layer(compiled: lowering.CompiledGates) -> int:
     """Estimate the cost of one layer on one column, in Givens rotations."""
     work = len(compiled.givens.row) + WORK_OF_EXPANDED_ENTRY * len(compiled.expansions.row)
     for changes in compiled.basis_changes:

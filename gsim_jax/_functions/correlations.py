@@ -22,7 +22,7 @@ from gsim_jax._preprocess import (
     State,
     check_entries,
     check_size,
-    hermitian_part,
+    paulis,
     questions,
     select,
 )
@@ -75,7 +75,7 @@ def _hermitian_parts(factors: list[Operator]) -> list[Operator]:
     square = {}
     for i, j in itertools.combinations_with_replacement(range(len(factors)), 2):
         product = factors[i] @ factors[j]
-        square[i, j] = hermitian_part(product)
+        square[i, j] = paulis.hermitian_part(product)
         if i < j:
-            square[j, i] = hermitian_part(-1j * product)
+            square[j, i] = paulis.hermitian_part(-1j * product)
     return [square[index] for index in sorted(square)]

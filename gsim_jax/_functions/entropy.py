@@ -11,11 +11,11 @@ from gsim_jax._preprocess import (
     MAX_DIM,
     GsimError,
     State,
-    as_scalar,
     measurements,
     questions,
     select,
     state_list,
+    tools,
     warn,
 )
 
@@ -47,7 +47,7 @@ def entropy(
     It is von Neumann's at order 1, and otherwise Rényi's.
     """
     check_options(diff, backend)
-    value = as_scalar(order)
+    value = tools.as_scalar(order)
     if not isinstance(value, float) or not 0 < value <= _MAX_ORDER:
         raise GsimError(
             f"order must be a positive number up to {_MAX_ORDER:g}, such as 1 or 2, not {order!r}."

@@ -21,8 +21,7 @@ from gsim_jax._preprocess import (
     OperatorLike,
     Request,
     State,
-    hermitian,
-    is_operator_list,
+    paulis,
     questions,
     select,
 )
@@ -59,7 +58,7 @@ def expectation(
     """
     check_options(diff, backend)
     choice = select(expectation_request(circuit, state, observable, max_dim), method)
-    many = is_operator_list(observable)
+    many = paulis.is_operator_list(observable)
     return make_function(Expectation, circuit, state, choice, diff, backend, many_observables=many)
 
 
@@ -67,8 +66,10 @@ def expectation_request(
     circuit: AnyCircuit, state: State | Sequence[State], observable: OperatorLike, max_dim: int
 ) -> Request:
     """Check the arguments of `expectation`, whose observable may be one operator or several."""
-    many = is_operator_list(observable)
-    observables = observable_list(observable) if many else [hermitian(observable, "observable")]
+    many = paulis.is_operator_list(observable)
+    observables = (
+        observable_list(observable) if many else [paulis.hermitian(observable, "observable")]
+    )
     return make_request(circuit, state, questions.Expectations(observables), max_dim)
 
 

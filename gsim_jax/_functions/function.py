@@ -24,12 +24,10 @@ from gsim_jax._preprocess import (
     Operator,
     Request,
     State,
-    check_fixed_qubits,
-    hermitian_list,
-    operators_of,
-    qubit_count,
+    circuits,
+    paulis,
     questions,
-    starting_angles,
+    starts,
     state_list,
     whole_number,
 )
@@ -72,7 +70,9 @@ class CircuitFunction(eqx.Module):
         excitations it lies near zero.
         """
         outline = outline_of(self.circuit)
-        start = starting_angles(outline, self.method, self.simulator.representation, self._is_loss)
+        start = starts.starting_angles(
+            outline, self.method, self.simulator.representation, self._is_loss
+        )
         noise = jax.random.normal(key, (outline.angles,))
         centre, spread = (jnp.asarray(row, noise.dtype) for row in start)
         angles = centre + spread * noise
@@ -129,9 +129,11 @@ def make_request(
     check_circuit(circuit)
     states = state_list(state)
     outline = outline_of(circuit)
-    check_fixed_qubits(outline.instructions, states[0].n_qubits)
+    circuits.check_fixed_qubits(outline.instructions, states[0].n_qubits)
     observables = question.observables if isinstance(question, questions.OfObservables) else []
-    n = qubit_count([*operators_of(outline.instructions), *observables], states[0].n_qubits)
+    n = paulis.qubit_count(
+        [*circuits.operators_of(outline.instructions), *observables], states[0].n_qubits
+    )
     check_resets(circuit, states)
     return Request(n, outline, states, question, MethodOptions(whole_number(max_dim, "max_dim", 1)))
 
@@ -153,7 +155,7 @@ def make_function(
 
 def observable_list(observables: object) -> list[Operator]:
     """Check that there is at least one observable and that all are Hermitian, and list them."""
-    operators = hermitian_list(observables, "observable")
+    operators = paulis.hermitian_list(observables, "observable")
     if not operators:
         raise GsimError("The list of observables is empty; give at least one.")
     return operators

@@ -21,12 +21,12 @@ from gsim_jax._preprocess import (
     Array,
     GsimError,
     State,
-    bit_string,
     check_size,
     finite_array,
+    ir,
     questions,
-    segments,
     select,
+    tools,
 )
 
 
@@ -80,7 +80,7 @@ class Amplitudes(Probabilities):
         assert gates.identity_parts is not None
         flat = flattened(gates.schedule, angles)
         result = jax.lax.complex(table[:, ::2], table[:, 1::2])
-        for segment, counts in segments(gates.schedule.steps):
+        for segment, counts in ir.segments(gates.schedule.steps):
             per_run = angles_of(segment, counts, flat).reshape(-1, len(segment.generators))
             result *= global_phase(per_run, gates.identity_parts[segment.generators])
         return result
@@ -123,7 +123,7 @@ def _outcome_rows(outcomes: Iterable[str | Iterable[int]], length: int, max_dim:
         raise GsimError('outcomes must be a list of bit strings, such as ["01", "11"].')
     if isinstance(outcomes, jax.Array):
         outcomes = finite_array(outcomes, "outcomes")
-    labels = list(map(bit_string, itertools.islice(outcomes, max_dim + 1)))
+    labels = list(map(tools.bit_string, itertools.islice(outcomes, max_dim + 1)))
     check_size(len(labels), max_dim, "There are at least {} outcomes")
     if not labels:
         raise GsimError("The list of outcomes is empty; give at least one.")

@@ -29,7 +29,7 @@ from gsim_jax._interop.steps import (
     key_of,
     on_qubits,
 )
-from gsim_jax._preprocess import Array, add_all, terms_commute
+from gsim_jax._preprocess import Array, paulis
 
 
 class Program(NamedTuple):
@@ -119,8 +119,8 @@ def _with_sums(program: Program) -> Iterator[_LocatedStep]:
         rotations = [step for step in run if isinstance(step, RotationStep)]
         if len(rotations) > 1:
             generators = [on_qubits(step.generator, step.qubits) for step in rotations]
-            if terms_commute(term for generator in generators for term in generator.by_term):
-                total = add_all(generators)
+            if paulis.terms_commute(term for generator in generators for term in generator.by_term):
+                total = paulis.add_all(generators)
                 run = [RotationStep(key_of(total), tuple(range(total.n_qubits)))]
         for step in run:
             if isinstance(step, ChannelStep) and step.probability is None:

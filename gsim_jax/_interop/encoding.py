@@ -33,9 +33,9 @@ from gsim_jax._preprocess import (
     GsimError,
     Operator,
     measurements,
+    paulis,
     questions,
     select,
-    strings,
     zeros,
 )
 
@@ -120,7 +120,7 @@ def _fields(program: Program, leading: list[int]) -> tuple[np.ndarray, np.ndarra
     for index, qubit in zip(leading, qubits):
         step = as_generator(program.steps[index])
         assert not isinstance(step, EvolutionStep)
-        terms = strings(Operator(dict(step.generator)))
+        terms = paulis.strings(Operator(dict(step.generator)))
         fields[depth[qubit], qubit] = [terms.get(xz, 0.0).real for xz in ((1, 0), (1, 1), (0, 1))]
         if isinstance(step, RotationStep):
             angle_indices[depth[qubit], qubit] = program.offsets[index]

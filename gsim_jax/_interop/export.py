@@ -10,7 +10,7 @@ from gsim_jax._circuits.outline import is_noisy, outline_of
 from gsim_jax._circuits.resets import check_resets
 from gsim_jax._circuits.sequence import AnyCircuit, check_circuit
 from gsim_jax._engine.jax_extensions.pytrees import PyTree
-from gsim_jax._preprocess import Array, Exporter, GsimError, State, state_list
+from gsim_jax._preprocess import Array, GsimError, State, circuits, state_list
 
 if TYPE_CHECKING:
     from pennylane.operation import Operator as QmlOperator
@@ -19,13 +19,13 @@ if TYPE_CHECKING:
 
 def exporter(
     circuit: AnyCircuit, trotter_steps: int | None = None, state: State | None = None
-) -> Exporter:
+) -> circuits.Exporter:
     """Check that the circuit can be exported and start in `state`, and return its exporter."""
     check_circuit(circuit)
     if is_noisy(circuit):
         raise GsimError("Noise is not a gate, and cannot be exported; use a circuit without it.")
     check_resets(circuit, [] if state is None else state_list([state]))
-    return Exporter(outline_of(circuit).instructions, trotter_steps)
+    return circuits.Exporter(outline_of(circuit).instructions, trotter_steps)
 
 
 def _angles(circuit: AnyCircuit, theta: PyTree) -> Array:

@@ -15,25 +15,13 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 import scipy.linalg
 
-from gsim_jax._preprocess import (
-    Array,
-    Operator,
-    Term,
-    check_size,
-    commuting_terms,
-    controlled_strings,
-    every_string,
-    named_gate,
-    pauli,
-    set_bits,
-    strings,
-)
+from gsim_jax._preprocess import Array, Operator, check_size, circuits, pauli, paulis, tools
 
 if TYPE_CHECKING:
     from pennylane.typing import TensorLike
 
 #: The terms of an operator with their coefficients, in a form that is quick to hash and to compare.
-OperatorKey: TypeAlias = tuple[tuple[Term, complex], ...]
+OperatorKey: TypeAlias = tuple[tuple[paulis.Term, complex], ...]
 
 #: The generator of a global phase.
 PHASE: OperatorKey = (((0, 0, 0), 1.0),)
@@ -122,7 +110,7 @@ Steps: TypeAlias = list[tuple[ProgramStep, StepValue]]
 
 
 def key_of(operator: Operator) -> OperatorKey:
-    return tuple(controlled_strings(operator).items())
+    return tuple(paulis.controlled_strings(operator).items())
 
 
 @functools.cache
@@ -135,7 +123,7 @@ def on_qubits(key: OperatorKey, qubits: Sequence[int]) -> Operator:
     """Return the operator of a key, with its qubit k moved to qubits[k]."""
 
     def move(mask: int) -> int:
-        return sum(1 << qubits[k] for k in set_bits(mask))
+        return sum(1 << qubits[k] for k in tools.set_bits(mask))
 
     return Operator({(move(x), move(z), move(controls)): value for (x, z, controls), value in key})
 
@@ -149,7 +137,7 @@ def as_generator(step: ProgramStep) -> RotationStep | FixedStep | EvolutionStep:
     if not isinstance(step, NamedStep):
         assert not isinstance(step, LayersStep | ChannelStep)
         return step
-    generator = named_gate(step.name, tuple(range(len(step.qubits)))).generator
+    generator = circuits.named_gate(step.name, tuple(range(len(step.qubits)))).generator
     return FixedStep(key_of(generator), step.qubits)
 
 
@@ -235,11 +223,15 @@ def _clifford_rates(key: OperatorKey) -> list[float]:
     The list is empty if the terms do not commute, or if one has several controls.
     """
     operator = Operator(dict(key))
-    if any(controls.bit_count() > 1 for (_, _, controls), _ in key) or not commuting_terms(
+    if any(controls.bit_count() > 1 for (_, _, controls), _ in key) or not paulis.commuting_terms(
         operator
     ):
         return []
-    return [4 * value.real / math.pi for string, value in strings(operator).items() if any(string)]
+    return [
+        4 * value.real / math.pi
+        for string, value in paulis.strings(operator).items()
+        if any(string)
+    ]
 
 
 def pauli_coefficients(matrix: "TensorLike", library: ModuleType = np) -> "TensorLike":
@@ -275,5 +267,5 @@ def unitary_step(matrix: Array, qubits: Sequence[int]) -> FixedStep:
 def key_of_matrix(matrix: Array) -> OperatorKey:
     """Return the key of a Hermitian matrix. Qubit 0 is the most significant bit of its index."""
     coefficients = pauli_coefficients(matrix).real
-    terms = every_string(range(len(matrix).bit_length() - 1))
+    terms = paulis.every_string(range(len(matrix).bit_length() - 1))
     return tuple((terms[k], float(coefficients[k])) for k in significant(coefficients))

@@ -13,7 +13,7 @@ from typing import IO, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gsim_jax._preprocess import Array, GsimError, naming
+from gsim_jax._preprocess import Array, GsimError, tools
 
 #: A value of JSON. What a file holds has no known type until it is checked.
 Json: TypeAlias = Any
@@ -32,7 +32,7 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
 
     A symbolic link stays, and its target is replaced. A replaced file keeps its permissions.
     """
-    with naming(path):
+    with tools.naming(path):
         target = _writable_target(path)
         partial = target.with_name(f"{_partial_prefix(target)}{secrets.token_hex(4)}.partial")
         try:
@@ -102,7 +102,7 @@ def read_archive(
     path: str | os.PathLike[str], kind: str
 ) -> Iterator[tuple[Header, dict[str, Array]]]:
     """Yield the header and the arrays. Any error in using them is reported as a damaged file."""
-    with naming(path), open(path, "rb") as file:
+    with tools.naming(path), open(path, "rb") as file:
         try:
             with np.load(file, allow_pickle=False) as archive:
                 arrays = dict(archive)

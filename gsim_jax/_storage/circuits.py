@@ -15,16 +15,7 @@ from gsim_jax._circuits.sequence import (
     sequence,
     unflatten_sequence,
 )
-from gsim_jax._preprocess import (
-    LocalNoise,
-    Loop,
-    Operator,
-    Segment,
-    Step,
-    UniformNoise,
-    parse,
-    whole_number,
-)
+from gsim_jax._preprocess import Operator, ir, paulis, whole_number
 from gsim_jax._storage.archive import Header, Json
 from gsim_jax._storage.integrity import damage, require
 
@@ -126,29 +117,29 @@ def _text(generator: Operator) -> list[Json]:
 def _operator(entry: list[Json]) -> Operator:
     """Invert `_text`. Adding zero on n qubits restores the size, which the text does not hold."""
     text, n = entry
-    return parse(text) + Operator(n=n)
+    return paulis.parse(text) + Operator(n=n)
 
 
-def step_entries(step: Step) -> Header:
+def step_entries(step: ir.Step) -> Header:
     """Return a step of a schedule as JSON."""
-    if isinstance(step, Loop):
+    if isinstance(step, ir.Loop):
         return {"times": step.times, "steps": list(map(step_entries, step.steps))}
-    if isinstance(step, UniformNoise):
+    if isinstance(step, ir.UniformNoise):
         return {"rates": list(map(int, step.rates))}
-    if isinstance(step, LocalNoise):
+    if isinstance(step, ir.LocalNoise):
         return {"number": int(step.number)}
     names = ("generators", "first", "strides", "joint")
     return {name: np.asarray(value).tolist() for name, value in zip(names, step)}
 
 
-def restore_step(entries: Header) -> Step:
+def restore_step(entries: Header) -> ir.Step:
     """Invert `step_entries`. The result must still pass `check_schedule`."""
     if "times" in entries:
-        return Loop(entries["times"], tuple(map(restore_step, entries["steps"])))
+        return ir.Loop(entries["times"], tuple(map(restore_step, entries["steps"])))
     if "rates" in entries:
-        return UniformNoise(tuple(entries["rates"]))
+        return ir.UniformNoise(tuple(entries["rates"]))
     if "number" in entries:
-        return LocalNoise(entries["number"])
+        return ir.LocalNoise(entries["number"])
     generators, first = (np.array(entries[name], int) for name in ("generators", "first"))
     strides = np.array(entries["strides"], int).reshape(-1, len(first))
-    return Segment(generators, first, strides, bool(entries["joint"]))
+    return ir.Segment(generators, first, strides, bool(entries["joint"]))

@@ -7,17 +7,7 @@ import math
 
 import numpy as np
 
-from gsim_jax._preprocess import (
-    Array,
-    GsimError,
-    PauliRotations,
-    Representation,
-    Segment,
-    SpinMatrices,
-    UniformNoise,
-    leaf_steps,
-    measurements,
-)
+from gsim_jax._preprocess import Array, GsimError, Representation, ir, measurements
 from gsim_jax._storage.archive import Header
 
 #: A larger Pauli weight, or more orbits than 500 qubits have, is taken for damage.
@@ -75,7 +65,7 @@ def check_representation(representation: Representation, generators: int, noisy:
         _check_pauli_rotations(
             representation.gates.pauli_rotations, representation.start.shape, generators
         )
-    if isinstance(representation.initial, SpinMatrices):
+    if isinstance(representation.initial, ir.SpinMatrices):
         has_form = isinstance(representation.measurement.first, measurements.Form)
         require(noisy or not has_form, "it has noisy spin blocks, but no noise")
     if representation.noise is not None:
@@ -93,9 +83,9 @@ def check_orbits(representation: Representation) -> None:
 def check_schedule(representation: Representation, generators: int, rates: int) -> None:
     """Check that each step points to generators, angles, rates and dampings that exist."""
     dampings = representation.noise.dampings if representation.noise else ()
-    for step, counts in leaf_steps(representation.gates.schedule.steps):
+    for step, counts in ir.leaf_steps(representation.gates.schedule.steps):
         require(all(type(count) is int and count > 0 for count in counts), "a loop has no length")
-        if isinstance(step, Segment):
+        if isinstance(step, ir.Segment):
             _check_indices("generators", step.generators, step.first.shape, generators)
             _check_indices("strides", step.strides, (len(counts), len(step.first)), math.inf)
             last = step.first + (np.array(counts, int) - 1) @ step.strides
@@ -105,7 +95,7 @@ def check_schedule(representation: Representation, generators: int, rates: int) 
                 (None,),
                 representation.gates.schedule.angles + 1,
             )
-        elif isinstance(step, UniformNoise):
+        elif isinstance(step, ir.UniformNoise):
             _check_indices("rates", np.array(step.rates) + 1, (3,), rates + 1)
         else:
             _check_indices("number", np.array(step.number), (), len(dampings))
@@ -155,7 +145,7 @@ def _check_couplings(representation: Representation, generators: int) -> None:
 
 
 def _check_pauli_rotations(
-    rotations: PauliRotations, shape: tuple[int, ...], generators: int
+    rotations: ir.PauliRotations, shape: tuple[int, ...], generators: int
 ) -> None:
     blocks, rows, _ = shape
     require(

@@ -9,19 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gsim_jax._engine.jax_extensions.pytrees import PyTree
-from gsim_jax._preprocess import (
-    Array,
-    Couplings,
-    Damping,
-    PauliRotations,
-    Representation,
-    RowNoise,
-    Schedule,
-    ScheduledGates,
-    SpinMatrices,
-    measurements,
-    with_rounding_estimate,
-)
+from gsim_jax._preprocess import Array, Representation, ir, measurements
 from gsim_jax._storage import integrity
 from gsim_jax._storage.archive import Header
 from gsim_jax._storage.integrity import require
@@ -60,7 +48,7 @@ def store_representation(method: str, representation: Representation) -> tuple[H
         arrays.update(zip(_PAULI_ROTATIONS, gates.pauli_rotations))
     if gates.identity_parts is not None:
         arrays["shifts"] = gates.identity_parts
-    if isinstance(representation.initial, SpinMatrices):
+    if isinstance(representation.initial, ir.SpinMatrices):
         arrays["blocks"] = representation.initial.values
     if noise is not None:
         arrays["letters"] = noise.letters
@@ -71,37 +59,37 @@ def store_representation(method: str, representation: Representation) -> tuple[H
 
 
 def restore_representation(
-    header: Header, arrays: Arrays, schedule: Schedule, generators: int, is_noisy: bool
+    header: Header, arrays: Arrays, schedule: ir.Schedule, generators: int, is_noisy: bool
 ) -> Representation:
     """Invert `store_representation`, and check the arrays against each other and the circuit."""
     method = header["method"]
     require(method in _METHODS + _RESCHEDULING_METHODS, "its method is unknown")
     integrity.check_start(arrays["start"], arrays.get("blocks"))
     rotations = [arrays[name] for name in _PAULI_ROTATIONS] if header.get("turns") else None
-    gates = ScheduledGates(
-        couplings=Couplings(*(arrays[name] for name in _COUPLINGS)),
+    gates = ir.ScheduledGates(
+        couplings=ir.Couplings(*(arrays[name] for name in _COUPLINGS)),
         schedule=schedule,
-        pauli_rotations=PauliRotations(*rotations) if rotations else None,
+        pauli_rotations=ir.PauliRotations(*rotations) if rotations else None,
         identity_parts=arrays.get("shifts"),
         is_rescheduled=method in _RESCHEDULING_METHODS,
     )
     dampings = tuple(
-        Damping(*(arrays[name] for name in _damping_names(number)))
+        ir.Damping(*(arrays[name] for name in _damping_names(number)))
         for number in range(header.get("dampings", 0))
     )
     has_letters = "letters" in arrays or method == "orbits" or (is_noisy and "blocks" not in arrays)
     representation = Representation(
         dim=header["dim"],
-        initial=SpinMatrices(arrays["blocks"]) if "blocks" in arrays else arrays["start"],
+        initial=ir.SpinMatrices(arrays["blocks"]) if "blocks" in arrays else arrays["start"],
         is_heisenberg=header["backwards"],
         gates=gates,
-        noise=RowNoise(arrays["letters"], dampings) if has_letters else None,
+        noise=ir.RowNoise(arrays["letters"], dampings) if has_letters else None,
         measurement=_restore_measurement(header, arrays, schedule.angles),
     )
     integrity.check_representation(representation, generators, is_noisy)
     if method == "orbits":
         integrity.check_orbits(representation)
-        return with_rounding_estimate(representation)
+        return ir.with_rounding_estimate(representation)
     return representation
 
 
@@ -159,7 +147,7 @@ def _as_form(first: object, representation: Representation) -> measurements.Form
             return form._replace(paired=True, scale=first.probabilities)
         return form
     initial = representation.initial
-    features = initial.values[0].size if isinstance(initial, SpinMatrices) else 0
+    features = initial.values[0].size if isinstance(initial, ir.SpinMatrices) else 0
     return measurements.LinearForm(sp.csr_array((0, features)))
 
 

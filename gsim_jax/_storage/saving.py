@@ -17,7 +17,7 @@ from gsim_jax._functions.function import CircuitFunction
 from gsim_jax._functions.overlap import Overlaps
 from gsim_jax._functions.probabilities import Amplitudes, Outcomes, Probabilities
 from gsim_jax._functions.sampler import Sampler
-from gsim_jax._preprocess import Array, GsimError, Schedule, finite_array, schedule_of
+from gsim_jax._preprocess import Array, GsimError, finite_array, ir
 from gsim_jax._storage.archive import FIRST_VERSION, Header, read_archive, write_archive
 from gsim_jax._storage.circuits import part_entries, restore_part, restore_step, step_entries
 from gsim_jax._storage.integrity import (
@@ -167,10 +167,10 @@ def _restore_function(
     outline = outline_of(circuit)
     if isinstance(circuit, Circuit) and "course" not in stored:
         generators = len(circuit.generators)
-        schedule = schedule_of(outline)
+        schedule = ir.schedule_of(outline)
     else:
         generators = stored["generators"]
-        schedule = Schedule(tuple(map(restore_step, stored["course"])), outline.angles)
+        schedule = ir.Schedule(tuple(map(restore_step, stored["course"])), outline.angles)
     representation = restore_representation(stored, arrays, schedule, generators, is_noisy(circuit))
     check_schedule(representation, generators, len(outline.rates))
     check_function(representation, stored, generators)

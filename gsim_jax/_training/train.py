@@ -16,7 +16,7 @@ import numpy as np
 
 from gsim_jax._engine.jax_extensions.interrupts import raises_keyboard_interrupt
 from gsim_jax._engine.jax_extensions.pytrees import PyTree
-from gsim_jax._preprocess import GsimError, check_size, progress_bar, warn, whole_number
+from gsim_jax._preprocess import GsimError, check_size, tools, warn, whole_number
 from gsim_jax._training.control import EitherArray
 from gsim_jax._training.convergence import Point, RunRecord
 from gsim_jax._training.parameters import as_arrays, count_runs, split_by_run
@@ -79,7 +79,7 @@ def _run(
     converged = False
     last_update = 0.0
     with (
-        progress_bar(progress, total=steps, desc="training", unit=" steps") as bar,
+        tools.progress_bar(progress, total=steps, desc="training", unit=" steps") as bar,
         _deferred_interrupt() as interrupted,
     ):
         try:

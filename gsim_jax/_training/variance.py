@@ -15,7 +15,7 @@ from gsim_jax._circuits.sequence import AnyCircuit, angle_count, check_circuit, 
 from gsim_jax._engine.jax_extensions.pytrees import PyTree
 from gsim_jax._functions.expectation import split_constant
 from gsim_jax._functions.function import CircuitFunction
-from gsim_jax._preprocess import Array, GsimError, check_size, progress_bar, warn, whole_number
+from gsim_jax._preprocess import Array, GsimError, check_size, tools, warn, whole_number
 from gsim_jax._training.sharding import sharded
 
 #: A default batch holds about this many angles and propagated numbers on each device.
@@ -142,7 +142,7 @@ def _accumulate(
     round_size = math.ceil(samples / rounds)
     evaluate = sharded(sample, devices=devices)
     moments = (_PowerSums(), _PowerSums())
-    with progress_bar(progress, total=samples, desc="sampling", unit=" samples") as bar:
+    with tools.progress_bar(progress, total=samples, desc="sampling", unit=" samples") as bar:
         for first in range(0, samples, round_size):
             outputs = evaluate(first + jnp.arange(round_size, dtype=jnp.uint32))
             wanted = min(round_size, samples - first)

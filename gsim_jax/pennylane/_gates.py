@@ -28,7 +28,7 @@ from gsim_jax._interop.steps import (
     scaled,
     unitary_step,
 )
-from gsim_jax._preprocess import every_string
+from gsim_jax._preprocess import paulis
 from gsim_jax.pennylane._channels import Channels, errors_of
 from gsim_jax.pennylane._checks import (
     HiddenBatchError,
@@ -129,7 +129,7 @@ class OperationTranslator:
         if isinstance(op, qml.BasisState):
             return _flips(op.data[0], qubits)
         if isinstance(op, qml.SpecialUnitary):
-            words = every_string(range(len(qubits)))[1:]
+            words = paulis.every_string(range(len(qubits)))[1:]
             return exponential([PauliTerm(-op.data[0][k], w) for k, w in enumerate(words)], qubits)
         if isinstance(op, qml.ops.Controlled | qml.ops.Adjoint | qml.ops.Pow):
             return self._wrapped(op, qubits, depth)

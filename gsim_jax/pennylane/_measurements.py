@@ -16,13 +16,7 @@ from pennylane.wires import Wires
 from gsim_jax._engine.measurements.tables import density_matrix
 from gsim_jax._interop.outputs import EntropyOutput, ExpectationsOutput, ProbabilitiesOutput
 from gsim_jax._interop.steps import MAX_DENSE_QUBITS, OperatorKey, key_of
-from gsim_jax._preprocess import (
-    Operator,
-    TooLargeError,
-    every_string,
-    hermitian_part,
-    without_identity,
-)
+from gsim_jax._preprocess import Operator, TooLargeError, paulis
 from gsim_jax.pennylane._checks import NOT_HERMITIAN, NoMethodError, real_part, unsupported
 from gsim_jax.pennylane._interfaces import call
 from gsim_jax.pennylane._operators import (
@@ -123,7 +117,9 @@ class ExactResults:
         """Reconstruct the density matrix of these qubits from all Pauli strings on them."""
         if len(qubits) > MAX_DENSE_QUBITS:
             raise unsupported(f"A density matrix on {len(qubits)} wires", "take fewer of them")
-        indices = np.array([self._index(Operator({term: 1.0})) for term in every_string(qubits)])
+        indices = np.array(
+            [self._index(Operator({term: 1.0})) for term in paulis.every_string(qubits)]
+        )
 
         def result() -> TensorLike:
             parts = call(_tomography, self._means[indices])
@@ -182,11 +178,11 @@ class ExactResults:
     def _variance(self, weights: TensorLike | None, operators: list[Operator]) -> DeferredResult:
         """Compute <H²> - <H>² for H = Σ w_i P_i, where <H²> = Σ w_i w_j Re <P_i P_j>."""
         # A constant cancels in the difference, and would take digits with it.
-        operators = [without_identity(operator) for operator in operators]
+        operators = [paulis.without_identity(operator) for operator in operators]
         mean = self._mean(weights, operators)
         pairs = None if weights is None else qml.math.reshape(weights[:, None] * weights, (-1,))
         mean_square = self._mean(
-            pairs, [hermitian_part(p @ q) for p in operators for q in operators]
+            pairs, [paulis.hermitian_part(p @ q) for p in operators for q in operators]
         )
         return lambda: mean_square() - mean() ** 2
 

@@ -13,7 +13,7 @@ from gsim_jax._circuits.circuit import Circuit
 from gsim_jax._circuits.outline import is_noisy
 from gsim_jax._circuits.sequence import check_circuit
 from gsim_jax._interop.export import exporter
-from gsim_jax._preprocess import GsimError, qubit_count
+from gsim_jax._preprocess import GsimError, paulis
 from gsim_jax.pennylane._checks import is_variable, known_value
 
 #: Numbers the operations, since a tracer's id may pass to another once it is freed.
@@ -47,9 +47,9 @@ class CircuitOperation(qml.operation.Operation):
                 f"theta has shape {qml.math.shape(theta)}, but the circuit needs {circuit.shape}."
             )
         if wires is None:
-            wires = range(qubit_count(circuit.generators, None))
+            wires = range(paulis.qubit_count(circuit.generators, None))
         wires = Wires(wires)
-        qubit_count(circuit.generators, len(wires))  # refuses too few wires
+        paulis.qubit_count(circuit.generators, len(wires))  # refuses too few wires
         self._hyperparameters = {"circuit": circuit}
         self._serial = next(_SERIALS)
         super().__init__(theta, wires=wires)

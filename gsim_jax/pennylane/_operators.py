@@ -11,7 +11,7 @@ from pennylane.operation import Operator as QmlOperator
 from pennylane.typing import TensorLike
 
 from gsim_jax._interop.steps import MAX_DENSE_QUBITS, pauli_coefficients, significant
-from gsim_jax._preprocess import Operator, Term, every_string, hermitian
+from gsim_jax._preprocess import Operator, paulis
 from gsim_jax.pennylane._checks import is_variable, known_value, unsupported
 
 #: The qubit that stands for each of PennyLane's wire labels.
@@ -25,7 +25,7 @@ class PauliTerm(NamedTuple):
     """One string of a sum. The coefficient may be traced."""
 
     coefficient: TensorLike
-    string: Term
+    string: paulis.Term
 
 
 class TooManyStringsError(Exception):
@@ -102,10 +102,10 @@ def any_traced(terms: list[PauliTerm]) -> bool:
 
 def constant_sum(terms: list[PauliTerm], role: str) -> Operator:
     """Add up terms that are not traced. If the sum is not Hermitian, the error calls it `role`."""
-    total: dict[Term, complex] = {}
+    total: dict[paulis.Term, complex] = {}
     for value, string in terms:
         total[string] = total.get(string, 0.0) + complex(value)
-    return hermitian(Operator(total), role)
+    return paulis.hermitian(Operator(total), role)
 
 
 def expanded(op: QmlOperator, wires: QubitOfWire) -> list[PauliTerm]:
@@ -135,7 +135,7 @@ def _terms_of_matrix(op: QmlOperator, wires: QubitOfWire) -> list[PauliTerm]:
     most_wires = _MAX_TRACED_WIRES if is_traced else MAX_DENSE_QUBITS
     if len(op.wires) > most_wires or not (op.has_matrix or op.has_sparse_matrix):
         raise TooManyStringsError
-    strings = every_string([wires[wire] for wire in op.wires])
+    strings = paulis.every_string([wires[wire] for wire in op.wires])
     if is_traced:
         coefficients = pauli_coefficients(qml.math.cast(op.matrix(), complex), qml.math)
         return [PauliTerm(coefficients[k], string) for k, string in enumerate(strings)]
@@ -151,7 +151,7 @@ def constant_matrix(op: QmlOperator) -> np.ndarray:
         return np.asarray(known_value(op.matrix()), complex)
 
 
-def _string(word: Mapping[Hashable, str], wires: QubitOfWire) -> Term:
+def _string(word: Mapping[Hashable, str], wires: QubitOfWire) -> paulis.Term:
     x = z = 0
     for wire, letter in word.items():
         x |= (letter in "XY") << wires[wire]

@@ -17,7 +17,7 @@ from pennylane.typing import TensorLike
 
 from gsim_jax._interop.outputs import ExpectationsOutput, ProbabilitiesOutput
 from gsim_jax._interop.steps import MAX_DENSE_QUBITS
-from gsim_jax._preprocess import Operator, set_bits
+from gsim_jax._preprocess import Operator, tools
 from gsim_jax.pennylane._checks import is_variable, known_value
 from gsim_jax.pennylane._operators import QubitOfWire, TooManyStringsError, check_no_batch, expanded
 from gsim_jax.pennylane._run import TapeRun
@@ -91,12 +91,12 @@ def _from_outcomes(
     A basis change makes its letters Z's. The probability of each outcome then counts with the sign
     of their parity.
     """
-    letters = list(set_bits(word.x | word.z))
+    letters = list(tools.set_bits(word.x | word.z))
     listed, others = letters[:_LISTED_LETTERS], letters[_LISTED_LETTERS:]
-    rotations = [qml.adjoint(qml.S(labels[qubit])) for qubit in set_bits(word.x & word.z)]
-    rotations += [qml.H(labels[qubit]) for qubit in set_bits(word.x)]
+    rotations = [qml.adjoint(qml.S(labels[qubit])) for qubit in tools.set_bits(word.x & word.z)]
+    rotations += [qml.H(labels[qubit]) for qubit in tools.set_bits(word.x)]
     rotations += [qml.CNOT([labels[qubit], labels[listed[-1]]]) for qubit in others]
-    fixed = list(set_bits(word.mask))
+    fixed = list(tools.set_bits(word.mask))
     tails = ["".join(tail) for tail in itertools.product("01", repeat=len(listed))]
     heads = ["".join(str(bits >> qubit & 1) for qubit in fixed) for bits in patterns]
     outcomes = tuple(head + tail for head in heads for tail in tails)
@@ -109,8 +109,8 @@ def _operator(word: Word) -> QmlOperator:
     """Return the word as a PennyLane operator whose wires are the qubits."""
     letters = (qml.I, qml.X, qml.Z, qml.Y)
     x, z, mask, bits = word
-    factors = [letters[(x >> q & 1) + 2 * (z >> q & 1)](q) for q in set_bits(x | z)]
-    factors += [qml.Projector([bits >> qubit & 1], qubit) for qubit in set_bits(mask)]
+    factors = [letters[(x >> q & 1) + 2 * (z >> q & 1)](q) for q in tools.set_bits(x | z)]
+    factors += [qml.Projector([bits >> qubit & 1], qubit) for qubit in tools.set_bits(mask)]
     return qml.prod(*factors) if factors else qml.I(0)
 
 
@@ -171,7 +171,7 @@ def _times(left: Word, right: Word) -> Iterator[tuple[complex, Word]]:
 def _strings(word: Word, qubits: int) -> Operator:
     """Expand the word's Pauli string times its projector on the mask `qubits` alone."""
     terms = {(word.x, word.z, 0): 1.0}
-    for qubit in set_bits(word.mask & qubits):
+    for qubit in tools.set_bits(word.mask & qubits):
         halves = ((0, 0.5), (1 << qubit, 0.5 - (word.bits >> qubit & 1)))
         terms = {
             (x, z | bit, 0): v * half for (x, z, _), v in terms.items() for bit, half in halves

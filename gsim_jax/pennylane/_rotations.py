@@ -5,7 +5,7 @@ from pennylane.operation import Operator as QmlOperator
 from pennylane.typing import TensorLike
 
 from gsim_jax._interop.steps import EvolutionStep, OperatorKey, RotationStep, Steps, key_of
-from gsim_jax._preprocess import excitation, terms_commute
+from gsim_jax._preprocess import excitation, paulis
 from gsim_jax.pennylane._checks import (
     HiddenBatchError,
     builtin_name,
@@ -84,7 +84,7 @@ def exponential(terms: list[PauliTerm], qubits: tuple[int, ...]) -> Steps:
 
 
 def _commute(terms: list[PauliTerm]) -> bool:
-    return terms_commute(string for _, string in terms)
+    return paulis.terms_commute(string for _, string in terms)
 
 
 def _hamiltonian_and_time(op: QmlOperator) -> tuple[QmlOperator, TensorLike]:

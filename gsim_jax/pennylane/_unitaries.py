@@ -22,7 +22,7 @@ from gsim_jax._interop.steps import (
     pauli_coefficients,
     scaled,
 )
-from gsim_jax._preprocess import every_string, require
+from gsim_jax._preprocess import paulis, require
 from gsim_jax.pennylane._checks import known_value
 from gsim_jax.pennylane._tensors import is_torch
 
@@ -50,7 +50,7 @@ def of_traced_unitary(matrix: TensorLike, qubits: tuple[int, ...]) -> Steps:
     first = pauli_coefficients((basis * -phases[None]) @ basis.conj().T, library).real
     rest = _exponents(matrix, (basis * library.exp(1j * phases)[None]) @ basis.conj().T)
     step = EvolutionStep(
-        tuple(((string, 1.0),) for string in every_string(range(len(qubits)))), qubits
+        tuple(((string, 1.0),) for string in paulis.every_string(range(len(qubits)))), qubits
     )
     return [(step, [angles[k] for k in range(len(first))]) for angles in (rest, first)]
 

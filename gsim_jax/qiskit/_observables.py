@@ -16,7 +16,7 @@ from gsim_jax._interop.assembly import Program
 from gsim_jax._interop.outputs import ExpectationsOutput, Output, ProbabilitiesOutput
 from gsim_jax._interop.runner import Runner
 from gsim_jax._interop.steps import NamedStep, OperatorKey, ProgramStep, key_of
-from gsim_jax._preprocess import Array, GsimError, hermitian
+from gsim_jax._preprocess import Array, GsimError, paulis
 from gsim_jax.qiskit._primitive import all_known
 
 #: Labels, with qubit 0 last, and their coefficients.
@@ -70,7 +70,11 @@ def _split(observable: Observable) -> tuple[Observable, Observable]:
 
 @functools.lru_cache(maxsize=256)
 def _key_of(terms: Observable) -> OperatorKey:
-    return key_of(hermitian(SparseObservable.from_list(list(terms)), "observable")) if terms else ()
+    return (
+        key_of(paulis.hermitian(SparseObservable.from_list(list(terms)), "observable"))
+        if terms
+        else ()
+    )
 
 
 def _table(program: Program, output: Output, size: int, values: Array, runner: Runner) -> Array:
@@ -119,9 +123,9 @@ def _as_measurement(label: str) -> tuple[_BasisMeasurement, dict[str, int]]:
     """
     letters = {qubit: letter for qubit, letter in enumerate(reversed(label)) if letter != "I"}
     steps = [NamedStep(name, (q,)) for q in letters for name in _TO_Z.get(letters[q], ())]
-    paulis = [qubit for qubit in letters if letters[qubit] not in _BITS]
-    steps += [NamedStep("CNOT", (qubit, paulis[-1])) for qubit in paulis[:-1]]
+    lettered = [qubit for qubit in letters if letters[qubit] not in _BITS]
+    steps += [NamedStep("CNOT", (qubit, lettered[-1])) for qubit in lettered[:-1]]
     qubits = tuple(qubit for qubit in letters if letters[qubit] in _BITS)
     bits = "".join(_BITS[letters[qubit]] for qubit in qubits)
-    signs = {bits + "0": 1, bits + "1": -1} if paulis else {bits: 1}
-    return _BasisMeasurement(tuple(steps), (*qubits, *paulis[-1:])), signs
+    signs = {bits + "0": 1, bits + "1": -1} if lettered else {bits: 1}
+    return _BasisMeasurement(tuple(steps), (*qubits, *lettered[-1:])), signs

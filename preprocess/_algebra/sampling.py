@@ -75,7 +75,7 @@ class _Walk:
         value = self._value * weights[self._generator]
         value /= np.bincount(self._indices[0], np.abs(value)).max()
         phi = sp.csr_array((value, self._indices), (len(self.elements),) * 2)
-        angles: Array = max_angle * (2 * self._rng.random(self.elements.shape[1]) - 1)
+        angles = max_angle * (2 * np.asarray(self._rng.random(self.elements.shape[1])) - 1)
         self.elements = _exponential(phi, angles, self.elements)
         self.error += ROUNDING * max_angle
 

@@ -104,7 +104,7 @@ def _free_fermion_energy(operator: Operator, n: int) -> float:
     """Return the least energy of free fermions, over all signs of their conserved strings."""
     fermions = FreeFermions(operator, n)
     least = min(fermions.least_energy(sector) for sector in fermions.sectors())
-    return float(least + fermions.constant)
+    return float(least + fermions.constant.real)
 
 
 def _lowest_in(sector: BitStrings, operator: Operator, conserved: bool) -> _Lowest:

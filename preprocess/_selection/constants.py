@@ -200,7 +200,7 @@ def _strings_commute(left: Operator, right: Operator) -> bool:
             if anticommute:
                 new_x, new_z, power = string_product(x, z, other_x, other_z)
                 sign = 2 - power  # i^power / i, for a power of 1 or 3
-                parts[new_x, new_z].append(sign * value * other_value)
+                parts[new_x, new_z].append(sign * (value * other_value).real)
     return all(abs(math.fsum(each)) <= 4e-16 * max(map(abs, each)) for each in parts.values())
 
 

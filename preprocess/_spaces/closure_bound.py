@@ -83,7 +83,7 @@ class _Walks:
                 self._bits[bit] ^= moves
 
     def patterns(self, gates: list[_Generator]) -> set[tuple[str, ...]]:
-        """Return for each walk a "1" for each generator that it anticommutes with, or else a "0"."""
+        """Return for each walk a "1" for each generator that it anticommutes with, or a "0"."""
         rows = (_parities(self._bits, gate.partners) for gate in gates)
         return set(zip(*(f"{row:0{_WALKS}b}" for row in rows)))
 

@@ -238,7 +238,7 @@ def entries_of(
             if term_modes := where.get(term):
                 sign, conserved = modes.split(term, term_modes)
                 basis_sign, mask = symmetries.express(*conserved)
-                entries.append(Entry(item, term_modes, sign * basis_sign * value, mask))
+                entries.append(Entry(item, term_modes, sign * basis_sign * value.real, mask))
     return entries
 
 

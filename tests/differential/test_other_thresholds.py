@@ -45,7 +45,7 @@ def dense_dim(generators, n, weight=None):
     "name, value",
     [
         ("coefficients._MAX_ELIMINATION", 0),
-        ("freebound._MAX_MODES", 0),
+        ("free_fermion_bound._MAX_MODES", 0),
         ("sampling._FIRST_GUESS", 2),
     ],
 )
@@ -94,7 +94,7 @@ def test_a_table_in_batches(move, tmp_path):
 
 
 def test_a_large_conserved_term(move):
-    move("preprocess._methods.common.constants._MAX_PAIRS", 0)
+    move("preprocess._selection.constants._MAX_PAIRS", 0)
     state = dense.random_state("product", 3, np.random.default_rng(0))
     dense.check(sum(dense.ising(3), []), state, "2000 X0 X1 X2 + Z0 Z1")
 
@@ -160,7 +160,7 @@ def test_a_matrix_gate_of_qiskit(monkeypatch, most):
     from qiskit import QuantumCircuit
     from qiskit.quantum_info import Statevector
 
-    monkeypatch.setattr("gsim_jax._qiskit.translation.MAX_MATRIX_QUBITS", most)
+    monkeypatch.setattr("gsim_jax._interop.qiskit.translation.MAX_MATRIX_QUBITS", most)
     circuit = QuantumCircuit(3)
     circuit.unitary(random_unitary(8), [2, 0, 1])
     found = gs.amplitudes(gs.from_qiskit(circuit), gs.states.zeros(3))(np.zeros(0))

@@ -94,7 +94,9 @@ MOVABLE = {
             "xla.evolution._MAX_DENSE": at(0, _EVOLUTION),
             "xla.evolution._TAYLOR_NORM": batch(0.01, _EVOLUTION),
             "xla.evolution._STEP_NORM": batch(1.0, _EVOLUTION, also="_MAX_DENSE"),
-            "xla.expansion._MAX_STEP_ANGLE": batch(1.0, _XLA, _BLOCKS, also="SMALL_COMPONENT DENSE_BUDGET"),
+            "xla.expansion._MAX_STEP_ANGLE": batch(
+                1.0, _XLA, _BLOCKS, also="SMALL_COMPONENT DENSE_BUDGET"
+            ),
             "measurements.fisher._TANGENTS_AT_ONCE": batch(
                 2, measurement="fisher", method="vector", n=2, sequence=False, derivative="none"
             ),
@@ -285,7 +287,7 @@ def _turns(draw):
 
 
 def _is_expanded(draw):
-    return sum(name.endswith(("SMALL_BLOCK", "BLOCK_BUDGET")) for name in draw.moved) == 2
+    return sum(name.endswith(("SMALL_COMPONENT", "DENSE_BUDGET")) for name in draw.moved) == 2
 
 
 def _has_many_terms(draw, method):
@@ -332,13 +334,13 @@ BY_INPUT = {
 UNWATCHED = {
     "gsim_jax._engine.cpu.kernel.simd.REGISTER": "the lanes of a vector, which the processor sets",
     "gsim_jax._engine.cpu.kernel.tables.BUNDLE": "sparse rows are padded to a multiple",
-    "gsim_jax._engine.cpu.kernel.tables.PAD": "frames are padded to a multiple",
+    "gsim_jax._engine.cpu.kernel.tables.PAD": "basis changes are padded to a multiple",
     "gsim_jax._engine.cpu.launch._LEAST_LANES": "fewer columns take a tile each",
     "gsim_jax._engine.measurements.pfaffian._POLYNOMIAL_ROWS": "a smaller Pfaffian is a polynomial",
     "gsim_jax._engine.cpu.pauli_batches.RUN_BITS": "a flip of lower bits stays in its run",
     "preprocess._methods.majorana.minors._SIZE_RATIO": "smaller minors get an array of their own",
     "preprocess._models.levels.LANCZOS_VECTORS": "a smaller matrix is diagonalised whole",
-    "a minor of a quarter of the modes": "readers/gaussian.py gathers whole rows from there on",
+    "a minor of a quarter of the modes": "measurements/gaussian.py gathers whole rows from there on",
     "four columns under vmap": "launch.py takes tiles of four columns from there on",
 }
 
@@ -378,7 +380,7 @@ NOT_DRAWN = {
     "preprocess._operators.frequency._MAX_ORBIT_WEIGHT": "a period is bounded from strings",
     "preprocess._operators.frequency._MAX_PRODUCTS": "a period is bounded from fewer commutators",
     "preprocess._operators.frequency._MAX_STRINGS": "a period is not bounded",
-    "preprocess._starts.bit_strings._MAX_QUBITS_FOR_RESTARTS": "the search for a start state descends once",
+    "preprocess._starts.bit_strings._MAX_QUBITS_FOR_RESTARTS": "the search descends once",
     "preprocess._starts.bit_strings._MAX_TABLE": "that search takes fewer moves",
     "preprocess._starts.states._MAX_QUBITS": "training starts from the plus state",
     "preprocess._starts.states._MAX_STRINGS": "training starts from the plus state",

@@ -20,7 +20,7 @@ from gsim_jax._engine.cpu.layout import lay_out
 from gsim_jax._engine.cpu.threads import compile_here, run_on_threads, thread_count
 from gsim_jax._engine.cpu.tiling import cut_into_tiles
 from gsim_jax._engine.forms import is_one_form
-from gsim_jax._preprocess import Array, CompiledGates, Representation, measurements
+from gsim_jax._preprocess import Array, Representation, lowering, measurements
 
 #: Below this many element updates, handing work to another thread costs more than it saves.
 _THREAD_WORTHY = 1_000_000
@@ -58,7 +58,12 @@ class Launcher:
     """Runs the kernel for one program, with angles of the shape (layers, gates)."""
 
     def __init__(
-        self, program: CompiledGates, start: Array, form: FormTables, layers: int, gates: int
+        self,
+        program: lowering.CompiledGates,
+        start: Array,
+        form: FormTables,
+        layers: int,
+        gates: int,
     ) -> None:
         self._start = start
         self._form = form

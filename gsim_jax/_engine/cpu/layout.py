@@ -23,14 +23,7 @@ from gsim_jax._engine.cpu.kernel.tables import (
     ComponentTables,
     OpTables,
 )
-from gsim_jax._preprocess import (
-    Array,
-    CompiledGates,
-    Couplings,
-    components_of,
-    expansion_matrix,
-    groups,
-)
+from gsim_jax._preprocess import Array, ir, lowering, tools
 
 #: Work is counted in Givens rotations. An entry of an expansion's matrix costs this many,
 WORK_OF_EXPANDED_ENTRY = 10
@@ -58,7 +51,7 @@ class KernelLayout(NamedTuple):
 
 
 def lay_out(
-    program: CompiledGates, shape: tuple[int, ...], layers: int, gates: int
+    program: lowering.CompiledGates, shape: tuple[int, ...], layers: int, gates: int
 ) -> KernelLayout:
     """Build the tables for an array of shape (blocks, rows, columns) and angles (layers, gates)."""
     blocks, height, columns = shape
@@ -66,14 +59,16 @@ def lay_out(
         return _as_chains(program.givens, blocks, height, layers, gates)
     builder = _LayoutBuilder(program.givens, blocks, height)
     # Expansions come before basis changes, so that `starts` and `stops` line up with `rows`.
-    for component in groups(components_of(program.expansions, blocks * height).owner):
+    for component in tools.groups(
+        lowering.components_of(program.expansions, blocks * height).owner
+    ):
         builder.add_expansion(program.expansions.select(component))
     for changes in program.basis_changes:
         builder.add_basis_changes(changes.matrix, changes.factor, changes.rows)
     return builder.finish(gates)
 
 
-def _suits_chains(program: CompiledGates, rows: int, columns: int) -> bool:
+def _suits_chains(program: lowering.CompiledGates, rows: int, columns: int) -> bool:
     """Tell whether the program should run as chains.
 
     It must have only Givens rotations: either few for each gate, or few for each row of an array
@@ -88,7 +83,7 @@ def _suits_chains(program: CompiledGates, rows: int, columns: int) -> bool:
 
 
 def _as_chains(
-    givens: Couplings, blocks: int, height: int, layers: int, gates: int
+    givens: ir.Couplings, blocks: int, height: int, layers: int, gates: int
 ) -> KernelLayout:
     """Build tables with one op for each chain, in rounds of several layers."""
     givens = givens.select(np.argsort(givens.factor, kind="stable"))
@@ -181,7 +176,7 @@ class _GrowingArray:
 class _LayoutBuilder:
     """Collects the ops of the general layout in any order, with the arrays that they point into."""
 
-    def __init__(self, givens: Couplings, blocks: int, height: int) -> None:
+    def __init__(self, givens: ir.Couplings, blocks: int, height: int) -> None:
         self._parts = blocks
         self._height = height
         self._ops: list[_Ops[Array | int]] = []
@@ -211,12 +206,12 @@ class _LayoutBuilder:
         self._rate.append(slots.rate)
         self._ops.append(_Ops(block[begin], factor, GIVENS, begin, end, slots.of_each, end - begin))
 
-    def add_expansion(self, component: Couplings) -> None:
+    def add_expansion(self, component: ir.Couplings) -> None:
         """Add the op that expands one connected component.
 
         Its matrix is divided by the bound on its norm, and that bound becomes the rate of its slot.
         """
-        rows, matrix, norm = expansion_matrix(component)
+        rows, matrix, norm = lowering.expansion_matrix(component)
         matrix = _in_bundles(matrix)
         factor = component.factor[:1]
         slot = self._angle.append(component.angle[factor])

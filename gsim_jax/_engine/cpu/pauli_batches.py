@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsim_jax._preprocess import Array, PauliRotations, Span
+from gsim_jax._preprocess import Array, ir, tools
 
 #: A coset is made of runs of 2^RUN_BITS adjacent amplitudes, and has at most 2^_COSET_BITS in all.
 RUN_BITS = 3
@@ -34,19 +34,19 @@ class RotationBatches(NamedTuple):
     power: Array
 
 
-def batches_of(rotations: PauliRotations, size: int) -> RotationBatches:
+def batches_of(rotations: ir.PauliRotations, size: int) -> RotationBatches:
     """Cut the rotations on `size` amplitudes into batches, each as long as its subspace allows."""
     bits = size.bit_length() - 1
     coset_bits = min(bits, _COSET_BITS)
     units = [1 << bit for bit in range(bits)]
     bounds = [0]
     bases = [units[:RUN_BITS]]
-    span = Span(bases[-1])
+    span = tools.Span(bases[-1])
     for number, flip in enumerate(rotations.flips.tolist()):
         if flip not in span and span.dim == coset_bits:
             bounds.append(number)
             bases.append(units[:RUN_BITS])
-            span = Span(bases[-1])
+            span = tools.Span(bases[-1])
         if flip not in span:
             bases[-1].append(flip >> RUN_BITS << RUN_BITS)
             span.add(bases[-1][-1])
@@ -54,7 +54,7 @@ def batches_of(rotations: PauliRotations, size: int) -> RotationBatches:
 
     origins, runs, flips, signs = [], [], [], []
     for basis, begin, end in zip(bases, bounds, bounds[1:]):
-        span = Span(basis)
+        span = tools.Span(basis)
         full_basis = basis + [unit for unit in units if unit not in span and span.add(unit)]
         origins.append(_all_sums(full_basis[coset_bits:]))
         runs.append(_all_sums(full_basis[RUN_BITS:coset_bits]))

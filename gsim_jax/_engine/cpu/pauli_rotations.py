@@ -17,7 +17,7 @@ from gsim_jax._engine.jax_extensions import interrupts
 from gsim_jax._engine.jax_extensions.callbacks import call_host
 from gsim_jax._engine.sweeps import TwoWaySweeps, Undone
 from gsim_jax._engine.xla.pauli_rotations import rotation_angles, theta_gradient
-from gsim_jax._preprocess import Array, PauliRotations, Representation
+from gsim_jax._preprocess import Array, Representation, ir
 
 #: From this many updates of amplitudes on, work is worth handing to another thread.
 _THREAD_WORTHY = 400_000
@@ -26,7 +26,7 @@ _THREAD_WORTHY = 400_000
 class ThreadedPauliRotations(TwoWaySweeps):
     """The `Sweeps` through layers of Pauli rotations, on the CPU kernel."""
 
-    def __init__(self, representation: Representation, rotations: PauliRotations) -> None:
+    def __init__(self, representation: Representation, rotations: ir.PauliRotations) -> None:
         super().__init__(representation)
         self._rotations = rotations
         self._batches = batches_of(rotations, representation.start.shape[1] // 2)

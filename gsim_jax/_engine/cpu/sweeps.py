@@ -11,7 +11,7 @@ from gsim_jax._engine.cpu.launch import Launcher, form_of
 from gsim_jax._engine.cpu.threads import stop_flag
 from gsim_jax._engine.jax_extensions.callbacks import call_host
 from gsim_jax._engine.sweeps import Undone
-from gsim_jax._preprocess import Array, CompiledGates, Representation
+from gsim_jax._preprocess import Array, Representation, lowering
 
 #: The number of axes that one sample has in each of the `Buffers`, as JAX sees it.
 _RANKS = {
@@ -28,7 +28,7 @@ _RANKS = {
 class ThreadedSweeps:
     """The `Sweeps` of compiled gates on the CPU kernel, for theta of shape (layers, gates)."""
 
-    def __init__(self, representation: Representation, program: CompiledGates) -> None:
+    def __init__(self, representation: Representation, program: lowering.CompiledGates) -> None:
         self._representation = representation
         self._program = program
         self._launchers: dict[tuple[int, ...], Launcher] = {}

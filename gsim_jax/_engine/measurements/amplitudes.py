@@ -10,7 +10,7 @@ from gsim_jax._engine.constants import constant
 from gsim_jax._engine.forms import pick
 from gsim_jax._engine.measurements.spectra import entropy, of_density, of_factor
 from gsim_jax._engine.xla.pauli_rotations import string_times
-from gsim_jax._preprocess import measurements, spin_count
+from gsim_jax._preprocess import measurements, tools
 
 
 def _amplitudes(x: jax.Array, states: int, batch: jax.Array | None) -> jax.Array:
@@ -80,7 +80,7 @@ def spin_entropy(
     Column s of x has Re B + Im B for all spin blocks B of state s.
     """
     n, kept, order = step
-    log_counts = [math.log(spin_count(kept, spin)) for spin in range(kept, -1, -2)]
+    log_counts = [math.log(tools.spin_count(kept, spin)) for spin in range(kept, -1, -2)]
 
     def of_state(entries: jax.Array) -> jax.Array:
         blocks = entries.reshape(-1, n + 1, n + 1)

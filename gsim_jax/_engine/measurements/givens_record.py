@@ -14,17 +14,7 @@ import numpy as np
 from gsim_jax._engine.angles import angles_of
 from gsim_jax._engine.constants import constant, start_like
 from gsim_jax._engine.fusion import earliest_steps
-from gsim_jax._preprocess import (
-    Array,
-    Representation,
-    Segment,
-    Step,
-    angle_indices,
-    compile_program,
-    groups,
-    measurements,
-    unwrapped,
-)
+from gsim_jax._preprocess import Array, Representation, ir, lowering, measurements, tools
 
 #: Angles with several rotations each are recorded while that makes at most this many in all.
 _MAX_GIVENS = 3000
@@ -36,7 +26,7 @@ Recorder = Callable[[jax.Array], tuple[jax.Array, jax.Array]]
 class _GivensLayer(NamedTuple):
     """One layer, as tables (steps, rotations that run at once). Padding has the rate 0."""
 
-    segment: Segment
+    segment: ir.Segment
     counts: tuple[int, ...]
     row: Array
     col: Array
@@ -71,7 +61,7 @@ def givens_recorder(representation: Representation) -> Recorder | None:
         return None
     # For each angle, where its rotations stand in the record. Past the end there is a zero.
     indices = np.full((angles, rotations.max()), len(angle_of_entry))
-    for members in groups(angle_of_entry):
+    for members in tools.groups(angle_of_entry):
         if angle_of_entry[members[0]] < angles:
             indices[angle_of_entry[members[0]], : len(members)] = members
 
@@ -87,17 +77,17 @@ def givens_recorder(representation: Representation) -> Recorder | None:
     return record
 
 
-def _layer_of(representation: Representation, step: Step) -> _GivensLayer | None:
+def _layer_of(representation: Representation, step: ir.Step) -> _GivensLayer | None:
     """Tabulate a step that is layers of Givens rotations alone, or else return None."""
-    step, counts = unwrapped(step)
-    if not isinstance(step, Segment) or step.joint:
+    step, counts = ir.unwrapped(step)
+    if not isinstance(step, ir.Segment) or step.joint:
         return None
     size = representation.start.shape[1]
-    compiled = compile_program(representation.gates.couplings.of(step.generators), size)
+    compiled = lowering.compile_program(representation.gates.couplings.of(step.generators), size)
     givens = compiled.givens
     if compiled.basis_changes or len(compiled.expansions.row) or not len(givens.row):
         return None
-    steps = groups(earliest_steps(compiled, size)[givens.factor])
+    steps = tools.groups(earliest_steps(compiled, size)[givens.factor])
     index = np.full((len(steps), max(map(len, steps))), -1)
     for at, members in zip(index, steps):
         at[: len(members)] = members
@@ -108,7 +98,7 @@ def _layer_of(representation: Representation, step: Step) -> _GivensLayer | None
 
 def _angle_of_entries(layer: _GivensLayer, angles: int) -> Array:
     """Return the index of the angle of each entry of the record. Padding counts as a fixed gate."""
-    indices = angle_indices(layer.segment, layer.counts)
+    indices = ir.angle_indices(layer.segment, layer.counts)
     return np.where(layer.rate != 0, indices[:, layer.gate], angles).ravel()
 
 

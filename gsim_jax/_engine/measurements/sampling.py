@@ -112,9 +112,10 @@ def _measure(
     for first in range(0, len(uniforms), panel):
         of_panel = uniforms[first : first + panel]
         size = 2 * len(of_panel)
-        (_, weights), (bits, left, right) = jax.lax.scan(
+        (_, weights), measured = jax.lax.scan(
             _measure_pair, (matrices[:, :size], weights), (jnp.arange(0, size, 2), of_panel)
         )
+        bits, left, right = measured
         half = jnp.einsum("kta,ktb->tab", right[..., size:], left[..., size:], precision="highest")
         matrices = matrices[:, size:, size:] + half - half.mT
         found.append(bits)

@@ -7,7 +7,7 @@ import numpy as np
 from gsim_jax._engine.constants import constant
 from gsim_jax._engine.forms import pick, sparse_product
 from gsim_jax._engine.measurements.spectra import entropy, of_density
-from gsim_jax._preprocess import LETTER_MATRICES, measurements
+from gsim_jax._preprocess import measurements, paulis
 
 
 def linear_map(step: measurements.LinearMap, table: jax.Array, _: object) -> jax.Array:
@@ -46,7 +46,7 @@ def density_matrix(means: jax.Array, qubits: int) -> jax.Array:
     slowest, in the means as in the matrix.
     """
     density = jax.lax.complex(means, jnp.zeros_like(means)).reshape(-1, 1, 1)
-    letters = jnp.asarray(np.array(LETTER_MATRICES) / 2, density.dtype)
+    letters = jnp.asarray(np.array(paulis.LETTER_MATRICES) / 2, density.dtype)
     for _ in range(qubits):
         side = density.shape[1]
         by_letter = density.reshape(4, -1, side, side)

@@ -19,14 +19,7 @@ from gsim_jax._engine.noise.spin_blocks import apply_channel, error_rates
 from gsim_jax._engine.reversible import reversible
 from gsim_jax._engine.stages import GateStage, NoisyLoop, Stage
 from gsim_jax._engine.sweeps import Evolve
-from gsim_jax._preprocess import (
-    Array,
-    LocalNoise,
-    Representation,
-    SpinMatrices,
-    UniformNoise,
-    leaf_steps,
-)
+from gsim_jax._preprocess import Array, Representation, ir
 
 
 def evolve_with_noise(
@@ -40,11 +33,13 @@ def evolve_with_noise(
     start = start_like(representation, flat)
     model = (
         _SpinBlockMixing(representation, start)
-        if isinstance(representation.initial, SpinMatrices)
+        if isinstance(representation.initial, ir.SpinMatrices)
         else _RowDamping(representation)
     )
-    steps = [step for step, _ in leaf_steps(representation.gates.schedule.steps)]
-    noises = dict.fromkeys(step for step in steps if isinstance(step, UniformNoise | LocalNoise))
+    steps = [step for step, _ in ir.leaf_steps(representation.gates.schedule.steps)]
+    noises = dict.fromkeys(
+        step for step in steps if isinstance(step, ir.UniformNoise | ir.LocalNoise)
+    )
     channels = {step: model.channel(step, rates) for step in noises}
 
     def angles(stages: list[Stage]) -> list[PyTree]:
@@ -86,12 +81,12 @@ class _RowDamping:
         return evolve(theta, x)
 
     def channel(
-        self, step: UniformNoise | LocalNoise, rates: jax.Array | None
+        self, step: ir.UniformNoise | ir.LocalNoise, rates: jax.Array | None
     ) -> Callable[[jax.Array], jax.Array]:
         """Return the function that applies this noise step to the array."""
         tables = self._representation.noise
         assert tables is not None and rates is not None
-        if isinstance(step, UniformNoise):
+        if isinstance(step, ir.UniformNoise):
             scale = _surviving(_letter_damping(step, rates), np.arange(3)[None], tables.letters)
         else:
             loss, rate, kind, power = tables.dampings[step.number]
@@ -115,7 +110,7 @@ class _SpinBlockMixing:
 
     def initial(self, start: jax.Array) -> jax.Array:
         initial = self._representation.initial
-        assert isinstance(initial, SpinMatrices)
+        assert isinstance(initial, ir.SpinMatrices)
         # The sum gives the blocks the same type as a loop's result, also inside `jax.shard_map`.
         return constant(initial.values, start.dtype) + 0 * start[0, 0, 0]
 
@@ -132,17 +127,17 @@ class _SpinBlockMixing:
         return matmul(first, real.mT) + matmul(second, imaginary.mT)
 
     def channel(
-        self, step: UniformNoise | LocalNoise, rates: jax.Array | None
+        self, step: ir.UniformNoise | ir.LocalNoise, rates: jax.Array | None
     ) -> Callable[[jax.Array], jax.Array]:
         """Return the function that applies this noise step to the blocks."""
-        assert isinstance(step, UniformNoise) and rates is not None
+        assert isinstance(step, ir.UniformNoise) and rates is not None
         errors = error_rates(_letter_damping(step, rates), self._identity.shape[2] - 1)
         return lambda blocks: apply_channel(
             errors, blocks, adjoint=self._representation.is_heisenberg
         )
 
 
-def _letter_damping(step: UniformNoise, rates: jax.Array) -> jax.Array:
+def _letter_damping(step: ir.UniformNoise, rates: jax.Array) -> jax.Array:
     """Return the damping of X, Y and Z: twice the rates of the two errors that anticommute."""
     probabilities = jnp.stack([0 * rates[0] if index < 0 else rates[index] for index in step.rates])
     return 2 * (jnp.roll(probabilities, 1) + jnp.roll(probabilities, 2))

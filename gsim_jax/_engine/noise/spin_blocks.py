@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 
 from gsim_jax._engine.jax_extensions.exponentials import Exponential
-from gsim_jax._preprocess import MAX_UNDONE_ERRORS, Array, error_elements
+from gsim_jax._preprocess import Array, lowering
 
 #: One Poisson series covers at most this many expected errors, so that exp(-errors) is in range.
 _STEP_ERRORS = 32.0
@@ -29,7 +29,7 @@ def error_rates(damping: jax.Array, n: int) -> jax.Array:
     """
     logarithms = jnp.log1p(-damping)
     rates = (2 * logarithms - logarithms.sum()) / 4
-    stable = -n * jnp.minimum(rates, 0).sum() <= MAX_UNDONE_ERRORS
+    stable = -n * jnp.minimum(rates, 0).sum() <= lowering.MAX_UNDONE_ERRORS
     return rates * jnp.where(stable, 1.0, jnp.nan).astype(rates.dtype)
 
 
@@ -56,7 +56,7 @@ def _one_error(rates: jax.Array, blocks: jax.Array, adjoint: bool) -> jax.Array:
     """Return Σ_a g_a Σ_i σ_a^i ρ σ_a^i, with σ_x and σ_y written as σ_+ and σ_-."""
     x, y, z = (_broadcastable(rates[..., axis], blocks) for axis in range(3))
     pairs = {(0, 0): z, (1, 1): x + y, (-1, -1): x + y, (1, -1): x - y, (-1, 1): x - y}
-    elements = error_elements(blocks.shape[-1] - 1)
+    elements = lowering.error_elements(blocks.shape[-1] - 1)
 
     def spread(table: Array, shape: tuple[int, int]) -> Array:
         leading = (1,) * (blocks.ndim - 3)
@@ -96,8 +96,7 @@ def _evaluate(rates: jax.Array, blocks: jax.Array, adjoint: bool) -> jax.Array:
     def substep(_: jax.Array, blocks: jax.Array) -> jax.Array:
         term = blocks * _broadcastable(jnp.exp(-n * rates.sum(-1)), blocks)
         one = jnp.ones_like(mean)
-        *_, total = jax.lax.while_loop(unfinished, add_term, (one, one, term, term))
-        return total
+        return jax.lax.while_loop(unfinished, add_term, (one, one, term, term))[-1]
 
     return jax.lax.fori_loop(jnp.int32(0), substeps.astype(jnp.int32), substep, blocks)
 

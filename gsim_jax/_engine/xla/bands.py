@@ -13,7 +13,7 @@ import numpy as np
 
 from gsim_jax._engine.chains import positions_of
 from gsim_jax._engine.fusion import earliest_steps
-from gsim_jax._preprocess import Array, CompiledGates, groups
+from gsim_jax._preprocess import Array, lowering, tools
 
 #: Arrays with fewer entries stay in cache, where a plain sweep is fast.
 _LEAST_ENTRIES = 2**14
@@ -52,7 +52,7 @@ class Bands(NamedTuple):
     origin: Array
 
 
-def bands_of(compiled: CompiledGates, shape: tuple[int, ...], layers: int) -> Bands | None:
+def bands_of(compiled: lowering.CompiledGates, shape: tuple[int, ...], layers: int) -> Bands | None:
     """Return the cheapest bands for an array of this shape, or None if single steps are cheaper."""
     if compiled.basis_changes or len(compiled.expansions.row) or math.prod(shape) < _LEAST_ENTRIES:
         return None
@@ -60,7 +60,9 @@ def bands_of(compiled: CompiledGates, shape: tuple[int, ...], layers: int) -> Ba
     givens = compiled.givens
     position = positions_of(givens.row, givens.col, blocks, height)
     step_of_rotation = earliest_steps(compiled, blocks * height)[givens.factor]
-    steps = [(givens.row[members], givens.col[members]) for members in groups(step_of_rotation)]
+    steps = [
+        (givens.row[members], givens.col[members]) for members in tools.groups(step_of_rotation)
+    ]
     # A step with few rotations touches only their rows.
     steps_of_layer = min(len(steps), 4 * len(givens.row) / (blocks * height))
 

@@ -19,7 +19,7 @@ from gsim_jax._engine.constants import constant
 from gsim_jax._engine.forms import matmul
 from gsim_jax._engine.sweeps import ArrayAndCotangent, TwoWaySweeps, Undone
 from gsim_jax._engine.xla.expansion import chebyshev
-from gsim_jax._preprocess import Couplings, Representation
+from gsim_jax._preprocess import Representation, ir
 
 #: Taylor's series of this degree serves up to this norm. Then the result is squared.
 _DEGREE = 12
@@ -43,7 +43,9 @@ _Carry = TypeVar("_Carry")
 class _EvolutionSweeps(TwoWaySweeps):
     """The sweeps of such layers. With `traced`, JAX can differentiate `forward` in both modes."""
 
-    def __init__(self, representation: Representation, couplings: Couplings, traced: bool) -> None:
+    def __init__(
+        self, representation: Representation, couplings: ir.Couplings, traced: bool
+    ) -> None:
         super().__init__(representation)
         sign = -1.0 if representation.is_heisenberg else 1.0
         self._gate = np.tile(couplings.angle[couplings.factor], 2)
@@ -167,7 +169,7 @@ class _SparseEvolution(_EvolutionSweeps):
 
 
 def evolution_sweeps(
-    representation: Representation, couplings: Couplings, traced: bool
+    representation: Representation, couplings: ir.Couplings, traced: bool
 ) -> TwoWaySweeps:
     """Return dense or sparse sweeps, whichever are cheaper at angles near one."""
     blocks, rows, columns = representation.start.shape

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from gsim_jax._engine.constants import constant
 from gsim_jax._engine.sweeps import TwoWaySweeps, Undone
-from gsim_jax._preprocess import PauliRotations, Representation
+from gsim_jax._preprocess import Representation, ir
 
 
 def string_times(x: jax.Array, flips: jax.Array, signs: jax.Array, power: jax.Array) -> jax.Array:
@@ -25,7 +25,7 @@ def string_times(x: jax.Array, flips: jax.Array, signs: jax.Array, power: jax.Ar
 _on_columns = jax.vmap(string_times, (1, None, None, None), 1)
 
 
-def rotation_angles(rotations: PauliRotations, theta: jax.Array) -> jax.Array:
+def rotation_angles(rotations: ir.PauliRotations, theta: jax.Array) -> jax.Array:
     """Return the angle φ of each rotation as (layers, rotations), from (layers, gates)."""
     rate, fixed = (
         constant(column, theta.dtype)[None] for column in (rotations.rate, rotations.fixed)
@@ -34,7 +34,7 @@ def rotation_angles(rotations: PauliRotations, theta: jax.Array) -> jax.Array:
 
 
 def theta_gradient(
-    rotations: PauliRotations, theta: jax.Array, derivatives: jax.Array
+    rotations: ir.PauliRotations, theta: jax.Array, derivatives: jax.Array
 ) -> jax.Array:
     """Return the gradient by theta, from the derivatives by the `rotation_angles`."""
     _, pull_back = jax.vjp(lambda theta: rotation_angles(rotations, theta), theta)
@@ -44,7 +44,7 @@ def theta_gradient(
 class XlaPauliSweeps(TwoWaySweeps):
     """The sweeps of a segment of Pauli rotations, as one scan over all of them."""
 
-    def __init__(self, representation: Representation, rotations: PauliRotations) -> None:
+    def __init__(self, representation: Representation, rotations: ir.PauliRotations) -> None:
         super().__init__(representation)
         self._rotations = rotations
 

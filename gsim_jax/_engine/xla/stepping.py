@@ -14,7 +14,7 @@ from gsim_jax._engine.constants import constant
 from gsim_jax._engine.sweeps import Undone
 from gsim_jax._engine.xla.expansion import expand, multiply
 from gsim_jax._engine.xla.tables import LayerTables, StepTables, layer_tables
-from gsim_jax._preprocess import Array, CompiledGates
+from gsim_jax._preprocess import Array, lowering
 
 #: A layer with more runs of like steps than this becomes one loop with a switch in it.
 _MAX_RUNS = 8
@@ -28,7 +28,7 @@ _LEAVE = "bik,bkc->bic"
 class XlaStepper:
     """Forward and backward sweeps over an array with the blocks and rows of `start`."""
 
-    def __init__(self, compiled: CompiledGates, start: Array) -> None:
+    def __init__(self, compiled: lowering.CompiledGates, start: Array) -> None:
         blocks, rows, _ = start.shape
         self.tables = layer_tables(compiled, blocks * rows)
 
@@ -132,7 +132,7 @@ def _trig(angle: jax.Array) -> _Trig:
 
 
 def _runs(tables: LayerTables) -> list[_StepRun]:
-    steps = zip(tables.kind.tolist(), tables.index.tolist())
+    steps = zip(tables.kind.tolist(), tables.position.tolist())
     by_kind = itertools.groupby(steps, key=lambda step: step[0])
     return [_StepRun(kind, [index for _, index in run]) for kind, run in by_kind]
 
@@ -159,7 +159,7 @@ def _loop_with_switch(
         kind, index = step
         return jax.lax.switch(kind, branches, carry, index), None
 
-    steps = (constant(tables.kind), constant(tables.index))
+    steps = (constant(tables.kind), constant(tables.position))
     carry, _ = jax.lax.scan(body, carry, steps, reverse=reverse)
     return carry
 

@@ -7,14 +7,14 @@ from gsim_jax._engine.sweeps import TwoWaySweeps, Undone
 from gsim_jax._engine.xla.banded import BandedSweeps
 from gsim_jax._engine.xla.bands import bands_of
 from gsim_jax._engine.xla.stepping import XlaStepper
-from gsim_jax._preprocess import CompiledGates, Representation
+from gsim_jax._preprocess import Representation, lowering
 
 
 class XlaSweeps(TwoWaySweeps):
     """Runs the gates step by step, or from the start array by band matrices if that is faster."""
 
     def __init__(
-        self, representation: Representation, compiled: CompiledGates, layers: int
+        self, representation: Representation, compiled: lowering.CompiledGates, layers: int
     ) -> None:
         super().__init__(representation)
         self._stepper = XlaStepper(compiled, representation.start)

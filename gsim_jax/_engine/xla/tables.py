@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gsim_jax._engine.fusion import earliest_steps
-from gsim_jax._preprocess import Array, CompiledGates, Couplings, expansion_matrix, groups
+from gsim_jax._preprocess import Array, ir, lowering, tools
 
 #: A step that rotates more than one row in this many updates them all, which needs no scatter.
 _DENSE_FROM = 6
@@ -54,21 +54,21 @@ class StepTables(NamedTuple, Generic[_Table]):
 
 
 class LayerTables(NamedTuple):
-    """All steps of a layer. Step t is entry index[t] of kinds[kind[t]].
+    """All steps of a layer. Step t is entry position[t] of kinds[kind[t]].
 
     Slot s stands for the angle rate[s] * theta[angle[s]], whose sine and cosine are computed once.
     """
 
     kinds: list[StepTables[Array]]
     kind: Array
-    index: Array
+    position: Array
     #: For each padded size, the stack of the matrices of the basis changes.
     pools: dict[int, Array]
     angle: Array
     rate: Array
 
 
-def layer_tables(compiled: CompiledGates, size: int) -> LayerTables:
+def layer_tables(compiled: lowering.CompiledGates, size: int) -> LayerTables:
     """Build the tables of one layer, for an array of `size` rows over all blocks."""
     step_of_factor = earliest_steps(compiled, size)
     step_count = step_of_factor.max() + 1
@@ -83,7 +83,7 @@ def layer_tables(compiled: CompiledGates, size: int) -> LayerTables:
 
     index = np.zeros(step_count, int)
     kinds = []
-    for number, members in enumerate(groups(kind_of_step)):
+    for number, members in enumerate(tools.groups(kind_of_step)):
         index[members] = np.arange(len(members))
         kind = _StepKind(kind_of_step == number, index, len(members))
         rotation_tables = _dense_rotations if dense[members[0]] else _sparse_rotations
@@ -105,11 +105,11 @@ class _StepExpansion(NamedTuple):
     norm: float
 
 
-def _expansions(couplings: Couplings, step_of_factor: Array) -> list[_StepExpansion]:
+def _expansions(couplings: ir.Couplings, step_of_factor: Array) -> list[_StepExpansion]:
     found = []
-    for entries in groups(couplings.factor):
+    for entries in tools.groups(couplings.factor):
         factor = couplings.factor[entries[0]]
-        rows, matrix, norm = expansion_matrix(couplings.select(entries))
+        rows, matrix, norm = lowering.expansion_matrix(couplings.select(entries))
         step = step_of_factor[factor]
         found.append(_StepExpansion(step, couplings.angle[factor], rows, matrix, norm))
     return found
@@ -127,7 +127,7 @@ class _AngleSlots(NamedTuple):
     of_expansion: Array
 
 
-def _slots(givens: Couplings, expansions: list[_StepExpansion]) -> _AngleSlots:
+def _slots(givens: ir.Couplings, expansions: list[_StepExpansion]) -> _AngleSlots:
     # A complex number holds each pair.
     of_rotations = givens.angle[givens.factor] + 1j * givens.value
     of_expansions = np.array([expansion.angle + 1j * expansion.norm for expansion in expansions])
@@ -149,7 +149,7 @@ class _RowUpdates(NamedTuple):
     slot: Array
 
 
-def _row_updates(givens: Couplings, step_of_factor: Array, slots: _AngleSlots) -> _RowUpdates:
+def _row_updates(givens: ir.Couplings, step_of_factor: Array, slots: _AngleSlots) -> _RowUpdates:
     """Split each Givens rotation into the updates of its two rows, whose angles are opposite."""
     negated = slots.of_rotation + len(slots.rate) // 2
     return _RowUpdates(
@@ -169,7 +169,9 @@ class _Bucket(NamedTuple):
     matrix: Array
 
 
-def _buckets(compiled: CompiledGates, step_of_factor: Array, size: int) -> dict[int, _Bucket]:
+def _buckets(
+    compiled: lowering.CompiledGates, step_of_factor: Array, size: int
+) -> dict[int, _Bucket]:
     """Group the basis changes by their padded size."""
     found: dict[int, list[_Bucket]] = {}
     for changes in compiled.basis_changes:
@@ -221,10 +223,10 @@ def _bit_lengths(counts: Array) -> Array:
 
 
 class _StepKind(NamedTuple):
-    """Step t is of this kind if has_step[t], and is then entry index[t] of its `length` steps."""
+    """Step t is of this kind if has_step[t], and is then entry position[t] of its `length` steps."""
 
     has_step: Array
-    index: Array
+    position: Array
     length: int
 
     def stack(self, step: Array, *columns: tuple[Array, int]) -> list[Array]:
@@ -234,7 +236,7 @@ class _StepKind(NamedTuple):
         """
         chosen = np.flatnonzero(self.has_step[step])
         chosen = chosen[np.argsort(step[chosen], kind="stable")]
-        index = self.index[step[chosen]]
+        index = self.position[step[chosen]]
         counts = np.bincount(index, minlength=self.length)
         position = np.arange(len(chosen)) - (np.cumsum(counts) - counts)[index]
         tables = []
@@ -260,7 +262,7 @@ def _sparse_rotations(kind: _StepKind, updates: _RowUpdates, size: int) -> _Rota
 def _dense_rotations(kind: _StepKind, updates: _RowUpdates, size: int) -> _RotationTables:
     """List every row. One that a step leaves alone is its own partner, with slot 0."""
     chosen = kind.has_step[updates.step]
-    at = (kind.index[updates.step[chosen]], updates.row[chosen])
+    at = (kind.position[updates.step[chosen]], updates.row[chosen])
     partner = np.tile(np.arange(size), (kind.length, 1))
     partner[at] = updates.partner[chosen]
     slot = np.zeros((kind.length, size), int)

@@ -28,7 +28,7 @@ from gsim_jax._interop.steps import (
     scaled,
     unitary_step,
 )
-from gsim_jax._preprocess import GsimError, add_all, hermitian, pauli, require
+from gsim_jax._preprocess import GsimError, pauli, paulis, require
 
 if TYPE_CHECKING:
     from qiskit.circuit import ControlFlowOp, Gate, Operation, Parameter, QuantumCircuit
@@ -203,7 +203,7 @@ class _CircuitTranslator:
         """Return the step and value of a gate given by a generator or a matrix, or else None."""
         if isinstance(gate, self._library.PauliEvolutionGate):
             terms = gate.operator if isinstance(gate.operator, list) else [gate.operator]
-            generator = hermitian(add_all(list(map(pauli, terms))), "generator")
+            generator = paulis.hermitian(paulis.add_all(list(map(pauli, terms))), "generator")
             return RotationStep(key_of(generator), qubits), self._formula(gate.params[0])
         if isinstance(gate, self._library.HamiltonianGate):
             matrix, time = gate.params[0], self._formula(gate.params[1])

@@ -10,7 +10,7 @@ import scipy.special
 import gsim_jax as gs
 from gsim_jax._engine.cpu.kernel import components as blocks
 from gsim_jax._engine.cpu.kernel import trig
-from preprocess._interface import METHODS
+from preprocess._methods.registry import METHODS
 from tests.dense import angles, check, ising, total
 from tests.small_chain import OBSERVABLE, RHO, STATE, energy, expected
 

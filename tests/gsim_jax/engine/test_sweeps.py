@@ -11,9 +11,9 @@ from gsim_jax._engine.cpu import launch
 from gsim_jax._engine.cpu.sweeps import ThreadedSweeps
 from gsim_jax._engine.xla import bands
 from gsim_jax._engine.xla.sweeps import XlaSweeps
-from gsim_jax._preprocess import Representation, program_of
+from gsim_jax._preprocess import Representation, ir, lowering
 from preprocess._ir.gates import join
-from preprocess._ir.representation import Quadratic
+from preprocess._ir.measurements import LinearForm, Measurement, QuadraticForm
 from tests.dense import angles
 from tests.small_chain import energy, expected
 
@@ -43,30 +43,38 @@ def random_problem(seed, pattern, shape, form):
     start = np.zeros(shape)
     for part in start:
         part[rng.integers(height, size=columns), np.arange(columns)] = rng.normal(size=columns)
-    quadratic = None
+    quadratic = ()
     features = parts * height
     if form != "linear":
         features = 2 * height
         entries = rng.integers((parts, height, height), size=(features, 3))
-        quadratic = Quadratic(entries, rng.normal(size=(parts, 1, columns)), form == "paired")
+        quadratic = (entries, rng.normal(size=(parts, 1, columns)), form == "paired")
     matrix = sp.csr_array(rng.normal(size=(1, features)))
-    return Representation("test", height, couplings, start, False, matrix, quadratic)
+    first = QuadraticForm(matrix, *quadratic) if quadratic else LinearForm(matrix)
+    return Representation(
+        dim=height,
+        initial=start,
+        is_heisenberg=False,
+        gates=ir.ScheduledGates(couplings, ir.Schedule((), 0)),
+        measurement=Measurement(first, 1, 1),
+    )
 
 
 def plain_value(problem, theta):
     """It is analytic in theta, so a tiny imaginary step gives exact slopes."""
     x = problem.start.reshape(-1, problem.start.shape[2]).astype(complex)
-    angle, factor, rows, cols, rates = problem.couplings
+    angle, factor, rows, cols, rates = problem.gates.couplings
     for layer in theta:
         for i, j, z in zip(rows, cols, rates * layer[angle[factor]]):
             x[[i, j]] = np.array([[np.cos(z), np.sin(z)], [-np.sin(z), np.cos(z)]]) @ x[[i, j]]
-    if problem.quadratic is None:
-        return (problem.matrix @ x).item()
+    form = problem.measurement.first
+    if isinstance(form, LinearForm):
+        return (form.matrix @ x).item()
     x = x.reshape(problem.start.shape)
-    other = x[..., np.arange(x.shape[2]) ^ 1] if problem.quadratic.paired else x
-    p, i, j = problem.quadratic.entries.T
-    features = np.sum(problem.quadratic.weights[p, 0] * x[p, i] * other[p, j], axis=1)
-    return (problem.matrix @ features).item()
+    other = x[..., np.arange(x.shape[2]) ^ 1] if form.paired else x
+    p, i, j = form.entries.T
+    features = np.sum(form.weights[p, 0] * x[p, i] * other[p, j], axis=1)
+    return (form.matrix @ features).item()
 
 
 def assert_right(problem, theta, value, gradient):
@@ -96,14 +104,14 @@ def test_the_kernel_skips_and_reorders_only_what_it_may(
 ):
     monkeypatch.setattr(launch, "_THREAD_WORTHY", 0)
     problem = random_problem(layers, pattern, shape, form)
-    sweeps = ThreadedSweeps(problem, program_of(problem))
-    thetas = angles((samples, layers, len(problem.couplings.angle)))
+    sweeps = ThreadedSweeps(problem, lowering.program_of(problem, problem.gates.couplings))
+    thetas = angles((samples, layers, len(problem.gates.couplings.angle)))
     values, gradients = jax.vmap(sweeps.value_and_gradient)(thetas)
     for k in {0, samples - 1}:
         assert_right(problem, thetas[k], values[k], gradients[k])
 
     # A read-out outside the kernel sees the whole array, with the rows that were skipped.
-    plain = XlaSweeps(problem, program_of(problem), layers)
+    plain = XlaSweeps(problem, lowering.program_of(problem, problem.gates.couplings), layers)
     finals = jax.vmap(sweeps.final)(thetas)
     final, pull_back = jax.vjp(plain.final, thetas[-1])
     cotangent = angles(shape)
@@ -125,9 +133,9 @@ def test_the_kernel_skips_and_reorders_only_what_it_may(
 def test_band_matrices_stand_for_their_layers(pattern, shape, layers, monkeypatch):
     monkeypatch.setattr(bands, "_LEAST_GAIN", 0.01)
     problem = random_problem(layers, pattern, shape, "paired")
-    program = program_of(problem)
+    program = lowering.program_of(problem, problem.gates.couplings)
     assert bands.bands_of(program, shape, layers) is not None
-    theta = angles((layers, len(problem.couplings.angle)))
+    theta = angles((layers, len(problem.gates.couplings.angle)))
     value, gradient = jax.jit(XlaSweeps(problem, program, layers).value_and_gradient)(theta)
     assert_right(problem, theta, value, gradient)
 

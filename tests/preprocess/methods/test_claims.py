@@ -1,7 +1,5 @@
 """A refusal says only what is known, and ordinary problems near a limit are not refused."""
 
-import re
-
 import jax
 import numpy as np
 import pytest

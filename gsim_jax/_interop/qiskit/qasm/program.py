@@ -11,7 +11,7 @@ from gsim_jax._interop.qiskit.qasm.tokens import Tokens
 from gsim_jax._interop.qiskit.templates import Template
 from gsim_jax._interop.qiskit.usage import Translated, Usage, unsupported
 from gsim_jax._interop.steps import Steps, check_step_count
-from gsim_jax._preprocess import MAX_QUBITS, GsimError, check_size
+from gsim_jax._preprocess import GsimError, check_size, paulis
 
 _STANDARD_FILES = ("qelib1.inc", "stdgates.inc")
 _MODIFIERS = ("ctrl", "negctrl", "inv", "pow")
@@ -211,7 +211,7 @@ class _QasmParser:
     def _count(self, kind: str, count: int) -> None:
         """Record that the program has at least so many qubits, bits or physical qubits."""
         what = "bits" if kind == "bit" else "qubits"
-        check_size(count, MAX_QUBITS, "The program has {} " + what, None)
+        check_size(count, paulis.MAX_QUBITS, "The program has {} " + what, None)
         self._counts[kind] = max(self._counts[kind], count)
         if self._counts["qubit"] and self._counts["physical"]:
             raise GsimError("Declared qubits and physical ones, such as $0, cannot be mixed.")

@@ -1,0 +1,24 @@
+"""Small helpers for bits, arrays, files and progress, which know nothing of circuits."""
+
+from .._base.arrays import groups
+from .._base.binary import Span
+from .._base.counting import spin_count
+from .._base.limits import ENTRIES_PER_DIM
+from .._base.packed import pack, set_bits
+from .._base.progress import progress_bar
+from .._formats.files import naming
+from .._operators.terms import as_scalar
+from .._states.constructors import bit_string
+
+__all__ = [
+    "ENTRIES_PER_DIM",
+    "Span",
+    "as_scalar",
+    "bit_string",
+    "groups",
+    "naming",
+    "pack",
+    "progress_bar",
+    "set_bits",
+    "spin_count",
+]
