@@ -97,9 +97,13 @@ def _descends(origin: _Trial, trial: _Trial) -> EitherArray:
     """
     rise = trial.value - origin.value
     by_values = rise <= _WOLFE_DECREASE * trial.length * origin.derivative
-    by_slopes = (origin.derivative + trial.derivative) / 2 <= _WOLFE_DECREASE * origin.derivative
+    by_derivatives = (
+        origin.derivative + trial.derivative
+    ) / 2 <= _WOLFE_DECREASE * origin.derivative
     within_rounding = rise <= _ROUNDING * magnitude(origin.value)
-    return (by_values | (by_slopes & within_rounding)) & namespace(rise).isfinite(trial.derivative)
+    return (by_values | (by_derivatives & within_rounding)) & namespace(rise).isfinite(
+        trial.derivative
+    )
 
 
 def _next_length(origin: _Trial, near: _Trial, far: _Trial) -> EitherArray:

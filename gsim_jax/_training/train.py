@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -38,9 +38,11 @@ class TrainResult(NamedTuple):
     """The best finite parameters, their loss, and the loss before each step and after the last."""
 
     theta: PyTree
-    loss: float | EitherArray
+    #: A float from `train`, and an array with an entry for each run from `train_many`.
+    loss: Any
     history: EitherArray
-    converged: bool | EitherArray
+    #: Likewise a bool or an array.
+    converged: Any
 
 
 def train(

@@ -22,9 +22,14 @@ def check_size(size: int, limit: int, what: str, argument: str | None = "max_dim
     if size > limit:
         shown = f"{size:,}" if size < 10**30 else f"about 1e{math.log10(size):.0f}"
         fix = f" Pass a larger {argument} to raise it." if argument else ""
-        error = TooLargeError(f"{what.format(shown)}, past the limit of {limit:,}.{fix}")
-        error._excess = min(size, 10**300) / max(limit, 1)  # noqa: SLF001
-        raise error
+        raise too_large(f"{what.format(shown)}, past the limit of {limit:,}.{fix}", size, limit)
+
+
+def too_large(message: str, size: int, limit: int) -> TooLargeError:
+    """Return an error that remembers by what factor the size passes the limit."""
+    error = TooLargeError(message)
+    error._excess = min(size, 10**300) / max(limit, 1)  # noqa: SLF001
+    return error
 
 
 def check_entries(count: int, max_dim: int, what: str, argument: str = "max_dim") -> None:

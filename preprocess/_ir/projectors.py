@@ -24,7 +24,7 @@ _MAX_WRITTEN_QUBITS = 12
 
 
 class Projector(NamedTuple):
-    """In observable `item`: `value` times a string, times (1 + S)/2 for each S in `conditions`.
+    """A term of observable `item`: value × string × Π (1 + S)/2, over the S in `conditions`.
 
     All these strings commute, and none is a product of others unless `string` is the identity.
     """
@@ -43,7 +43,7 @@ class Projector(NamedTuple):
         return self._replace(string=image(self.string), conditions=conditions)
 
     def without_string(self) -> Iterator[tuple[float, tuple[PhasedString, ...]]]:
-        """Coefficients and conditions. A string is the difference of two projectors."""
+        """Yield it as pure projectors, each with its coefficient, by P = (1 + P)/2 - (1 - P)/2."""
         x, z, power = self.string
         if not x | z:
             yield self.value, self.conditions
@@ -52,13 +52,13 @@ class Projector(NamedTuple):
         yield -self.value, (*self.conditions, (x, z, power ^ 2))
 
     def is_symmetric(self, n: int) -> bool:
-        """Whether it is the same projector on each of the n qubits."""
+        """Tell whether it is the same projector on each of the n qubits."""
         kinds = {(letter_counts(x, z), power) for x, z, power in self.conditions}
         is_alike = len(kinds) == 1 and all(sum(counts) == 1 for counts, _ in kinds)
         return is_alike and len(self.conditions) == n
 
     def averaged(self, n: int) -> Operator:
-        """Its mean over all permutations of the qubits, in which only letter counts matter."""
+        """Return its mean over all permutations of the qubits, as a sum of Pauli orbits."""
         x, z, power = self.string
         masks = [own[0] | own[1] for own in self.conditions]
         if any(mask.bit_count() > 1 or mask & (x | z) for mask in masks):
@@ -80,7 +80,7 @@ class Projector(NamedTuple):
 
 
 def split_off_projectors(observables: Sequence[Operator]) -> tuple[list[Operator], list[Projector]]:
-    """The observables without their wide projectors, and those."""
+    """Return the observables without their wide projectors, and those projectors."""
     rests = []
     projectors = []
     for item, observable in enumerate(observables):
@@ -109,7 +109,7 @@ def _projector(item: int, product: ProjectorProduct, value: complex) -> Projecto
 def with_projector_entries(
     entries: Hermitian, projectors: Sequence[Projector], bits: Array, max_dim: int
 ) -> Hermitian:
-    """The observables' entries on these rows of bits, and after them those of the projectors."""
+    """Append the projectors' matrix entries, on these rows of bits, to the observables' own."""
     pieces = [entries]
     total = len(entries.row)
     for projector in projectors:

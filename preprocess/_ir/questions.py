@@ -21,7 +21,7 @@ from .._operators.products import PhasedString
 from .._states.base import State, letters_on
 from .projectors import Projector
 
-FEWER_OUTCOMES = "Ask for some with qubits= or outcomes=, or draw them with gs.sampler."
+FEWER_OUTCOMES = "Ask for some with qubits= or outcomes=, or sample them with gs.sampler."
 
 
 class Expectations(NamedTuple):

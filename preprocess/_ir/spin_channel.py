@@ -14,10 +14,11 @@ MAX_UNDONE_ERRORS = 4.0
 
 @functools.lru_cache(maxsize=4)
 def error_elements(n: int) -> dict[tuple[int, int], Array]:
-    """Tables u[d, q][p, k] for σ_+, σ_z and σ_- (q = 1, 0, -1) on blocks with folded multiplicity.
+    """Return the matrix elements u[d, q][p, k] of σ_+, σ_z and σ_- (q = 1, 0, -1) between spins.
 
-    Σ_i σ_q^i ρ σ_r^i† takes entry (k, l) of part p, whose spin is n/2 - p, to entry
-    (k - d - q, l - d - r) of part p + d, times u[d, q][p, k] u[d, r][p, l].
+    Each spin block is summed over its copies. By the Wigner-Eckart theorem,
+    Σ_i σ_q^i ρ σ_r^i† takes entry (k, l) of block p, whose spin is n/2 - p, to entry
+    (k - d - q, l - d - r) of block p + d, times u[d, q][p, k] u[d, r][p, l].
     """
     j = n / 2 - np.arange(n // 2 + 1)[:, None]
     m = j - np.arange(n + 1)
@@ -46,7 +47,7 @@ def error_elements(n: int) -> dict[tuple[int, int], Array]:
 
 
 def require_weak_noise(probabilities: tuple[float, ...], n: int) -> None:
-    """The channel must be an exponential of errors, of which few may have a negative rate."""
+    """Raise GsimError unless the channel is exp(L), for a Lindbladian L with few negative rates."""
     factors = 1 - 2 * (sum(probabilities) - np.array(probabilities))
     if factors.min() > 0:
         rates = (2 * np.log(factors) - np.log(factors).sum()) / 4

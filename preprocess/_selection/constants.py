@@ -1,4 +1,4 @@
-"""Taking constants of the motion out of a problem, before their size can round the rest away.
+"""Take constants of the motion out of a problem, before their size can round the rest away.
 
 A multiple of the identity, or a huge term that commutes with every gate, is only a phase in a
 generator and only a known number in an observable.
@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -38,14 +38,16 @@ _SPREAD = 1e4
 #: Coefficients within this factor of each other may be one coefficient plus small terms.
 _NEARLY_EQUAL = 1.001
 
+Key = TypeVar("Key")
+
 
 def without_constants(problem: Problem) -> Problem:
     """Return the same problem without its constants. What they add is in its `offset`."""
-    symmetries = _Commutation(problem)
+    commutation = _Commutation(problem)
     offset = np.zeros((len(problem.states), len(problem.observables)))
     observables = []
     for index, observable in enumerate(problem.observables):
-        rest, parts = _split(observable, symmetries.is_conserved)
+        rest, parts = _split(observable, commutation.is_conserved)
         observables.append(rest)
         constant = identity_coefficient(observable)
         if parts:
@@ -54,7 +56,7 @@ def without_constants(problem: Problem) -> Problem:
             offset[:, index] = constant
 
     def is_phase(part: Operator) -> bool:
-        return symmetries.is_conserved(part) and symmetries.is_unseen(part, observables)
+        return commutation.is_conserved(part) and commutation.is_unseen(part, observables)
 
     generators = [_split(generator, is_phase)[0] for generator in problem.generators]
     question = problem.question
@@ -67,7 +69,7 @@ def without_constants(problem: Problem) -> Problem:
 def _split(
     operator: Operator, is_constant: Callable[[Operator], bool]
 ) -> tuple[Operator, list[Operator]]:
-    """What is left without the identity and the huge constant parts, and those parts."""
+    """Return the operator without the identity and its huge constant parts, and those parts."""
     rest = without_identity(operator) if IDENTITY in operator.by_term else operator
     parts: list[Operator] = []
     while True:
@@ -79,7 +81,7 @@ def _split(
 
 
 def _huge_parts(operator: Operator) -> Iterator[Operator]:
-    """The largest terms: with nearly equal coefficients made equal, and then as they are.
+    """Yield the sum of the largest terms, first with nearly equal coefficients made equal.
 
     In 1e12 (Z0 + Z1) + 0.37 Z0, the small term has been absorbed by a large one.
     """
@@ -97,18 +99,18 @@ def _huge_parts(operator: Operator) -> Iterator[Operator]:
         yield Operator(terms, n, orbits)
 
 
-def _levelled(terms: dict[Any, Any]) -> dict[Any, Any]:
-    """Each run of magnitudes that agree to three digits takes the one in its middle."""
-    runs: list[list[Any]] = []
+def _levelled(terms: dict[Key, complex]) -> dict[Key, complex]:
+    """Give all coefficients whose magnitudes agree to three digits the median of those."""
+    runs: list[list[Key]] = []
     for key in sorted(terms, key=lambda key: abs(terms[key])):
         if not runs or abs(terms[key]) > _NEARLY_EQUAL * abs(terms[runs[-1][0]]):
             runs.append([])
         runs[-1].append(key)
-    levelled = {}
+    levelled: dict[Key, complex] = {}
     for run in runs:
         middle = terms[run[len(run) // 2]]
         for key in run:
-            levelled[key] = math.copysign(middle, terms[key])
+            levelled[key] = math.copysign(middle.real, terms[key].real)
     return levelled
 
 
@@ -117,7 +119,7 @@ def _depends_on_weight_alone(operator: Operator, n: int) -> bool:
 
 
 def _is_diagonal_product(state: State) -> bool:
-    """Whether it is a product state with every Bloch vector along Z."""
+    """Tell whether it is a product state with every Bloch vector along Z."""
     return isinstance(state, Product) and not state.bloch[:, :2].any()
 
 
@@ -129,7 +131,7 @@ class _Commutation:
         self.pairs_left = _MAX_PAIRS
 
     def is_conserved(self, part: Operator) -> bool:
-        """Whether the gates and the noise leave it alone, and its expectation can be found."""
+        """Tell whether the gates and the noise conserve it, and its mean can be computed."""
         noise = self.problem.noise
         if noise and not (noise == "Z" and is_diagonal(part)):
             return False
@@ -139,7 +141,7 @@ class _Commutation:
         return self._commutes_with_all(part, self.problem.generators)
 
     def is_unseen(self, part: Operator, observables: list[Operator]) -> bool:
-        """Whether it commutes with all that is measured, or with every state."""
+        """Tell whether it commutes with all that is measured, or with every state."""
         return self._commutes_with_measurement(part, observables) or self._commutes_with_states(
             part
         )
@@ -181,7 +183,7 @@ class _Commutation:
 
 
 def _orbits_commute(left: Operator, right: Operator) -> bool:
-    """The commutator of Hermitian operators is the imaginary part of their product."""
+    """Test two Hermitian operators, whose commutator is the imaginary part of their product."""
     rounding = 1e-14 * (_smallest_coefficient(left) * _smallest_coefficient(right))
     return all(abs(value.imag) <= rounding for value, _ in (left @ right).terms())
 
@@ -191,7 +193,7 @@ def _smallest_coefficient(operator: Operator) -> float:
 
 
 def _strings_commute(left: Operator, right: Operator) -> bool:
-    """Whether each string of the commutator cancels, up to the rounding of its own parts."""
+    """Tell whether each string of the commutator cancels, up to the rounding of its own parts."""
     parts = defaultdict(list)
     others = strings(right).items()
     for (x, z), value in strings(left).items():
@@ -205,13 +207,13 @@ def _strings_commute(left: Operator, right: Operator) -> bool:
 
 
 def _exact_mean(constant: float, parts: list[Operator], state: State) -> float:
-    """The constant plus the expectations of the parts, added up without rounding."""
+    """Return the constant plus the state's means of the parts, added up without rounding."""
     means = [mean for part in parts for mean in _term_means(part, state)]
     return math.fsum([constant, *means])
 
 
 def _term_means(part: Operator, state: State) -> list[float]:
-    """The expectation of each plain term and of each orbit, with its coefficient."""
+    """Return the mean of each string and of each orbit, times its coefficient."""
     n = state.n_qubits
     weights = state.hamming_weights()
     weight_decides = len(weights) == 1 and _depends_on_weight_alone(part, n)

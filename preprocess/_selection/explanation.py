@@ -41,7 +41,7 @@ class Explanation:
     Attributes:
         method: The name of the method that "auto" chooses, or None if none fits.
         methods: A `MethodReport` for the name of each method.
-        structure: The structures that the generators have, or have but for a few of them.
+        structure: The structures that the generators have, perhaps except for a few of them.
         advice: What to try if no method fits, the most promising first.
     """
 

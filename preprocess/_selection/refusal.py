@@ -48,9 +48,13 @@ def refusal(
 def nearest_miss(misses: Sequence[Miss]) -> tuple[Miss, str]:
     """Return the method that came nearest to fitting, and what would make it fit."""
     structures = {miss.method.structure: miss.problem for miss in reversed(misses)}
-    findings = {own: find(own, problem) for own, problem in structures.items() if own}
+    findings = {kind: find(kind, problem) for kind, problem in structures.items() if kind}
     in_reach = [miss for miss in misses if (excess_of(miss.error) or 0) <= OUT_OF_REACH]
-    found = [(miss, own) for miss in in_reach if (own := findings.get(miss.method.structure))]  # type: ignore[arg-type]
+    found = [
+        (miss, finding)
+        for miss in in_reach
+        if miss.method.structure and (finding := findings[miss.method.structure])
+    ]
 
     # The gates have a structure, so the state, the measurement or a limit is in the way.
     whole = [miss for miss, finding in found if not finding.misfits]
@@ -62,7 +66,7 @@ def nearest_miss(misses: Sequence[Miss]) -> tuple[Miss, str]:
     if found:
         nearest, finding = min(found, key=lambda pair: len(pair[1].misfits))
         them = "it" if len(finding.misfits) == 1 else "them"
-        return nearest, f"The generators have {finding}. Leave {them} out, if you can."
+        return nearest, f"The circuit has {finding}. Leave {them} out, if you can."
     nearest = min(
         misses,
         key=lambda miss: (

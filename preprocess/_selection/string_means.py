@@ -33,7 +33,7 @@ class FromMeans(NamedTuple):
 
 
 def from_string_means(request: Request, question: OfState) -> FromMeans:
-    """Raises TooLargeError if that would take too many strings."""
+    """Return the strings that answer the question. Raise TooLargeError if they are too many."""
     n = request.n
     if isinstance(question, TargetOverlaps):
         bases = list(map(_string_basis, question.targets))
@@ -65,14 +65,14 @@ def from_string_means(request: Request, question: OfState) -> FromMeans:
 
 
 def _string_basis(state: State) -> list[int]:
-    """Independent strings whose products include all that have a mean."""
+    """Return independent strings whose products include all that have a mean."""
     basis = Span(as_vector(string, state.n_qubits) for string in support_of(state)).basis()
     _check_bits(len(basis), _MAX_TARGET_BITS)
     return basis
 
 
 def _as_operator(state: State, basis: list[int]) -> Operator:
-    """The sum of <P> P / 2^n."""
+    """Return the state's density matrix Σ <P> P / 2^n, over all products P of the basis."""
     n = state.n_qubits
     vectors = [0]
     for row in basis:

@@ -22,7 +22,7 @@ class Finding(NamedTuple):
     def __str__(self) -> str:
         if not self.misfits:
             return self.structure
-        return f"{self.structure}, but for {'; '.join(self.misfits)}"
+        return f"{self.structure}, except for {'; '.join(self.misfits)}"
 
 
 def find(structure: Structure, problem: Problem) -> Finding | None:

@@ -223,7 +223,7 @@ def _bit_lengths(counts: Array) -> Array:
 
 
 class _StepKind(NamedTuple):
-    """Step t is of this kind if has_step[t], and is then entry position[t] of its `length` steps."""
+    """If has_step[t], then step t is of this kind, at position[t] among its `length` steps."""
 
     has_step: Array
     position: Array

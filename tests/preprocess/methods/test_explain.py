@@ -83,7 +83,7 @@ def test_a_hopeless_circuit_is_explained_with_a_depth_that_fits():
     explanation = gs.explain(*with_one_interaction(24, 24), max_dim=20_000)
     assert explanation.method is None
     assert not any(report.fits for report in explanation.methods.values())
-    assert re.match("free fermions, but for .*Z12 Z13", explanation.structure[0])
+    assert re.match("free fermions, except for .*Z12 Z13", explanation.structure[0])
     depth = int(re.search(r"A depth of (\d+) in each repeated block", explanation.advice[-1])[1])
     assert depth > 1
     assert gs.expectation(*with_one_interaction(24, depth), method="lightcone", max_dim=20_000)
@@ -96,7 +96,7 @@ def test_bad_arguments_are_still_errors():
 
 #: The nearest method, a part of the advice, and the problem under a limit of 20,000.
 NEAR_MISSES = [
-    ("majorana", "but for .*Z12 Z13.*Leave it out", lambda: with_one_interaction(30, 30)),
+    ("majorana", "except for .*Z12 Z13.*Leave it out", lambda: with_one_interaction(30, 30)),
     (
         "vector",
         "65,536 bit strings.*larger max_dim",
