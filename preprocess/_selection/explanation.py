@@ -55,7 +55,7 @@ class Explanation:
         structure = _wrapped("Structure: ", "; ".join(self.structure) or "none found")
         rows = [self._row(name, report) for name, report in self.methods.items()]
         advice = [_wrapped("- ", sentence) for sentence in self.advice]
-        table = [f"  {'method':<11}{'dim':>10}{'cost':>10}", *rows]
+        table = [f"  {'method':<11}{'dim':>10}{'cost':>14}", *rows]
         return "\n".join(
             [verdict, structure, "", *table, *(["", "Try:", *advice] if advice else [])]
         )
@@ -64,7 +64,7 @@ class Explanation:
         head = f"{'*' if name == self.method else ' '} {name:<11}"
         if report.reason is not None:
             return _wrapped(head, report.reason)
-        return f"{head}{report.dim:>10,}{report.cost:>10.2g}"
+        return f"{head}{report.dim:>10,}{_rounded(report.cost or 0):>14}"
 
 
 def explain_request(request: Request) -> Explanation:
@@ -122,8 +122,13 @@ def _advice(request: Request, misses: list[Miss], reports: dict[str, MethodRepor
     advice.append(f'"{nearest.method.name}" came nearest. {fix}')
     cones = [miss for miss in misses if miss.method.role is Role.LIGHT_CONE]
     if cones and isinstance(cones[0].error, TooLargeError) and (depth := fitting_depth(request)):
-        advice.append(f"Use fewer layers. {depth}")
+        advice.append(depth)
     return advice
+
+
+def _rounded(cost: float) -> str:
+    """Write the cost with two digits, since it is only an estimate."""
+    return f"{float(f'{cost:.2g}'):,.0f}" if cost < 10**10 else f"{cost:.1e}"
 
 
 def _wrapped(head: str, text: str) -> str:

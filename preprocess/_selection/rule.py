@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from .._methods.method import Role
 from . import costs
 from .attempts import Attempts, Choice, Offer
+from .costs import NEGLIGIBLE_COST, SMALL_BASIS, TRUSTED_ROUNDING_GROWTH
 
 
 def cheapest(attempts: Attempts) -> Choice | None:
     """Build the cheapest plan of the first contest that has one, or return None."""
     for offers in _contests(attempts):
         if choice := attempts.build_cheapest(offers):
-            if choice.representation.rounding_growth > costs.TRUSTED_ROUNDING_GROWTH:
+            if choice.representation.rounding_growth > TRUSTED_ROUNDING_GROWTH:
                 return attempts.build_cheapest(attempts.ask(Role.LAST_RESORT)) or choice
             return choice
     return None
@@ -24,7 +25,7 @@ def _contests(attempts: Attempts) -> Iterator[list[Offer]]:
 
     # On very many qubits, light cones are found sooner than modes.
     symmetric = ask(Role.SYMMETRY)
-    if costs.is_wide_and_shallow(variants) and _cost(symmetric) > costs.NEGLIGIBLE_COST:
+    if costs.is_wide_and_shallow(variants) and _cost(symmetric) > NEGLIGIBLE_COST:
         to_beat = min(_cost(symmetric), costs.free_fermion_cost(problem))
         if cones := ask(Role.LIGHT_CONE, cost_to_beat=to_beat):
             yield symmetric + cones
@@ -32,18 +33,18 @@ def _contests(attempts: Attempts) -> Iterator[list[Offer]]:
     # A method with structure, unless a small basis or a state vector is cheaper still.
     if offers := ask(Role.FREE_FERMIONS) + ask(Role.SYMMETRY):
         offers += ask(Role.BASIS, max_dim=costs.basis_against_structure(problem, _cost(offers)))
-        if _cost(offers) > costs.NEGLIGIBLE_COST:
+        if _cost(offers) > NEGLIGIBLE_COST:
             offers += ask(Role.STATE_VECTOR, cost_to_beat=_cost(offers))
         yield [offer for offer in offers if offer.cost < math.inf]
 
     # With no structure, the state vector competes with a light cone or a basis. It counts as
     # slightly dearer, so that the others win where all are cheap.
-    vector = [offer.plus(costs.NEGLIGIBLE_COST) for offer in ask(Role.STATE_VECTOR)]
+    vector = [offer.plus(NEGLIGIBLE_COST) for offer in ask(Role.STATE_VECTOR)]
     max_dim = costs.basis_against_state_vector(problem, _cost(vector))
     rivals = []
     if costs.is_shallow(variants):
-        rivals = ask(Role.BASIS, max_dim=min(max_dim, costs.SMALL_BASIS))
-        if _cost(vector + rivals) > costs.NEGLIGIBLE_COST:
+        rivals = ask(Role.BASIS, max_dim=min(max_dim, SMALL_BASIS))
+        if _cost(vector + rivals) > NEGLIGIBLE_COST:
             rivals += ask(Role.LIGHT_CONE, cost_to_beat=_cost(vector + rivals))
     offers = vector + (rivals or ask(Role.BASIS, max_dim=max_dim))
     yield [offer for offer in offers if offer.cost < math.inf]

@@ -340,7 +340,7 @@ UNWATCHED = {
     "gsim_jax._engine.cpu.pauli_batches.RUN_BITS": "a flip of lower bits stays in its run",
     "preprocess._methods.majorana.minors._SIZE_RATIO": "smaller minors get an array of their own",
     "preprocess._models.levels.LANCZOS_VECTORS": "a smaller matrix is diagonalised whole",
-    "a minor of a quarter of the modes": "measurements/gaussian.py gathers whole rows from there on",
+    "a minor of a quarter of the modes": "measurements/gaussian.py then gathers whole rows",
     "four columns under vmap": "launch.py takes tiles of four columns from there on",
 }
 

@@ -308,13 +308,12 @@ def test_the_sampled_variance_has_the_form_of_theta():
     )
 
 
-def test_a_refusal_names_the_first_gate_that_breaks_each_method():
+def test_explain_names_the_first_gate_that_breaks_each_method():
     n = 30
     hops = gs.Circuit([gs.rbs(i, i + 1) for i in range(n - 1)] + [f"Z{i}" for i in range(n)], n)
     circuit = gs.sequence(hops, gs.Circuit(["Z7", "Z3 Z5"]), gs.gate("SX", 4), hops)
-    with pytest.raises(gs.GsimError) as caught:
-        gs.expectation(circuit, gs.states.bits("01" * 15), "Z0", max_dim=5000)
-    reasons = dict(line.strip().split(": ", 1) for line in str(caught.value).splitlines()[1:])
+    explanation = gs.explain(circuit, gs.states.bits("01" * 15), "Z0", max_dim=5000)
+    reasons = {name: report.reason for name, report in explanation.methods.items()}
     assert 'Generator 1 of part 1, "Z3 Z5"' in reasons["majorana"]
     assert reasons["sector"].startswith("SX(4) in part 2 does not conserve")
     assert reasons["schur"].startswith("Generator 0 of part 0")

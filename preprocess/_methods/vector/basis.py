@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.binary import Span
-from ..._base.limits import MAX_DIM, OUT_OF_REACH, check_size
+from ..._base.limits import MAX_DIM, OUT_OF_REACH, check_size, too_large
 from ..._base.packed import as_keys, from_bits, pack
 from ..._ir.problem import Problem
 from ..._operators.operator import Operator
@@ -91,7 +91,12 @@ def certain_flips(generators: Sequence[Operator], n: int, max_dim: int) -> Span:
     for flip in flips_of(generators, n, only_certain=True):
         if flip not in span and span.add(flip) and 2**span.dim > OUT_OF_REACH * max_dim:
             break
-    check_size(2**span.dim, max_dim, "The generators reach at least {} bit strings")
+    if 2**span.dim > max_dim:
+        message = (
+            f"The generators reach at least 2^{span.dim} bit strings, past the limit of "
+            f"{max_dim:,}. Pass a larger max_dim to raise it."
+        )
+        raise too_large(message, 2**span.dim, max_dim)
     return span
 
 

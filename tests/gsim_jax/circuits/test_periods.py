@@ -50,7 +50,7 @@ def test_a_slow_gate_is_named_with_its_share_and_a_factor(circuit, share, factor
 def test_ordinary_gates_give_no_warning_and_need_few_commutators(monkeypatch):
     examined = []
     monkeypatch.setattr(
-        periods, "frequency_bound", lambda own: examined.append(own) or frequency_bound(own)
+        periods.paulis, "frequency_bound", lambda own: examined.append(own) or frequency_bound(own)
     )
     warn_of_long_periods(gs.Circuit([*sum(dense.ising(50), []), "X0 / 2", "N0 N1 N2 N3", "0.01"]))
     warn_of_long_periods(gs.sequence(gs.rotation("X0", 0.01), gs.Circuit(["0.01 X0"], 0)))

@@ -99,7 +99,7 @@ NEAR_MISSES = [
     ("majorana", "except for .*Z12 Z13.*Leave it out", lambda: with_one_interaction(30, 30)),
     (
         "vector",
-        "65,536 bit strings.*larger max_dim",
+        r"2\^16 bit strings.*larger max_dim",
         lambda: (gs.Circuit(chain(16, "X", "Z", "ZZ"), 30), gs.states.zeros(16), "Z7"),
     ),
     (
