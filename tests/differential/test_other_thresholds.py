@@ -143,6 +143,7 @@ def test_resets_are_checked_in_batches(move):
         gs.expectation(circuit, gs.states.bits("00001"), "Z4")
 
 
+@pytest.mark.slow
 def test_the_size_of_a_batch_changes_no_sampled_variance():
     circuit = gs.Circuit(["X0"])
     f = gs.expectation(circuit, gs.states.zeros(1), "Z0")

@@ -96,6 +96,7 @@ def test_the_standard_and_the_heisenberg_limit():
     np.testing.assert_allclose(f(np.ones((1, 1))).ravel(), [n, n * n], rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_gradient_through_an_evolution():
     # From |0>, the element along X at (0, b) is (sin(2b) / b)².
     f = gs.fisher_information(gs.evolution(["X0", "Y0"]), gs.states.zeros(1))

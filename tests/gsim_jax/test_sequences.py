@@ -148,6 +148,7 @@ def test_each_method_runs_the_gates_that_it_allows(method, options):
     check(["sequence", 5, *parts], start, observable, method=method, **options)
 
 
+@pytest.mark.slow
 def test_spin_blocks_carry_a_channel_on_each_qubit():
     channels = [["channel", {f"X{q}": 0.02, f"Z{q}": 0.05}] for q in EVERY]
     recipe = ["sequence", 3, ["evolution", COLLECTIVE], *channels, ["gate", "H", *EVERY]]
@@ -176,6 +177,7 @@ def test_prepared_states_keep_their_sector_and_their_symmetry():
     )
 
 
+@pytest.mark.slow
 def test_amplitudes_keep_the_global_phase_and_probabilities_see_through_a_frame():
     parts = [["Circuit", [*HOPS, "Z0 + 2"]], ["gate", "ISWAP", 0, 2], ["gate", "S", 1, 2]]
     parts += [["gate", "SWAP", 0, 3], ["gate", "CZ", 1, 3], ["evolution", ["Z1 - 1", HOPS[0]]]]
@@ -241,6 +243,7 @@ def test_the_program_does_not_grow_with_the_repeats():
         assert size(6400, method) <= 1.05 * size(1600, method)
 
 
+@pytest.mark.slow
 def test_lists_batches_vmap_float32_and_pickles():
     parts, _, _ = CASES["majorana"]
     recipe = ["sequence", 2, *parts]

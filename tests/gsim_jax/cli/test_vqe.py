@@ -67,6 +67,7 @@ def test_uccsd_keeps_the_electron_count(run, tmp_path):
     assert gs.ground_energy(hamiltonian) < result["energy"] - 0.1
 
 
+@pytest.mark.slow
 def test_generators_may_be_sums_and_the_exact_energy_unknown(run):
     n = 30
     bonds = 435 * gs.orbit(0, 0, 2, 30)

@@ -200,6 +200,7 @@ def test_xla_keeps_the_digits_of_the_kernel_in_float32():
     np.testing.assert_allclose(slope, [-2 * np.sin(phase), -2 * np.cos(phase)], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_other_functions_export():
     circuit = gs.Circuit(CHAIN, 2)
     theta = angles(circuit.shape)

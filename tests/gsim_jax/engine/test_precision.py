@@ -46,6 +46,7 @@ def test_noisy_twisting_matches_its_closed_form(n, method, dtype):
     np.testing.assert_allclose(gradient, slopes, rtol=tolerance)
 
 
+@pytest.mark.slow(but="4-1-numba")
 @pytest.mark.parametrize("n, states, backend", [(4, 1, "numba"), (5, 2, "xla")])
 def test_spin_blocks_carry_any_pauli_noise(n, states, backend):
     rng = np.random.default_rng(n)
@@ -73,6 +74,7 @@ def test_spin_blocks_refuse_noise_that_they_cannot_carry():
         twisting(4, gs.depolarizing(0.9), method="schur")
 
 
+@pytest.mark.slow(but="{'backend': 'xla'}")
 @pytest.mark.parametrize(
     "options", [{"backend": "xla"}, {"backend": "numba"}, {"diff": "autodiff"}], ids=str
 )

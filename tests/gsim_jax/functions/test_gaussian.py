@@ -106,6 +106,7 @@ def test_a_ground_state_beside_qubits_of_no_parity():
     case_of("hopping", state).strings(words(rng))
 
 
+@pytest.mark.slow(but="0.0")
 @pytest.mark.parametrize("beta", [0.0, 0.4])
 def test_a_thermal_ring_with_zero_modes(beta):
     generators = shifts("XX", 4, ring=True) + shifts("YY", 4, ring=True)
@@ -221,6 +222,7 @@ def test_a_tiny_probability_keeps_its_digits_and_so_does_its_slope():
         np.testing.assert_allclose(slope / value, [[log_slope]], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_samples_of_forty_qubits_keep_the_weight_and_have_the_right_means():
     circuit, state, theta = neel_quench(40)
     bits = np.asarray(gs.sampler(circuit, state)(theta / 3, jax.random.key(0), 3000))

@@ -15,6 +15,7 @@ COS = np.cos(0.3)
 SIN = np.sin(0.3)
 
 
+@pytest.mark.slow(but="<lambda>-wanted2")
 @pytest.mark.parametrize(
     "make, wanted",
     [

@@ -10,6 +10,7 @@ from tests.dense import angles
 from tests.generators import conserving
 
 
+@pytest.mark.slow
 def test_amplitudes_keep_the_global_phase():
     generators = [*conserving(5, np.random.default_rng(0)), "0.7"]
     f = gs.amplitudes(gs.Circuit(generators, 2), gs.states.bits("01100"))

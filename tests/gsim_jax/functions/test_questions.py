@@ -23,6 +23,7 @@ def state(kind, seed=0):
     return dense.random_state(kind, N, np.random.default_rng(seed))
 
 
+@pytest.mark.slow(but="sector-recipe0-bits")
 @pytest.mark.parametrize(
     ("method", "recipe", "kind"),
     [

@@ -198,6 +198,7 @@ def test_a_hundred_qubits_train():
     assert 0 < 1 - result.loss / gs.ground_energy(hamiltonian) < 0.02
 
 
+@pytest.mark.slow
 def test_shared_angles_and_encoded_data_work_at_large_n():
     n = 30
     device = qml.device("gsim.jax", wires=30)
@@ -274,6 +275,7 @@ def bell(x):
     qml.CNOT([0, 1])
 
 
+@pytest.mark.slow
 def test_seeded_shots_and_shot_vectors():
     def circuit():
         bell(1.0)
@@ -294,6 +296,7 @@ def test_seeded_shots_and_shot_vectors():
     np.testing.assert_array_equal(run()[1][1], bits)
 
 
+@pytest.mark.slow
 def test_compiled_shots_are_fresh_and_have_a_gradient():
     @qml.set_shots(20_000)
     @qml.qnode(qml.device("gsim.jax", wires=2, seed=0))

@@ -133,6 +133,7 @@ def test_pairs_of_states_on_one_device(n):
     assert mean([0, 1]) == pytest.approx(-0.96)
 
 
+@pytest.mark.slow
 def test_pairs_of_channels_on_one_device():
     device = qml.device("gsim.jax", wires=1)
 

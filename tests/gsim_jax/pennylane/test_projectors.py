@@ -56,6 +56,7 @@ def gates(x, wires):
     return ops + [qml.RX(0.7, wire) for wire in wires]
 
 
+@pytest.mark.slow(but="4")
 @pytest.mark.parametrize("size", [3, 4, 7, 8])
 def test_values_on_both_sides_of_the_sizes_that_are_written_as_strings(size):
     wires = [*WIRES, "d"]
@@ -112,6 +113,7 @@ def test_a_sum_of_projectors_on_many_wires_with_a_traced_weight():
     np.testing.assert_allclose(jax.value_and_grad(node)(0.3), jax.value_and_grad(wanted)(0.3))
 
 
+@pytest.mark.slow
 def test_the_shots_of_a_projector_with_a_letter():
     n = 24
     observable = qml.Projector([0] * (n - 2), range(2, n)) @ qml.Z(0)

@@ -62,6 +62,7 @@ def test_a_traced_input_reaches_each_measurement(name):
         np.testing.assert_allclose(found, exact, atol=0.04)
 
 
+@pytest.mark.slow(but="4")
 @pytest.mark.parametrize("limit", [4, 3])
 def test_traced_amplitudes_are_sampled_as_columns_or_as_gates(limit, monkeypatch):
     monkeypatch.setattr(_run, "_MAX_TRACED_COLUMNS", limit)

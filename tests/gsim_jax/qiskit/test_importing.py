@@ -82,6 +82,7 @@ def test_composite_gates_and_expressions():
     check(circuit)
 
 
+@pytest.mark.slow(but="circuit2")
 @pytest.mark.parametrize(
     "circuit",
     [

@@ -34,6 +34,7 @@ FUNCTIONS = {
 }
 
 
+@pytest.mark.slow(but="amplitudes")
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_new_and_stored_files_give_the_same_function(name, tmp_path):
     circuit, make = FUNCTIONS[name]

@@ -10,6 +10,7 @@ import gsim_jax as gs
 from experiments.graph_classifier import balanced_graphs
 
 
+@pytest.mark.slow(but="linear-0.8")
 @pytest.mark.parametrize("loss, floor", [("logistic", 0.85), ("linear", 0.8)])
 def test_the_classifier_learns(loss, floor):
     graphs, labels = balanced_graphs(600, np.random.default_rng(1))

@@ -88,6 +88,7 @@ def test_ctrl_c_keeps_the_best_parameters():
     assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
 
 
+@pytest.mark.slow
 def test_many_runs_match_single_ones():
     circuit, f, _ = ising(3, 2)
     thetas = dense.angles((3, *circuit.shape))

@@ -232,6 +232,7 @@ def test_the_block_proof_agrees_with_elimination(generators):
     assert ideal.purity(ideal.basis[0]) == pytest.approx(2**8)
 
 
+@pytest.mark.slow
 def test_the_basis_order_is_the_same_in_every_process_and_needs_no_jax():
     code = (
         "import sys, preprocess as p\n"

@@ -93,6 +93,7 @@ def measured_generators(seed):
     return generators, n, weight
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.integers(0, 10**6))
 def test_measured_coefficients_give_the_exact_rank(seed):

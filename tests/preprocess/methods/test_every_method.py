@@ -10,6 +10,7 @@ import gsim_jax as gs
 from tests.dense import BACKENDS, KINDS, METHODS, check, random_state, total
 
 
+@pytest.mark.slow(but="mixture")
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_method_takes_every_kind_of_state(kind):
     rng = np.random.default_rng(1)
@@ -40,6 +41,7 @@ def test_pauli_noise_matches_the_dense_channel(method, generators, rates, backen
     check(generators, state, observable, layers=5, rates=rates, method=method, backend=backend)
 
 
+@pytest.mark.slow
 def test_circuits_with_no_or_one_gate_give_their_closed_forms():
     values = {"Z0 Z1 + Z1 Z2": 2, "Z0 Z1 + Z1 Z2 + Z0 Z1": 3, "X0": 0, "0": 0, "2": 2}
     for observable, value in values.items():

@@ -28,6 +28,7 @@ def test_values_and_probabilities_match_dense_matrices_at_any_weight(k, method):
     np.testing.assert_allclose(f(theta), final[[int(label, 2) for label in f.labels]], atol=1e-12)
 
 
+@pytest.mark.slow(but="sector")
 @pytest.mark.parametrize("method", ["sector", "mggm"])
 def test_an_encoded_q_gaussian_keeps_its_digits_on_fifty_qubits(method):
     target = q_gaussian(1225)[1]

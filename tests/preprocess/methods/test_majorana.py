@@ -47,6 +47,7 @@ def test_an_observable_need_not_be_a_generator(observable):
     check(FREE_FERMIONS["ising"], state, observable, method="majorana")
 
 
+@pytest.mark.slow(but="False-ghz")
 @pytest.mark.parametrize("kind", ["plus", "zeros", "ghz"])
 @pytest.mark.parametrize("periodic", [False, True])
 def test_wicks_theorem_gives_products_of_modes(kind, periodic):

@@ -99,6 +99,7 @@ def test_spin_blocks_keep_their_digits(n, graph):
         assert abs(f(theta) - 0.286691909265) < 1e-11
 
 
+@pytest.mark.slow(but="40-<lambda>")
 @pytest.mark.parametrize(
     "n, make",
     [

@@ -24,6 +24,7 @@ def pairs(n):
     return gs.Circuit([f"0.5 X{q} X{q + 1}" for q in range(0, n, 2)])
 
 
+@pytest.mark.slow(but="12-auto")
 @pytest.mark.parametrize(
     ("n", "method"), [(12, "auto"), (14, "auto"), (24, "vector"), (24, "auto"), (80, "auto")]
 )
@@ -129,6 +130,7 @@ def test_projectors_on_every_axis_stay_whole(method):
     np.testing.assert_allclose(f(np.full((1, 1), 0.1)), np.prod(means), rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_whole_product_is_written_out_where_its_terms_are_needed():
     def zeros(n):
         return gs.pauli(" ".join(f"(1 - N{q})" for q in range(n)))

@@ -66,6 +66,7 @@ def test_every_read_out(small_turns, name, tmp_path):
     np.testing.assert_allclose(amplitudes(case.theta), wanted[index], atol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_fisher_matrix_and_second_derivatives(small_turns):
     recipe = RECIPES["parity"]
     circuit = sequences.build(recipe)

@@ -11,6 +11,7 @@ import gsim_jax as gs
 from tests import dense
 
 
+@pytest.mark.slow(but="2-6-3")
 @pytest.mark.parametrize("n, k", [(4, 1), (5, 2), (6, 3), (6, 4), (5, 4)])
 @pytest.mark.parametrize("missing", [0, 2])
 def test_the_encoder_writes_its_vector_into_the_state(n, k, missing):

@@ -138,6 +138,7 @@ MODELS = {
 }
 
 
+@pytest.mark.slow(but="ring-equal")
 @pytest.mark.parametrize("couplings", ["equal", "negative", "random"])
 @pytest.mark.parametrize("model", MODELS)
 def test_ground_and_thermal_states(model, couplings):
