@@ -38,7 +38,8 @@ def check_entries(count: int, max_dim: int, what: str, argument: str = "max_dim"
     try:
         check_size(count, limit, what + " would hold at least {} numbers", argument)
     except TooLargeError as error:
-        error.args = (f"{error} This limit is {ENTRIES_PER_DIM} times {argument}.",)
+        floor = "" if limit == ENTRIES_PER_DIM * max_dim else f", but at least {limit:,}"
+        error.args = (f"{error} This limit is {ENTRIES_PER_DIM} times {argument}{floor}.",)
         raise
 
 

@@ -62,7 +62,8 @@ def read_operator(path: str | os.PathLike[str], *, layout: str | None = None) ->
     """Read the operator in a file, whose format and encoding are detected. Nothing is evaluated.
 
     `layout` settles a text that has two interpretations. It is "expression", or the columns in
-    order, such as "term coefficient" or "index real imag term", after "count" for a line of counts.
+    order, such as "term coefficient" or "index real imag term". Put "count" before them if the
+    file begins with a line of counts.
     """
     return _read(path, layout).operator
 
@@ -123,7 +124,7 @@ def hermitian_list(xs: object, role: str, *, or_skew: bool = False) -> list[Oper
 
 
 def is_operator_list(x: object) -> TypeGuard[Iterable[OperatorLike]]:
-    """Whether x holds operators one by one. Another library's sum can be iterated, but is one."""
+    """Whether x holds operators one by one. Another library's sum counts as one operator."""
     if isinstance(x, str | bytes | Operator | dict) or not isinstance(x, Iterable):
         return False
     if hasattr(x, "shape") and getattr(getattr(x, "dtype", None), "kind", "O") not in "OUT":

@@ -10,6 +10,7 @@ from .._base.errors import GsimError
 from .._circuit.instructions import Channel, Outline
 from .._circuit.schedule import Schedule
 from .._operators.operator import Operator
+from .._operators.terms import generator_name
 from .._states.base import State
 from .projectors import Projector
 from .questions import Expectations, OfObservables, ProjectorExpectations, Question
@@ -78,6 +79,10 @@ class Problem:
     @property
     def stays_pure(self) -> bool:
         return not self.noise and all(state.is_pure for state in self.states)
+
+    def name_of(self, index: int) -> str:
+        """Return what a message calls this generator, such as: Generator 3, "X0 X1"."""
+        return generator_name(self.generators, index, self.names).rstrip(",")
 
     def with_observables(self, observables: list[Operator]) -> "Problem":
         """Return the same circuit and states, asked for the expectations of these observables."""

@@ -22,7 +22,7 @@ class SpinMatrices(NamedTuple):
     values: Array
 
     def identities(self) -> Array:
-        """Return the identity on each block as real columns. The gates take it to their unitary."""
+        """Return the identity on each block as real columns. Propagated, it gives the unitary."""
         _, spins, side, _ = self.values.shape
         identities = np.zeros((spins, 2 * side, side))
         for block in range(spins):
@@ -35,7 +35,7 @@ class Rounding(NamedTuple):
     """The factor by which a basis can magnify rounding errors, and the warning if that matters."""
 
     growth: float
-    #: It has the fields {error} and {precision}.
+    #: A template for `str.format`, with the fields {error} and {precision}.
     warning: str
 
 
@@ -63,7 +63,7 @@ class Representation:
 
     @functools.cached_property
     def start(self) -> Array:
-        """The array of shape (blocks, rows, columns) that the gates rotate."""
+        """The array (blocks, rows, columns) that the gates rotate: `initial`, or its identities."""
         return self.initial.identities() if isinstance(self.initial, SpinMatrices) else self.initial
 
     @property
@@ -78,7 +78,7 @@ class Representation:
         return replace(self, measurement=self.measurement._replace(labels=labels))
 
     def then(self, outputs: int, *steps: Postprocessing) -> "Representation":
-        """Return a copy whose measurement ends with these steps, which leave so many outputs."""
+        """Return a copy whose measurement ends with these steps, and then has `outputs` columns."""
         own = self.measurement
         return replace(self, measurement=own._replace(steps=own.steps + steps, outputs=outputs))
 

@@ -8,12 +8,14 @@ density matrices in the Schrödinger picture if those are fewer.
 "sector" needs only d amplitudes, but this method can also carry Z noise.
 """
 
+import math
 from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._base.errors import GsimError
+from .._base.limits import check_size
 from .._ir.problem import Problem
 from .._ir.questions import (
     Expectations,
@@ -24,6 +26,7 @@ from .._ir.questions import (
     TargetOverlaps,
 )
 from .._ir.representation import Representation
+from .._operators.conservation import require_conserved_weight
 from .._spaces.mggm import MggmSpace
 from .common.adjoint import adjoint_representation
 from .common.amplitudes import all_probabilities, observables_on, outcome_representation
@@ -69,6 +72,7 @@ def plan_state_question(problem: Problem) -> Plan:
 
 
 def _cost(space: MggmSpace, problem: Problem) -> float:
+    """Estimate that a generator on two qubits couples a fraction 4 / n of the basis."""
     return givens_cost(4 * len(problem.generators) * space.size / problem.n, 1)
 
 
@@ -86,6 +90,11 @@ def _of_projectors(space: MggmSpace, problem: Problem, flags: sp.coo_array) -> R
 def _space(problem: Problem) -> MggmSpace:
     """Return the basis on the states' sector. Raise GsimError if gates or noise can leave it."""
     if problem.noise not in ("", METHOD.noise):
+        # Other reasons come first, since Z noise would not help then.
+        require_conserved_weight(problem.generators, problem.names)
+        weights = set().union(*(state.hamming_weights() for state in problem.states))
+        size = sum(math.comb(problem.n, weight) for weight in weights)
+        check_size(size**2, problem.max_dim, "The MGGM basis has {} dimensions")
         raise GsimError("X and Y errors change the Hamming weight, so it can carry only Z noise.")
     return MggmSpace(sector_of(problem))
 

@@ -231,7 +231,7 @@ class Fermionic(_Structured):
     def expect(self, strings: Array) -> Array:
         return self._sum.expect(strings)
 
-    def hamiltonian_terms(self) -> list[String]:
+    def parent_algebra(self) -> list[String]:
         return list(strings(self._operator))
 
     def hamming_weights(self) -> set[int]:

@@ -14,7 +14,10 @@ from .._states.stabiliser import stabiliser_state
 
 
 def stabilizer(strings: Iterable[OperatorLike], n: int | None = None) -> State:
-    """Return the state that these commuting, signed strings fix, or the even mixture of several."""
+    """Return the state that these commuting, signed strings fix.
+
+    If they fix a subspace, it is the maximally mixed state on that.
+    """
     operators = hermitian_list(strings, "stabiliser")
     if not operators and n is None:
         raise GsimError("With no stabilisers, give n, the number of qubits.")

@@ -139,7 +139,7 @@ def _in_order(method: Method, variants: Sequence[Problem]) -> Sequence[Problem]:
 
 
 def _most_telling(method: Method, variants: Sequence[Problem]) -> Problem:
-    """Return the variant for which the method's reason says the most."""
+    """Return the variant that the method prefers, since its reason there is the one to report."""
     return min(variants, key=lambda problem: _is_unsuited(method, problem))
 
 

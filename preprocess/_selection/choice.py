@@ -16,25 +16,25 @@ from .refusal import refusal
 from .rule import cheapest
 
 
-class Record(NamedTuple):
+class SearchResult(NamedTuple):
     """What a search for a method found."""
 
     choice: Choice | None
     #: The methods that were asked under the user's own limit and did not fit.
     misses: list[Miss]
-    #: Why a way to put the question was given up before any method saw it.
+    #: The errors from reformulating the question, before any method was asked.
     errors: list[GsimError]
 
 
 def select(request: Request, method: str) -> Choice:
-    """Set up the named method, or with "auto" the cheapest. Raises GsimError if none fits."""
+    """Set up the named method, or with "auto" the rule's choice. Raise GsimError if none fits."""
     record = search(request, method)
     if record.choice is None:
         raise refusal(request.question, method, record.misses, record.errors)
     return record.choice
 
 
-def search(request: Request, method: str) -> Record:
+def search(request: Request, method: str) -> SearchResult:
     """Put the question in each of its equivalent ways, until a method has a plan that builds."""
     if not isinstance(method, str) or method not in ("auto", *METHODS):
         raise GsimError(f'Unknown method {method!r}; choose "auto" or one of {", ".join(METHODS)}.')
@@ -54,8 +54,8 @@ def search(request: Request, method: str) -> Record:
         misses += attempts.misses()
         if choice is not None:
             finished = formulation.finish(choice.representation)
-            return Record(choice._replace(representation=finished), misses, errors)
-    return Record(None, misses, errors)
+            return SearchResult(choice._replace(representation=finished), misses, errors)
+    return SearchResult(None, misses, errors)
 
 
 def prepared_variants(request: Request) -> list[Problem]:

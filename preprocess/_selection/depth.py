@@ -11,7 +11,7 @@ from .._circuit.instructions import Instruction, Repeat
 from .._ir.problem import Problem, Request
 from .._ir.variants import variants
 from .._methods.lightcone import work_left_after
-from .._methods.lightcone.gates import GateList, gates_of, layer_ends
+from .._methods.lightcone.gates import GateList, gate_list_of, layer_ends
 from .._methods.lightcone.tables import WORK_PER_DIM
 
 _WOULD_FIT = "A depth of {} would fit, of the circuit's {} layers."
@@ -53,7 +53,7 @@ def _with_shorter_loops(request: Request) -> _Shortening:
     def at_depth(depth: int) -> tuple[Problem, GateList]:
         outline = request.outline._replace(instructions=_capped(instructions, depth))
         problem = max(variants(request._replace(outline=outline)), key=lambda own: own.is_in_frame)
-        return problem, gates_of(problem)
+        return problem, gate_list_of(problem)
 
     lengths = [times for times in _loop_lengths(instructions) if times > 1]
     advice = _IN_EACH_LOOP if len(lengths) > 1 else _WOULD_FIT
@@ -80,7 +80,7 @@ def _capped(instructions: Sequence[Instruction], depth: int) -> tuple[Instructio
 def _with_fewer_gates(request: Request) -> _Shortening:
     """Cut the circuit as it was written, since in a frame the observables hold its later gates."""
     written = [problem for problem in variants(request) if not problem.is_in_frame][-1]
-    gates = gates_of(written)
+    gates = gate_list_of(written)
     ends = layer_ends(request.outline, gates)
     return _Shortening(
         len(ends), lambda depth: (written, gates.chosen(np.arange(ends[depth - 1]))), _WOULD_FIT

@@ -10,9 +10,9 @@ from .._ir.problem import Request
 from .._methods.method import Role, givens_cost
 from .._methods.registry import METHODS
 from .attempts import Choice, Miss
-from .choice import Record, prepared_variants, search
+from .choice import SearchResult, prepared_variants, search
 from .depth import fitting_depth
-from .refusal import nearest_miss, reason_of
+from .nearest import most_general_miss, near_miss, reason_of
 from .structure import Finding, find
 
 _LINE_WIDTH = 100
@@ -24,7 +24,7 @@ class MethodReport(NamedTuple):
     Attributes:
         fits: Whether the method can be set up.
         dim: The size of its basis, as `f.dim` gives it, or None if it does not fit.
-        cost: A rough count of the rotations of two numbers in one layer, or None.
+        cost: A rough count of the Givens rotations in one layer, over all columns, or None.
         reason: Why it does not fit, or None if it does.
     """
 
@@ -80,7 +80,7 @@ def explain_request(request: Request) -> Explanation:
     return Explanation(method or None, ordered, list(map(str, _findings(request))), advice)
 
 
-def _report(name: str, request: Request, record: Record) -> MethodReport:
+def _report(name: str, request: Request, record: SearchResult) -> MethodReport:
     misses = [miss for miss in record.misses if miss.method.name == name]
     # With wide projectors, "auto" may have stopped before it wrote them out as strings.
     if not misses or any(miss.problem.projectors for miss in record.misses):
@@ -118,8 +118,8 @@ def _advice(request: Request, misses: list[Miss], reports: dict[str, MethodRepor
         for name, report in reports.items()
         if report.fits
     ]
-    nearest, fix = nearest_miss(misses)
-    advice.append(f'"{nearest.method.name}" came nearest. {fix}')
+    nearest = near_miss(misses) or most_general_miss(misses)
+    advice.append(f'"{nearest.method}" came nearest. {nearest.advice}')
     cones = [miss for miss in misses if miss.method.role is Role.LIGHT_CONE]
     if cones and isinstance(cones[0].error, TooLargeError) and (depth := fitting_depth(request)):
         advice.append(depth)

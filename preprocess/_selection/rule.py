@@ -1,4 +1,8 @@
-"""The rule by which "auto" chooses: ask first where asking is cheap, and take the cheapest plan."""
+"""The rule by which "auto" chooses: ask first where asking is cheap, and take the cheapest plan.
+
+An offer is one method's plan with its cost. A contest is a list of offers, of which the cheapest
+that can be built wins. A later contest is held only if the earlier ones have no winner.
+"""
 
 import math
 from collections.abc import Iterator
@@ -37,8 +41,8 @@ def _contests(attempts: Attempts) -> Iterator[list[Offer]]:
             offers += ask(Role.STATE_VECTOR, cost_to_beat=_cost(offers))
         yield [offer for offer in offers if offer.cost < math.inf]
 
-    # With no structure, the state vector competes with a light cone or a basis. It counts as
-    # slightly dearer, so that the others win where all are cheap.
+    # With no structure, the state vector competes with a light cone or a basis. It is charged
+    # NEGLIGIBLE_COST extra, so that the others win where all are cheap.
     vector = [offer.plus(NEGLIGIBLE_COST) for offer in ask(Role.STATE_VECTOR)]
     max_dim = costs.basis_against_state_vector(problem, _cost(vector))
     rivals = []

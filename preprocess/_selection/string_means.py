@@ -49,12 +49,15 @@ def from_string_means(request: Request, question: OfState) -> FromMeans:
         stays_pure = not is_noisy and all(state.is_pure for state in request.states)
         sides = [question.inside, question.outside] if stays_pure else [question.inside]
         qubits = block_qubits(min(sides, key=len))
-        _check_bits(2 * len(qubits), _MAX_STRING_BITS)
+        _check_bits(
+            2 * len(qubits), _MAX_STRING_BITS, f"Take at most {_MAX_STRING_BITS // 2} qubits."
+        )
         means = [Operator({string: 1.0}, n) for string in every_string(qubits)]
         return FromMeans(means, 1, (Tomography(len(qubits), question.order),))
 
     count = len(question.zs)
-    _check_bits(count, _MAX_STRING_BITS)
+    fix = f"Use gs.probabilities on at most {_MAX_STRING_BITS} qubits, chosen with qubits=."
+    _check_bits(count, _MAX_STRING_BITS, fix)
     masks = itertools.product(*((0, z) for _, z, _ in question.zs))
     means = [Operator({(0, sum(chosen), 0): 0.5**count}, n) for chosen in masks]
     if isinstance(question, Samples):
@@ -67,7 +70,7 @@ def from_string_means(request: Request, question: OfState) -> FromMeans:
 def _string_basis(state: State) -> list[int]:
     """Return independent strings whose products include all that have a mean."""
     basis = Span(as_vector(string, state.n_qubits) for string in support_of(state)).basis()
-    _check_bits(len(basis), _MAX_TARGET_BITS)
+    _check_bits(len(basis), _MAX_TARGET_BITS, "Use a target on fewer qubits.")
     return basis
 
 
@@ -82,9 +85,9 @@ def _as_operator(state: State, basis: list[int]) -> Operator:
     return Operator({(*string, 0): value for string, value in zip(strings, values.tolist())}, n)
 
 
-def _check_bits(bits: int, limit: int) -> None:
+def _check_bits(bits: int, limit: int, fix: str) -> None:
     if bits > limit:
         raise TooLargeError(
-            f"From the means of Pauli strings it would take 2^{bits} of them, past the limit of "
-            f"2^{limit}."
+            f"To answer this from expectations would take 2^{bits} Pauli strings, past the limit "
+            f"of 2^{limit}. {fix}"
         )

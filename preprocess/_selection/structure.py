@@ -6,36 +6,39 @@ from typing import NamedTuple
 from .._base.errors import GsimError
 from .._ir.problem import Problem
 from .._methods.method import Structure
-from .._operators.terms import generator_name
 
-#: Generators nearly have a structure if it takes out at most so many, and at most this share.
+#: Generators nearly have a structure if at most 3 break it, and at most one in every 10.
+#: A single one may do so among 4 or more.
 _MOST_MISFITS = 3
-_MOST_SHARE = 0.25
+_GENERATORS_PER_MISFIT = 10
+_LEAST_GENERATORS = 4
 
 
 class Finding(NamedTuple):
-    """A structure, and the names of the few generators that break it. None do, if it is whole."""
+    """A structure's name, and the few generators that break it, as their names by their indices."""
 
     structure: str
-    misfits: list[str]
+    misfits: dict[int, str]
 
     def __str__(self) -> str:
         if not self.misfits:
             return self.structure
-        return f"{self.structure}, except for {'; '.join(self.misfits)}"
+        return f"{self.structure}, except for {'; '.join(self.misfits.values())}"
 
 
 def find(structure: Structure, problem: Problem) -> Finding | None:
     """Return None if more than a few generators break the structure, or if that is not known."""
-    most = min(_MOST_MISFITS, int(_MOST_SHARE * len(problem.generators)))
+    count = len(problem.generators)
+    most = min(_MOST_MISFITS, max(count // _GENERATORS_PER_MISFIT, count >= _LEAST_GENERATORS))
     misfits = first_misfits(structure, problem, most + 1)
-    return None if misfits is None or len(misfits) > most else Finding(structure.name, misfits)
+    if misfits is None or len(misfits) > most:
+        return None
+    return Finding(structure.name, {index: problem.name_of(index) for index in misfits})
 
 
-def first_misfits(structure: Structure, problem: Problem, count: int) -> list[str] | None:
-    """Name up to so many generators that break the structure, or return None if that is unknown."""
+def first_misfits(structure: Structure, problem: Problem, count: int) -> list[int] | None:
+    """Return the indices of up to `count` generators that break it, or None if that is unknown."""
     try:
-        indices = list(itertools.islice(structure.misfits(problem), count))
+        return list(itertools.islice(structure.misfits(problem), count))
     except GsimError:
         return None
-    return [generator_name(problem.generators, k, problem.names).rstrip(",") for k in indices]

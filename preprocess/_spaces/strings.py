@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.arrays import Array, dense_components
 from .._base.errors import TooLargeError
-from .._base.limits import MAX_DIM, OUT_OF_REACH, too_large
+from .._base.limits import MAX_DIM, too_large
 from .._base.packed import (
     anticommutation_index,
     count_letters,
@@ -142,7 +142,7 @@ class StringSpace(Space):
                 f"a larger {self.limit_name} (now {self.max_dim:,}) to raise the limit."
             )
             # Just past the limit, the growth has stopped, and the size says nothing of the whole.
-            is_far = size > OUT_OF_REACH * self._limit
+            is_far = size > 2 * self._limit + len(self._table.strings)
             raise too_large(message, size, self._limit) if is_far else TooLargeError(message)
 
     def _reserve(self, extra: int) -> None:

@@ -103,7 +103,7 @@ class State(ABC):
         """Return signed strings that generate the stabiliser group, if `is_stabiliser`."""
         raise NotImplementedError
 
-    def hamiltonian_terms(self) -> list[tuple[int, int]] | None:
+    def parent_algebra(self) -> list[tuple[int, int]] | None:
         """Return strings whose Lie algebra holds a parent Hamiltonian, or None if unknown.
 
         The state is a thermal state of that Hamiltonian, or a limit of such states.
@@ -181,7 +181,7 @@ def common_symmetries(states: Iterable[State]) -> list[tuple[int, int]]:
 
 def support_of(state: State) -> list[tuple[int, int]]:
     """Return strings whose products include every string with a non-zero expectation."""
-    terms = state.hamiltonian_terms()
+    terms = state.parent_algebra()
     if terms is not None:
         return terms
     members = [support_of(member) for _, member in state.members()]

@@ -38,9 +38,9 @@ class Product(State):
 
     def stabilisers(self) -> list[PhasedString]:
         signs = self.bloch[self.bloch.nonzero()].astype(int).tolist()
-        return [(x, z, 1 - sign) for (x, z), sign in zip(self.hamiltonian_terms(), signs)]
+        return [(x, z, 1 - sign) for (x, z), sign in zip(self.parent_algebra(), signs)]
 
-    def hamiltonian_terms(self) -> list[tuple[int, int]]:
+    def parent_algebra(self) -> list[tuple[int, int]]:
         qubits, axes = (indices.tolist() for indices in self.bloch.nonzero())
         return [((axis < 2) << qubit, (axis > 0) << qubit) for qubit, axis in zip(qubits, axes)]
 

@@ -60,7 +60,7 @@ class Slater(Expandable):
         powers = (x & z).sum(1, dtype=int) - second.sum(1, dtype=int)
         return np.stack([first, second], axis=2).reshape(len(x), 2 * self.n_qubits) > 0, powers
 
-    def hamiltonian_terms(self) -> list[tuple[int, int]]:
+    def parent_algebra(self) -> list[tuple[int, int]]:
         return chain_terms(self.n_qubits)
 
     def generic_instance(self, rng: np.random.Generator) -> State:

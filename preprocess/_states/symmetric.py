@@ -29,7 +29,10 @@ class Ghz(State):
         self.n_qubits = n
 
     def expect(self, strings: Array) -> Array:
-        """Return ±1 for an even number of Z's alone, or X and Y on all qubits with even Y's."""
+        """Return the mean of each string, which has p X's, q Y's and r Z's.
+
+        It is 1 for Z's alone with r even, (-1)^(q/2) for p + q = n with q even, and otherwise 0.
+        """
         p, q, r = count_letters(strings).T
         flipping = np.where(p + q == self.n_qubits, _REAL_PHASES[q % 4], 0.0)
         return np.where(p + q == 0, 1.0 - r % 2, flipping)
@@ -82,8 +85,8 @@ class Dicke(State):
 
         return np.array([value(*counts) for counts in count_letters(strings).tolist()], float)
 
-    def hamiltonian_terms(self) -> list[tuple[int, int]] | None:
-        """Return free-fermion terms for at most one particle or hole: a Slater determinant."""
+    def parent_algebra(self) -> list[tuple[int, int]] | None:
+        """With at most one particle or hole it is a Slater determinant, so free fermions do."""
         n = self.n_qubits
         return chain_terms(n) if min(self._k, n - self._k) <= 1 else None
 

@@ -75,10 +75,10 @@ class Tensor(State):
             for x, z, power in factor.stabilisers()
         ]
 
-    def hamiltonian_terms(self) -> list[tuple[int, int]] | None:
+    def parent_algebra(self) -> list[tuple[int, int]] | None:
         terms = []
         for factor, qubits in self.placed:
-            if (factor_terms := factor.hamiltonian_terms()) is None:
+            if (factor_terms := factor.parent_algebra()) is None:
                 return None
             terms += [(x << qubits.start, z << qubits.start) for x, z in factor_terms]
         return terms
@@ -103,7 +103,7 @@ class Tensor(State):
     def members(self) -> list[tuple[float, State]]:
         """Split one factor into its members. Thermal factors, which may be Gaussian, come last."""
         factors = [factor for factor, _ in self.placed]
-        for k in sorted(range(len(factors)), key=lambda k: bool(factors[k].hamiltonian_terms())):
+        for k in sorted(range(len(factors)), key=lambda k: bool(factors[k].parent_algebra())):
             if members := factors[k].members():
                 return [
                     (p, tensor_product([*factors[:k], s, *factors[k + 1 :]])) for p, s in members

@@ -1,6 +1,7 @@
 """A draw as a Qiskit circuit: imported, as OpenQASM, and on the two primitives."""
 
 import functools
+import re
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit, qasm2, qasm3
@@ -54,7 +55,10 @@ def from_qasm(draw):
     circuit = _circuit(draw)
     entries = _entries(circuit)
     if not draw.is_controlled and draw.seed % 2:
-        return check_circuit(draw, gs.from_qasm(qasm3.dumps(circuit)), lambda point: point[entries])
+        text = qasm3.dumps(circuit)
+        # Qiskit writes a gate's formula both into its definition and into its call.
+        if not re.search(r"gate \w+\(", text):
+            return check_circuit(draw, gs.from_qasm(text), lambda point: point[entries])
     draw = draw._replace(angles="one point")
     read = gs.from_qasm(qasm2.dumps(circuit.assign_parameters(Points(draw).all[0, entries])))
     return check_circuit(draw, read, lambda point: point[:0])

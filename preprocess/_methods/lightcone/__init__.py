@@ -26,7 +26,7 @@ from ..._spaces.modes import String
 from ..._states.base import common_symmetries
 from ..method import ANY_NOISE, FrameUse, Method, Plan, Role, givens_cost
 from .assembly import assemble
-from .gates import GateList, gates_of
+from .gates import GateList, gate_list_of
 from .order import in_sweep_order
 from .tables import GIVENS_PER_DIM, WORK_PER_DIM, TableBuilder
 
@@ -45,7 +45,7 @@ def plan_expectations(problem: Problem) -> Plan:
     affordable = problem.options.cost_to_beat * layers / givens_cost(1, columns)
     max_givens = min(GIVENS_PER_DIM * problem.max_dim, affordable)
     work = min(WORK_PER_DIM * problem.max_dim, _WORK_PER_GIVENS * affordable)
-    gates, terms, symmetries = _prepare(problem, gates_of(problem))
+    gates, terms, symmetries = _prepare(problem, gate_list_of(problem))
     builder = TableBuilder(problem, terms, symmetries, max_givens, work)
     tables = []
     done = kept = 0.0

@@ -34,7 +34,7 @@ def assemble(
     """
     offsets = np.cumsum([0, *(table.rows for table in tables)]).tolist()
     rows = max(offsets[-1], 1)
-    times, couplings = _couplings(gates, tables, offsets)
+    gate_indices, couplings = _couplings(gates, tables, offsets)
 
     row_of = {
         terms[term]: first + row
@@ -51,7 +51,7 @@ def assemble(
     means = [sp.csr_array(sp.csr_array(t.means), shape=(len(t.means), t.rows)) for t in tables]
     states = sp.hstack([*means, sp.csr_array((len(problem.states), rows - offsets[-1]))], "csr")
 
-    schedule = Schedule(_steps(gates, times), problem.schedule.angles)
+    schedule = Schedule(_steps(gates, gate_indices), problem.schedule.angles)
     scheduled = ScheduledGates(couplings, schedule, is_rescheduled=True)
     representation = linear_representation(problem, scheduled, states, observables)
     if not problem.noise:
@@ -71,33 +71,38 @@ def _couplings(
 
     `offsets` has the first row of each table.
     """
-    none = np.zeros(0, np.int32)
-    gate = np.concatenate([none, *(table.gate for table in tables)])
+    empty = np.zeros(0, np.int32)
+    gate = np.concatenate([empty, *(table.gate for table in tables)])
     order = np.argsort(gate, kind="stable")
     gate = gate[order]
     row, col = (
-        np.concatenate([none, *(t.ends[:, end] + first for t, first in zip(tables, offsets))])[
+        np.concatenate([empty, *(t.ends[:, end] + first for t, first in zip(tables, offsets))])[
             order
         ]
         for end in (0, 1)
     )
-    is_positive = np.concatenate([none > 0, *(table.is_positive for table in tables)])[order]
+    is_positive = np.concatenate([empty.astype(bool), *(table.is_positive for table in tables)])[
+        order
+    ]
+    # exp(-iθ rate P) rotates a string that anticommutes with P by the angle 2 θ rate.
     value = np.where(is_positive, 2.0, -2.0) * gates.rate[gate]
     is_used = np.bincount(gate, minlength=len(gates.rate)) > 0
     factor = (np.cumsum(is_used, dtype=np.int32) - 1)[gate]
-    times = np.flatnonzero(is_used)
-    return times, Couplings(np.arange(len(times)), factor, row, col, value)
+    gate_indices = np.flatnonzero(is_used)
+    return gate_indices, Couplings(np.arange(len(gate_indices)), factor, row, col, value)
 
 
-def _steps(gates: GateList, times: Array) -> tuple[Step, ...]:
+def _steps(gates: GateList, gate_indices: Array) -> tuple[Step, ...]:
     """Return the schedule's steps for the gates at these indices, with the noise between them."""
-    cuts = np.searchsorted(times, [0, *(time for time, _ in gates.noises), len(gates.rate)])
+    cuts = np.searchsorted(gate_indices, [0, *(time for time, _ in gates.noises), len(gates.rate)])
     noises = [*(step for _, step in gates.noises), None]
     steps: list[Step] = []
     for (begin, end), noise in zip(itertools.pairwise(cuts), noises):
         if end > begin:
             no_strides = np.zeros((0, end - begin), int)
-            steps.append(Segment(np.arange(begin, end), gates.angle[times[begin:end]], no_strides))
+            steps.append(
+                Segment(np.arange(begin, end), gates.angle[gate_indices[begin:end]], no_strides)
+            )
         if noise is not None:
             steps.append(noise)
     return tuple(steps)

@@ -42,7 +42,7 @@ class GateList(NamedTuple):
         return GateList(self.strings, string, rate, angle, generator, run, self.noises)
 
 
-def gates_of(problem: Problem) -> GateList:
+def gate_list_of(problem: Problem) -> GateList:
     """Unroll the schedule, and split each of its gates into Pauli rotations.
 
     Raise GsimError if there are too many, or if a generator cannot be split.
@@ -50,7 +50,7 @@ def gates_of(problem: Problem) -> GateList:
     steps = problem.schedule.steps
     runs = run_counts(steps, len(problem.generators))
     sizes = [min(expanded_size(generator), 2**62) for generator in problem.generators]
-    check_size(int(runs @ sizes), problem.max_dim, "The circuit has {} rotations")
+    check_size(int(runs @ sizes), problem.max_dim, "The circuit has {} Pauli rotations")
     rotations = [_rotations_of(problem, k) if runs[k] else [] for k in range(len(runs))]
     _require_commuting_evolutions(problem)
 

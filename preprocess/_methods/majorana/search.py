@@ -5,13 +5,17 @@ for the pair of modes at its ends. A connected component of the graph is called 
 """
 
 import bisect
+import collections
+import functools
+import itertools
+import operator
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ..._base.errors import GsimError
 from ..._ir.problem import Problem
 from ..._operators.operator import Operator
-from ..._operators.terms import brief, expanded_size, is_plain, strings
+from ..._operators.terms import brief, expanded_size, is_plain, letter_counts, strings
 from ..._spaces.modes import (
     MAX_LETTERS,
     MAX_TERMS,
@@ -27,6 +31,8 @@ ModesOf = dict[String, tuple[int, ...]]
 
 #: The bits (x, z) of the letters Z, X and Y.
 _LETTERS = ((0, 1), (1, 0), (1, 1))
+#: So many generators are tried as the one that breaks free fermions.
+_SUSPECTS = 3
 
 
 class MajoranaOperators(NamedTuple):
@@ -61,25 +67,37 @@ def as_fermions(problem: Problem, further: Sequence[String] = ()) -> MajoranaOpe
 def misfits(problem: Problem) -> Iterator[int]:
     """Yield the indices of generators without which the others are free fermions.
 
-    Each is the first with which the search for modes fails, once the earlier ones are left out.
+    Bisection finds the first generator with which the search for modes fails. The fault may lie
+    with an earlier one nearby, so the rarest kinds among those are tried in its place.
     """
     size = sum(map(expanded_size, problem.generators))
     if size > MAX_TERMS or size * problem.n > MAX_LETTERS:
         raise GsimError("The generators have too many strings to search for modes.")
-    kept = list(range(len(problem.generators)))
+    terms = [list(strings(generator)) for generator in problem.generators]
+    qubits = [functools.reduce(operator.or_, (x | z for x, z in own), 0) for own in terms]
+    kinds = [tuple(sorted(itertools.starmap(letter_counts, own))) for own in terms]
+    frequency = collections.Counter(kinds)
 
-    def fails(last: int) -> bool:
-        terms = (term for index in kept[: last + 1] for term in strings(problem.generators[index]))
+    def fail(indices: Sequence[int]) -> bool:
         try:
-            Modes(terms, problem.n)
+            Modes((term for index in indices for term in terms[index]), problem.n)
         except GsimError:
             return True
         return False
 
-    first = 0
-    while fails(len(kept)):
-        first = bisect.bisect_left(range(len(kept)), True, lo=first, key=fails)
-        yield kept.pop(first)
+    kept = list(range(len(terms)))
+    while fail(kept):
+        prefix = kept[
+            : bisect.bisect_left(range(len(kept)), True, lo=1, key=lambda k: fail(kept[:k]))
+        ]
+        last = prefix[-1]
+        touched = (qubits[index] for index in prefix if qubits[index] & qubits[last])
+        region = functools.reduce(operator.or_, touched, 0)
+        near = [index for index in reversed(prefix) if qubits[index] & region]
+        suspects = sorted(near, key=lambda index: frequency[kinds[index]])[:_SUSPECTS]
+        misfit = next((own for own in suspects if not fail([k for k in prefix if k != own])), last)
+        kept.remove(misfit)
+        yield misfit
 
 
 def _find_modes(problem: Problem, further: Sequence[String]) -> tuple[Modes, ModesOf]:

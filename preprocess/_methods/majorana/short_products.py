@@ -115,7 +115,7 @@ def _in_gaussian_modes(problem: Problem, split: _OccupiedSectors) -> _OccupiedSe
 
     if is_gaussian(split):
         return split
-    terms = [term for state in problem.states for term in state.hamiltonian_terms() or ()]
+    terms = [term for state in problem.states for term in state.parent_algebra() or ()]
     with contextlib.suppress(GsimError):
         wider = as_fermions(problem, list(dict.fromkeys(terms)))
         if terms and is_gaussian(split := _split(problem, wider, _checked_sectors(problem, wider))):

@@ -82,7 +82,7 @@ def _pair_count(fermions: MajoranaOperators) -> int:
 
 def _is_thermal(state: State, fermions: MajoranaOperators) -> bool:
     """Return whether the state has a Hamiltonian that is quadratic in the modes in each sector."""
-    terms = state.hamiltonian_terms()
+    terms = state.parent_algebra()
     if terms is None:
         return False
     modes = fermions.modes

@@ -88,14 +88,16 @@ def certain_flips(generators: Sequence[Operator], n: int, max_dim: int) -> Span:
     Raise TooLargeError if these alone reach too many bit strings.
     """
     span = Span()
+    reach = OUT_OF_REACH * max(max_dim, MAX_DIM)
     for flip in flips_of(generators, n, only_certain=True):
-        if flip not in span and span.add(flip) and 2**span.dim > OUT_OF_REACH * max_dim:
+        if flip not in span and span.add(flip) and 2**span.dim > reach:
             break
     if 2**span.dim > max_dim:
         message = (
             f"The generators reach at least 2^{span.dim} bit strings, past the limit of "
-            f"{max_dim:,}. Pass a larger max_dim to raise it."
+            f"{max_dim:,} that max_dim sets."
         )
+        message += " Pass a larger max_dim." if 2**span.dim <= reach else ""
         raise too_large(message, 2**span.dim, max_dim)
     return span
 

@@ -96,7 +96,7 @@ def test_bad_arguments_are_still_errors():
 
 #: The nearest method, a part of the advice, and the problem under a limit of 20,000.
 NEAR_MISSES = [
-    ("majorana", "except for .*Z12 Z13.*Leave it out", lambda: with_one_interaction(30, 30)),
+    ("majorana", "except for .*Z12 Z13.*Try without it", lambda: with_one_interaction(30, 30)),
     (
         "vector",
         r"2\^16 bit strings.*larger max_dim",
@@ -109,6 +109,20 @@ NEAR_MISSES = [
             gs.Circuit([*hops(20), *chain(20, "ZZ")], 30),
             gs.states.bits("01" * 10),
             "Z7",
+        ),
+    ),
+    (
+        "strings",
+        "larger max_dim",
+        lambda: (gs.Circuit(chain(30, "X", "ZZ"), 30), gs.states.dicke(30, 4), "X3 X9"),
+    ),
+    (
+        "lightcone",
+        "fewer layers",
+        lambda: (
+            gs.Circuit([*hops(40), *chain(40, "ZZ"), "X0"], 30),
+            gs.states.bits("01" * 20),
+            "Z9",
         ),
     ),
     (
@@ -126,3 +140,18 @@ def test_a_refusal_leads_with_the_nearest_miss(method, advice, problem):
     first, second, last = str(refusal.value).splitlines()
     assert f'The nearest is "{method}"' in first
     assert re.search(advice, second) and "gs.explain" in last
+
+
+@pytest.mark.parametrize("position", [0, 14, 20, 29])
+def test_the_generator_that_breaks_free_fermions_is_found_in_any_order(position):
+    generators = chain(15, "ZZ", "X")
+    generators.insert(position, "Z7")
+    explanation = gs.explain(gs.Circuit(generators), gs.states.plus(15), "X3", max_dim=100)
+    assert explanation.structure == [f'free fermions, except for Generator {position}, "Z7"']
+
+
+def test_too_many_measured_qubits_are_named_as_the_cause():
+    circuit = gs.Circuit(chain(40, "X", "Z", "ZZ"))
+    with pytest.raises(gs.TooLargeError, match="at most 14 qubits") as refusal:
+        gs.probabilities(circuit, gs.states.zeros(40), range(16))
+    assert "max_dim" not in str(refusal.value)
