@@ -15,6 +15,7 @@ from .._methods.lightcone.gates import GateList, gate_list_of, layer_ends
 from .._methods.lightcone.tables import WORK_PER_DIM
 
 _WOULD_FIT = "A depth of {} would fit, of the circuit's {} layers."
+_CUT_OFF = "A depth of {} would fit, if the whole circuit were cut off there; it has {} layers."
 _IN_EACH_LOOP = "A depth of {} in each repeated block would fit; the deepest has {} layers."
 
 
@@ -83,5 +84,5 @@ def _with_fewer_gates(request: Request) -> _Shortening:
     gates = gate_list_of(written)
     ends = layer_ends(request.outline, gates)
     return _Shortening(
-        len(ends), lambda depth: (written, gates.chosen(np.arange(ends[depth - 1]))), _WOULD_FIT
+        len(ends), lambda depth: (written, gates.chosen(np.arange(ends[depth - 1]))), _CUT_OFF
     )

@@ -132,9 +132,11 @@ class TableBuilder:
             return None
 
         strings, givens, active = grown
-        means = np.array(
-            [state.expect_on(cone.qubits, strings[active]) for state in self._problem.states]
-        )
+        states = self._problem.states
+        if len(cone.qubits):
+            means = np.array([state.expect_on(cone.qubits, strings[active]) for state in states])
+        else:  # the identity, from a projector, has a cone to itself
+            means = np.ones((len(states), len(active)))
         is_needed = np.zeros(len(strings), bool)
         is_needed[active] = means.any(0)
         givens = givens[needed_givens(givens, is_needed)][::-1]

@@ -164,3 +164,21 @@ def test_a_sum_whose_terms_do_not_commute_is_named():
     circuit = gs.Circuit(["X0", "X0 + Z0 Z1 + X1"])
     with pytest.raises(gs.GsimError, match="Generator 1.*do not commute"):
         gs.expectation(circuit, gs.states.zeros(2), "Z0", method="lightcone")
+
+
+@pytest.mark.parametrize("state", [gs.states.zeros(30), gs.states.ghz(30)], ids=["zeros", "ghz"])
+def test_the_identity_in_a_projector_may_get_a_cone_of_its_own(state):
+    """The table of all terms is too large, so each is tried alone."""
+    bonds = [f"Z{i} Z{i + 1}" for i in range(29)]
+    circuit = gs.Circuit([f"{letter}{i}" for letter in "XY" for i in range(30)] + bonds, 8)
+    with pytest.raises(gs.TooLargeError, match="light cones"):
+        gs.expectation(circuit, state, "N15", method="lightcone", max_dim=2000)
+
+
+def test_a_projector_keeps_its_constant_when_its_cone_is_split():
+    """Each qubit is rotated about X from 0, so it is 1 with the probability sin² θ."""
+    circuit = gs.Circuit([f"X{i}" for i in range(6)])
+    observable = " + ".join(f"N{i}" for i in range(6))
+    f = gs.expectation(circuit, gs.states.zeros(6), observable, method="lightcone", max_dim=6)
+    theta = np.linspace(0.1, 1, 6)[None]
+    np.testing.assert_allclose(f(theta), np.sum(np.sin(theta) ** 2), atol=1e-13)
