@@ -9,7 +9,7 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.packed import as_keys, syndromes, to_bits
 from ..._spaces.closure_bound import least_propagated_size
-from .growth import LocalGates, commuting_prefix
+from .growth import TESTS_PER_GIVENS, LocalGates, commuting_prefix
 
 #: The bound on the work counts only so many distinct gates, the most frequent ones.
 _COUNTED_GATES = 512
@@ -24,10 +24,10 @@ def least_size(gates: LocalGates, terms: Array) -> int:
 
 
 def least_work(gates: LocalGates, found: Array, reached: int) -> int:
-    """Return a lower bound on the Givens rotations still to come.
+    """Return a lower bound on the work still to come, counted as in `grow`.
 
     The table holds the strings `found`, and has passed all gates after the one at `reached`. Each
-    earlier gate rotates those that it anticommutes with, two at a time.
+    earlier gate tests them all, and rotates those that it anticommutes with, two at a time.
     """
     waiting = gates.strings[_first_unpruned(gates) : reached]
     if not len(waiting):
@@ -39,7 +39,7 @@ def least_work(gates: LocalGates, found: Array, reached: int) -> int:
     for begin in range(0, len(found), _STRINGS_AT_ONCE):
         flags = syndromes(found[begin : begin + _STRINGS_AT_ONCE], counted)
         hits += to_bits(flags, len(counted)).sum(0, dtype=np.uint16)
-    return int(hits @ repeats[chosen]) // 2
+    return int(hits @ repeats[chosen]) // 2 + len(found) * len(waiting) // TESTS_PER_GIVENS
 
 
 def _first_unpruned(gates: LocalGates) -> int:

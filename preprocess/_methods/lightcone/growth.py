@@ -24,7 +24,7 @@ UNSTORED = -1
 #: At most this many commuting gates at the start of the circuit are used for further pruning.
 _MAX_OPENING = 2048
 #: Testing so many strings takes about as long as listing one Givens rotation.
-_TESTS_PER_GIVENS = 64
+TESTS_PER_GIVENS = 64
 
 _inlined = compiler(forceinline=True)
 
@@ -98,7 +98,7 @@ def grow(
             if not keeps_row and not keeps_partner:
                 continue
             if used == len(givens) or counter[0] == len(strings):
-                return -1 - gate, used + tests // _TESTS_PER_GIVENS, active
+                return -1 - gate, used + tests // TESTS_PER_GIVENS, active
             power = multiply_into(string, strings[row], product)
             known = counter[0]
             partner = row_of(product, strings, slots, counter, keeps_partner)
@@ -117,9 +117,9 @@ def grow(
             used += 1
         if added >= 0 or gate < opening:
             n_active = _drop_inactive(active, folds, n_active, last_gate)
-        if used + tests // _TESTS_PER_GIVENS > allowed:
-            return -1 - gate, used + tests // _TESTS_PER_GIVENS, active
-    return used, used + tests // _TESTS_PER_GIVENS, active[:n_active]
+        if used + tests // TESTS_PER_GIVENS > allowed:
+            return -1 - gate, used + tests // TESTS_PER_GIVENS, active
+    return used, used + tests // TESTS_PER_GIVENS, active[:n_active]
 
 
 @kernel
