@@ -97,7 +97,25 @@ def _wait_for(future: "concurrent.futures.Future[None]") -> None:
 @functools.cache
 def _pool() -> concurrent.futures.Executor:
     # Numba's own default thread pool aborts when two XLA threads enter it at once.
-    return concurrent.futures.ThreadPoolExecutor(thread_count(), "gsim-jax")
+    pool = concurrent.futures.ThreadPoolExecutor(thread_count(), "gsim-jax")
+    # If Ctrl-C strikes while the pool starts a thread, the pool loses track of it, and Python then
+    # waits for it for ever at exit. So all are started at once, where no signal handler runs.
+    starter = threading.Thread(target=_start_all_threads, args=(pool,))
+    with contextlib.suppress(RuntimeError):  # Python is shutting down, or has no thread to spare
+        starter.start()
+        starter.join()
+    return pool
+
+
+def _start_all_threads(pool: concurrent.futures.Executor) -> None:
+    """Keep each thread busy until all exist, since the pool starts one only if none is idle."""
+    release = threading.Event()
+    try:
+        with contextlib.suppress(RuntimeError):
+            for _ in range(thread_count()):
+                pool.submit(release.wait)
+    finally:
+        release.set()
 
 
 if hasattr(os, "register_at_fork"):

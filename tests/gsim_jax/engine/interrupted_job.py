@@ -18,6 +18,7 @@ from gsim_jax._engine.cpu import launch, threads
 
 jax.config.update("jax_enable_x64", True)
 launch._THREAD_WORTHY = 0
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would ignore it
 
 N = 500
 FIELD, BONDS = gs.cycle("X", N), gs.cycle("ZZ", N, periodic=False)
