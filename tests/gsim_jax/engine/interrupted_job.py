@@ -53,7 +53,8 @@ def interrupt(name, function):
     entered.clear()
     threading.Thread(target=press_ctrl_c).start()
     try:
-        print("not interrupted", function(True).block_until_ready())
+        # `block_until_ready` looks for signals too. If it is first, JAX lets the call run on.
+        print("not interrupted", np.asarray(function(True)))
     except KeyboardInterrupt:
         report(name)
 

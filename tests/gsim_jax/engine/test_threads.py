@@ -29,6 +29,7 @@ def test_a_forked_process_gets_threads_of_its_own():
     assert child.exitcode == 0
 
 
+@pytest.mark.slow
 def test_the_kernel_heeds_ctrl_c_and_runs_while_python_shuts_down():
     command = [sys.executable, "-m", "tests.gsim_jax.engine.interrupted_job"]
     run = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=300)
