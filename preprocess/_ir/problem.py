@@ -80,6 +80,10 @@ class Problem:
     def stays_pure(self) -> bool:
         return not self.noise and all(state.is_pure for state in self.states)
 
+    def hamming_weights(self) -> set[int]:
+        """Return the Hamming weights that any of the states may have."""
+        return set().union(*(state.hamming_weights() for state in self.states))
+
     def name_of(self, index: int) -> str:
         """Return what a message calls this generator, such as: Generator 3, "X0 X1"."""
         return generator_name(self.generators, index, self.names).rstrip(",")

@@ -92,7 +92,7 @@ def _space(problem: Problem) -> MggmSpace:
     if problem.noise not in ("", METHOD.noise):
         # Other reasons come first, since Z noise would not help then.
         require_conserved_weight(problem.generators, problem.names)
-        weights = set().union(*(state.hamming_weights() for state in problem.states))
+        weights = problem.hamming_weights()
         size = sum(math.comb(problem.n, weight) for weight in weights)
         check_size(size**2, problem.max_dim, "The MGGM basis has {} dimensions")
         raise GsimError("X and Y errors change the Hamming weight, so it can carry only Z noise.")

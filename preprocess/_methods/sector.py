@@ -116,7 +116,7 @@ def sector_of(problem: Problem) -> Sector:
     the generators conserve the weight.
     """
     require_conserved_weight(problem.generators, problem.names)
-    weights = set().union(*(state.hamming_weights() for state in problem.states))
+    weights = problem.hamming_weights()
     return Sector(problem.n, weights, problem.max_dim)
 
 

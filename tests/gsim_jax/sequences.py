@@ -8,20 +8,7 @@ import scipy.linalg
 
 import gsim_jax as gs
 from tests import dense
-
-GATES = {
-    **{name: dense.LETTERS[name] for name in "XYZ"},
-    "H": np.array([[1, 1], [1, -1]]) / np.sqrt(2),
-    "S": np.diag([1, 1j]),
-    "SDG": np.diag([1, -1j]),
-    "T": np.diag([1, np.exp(0.25j * np.pi)]),
-    "TDG": np.diag([1, np.exp(-0.25j * np.pi)]),
-    "SX": np.array([[1 + 1j, 1 - 1j], [1 - 1j, 1 + 1j]]) / 2,
-    "CNOT": np.eye(4)[[0, 1, 3, 2]],
-    "CZ": np.diag([1, 1, 1, -1]),
-    "SWAP": np.eye(4)[[0, 2, 1, 3]],
-    "ISWAP": np.array([[1, 0, 0, 0], [0, 0, 1j, 0], [0, 1j, 0, 0], [0, 0, 0, 1]]),
-}
+from tests.differential.oracle import GATES
 
 
 # A recipe is a list: the name of a function of the project, and then its arguments. That of a

@@ -122,7 +122,7 @@ def _cost(problem: Problem) -> float:
     rank = Span(set(flips_of(problem.generators, n))).dim
     if problem.options.cost_to_beat < math.inf and rank >= n - 1:
         raise GsimError("The gates conserve no parity that the other methods do not use.")
-    weights = set().union(*(state.hamming_weights() for state in problem.states))
+    weights = problem.hamming_weights()
     columns = len(problem.states)
     if len(weights) <= n // 2 and conserves_weight(problem):
         # Each further parity leaves about half of the sector.
