@@ -14,10 +14,8 @@ import contextlib
 import functools
 import hashlib
 import inspect
-import os
 import pickle
 import sys
-import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import CodeType
@@ -26,24 +24,16 @@ from typing import TYPE_CHECKING
 import llvmlite
 import numba
 import numpy as np
-import platformdirs
+
+from .cache_files import cache_folder, read_cached, write_cached
 
 if TYPE_CHECKING:
     from numba.core.base import BaseContext
     from numba.core.codegen import Codegen
     from numba.core.compiler import CompileResult
 
-#: A file begins with the SHA-256 digest of its remainder, so that damaged code is never run.
-_CHECKSUM_BYTES = 32
 #: Numba's settings that change the code which it makes.
 _SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX", "USING_SVML")
-
-
-def cache_folder() -> Path:
-    """Return a folder in NUMBA_CACHE_DIR if that is set, and otherwise in the user's cache."""
-    if numba.config.CACHE_DIR:
-        return Path(numba.config.CACHE_DIR, "gsim-jax")
-    return platformdirs.user_cache_path("gsim-jax", appauthor=False)
 
 
 class KernelCache:
@@ -69,9 +59,7 @@ class KernelCache:
             from numba.core.compiler import CompileResult
             from numba.core.runtime import rtsys
 
-            content = self._path(signature, context.codegen()).read_bytes()
-            checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-            if hashlib.sha256(payload).digest() == checksum:
+            if payload := read_cached(self._name(signature, context.codegen())):
                 # Compiled code needs only the runtime. The rest of Numba takes 0.3 s to load.
                 rtsys.initialize(context)
                 return CompileResult._rebuild(context, *pickle.loads(payload))
@@ -84,20 +72,12 @@ class KernelCache:
 
             if compiled.library.has_dynamic_globals:  # addresses that hold in this process alone
                 return
-            payload = dumps(compiled._reduce())
-            path = self._path(signature, compiled.codegen)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            partial = path.with_suffix(f".{uuid.uuid4().hex}")
-            try:
-                partial.write_bytes(hashlib.sha256(payload).digest() + payload)
-                os.replace(partial, path)
-            finally:
-                partial.unlink(missing_ok=True)
+            write_cached(self._name(signature, compiled.codegen), dumps(compiled._reduce()))
 
     def flush(self) -> None:
         """No file is ever out of date, so there is nothing to clear."""
 
-    def _path(self, signature: object, codegen: "Codegen") -> Path:
+    def _name(self, signature: object, codegen: "Codegen") -> str:
         """Name the kernel's file by a digest of everything that affects its machine code."""
         versions = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__)
         settings = [getattr(numba.config, name, None) for name in _SETTINGS]
@@ -112,7 +92,7 @@ class KernelCache:
             processor,
         )
         digest = hashlib.sha256(repr(key).encode()).hexdigest()[:32]
-        return cache_folder() / f"{self._function.__name__}-{digest}.kernel"
+        return f"{self._function.__name__}-{digest}.kernel"
 
     @functools.cached_property
     def _source(self) -> str:

@@ -2,10 +2,12 @@
 
 from .._base.arrays import groups
 from .._base.binary import Span
+from .._base.cache_files import cache_folder, read_cached, write_cached
 from .._base.counting import spin_count
 from .._base.limits import ENTRIES_PER_DIM
 from .._base.packed import pack, set_bits
 from .._base.progress import progress_bar
+from .._base.waiting import announce_wait
 from .._formats.files import naming
 from .._operators.terms import as_scalar
 from .._states.constructors import bit_string
@@ -13,12 +15,16 @@ from .._states.constructors import bit_string
 __all__ = [
     "ENTRIES_PER_DIM",
     "Span",
+    "announce_wait",
     "as_scalar",
     "bit_string",
+    "cache_folder",
     "groups",
     "naming",
     "pack",
     "progress_bar",
+    "read_cached",
     "set_bits",
     "spin_count",
+    "write_cached",
 ]

@@ -4,7 +4,6 @@ import importlib
 import shutil
 import sys
 
-import numba
 import pytest
 from numba.core.compiler import CompileResult
 
@@ -19,7 +18,7 @@ def double(x):
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     return tmp_path / "cache"
 
 
@@ -69,6 +68,6 @@ def test_a_change_in_another_file_outdates_a_kernel(folder, tmp_path, monkeypatc
 
 
 def test_the_cache_lies_outside_the_package(monkeypatch):
-    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     packages = [ROOT / "gsim_jax", ROOT / "preprocess"]
     assert not any(map(kernel_cache.cache_folder().is_relative_to, packages))

@@ -1,0 +1,41 @@
+"""The files that hold compiled code. The cache saves time, and is never needed."""
+
+import contextlib
+import hashlib
+import os
+from pathlib import Path
+
+import platformdirs
+
+#: A file begins with the SHA-256 digest of its remainder, so that damaged code is never run.
+_CHECKSUM_BYTES = 32
+
+
+def cache_folder() -> Path:
+    """Return a folder in NUMBA_CACHE_DIR if that is set, and otherwise in the user's cache."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return Path(chosen, "gsim-jax")
+    return platformdirs.user_cache_path("gsim-jax", appauthor=False)
+
+
+def read_cached(name: str) -> bytes | None:
+    """Return what was stored under this file name, or None if there is no intact file."""
+    try:
+        content = (cache_folder() / name).read_bytes()
+    except (OSError, RuntimeError):  # the second if there is no home folder
+        return None
+    checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+    return payload if hashlib.sha256(payload).digest() == checksum else None
+
+
+def write_cached(name: str, payload: bytes) -> None:
+    """Store bytes under this file name atomically. A failure is ignored."""
+    with contextlib.suppress(OSError, RuntimeError):
+        path = cache_folder() / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_name(f"{path.name}.{os.urandom(16).hex()}")
+        try:
+            partial.write_bytes(hashlib.sha256(payload).digest() + payload)
+            os.replace(partial, path)
+        finally:
+            partial.unlink(missing_ok=True)
