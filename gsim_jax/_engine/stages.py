@@ -29,8 +29,10 @@ from gsim_jax._preprocess import Representation, ir, lowering
 
 #: Below this many element updates, XLA is as fast as a callback and needs no Numba compilation.
 _CALLBACK_WORTHY = 20_000
-#: Rescheduled gates make many uneven steps, which cost XLA this many times more.
+#: Gates that a method has rescheduled into one long layer make many uneven steps, which cost XLA
+#: this many times more, unless the array has at most so many rows.
 _COST_IF_RESCHEDULED = 20
+_FEW_ROWS = 64
 
 
 class GateStage(NamedTuple):
@@ -131,26 +133,26 @@ class StageBuilder:
         """Build the sweeps on the backend that was asked for, or that suits this much work."""
         representation = self._representation
         gates = representation.gates
+        blocks, rows, columns = representation.start.shape
         rotations = gates.pauli_rotations and gates.pauli_rotations.of(segment.generators)
         if rotations and len(rotations.flips):
             on_xla = functools.partial(XlaPauliSweeps, representation, rotations)
             on_kernel = functools.partial(ThreadedPauliRotations, representation, rotations)
-            return self._on_backend(on_xla, on_kernel, updates=0, prefers_kernel=True)
+            updates = layers * len(rotations.flips) * rows // 2 * columns
+            return self._on_backend(on_xla, on_kernel, updates, calls)
         couplings = gates.couplings.of(segment.generators)
         if not len(couplings.row):
             return None
         if segment.joint:
             return evolution_sweeps(representation, couplings, traced=self._diff == "autodiff")
         compiled = lowering.program_of(representation, couplings)
-        updates = _work_of_layer(compiled) * representation.start.shape[2]
-        worthy = (
-            _CALLBACK_WORTHY // _COST_IF_RESCHEDULED if gates.is_rescheduled else _CALLBACK_WORTHY
-        )
+        is_uneven = gates.is_rescheduled and layers == 1 and blocks * rows > _FEW_ROWS
         return self._on_backend(
             functools.partial(XlaSweeps, representation, compiled, layers),
             functools.partial(ThreadedSweeps, representation, compiled),
-            updates=layers * updates,
-            prefers_kernel=calls * layers * updates >= worthy,
+            updates=layers * _work_of_layer(compiled) * columns,
+            calls=calls,
+            cost_on_xla=_COST_IF_RESCHEDULED if is_uneven else 1,
         )
 
     def _on_backend(
@@ -158,15 +160,16 @@ class StageBuilder:
         xla: Callable[[], Sweeps],
         kernel: Callable[[], Sweeps],
         updates: int,
-        prefers_kernel: bool,
+        calls: int,
+        cost_on_xla: int = 1,
     ) -> Sweeps:
         """Return sweeps on XLA, or ones that switch to the kernel where it can run and is faster.
 
-        `prefers_kernel` tells whether the kernel is faster even without `vmap`.
+        One pass through the circuit makes so many `calls`, each with so many `updates`.
         """
         if self._backend == "xla" or self._diff == "autodiff":
             return xla()
-        if not prefers_kernel and self._backend == "auto":
+        if self._backend == "auto" and calls * updates * cost_on_xla < _CALLBACK_WORTHY:
             return SwitchingSweeps(xla, kernel, updates)
         self.uses_kernel |= default_platform() == "cpu"
         return SwitchingSweeps(xla, kernel, math.inf, widens=self.uses_kernel)
