@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import scipy.sparse as sp
+
 from .._base.arrays import Array
 from .._base.errors import GsimError
 from .._circuit.instructions import Channel, Outline
@@ -52,6 +54,8 @@ class Problem:
     options: MethodOptions
     #: Whether the Clifford gates were absorbed into a Clifford frame.
     is_in_frame: bool = False
+    #: If the observables stand for others, the matrix that takes their means to the result.
+    combination: sp.csr_array | None = None
     #: The constant that was taken out of the result, as (states, observables).
     offset: Array | None = None
 

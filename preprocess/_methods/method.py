@@ -9,6 +9,7 @@ from .._base.errors import GsimError
 from .._ir.problem import Problem
 from .._ir.questions import Question
 from .._ir.representation import Representation
+from .._states.base import State
 
 #: The letters of all Pauli errors.
 ANY_NOISE = "XYZ"
@@ -64,6 +65,8 @@ class Structure(NamedTuple):
     #: Yields the indices of generators without which the others would have the structure. It
     #: raises GsimError if they are too large to test.
     misfits: Callable[[Problem], Iterator[int]]
+    #: For a symmetry that either the states or the observables must share, whether a state does.
+    is_shared_by: Callable[[State], bool] = lambda state: True
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

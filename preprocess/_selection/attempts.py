@@ -1,5 +1,6 @@
 """Ask methods for plans, build them, and keep a record of what each said."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -8,10 +9,12 @@ from typing import NamedTuple
 from .._base.errors import GsimError, TooLargeError
 from .._base.limits import check_entries
 from .._circuit.schedule import segments
+from .._ir.measurements import LinearMap
 from .._ir.problem import MethodOptions, Problem
 from .._ir.representation import Representation
 from .._methods.method import FrameUse, Method, Plan, Role
 from .._methods.registry import METHODS
+from .representatives import with_representatives
 
 
 class Choice(NamedTuple):
@@ -70,7 +73,7 @@ class Attempts:
         """Return the method's plan under these options, or an empty list if it does not fit."""
         if (method, options) not in self._answers:
             try:
-                variants = [replace(problem, options=options) for problem in self.variants]
+                variants = [replace(problem, options=options) for problem in self._put_to(method)]
                 self._answers[method, options] = _plan_any(method, variants)
             except GsimError as error:
                 self._answers[method, options] = _without_traceback(error)
@@ -92,6 +95,19 @@ class Attempts:
             Miss(method, _most_telling(method, self.variants), answer)
             for method in METHODS.values()
             if isinstance(answer := self._answers.get((method, self._options)), GsimError)
+        ]
+
+    @functools.cached_property
+    def shrunk(self) -> list[Problem]:
+        """The variants, with one term for each orbit of the observables' terms."""
+        return list(map(with_representatives, self.variants))
+
+    def _put_to(self, method: Method) -> list[Problem]:
+        """Return the shrunk variants, unless the method needs the observables' own symmetry."""
+        structure = method.structure
+        return [
+            shrunk if not structure or all(map(structure.is_shared_by, whole.states)) else whole
+            for whole, shrunk in zip(self.variants, self.shrunk)
         ]
 
     def _in_role(self, role: Role) -> Iterator[Method]:
@@ -148,13 +164,15 @@ def _is_unsuited(method: Method, problem: Problem) -> bool:
 
 
 def _finished(representation: Representation, problem: Problem) -> Representation:
-    """Add the problem's constants, and check the size of the tables that each segment will get."""
+    """Add what was taken out of the problem, and check the size of each segment's tables."""
     gates = representation.gates
     entries = gates.couplings.entries_of_each()
     distinct = {s.generators.tobytes(): s.generators for s, _ in segments(gates.schedule.steps)}
     total = sum(int(entries[generators].sum()) for generators in distinct.values())
     if total > len(gates.couplings.row):
         check_entries(total, problem.max_dim, "With no repeat= to share them, the gates' tables")
+    if (matrix := problem.combination) is not None:
+        representation = representation.then(matrix.shape[0], LinearMap(matrix))
     return representation if problem.offset is None else representation.plus(problem.offset)
 
 

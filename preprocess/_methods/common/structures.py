@@ -23,5 +23,9 @@ def _of_each(name: str, has_it: Callable[[Operator, int], bool]) -> Structure:
 HAMMING_WEIGHT = _of_each(
     "a conserved Hamming weight", lambda generator, _: not weight_leak(generator)
 )
-PERMUTATION = _of_each("permutation symmetry", is_permutation_symmetric)
-TRANSLATION = _of_each("translation symmetry", is_shift_invariant)
+PERMUTATION = _of_each("permutation symmetry", is_permutation_symmetric)._replace(
+    is_shared_by=lambda state: state.is_symmetric
+)
+TRANSLATION = _of_each("translation symmetry", is_shift_invariant)._replace(
+    is_shared_by=lambda state: state.is_shift_invariant
+)

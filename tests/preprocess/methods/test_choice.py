@@ -32,7 +32,7 @@ def neighbours(n):
             "cycles",
             798,
             [total(t) for t in ising(200, True)],
-            gs.states.bits("01" * 100),
+            gs.states.bits("1" + "0" * 199),
             gs.cycle("X", 200),
             None,
         ),
