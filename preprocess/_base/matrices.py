@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-import scipy.sparse as sp
-from scipy.sparse.csgraph import shortest_path
 
 from .arrays import Array
 
@@ -74,8 +72,7 @@ def canonical_form(matrix: Array) -> CanonicalForm:
     from a singular value decomposition, which halves the arithmetic.
     """
     linked = matrix != 0
-    distance = shortest_path(sp.csr_array(linked), unweighted=True, indices=0)
-    odd = distance % 2 == 1
+    odd = _at_odd_distance(linked)
     same_half = odd[:, None] == odd
     if not (linked & same_half).any():
         left = np.flatnonzero(~odd)
@@ -87,6 +84,24 @@ def canonical_form(matrix: Array) -> CanonicalForm:
     first = np.flatnonzero(np.diag(form, -1))
     rates = (form[first, first + 1] - form[first + 1, first]) / 2
     return CanonicalForm([OrthogonalBasis(np.arange(len(matrix)), basis)], first, first + 1, rates)
+
+
+def _at_odd_distance(linked: Array) -> Array:
+    """Mark the nodes of a connected graph that lie an odd number of edges from node 0.
+
+    A set of nodes is held as the bits of an integer, which is quick for the many small graphs.
+    """
+    packed = np.packbits(linked, axis=1, bitorder="little")
+    neighbours = [int.from_bytes(row.tobytes(), "little") for row in packed]
+    odd = [False] * len(linked)
+    unseen = (1 << len(linked)) - 2
+    queue = [0]
+    for node in queue:
+        while new := neighbours[node] & unseen:
+            queue.append(new.bit_length() - 1)
+            unseen ^= 1 << queue[-1]
+            odd[queue[-1]] = not odd[node]
+    return np.array(odd)
 
 
 def normal_modes(h: Array) -> tuple[Array, Array]:
