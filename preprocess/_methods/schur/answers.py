@@ -24,6 +24,7 @@ from ..common.amplitudes import amplitudes_measured_by, projections
 from ..common.hilbert import Matrices, densities
 from ..method import Plan
 from . import blocks
+from .parity import suits_parity_basis
 
 
 def plan_state_question(problem: Problem) -> Plan:
@@ -61,7 +62,8 @@ def _expectations(problem: Problem, on_spins: blocks.OnSpins) -> Representation:
 def _outcomes(problem: Problem, question: OutcomeProbabilities | Samples) -> Representation:
     """Measure probabilities or samples, from the probability of each Hamming weight.
 
-    In a symmetric state, all bit strings of one weight are equally likely.
+    In a symmetric state, all bit strings of one weight are equally likely. The blocks stay in the
+    Dicke basis, where a probability is a sum of squares and keeps its digits however small it is.
     """
     n = problem.n
 
@@ -92,7 +94,8 @@ def _overlap(problem: Problem, question: TargetOverlaps) -> Representation:
     once. So the target's blocks are divided by it.
     """
     n = problem.n
-    factored = list(map(blocks.occupied_blocks, question.targets))
+    by_parity = not problem.noise and suits_parity_basis(problem.generators, n)
+    factored = [blocks.occupied_blocks(target, by_parity) for target in question.targets]
 
     def targets(spins: Sequence[int]) -> list[list[WeightedColumns]]:
         return [[one_copy(by_spin, spin) for spin in spins] for by_spin in factored]
@@ -103,8 +106,8 @@ def _overlap(problem: Problem, question: TargetOverlaps) -> Representation:
 
     if problem.noise:
         return blocks.whole_blocks(problem, lambda spins: densities(targets(spins)))
-    spins, states = blocks.occupied_spins(problem)
-    generators = blocks.block_matrices(problem.generators, n, spins)
+    spins, states = blocks.occupied_spins(problem, by_parity)
+    generators = blocks.block_matrices(problem.generators, n, spins, by_parity)
     measurement = projections(targets(spins), spins[0] + 1, problem)
     return amplitudes_measured_by(measurement, blocks.total_size(n), generators, states, problem)
 

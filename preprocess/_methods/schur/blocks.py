@@ -1,6 +1,7 @@
 """States and operators as spin blocks, and the expectations that are measured from those.
 
-A `spin` here is the whole number 2j. The blocks are ordered from the largest spin down.
+A `spin` here is the whole number 2j. The blocks are ordered from the largest spin down. They
+are in the Dicke basis |j, m>, or with `by_parity` in the basis of `parity.py`.
 """
 
 import math
@@ -24,6 +25,7 @@ from ..common.assembly import represent
 from ..common.hilbert import Matrices, fisher_representation, hilbert_representation, real_couplings
 from ..method import Plan, givens_cost
 from ..orbits import averaged_over_permutations
+from .parity import block_in_parity_basis, entries_in_parity_basis, suits_parity_basis
 
 _MAX_QUBITS = 2000
 #: Eigenvalues of a state below this are rounding: a million of them add up to less than 1e-16.
@@ -46,8 +48,9 @@ def plan_fisher(problem: Problem) -> Plan:
     """
 
     def build() -> Representation:
-        spins, states = occupied_spins(problem)
-        generators = block_matrices(problem.generators, problem.n, spins)
+        by_parity = suits_parity_basis(problem.generators, problem.n)
+        spins, states = occupied_spins(problem, by_parity)
+        generators = block_matrices(problem.generators, problem.n, spins, by_parity)
         dim = total_size(problem.n)
         return fisher_representation(problem, dim, generators, states)
 
@@ -62,35 +65,42 @@ def _noiseless_plan(problem: Problem) -> Plan:
         cost = givens_cost(gates * n * n / 4, 1)
     else:
         cost = givens_cost(gates * n**3 / 24, n / 2)
-    return Plan(cost, lambda: noiseless(problem, _observables(problem)))
+
+    def build() -> Representation:
+        by_parity = suits_parity_basis(problem.generators, n)
+        return noiseless(problem, _observables(problem, by_parity), by_parity)
+
+    return Plan(cost, build)
 
 
-def occupied_spins(problem: Problem) -> tuple[list[int], list[list[WeightedColumns]]]:
+def occupied_spins(
+    problem: Problem, by_parity: bool = False
+) -> tuple[list[int], list[list[WeightedColumns]]]:
     """Return the spins that some state occupies, and the states' weighted vectors [state][spin]."""
     if not all(state.is_symmetric for state in problem.states):
         check_entries(problem.n**3 // 6, problem.max_dim, "A state's spin blocks")
-    factored = [occupied_blocks(state) for state in problem.states]
+    factored = [occupied_blocks(state, by_parity) for state in problem.states]
     spins = sorted(set().union(*factored), reverse=True)
     return spins, [[by_spin.get(spin, empty_block(spin)) for spin in spins] for by_spin in factored]
 
 
-def _observables(problem: Problem) -> OnSpins:
-    return lambda spins: block_matrices(problem.observables, problem.n, spins)
+def _observables(problem: Problem, by_parity: bool = False) -> OnSpins:
+    return lambda spins: block_matrices(problem.observables, problem.n, spins, by_parity)
 
 
-def noiseless(problem: Problem, on_spins: OnSpins) -> Representation:
+def noiseless(problem: Problem, on_spins: OnSpins, by_parity: bool = False) -> Representation:
     """Measure expectations from vectors in the blocks that the states occupy."""
-    spins, states = occupied_spins(problem)
-    generators = block_matrices(problem.generators, problem.n, spins)
+    spins, states = occupied_spins(problem, by_parity)
+    generators = block_matrices(problem.generators, problem.n, spins, by_parity)
     observables = on_spins(spins)
     return hilbert_representation(problem, total_size(problem.n), generators, states, observables)
 
 
-def occupied_blocks(state: State) -> dict[int, WeightedColumns]:
+def occupied_blocks(state: State, by_parity: bool = False) -> dict[int, WeightedColumns]:
     """Return the eigenvectors and eigenvalues of the state's non-zero blocks, by spin."""
     blocks = {}
     for spin, block in state.spin_blocks().items():
-        vectors, weights = factorise(block)
+        vectors, weights = factorise(block_in_parity_basis(block) if by_parity else block)
         keep = weights > _NEGLIGIBLE
         if keep.any():
             blocks[spin] = (vectors[:, keep], weights[keep])
@@ -180,9 +190,14 @@ def _observable_rows(observables: Matrices, n: int) -> sp.csr_array:
     return upper + lower
 
 
-def block_matrices(operators: Sequence[Operator], n: int, spins: Sequence[int]) -> Matrices:
+def block_matrices(
+    operators: Sequence[Operator], n: int, spins: Sequence[int], by_parity: bool = False
+) -> Matrices:
     """Return the operators' matrices on the blocks of these spins."""
-    return Matrices(len(operators), spin_matrices(operators, n, spins))
+    entries = spin_matrices(operators, n, spins)
+    if by_parity:
+        entries = entries_in_parity_basis(entries, spins)
+    return Matrices(len(operators), entries)
 
 
 def all_spins(n: int) -> range:
