@@ -11,10 +11,11 @@ measurements/       What is measured on the final X: Pfaffians, entropies, sampl
 noise/              Pauli channels between the gates, with checkpoints for their gradient.
 precision, digest   When to compute in float64; when two simulators are equal.
 stages              Cuts the schedule into noiseless sweeps and noise, and picks each backend.
-reversible          Makes sweeps differentiable, by undoing their gates.
+reversible          The passes from the angles to a final array or its form.
+adjoints            Makes sweeps differentiable, by undoing their gates.
 switching           Defers the choice of backend until a call is compiled.
 composite           Sweeps in sequence and in loops.
-cpu/                The backend with a threaded SIMD kernel, compiled by Numba.
+cpu/                The backend with a threaded SIMD kernel, compiled by LLVM.
 xla/                The backend in plain JAX, for any device.
 sweeps              The interface that both backends implement.
 forms, angles       Linear and quadratic measurements; the angles of each segment.

@@ -1,8 +1,4 @@
-"""Make sweeps differentiable, with gradients that store nothing per layer.
-
-Gates are orthogonal, so the backward pass undoes them, and needs only the final array. Forward mode
-carries a tangent through the gates, on XLA.
-"""
+"""The passes from the angles to a final array or its form, with gradients that undo the gates."""
 
 import functools
 import math
@@ -10,8 +6,8 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import jax
-import jax.numpy as jnp
 
+from gsim_jax._engine.adjoints import DifferentiableSweeps
 from gsim_jax._engine.cpu.threads import thread_count
 from gsim_jax._engine.forms import measure_form, pick
 from gsim_jax._engine.jax_extensions.derivatives import with_derivatives
@@ -23,8 +19,6 @@ from gsim_jax._preprocess import Representation
 
 #: Takes the angles and the indices of some states, or None for all, and returns the table.
 MeasuredPass = Callable[[PyTree, jax.Array | None], jax.Array]
-#: Some angles with an array: the input of a sweep, its tangent, or what its derivatives need.
-_AnglesAndArray = tuple[PyTree, jax.Array]
 #: What the derivatives of `table_pass` need: the angles, the batch and the final array.
 _Saved = tuple[PyTree, jax.Array | None, jax.Array]
 _Result = TypeVar("_Result")
@@ -32,26 +26,7 @@ _Result = TypeVar("_Result")
 
 def reversible(sweeps: Sweeps) -> Evolve:
     """Return `sweeps.forward` as a function that is differentiable in the angles and the array."""
-
-    def evolve(inputs: _AnglesAndArray, _: None) -> jax.Array:
-        return sweeps.forward(*inputs)
-
-    def forward(inputs: _AnglesAndArray, _: None) -> tuple[jax.Array, _AnglesAndArray]:
-        final = sweeps.forward(*inputs)
-        return final, (inputs[0], final)
-
-    def push(saved: _AnglesAndArray, tangents: _AnglesAndArray) -> jax.Array:
-        theta, final = saved
-        _, before, _ = sweeps.backward(theta, final, final)
-        return jax.jvp(sweeps.forward, (theta, before), tangents)[1]
-
-    def pull(saved: _AnglesAndArray, cotangent: jax.Array) -> _AnglesAndArray:
-        theta, final = saved
-        gradient, _, before = sweeps.backward(theta, final, cotangent)
-        return gradient, before
-
-    differentiable = with_derivatives(evolve, forward, push, pull)
-    return lambda theta, x: differentiable((theta, x), None)
+    return DifferentiableSweeps(sweeps).forward
 
 
 def array_pass(sweeps: Sweeps) -> Callable[[PyTree], jax.Array]:
@@ -59,40 +34,12 @@ def array_pass(sweeps: Sweeps) -> Callable[[PyTree], jax.Array]:
 
     It serves measurements that are too costly to run again in the backward pass.
     """
-
-    def forward(theta: PyTree, _: None) -> tuple[jax.Array, _AnglesAndArray]:
-        x = sweeps.final(theta)
-        return x, (theta, x)
-
-    def push(saved: _AnglesAndArray, tangent: PyTree) -> jax.Array:
-        return jax.jvp(sweeps.final, (saved[0],), (tangent,))[1]
-
-    def pull(saved: _AnglesAndArray, cotangent: jax.Array) -> PyTree:
-        theta, final = saved
-        return sweeps.gradient(theta, final, cotangent)
-
-    final = with_derivatives(lambda theta, _: sweeps.final(theta), forward, push, pull)
-    return lambda theta: final(theta, None)
+    return DifferentiableSweeps(sweeps).final
 
 
 def scalar_pass(sweeps: Sweeps) -> MeasuredPass:
-    """Return the pass to a table of one number.
-
-    Its gradient is computed along with it, so no array is kept.
-    """
-
-    @jax.custom_jvp
-    def value(theta: PyTree) -> jax.Array:
-        return sweeps.value(theta)
-
-    @value.defjvp
-    def value_and_tangent(
-        primals: tuple[PyTree], tangents: tuple[PyTree]
-    ) -> tuple[jax.Array, jax.Array]:
-        result, gradient = sweeps.value_and_gradient(*primals)
-        pairs = zip(jax.tree.leaves(gradient), jax.tree.leaves(tangents))
-        return result, functools.reduce(jnp.add, (jnp.sum(a * b) for a, b in pairs))
-
+    """Return the pass to a table of one number."""
+    value = DifferentiableSweeps(sweeps).value
     return lambda theta, batch: pick(value(theta).reshape(1, 1), batch)
 
 
@@ -102,6 +49,7 @@ def table_pass(representation: Representation, sweeps: Sweeps, in_chunks: bool) 
     With `in_chunks`, `vmap` runs it on a few elements at a time. So each element's array is
     measured while it is still in cache.
     """
+    sweeps = DifferentiableSweeps(sweeps)
 
     def call(function: Callable[..., _Result], *arguments: PyTree) -> _Result:
         if not in_chunks:

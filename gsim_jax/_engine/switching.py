@@ -2,7 +2,7 @@
 
 Only when a call is compiled is it known over how many elements `vmap` maps it, on which device it
 will run, and whether it is being exported. So each call is held in an operation that has both
-versions. JAX cannot look into the kernel, so derivatives of the call itself take XLA's version.
+versions. The kernel has the tangent of each call, and higher derivatives take XLA's version.
 """
 
 import functools
@@ -11,15 +11,20 @@ from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
+from jax.core import AbstractValue
 
 from gsim_jax._engine.jax_extensions.primitives import (
     Axes,
     FlatFunction,
     Operation,
+    ResultsAndTangents,
     TreeAdapter,
     batch_size,
     default_platform,
+    tangent_of,
     traced,
+    with_fixed,
+    zeros_of,
 )
 from gsim_jax._engine.jax_extensions.pytrees import PyTree
 from gsim_jax._engine.jax_extensions.widening import in_float64
@@ -66,7 +71,7 @@ class SwitchingSweeps:
         def on_kernel(*arguments: jax.Array) -> PyTree:
             return getattr(self._kernel(), name)(*arguments)
 
-        return switch(on_xla, on_kernel, self._updates, *arguments)
+        return switch(on_xla, on_kernel, self._updates, *arguments, has_tangent=True)
 
 
 def switch(
@@ -74,13 +79,16 @@ def switch(
     on_kernel: Callable[..., _Result],
     updates: float,
     *arguments: PyTree,
+    has_tangent: bool = False,
 ) -> _Result:
     """Call one of two equivalent functions of PyTrees, and leave the choice to compile time.
 
     `on_kernel` runs if the host can be called, and `updates` times the size of any `vmap` is large.
+    `has_tangent` tells that `jax.jvp` can differentiate it once.
     """
     trees = TreeAdapter(arguments)
-    operation = _Switch(trees.flat(on_xla), trees.flat(on_kernel), updates, trees.leaves)
+    versions = (trees.flat(on_xla), trees.flat(on_kernel))
+    operation = _Switch(*versions, updates, has_tangent, trees.leaves)
     return trees.result(operation(*trees.leaves))
 
 
@@ -92,6 +100,7 @@ class _Switch(Operation):
         on_xla: FlatFunction,
         on_kernel: FlatFunction,
         updates: float,
+        has_tangent: bool,
         arguments: Sequence[jax.Array],
     ) -> None:
         if updates >= _BATCH_WORTHY and default_platform() == "cpu":
@@ -101,9 +110,33 @@ class _Switch(Operation):
         self._on_xla = on_xla
         self._on_kernel = on_kernel
         self._updates = updates
+        self._has_tangent = has_tangent
 
     def implementation(self, has_host: bool) -> FlatFunction:
         return self._on_kernel if has_host and self._updates >= _BATCH_WORTHY else self._on_xla
+
+    def jvp(
+        self, arguments: Sequence[jax.Array], tangents: dict[int, jax.Array]
+    ) -> ResultsAndTangents:
+        if not self._has_tangent:
+            return super().jvp(arguments, tangents)
+        on_xla, on_kernel = (
+            tangent_of(version, len(arguments), list(tangents))
+            for version in (self._on_xla, self._on_kernel)
+        )
+        both = [*arguments, *tangents.values()]
+        return self(*arguments), _Switch(on_xla, on_kernel, self._updates, False, both)(*both)
+
+    def transpose(
+        self,
+        cotangents: list[jax.Array],
+        known: dict[int, jax.Array],
+        linear: dict[int, AbstractValue],
+    ) -> dict[int, jax.Array]:
+        """Only a third derivative transposes a tangent here, and leaves that to JAX."""
+        function = with_fixed(self._on_xla, known, len(known | linear))
+        _, pull_back = jax.vjp(function, *map(zeros_of, linear.values()))
+        return dict(zip(linear, pull_back(cotangents)))
 
     def vmap(self, arguments: Sequence[jax.Array], axes: Axes) -> Sequence[jax.Array]:
         size = batch_size(arguments, axes)
@@ -111,4 +144,5 @@ class _Switch(Operation):
         if not isinstance(size, int):  # only an exported program has symbolic sizes
             return on_xla(*arguments)
         updates = self._updates * max(size, 1)
-        return _Switch(on_xla, jax.vmap(self._on_kernel, axes), updates, arguments)(*arguments)
+        on_kernel = jax.vmap(self._on_kernel, axes)
+        return _Switch(on_xla, on_kernel, updates, self._has_tangent, arguments)(*arguments)

@@ -1,4 +1,4 @@
-"""The CPU backend: a Numba kernel, the tables that it interprets, and the threads that run it.
+"""The CPU backend: a compiled kernel, the tables that it interprets, and the threads that run it.
 
 The propagated array has the shape (blocks, rows, columns), and gates mix only the rows of a block.
 A call takes it through the layers of one segment, for one sample of the angles or, under `vmap`,
@@ -14,6 +14,7 @@ for many.
 3. Threads (`launch.py`, `threads.py`). The threads divide the samples among them, or else the
    tiles. They write to separate entries, and their shares of a value or gradient are summed last.
 
-`sweeps.py` offers all this to JAX as a host callback. Pauli rotations on a whole state vector need
-no sparse matrices, and have a kernel of their own: see `pauli_rotations.py`.
+The kernel is written as LLVM instructions (`llvm/`), and compiled for each shape of tile on first
+use. `sweeps.py` offers all this to JAX as a host callback. Pauli rotations on a whole state vector
+need no sparse matrices, and have a kernel of their own: see `pauli_rotations.py`.
 """

@@ -1,26 +1,31 @@
 """Run the kernel on NumPy arrays: choose the shape of its tiles, and each thread's share."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from gsim_jax._engine.cpu.kernel.simd import REGISTER
-from gsim_jax._engine.cpu.kernel.sweep import sweep
+from gsim_jax._engine.cpu.kernel.sweep import SWEEP
 from gsim_jax._engine.cpu.kernel.tables import (
     EXPAND,
-    LINEAR,
     PAIRED,
-    QUADRATIC,
     Buffers,
     FormTables,
-    Tiles,
+    Job,
+    Ops,
+    Program,
+    Samples,
+    Variant,
 )
 from gsim_jax._engine.cpu.layout import lay_out
-from gsim_jax._engine.cpu.threads import compile_here, run_on_threads, thread_count
+from gsim_jax._engine.cpu.llvm.machine import register_width
+from gsim_jax._engine.cpu.llvm.records import Packed, pack
+from gsim_jax._engine.cpu.scratch import scratch_for
+from gsim_jax._engine.cpu.threads import run_on_threads, stop_flag, thread_count
 from gsim_jax._engine.cpu.tiling import cut_into_tiles
-from gsim_jax._engine.forms import is_one_form
-from gsim_jax._preprocess import Array, Representation, lowering, measurements
+from gsim_jax._preprocess import Array, lowering
 
 #: Below this many element updates, handing work to another thread costs more than it saves.
 _THREAD_WORTHY = 1_000_000
@@ -35,20 +40,23 @@ _FEW_ENTRIES = 2**16
 #: From this many columns on, a tile has 32 lanes if it runs only GIVENS ops.
 _WIDE_COLUMNS = 256
 
+_ABSENT = Samples(None, 0)
+_SUMS = ("value", "gradient")
 
-class _TileShape(NamedTuple):
-    """How many columns and samples a tile holds. Their product is its number of lanes."""
 
-    columns: int
-    samples: int
+class _Share(NamedTuple):
+    """The `Tiles` of one thread, and how many they are."""
+
+    tiles: Packed
+    size: int
 
 
 class _TilePlan(NamedTuple):
-    """The tiles of one shape, both as a single list and split among the threads."""
+    """The tiles of one width, both as a single list and split among the threads."""
 
-    whole: Tiles
-    per_thread: list[Tiles]
-    #: The element updates for one group of samples.
+    whole: _Share
+    per_thread: list[_Share]
+    #: The element updates for one lane.
     work: float
     #: Whether the tiles cover the whole array.
     complete: bool
@@ -61,118 +69,103 @@ class Launcher:
         self,
         program: lowering.CompiledGates,
         start: Array,
-        form: FormTables,
+        form: FormTables[Array, int],
         layers: int,
         gates: int,
     ) -> None:
         self._start = start
-        self._form = form
-        self._layout = lay_out(program, start.shape, layers, gates)
-        self._rounds = math.ceil(layers * gates / self._layout.tables.stride)
+        self._layout = layout = lay_out(program, start.shape, layers, gates)
+        blocks, height, columns = start.shape
+        rounds = math.ceil(layers * gates / layout.tables.stride)
+        self._program = Program(
+            layout.tables, layout.components, form, blocks, height, columns, layers * gates, rounds
+        )
+        self._packed = pack(self._program)
         # The length of an expansion depends on its angle, so it takes one sample at a time.
-        expands = (self._layout.tables.ops[:, 0] == EXPAND).any()
-        small = start.shape[2] < _FEW_COLUMNS and start.size <= _FEW_ENTRIES
-        self._takes_groups = small and not expands
-        self._plans: dict[tuple[_TileShape, bool], _TilePlan] = {}
-        self._compiled: set[_TileShape] = set()
+        expands = (layout.tables.ops[:, 0] == EXPAND).any()
+        self._takes_groups = columns < _FEW_COLUMNS and start.size <= _FEW_ENTRIES and not expands
+        self._plans: dict[tuple[int, bool], _TilePlan] = {}
 
-    def run(self, buffers: Buffers, count: int, from_start: bool) -> None:
-        """Fill the outputs in `buffers` for `count` samples.
+    def run(self, arrays: dict[str, Array], count: int, from_start: bool) -> None:
+        """Fill the outputs among `arrays`, which are named as in `Buffers`, for `count` samples.
 
-        `from_start` promises that the forward pass begins with `start`, whose zeros can be skipped.
+        Each has a first axis of samples, whose length may be one for an input. `from_start`
+        promises that the forward pass begins with `start`, whose zeros can be skipped.
         """
-        shape = self._shape(count, measures=len(buffers.value) > 0)
-        plan = self._plan(shape, from_start)
-        if not plan.complete:
-            buffers.target[...] = 0.0
-            buffers.origin[...] = 0.0
-        buffers.value[...] = 0.0
-        buffers.gradient[...] = 0.0
+        columns, samples = self._tile_shape(count, measures="value" in arrays)
+        order = 1 + ("theta_tangent" in arrays)
+        variant = Variant(self._layout.ops, columns, samples, order, register_width())
+        kernel = SWEEP.compiled(variant)
+        plan = self._plan(columns, from_start)
+        for name in _SUMS if plan.complete else (*_SUMS, "target", "origin"):
+            if name in arrays:
+                arrays[name][...] = 0.0
 
         # Threads divide the samples if those split evenly, and otherwise the tiles.
-        groups = math.ceil(count / shape.samples)
-        threads = thread_count() if groups * plan.work >= _THREAD_WORTHY else 1
+        groups = math.ceil(count / samples)
+        updates = groups * plan.work * max(variant.lanes, _LEAST_LANES) * order**2
+        threads = thread_count() if updates >= _THREAD_WORTHY else 1
         samples_divide = groups % threads == 0 or groups >= _MANY_GROUPS * threads
-        tile_shares = [plan.whole] if samples_divide else plan.per_thread
-        pieces = max(min(threads // len(tile_shares), groups), 1)
-        cuts = [shape.samples * (groups * piece // pieces) for piece in range(pieces + 1)]
-        sample_shares = [np.arange(low, min(high, count)) for low, high in zip(cuts, cuts[1:])]
+        shares = [plan.whole] if samples_divide else plan.per_thread
+        pieces = max(min(threads // len(shares), groups), 1)
+        cuts = [min(samples * (groups * piece // pieces), count) for piece in range(pieces + 1)]
+        stop = stop_flag()
+
+        def run_share(share: _Share, buffers: Packed, begin: int, end: int) -> None:
+            scratch = scratch_for(variant, self._program, share.size, "gradient" in arrays)
+            kernel(self._packed, share.tiles, buffers, pack(Job(begin, end, stop)), pack(scratch))
 
         # Threads that work on the same sample each add to sums of their own.
-        thread_buffers = [buffers] + [_with_own_sums(buffers) for _ in tile_shares[1:]]
-        lanes = (0,) * (shape.columns * shape.samples)
-        fixed = (lanes, (0,) * shape.samples, self._layout.tables, self._layout.components)
+        sums = [name for name in _SUMS if name in arrays]
+        own_sums = [{name: np.zeros_like(arrays[name]) for name in sums} for _ in shares[1:]]
         jobs = [
-            (*fixed, tiles, self._form, of_thread, chosen)
-            for tiles, of_thread in zip(tile_shares, thread_buffers)
-            for chosen in sample_shares
+            (share, _buffers(arrays | own), *cut)
+            for share, own in zip(shares, [{}, *own_sums])
+            for cut in itertools.pairwise(cuts)
         ]
-        if shape not in self._compiled:
-            compile_here(sweep, jobs[0], buffers.stop)
-            self._compiled.add(shape)
-        run_on_threads(sweep, jobs, buffers.stop, groups * plan.work)
-        for of_thread in thread_buffers[1:]:
-            np.add(buffers.value, of_thread.value, out=buffers.value)
-            np.add(buffers.gradient, of_thread.gradient, out=buffers.gradient)
+        run_on_threads(run_share, jobs, stop, updates)
+        for own, name in itertools.product(own_sums, sums):
+            arrays[name] += own[name]
 
-    def _shape(self, count: int, measures: bool) -> _TileShape:
-        """Choose the shape of the tiles for `count` samples.
+    def _tile_shape(self, count: int, measures: bool) -> tuple[int, int]:
+        """Choose the columns and the samples of a tile, for `count` samples.
 
         Wide tiles spread each rotation's overhead best, but basis changes, expansions and chains
         need spare registers. Measuring a paired form needs both columns of a pair in one tile.
         """
-        columns = self._start.shape[2]
+        columns = self._program.width
         if self._takes_groups and count >= _GROUP:
-            return _TileShape(4, REGISTER) if columns >= 4 else _TileShape(min(columns, 2), _GROUP)
+            return (4, register_width()) if columns >= 4 else (min(columns, 2), _GROUP)
         if columns < _LEAST_LANES:
-            return _TileShape(2 if measures and self._form.kind == PAIRED else 1, 1)
-        plain = self._layout.components is None and self._layout.reach is None
-        return _TileShape(32 if plain and columns >= _WIDE_COLUMNS else 16, 1)
+            return 2 if measures and self._program.form.kind == PAIRED else 1, 1
+        return 32 if self._layout.ops is Ops.GIVENS and columns >= _WIDE_COLUMNS else 16, 1
 
-    def _plan(self, shape: _TileShape, from_start: bool) -> _TilePlan:
-        key = (shape, from_start)
+    def _plan(self, columns: int, from_start: bool) -> _TilePlan:
+        key = (columns, from_start)
         if key not in self._plans:
-            tiling = cut_into_tiles(
-                self._layout, self._start, shape.columns, self._rounds, from_start
+            rounds = self._program.rounds
+            tiling = cut_into_tiles(self._layout, self._start, columns, rounds, from_start)
+            whole, *per_thread = (
+                _Share(pack(tiles), tiles.size)
+                for tiles in (tiling.tiles, *tiling.split(thread_count()))
             )
-            work = float(tiling.work.sum()) * max(shape.columns * shape.samples, _LEAST_LANES)
-            per_thread = tiling.split(thread_count())
-            self._plans[key] = _TilePlan(tiling.tiles, per_thread, work, tiling.complete)
+            self._plans[key] = _TilePlan(whole, per_thread, tiling.work.sum(), tiling.complete)
         return self._plans[key]
 
 
-def _with_own_sums(buffers: Buffers) -> Buffers:
-    """Return the same buffers, but with new arrays of zeros for the value and the gradient."""
-    value = np.zeros_like(buffers.value)
-    return buffers._replace(value=value, gradient=np.zeros_like(buffers.gradient))
+def all_variants() -> Iterator[Variant]:
+    """List every variant that a `Launcher` can choose on this processor."""
+    register = register_width()
+    for ops, order in itertools.product(Ops, (1, 2)):
+        shapes = [(16, 1), (4, register)]
+        shapes += [] if ops is Ops.SCALED_CHAINS else [(1, 1), (2, 1), (1, _GROUP), (2, _GROUP)]
+        shapes += [(32, 1)] if ops is Ops.GIVENS else []
+        yield from (Variant(ops, *shape, order, register) for shape in shapes)
 
 
-def form_of(representation: Representation) -> FormTables:
-    """Return the measurement as the kernel's tables. They have no terms unless it `is_one_form`."""
-    blocks, height, columns = representation.start.shape
-    form = representation.measurement.first
-    weights: Array = np.ones((blocks, columns))
-    if not is_one_form(representation):
-        return _form(LINEAR, np.zeros((0, 3), int), np.zeros(0), weights)
-    assert isinstance(form, measurements.Form)
-    terms = form.matrix.tocoo()
-    if isinstance(form, measurements.LinearForm):
-        block, row = np.divmod(terms.col, height)
-        return _form(LINEAR, np.stack([block, row, row], axis=1), terms.data, weights)
-    weights = form.weights[:, 0]
-    if form.scale is not None:
-        weights = weights * form.scale
-    kind = PAIRED if form.paired else QUADRATIC
-    return _form(kind, form.entries[terms.col], terms.data, weights)
-
-
-def _form(kind: int, entries: Array, coefficient: Array, weights: Array) -> FormTables:
-    """Sort the terms by block. `entries` has the shape (terms, 3): a block and two of its rows."""
-    order = np.argsort(entries[:, 0], kind="stable")
-    return FormTables(
-        kind=kind,
-        first=np.searchsorted(entries[order, 0], np.arange(len(weights) + 1)).astype(np.uint64),
-        rows=np.ascontiguousarray(entries[order, 1:], np.uint32),
-        coefficient=np.ascontiguousarray(coefficient[order], np.float64),
-        weights=np.array(weights, np.float64, order="C"),
-    )
+def _buffers(arrays: dict[str, Array]) -> Packed:
+    given = {
+        name: Samples(array, array.size // len(array) if len(array) > 1 else 0)
+        for name, array in arrays.items()
+    }
+    return pack(Buffers._make(given.get(name, _ABSENT) for name in Buffers._fields))

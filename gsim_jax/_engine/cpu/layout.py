@@ -21,6 +21,7 @@ from gsim_jax._engine.cpu.kernel.tables import (
     LEAVE,
     PAD,
     ComponentTables,
+    Ops,
     OpTables,
 )
 from gsim_jax._preprocess import Array, ir, lowering, tools
@@ -36,14 +37,21 @@ _MANY_GIVENS = 4
 #: A round of chains has at most this many layers, and this many Givens rotations.
 _ROUND_LAYERS = 8
 _ROUND_GIVENS = 50_000
+#: Chains are scaled from this many columns on, if a round rotates a row this often on average.
+_SCALED_COLUMNS = 32
+_SCALED_DEPTH = 4
+_NO_INDICES = np.zeros(0, np.uint32)
+_NO_COMPONENTS = ComponentTables(
+    _NO_INDICES, np.zeros(0), _NO_INDICES, _NO_INDICES, _NO_INDICES, np.zeros(0), 0
+)
 
 
 class KernelLayout(NamedTuple):
-    """The kernel's tables for one round. Block b runs the ops from first[b] to first[b + 1]."""
+    """The kernel's tables for one round."""
 
-    tables: OpTables
-    components: ComponentTables | None
-    first: Array
+    ops: Ops
+    tables: OpTables[Array, int]
+    components: ComponentTables[Array, int]
     #: The cumulative work on one column before each op, and after the last.
     work_before: Array
     #: How far a round spreads the nonzero rows. It is known only for chains.
@@ -56,7 +64,7 @@ def lay_out(
     """Build the tables for an array of shape (blocks, rows, columns) and angles (layers, gates)."""
     blocks, height, columns = shape
     if _suits_chains(program, blocks * height, columns):
-        return _as_chains(program.givens, blocks, height, layers, gates)
+        return _as_chains(program.givens, shape, layers, gates)
     builder = _LayoutBuilder(program.givens, blocks, height)
     # Expansions come before basis changes, so that `starts` and `stops` line up with `rows`.
     for component in tools.groups(
@@ -83,9 +91,10 @@ def _suits_chains(program: lowering.CompiledGates, rows: int, columns: int) -> b
 
 
 def _as_chains(
-    givens: ir.Couplings, blocks: int, height: int, layers: int, gates: int
+    givens: ir.Couplings, shape: tuple[int, ...], layers: int, gates: int
 ) -> KernelLayout:
     """Build tables with one op for each chain, in rounds of several layers."""
+    blocks, height, columns = shape
     givens = givens.select(np.argsort(givens.factor, kind="stable"))
     depth = _layers_in_round(layers, len(givens.row))
     position = positions_of(givens.row, givens.col, blocks, height)
@@ -96,16 +105,29 @@ def _as_chains(
     # A link that reaches its rotation's `row` from its `col` rotates by the opposite angle.
     sign = np.where(chains.row[rotates] == givens.col[rotation], 1.0, -1.0)
     angle = layer * gates + givens.angle[givens.factor[rotation]]
-    slots = _distinct_slots(angle, sign * givens.value[rotation])
-    pairs = np.zeros((len(rotates), 2), np.uint32)
-    pairs[:, 0] = chains.row % height
-    pairs[rotates, 1] = slots.of_each
+    rate = sign * givens.value[rotation]
+    is_scaled = columns >= _SCALED_COLUMNS and 2 * len(rate) >= _SCALED_DEPTH * blocks * height
+    own_slots = _DistinctSlots(angle, rate, np.arange(len(rate)))
+    slots = own_slots if is_scaled else _distinct_slots(angle, rate)
 
-    begin = chains.begin[:-1]
-    ops = np.stack(np.broadcast_arrays(CHAIN, begin, chains.begin[1:], 0), axis=1)
-    tables = OpTables(ops.astype(np.uint32), pairs, slots.angle, slots.rate, depth * gates)
-    first = np.searchsorted(chains.row[begin] // height, np.arange(blocks + 1))
-    return KernelLayout(tables, None, first, chains.begin, reach)
+    links = np.flatnonzero(rotates)
+    bounds = chains.begin - np.arange(len(chains.begin))
+    tables = OpTables(
+        ops=_indices(np.stack(np.broadcast_arrays(CHAIN, bounds[:-1], bounds[1:], 0), axis=1)),
+        pairs=_indices(np.stack([chains.row[links - 1], chains.row[links]], axis=1) % height),
+        slot=_indices(slots.of_each),
+        first=_indices(np.searchsorted(chains.row[chains.begin[:-1]] // height, range(blocks + 1))),
+        angle=_indices(slots.angle),
+        rate=slots.rate,
+        slots=len(slots.rate),
+        stride=depth * gates,
+    )
+    ops = Ops.SCALED_CHAINS if is_scaled else Ops.CHAINS
+    return KernelLayout(ops, tables, _NO_COMPONENTS, chains.begin, reach)
+
+
+def _indices(array: Array) -> Array:
+    return np.ascontiguousarray(array, np.uint32)
 
 
 def _layers_in_round(layers: int, rotations: int) -> int:
@@ -134,7 +156,7 @@ def _distinct_slots(angle: Array, rate: Array) -> _DistinctSlots:
     _, first_use, of_each = np.unique(angle + 1j * rate, return_index=True, return_inverse=True)
     used = np.sort(first_use)
     renumbered = np.searchsorted(used, first_use)
-    return _DistinctSlots(angle[used].astype(np.uint32), rate[used], renumbered[of_each])
+    return _DistinctSlots(angle[used], rate[used], renumbered[of_each])
 
 
 _Field = TypeVar("_Field")
@@ -177,7 +199,7 @@ class _LayoutBuilder:
     """Collects the ops of the general layout in any order, with the arrays that they point into."""
 
     def __init__(self, givens: ir.Couplings, blocks: int, height: int) -> None:
-        self._parts = blocks
+        self._blocks = blocks
         self._height = height
         self._ops: list[_Ops[Array | int]] = []
         self._rows = _GrowingArray()
@@ -251,20 +273,22 @@ class _LayoutBuilder:
         listed = np.stack([ops.opcode, ops.begin, ops.end, ops.operand], axis=1)
         pairs = np.stack([self._givens.row, self._givens.col], axis=1)
         tables = OpTables(
-            ops=listed[order].astype(np.uint32),
-            pairs=(pairs % self._height).astype(np.uint32),
+            ops=_indices(listed[order]),
+            pairs=_indices(pairs % self._height),
+            slot=_indices(np.zeros(0)),
+            first=_indices(np.searchsorted(ops.block[order], np.arange(self._blocks + 1))),
             angle=self._angle.joined(np.uint32),
             rate=self._rate.joined(np.float64),
+            slots=self._rate.size,
             stride=gates,
         )
-        first = np.searchsorted(ops.block[order], np.arange(self._parts + 1))
-        return KernelLayout(
-            tables, self._component_tables(), first, np.append(0, np.cumsum(ops.work[order]))
-        )
-
-    def _component_tables(self) -> ComponentTables | None:
+        work_before = np.append(0, np.cumsum(ops.work[order]))
         if not self._widest:
-            return None
+            return KernelLayout(Ops.GIVENS, tables, _NO_COMPONENTS, work_before)
+        return KernelLayout(Ops.COMPONENTS, tables, self._component_tables(), work_before)
+
+    def _component_tables(self) -> ComponentTables[Array, int]:
+        self._matrices.append(np.zeros(PAD))
         return ComponentTables(
             rows=(self._rows.joined(int) % self._height).astype(np.uint32),
             matrices=self._matrices.joined(np.float64),

@@ -6,10 +6,11 @@ coset can be loaded once, go through the whole batch, and be stored. V always in
 bits, so that a coset consists of contiguous runs.
 """
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
 import numpy as np
 
+from gsim_jax._engine.cpu.llvm.records import ArrayT, Integers, IntT
 from gsim_jax._preprocess import Array, ir, tools
 
 #: A coset is made of runs of 2^RUN_BITS adjacent amplitudes, and has at most 2^_COSET_BITS in all.
@@ -17,7 +18,7 @@ RUN_BITS = 3
 _COSET_BITS = 11
 
 
-class RotationBatches(NamedTuple):
+class RotationBatches(NamedTuple, Generic[ArrayT, IntT]):
     """Batches of consecutive rotations. Batch b has those from bounds[b] to bounds[b + 1].
 
     Its coset k consists of the runs that start at the amplitudes origins[b, k] ^ runs[b]. The other
@@ -25,16 +26,19 @@ class RotationBatches(NamedTuple):
     indices within a coset. Each bit in origin & `origin_signs` gives a further factor of -1.
     """
 
-    bounds: Array
-    origins: Array
-    runs: Array
-    flips: Array
-    signs: Array
-    origin_signs: Array
-    power: Array
+    bounds: Integers[ArrayT]
+    origins: Integers[ArrayT]
+    runs: Integers[ArrayT]
+    flips: Integers[ArrayT]
+    signs: Integers[ArrayT]
+    origin_signs: Integers[ArrayT]
+    power: Integers[ArrayT]
+    rotations: IntT
+    cosets: IntT
+    runs_of_coset: IntT
 
 
-def batches_of(rotations: ir.PauliRotations, size: int) -> RotationBatches:
+def batches_of(rotations: ir.PauliRotations, size: int) -> RotationBatches[Array, int]:
     """Cut the rotations on `size` amplitudes into batches, each as long as its subspace allows."""
     bits = size.bit_length() - 1
     coset_bits = min(bits, _COSET_BITS)
@@ -62,7 +66,8 @@ def batches_of(rotations: ir.PauliRotations, size: int) -> RotationBatches:
         odd = np.bitwise_count(rotations.signs[begin:end, None] & full_basis[:coset_bits]) % 2
         signs += (odd @ np.array(units[:coset_bits])).tolist()
     tables = (bounds, origins, runs, flips, signs, rotations.signs, rotations.power)
-    return RotationBatches(*(np.array(table, np.int64) for table in tables))
+    sizes = (len(flips), len(origins[0]), len(runs[0]))
+    return RotationBatches._make([*(np.array(table, np.int64) for table in tables), *sizes])
 
 
 def _all_sums(basis: list[int]) -> Array:

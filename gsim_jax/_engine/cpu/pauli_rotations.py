@@ -5,26 +5,39 @@ and the imaginary part of amplitude a. The kernel works on a copy in which each 
 imaginary parts are two contiguous vectors, and takes the rotations in batches (`pauli_batches.py`).
 """
 
+import functools
 import itertools
 
 import jax
 import numpy as np
 
-from gsim_jax._engine.cpu.kernel.pauli_rotations import run_batches
+from gsim_jax._engine.cpu.kernel.pauli_rotations import (
+    PAULI_ROTATIONS,
+    PauliBuffers,
+    PauliJob,
+    PauliVariant,
+)
+from gsim_jax._engine.cpu.llvm.records import pack
 from gsim_jax._engine.cpu.pauli_batches import RotationBatches, batches_of
-from gsim_jax._engine.cpu.threads import compile_here, run_on_threads, stop_flag, thread_count
+from gsim_jax._engine.cpu.scratch import carve
+from gsim_jax._engine.cpu.threads import run_on_threads, stop_flag, thread_count
 from gsim_jax._engine.jax_extensions import interrupts
-from gsim_jax._engine.jax_extensions.callbacks import call_host
+from gsim_jax._engine.jax_extensions.callbacks import call_host, with_tangents
 from gsim_jax._engine.sweeps import TwoWaySweeps, Undone
 from gsim_jax._engine.xla.pauli_rotations import rotation_angles, theta_gradient
 from gsim_jax._preprocess import Array, Representation, ir
 
 #: From this many updates of amplitudes on, work is worth handing to another thread.
 _THREAD_WORTHY = 400_000
+#: The padding between the parts of a coset, so that they share no cache set.
+_GAP = 40
 
 
 class ThreadedPauliRotations(TwoWaySweeps):
-    """The `Sweeps` through layers of Pauli rotations, on the CPU kernel."""
+    """The `Sweeps` through layers of Pauli rotations, on the CPU kernel.
+
+    `jax.jvp` can differentiate each of them once.
+    """
 
     def __init__(self, representation: Representation, rotations: ir.PauliRotations) -> None:
         super().__init__(representation)
@@ -47,56 +60,70 @@ class ThreadedPauliRotations(TwoWaySweeps):
         """
         inputs = [rotation_angles(self._rotations, theta), *arrays]
         shapes = [jax.ShapeDtypeStruct(array.shape, array.dtype) for array in inputs]
-        return call_host(self._fill, shapes, inputs, "broadcast_all")
+        fill = functools.partial(self._fill, len(arrays) > 1)
+        call = with_tangents(lambda *own: call_host(fill, shapes, list(own), "broadcast_all"))
+        return call(*inputs)
 
-    def _fill(self, results: list[Array], arguments: list[Array]) -> None:
-        """Compute the results of `_call` on the host. All buffers have the same `vmap` axes."""
-        angles, *arrays = arguments
+    def _fill(self, backward: bool, results: list[Array], arguments: list[Array]) -> None:
+        """Compute the results of `_call` on the host, or their tangents if the arguments have any.
+
+        All buffers have the same `vmap` axes.
+        """
         gradient, *outputs = results
-        if not angles.size:
+        if not gradient.size:
             return
-        angles = angles.reshape(-1, *angles.shape[-2:]).astype(float)
-        rows, columns = arrays[0].shape[-2:]
-        shape = (len(angles), rows // 2, 2, columns)
-        work = np.empty((len(angles), columns, len(arrays), 2, rows // 2))
-        for k, array in enumerate(arrays):
-            work[:, :, k] = array.reshape(shape).transpose(0, 3, 2, 1)
-        gradient[...] = _run(self._batches, angles, work).reshape(gradient.shape)
-        for k, output in enumerate(outputs):
-            output.reshape(shape)[...] = work[:, :, k].transpose(0, 3, 2, 1)
+        variant = PauliVariant(backward, len(arguments) // len(results))
+        angles, *arrays = (arguments[k :: len(results)] for k in range(len(results)))
+        angles = [own.reshape(-1, *gradient.shape[-2:]).astype(float, order="C") for own in angles]
+        rows, columns = outputs[0].shape[-2:]
+        shape = (len(angles[0]), rows // 2, 2, columns)
+        states = np.empty((shape[0], columns, variant.arrays, 2, rows // 2))
+        for k, array in enumerate(itertools.chain(*arrays)):
+            states[:, :, k] = array.reshape(shape).transpose(0, 3, 2, 1)
+        gradient[...] = _run(variant, self._batches, angles, states).reshape(gradient.shape)
+        for k, output in enumerate(outputs, 1):
+            output.reshape(shape)[...] = states[:, :, k * variant.order - 1].transpose(0, 3, 2, 1)
 
 
-def _run(batches: RotationBatches, angles: Array, work: Array) -> Array:
-    """Rotate `work` in place, and return the gradient by `angles` as (samples, layers, rotations).
+def _run(
+    variant: PauliVariant, batches: RotationBatches[Array, int], angles: list[Array], states: Array
+) -> Array:
+    """Rotate `states` in place, and return the gradient by the angles.
 
-    `work` has the shape (samples, columns, arrays, 2, amplitudes), with arrays as for `_call`.
+    The shapes are those of `PauliBuffers`, and `angles` is followed by its tangent if there is one.
     Threads divide the samples and columns, or if those are too few, the cosets of each batch.
     """
-    samples, columns, arrays, _, size = work.shape
-    _, layers, rotations = angles.shape
-    updates = work.size * layers * rotations
+    kernel = PAULI_ROTATIONS.compiled(variant)
+    samples, columns, _, _, size = states.shape
+    count, layers = samples * columns, angles[0].shape[1]
+    updates = states.size * layers * batches.rotations
     threads = thread_count() if updates >= _THREAD_WORTHY else 1
     stop = stop_flag()
-    gradient = np.zeros((threads, *angles.shape))
-    steps = np.array(list(itertools.product(range(layers), range(len(batches.runs)))))
-    steps = np.ascontiguousarray(steps if arrays == 1 else steps[::-1])
-    items = np.array(list(itertools.product(range(samples), range(columns))))
-    cosets = batches.origins.shape[1]
+    gradient = np.zeros((threads, *angles[0].shape))
+    steps = np.indices((layers, len(batches.runs)), np.int64).reshape(2, -1).T
+    steps = np.ascontiguousarray(steps[::-1] if variant.backward else steps)
+    trig = (np.cos(angles[0]), np.sin(angles[0]), angles[-1])
+    shared = pack(batches), pack(PauliBuffers(states, columns, size, *trig, layers, stop))
+    stride = size // batches.cosets + _GAP
 
-    def job(thread: int, items: Array, steps: Array, first: int, end: int) -> tuple[object, ...]:
-        return batches, items, steps, first, end, angles, work, gradient[thread], stop
+    def run_share(thread: int, own: tuple[int, int], steps: Array, cosets: tuple[int, int]) -> None:
+        (buffer,) = carve(2 * variant.arrays * stride)
+        job = PauliJob(*own, steps, len(steps), *cosets, gradient[thread], buffer, stride)
+        kernel(*shared, pack(job))
 
-    if not run_batches.signatures:
-        compile_here(run_batches, job(0, items, steps, 0, cosets), stop)
-    is_worth_sharing = arrays * size * rotations >= _THREAD_WORTHY * len(batches.runs)
-    if len(items) >= threads or not is_worth_sharing:
-        shares = enumerate(np.array_split(items, min(threads, len(items))))
-        jobs = [job(k, share, steps, 0, cosets) for k, share in shares]
-        run_on_threads(run_batches, jobs, stop, updates)
+    work_of_batch = variant.arrays * size * batches.rotations / len(batches.runs)
+    if count >= threads or work_of_batch < _THREAD_WORTHY:
+        shares = enumerate(_shares(count, min(threads, count)))
+        jobs = [(k, share, steps, (0, batches.cosets)) for k, share in shares]
+        run_on_threads(run_share, jobs, stop, updates)
     else:
-        cuts = list(itertools.pairwise(cosets * k // threads for k in range(threads + 1)))
         for step in steps:
             interrupts.check()
-            jobs = [job(k, items, step[None], *cut) for k, cut in enumerate(cuts)]
-            run_on_threads(run_batches, jobs, stop, updates / len(steps))
+            shares = enumerate(_shares(batches.cosets, threads))
+            jobs = [(k, (0, count), step[None], share) for k, share in shares]
+            run_on_threads(run_share, jobs, stop, updates / len(steps))
     return gradient.sum(0)
+
+
+def _shares(count: int, threads: int) -> list[tuple[int, int]]:
+    return list(itertools.pairwise(count * k // threads for k in range(threads + 1)))

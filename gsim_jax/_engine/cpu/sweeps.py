@@ -6,14 +6,13 @@ import math
 import jax
 import numpy as np
 
-from gsim_jax._engine.cpu.kernel.tables import Buffers
-from gsim_jax._engine.cpu.launch import Launcher, form_of
-from gsim_jax._engine.cpu.threads import stop_flag
-from gsim_jax._engine.jax_extensions.callbacks import call_host
+from gsim_jax._engine.cpu.form import form_of
+from gsim_jax._engine.cpu.launch import Launcher
+from gsim_jax._engine.jax_extensions.callbacks import call_host, with_tangents
 from gsim_jax._engine.sweeps import Undone
 from gsim_jax._preprocess import Array, Representation, lowering
 
-#: The number of axes that one sample has in each of the `Buffers`, as JAX sees it.
+#: The number of axes that one sample has in each of the kernel's `Buffers`, as JAX sees it.
 _RANKS = {
     "theta": 2,
     "source": 3,
@@ -23,10 +22,14 @@ _RANKS = {
     "value": 0,
     "gradient": 2,
 }
+_RANKS |= {f"{name}_tangent": _RANKS[name] for name in ("theta", "source", "cotangent")}
 
 
 class ThreadedSweeps:
-    """The `Sweeps` of compiled gates on the CPU kernel, for theta of shape (layers, gates)."""
+    """The `Sweeps` of compiled gates on the CPU kernel, for theta of shape (layers, gates).
+
+    `jax.jvp` can differentiate each of them once.
+    """
 
     def __init__(self, representation: Representation, program: lowering.CompiledGates) -> None:
         self._representation = representation
@@ -72,10 +75,11 @@ class ThreadedSweeps:
             "gradient": theta.shape,
         }
         results = [jax.ShapeDtypeStruct(shapes[name], theta.dtype) for name in outputs]
-        absent = _absent_buffers(start)
-        names = (list(inputs), outputs)
-        callback = functools.partial(_fill, self._launcher(theta.shape), absent, names, from_start)
-        return call_host(callback, results, list(inputs.values()), "expand_dims")
+        names = [*inputs, *(f"{name}_tangent" for name in inputs)]
+        launcher = self._launcher(theta.shape)
+        fill = functools.partial(self._fill, launcher, names, outputs, from_start)
+        call = with_tangents(lambda *arrays: call_host(fill, results, list(arrays), "expand_dims"))
+        return call(*inputs.values())
 
     def _launcher(self, shape: tuple[int, ...]) -> Launcher:
         if shape not in self._launchers:
@@ -84,66 +88,44 @@ class ThreadedSweeps:
             self._launchers[shape] = Launcher(self._program, start, form, *shape)
         return self._launchers[shape]
 
+    @functools.cached_property
+    def _start(self) -> Array:
+        return np.ascontiguousarray(self._representation.start[None], np.float64)
 
-def _absent_buffers(start: Array) -> Buffers:
-    """Return the defaults for arrays that a call does not name: `start` as source, others empty."""
-    return Buffers(
-        theta=_read_only(np.zeros((0, 0))),
-        source=_read_only(np.ascontiguousarray(start[None], np.float64)),
-        cotangent=_read_only(np.zeros((0, 0, 0, 0))),
-        target=np.zeros((0, 0, 0, 0)),
-        origin=np.zeros((0, 0, 0, 0)),
-        value=np.zeros(0),
-        gradient=np.zeros((0, 0)),
-        stop=stop_flag(),
-    )
+    def _fill(
+        self,
+        launcher: Launcher,
+        input_names: list[str],
+        output_names: list[str],
+        from_start: bool,
+        results: list[Array],
+        arguments: list[Array],
+    ) -> None:
+        """Compute XLA's buffers `results`, in float64. `vmap` gives them leading axes."""
+        outputs = dict(zip(output_names, results))
+        batch = results[0].shape[: results[0].ndim - _RANKS[output_names[0]]]
+        count = math.prod(batch)
+        if not count:
+            return
+        arrays = {"source": self._start}
+        for name, argument in zip(input_names, arguments):
+            arrays[name] = _as_samples(argument, batch, _RANKS[name])
+        for name, output in outputs.items():
+            wide = output if output.dtype == np.float64 else np.empty(output.shape)
+            arrays[name] = _as_samples(wide, batch, _RANKS[name])
 
-
-def _fill(
-    launcher: Launcher,
-    absent: Buffers,
-    names: tuple[list[str], list[str]],
-    from_start: bool,
-    results: list[Array],
-    arguments: list[Array],
-) -> None:
-    """Compute XLA's buffers `results`, in float64. `vmap` gives them leading axes."""
-    input_names, output_names = names
-    outputs = dict(zip(output_names, results))
-    first = outputs[output_names[0]]
-    batch = first.shape[: first.ndim - _RANKS[output_names[0]]]
-    count = math.prod(batch)
-    if not count:
-        return
-    arrays = {}
-    for name, argument in zip(input_names, arguments):
-        arrays[name] = _read_only(_as_samples(argument, batch, _RANKS[name]))
-    for name, output in outputs.items():
-        wide = output if output.dtype == np.float64 else np.empty(output.shape)
-        arrays[name] = _as_samples(wide, batch, _RANKS[name])
-
-    launcher.run(absent._replace(**arrays, stop=stop_flag()), count, from_start)
-    for name, output in outputs.items():
-        if output.dtype != np.float64:
-            output[...] = arrays[name].reshape(output.shape)
+        launcher.run(arrays, count, from_start)
+        for name, output in outputs.items():
+            if output.dtype != np.float64:
+                output[...] = arrays[name].reshape(output.shape)
 
 
 def _as_samples(array: Array, batch: tuple[int, ...], rank: int) -> Array:
     """Return the array in float64, with the batch axes merged into one axis of samples.
 
     That axis has length one if all samples share the array. `rank` counts the axes of one sample.
-    The two axes of angles, or of their gradient, are merged too.
     """
     shape = array.shape[array.ndim - rank :]
     if array.shape[: array.ndim - rank] != batch and array.size != math.prod(shape):
         array = np.broadcast_to(array, batch + shape)
-    if rank == _RANKS["theta"]:
-        shape = (math.prod(shape),)
     return np.ascontiguousarray(array, np.float64).reshape(-1, *shape)
-
-
-def _read_only(array: Array) -> Array:
-    """Return a read-only view, since Numba would compile a second kernel for writable inputs."""
-    view = array.view()
-    view.flags.writeable = False
-    return view

@@ -7,7 +7,6 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 
-import numba
 import numpy as np
 
 from gsim_jax._engine.jax_extensions import interrupts
@@ -17,21 +16,18 @@ from gsim_jax._preprocess import Array
 _LONG = 200_000_000
 
 
+@functools.cache
 def thread_count() -> int:
     """Return the number of usable cores, or the value of the variable NUMBA_NUM_THREADS."""
-    return int(numba.config.NUMBA_NUM_THREADS)
+    asked = os.environ.get("NUMBA_NUM_THREADS", "").strip()
+    if asked.isdecimal() and int(asked):
+        return int(asked)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def stop_flag() -> Array:
     """Return a new flag for a kernel to poll. The kernel returns early once it is set to one."""
-    return np.zeros(1, np.uint8)
-
-
-def compile_here(kernel: Callable[..., None], job: tuple[object, ...], stop: Array) -> None:
-    """Compile the kernel on this thread, where Ctrl-C can interrupt it, without running the job."""
-    stop[0] = 1
-    kernel(*job)
-    stop[0] = 0
+    return np.zeros(1, np.uint32)
 
 
 def run_on_threads(
@@ -96,7 +92,6 @@ def _wait_for(future: "concurrent.futures.Future[None]") -> None:
 
 @functools.cache
 def _pool() -> concurrent.futures.Executor:
-    # Numba's own default thread pool aborts when two XLA threads enter it at once.
     pool = concurrent.futures.ThreadPoolExecutor(thread_count(), "gsim-jax")
     # If Ctrl-C strikes while the pool starts a thread, the pool loses track of it, and Python then
     # waits for it for ever at exit. So all are started at once, where no signal handler runs.

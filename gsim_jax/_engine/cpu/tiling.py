@@ -19,12 +19,12 @@ _FEW_TILES = 200
 class Tiling(NamedTuple):
     """The nonzero tiles, and for each the work that one of its lanes takes over all rounds."""
 
-    tiles: Tiles
+    tiles: Tiles[Array, int]
     work: Array
     #: Whether they cover the whole array.
     complete: bool
 
-    def split(self, threads: int) -> list[Tiles]:
+    def split(self, threads: int) -> list[Tiles[Array, int]]:
         """Return a share of the tiles for each of at most so many threads, with about equal work.
 
         The tiles go, from the costliest down, each to the thread with the least work so far.
@@ -82,14 +82,17 @@ def cut_into_tiles(
     block = block[nonzero]
     chosen = chosen[nonzero]
 
-    spans = np.stack([layout.first[block], layout.first[block + 1]], axis=1)[:, None]
+    first = layout.tables.first.astype(int)
+    spans = np.stack([first[block], first[block + 1]], axis=1)[:, None]
     if reach is not None:
         at = (block[:, None], chosen)
         reached = _reached_chains(reach, low[at].min(1), high[at].max(1), rounds)
         spans = np.clip(reached, spans[..., :1], spans[..., 1:])
     work = np.diff(layout.work_before[spans])[..., 0]
     total = work.sum(1) + work[:, -1] * (rounds - work.shape[1])
-    tiles = Tiles(block, np.where(chosen < columns, chosen, -1), np.ascontiguousarray(spans))
+    is_run = (np.diff(chosen) == 1).all(1) & (chosen[:, -1] < columns)
+    tables = (np.ascontiguousarray(table, np.uint32) for table in (block, chosen, is_run, spans))
+    tiles = Tiles._make([*tables, spans.shape[1], len(block)])
     return Tiling(tiles, total, complete)
 
 
@@ -131,5 +134,7 @@ def _reached_chains(reach: Reach, low: Array, high: Array, rounds: int) -> Array
     return np.stack(spans, axis=1)
 
 
-def _select(tiles: Tiles, keep: Array) -> Tiles:
-    return Tiles(*(table[keep] for table in tiles))
+def _select(tiles: Tiles[Array, int], keep: Array) -> Tiles[Array, int]:
+    block, columns, is_run, spans, spans_of_tile, _ = tiles
+    kept = (block[keep], columns[keep], is_run[keep], spans[keep])
+    return Tiles(*kept, spans_of_tile, int(keep.sum()))

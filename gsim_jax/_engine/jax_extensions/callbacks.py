@@ -30,6 +30,16 @@ def call_host(
     return typed_like(found, arguments)
 
 
+def with_tangents(call: Callable[..., list[jax.Array]]) -> Callable[..., list[jax.Array]]:
+    """Let `jax.jvp` differentiate a call of the host once.
+
+    Given its arguments and then their tangents, `call` must return the tangents of its results.
+    """
+    differentiable = jax.custom_jvp(call)
+    differentiable.defjvp(lambda primals, tangents: (call(*primals), call(*primals, *tangents)))
+    return differentiable
+
+
 def _on_xla_buffers(
     fill: Fill, results: list[jax.ShapeDtypeStruct], arguments: list[jax.Array], vmap_method: str
 ) -> list[jax.Array]:

@@ -22,44 +22,48 @@ from gsim_jax._engine.jax_extensions.primitives import (
 _Input = TypeVar("_Input")
 _Fixed = TypeVar("_Fixed")
 _Saved = TypeVar("_Saved")
+_Output = TypeVar("_Output")
 
 
 def with_derivatives(
-    function: Callable[[_Input, _Fixed], jax.Array],
-    forward: Callable[[_Input, _Fixed], tuple[jax.Array, _Saved]],
-    push: Callable[[_Saved, _Input], jax.Array],
-    pull: Callable[[_Saved, jax.Array], _Input],
-) -> Callable[[_Input, _Fixed], jax.Array]:
+    function: Callable[[_Input, _Fixed], _Output],
+    forward: Callable[[_Input, _Fixed], tuple[_Output, _Saved]],
+    push: Callable[[_Saved, _Input], _Output],
+    pull: Callable[[_Saved, _Output], _Input],
+) -> Callable[[_Input, _Fixed], _Output]:
     """Return `function(x, fixed)`, made differentiable in x by these rules.
 
-    Both arguments are PyTrees, and the result is an array. `forward(x, fixed)` gives the result and
+    Both arguments and the result are PyTrees. `forward(x, fixed)` gives the result and
     what to save. `push(saved, dx)` gives the result's tangent, and `pull(saved, cotangent)` the
     cotangent of x.
     """
 
     @jax.custom_jvp
-    def differentiable(x: _Input, fixed: _Fixed) -> jax.Array:
+    def differentiable(x: _Input, fixed: _Fixed) -> _Output:
         return function(x, fixed)
 
     @differentiable.defjvp
     def result_and_tangent(
         primals: tuple[_Input, _Fixed], tangents: tuple[_Input, _Fixed]
-    ) -> tuple[jax.Array, jax.Array]:
+    ) -> tuple[_Output, _Output]:
         result, saved = forward(*primals)
+        results, result_structure = jax.tree.flatten(result)
         kept, kept_structure = jax.tree.flatten(saved)
         varying, structure = jax.tree.flatten(tangents[0])
-        count = 1 + len(kept)
+        outputs, count = len(results), len(results) + len(kept)
 
         def flat_push(*leaves: jax.Array) -> list[jax.Array]:
-            saved = jax.tree.unflatten(kept_structure, leaves[1:count])
-            return [push(saved, jax.tree.unflatten(structure, leaves[count:]))]
+            saved = jax.tree.unflatten(kept_structure, leaves[outputs:count])
+            return jax.tree.leaves(push(saved, jax.tree.unflatten(structure, leaves[count:])))
 
         def flat_pull(*leaves: jax.Array) -> list[jax.Array]:
-            saved = jax.tree.unflatten(kept_structure, leaves[1:count])
-            return jax.tree.leaves(pull(saved, leaves[count]))
+            saved = jax.tree.unflatten(kept_structure, leaves[outputs:count])
+            return jax.tree.leaves(
+                pull(saved, jax.tree.unflatten(result_structure, leaves[count:]))
+            )
 
-        operation = _Tangent(flat_push, flat_pull, count, [jax.typeof(result)])
-        return result, operation(result, *kept, *varying)[0]
+        operation = _Tangent(flat_push, flat_pull, count, list(map(jax.typeof, results)))
+        return result, jax.tree.unflatten(result_structure, operation(*results, *kept, *varying))
 
     return differentiable
 
@@ -67,7 +71,7 @@ def with_derivatives(
 class _Tangent(Operation):
     """The linear map `push`, whose transpose is `pull`.
 
-    Its first `count` arguments are the result and what was saved. It is linear in the others.
+    Its first `count` arguments are the results and what was saved. It is linear in the others.
     """
 
     def __init__(
@@ -91,12 +95,12 @@ class _Tangent(Operation):
         return dict(enumerate(found, self._count))
 
     def vmap(self, arguments: Sequence[jax.Array], axes: Axes) -> Sequence[jax.Array]:
-        """The result and the tangents always get the mapped axis, and what was saved need not."""
-        count, size = self._count, batch_size(arguments, axes)
-        (result,) = batched_in_front(arguments[:1], axes[:1], size)
+        """The results and the tangents always get the mapped axis, and what was saved need not."""
+        count, outputs, size = self._count, len(self.types), batch_size(arguments, axes)
+        results = batched_in_front(arguments[:outputs], axes[:outputs], size)
         tangents = batched_in_front(arguments[count:], axes[count:], size)
-        arguments = [result, *arguments[1:count], *tangents]
-        axes = (0, *axes[1:count], *[0] * len(tangents))
-        _, types = traced(jax.vmap(lambda result, *_: [result], axes), arguments)
-        pull = jax.vmap(self._pull, (*axes[:count], 0))
+        arguments = [*results, *arguments[outputs:count], *tangents]
+        axes = (*[0] * outputs, *axes[outputs:count], *[0] * len(tangents))
+        _, types = traced(jax.vmap(lambda *own: own[:outputs], axes), arguments)
+        pull = jax.vmap(self._pull, (*axes[:count], *[0] * outputs))
         return _Tangent(jax.vmap(self._push, axes), pull, count, types)(*arguments)

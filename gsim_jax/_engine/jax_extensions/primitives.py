@@ -119,6 +119,11 @@ def jvp_at(
     return jax.jvp(with_fixed(function, fixed, len(arguments)), varying, list(tangents.values()))
 
 
+def tangent_of(function: FlatFunction, count: int, varying: Sequence[int]) -> FlatFunction:
+    """Return the results' tangents as a function of `count` arguments and of some tangents."""
+    return lambda *own: jvp_at(function, own[:count], dict(zip(varying, own[count:])))[1]
+
+
 def zeros_of(abstract_value: AbstractValue) -> jax.Array:
     return ad.zeros_like_aval(abstract_value)
 

@@ -19,7 +19,7 @@ from gsim_jax._engine.jax_extensions.primitives import (
     ResultsAndTangents,
     TreeAdapter,
     default_platform,
-    jvp_at,
+    tangent_of,
     traced,
     with_fixed,
     zeros_of,
@@ -75,11 +75,7 @@ class _InFloat64(Operation):
         self, arguments: Sequence[jax.Array], tangents: dict[int, jax.Array]
     ) -> ResultsAndTangents:
         """The derivative is another call in float64, on the arguments and their tangents."""
-        count, indices = len(arguments), list(tangents)
-
-        def derivative(*values: jax.Array) -> Sequence[jax.Array]:
-            return jvp_at(self._function, values[:count], dict(zip(indices, values[count:])))[1]
-
+        derivative = tangent_of(self._function, len(arguments), list(tangents))
         return self(*arguments), _call(derivative, [*arguments, *tangents.values()])
 
     def transpose(

@@ -1,15 +1,12 @@
-"""The Numba kernels and the XLA path, each beside a plain twin."""
+"""The CPU kernels and the XLA path, each beside a plain twin."""
 
 import sys
 
 import jax
 import numpy as np
 import pytest
-import scipy.special
 
 import gsim_jax as gs
-from gsim_jax._engine.cpu.kernel import components as blocks
-from gsim_jax._engine.cpu.kernel import trig
 from preprocess._methods.registry import METHODS
 from tests.dense import angles, check, ising, total
 from tests.small_chain import OBSERVABLE, RHO, STATE, energy, expected
@@ -40,23 +37,6 @@ def test_wide_deep_and_threaded_sweeps_match_another_method():
         np.testing.assert_allclose(other_value, value, atol=1e-11)
         np.testing.assert_allclose(other_grad, grad, atol=1e-11)
     assert np.abs(grad).max() > 0.1
-
-
-def test_sincos_and_bessel_match_the_libraries():
-    x = np.concatenate(
-        [angles(2000) * 10.0 ** np.linspace(-9, 9, 2000), np.arange(-9, 9) * np.pi / 4]
-    )
-    sin, cos = np.empty((2, len(x)))
-    trig.sincos(x, sin, cos, len(x))
-    np.testing.assert_allclose([sin, cos], [np.sin(x), np.cos(x)], rtol=0, atol=3e-16)
-    for z in (0.0, 1e-10, 2e-9, -1e-4, 0.7, -20.0, 64.0):
-        found = blocks.bessel(z)
-        np.testing.assert_allclose(
-            np.pad(found, (0, 200 - len(found))),
-            scipy.special.jv(np.arange(200), z),
-            rtol=0,
-            atol=3e-15,
-        )
 
 
 @pytest.mark.parametrize("platform", ["cpu", "cuda"])

@@ -7,7 +7,8 @@ import scipy.sparse as sp
 
 import gsim_jax as gs
 from gsim_jax._engine import switching
-from gsim_jax._engine.cpu import launch
+from gsim_jax._engine.cpu import launch, layout, scratch
+from gsim_jax._engine.cpu.kernel.tables import Ops
 from gsim_jax._engine.cpu.sweeps import ThreadedSweeps
 from gsim_jax._engine.xla import bands
 from gsim_jax._engine.xla.sweeps import XlaSweeps
@@ -118,6 +119,37 @@ def test_the_kernel_skips_and_reorders_only_what_it_may(
     found = jax.vmap(sweeps.gradient, (0, 0, None))(thetas, finals, cotangent)
     np.testing.assert_allclose(finals[-1], final, atol=1e-12)
     np.testing.assert_allclose(found[-1], pull_back(cotangent)[0], atol=1e-10)
+
+    directions = angles(thetas.shape, seed=2)
+    _, (_, curvatures) = jax.jvp(jax.vmap(sweeps.value_and_gradient), (thetas,), (directions,))
+    _, (_, wanted) = jax.jvp(plain.value_and_gradient, (thetas[-1],), (directions[-1],))
+    np.testing.assert_allclose(curvatures[-1], wanted, atol=1e-10 * np.abs(wanted).max())
+
+
+@pytest.mark.slow(but="1-None")
+@pytest.mark.parametrize("samples, chunk", [(1, None), (1, 2000), (9, None)])
+@pytest.mark.parametrize("distance", [0.0, 1e-9, 3e-3, 0.1])
+def test_scaled_rotations_keep_their_digits_near_swaps(distance, samples, chunk, monkeypatch):
+    """Some layers lie this near to swaps. Their scales are soon reset, or cannot be used."""
+    if chunk:
+        monkeypatch.setattr(scratch, "_TRIG_COLUMNS", chunk)
+    problem = random_problem(3, "brick", (2, 30, 40), "paired")
+    couplings = problem.gates.couplings
+    count = len(couplings.row)
+    couplings = couplings._replace(angle=np.arange(count), value=np.sign(couplings.value))
+    problem = problem.with_gates(couplings=couplings)
+    program = lowering.program_of(problem, couplings)
+    assert layout.lay_out(program, (2, 30, 40), 70, count).ops is Ops.SCALED_CHAINS
+    thetas, directions = (angles((samples, 70, count), seed) for seed in range(2))
+    for layers in (slice(0, 3), slice(20, 45), slice(66, 70)):
+        thetas[-1, layers] = np.pi / 2 + distance * thetas[-1, layers]
+    function = jax.vmap(ThreadedSweeps(problem, program).value_and_gradient)
+    (values, gradients), (_, curvatures) = jax.jvp(function, (thetas,), (directions,))
+    assert_right(problem, thetas[-1], values[-1], gradients[-1])
+    plain = XlaSweeps(problem, program, 70).value_and_gradient
+    wanted = jax.jvp(plain, (thetas[-1],), (directions[-1],))
+    np.testing.assert_allclose(gradients[-1], wanted[0][1], atol=1e-12)
+    np.testing.assert_allclose(curvatures[-1], wanted[1][1], atol=1e-10)
 
 
 @pytest.mark.parametrize(

@@ -1,18 +1,13 @@
-"""The CPU kernel: Numba code that takes tiles of an array through the layers of a circuit.
+"""The CPU kernel: it takes tiles of an array through the layers of a circuit.
 
-Start with `tables.py` for the data and `sweep.py` for the entry point. These names recur:
+These functions emit machine code, as `cpu/llvm` explains. Start with `tables.py` for the data and
+`sweep.py` for the entry point. These names recur:
 
-- A tile is a few columns of one block, for one sample of the angles or for a `group` of them. It
-  lies in the buffer `x` from `base` on, with row r as one SIMD vector at base + r * len(lanes).
-- Lane c * len(samples) + s of that vector is column c of sample s. `lanes` and `samples` are tuples
-  of which only the length matters. It is part of their type, so each shape of tile has its own
-  machine code.
-- In a backward pass, the tile's cotangent y lies `y_offset` numbers after the tile.
+- A tile is a few columns of one block, for one sample of the angles or for a `Group` of them. Its
+  row r is `variant.lanes` adjacent numbers, from r * lanes on.
+- Lane c * samples + s of a row is column c of sample s.
+- `arrays` points to a tile of the array x. In a backward pass, that of its cotangent y follows.
+- A kernel with tangents holds each of those with its tangent, as a `Dual`. All that it writes out
+  are tangents.
 - `work` is scratch space.
-
-Unsigned indices spare Numba its check for negative ones.
 """
-
-from gsim_jax._preprocess import compiler
-
-compiled = compiler(fastmath={"contract"})

@@ -1,218 +1,114 @@
-"""Apply rounds of ops to one tile, or undo them on the tile and its cotangent.
+"""Apply one round of ops to a tile, or undo it on the tile and its cotangent.
 
 All gates are orthogonal, so the backward pass recovers each earlier array and stores none.
 """
 
-import numpy as np
-
-from gsim_jax._engine.cpu.kernel import compiled
 from gsim_jax._engine.cpu.kernel.components import (
+    add_image,
+    add_overlap,
     change_basis,
+    component_of,
     expand,
-    generator_overlap,
-    matrix_start,
+    padded,
 )
-from gsim_jax._engine.cpu.kernel.simd import (
-    Lanes,
-    SimdVector,
-    fold,
-    load,
-    piece_of,
-    repeat,
-    splat,
-    store,
-)
+from gsim_jax._engine.cpu.kernel.duals import product_terms
+from gsim_jax._engine.cpu.kernel.givens import Arrays, rotate_chain, rotate_pairs
+from gsim_jax._engine.cpu.kernel.scaling import multiply_rows, scales_of
 from gsim_jax._engine.cpu.kernel.tables import (
-    CHAIN,
     ENTER,
     EXPAND,
     GIVENS,
     LEAVE,
-    ComponentTables,
-    OpTables,
+    Ops,
+    Program,
+    Scratch,
+    Variant,
 )
-from gsim_jax._engine.cpu.kernel.trig import ANGLE, COS, GRADIENT, SIN
-from gsim_jax._preprocess import Array
+from gsim_jax._engine.cpu.kernel.trig import Trig, trig_of
+from gsim_jax._engine.cpu.llvm.control import cases, loop_over, routine, when
+from gsim_jax._engine.cpu.llvm.values import Pointer, Value, select
 
-_ONE = np.uint64(1)
 
-
-@compiled
-def apply_rounds(
-    lanes: Lanes,
-    samples: Lanes,
-    tables: OpTables,
-    components: ComponentTables | None,
-    spans: Array,
-    rounds: range,
-    trig: Array,
-    x: Array,
-    work: Array,
+def run_round(
+    variant: Variant,
+    program: Program[Pointer, Value],
+    scratch: Scratch[Pointer, Value],
+    in_chunk: Value,
+    block: Value,
+    span: tuple[Value, Value],
+    arrays: Arrays,
 ) -> None:
-    """Apply the rounds, whose angles are in `trig`, to the tile at the start of x.
+    """Run a span of the round's ops on a tile of this block: backward, if there are two arrays."""
+    trig = trig_of(variant, scratch, in_chunk)
+    if variant.ops is not Ops.SCALED_CHAINS:
+        _run_ops(variant, program, span, trig, arrays, scratch.work, False)
+        return
+    scales = scales_of(scratch, in_chunk)
 
-    `spans` has the range of ops that this tile runs in each round, as in `Tiles`.
-    """
-    width = len(lanes)
-    ops = tables.ops
-    pairs = tables.pairs
-    for current in rounds:
-        first_column = (current - rounds.start) * len(tables.rate) * len(samples)
-        sin = trig[SIN, first_column:]
-        cos = trig[COS, first_column:]
-        first_op, last_op = _span(spans, current)
-        for op in range(first_op, last_op):
-            opcode, begin, end, operand = _read_op(ops, np.uint64(op))
-            if opcode == CHAIN:
-                # Each rotation's second row is the next one's first, and stays in registers.
-                u = pairs[begin, 0] * width
-                xu = load(lanes, x, u)
-                for k in range(begin + _ONE, end):
-                    v = pairs[k, 0] * width
-                    cosine = _of_slot(lanes, samples, cos, pairs[k, 1])
-                    sine = _of_slot(lanes, samples, sin, pairs[k, 1])
-                    xv = load(lanes, x, v)
-                    store(x, u, cosine * xu + sine * xv)
-                    xu = cosine * xv - sine * xu
-                    u = v
-                store(x, u, xu)
-            elif opcode == GIVENS:
-                cosine = _of_slot(lanes, samples, cos, operand)
-                sine = _of_slot(lanes, samples, sin, operand)
-                for k in range(begin, end):
-                    u = pairs[k, 0] * width
-                    v = pairs[k, 1] * width
-                    xu = load(lanes, x, u)
-                    xv = load(lanes, x, v)
-                    store(x, u, cosine * xu + sine * xv)
-                    store(x, v, cosine * xv - sine * xu)
-            elif components is not None:
-                low = np.int64(begin)
-                high = np.int64(end)
-                if opcode == EXPAND:
-                    z = trig[ANGLE, first_column + operand]
-                    expand(lanes, x, np.int64(0), components, low, high, z, work)
-                else:
-                    matrix = matrix_start(operand, high - low, opcode == LEAVE)
-                    change_basis(lanes, x, np.int64(0), components, low, high, matrix, work)
+    def reset_scales() -> None:
+        with when(scales.is_reset.load(0) > 0):
+            of_block = scales.of_rows.offset(block * program.height * variant.samples)
+            for array in sum(arrays, ()):
+                multiply_rows(variant, of_block, program.height, array)
+
+    if len(arrays) > 1:
+        reset_scales()
+    for is_scaled in cases(scales.is_scaled.load(0) > 0):
+        _run_ops(variant, program, span, trig, arrays, scratch.work, is_scaled)
+    if len(arrays) == 1:
+        reset_scales()
 
 
-@compiled
-def undo_rounds(
-    lanes: Lanes,
-    samples: Lanes,
-    tables: OpTables,
-    components: ComponentTables | None,
-    spans: Array,
-    rounds: range,
-    trig: Array,
-    x: Array,
-    y_offset: int,
-    work: Array,
+@routine
+def _run_ops(
+    variant: Variant,
+    program: Program[Pointer, Value],
+    span: tuple[Value, Value],
+    trig: Trig,
+    arrays: Arrays,
+    work: Pointer,
+    is_scaled: bool,
 ) -> None:
-    """Undo the rounds on the tile at the start of x, and on its cotangent y.
-
-    A gate exp(z A) adds y · A x, the derivative with respect to its slot z, to trig[GRADIENT].
-    """
-    width = len(lanes)
-    ops = tables.ops
-    pairs = tables.pairs
-    piece = piece_of(lanes, samples)
-    y = x[y_offset:]
-    for current in range(rounds.stop - 1, rounds.start - 1, -1):
-        first_column = (current - rounds.start) * len(tables.rate) * len(samples)
-        sin = trig[SIN, first_column:]
-        cos = trig[COS, first_column:]
-        gradients = trig[GRADIENT, first_column:]
-        first_op, last_op = _span(spans, current)
-        for op in range(last_op - 1, first_op - 1, -1):
-            opcode, begin, end, operand = _read_op(ops, np.uint64(op))
-            if opcode == CHAIN:
-                k = end - _ONE
-                while k > begin:
-                    slot = pairs[k, 1]
-                    cosine = _of_slot(piece, samples, cos, slot)
-                    sine = _of_slot(piece, samples, sin, slot)
-                    u = pairs[k - _ONE, 0] * width
-                    v = pairs[k, 0] * width
-                    derivative = _undo_givens(lanes, piece, x, y, u, v, cosine, sine)
-                    _add_to_slot(samples, gradients, slot, derivative)
-                    k -= _ONE
-            elif opcode == GIVENS:
-                cosine = _of_slot(piece, samples, cos, operand)
-                sine = _of_slot(piece, samples, sin, operand)
-                derivative = splat(piece, 0.0)
-                for k in range(begin, end):
-                    u = pairs[k, 0] * width
-                    v = pairs[k, 1] * width
-                    derivative = derivative + _undo_givens(lanes, piece, x, y, u, v, cosine, sine)
-                _add_to_slot(samples, gradients, operand, derivative)
-            elif components is not None:
-                low = np.int64(begin)
-                high = np.int64(end)
-                if opcode == EXPAND:
-                    z = -trig[ANGLE, first_column + operand]
-                    gradients[operand] += generator_overlap(
-                        lanes, x, np.int64(0), y_offset, components, low, high
-                    )
-                    for base in (np.int64(0), y_offset):
-                        expand(lanes, x, base, components, low, high, z, work)
+    tables = program.tables
+    for op in loop_over(*span, reverse=len(arrays) > 1):
+        if variant.ops is Ops.GIVENS:
+            rotate_pairs(variant, tables, op, trig, arrays)
+        elif variant.ops is Ops.COMPONENTS:
+            for is_givens in cases(tables.ops.load(4 * op).equals(GIVENS)):
+                if is_givens:
+                    rotate_pairs(variant, tables, op, trig, arrays)
                 else:
-                    matrix = matrix_start(operand, high - low, opcode == ENTER)
-                    for base in (np.int64(0), y_offset):
-                        change_basis(lanes, x, base, components, low, high, matrix, work)
+                    _run_component(variant, program, op, trig, arrays, work)
+        else:
+            rotate_chain(variant, tables, op, trig, arrays, is_scaled)
 
 
-@compiled
-def _undo_givens(
-    lanes: Lanes,
-    piece: Lanes,
-    x: Array,
-    y: Array,
-    u: int,
-    v: int,
-    cosine: SimdVector,
-    sine: SimdVector,
-) -> SimdVector:
-    """Undo a Givens rotation of the rows at u and v in x and y, `piece` lanes at a time.
-
-    Return y · A x for its generator A, as a vector of partial sums with the width of `piece`.
-    """
-    # Unlike +0, adding -0 changes nothing, so the compiler drops the first addition.
-    derivative = splat(piece, -0.0)
-    for at in range(0, len(lanes), len(piece)):
-        xu = load(piece, x, u + at)
-        xv = load(piece, x, v + at)
-        yu = load(piece, y, u + at)
-        yv = load(piece, y, v + at)
-        derivative = derivative + (yu * xv - yv * xu)
-        store(x, u + at, cosine * xu - sine * xv)
-        store(x, v + at, cosine * xv + sine * xu)
-        store(y, u + at, cosine * yu - sine * yv)
-        store(y, v + at, cosine * yv + sine * yu)
-    return derivative
-
-
-@compiled
-def _span(spans: Array, current: int) -> tuple[int, int]:
-    """Return the range (first, stop) of the ops to run in this round. The last span repeats."""
-    known = min(current, len(spans) - 1)
-    return spans[known, 0], spans[known, 1]
-
-
-@compiled
-def _read_op(ops: Array, op: int) -> tuple[int, np.uint64, np.uint64, int]:
-    return ops[op, 0], np.uint64(ops[op, 1]), np.uint64(ops[op, 2]), ops[op, 3]
-
-
-@compiled
-def _of_slot(lanes: Lanes, samples: Lanes, table: Array, slot: int) -> SimdVector:
-    """Return a vector in which each lane has the slot's entry for its sample."""
-    return repeat(lanes, load(samples, table, slot * len(samples)))
-
-
-@compiled
-def _add_to_slot(samples: Lanes, table: Array, slot: int, vector: SimdVector) -> None:
-    """Add each lane to the slot's entry for its sample."""
-    at = slot * len(samples)
-    store(table, at, load(samples, table, at) + fold(samples, vector))
+def _run_component(
+    variant: Variant,
+    program: Program[Pointer, Value],
+    op: Value,
+    trig: Trig,
+    arrays: Arrays,
+    work: Pointer,
+) -> None:
+    """Run an ENTER, a LEAVE or an EXPAND op. A program with an expansion has one sample a tile."""
+    opcode, begin, end, operand = (program.tables.ops.load(4 * op + field) for field in range(4))
+    component = component_of(program.components, begin, end)
+    backward = len(arrays) > 1
+    with when(~opcode.equals(EXPAND)):
+        is_leaving = opcode.equals(ENTER if backward else LEAVE)
+        skipped = select(is_leaving, component.size * padded(component.size), 0)
+        matrix = program.components.matrices.offset(operand + skipped)
+        for array in sum(arrays, ()):
+            change_basis(variant, component.rows, component.size, matrix, array, work)
+    if variant.samples > 1:
+        return
+    with when(opcode.equals(EXPAND)):
+        sign = -1.0 if backward else 1.0
+        for x, y in product_terms(*arrays) if backward else ():
+            add_overlap(variant, component, y, x, trig.derivative.offset(operand))
+        for dual in arrays:
+            for array in dual:
+                expand(variant, component, sign * trig.angle.load(operand), array, work)
+            if variant.order > 1:
+                add_image(variant, component, sign * trig.tangent.load(operand), *dual)

@@ -1,157 +1,126 @@
 """The kernel's entry point, which takes some tiles of some samples through all rounds."""
 
-import numpy as np
+from collections.abc import Iterator
+from typing import NamedTuple
 
-from gsim_jax._engine.cpu.kernel import compiled
-from gsim_jax._engine.cpu.kernel.form import add_value, seed_cotangent, spread_weights
-from gsim_jax._engine.cpu.kernel.rounds import apply_rounds, undo_rounds
-from gsim_jax._engine.cpu.kernel.simd import Lanes, splat, store
+from gsim_jax._engine.cpu.kernel.duals import Dual
+from gsim_jax._engine.cpu.kernel.form import measure
+from gsim_jax._engine.cpu.kernel.rounds import run_round
+from gsim_jax._engine.cpu.kernel.scaling import scale_round
 from gsim_jax._engine.cpu.kernel.tables import (
     PAD,
     Buffers,
-    ComponentTables,
-    FormTables,
-    OpTables,
+    Job,
+    Ops,
+    Program,
+    Scratch,
     Tiles,
+    Variant,
 )
-from gsim_jax._engine.cpu.kernel.tiles import aligned, gather, round_up, scatter
-from gsim_jax._engine.cpu.kernel.trig import collect_gradient, tabulate
-from gsim_jax._preprocess import Array
-
-#: The table of sines covers as many rounds as fill about this many columns.
-_TRIG_COLUMNS = 8192
-#: The float64 numbers after which the cache's sets repeat.
-_CACHE_PERIOD = 512
+from gsim_jax._engine.cpu.kernel.tiles import Group, Tile, gather, scatter
+from gsim_jax._engine.cpu.kernel.trig import collect_gradient, tabulate, trig_of
+from gsim_jax._engine.cpu.llvm.control import cases, loop, loop_over, return_if, when
+from gsim_jax._engine.cpu.llvm.machine import Kernel
+from gsim_jax._engine.cpu.llvm.values import Pointer, Value, full, minimum
 
 
-@compiled
+class _Call(NamedTuple):
+    """The kernel's arguments, and the group of samples that it is working on."""
+
+    variant: Variant
+    program: Program[Pointer, Value]
+    tiles: Tiles[Pointer, Value]
+    buffers: Buffers[Pointer, Value]
+    job: Job[Pointer, Value]
+    scratch: Scratch[Pointer, Value]
+    group: Group
+
+    def each_tile(self) -> Iterator[tuple[Value, Tile, tuple[Dual[Pointer], Dual[Pointer]]]]:
+        """Loop over each tile's number, its entry in `tiles`, and its x and y."""
+        tiles, scratch, order = self.tiles, self.scratch, self.variant.order
+        for t in loop(0, tiles.size):
+            columns = tiles.columns.offset(t * self.variant.columns)
+            tile = Tile(tiles.block.load(t), columns, tiles.is_run.load(t) > 0)
+            first = scratch.x.offset(t * scratch.spacing)
+            arrays = tuple(first.offset(k * scratch.gap) for k in range(2 * order))
+            yield t, tile, (arrays[:order], arrays[order:])
+
+
 def sweep(
-    lanes: Lanes,
-    samples: Lanes,
-    tables: OpTables,
-    components: ComponentTables | None,
-    tiles: Tiles,
-    form: FormTables,
-    buffers: Buffers,
-    chosen: Array,
+    variant: Variant,
+    program: Program[Pointer, Value],
+    tiles: Tiles[Pointer, Value],
+    buffers: Buffers[Pointer, Value],
+    job: Job[Pointer, Value],
+    scratch: Scratch[Pointer, Value],
 ) -> None:
-    """Compute the outputs that `buffers` asks for, for the samples with the indices `chosen`.
+    """Compute the outputs that `buffers` asks for, for the job's samples.
 
     Given a cotangent, this runs only the backward pass. Otherwise it runs the forward pass, and
-    then the backward pass from the form's value if the gradient is wanted. All tiles take the
-    rounds one chunk at a time, so that they share the chunk's sines and cosines.
+    then the backward pass from the form's value if the gradient is wanted.
     """
-    theta, source, cotangent, target, origin, value, gradient, stop = buffers
-    if stop[0]:
-        return
-    width = len(lanes)
-    rounds = -(-theta.shape[1] // tables.stride)
-    columns_of_round = len(tables.rate) * len(samples)
-    chunk = min(max(_TRIG_COLUMNS // columns_of_round, 1), rounds)
-    last_chunk = (rounds - 1) // chunk * chunk
-
-    # Tiles lie `spacing` numbers apart in x. The offset from a tile to its cotangent is chosen
-    # such that the same row of both falls into different cache sets.
-    size = source.shape[2] * width
-    y_offset = round_up(size, _CACHE_PERIOD) + _CACHE_PERIOD // 2
-    spacing = 2 * y_offset if len(gradient) else y_offset
-    x = aligned(spacing * len(tiles.block))
-    work = aligned(0 if components is None else 3 * (components.widest + PAD) * width)
-    trig_columns = round_up(chunk * columns_of_round, PAD)
-    trig = aligned(4 * trig_columns)[: 4 * trig_columns].reshape(4, trig_columns)
-    _clear(samples, trig.reshape(-1), trig.size)
-
-    for first in range(0, len(chosen), len(samples)):
-        group = chosen[first : first + len(samples)]
-        for t in range(len(tiles.block)):
-            gather(lanes, source, group, tiles.block[t], tiles.columns[t], x, t * spacing)
-            if len(cotangent):
-                gather(
-                    lanes,
-                    cotangent,
-                    group,
-                    tiles.block[t],
-                    tiles.columns[t],
-                    x,
-                    t * spacing + y_offset,
+    goes_forward = ~buffers.cotangent.data.is_given()
+    goes_backward = buffers.gradient.data.is_given()
+    for first in loop(job.begin, job.end, variant.samples):
+        group = Group(first, minimum(job.end - first, variant.samples))
+        call = _Call(variant, program, tiles, buffers, job, scratch, group)
+        for _, tile, (x, y) in call.each_tile():
+            for source, array in zip((buffers.source, buffers.source_tangent), x):
+                gather(variant, program, source, group, tile, array)
+            with when(goes_backward):
+                for source, array in zip((buffers.cotangent, buffers.cotangent_tangent), y):
+                    gather(variant, program, source, group, tile, array)
+        with when(goes_forward):
+            _pass(call, backward=False)
+        with when(buffers.value.data.is_given()):
+            for _, tile, arrays in call.each_tile():
+                value = buffers.value
+                measure(variant, program, group, tile, arrays, goes_backward, value, scratch.work)
+        with when(goes_backward):
+            _pass(call, backward=True)
+        for _, tile, (x, y) in call.each_tile():
+            for went_forward in cases(goes_forward):
+                scatter(
+                    variant, program, buffers.target, group, tile, (x if went_forward else y)[-1]
                 )
-            elif len(gradient):
-                _clear(lanes, x[t * spacing + y_offset :], size)
-
-        if not len(cotangent):
-            for begin in range(0, rounds, chunk):
-                in_chunk = range(begin, min(begin + chunk, rounds))
-                tabulate(samples, tables, theta, group, in_chunk, trig)
-                for t in range(len(tiles.block)):
-                    if stop[0]:
-                        return
-                    tile = x[t * spacing :]
-                    spans = tiles.spans[t]
-                    apply_rounds(
-                        lanes, samples, tables, components, spans, in_chunk, trig, tile, work
-                    )
-        if len(value):
-            _measure(lanes, samples, tiles, form, group, x, spacing, y_offset, value)
-
-        if len(gradient):
-            for begin in range(last_chunk, -1, -chunk):
-                in_chunk = range(begin, min(begin + chunk, rounds))
-                if begin != last_chunk or len(cotangent):
-                    tabulate(samples, tables, theta, group, in_chunk, trig)
-                for t in range(len(tiles.block)):
-                    if stop[0]:
-                        return
-                    tile = x[t * spacing :]
-                    spans = tiles.spans[t]
-                    undo_rounds(
-                        lanes,
-                        samples,
-                        tables,
-                        components,
-                        spans,
-                        in_chunk,
-                        trig,
-                        tile,
-                        y_offset,
-                        work,
-                    )
-                collect_gradient(samples, tables, gradient, group, in_chunk, trig)
-
-        if len(target):
-            for t in range(len(tiles.block)):
-                base = t * spacing + y_offset if len(cotangent) else t * spacing
-                scatter(lanes, target, group, tiles.block[t], tiles.columns[t], x, base)
-                if len(origin):
-                    scatter(lanes, origin, group, tiles.block[t], tiles.columns[t], x, t * spacing)
+            scatter(variant, program, buffers.origin, group, tile, x[-1])
 
 
-@compiled
-def _measure(
-    lanes: Lanes,
-    samples: Lanes,
-    tiles: Tiles,
-    form: FormTables,
-    group: Array,
-    x: Array,
-    spacing: int,
-    y_offset: int,
-    value: Array,
-) -> None:
-    """Add the tiles' share to each sample's value, and seed their cotangents if x holds any."""
-    weights = np.empty(len(lanes))
-    sums = np.zeros(len(lanes))
-    for t in range(len(tiles.block)):
-        block = tiles.block[t]
-        spread_weights(lanes, form, block, tiles.columns[t], weights)
-        add_value(lanes, samples, form, block, weights, x, t * spacing, sums)
-        if spacing > y_offset:
-            seed_cotangent(lanes, samples, form, block, weights, x, t * spacing, y_offset)
-    for lane in range(len(lanes)):
-        if lane % len(samples) < len(group):
-            value[group[lane % len(samples)]] += sums[lane]
+def _pass(call: _Call, backward: bool) -> None:
+    """Take all tiles through the rounds, one chunk at a time, so that they share its sines."""
+    variant, program, tiles, buffers, job, scratch, group = call
+    chunks = (program.rounds + scratch.chunk - 1) // scratch.chunk
+    for chunk in loop_over(0, chunks, reverse=backward):
+        begin = chunk * scratch.chunk
+        count = minimum(scratch.chunk, program.rounds - begin)
+        if backward:
+            # A forward pass has left the tables of the last chunk.
+            with when((chunk < chunks - 1) | buffers.cotangent.data.is_given()):
+                _tabulate_chunk(call, begin, count)
+            for k in loop(0, count):
+                for at in loop(0, scratch.trig_row, PAD):
+                    trig_of(variant, scratch, k).derivative.store(at, full(PAD, 0))
+        else:
+            _tabulate_chunk(call, begin, count)
+        for t, tile, arrays in call.each_tile():
+            for k in loop_over(0, count, reverse=backward):
+                return_if(job.stop.is_raised())
+                known = t * tiles.spans_of_tile + minimum(begin + k, tiles.spans_of_tile - 1)
+                span = (tiles.spans.load(2 * known), tiles.spans.load(2 * known + 1))
+                run_round(variant, program, scratch, k, tile.block, span, arrays[: 1 + backward])
+        for k in loop(0, count) if backward else ():
+            trig = trig_of(variant, scratch, k)
+            collect_gradient(variant, program, buffers.gradient, group, begin + k, trig)
 
 
-@compiled
-def _clear(lanes: Lanes, x: Array, size: int) -> None:
-    for at in range(0, size, len(lanes)):
-        store(x, at, splat(lanes, 0.0))
+def _tabulate_chunk(call: _Call, begin: Value, count: Value) -> None:
+    variant, program, _, buffers, _, scratch, group = call
+    theta = (buffers.theta, buffers.theta_tangent)[: variant.order]
+    for k in loop(0, count):
+        trig = trig_of(variant, scratch, k)
+        tabulate(variant, program, theta, group, begin + k, trig, scratch.trig_row)
+        if variant.ops is Ops.SCALED_CHAINS:
+            scale_round(variant, program, scratch, k, k.equals(count - 1), trig)
+
+
+SWEEP = Kernel(sweep, [Program, Tiles, Buffers, Job, Scratch])

@@ -1,79 +1,84 @@
-"""Copy tiles between the caller's arrays, (samples, blocks, rows, columns), and the buffer x."""
+"""Copy tiles between the caller's arrays and a thread's own memory."""
 
-import numpy as np
+from collections.abc import Iterator
+from typing import NamedTuple
 
-from gsim_jax._engine.cpu.kernel import compiled
-from gsim_jax._engine.cpu.kernel.simd import Lanes, load, splat, store
-from gsim_jax._preprocess import Array
-
-_CACHE_LINE_BYTES = 64
+from gsim_jax._engine.cpu.kernel.tables import Program, Samples, Variant
+from gsim_jax._engine.cpu.llvm.control import cases, loop, return_if, routine, when
+from gsim_jax._engine.cpu.llvm.values import Pointer, Value, full, minimum
 
 
-@compiled
+class Group(NamedTuple):
+    """The samples that share a tile. If they are too few for its lanes, the last one repeats."""
+
+    first: Value
+    size: Value
+
+
+class Tile(NamedTuple):
+    """One entry of `Tiles`."""
+
+    block: Value
+    columns: Pointer
+    is_run: Value
+
+
+def of_sample(samples: Samples[Pointer, Value], group: Group, member: Value) -> Pointer:
+    return samples.data.offset((group.first + minimum(member, group.size - 1)) * samples.stride)
+
+
+@routine
 def gather(
-    lanes: Lanes, source: Array, group: Array, block: int, columns: Array, x: Array, base: int
+    variant: Variant,
+    program: Program[Pointer, Value],
+    source: Samples[Pointer, Value],
+    group: Group,
+    tile: Tile,
+    x: Pointer,
 ) -> None:
-    """Copy these columns of a group of samples into x. Lanes that are left over get zeros."""
-    width = len(lanes)
-    height, stride = source.shape[2:]
-    if _is_one_run(lanes, columns):
-        flat = source[group[0] % len(source), block].reshape(-1)
-        for row in range(height):
-            store(x, base + row * width, load(lanes, flat, row * stride + columns[0]))
-        return
-    for row in range(height):
-        store(x, base + row * width, splat(lanes, 0.0))
-    samples = width // len(columns)
-    for s in range(len(group)):
-        of_sample = source[group[s] % len(source), block]
-        for c in range(len(columns)):
-            if columns[c] >= 0:
-                lane = x[base + c * samples + s :]
-                column = np.uint64(columns[c])
-                for row in range(height):
-                    lane[np.uint64(row * width)] = of_sample[np.uint64(row), column]
+    """Copy a tile to x. Lanes with no column get zeros, and so do all if `source` is not given."""
+    with when(~(tile.is_run & source.data.is_given())):
+        for row in loop(0, program.height):
+            x.store(row * variant.lanes, full(variant.lanes, 0))
+    return_if(~source.data.is_given())
+    for outside, at, width in _pieces(variant, program, source, group, tile):
+        x.store(at, outside.load(0, width))
 
 
-@compiled
+@routine
 def scatter(
-    lanes: Lanes, target: Array, group: Array, block: int, columns: Array, x: Array, base: int
+    variant: Variant,
+    program: Program[Pointer, Value],
+    target: Samples[Pointer, Value],
+    group: Group,
+    tile: Tile,
+    x: Pointer,
 ) -> None:
-    """Copy a tile from x to these columns of a group of samples: the inverse of `gather`."""
-    width = len(lanes)
-    height, stride = target.shape[2:]
-    if _is_one_run(lanes, columns):
-        flat = target[group[0], block].reshape(-1)
-        for row in range(height):
-            store(flat, row * stride + columns[0], load(lanes, x, base + row * width))
-        return
-    samples = width // len(columns)
-    for s in range(len(group)):
-        of_sample = target[group[s], block]
-        for c in range(len(columns)):
-            if columns[c] >= 0:
-                lane = x[base + c * samples + s :]
-                column = np.uint64(columns[c])
-                for row in range(height):
-                    of_sample[np.uint64(row), column] = lane[np.uint64(row * width)]
+    """Copy a tile from x, if `target` is wanted."""
+    return_if(~target.data.is_given())
+    for outside, at, width in _pieces(variant, program, target, group, tile):
+        outside.store(0, x.load(at, width))
 
 
-@compiled
-def _is_one_run(lanes: Lanes, columns: Array) -> bool:
-    """Tell whether each row of the tile is contiguous in the caller's array too."""
-    in_step = 0
-    for c in range(len(columns)):
-        in_step += columns[c] == columns[0] + c
-    return in_step == len(lanes)
-
-
-@compiled
-def aligned(size: int) -> Array:
-    """Allocate an uninitialised array of at least `size` numbers that starts on a cache line."""
-    buffer = np.empty(size + _CACHE_LINE_BYTES // 8)
-    bytes_to_line = -np.int64(buffer.ctypes.data) % _CACHE_LINE_BYTES
-    return buffer[bytes_to_line // 8 :]
-
-
-@compiled
-def round_up(size: int, multiple: int) -> int:
-    return (size + multiple - 1) // multiple * multiple
+def _pieces(
+    variant: Variant,
+    program: Program[Pointer, Value],
+    samples: Samples[Pointer, Value],
+    group: Group,
+    tile: Tile,
+) -> Iterator[tuple[Pointer, Value, int]]:
+    """Loop over a tile's contiguous pieces, with their place in `samples` and in x, and width."""
+    for member in loop(0, group.size):
+        block = of_sample(samples, group, member).offset(
+            tile.block * program.height * program.width
+        )
+        for is_run in cases(tile.is_run) if variant.samples == 1 else [False]:
+            for row in loop(0, program.height):
+                outside, at = block.offset(row * program.width), row * variant.lanes + member
+                if is_run:
+                    yield outside.offset(tile.columns.load(0)), at, variant.lanes
+                    continue
+                for k in loop(0, variant.columns):
+                    column = tile.columns.load(k)
+                    with when(column < program.width):
+                        yield outside.offset(column), at + k * variant.samples, 1

@@ -1,16 +1,14 @@
-"""Tabulate the slots' angles, sines and cosines, and collect their derivatives."""
+"""Tabulate the slots' angles, sines and cosines for one round, and collect their derivatives."""
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
-import numpy as np
-
-from gsim_jax._engine.cpu.kernel import compiled
-from gsim_jax._engine.cpu.kernel.simd import Lanes
-from gsim_jax._engine.cpu.kernel.tables import OpTables
-from gsim_jax._preprocess import Array
-
-#: The rows of the table `trig`. Its columns are (rounds of a chunk, slots, samples), flattened.
-ANGLE, SIN, COS, GRADIENT = range(4)
+from gsim_jax._engine.cpu.kernel.duals import Dual
+from gsim_jax._engine.cpu.kernel.tables import PAD, Ops, Program, Samples, Scratch, Variant
+from gsim_jax._engine.cpu.kernel.tiles import Group, of_sample
+from gsim_jax._engine.cpu.llvm.control import loop, routine, when
+from gsim_jax._engine.cpu.llvm.values import Pointer, Value, full, intrinsic, select
 
 #: Taylor coefficients of sin(r) / r - 1 and of cos(r) - 1 in r², the highest first.
 _TAYLOR_TERMS = 8
@@ -21,70 +19,104 @@ _HALF_PI = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
 _MAX_REDUCED_ANGLE = 1e6
 
 
-@compiled
+class Trig(NamedTuple):
+    """The table of one round. Each row has an entry for each slot and sample, in that order."""
+
+    angle: Pointer
+    sin: Pointer
+    cos: Pointer
+    #: The derivative by the slot, which the backward pass adds to.
+    derivative: Pointer
+    #: Only with tangents: that of the slot, and a row that `scaling.py` uses.
+    tangent: Pointer
+    spare: Pointer
+
+
+def trig_rows(variant: Variant) -> int:
+    """Count the rows of `Trig` that exist."""
+    return len(Trig._fields) - 2 * (variant.order == 1)
+
+
+def trig_of(variant: Variant, scratch: Scratch[Pointer, Value], in_chunk: Value) -> Trig:
+    """Return the table of a round, by its position in its chunk."""
+    first = scratch.trig.offset(in_chunk * scratch.trig_row * trig_rows(variant))
+    return Trig(*(first.offset(row * scratch.trig_row) for row in range(len(Trig._fields))))
+
+
+@routine
 def tabulate(
-    samples: Lanes, tables: OpTables, theta: Array, group: Array, rounds: range, trig: Array
+    variant: Variant,
+    program: Program[Pointer, Value],
+    theta: Dual[Samples[Pointer, Value]],
+    group: Group,
+    current: Value,
+    trig: Trig,
+    length: Value,
 ) -> None:
-    """Fill in each slot's angle, sine and cosine, for these rounds and this group of samples."""
-    angle = tables.angle
-    rate = tables.rate
-    angles = trig[ANGLE]
-    for lane in range(len(group)):
-        of_sample = theta[group[lane] % len(theta)]
-        column = np.uint64(lane)
-        for current in rounds:
-            of_round = of_sample[current * tables.stride :]
-            for slot in range(len(rate)):
-                at = angle[slot]
-                angles[column] = rate[slot] * of_round[at] if at < len(of_round) else 0.0
-                column += np.uint64(len(samples))
-    sincos(angles, trig[SIN], trig[COS], len(rounds) * len(rate) * len(samples))
+    """Fill in one round's angles, their tangents, sines and cosines, in rows of this length."""
+    for source, row in zip(theta, (trig.angle, trig.tangent)):
+        row.store(length - PAD, full(PAD, 0))
+        for sample in loop(0, variant.samples):
+            angles = of_sample(source, group, sample)
+            for column, at, rate in _slots(variant, program, current, sample):
+                exists = at < program.angles
+                row.store(column, select(exists, rate * angles.load(select(exists, at, 0)), 0.0))
+    sincos(trig.angle, trig.sin, trig.cos, length)
 
 
-@compiled
+@routine
 def collect_gradient(
-    samples: Lanes, tables: OpTables, gradient: Array, group: Array, rounds: range, trig: Array
+    variant: Variant,
+    program: Program[Pointer, Value],
+    gradient: Samples[Pointer, Value],
+    group: Group,
+    current: Value,
+    trig: Trig,
 ) -> None:
-    """Add trig[GRADIENT] to the gradient of theta by the chain rule, and then clear it."""
-    angle = tables.angle
-    rate = tables.rate
-    of_slots = trig[GRADIENT]
-    for lane in range(len(group)):
-        of_sample = gradient[group[lane]]
-        column = np.uint64(lane)
-        for current in rounds:
-            of_round = of_sample[current * tables.stride :]
-            for slot in range(len(rate)):
-                if angle[slot] < len(of_round):
-                    of_round[angle[slot]] += rate[slot] * of_slots[column]
-                column += np.uint64(len(samples))
-    for at in range(len(of_slots)):
-        of_slots[at] = 0.0
+    """Add the derivatives by one round's slots to the gradient by theta."""
+    for sample in loop(0, group.size):
+        by_angle = of_sample(gradient, group, sample)
+        for column, at, rate in _slots(variant, program, current, sample):
+            derivative = trig.derivative.load(column)
+            if variant.ops is Ops.SCALED_CHAINS:  # its weight has taken the place of the angle
+                derivative *= trig.angle.load(column)
+            with when(at < program.angles):
+                by_angle.add(at, rate * derivative)
 
 
-@compiled
-def sincos(x: Array, sin: Array, cos: Array, count: int) -> None:
-    """Fill in the sines and cosines of x[:count] to the last bit or two, in a loop that vectorises.
+def _slots(
+    variant: Variant, program: Program[Pointer, Value], current: Value, sample: Value
+) -> Iterator[tuple[Value, Value, Value]]:
+    """Loop over each slot's column in `Trig`, its index into theta, and its rate."""
+    tables = program.tables
+    for slot in loop(0, tables.slots):
+        at = current * tables.stride + tables.angle.load(slot)
+        yield slot * variant.samples + sample, at, tables.rate.load(slot)
+
+
+def sincos(angle: Pointer, sin: Pointer, cos: Pointer, count: Value) -> None:
+    """Fill in the sines and cosines of a multiple of `PAD` angles, to the last bit or two.
 
     With x = multiple π/2 + r and |r| <= π/4, they are those of r, swapped and signed by quadrant.
     """
-    for k in range(count):
-        multiple = np.rint(x[k] * (2 / math.pi))
-        r = x[k] - multiple * _HALF_PI[0] - multiple * _HALF_PI[1] - multiple * _HALF_PI[2]
+    for at in loop(0, count, PAD):
+        x = angle.load(at, PAD)
+        multiple = intrinsic("rint", x * (2 / math.pi))
+        r = x - multiple * _HALF_PI[0] - multiple * _HALF_PI[1] - multiple * _HALF_PI[2]
         square = r * r
-        sin_r = cos_r = 0.0
-        for order in range(_TAYLOR_TERMS):
-            sin_r = (sin_r + _SINE[order]) * square
-            cos_r = (cos_r + _COSINE[order]) * square
-        sin_r = r + r * sin_r
-        cos_r = 1.0 + cos_r
-        quadrant = multiple - 4.0 * np.floor(multiple * 0.25)
-        odd = (quadrant == 1.0) | (quadrant == 3.0)
-        sine = cos_r if odd else sin_r
-        cosine = sin_r if odd else cos_r
-        sin[k] = -sine if quadrant >= 2.0 else sine
-        cos[k] = -cosine if (quadrant == 1.0) | (quadrant == 2.0) else cosine
-    for k in range(count):
-        if not abs(x[k]) < _MAX_REDUCED_ANGLE:
-            sin[k] = math.sin(x[k])
-            cos[k] = math.cos(x[k])
+        sin_r, cos_r = full(PAD, _SINE[0]), full(PAD, _COSINE[0])
+        for of_sine, of_cosine in zip(_SINE[1:], _COSINE[1:]):
+            sin_r = sin_r * square + of_sine
+            cos_r = cos_r * square + of_cosine
+        sin_r = r + r * (sin_r * square)
+        cos_r = cos_r * square + 1.0
+        quadrant = multiple - 4.0 * intrinsic("floor", multiple * 0.25)
+        is_odd = abs(quadrant - 2.0).equals(1.0)
+        sine, cosine = select(is_odd, cos_r, sin_r), select(is_odd, sin_r, cos_r)
+        sin.store(at, select(quadrant >= 2.0, -sine, sine))
+        cos.store(at, select(abs(quadrant - 1.5) < 1.0, -cosine, cosine))
+        with when((abs(x) >= _MAX_REDUCED_ANGLE).any()):
+            for k in loop(at, at + PAD):
+                with when(abs(angle.load(k)) >= _MAX_REDUCED_ANGLE):
+                    sin.store(k, intrinsic("sin", angle.load(k)))
+                    cos.store(k, intrinsic("cos", angle.load(k)))
