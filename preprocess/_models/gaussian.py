@@ -15,15 +15,16 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import scipy.linalg
 
-from .._base.arrays import Array
+from .._base.arrays import Array, groups
 from .._base.errors import TooLargeError
 from .._base.limits import check_size
-from .._base.packed import set_bits, unpack
+from .._base.packed import set_bits
 from .._base.pfaffian import pfaffian
 from .._spaces.modes import String, character
 from .._states.base import Gaussian
 from .free_fermions import FreeFermions, Vacuum
 from .levels import DEGENERATE, warn_of_small_gap
+from .mode_products import mode_products
 
 _MAX_TERMS = 256
 #: The terms of a thermal state may cancel by this factor, which costs five digits.
@@ -48,11 +49,15 @@ class ChainState:
         self._bogoliubov = bogoliubov
         self._means = means
 
-    def mean(self, modes: list[int], with_parity: bool) -> float:
-        """Return <B_ab B_cd ...> for these modes, with the chain's parity as a factor if asked."""
-        if len(modes) == 2:
+    def means(self, modes: Array, with_parity: bool) -> Array:
+        """Return <B_ab B_cd ...> for each row of modes, times the chain's parity if asked."""
+        if modes.shape[1] == 2:
             matrix = self._pairs_with_parity if with_parity else self._pairs
-            return matrix[modes[0], modes[1]]
+            return matrix[modes[:, 0], modes[:, 1]]
+        return np.array([self.mean(row, with_parity) for row in modes.tolist()])
+
+    def mean(self, modes: list[int], with_parity: bool) -> float:
+        """Return the same for one product of modes, as a Pfaffian."""
         if not with_parity:
             return pfaffian(self._pairs, np.array(modes)) if modes else 1.0
         if not modes:
@@ -114,15 +119,6 @@ class ChainProduct(NamedTuple):
     parities: int = 0
 
 
-class _Located(NamedTuple):
-    """A string as `sign` times some loops, some chains' parities, and modes of each chain."""
-
-    sign: int
-    loops: int
-    parities: int
-    modes: dict[int, list[int]]
-
-
 class GaussianSum:
     """A state of free fermions, as a weighted sum of `ChainProduct` terms."""
 
@@ -132,8 +128,15 @@ class GaussianSum:
 
     def expect(self, strings: Array) -> Array:
         """Return the expectation of each packed Pauli string."""
-        located = self._locate(unpack(strings))
-        return np.array([0.0 if each is None else self._mean(each) for each in located])
+        fermions = self._fermions
+        means = np.zeros(len(strings))
+        for indices, signs, conserved, modes in mode_products(fermions.modes, strings):
+            if (product := fermions.symmetries.find(*conserved)) is not None:
+                sign, mask = product
+                parity_sign, parities = fermions.as_parities(mask)
+                loops = mask & ((1 << fermions.loops) - 1)
+                means[indices] = sign * parity_sign * signs * self._means(loops, parities, modes)
+        return means
 
     def as_gaussians(self, loops: Sequence[String]) -> list[Gaussian]:
         """Return the terms on all chains together, with sectors as bit sets of these loops."""
@@ -152,34 +155,30 @@ class GaussianSum:
                 check_size(len(gaussians), _MAX_TERMS, "The state has {} Gaussian terms", None)
         return gaussians
 
-    def _mean(self, string: _Located) -> float:
-        total = 0.0
-        for weight, loop_signs, chains, parities in self._terms:
-            parities ^= string.parities
-            value = weight * character(string.loops, loop_signs)
-            for chain in {*string.modes, *set_bits(parities)}:
-                value *= chains[chain].mean(string.modes.get(chain, []), parities >> chain & 1 > 0)
-            total += value
-        return string.sign * total
+    def _means(self, loops: int, parities: int, modes: Array) -> Array:
+        """Return the mean of each row of modes, times these loops and these chains' parities."""
+        starts = self._fermions.modes.starts
+        chain_of = self._fermions.modes.component[modes]
+        means = np.zeros(len(modes))
+        # The strings of a group have the same chains, so each chain's modes are whole columns.
+        alike = chain_of[:, 0] if modes.shape[1] == 2 else _row_numbers(chain_of)
+        for rows in groups(alike):
+            own = chain_of[rows[0]]
+            by_chain = {c: modes[rows][:, own == c] - starts[c] for c in set(own.tolist())}
+            for weight, loop_signs, chains, term_parities in self._terms:
+                with_parity = parities ^ term_parities
+                values = np.full(len(rows), weight * character(loops, loop_signs))
+                for c in {*by_chain, *set_bits(with_parity)}:
+                    of_chain = by_chain.get(c, modes[:1, :0])
+                    values *= chains[c].means(of_chain, with_parity >> c & 1 > 0)
+                means[rows] += values
+        return means
 
-    def _locate(self, strings: list[String]) -> Iterator[_Located | None]:
-        """Write each string in the modes, or yield None if that fails: its mean is then zero."""
-        fermions = self._fermions
-        modes = fermions.modes
-        chain_of = modes.component.tolist()
-        all_loops = (1 << fermions.loops) - 1
-        for string, string_modes in zip(strings, modes.locate(strings)):
-            sign, conserved = modes.split(string, string_modes or ())
-            product = None if string_modes is None else fermions.symmetries.find(*conserved)
-            if string_modes is None or product is None:
-                yield None
-                continue
-            product_sign, mask = product
-            parity_sign, chains = fermions.as_parities(mask)
-            by_chain: dict[int, list[int]] = {}
-            for mode in string_modes:
-                by_chain.setdefault(chain_of[mode], []).append(mode - modes.starts[chain_of[mode]])
-            yield _Located(sign * product_sign * parity_sign, mask & all_loops, chains, by_chain)
+
+def _row_numbers(table: Array) -> Array:
+    """Number the rows of a table, so that equal rows get equal numbers."""
+    numbers: dict[bytes, int] = {}
+    return np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in table])
 
 
 def thermal_sum(fermions: FreeFermions, beta: float) -> GaussianSum:
