@@ -1,6 +1,8 @@
 """Circuits: layers of gates, each with an angle of its own."""
 
+import functools
 import math
+import re
 from collections.abc import Iterable
 
 import equinox as eqx
@@ -11,6 +13,8 @@ from gsim_jax._preprocess import GsimError, Operator, OperatorLike, check_size, 
 
 #: The limit on layers times generators. So many angles take 400 MB.
 MAX_ANGLES = 50_000_000
+#: Text such as "X0 Y1", which is read in one way only and earns no warning.
+_PLAIN_STRING = re.compile(r"[XYZ][0-9]+( [XYZ][0-9]+)*")
 
 
 class Layers(eqx.Module):
@@ -53,11 +57,24 @@ def checked_layers(
     generators: Iterable[OperatorLike], layers: int
 ) -> tuple[tuple[Operator, ...], int]:
     """Check a user's generators and number of layers, and return them as operators and an int."""
-    operators = tuple(paulis.hermitian_list(generators, "generator"))
+    if isinstance(generators, list | tuple) and all(map(_is_plain_string, generators)):
+        operators = _parsed(tuple(generators))
+    else:
+        operators = tuple(paulis.hermitian_list(generators, "generator"))
     count = whole_number(layers, "layers")
     check_angle_count(count * max(len(operators), 1))
     paulis.qubit_count(operators, None)  # raises if their sizes disagree
     return operators, count
+
+
+def _is_plain_string(generator: object) -> bool:
+    return isinstance(generator, str) and _PLAIN_STRING.fullmatch(generator) is not None
+
+
+@functools.lru_cache(maxsize=16)
+def _parsed(strings: tuple[str, ...]) -> tuple[Operator, ...]:
+    """Parse a layer only once, though a Python loop may make a circuit of it many times."""
+    return tuple(paulis.hermitian_list(strings, "generator"))
 
 
 def check_angle_count(angles: int) -> None:
