@@ -8,15 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from gsim_jax._engine.constants import constant
-from gsim_jax._preprocess import ir
+from gsim_jax._engine.joining import joined
+from gsim_jax._preprocess import Array, ir
 
 
-def flattened(schedule: ir.Schedule, theta: Sequence[jax.Array]) -> jax.Array:
-    """Concatenate all angles into one vector, which ends in a 1 if there are fixed gates."""
-    pieces = [array.ravel() for array in theta]
-    if any(step.first.max() == schedule.angles for step, _ in ir.segments(schedule.steps)):
-        pieces.append(jnp.ones(1, theta[0].dtype))
-    return jnp.concatenate(pieces)
+def flattened(theta: Sequence[jax.Array], fixed_angles: Array) -> jax.Array:
+    """Concatenate the circuit's angles, and then those of the fixed gates, into one vector."""
+    flat = joined(theta)
+    if not len(fixed_angles):
+        return flat
+    return jnp.concatenate([flat, jnp.asarray(fixed_angles.astype(flat.dtype))])
 
 
 def angles_of(segment: ir.Segment, counts: tuple[int, ...], flat: jax.Array) -> jax.Array:

@@ -36,8 +36,8 @@ class _Depth(NamedTuple):
     has_evolution: bool
 
 
-def _depth_of(representation: Representation) -> _Depth:
-    steps = representation.gates.schedule.steps
+def _depth_of(representation: Representation, schedule: ir.Schedule) -> _Depth:
+    steps = schedule.steps
     gates = [(segment, math.prod(counts)) for segment, counts in ir.segments(steps)]
     layers = sum(runs for _, runs in gates)
     entries = representation.gates.couplings.entries_of_each()
@@ -53,10 +53,12 @@ def _depth_of(representation: Representation) -> _Depth:
 class Precision:
     """Decides whether a representation's calls run in float64, and warns if that is too little."""
 
-    def __init__(self, representation: Representation, uses_kernel: bool) -> None:
+    def __init__(
+        self, representation: Representation, schedule: ir.Schedule, uses_kernel: bool
+    ) -> None:
         self._representation = representation
         self._uses_kernel = uses_kernel
-        self._depth = _depth_of(representation)
+        self._depth = _depth_of(representation, schedule)
         self._checked: set[str] = set()
         gates = representation.gates
         rates = [gates.couplings.value]

@@ -20,6 +20,7 @@ from gsim_jax._engine.measurements.steps import measure_array, postprocess
 from gsim_jax._engine.noise.channels import evolve_with_noise
 from gsim_jax._engine.precision import Angles, Precision
 from gsim_jax._engine.reversible import MeasuredPass, array_pass, scalar_pass, table_pass
+from gsim_jax._engine.rolling import regrouped
 from gsim_jax._engine.stages import GateStage, Stage, StageBuilder
 from gsim_jax._engine.sweeps import Sweeps
 from gsim_jax._preprocess import Array, GsimError, Representation, ir, measurements
@@ -60,13 +61,14 @@ class Simulator:
         self._stages: list[Stage] = []
         self.fisher: FisherMatrices | None = None
         self.backend = "xla"
+        schedule, self._fixed_angles = regrouped(representation.gates)
         if isinstance(representation.measurement.first, measurements.Fisher):
-            self.fisher = FisherMatrices(representation)
+            self.fisher = FisherMatrices(representation, schedule)
         else:
             builder = StageBuilder(representation, diff, backend)
-            self._stages = builder.stages(representation.gates.schedule.steps)
+            self._stages = builder.stages(schedule.steps)
             self.backend = "numba" if builder.uses_kernel else "xla"
-        self._precision = Precision(representation, uses_kernel=self.backend == "numba")
+        self._precision = Precision(representation, schedule, uses_kernel=self.backend == "numba")
         self._compiled = jax.jit(self._run)
         self._in_float64 = in_float64(self._compiled)
         self._compiled_sample = jax.jit(self._sample, static_argnums=0)
@@ -131,7 +133,7 @@ class Simulator:
         representation = self.representation
         arguments = (theta, rates, batch)
         theta, rates, batch = placed(arguments, mesh_around(arguments))
-        flat = typed_like(flattened(representation.gates.schedule, theta), rates, batch)
+        flat = typed_like(flattened(theta, self._fixed_angles), rates, batch)
         if self.fisher is not None:
             return pick(self.fisher(flat), batch)
         first, steps = representation.measurement.first, representation.measurement.steps

@@ -15,21 +15,26 @@ from gsim_jax._engine.forms import swap_pairs
 from gsim_jax._engine.jax_extensions.meshes import typed_like
 from gsim_jax._engine.measurements.givens_record import givens_recorder
 from gsim_jax._engine.stages import GateStage, StageBuilder
-from gsim_jax._preprocess import Representation, measurements
+from gsim_jax._preprocess import Representation, ir, measurements
 
 #: Derivatives by this many angles go through the circuit together.
 _TANGENTS_AT_ONCE = 64
 
 
 class FisherMatrices:
-    """A function from all angles to the matrix of each state, as (states, angles, angles)."""
+    """A function from all angles to the matrix of each state, as (states, angles, angles).
 
-    def __init__(self, representation: Representation) -> None:
+    `schedule` is the representation's own, regrouped.
+    """
+
+    def __init__(self, representation: Representation, schedule: ir.Schedule) -> None:
         self._representation = representation
         self._angles = representation.gates.schedule.angles
-        self._record = givens_recorder(representation)
+        regrouped = representation.with_gates(schedule=schedule)
+        # The recorder takes no loop of several segments, which regrouping may have made.
+        self._record = givens_recorder(regrouped) or givens_recorder(representation)
         builder = StageBuilder(representation, "autodiff", "xla")
-        self._stages = builder.stages(representation.gates.schedule.steps)
+        self._stages = builder.stages(schedule.steps)
 
     @property
     def numbers_held(self) -> int:
