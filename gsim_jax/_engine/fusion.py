@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gsim_jax._preprocess import Array, compiler, lowering
+from gsim_jax._preprocess import Array, kernels, lowering
 
 
 def earliest_steps(program: lowering.CompiledGates, size: int) -> Array:
@@ -26,13 +26,15 @@ def earliest_steps(program: lowering.CompiledGates, size: int) -> Array:
     return _assign_steps(factor[order], row[order], alone, size)
 
 
-@compiler()
-def _assign_steps(factor: Array, row: Array, alone: Array, size: int) -> Array:
+@kernels.kernel(cost=lambda factor, row, alone, _: 2 * len(alone) + 0.7 * len(row))
+def _assign_steps(
+    factor: kernels.Ints, row: kernels.Ints, alone: kernels.Flags, size: int
+) -> Array:
     """Return the step of each factor, given that factor[k] touches row[k] and `factor` is sorted.
 
     `alone` marks the factors that need a step to themselves.
     """
-    step = np.full(len(alone), -1)
+    step = np.empty(len(alone), np.int64)
     free_from = np.zeros(size, np.int64)
     step_count = 0
     first_open = 0  # the step after the last factor that runs alone
@@ -42,6 +44,7 @@ def _assign_steps(factor: Array, row: Array, alone: Array, size: int) -> Array:
         while end < len(factor) and factor[end] == current:
             end += 1
         if end == begin:
+            step[current] = -1
             continue
         earliest = step_count if alone[current] else first_open
         for k in range(begin, end):

@@ -7,7 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._base.arrays import Array
-from .._base.compiling import kernel
+from .._base.compiling import kernel, subroutine
+from .._base.kernel_types import Int32s, Ints
 
 
 def primes() -> Iterator[int]:
@@ -21,9 +22,9 @@ def primes() -> Iterator[int]:
 class Vectors(NamedTuple):
     """Sparse vectors. Vector k is at starts[k]:starts[k + 1], and repeated columns add up."""
 
-    starts: Array
-    cols: Array
-    values: Array
+    starts: Ints
+    cols: Ints
+    values: Ints
 
     @property
     def number(self) -> int:
@@ -37,11 +38,11 @@ class Echelon(NamedTuple):
     `pivot[c]` is the row that begins in column c, or -1.
     """
 
-    counter: Array
-    pivot: Array
-    starts: Array
-    cols: Array
-    values: Array
+    counter: Ints
+    pivot: Int32s
+    starts: Ints
+    cols: Int32s
+    values: Int32s
 
     @property
     def rank(self) -> int:
@@ -80,7 +81,7 @@ def padded(array: Array, length: int, fill: int) -> Array:
     return grown
 
 
-@kernel
+@subroutine
 def _inverse(value: int, prime: int) -> int:
     """Return 1/value modulo the prime, which is value^(prime - 2) by Fermat's little theorem."""
     result = np.int64(1)
@@ -94,7 +95,7 @@ def _inverse(value: int, prime: int) -> int:
     return int(result)
 
 
-@kernel
+@subroutine
 def _insert(work: Array, low: int, high: int, rows: Echelon, prime: int) -> None:
     """Reduce work[low:high + 1] by the rows, clear it, and add what is left as a new row."""
     counter, pivot, starts, cols, values = rows
@@ -121,13 +122,18 @@ def _insert(work: Array, low: int, high: int, rows: Echelon, prime: int) -> None
     if used > begin:
         inverse = _inverse(values[begin], prime)
         for k in range(begin, used):
-            values[k] = values[k] * inverse % prime
+            values[k] = np.int64(values[k]) * inverse % prime
         pivot[cols[begin]] = counter[0]
         counter[0] += 1
         starts[counter[0]] = used
 
 
-@kernel
+def _cost(vectors: Vectors, first: int, rows: Echelon, _: int) -> float:
+    """Each vector passes the columns, and is reduced by a part of the rows."""
+    return len(vectors.cols) + (vectors.number - first) * (5 + 0.2 * (len(rows.pivot) + rows.used))
+
+
+@kernel(cost=_cost, writes=("rows",))
 def insert_while_room(vectors: Vectors, first: int, rows: Echelon, prime: int) -> int:
     """Insert the vectors from `first` on until `rows` is full, and return the next one's index."""
     starts, cols, values = vectors

@@ -15,6 +15,7 @@ from tqdm import tqdm
 from .._base.arrays import Array
 from .._base.compiling import kernel
 from .._base.errors import GsimError
+from .._base.kernel_types import IntMatrix, Ints
 from .._base.limits import check_size
 from .._spaces.space import Space, Terms
 from .coefficients import ExactCoefficients
@@ -28,15 +29,20 @@ _BATCH_ROWS = 128
 _BATCH_ENTRIES = 2**15
 
 
-@kernel
+def _cost(rows: Echelon, first: int, last: int, bounds: Array, *_: object) -> float:
+    labels = rows.cols[rows.starts[first] : rows.starts[last]]
+    return 2 * len(labels) + 3 * np.diff(bounds[labels]).sum()
+
+
+@kernel(cost=_cost)
 def _commutators(
     rows: Echelon,
     first: int,
     last: int,
-    bounds: Array,
-    entries: Array,
-    owner: Array,
-    coefficients: Array,
+    bounds: IntMatrix,
+    entries: IntMatrix,
+    owner: Ints,
+    coefficients: Ints,
     prime: int,
 ) -> Vectors:
     """Return the commutator of each generator with each of the rows first:last, modulo `prime`.
@@ -60,7 +66,8 @@ def _commutators(
                         values[starts[vector + 1]] = value * rows.values[k] % prime
                     starts[vector + 2 - fill] += 1
         if not fill:
-            starts = np.cumsum(starts)
+            for k in range(1, len(starts)):
+                starts[k] += starts[k - 1]
             cols = np.empty(starts[-1], np.int64)
             values = np.empty(starts[-1], np.int64)
     return Vectors(starts[:-1], cols, values)

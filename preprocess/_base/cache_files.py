@@ -18,6 +18,14 @@ def cache_folder() -> Path:
     return platformdirs.user_cache_path("gsim-jax", appauthor=False)
 
 
+def has_cached(prefix: str) -> bool:
+    """Whether the name of any file in the cache begins in this way."""
+    try:
+        return any(name.startswith(prefix) for name in os.listdir(cache_folder()))
+    except (OSError, RuntimeError):
+        return False
+
+
 def read_cached(name: str) -> bytes | None:
     """Return what was stored under this file name, or None if there is no intact file."""
     try:

@@ -106,6 +106,12 @@ def _argument_counts(kind: type) -> dict[str, int]:
     return {name: len(inspect.signature(method).parameters) for name, method in methods.items()}
 
 
+def globals_of(function: Callable[..., object]) -> list[object]:
+    """List the values of the global names that a function uses."""
+    names = [name for code in _with_inner(function.__code__) for name in code.co_names]
+    return [function.__globals__[name] for name in names if name in function.__globals__]
+
+
 def _dependencies(value: object, seen: set[int]) -> Iterator[bytes]:
     """Yield as bytes all that Numba would compile into a kernel that uses this value.
 
@@ -121,15 +127,13 @@ def _dependencies(value: object, seen: set[int]) -> Iterator[bytes]:
         # The file holds any overloads of operators. It may have changed since it was imported, so
         # the code that really runs counts too.
         yield _digest_of_file(function.__code__.co_filename)
-        codes = list(_with_inner(function.__code__))
-        for code in codes:
+        for code in _with_inner(function.__code__):
             constants = [
                 constant for constant in code.co_consts if not isinstance(constant, CodeType)
             ]
             yield code.co_code + repr((code.co_names, constants)).encode()
-        names = [name for code in codes for name in code.co_names if name in function.__globals__]
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
-        for used in [*map(function.__globals__.get, names), *cells, function.__defaults__]:
+        for used in [*globals_of(function), *cells, function.__defaults__]:
             yield from _dependencies(used, seen)
     elif isinstance(value, np.ndarray):
         yield repr((value.dtype, value.shape)).encode() + value.tobytes()

@@ -17,55 +17,15 @@ Qubit 0 is the lowest bit of a mask, and the first character of a label such as 
 the index of a state vector or a dense matrix, however, it is the most significant bit.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from collections.abc import Iterable, Iterator, Sequence
 
-import numba
 import numpy as np
-from numba.extending import intrinsic
 
 from .arrays import Array
-from .compiling import kernel
-
-if TYPE_CHECKING:
-    from llvmlite.ir import IRBuilder, Value
-    from numba.core.base import BaseContext
-    from numba.core.typing import Signature
-
-#: What a Numba intrinsic returns: its signature, and the function that emits its LLVM code.
-_Intrinsic: TypeAlias = "tuple[Signature, Callable[..., Value]]"
-
-ONE = np.uint64(1)
-
-
-@intrinsic
-def popcount(context: object, word: object) -> _Intrinsic:
-    """Count the ones in a word. It can be called only inside kernels."""
-
-    def generate(
-        context: "BaseContext",
-        builder: "IRBuilder",
-        signature: "Signature",
-        args: "Sequence[Value]",
-    ) -> "Value":
-        return builder.ctpop(args[0])
-
-    return numba.int64(numba.uint64), generate
-
-
-@intrinsic
-def lowest_bit(context: object, word: object) -> _Intrinsic:
-    """Return the position of a word's lowest one. It can be called only inside kernels."""
-
-    def generate(
-        context: "BaseContext",
-        builder: "IRBuilder",
-        signature: "Signature",
-        args: "Sequence[Value]",
-    ) -> "Value":
-        return builder.cttz(args[0], context.get_constant(numba.boolean, False).type(0))
-
-    return numba.int64(numba.uint64), generate
+from .compiling import kernel, subroutine
+from .kernel_types import Ints, WordMatrix
+from .packed_twins import anticommutation_index_twin, products_twin, syndromes_twin
+from .words import ONE, lowest_bit, popcount
 
 
 def word_count(n: int) -> int:
@@ -131,7 +91,16 @@ def count_letters(strings: Array) -> Array:
     return np.stack([np.bitwise_count(mask).sum(1, dtype=np.int64) for mask in masks], axis=1)
 
 
-@kernel
+@subroutine
+def is_zero(words: Array) -> bool:
+    """Whether all the words are zero."""
+    joined = np.uint64(0)
+    for word in words:
+        joined |= word
+    return not joined
+
+
+@subroutine
 def multiply_into(a: Array, b: Array, out: Array) -> int:
     """Multiply two packed strings: store P in `out` and return k, where a b = i^k P."""
     half = len(a) // 2
@@ -147,8 +116,8 @@ def multiply_into(a: Array, b: Array, out: Array) -> int:
     return power & 3
 
 
-@kernel
-def products(left: Array, i: Array, right: Array, j: Array) -> tuple[Array, Array]:
+@kernel(twin=products_twin)
+def products(left: WordMatrix, i: Ints, right: WordMatrix, j: Ints) -> tuple[Array, Array]:
     """Return the packed product left[i[k]] right[j[k]] for each k, and its power of i."""
     out = np.empty((len(i), left.shape[1]), np.uint64)
     powers = np.empty(len(i), np.int64)
@@ -157,8 +126,8 @@ def products(left: Array, i: Array, right: Array, j: Array) -> tuple[Array, Arra
     return out, powers
 
 
-@kernel
-def anticommutation_index(terms: Array) -> Array:
+@kernel(twin=anticommutation_index_twin)
+def anticommutation_index(terms: WordMatrix) -> Array:
     """Tabulate which of the packed `terms` anticommute with each single X and Z.
 
     Row b is the bit set of the terms that anticommute with the string that has only bit b set. The
@@ -176,7 +145,7 @@ def anticommutation_index(terms: Array) -> Array:
     return index
 
 
-@kernel
+@subroutine
 def syndrome_into(string: Array, index: Array, out: Array) -> None:
     """Store in `out` the bit set of the terms that anticommute with one packed string.
 
@@ -193,8 +162,8 @@ def syndrome_into(string: Array, index: Array, out: Array) -> None:
                 out[k] ^= index[bit, k]
 
 
-@kernel
-def _syndromes(strings: Array, index: Array) -> Array:
+@kernel(twin=syndromes_twin)
+def _syndromes(strings: WordMatrix, index: WordMatrix) -> Array:
     out = np.empty((len(strings), index.shape[1]), np.uint64)
     for k in range(len(strings)):
         syndrome_into(strings[k], index, out[k])

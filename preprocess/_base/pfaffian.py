@@ -2,18 +2,22 @@
 
 from .arrays import Array
 from .compiling import kernel
+from .kernel_types import FloatMatrix
 
 
-@kernel
 def pfaffian(matrix: Array, rows: Array) -> float:
     """Return the Pfaffian of the submatrix on these rows and the same columns.
 
     It uses Parlett and Reid's elimination with pivoting, and leaves `matrix` unchanged.
     """
-    size = len(rows)
-    if size % 2:
+    if len(rows) % 2:
         return 0.0
-    a = matrix[rows][:, rows].copy()
+    return float(_eliminate(matrix[rows[:, None], rows].astype(float, "C")))
+
+
+@kernel(cost=lambda a: 5 + len(a) ** 2 * (0.5 + len(a) / 12), writes=("a",))
+def _eliminate(a: FloatMatrix) -> float:
+    size = len(a)
     result = 1.0
     for k in range(0, size, 2):
         pivot = k + 1

@@ -23,6 +23,7 @@ import scipy.sparse as sp
 
 from .._base.arrays import Array
 from .._base.compiling import kernel
+from .._base.kernel_types import Ints
 from .._base.matrices import canonical_form
 from .._ir.gates import Couplings, join
 from .._ir.representation import Representation
@@ -37,6 +38,8 @@ DENSE_BUDGET = 2**22
 _POWER_STEPS = 8
 #: From this many entries on, it pays to check first whether they are all Givens rotations.
 _MANY_ENTRIES = 100_000
+#: That check widens the indices of this many entries at a time.
+_CHECKED_AT_ONCE = 2**19
 
 
 class BasisChanges(NamedTuple):
@@ -117,20 +120,27 @@ def compile_program(couplings: Couplings, size: int) -> CompiledGates:
     return CompiledGates(_positive(join(couplings.angle, givens)), basis_changes, expansions)
 
 
-@kernel
 def _are_all_givens(factor: Array, row: Array, col: Array, size: int) -> bool:
     """Tell whether every entry is a Givens rotation: no factor has two entries on one row.
 
     This quick test is true only for two or more factors, listed in ascending or descending order.
     """
+    steps = np.diff(factor)
+    if factor[0] == factor[-1] or (steps.min() < 0 < steps.max()):
+        return False
     last = np.full(size, -1, np.int64)
-    direction = factor[-1] - factor[0]
+    batches = (slice(k, k + _CHECKED_AT_ONCE) for k in range(0, len(factor), _CHECKED_AT_ONCE))
+    return all(_are_disjoint(factor[batch], row[batch], col[batch], last) for batch in batches)
+
+
+@kernel(cost=lambda factor, *_: 0.7 * len(factor), writes=("last",))
+def _are_disjoint(factor: Ints, row: Ints, col: Ints, last: Ints) -> bool:
+    """Tell whether no entry meets a row that its factor has met. `last` has each row's latest."""
     for k in range(len(factor)):
-        is_in_order = k == 0 or (factor[k] - factor[k - 1]) * np.sign(direction) >= 0
-        if not is_in_order or factor[k] == last[row[k]] or factor[k] == last[col[k]]:
+        if factor[k] == last[row[k]] or factor[k] == last[col[k]]:
             return False
         last[row[k]] = last[col[k]] = factor[k]
-    return direction != 0
+    return True
 
 
 def expansion_matrix(expansion: Couplings) -> ExpansionMatrix:

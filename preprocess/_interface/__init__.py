@@ -20,7 +20,7 @@ from .._selection.attempts import Choice
 from .._selection.choice import select
 from .._selection.explanation import Explanation, explain_request
 from .._states.base import state_list
-from . import circuits, ir, lowering, paulis, public, starts, tools
+from . import circuits, ir, kernels, lowering, paulis, public, starts, tools
 from .public import *
 
 # fmt: off
@@ -34,7 +34,7 @@ __all__ = [
     # For Numba kernels.
     "compiler", "popcount",
     # For some layers only.
-    "circuits", "ir", "lowering", "paulis", "starts", "tools",
+    "circuits", "ir", "kernels", "lowering", "paulis", "starts", "tools",
 ]
 __all__ += public.__all__
 # fmt: on

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.compiling import kernel
+from .._base.compiling import kernel, subroutine
 from .._base.counting import binomials, checked_orbit_count, orbit_index, orbit_labels, orbit_sizes
+from .._base.kernel_types import FloatCube, FloatMatrix, IntMatrix
 from .._base.limits import MAX_DIM, check_entries
 from .products import PHASES
 from .symmetry import is_permutation_symmetric, orbit_coefficients
@@ -95,17 +96,23 @@ def _to_orbits(operator: PauliSum) -> tuple[Array, Array]:
     return labels, np.array(list(coefficients.values()))
 
 
-@kernel
+def _cost(terms: Array, rows: Array, *_: object) -> float:
+    """A pair has no more tables than there are ways to split either orbit's letters in four."""
+    ways = [((k + 1.0) * (k + 2) * (k + 3) / 6).prod(1).sum() for k in (terms, rows)]
+    return 10 * len(terms) * len(rows) + 3 * min(ways[0] * len(rows), ways[1] * len(terms))
+
+
+@kernel(cost=_cost, writes=("sums", "out"))
 def _multiply(
-    terms: Array,
-    rows: Array,
+    terms: IntMatrix,
+    rows: IntMatrix,
     first: int,
     n: int,
-    choose: Array,
+    choose: FloatMatrix,
     parity: int,
-    sums: Array,
+    sums: FloatCube,
     room: int,
-    out: Array,
+    out: FloatMatrix,
 ) -> tuple[int, int]:
     """Multiply the pairs (term, row) from number `first` on, while `out` has `room` lines left.
 
@@ -124,7 +131,7 @@ def _multiply(
     return len(terms) * len(rows), used
 
 
-@kernel
+@subroutine
 def _overlaps(
     term: Array, row: Array, n: int, choose: Array, parity: int, sums: Array, out: Array
 ) -> int:

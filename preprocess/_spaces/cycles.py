@@ -3,25 +3,13 @@
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.compiling import kernel
 from .._base.limits import MAX_DIM
 from .._base.packed import from_codes, to_codes
 from .._operators.from_packed import string_sums
 from .._operators.operator import Operator
 from .._states.base import State
-from .string_table import canonicalise
+from .shifts import representatives
 from .strings import StringSpace
-
-
-@kernel
-def _representatives(labels: Array, n: int) -> tuple[Array, Array]:
-    """Return the canonical representative of each packed string's cycle, and its period."""
-    out = labels.copy()
-    periods = np.empty(len(labels), np.int64)
-    codes = np.empty(2 * n, np.int64)
-    for k in range(len(out)):
-        periods[k] = canonicalise(out[k], n, codes)
-    return out, periods
 
 
 class RingSpace(StringSpace):
@@ -40,10 +28,8 @@ class RingSpace(StringSpace):
 
     def terms(self, operator: Operator) -> tuple[Array, Array]:
         members, values = super().terms(operator)
-        representatives, periods = _representatives(members, self.n)
-        labels, first, cycle = np.unique(
-            representatives, return_index=True, return_inverse=True, axis=0
-        )
+        least, periods = representatives(members, self.n)
+        labels, first, cycle = np.unique(least, return_index=True, return_inverse=True, axis=0)
         cycle = cycle.ravel()
         # The mean over each cycle. Averaging the deviations from its first coefficient keeps equal
         # coefficients equal to the last bit.
@@ -53,13 +39,13 @@ class RingSpace(StringSpace):
 
     def members(self, labels: Array) -> tuple[Array, Array]:
         codes = to_codes(labels, self.n)
-        _, periods = _representatives(labels, self.n)
+        _, periods = representatives(labels, self.n)
         shifts = [from_codes(np.roll(codes[periods > k], k, axis=1)) for k in range(self.n)]
         owners = [np.flatnonzero(periods > k) for k in range(self.n)]
         return np.concatenate(shifts), np.concatenate(owners)
 
     def sizes(self) -> Array:
-        return _representatives(self.strings, self.n)[1].astype(float)
+        return representatives(self.strings, self.n)[1].astype(float)
 
     def means(self, state: State) -> Array:
         if state.is_shift_invariant:

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.arrays import Array, groups
-from .._base.compiling import kernel
+from .._base.compiling import kernel, subroutine
+from .._base.kernel_types import Complexes, Int32Matrix, Ints
 from .._base.matrices import Hermitian
 from .._base.packed import set_bits
 from .._operators.operator import Operator, add_all
@@ -20,15 +21,15 @@ from .sector import Sector
 from .space import Brackets, CompleteSpace
 
 
-@kernel
+@subroutine
 def _phase(a: int, b: int) -> complex:
     """Label (a, b) is u|a><b| + h.c. with this u, or |a><a| on the diagonal."""
     return 1j if a > b else 1.0 + 0j
 
 
-@kernel
+@kernel(cost=lambda rows, *others: 3 * len(rows) + 3 * len(others[-1]), writes=("out",))
 def _commute(
-    rows: Array, d: int, starts: Array, term: Array, other: Array, unit: Array, out: Array
+    rows: Ints, d: int, starts: Ints, term: Ints, other: Ints, unit: Complexes, out: Int32Matrix
 ) -> int:
     """Write the entries (term, row, col, value) of i[S, A] for each row's A, and count them.
 
@@ -59,7 +60,7 @@ def _commute(
                 out[used, 3] = coefficient
                 used += 1
             ket, bra = bra, ket
-            weight = np.conj(weight)
+            weight = weight.conjugate()
     return used
 
 

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from .._base.compiling import kernel
-from .space import Brackets, empty_table
+from .._base.compiling import kernel, subroutine
+from .space import Brackets, Table, empty_table
 
 _ROOT_2 = math.sqrt(2)
 
@@ -22,11 +22,11 @@ def mggm_table(d: int) -> Brackets:
     """
     table = empty_table(2 * d * (d - 1) * (2 * d - 1))
     _write_rows(d, table)
-    return table
+    return Brackets(*table)
 
 
-@kernel
-def _write_rows(d: int, table: Brackets) -> None:
+@kernel(cost=lambda d, table: 40 * d * d + len(table.row), writes=("table",))
+def _write_rows(d: int, table: Table) -> None:
     """Fill the table with the entries of every row."""
     used = 0
     for a in range(d):
@@ -37,9 +37,9 @@ def _write_rows(d: int, table: Brackets) -> None:
                 used = _write_piece(d, row, b, a, -int(a > b), table, used)
 
 
-@kernel
+@subroutine
 def _write_piece(
-    d: int, row: int, ket: int, bra: int, row_power: int, table: Brackets, used: int
+    d: int, row: int, ket: int, bra: int, row_power: int, table: Table, used: int
 ) -> int:
     """Write the entries of a row's piece i^row_power |ket><bra| at `used`. Return their end."""
     terms, rows, cols, values = table
@@ -72,7 +72,7 @@ def _write_piece(
     return used
 
 
-@kernel
+@subroutine
 def _end_of_run(first: int, ket: int, bra: int, d: int) -> int:
     """Return the end of the run that begins at `first`. `ket` and `bra` are runs of length one."""
     if first in (ket, bra):
@@ -80,13 +80,13 @@ def _end_of_run(first: int, ket: int, bra: int, d: int) -> int:
     return min(ket if ket > first else d, bra if bra > first else d)
 
 
-@kernel
+@subroutine
 def _label_and_step(moving: int, fixed: int, d: int, is_transposed: bool) -> tuple[int, int]:
     """Return the label (moving, fixed) or its transpose, and its increase as `moving` goes up."""
     return (fixed * d + moving, 1) if is_transposed else (moving * d + fixed, d)
 
 
-@kernel
+@subroutine
 def _magnitude(term_is_diagonal: bool, row_is_diagonal: bool, col_is_diagonal: bool) -> float:
     """Return the magnitude of a structure constant, from the norms of its three matrices.
 

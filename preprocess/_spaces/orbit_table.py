@@ -8,16 +8,17 @@ The entries, and their order, are those of `orbit_products`, which shares no wor
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.compiling import kernel
+from .._base.compiling import kernel, subroutine
 from .._base.counting import binomials, orbit_labels, orbit_sizes
+from .._base.kernel_types import Floats, IntMatrix, Ints, UInt32s, Words
 from .._base.limits import check_entries, check_size
 from .._base.packed import ONE
-from .space import Brackets, empty_table
+from .space import Brackets, Table, empty_table
 
 _X, _Y, _Z, _I = range(4)
 #: X, Y or Z times each of the four letters is i^_POWERS times the letter _PRODUCTS.
@@ -34,20 +35,20 @@ class _Products(NamedTuple):
     in its high bits, and of an orbit in the product.
     """
 
-    starts: Array
-    keys: Array
-    values: Array
+    starts: Words
+    keys: UInt32s
+    values: Ints
 
 
 class _Codes(NamedTuple):
     """An orbit's code has its numbers of X, Y and Z as digits in base n + 1."""
 
     #: What each of the four letters adds to a code.
-    strides: Array
+    strides: Ints
     #: The length of a code.
     bits: int
     #: The index in `orbit_labels` of each code.
-    orbit: Array
+    orbit: UInt32s
 
 
 class _Workspace(NamedTuple):
@@ -57,10 +58,10 @@ class _Workspace(NamedTuple):
     binomial coefficients, and `sums` is all zero between uses.
     """
 
-    string: Array
+    string: Annotated[Array, np.int64, 4]
     codes: _Codes
-    choose: Array
-    sums: Array
+    choose: IntMatrix
+    sums: Ints
 
 
 def orbit_table(n: int, max_dim: int) -> Brackets:
@@ -119,11 +120,11 @@ def _products_without_x(n: int, codes: _Codes) -> tuple[_Products, _Workspace]:
     return products, workspace
 
 
-@kernel
+@kernel(cost=lambda *arguments: 3 * len(arguments[-1].keys), writes=("work", "out"))
 def _multiply(
     letter: int,
     rest: _Products,
-    strings: Array,
+    strings: IntMatrix,
     least_parity: int,
     work: _Workspace,
     out: _Products,
@@ -135,7 +136,8 @@ def _multiply(
     rest_starts, rest_keys, rest_values = rest
     starts, keys, values = out
     string, (strides, bits, _), choose, sums = work
-    shifts = strides[_PRODUCTS[letter]]
+    product = _PRODUCTS[letter]
+    shifts = strides[product[_X]], strides[product[_Y]], strides[product[_Z]], strides[letter]
     powers = _POWERS[letter]
     term_stride = strides[letter] << bits
     used = np.uint64(0)
@@ -170,42 +172,47 @@ def _multiply(
         starts[at + 1] = used
 
 
-@kernel
+@kernel(cost=lambda _, products, *__: 3 * int(products.starts[-1]), writes=("table",))
 def _write_row(
-    row: int, products: _Products, codes: _Codes, factors: Array, table: Brackets, used: int
+    row: int, products: _Products, codes: _Codes, factors: Floats, table: Table, used: int
 ) -> int:
     """Append what does not cancel in one row's products, sorted by term. Return where it ends."""
     _, keys, coefficients = products
     _, bits, orbit = codes
     terms, rows, cols, values = table
-    order, ends = _sort_by_term(products, codes, len(factors))
-    end = used + len(order)
+    order = np.empty(len(keys), np.uint32)
+    ends = np.zeros(len(factors), np.int64)
+    _sort_by_term(products, codes, order, ends)
+    end = used + ends[-1]
     assert end <= len(values)
-    rows[used:end] = row
-    first = 0
+    first = used
     for term in range(len(factors)):
-        terms[used + first : used + ends[term]] = term
-        first = ends[term]
-    for position, k in enumerate(order):
+        for at in range(np.uint64(first), np.uint64(used + ends[term])):
+            rows[at] = row
+            terms[at] = term
+        first = used + ends[term]
+    for position, k in enumerate(order[: ends[-1]]):
         at = np.uint64(used + position)
         cols[at] = orbit[np.uint64(keys[k] & ((1 << bits) - 1))]
         values[at] = coefficients[k] * factors[np.uint64(terms[at])]
     return end
 
 
-@kernel
-def _sort_by_term(products: _Products, codes: _Codes, size: int) -> tuple[Array, Array]:
-    """Counting-sort the non-zero entries by term. Return their order, and each term's end in it."""
+@subroutine
+def _sort_by_term(products: _Products, codes: _Codes, order: Array, ends: Array) -> None:
+    """Counting-sort the non-zero entries by term. Write their order, and each term's end in it.
+
+    `ends` must be all zero.
+    """
     starts, keys, coefficients = products
     _, bits, orbit = codes
-    counts = np.zeros(size, np.int64)
     for k in range(starts[-1]):
-        counts[orbit[np.uint64(keys[k] >> bits)]] += coefficients[k] != 0
-    positions = np.cumsum(counts) - counts
-    order = np.empty(counts.sum(), np.uint32)
+        ends[orbit[np.uint64(keys[k] >> bits)]] += coefficients[k] != 0
+    total = 0
+    for at in range(len(ends)):
+        ends[at], total = total, total + ends[at]
     for k in range(starts[-1]):
         if coefficients[k]:
             term = orbit[np.uint64(keys[k] >> bits)]
-            order[np.uint64(positions[term])] = k
-            positions[term] += 1
-    return order, positions
+            order[np.uint64(ends[term])] = k
+            ends[term] += 1

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.compiling import compiler, kernel
+from .._base.compiling import inlined, kernel, subroutine
+from .._base.kernel_types import Complexes, Floats, Int32Matrix, Int32s, IntMatrix, Ints, WordMatrix
 from .._base.packed import ONE, lowest_bit, popcount
 from .string_table import StringTable, row_of
 
@@ -21,11 +22,11 @@ class Ranking(NamedTuple):
     none. A set that is not made of whole sectors uses the `slots` of a `StringTable` instead.
     """
 
-    states: Array
+    states: WordMatrix
     n: int
-    choose: Array
-    offsets: Array
-    slots: Array
+    choose: IntMatrix
+    offsets: Ints
+    slots: Int32s
 
 
 class TermGroups(NamedTuple):
@@ -34,12 +35,12 @@ class TermGroups(NamedTuple):
     Group g has the terms bounds[g]:bounds[g + 1].
     """
 
-    masks: Array
-    values: Array
-    bounds: Array
+    masks: WordMatrix
+    values: Complexes
+    bounds: Ints
 
 
-@kernel
+@subroutine
 def _rank(words: Array, n: int, weight: int, choose: Array, offsets: Array) -> int:
     """Return the index of a bit string, from its ones or from its zeros, whichever are fewer."""
     by_holes = 2 * weight > n
@@ -56,7 +57,7 @@ def _rank(words: Array, n: int, weight: int, choose: Array, offsets: Array) -> i
     return offsets[weight] + rank
 
 
-@kernel
+@subroutine
 def _two_sum(a: complex, b: complex) -> tuple[complex, complex]:
     """Return the rounded sum, and exactly what the rounding lost (Knuth)."""
     total = a + b
@@ -64,7 +65,7 @@ def _two_sum(a: complex, b: complex) -> tuple[complex, complex]:
     return total, (a - (total - from_b)) + (b - from_b)
 
 
-@kernel
+@subroutine
 def _negligible(values: Array) -> float:
     """Return the magnitude up to which a signed sum of these values is only rounding."""
     total = 0.0
@@ -75,7 +76,7 @@ def _negligible(values: Array) -> float:
     return min(2e-16 * total, 1e-12 * smallest)
 
 
-@kernel
+@subroutine
 def _majority(values: Array) -> complex:
     """Return the value that most entries share, if there is one, by Boyer and Moore's vote."""
     leader = 0j
@@ -87,7 +88,7 @@ def _majority(values: Array) -> complex:
     return leader
 
 
-@kernel
+@subroutine
 def _shift_diagonal(
     indices: Array, values: Array, remainders: Array, shift: float, negligible: float
 ) -> int:
@@ -102,7 +103,7 @@ def _shift_diagonal(
     return kept
 
 
-@compiler(forceinline=True)
+@inlined
 def _entry(
     states: Array, col: int, masks: Array, values: Array, low: int, high: int
 ) -> tuple[complex, complex]:
@@ -124,7 +125,23 @@ def _entry(
     return _two_sum(total, error)
 
 
-@kernel
+def _cost(states: int, groups: TermGroups) -> float:
+    """Estimate the microseconds in Python to apply all the groups to so many bit strings."""
+    return (states + 1) * (6 * len(groups.bounds) + 0.7 * groups.masks.size)
+
+
+def _reach_cost(table: StringTable, groups: TermGroups, first: int, end: int) -> float:
+    return _cost(min(end, len(table.strings) - len(groups.bounds) + 2) - first, groups)
+
+
+@subroutine
+def _find_floors(groups: TermGroups, floors: Array) -> None:
+    """Write for each group the magnitude up to which its entries are only rounding."""
+    for g in range(len(floors)):
+        floors[g] = _negligible(groups.values[groups.bounds[g] : groups.bounds[g + 1]])
+
+
+@kernel(cost=_reach_cost, writes=("table",))
 def reach_while_room(table: StringTable, groups: TermGroups, first: int, end: int) -> int:
     """Add the bit strings that the groups lead to from the rows `first` to `end`, new ones too.
 
@@ -133,7 +150,8 @@ def reach_while_room(table: StringTable, groups: TermGroups, first: int, end: in
     states, slots, counter = table
     masks, values, bounds = groups
     target = np.empty(states.shape[1], np.uint64)
-    floors = [_negligible(values[bounds[g] : bounds[g + 1]]) for g in range(len(bounds) - 1)]
+    floors = np.empty(len(bounds) - 1)
+    _find_floors(groups, floors)
     for col in range(first, end):
         if col == counter[0] or counter[0] + len(floors) > len(states):
             return col
@@ -146,7 +164,7 @@ def reach_while_room(table: StringTable, groups: TermGroups, first: int, end: in
     return end
 
 
-@kernel
+@kernel(cost=lambda table, groups, _: _cost(table.counter[0], groups))
 def connected_sets(table: StringTable, groups: TermGroups, limit: int) -> tuple[Array, Array]:
     """Sort the table's rows into the connected sets of the terms. Return the order and their ends.
 
@@ -155,11 +173,12 @@ def connected_sets(table: StringTable, groups: TermGroups, limit: int) -> tuple[
     states, slots, counter = table
     masks, values, bounds = groups
     target = np.empty(states.shape[1], np.uint64)
-    floors = [_negligible(values[bounds[g] : bounds[g + 1]]) for g in range(len(bounds) - 1)]
+    floors = np.empty(len(bounds) - 1)
+    _find_floors(groups, floors)
     order = np.empty(counter[0], np.int64)
-    is_end = np.zeros(counter[0] + 1, np.bool_)
+    ends = np.empty(counter[0], np.int64)
     is_listed = np.zeros(counter[0], np.bool_)
-    done = listed = 0
+    done = listed = sets = 0
     for seed in range(counter[0]):
         if is_listed[seed]:
             continue
@@ -182,19 +201,23 @@ def connected_sets(table: StringTable, groups: TermGroups, limit: int) -> tuple[
             done += 1
             if listed - first > limit:
                 return order, order[:0]
-        is_end[listed] = True
-    return order, np.flatnonzero(is_end)
+        ends[sets] = listed
+        sets += 1
+    return order, ends[:sets]
 
 
-@kernel
+@kernel(
+    cost=lambda ranking, groups, *_: _cost(len(ranking.states), groups),
+    writes=("shifts", "indices", "out"),
+)
 def entries_while_room(
     ranking: Ranking,
     groups: TermGroups,
     first: int,
     conserve: bool,
-    shifts: Array,
-    indices: Array,
-    out: Array,
+    shifts: Floats,
+    indices: Int32Matrix,
+    out: Complexes,
 ) -> tuple[int, int]:
     """Write the entries with row <= col for the groups from `first` on, until `out` is full.
 
@@ -204,7 +227,8 @@ def entries_while_room(
     compensated, so huge terms that cancel do not round the small ones.
     """
     states, n, choose, offsets, slots = ranking
-    count = np.full(1, len(states))
+    count = np.empty(1, np.int64)
+    count[0] = len(states)
     masks, values, bounds = groups
     words = states.shape[1]
     target = np.empty(words, np.uint64)

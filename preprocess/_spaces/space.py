@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._base.arrays import Array, ranges
+from .._base.kernel_types import Floats, Ints
 from .._base.limits import check_entries, check_size
 from .._base.packed import as_keys
 from .._operators.operator import Operator
@@ -36,10 +37,19 @@ class Brackets(NamedTuple):
     value: Array
 
 
-def empty_table(length: int) -> Brackets:
-    """Allocate this many entries, with the dtypes that `as_tensor` needs no copy for."""
+class Table(NamedTuple):
+    """The fields of `Brackets`, with the dtypes that `as_tensor` needs no copy for."""
+
+    term: Ints
+    row: Ints
+    col: Ints
+    value: Floats
+
+
+def empty_table(length: int) -> Table:
+    """Allocate this many entries."""
     term, row, col = (np.empty(length, np.int64) for _ in range(3))
-    return Brackets(term, row, col, np.empty(length))
+    return Table(term, row, col, np.empty(length))
 
 
 def as_tensor(entries: Brackets, shape: tuple[int, int, int]) -> sp.coo_array:

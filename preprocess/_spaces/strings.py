@@ -23,7 +23,8 @@ from .._operators.terms import strings
 from .._states.base import State
 from .closure_bound import least_closure_size
 from .space import Brackets, Space
-from .string_table import commute_while_room, look_up, table_of
+from .string_commutators import commute_while_room
+from .string_table import look_up, table_of
 
 #: Strings longer than this many words count against the limit in proportion to their length.
 _FREE_WORDS = 16

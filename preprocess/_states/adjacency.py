@@ -6,7 +6,9 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.compiling import kernel
-from .._base.packed import ONE, lowest_bit, popcount, word_count
+from .._base.kernel_types import Ints, WordMatrix, Words
+from .._base.packed import ONE, is_zero, lowest_bit, popcount, word_count
+from .._base.packed_twins import count_ones
 
 
 class Adjacency(NamedTuple):
@@ -38,14 +40,19 @@ def adjacency_of(edges: Array, n: int) -> Adjacency:
     return Adjacency(starts, keys % width, masks)
 
 
-@kernel
-def _expectations(strings: Array, starts: Array, words: Array, masks: Array) -> Array:
+def _cost(strings: Array, starts: Array, words: Array, _: Array) -> float:
+    xs = count_ones(strings[:, : strings.shape[1] // 2])
+    return strings.size + xs * (1 + len(words) / len(starts))
+
+
+@kernel(cost=_cost)
+def _expectations(strings: WordMatrix, starts: Ints, words: Ints, masks: Words) -> Array:
     """Return each string's expectation, by comparing it with the stabiliser of the same x.
 
     That stabiliser's z mask is the sum over GF(2) of the neighbourhoods of the vertices in x.
     """
     half = strings.shape[1] // 2
-    out = np.zeros(len(strings))
+    out = np.empty(len(strings))
     z = np.empty(half, np.uint64)
     for k in range(len(strings)):
         power = 0  # of i: one for each Y, and one for each end of an edge inside the X part
@@ -60,6 +67,5 @@ def _expectations(strings: Array, starts: Array, words: Array, masks: Array) -> 
                 for entry in range(starts[vertex], starts[vertex + 1]):
                     z[words[entry]] ^= masks[entry]
                     power += popcount(masks[entry] & strings[k, words[entry]])
-        if not z.any():
-            out[k] = 1 - (power & 2)
+        out[k] = 1 - (power & 2) if is_zero(z) else 0
     return out

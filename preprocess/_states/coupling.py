@@ -5,12 +5,17 @@ As in spin.py, a spin j is held as the whole number 2j, and its states are numbe
 
 import functools
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
 from .._base.arrays import Array
 from .._base.compiling import kernel
+from .._base.kernel_types import FloatMatrix
 from .spin import Blocks
+
+#: Up to this size of the smaller block, matrix products are as quick as the kernel.
+_SMALL_BLOCK = 12
 
 
 def couple(first: Blocks, second: Blocks) -> Blocks:
@@ -18,18 +23,64 @@ def couple(first: Blocks, second: Blocks) -> Blocks:
     result: Blocks = {}
     dtype = np.result_type(*first.values(), *second.values())
     for pair in itertools.product(first.values(), second.values()):
-        larger, smaller = sorted(pair, key=len, reverse=True)
-        left = np.ascontiguousarray(larger, dtype)
-        right = np.ascontiguousarray(smaller, dtype)
-        a = len(left) - 1
-        b = len(right) - 1
-        tables = np.ascontiguousarray(clebsch_gordan(a, b).transpose(0, 2, 1))
-        for t in range(b + 1):
-            spin = a + b - 2 * t
+        left, right = sorted(pair, key=len, reverse=True)
+        coupled = _contracted if len(right) <= _SMALL_BLOCK else _accumulated
+        for block in coupled(left, right):
+            spin = len(block) - 1
             if spin not in result:
-                result[spin] = np.zeros((spin + 1, spin + 1), dtype)
-            _add_coupled(left, right, tables[t], t, result[spin])
+                result[spin] = np.zeros(block.shape, dtype)
+            result[spin] += block
     return result
+
+
+def _contracted(left: Array, right: Array) -> list[Array]:
+    """Return the blocks of left ⊗ right from the top spin down, by matrix products.
+
+    With K = k1 + k2 and L = l1 + l2, block t is the middle of the matrix whose entry [K, L] is the
+    sum over k2 and l2 of C[t, k1, k2] C[t, l1, l2] left[k1, l1] right[k2, l2].
+    """
+    a, b = len(left) - 1, len(right) - 1
+    side = a + b + 1
+    table = _by_total(a, b)
+    padded = np.zeros((side + b, side + b), left.dtype)
+    padded[b:side, b:side] = left
+    # The axes are L, l2, k2 and K, and then L, t, k2 and K.
+    down, across = padded.strides
+    shape, strides = (side, b + 1, b + 1, side), (across, -across, -down, down)
+    shifted = np.ndarray(shape, padded.dtype, padded, b * (down + across), strides)
+    products = np.multiply(shifted, right.T[:, :, None], order="C")
+    half = table.transpose(2, 0, 1) @ products.reshape(side, b + 1, -1).view(float)
+    whole = np.einsum("LtkK,tkK->tKL", half.view(products.dtype).reshape(shape), table)
+    return [whole[t, t : side - t, t : side - t] for t in range(b + 1)]
+
+
+@functools.lru_cache(maxsize=2048)
+def _by_total(a: int, b: int) -> Array:
+    """Return the Clebsch-Gordan coefficients as C[t, k2, k1 + k2]."""
+    table = np.zeros((b + 1, b + 1, a + b + 1))
+    for k2 in range(b + 1):
+        table[:, k2, k2 : k2 + a + 1] = clebsch_gordan(a, b)[:, :, k2]
+    return table
+
+
+def _accumulated(left: Array, right: Array) -> Iterator[Array]:
+    """Yield the same blocks as `_contracted`, with a kernel that skips the zeros in `right`."""
+    a, b = len(left) - 1, len(right) - 1
+    pairs = list(itertools.product(_real_parts(left), _real_parts(right)))
+    for t, table in enumerate(np.ascontiguousarray(clebsch_gordan(a, b).transpose(0, 2, 1))):
+        size = a + b + 1 - 2 * t
+        block = np.zeros((size, size), np.result_type(left, right))
+        for (left_unit, left_part), (right_unit, right_part) in pairs:
+            part = np.zeros((size, size))
+            _add_coupled(left_part, right_part, table, t, part)
+            block += left_unit * right_unit * part
+        yield block
+
+
+def _real_parts(block: Array) -> list[tuple[complex, Array]]:
+    """Write a matrix as a sum of real ones times 1 or i."""
+    parts = [(1, block.real), (1j, block.imag)]
+    return [(unit, np.ascontiguousarray(part)) for unit, part in parts if part.any()]
 
 
 def add_qubit(amplitudes: Array) -> dict[int, Array]:
@@ -106,8 +157,10 @@ def _coupled_states(a: int, b: int) -> Array:
     return vectors
 
 
-@kernel
-def _add_coupled(left: Array, right: Array, table: Array, t: int, out: Array) -> None:
+@kernel(cost=lambda left, right, *_: np.count_nonzero(right) * left.size / 2, writes=("out",))
+def _add_coupled(
+    left: FloatMatrix, right: FloatMatrix, table: FloatMatrix, t: int, out: FloatMatrix
+) -> None:
     """Add the block of left ⊗ right that is t below the top spin. `table` is C[t, k2, k1].
 
     out[k1 + k2 - t, l1 + l2 - t] gains C[t, k1, k2] C[t, l1, l2] left[k1, l1] right[k2, l2].

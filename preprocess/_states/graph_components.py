@@ -12,6 +12,7 @@ from .._base.arrays import Array, components, groups
 from .._base.compiling import kernel
 from .._base.counting import orbit_labels, orbit_sizes, orbit_strings
 from .._base.errors import TooLargeError
+from .._base.kernel_types import FloatCube, Words
 from .._base.packed import ONE, from_codes, lowest_bit, popcount, to_codes
 from .adjacency import adjacency_of
 from .coupling import add_qubit, vector_blocks
@@ -103,8 +104,8 @@ def graph_components(edges: Array, n: int) -> list[GraphComponent]:
     return found
 
 
-@kernel
-def convolve(left: Array, right: Array) -> Array:
+@kernel(cost=lambda left, right: right.size + np.count_nonzero(right) * left.size / 8)
+def convolve(left: FloatCube, right: FloatCube) -> Array:
     """Return the orbit sums of a tensor product, in which the factors' labels (p, q, r) add."""
     size = len(left) + len(right) - 1
     out = np.zeros((size, size, size))
@@ -138,8 +139,8 @@ def _star_blocks(n: int) -> Blocks:
     return {spin: np.outer(vector, vector) for spin, vector in coupled.items()}
 
 
-@kernel
-def _stabiliser_sums(neighbours: Array) -> Array:
+@kernel(cost=lambda neighbours: 3 * 2 ** len(neighbours))
+def _stabiliser_sums(neighbours: Words) -> Array:
     """Return the orbit sums, by visiting all 2^n stabilisers in the order of a Gray code."""
     n = len(neighbours)
     sums = np.zeros((n + 1, n + 1, n + 1))

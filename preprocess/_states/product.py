@@ -7,8 +7,9 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.checks import ROUNDING
-from .._base.compiling import kernel
+from .._base.compiling import Spend, kernel
 from .._base.counting import orbit_labels, orbit_sizes
+from .._base.kernel_types import FloatMatrix, WordMatrix
 from .._base.limits import check_size
 from .._base.packed import ONE, all_bit_strings, lowest_bit
 from .._operators.products import PhasedString
@@ -180,11 +181,31 @@ def _spinor(x: float, y: float, z: float) -> Array:
     return spinor / np.linalg.norm(spinor)
 
 
-@kernel
-def _expectations(strings: Array, table: Array) -> Array:
-    """Return for each packed string the product of table[qubit, code] over its letters."""
+def _expectations_twin(spend: Spend, strings: Array, table: Array) -> Array:
+    """Take the next letter of all strings at once, for as long as their products are not zero."""
+    spend(10 + 0.01 * strings.size)
     half = strings.shape[1] // 2
     out = np.ones(len(strings))
+    for w in range(half):
+        x, z = strings[:, w], strings[:, half + w]
+        rows = np.flatnonzero(((x | z) != 0) & (out != 0))
+        word = x[rows] | z[rows]
+        while len(rows):
+            spend(20 + 0.06 * len(rows))
+            lowest = word & -word
+            code = (x[rows] & lowest != 0) + 2 * (z[rows] & lowest != 0)
+            out[rows] *= table[64 * w :][np.bitwise_count(lowest - ONE), code]
+            word ^= lowest
+            goes_on = (word != 0) & (out[rows] != 0)
+            rows, word = rows[goes_on], word[goes_on]
+    return out
+
+
+@kernel(twin=_expectations_twin)
+def _expectations(strings: WordMatrix, table: FloatMatrix) -> Array:
+    """Return for each packed string the product of table[qubit, code] over its letters."""
+    half = strings.shape[1] // 2
+    out = np.empty(len(strings))
     for k in range(len(strings)):
         value = 1.0
         for w in range(half):

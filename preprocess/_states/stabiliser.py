@@ -10,11 +10,13 @@ import scipy.sparse as sp
 from .._base.arrays import Array, components, groups
 from .._base.compiling import kernel
 from .._base.errors import GsimError
+from .._base.kernel_types import Ints, WordMatrix
 from .._base.packed import (
     ONE,
     all_bit_strings,
     as_keys,
     from_bits,
+    is_zero,
     multiply_into,
     pack,
     parities,
@@ -215,19 +217,19 @@ class Stabiliser(Expandable):
         return factors
 
 
-@kernel
-def _expectations(strings: Array, rows: Array, powers: Array, pivots: Array) -> Array:
+@kernel(cost=lambda strings, rows, *_: strings.size * (1 + 0.6 * len(rows)))
+def _expectations(strings: WordMatrix, rows: WordMatrix, powers: Ints, pivots: Ints) -> Array:
     """Return ±1 for each packed string that is ± a product of the rows, and else 0."""
-    out = np.zeros(len(strings))
+    out = np.empty(len(strings))
     rest = np.empty(strings.shape[1], np.uint64)
-    product = np.empty_like(rest)
+    product = np.empty(strings.shape[1], np.uint64)
     for k in range(len(strings)):
-        rest[:] = strings[k]
+        for w in range(len(rest)):
+            rest[w] = strings[k, w]
         power = 0
         for r in range(len(rows)):
             if rest[pivots[r] // 64] >> np.uint64(pivots[r] % 64) & ONE:
                 power += multiply_into(rest, rows[r], product) + powers[r]
                 rest, product = product, rest
-        if not rest.any():
-            out[k] = 1 - power % 4
+        out[k] = 1 - power % 4 if is_zero(rest) else 0
     return out

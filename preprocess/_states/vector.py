@@ -4,12 +4,16 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.checks import ROUNDING
-from .._base.compiling import kernel
+from .._base.compiling import Spend, kernel
+from .._base.kernel_types import Complexes, Words
 from .._base.packed import from_bits, popcount, to_bits
 from .base import check_bit_strings
 from .coupling import vector_blocks
 from .expandable import Expandable
 from .spin import Blocks
+
+#: NumPy multiplies about this many pairs of amplitudes at once.
+_BATCH = 2**16
 
 
 class Vector(Expandable):
@@ -58,8 +62,24 @@ def _indices(bits: Array) -> Array:
     return np.ascontiguousarray(from_bits(bits[:, ::-1])[:, 0])
 
 
-@kernel
-def _expectations(xs: Array, zs: Array, vector: Array, support: Array) -> Array:
+def _expectations_twin(spend: Spend, xs: Array, zs: Array, vector: Array, support: Array) -> Array:
+    """Add up the same products in the same order, for a batch of strings at once."""
+    spend(30 + 0.05 * len(xs) * len(support))
+    powers = np.bitwise_count(xs & zs)
+    out = np.empty(len(xs))
+    right = vector[support]
+    for batch in np.array_split(np.arange(len(xs)), len(xs) * len(support) // _BATCH + 1):
+        left = vector[support ^ xs[batch, None]]
+        real = left.real * right.real + left.imag * right.imag
+        imag = left.real * right.imag - left.imag * right.real
+        signs = 1.0 - 2 * (np.bitwise_count(support & zs[batch, None]) & 1)
+        products = signs * np.where(powers[batch, None] & 1, imag, real)
+        out[batch] = np.cumsum(products, axis=1)[:, -1] + 0.0  # never -0, as in the kernel
+    return np.where((powers + 1) & 2, -out, out)
+
+
+@kernel(twin=_expectations_twin)
+def _expectations(xs: Words, zs: Words, vector: Complexes, support: Words) -> Array:
     """Return <v| i^|x&z| X^x Z^z |v> for each pair of masks, which are in the index's bit order.
 
     `support` lists the indices of the non-zero amplitudes.

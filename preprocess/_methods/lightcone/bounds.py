@@ -9,7 +9,8 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.packed import as_keys, syndromes, to_bits
 from ..._spaces.closure_bound import least_propagated_size
-from .growth import TESTS_PER_GIVENS, LocalGates, commuting_prefix
+from .growth import commuting_prefix
+from .local_gates import TESTS_PER_GIVENS, LocalGates
 
 #: The bound on the work counts only so many distinct gates, the most frequent ones.
 _COUNTED_GATES = 512

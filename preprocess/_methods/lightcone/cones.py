@@ -3,6 +3,7 @@
 A gate can matter only if it anticommutes with a term, or with a later gate that can.
 """
 
+import functools
 import heapq
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..._base.arrays import Array
 from ..._base.compiling import kernel
+from ..._base.kernel_types import Flags, Ints
 from ..._base.limits import check_size
 from ..._base.packed import from_codes
 from ..._operators.terms import letters
@@ -77,8 +79,13 @@ class Cone(NamedTuple):
 class RaggedLists(NamedTuple):
     """Lists of different lengths in two arrays. List k is items[bounds[k]:bounds[k + 1]]."""
 
-    bounds: Array
-    items: Array
+    bounds: Ints
+    items: Ints
+
+
+def lists_of(matrix: sp.csr_array) -> RaggedLists:
+    """List the columns of the entries in each row of a sparse array."""
+    return RaggedLists(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64))
 
 
 def times_of_each(string: Array, distinct: int) -> RaggedLists:
@@ -108,32 +115,40 @@ class ConeFinder:
             order = reverse_cuthill_mckee(sp.csr_array(square + square.T), symmetric_mode=True)
             self.terms = order[order >= distinct].astype(np.int64)
 
+    @functools.cached_property
+    def _lists(self) -> tuple[RaggedLists, RaggedLists]:
+        """For each row of the table, the gates' strings that anticommute, and its qubits."""
+        return lists_of(self._anticommuting), lists_of(self._table)
+
     def of_first(self, terms: Array) -> Cone:
         """Return the joint cone of the first of these terms, as many as are worth one table."""
         if self._anticommuting is None:
             return Cone(terms, np.arange(self._gates), np.arange(self._table.shape[1]))
-        neighbours, qubits = (
-            RaggedLists(matrix.indptr, matrix.indices)
-            for matrix in (self._anticommuting, self._table)
-        )
-        sharing = (_LEAST_QUBITS, _GROWTH)
         work = (self._taken, self._is_touched)
         count, gates, touched = _cone(
-            terms, self._gates, sharing, neighbours, qubits, self._times, *work
+            terms, self._gates, _LEAST_QUBITS, _GROWTH, *self._lists, self._times, *work
         )
         return Cone(terms[:count], np.sort(gates), np.sort(touched))
 
 
-@kernel
+def _cone_cost(
+    terms: Array, end: int, _: int, __: int, neighbours: RaggedLists, *___: object
+) -> float:
+    """Each gate of the cone visits its neighbours, and a cone may have all the gates."""
+    return (end + len(terms)) * (3 + len(neighbours.items) / len(neighbours.bounds))
+
+
+@kernel(cost=_cone_cost, writes=("taken", "is_touched"))
 def _cone(
-    terms: Array,
+    terms: Ints,
     end: int,
-    sharing: tuple[int, int],
+    least_qubits: int,
+    growth: int,
     neighbours: RaggedLists,
     qubits: RaggedLists,
     times: RaggedLists,
-    taken: Array,
-    is_touched: Array,
+    taken: Ints,
+    is_touched: Flags,
 ) -> tuple[int, Array, Array]:
     """Return how many of the terms share one cone, and the gates and qubits of that cone.
 
@@ -144,7 +159,6 @@ def _cone(
     gates = [np.int64(0) for _ in range(0)]
     strings = [np.int64(0) for _ in range(0)]
     touched = [np.int64(0) for _ in range(0)]
-    least_qubits, growth = sharing
     count = enough = 0
     for term in terms:
         if count and enough <= len(touched) < len(is_touched) // 2:
@@ -171,4 +185,4 @@ def _cone(
         taken[string] = 0
     for qubit in touched:
         is_touched[qubit] = False
-    return count, np.array(gates), np.array(touched)
+    return count, np.array(gates, np.int64), np.array(touched, np.int64)

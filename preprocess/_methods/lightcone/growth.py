@@ -10,61 +10,60 @@ coordinates are its syndrome in that basis. Once the gate that added coordinate 
 strings that have this coordinate are dropped.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._base.compiling import compiler, kernel
-from ..._base.packed import ONE, lowest_bit, multiply_into, popcount
+from ..._base.compiling import inlined, kernel, subroutine
+from ..._base.kernel_types import Flags, Int32Matrix, WordMatrix
+from ..._base.packed import ONE, lowest_bit, multiply_into, popcount, syndromes
 from ..._spaces.string_table import StringTable, row_of
+from .growth_twin import grow_twin
+from .local_gates import TESTS_PER_GIVENS, UNSTORED, LocalGates
 
-#: Stands for a partner that cannot contribute, and so has no row in the table.
-UNSTORED = -1
 #: At most this many commuting gates at the start of the circuit are used for further pruning.
 _MAX_OPENING = 2048
-#: Testing so many strings takes about as long as listing one Givens rotation.
-TESTS_PER_GIVENS = 64
-
-_inlined = compiler(forceinline=True)
 
 
-class LocalGates(NamedTuple):
-    """For each gate: its packed string, its coordinates, and the coordinate that it adds, or -1."""
-
-    strings: Array
-    coordinates: Array
-    added: Array
-
-
-@kernel
 def grow(
     gates: LocalGates, table: StringTable, coordinates: Array, givens: Array, allowed: int
 ) -> tuple[int, int, Array]:
     """Add to the table all that its strings reach, and write the Givens rotations into `givens`.
 
-    `coordinates` has a row for each string, and grows with the table. A rotation is the three
+    `coordinates` has a row for each string, and room for the new ones. A rotation is the three
     numbers (row, partner, 2 gate + b), where b is 1 if its rate is positive.
 
     Return the number of rotations, the work done, and the rows that are active at the start of the
     circuit. If the arrays' capacity or the `allowed` work runs out at gate g, the number is -1 - g.
     """
+    return _grow(gates, commuting_prefix(gates.strings), table, coordinates, givens, allowed)
+
+
+@kernel(twin=grow_twin, writes=("table", "coordinates", "givens"))
+def _grow(
+    gates: LocalGates,
+    opening: int,
+    table: StringTable,
+    coordinates: WordMatrix,
+    givens: Int32Matrix,
+    allowed: int,
+) -> tuple[int, int, Array]:
+    """Do the work of `grow`, given that the first `opening` gates commute."""
     strings, slots, counter = table
-    opening = commuting_prefix(gates.strings)
     active = np.empty(len(strings), np.int32)
     n_active = counter[0]
-    active[:n_active] = np.arange(n_active)
     # For each active row, its string and its coordinates as one word each, for a quick first test.
     folds = np.empty((2, len(strings)), np.uint64)
     candidates = np.empty(len(strings) + 1, np.int32)
-    for row in range(n_active):
-        folds[0, row], folds[1, row] = _folded(strings, row), _folded(coordinates, row)
     # For each row, the last gate that rotated it, or -1 once it cannot contribute.
     last_gate = np.empty(len(strings), np.int32)
-    last_gate[:n_active] = len(gates.added)
+    for row in range(n_active):
+        folds[0, row], folds[1, row] = _folded(strings, row), _folded(coordinates, row)
+        active[row] = row
+        last_gate[row] = len(gates.added)
     product = np.empty(strings.shape[1], np.uint64)
     partner_coordinates = np.empty(coordinates.shape[1], np.uint64)
-    basis = np.empty((64 * len(partner_coordinates), len(partner_coordinates)), np.uint64)
+    # An echelon basis, and one spare row.
+    basis = np.empty((64 * len(partner_coordinates) + 1, len(partner_coordinates)), np.uint64)
     pivots = np.empty(len(basis), np.int64)
     used = tests = 0
 
@@ -91,8 +90,8 @@ def grow(
             keeps_partner = keeps_row if added < 0 else not keeps_row
             if added < 0 and gate < opening:
                 rank = _anticommuting_basis(gates, gate, strings, row, basis, pivots)
-                keeps_row = _is_spanned(coordinates[row].copy(), basis, pivots, rank)
-                keeps_partner = _is_spanned(partner_coordinates.copy(), basis, pivots, rank)
+                keeps_row = _is_spanned(coordinates[row], basis, pivots, rank)
+                keeps_partner = _is_spanned(partner_coordinates, basis, pivots, rank)
                 tests += 4 * gate
             last_gate[row] = gate if keeps_row else -1
             if not keeps_row and not keeps_partner:
@@ -122,8 +121,8 @@ def grow(
     return used, used + tests // TESTS_PER_GIVENS, active[:n_active]
 
 
-@kernel
-def needed_givens(givens: Array, is_needed: Array) -> Array:
+@kernel(cost=lambda givens, _: 0.7 * len(givens), writes=("is_needed",))
+def needed_givens(givens: Int32Matrix, is_needed: Flags) -> Array:
     """Return a mask of the Givens rotations that lead to a string with a non-zero mean.
 
     `is_needed` flags those strings, and is extended in place to all rows that lead to them.
@@ -138,7 +137,7 @@ def needed_givens(givens: Array, is_needed: Array) -> Array:
     return keep
 
 
-@_inlined
+@inlined
 def _anticommute(left: Array, i: int, right: Array, j: int) -> bool:
     half = left.shape[1] // 2
     word = np.uint64(0)
@@ -147,7 +146,7 @@ def _anticommute(left: Array, i: int, right: Array, j: int) -> bool:
     return popcount(word) & 1 == 1
 
 
-@_inlined
+@inlined
 def _folded(vectors: Array, row: int) -> np.uint64:
     """Return the bitwise OR of all words in a row."""
     word = np.uint64(0)
@@ -156,12 +155,12 @@ def _folded(vectors: Array, row: int) -> np.uint64:
     return word
 
 
-@_inlined
+@inlined
 def _has(vectors: Array, row: int, bit: int) -> bool:
     return bit >= 0 and vectors[row, bit >> 6] >> np.uint64(bit & 63) & ONE == ONE
 
 
-@kernel
+@subroutine
 def _drop_inactive(active: Array, folds: Array, n_active: int, last_gate: Array) -> int:
     """Move the rows that can still contribute to the front of `active`, and count them."""
     kept = 0
@@ -171,17 +170,17 @@ def _drop_inactive(active: Array, folds: Array, n_active: int, last_gate: Array)
     return kept
 
 
-@kernel
 def commuting_prefix(strings: Array) -> int:
     """Count the gates at the start of the circuit that all commute with each other."""
-    for later in range(min(len(strings), _MAX_OPENING)):
-        for earlier in range(later):
-            if _anticommute(strings, later, strings, earlier):
-                return later
-    return min(len(strings), _MAX_OPENING)
+    first = strings[:_MAX_OPENING]
+    anticommuting = syndromes(first, first)
+    row, word = np.nonzero(anticommuting)
+    lowest = anticommuting[row, word] & -anticommuting[row, word]
+    other = 64 * word + np.bitwise_count(lowest - ONE)
+    return int(row[other < row].min(initial=len(first)))
 
 
-@kernel
+@subroutine
 def _anticommuting_basis(
     gates: LocalGates, end: int, strings: Array, row: int, basis: Array, pivots: Array
 ) -> int:
@@ -192,20 +191,25 @@ def _anticommuting_basis(
     """
     rank = 0
     for gate in range(end):
-        if rank < len(basis) and _anticommute(strings, row, gates.strings, gate):
-            basis[rank] = gates.coordinates[gate]
-            if not _is_spanned(basis[rank], basis, pivots, rank):
-                word = np.argmax(basis[rank] != 0)
-                pivots[rank] = 64 * word + lowest_bit(basis[rank, word])
-                rank += 1
+        if rank < len(basis) - 1 and _anticommute(strings, row, gates.strings, gate):
+            rank += not _is_spanned(gates.coordinates[gate], basis, pivots, rank)
     return rank
 
 
-@kernel
+@subroutine
 def _is_spanned(vector: Array, basis: Array, pivots: Array, rank: int) -> bool:
-    """Return whether the vector is in the span of an echelon basis. It is reduced in place."""
+    """Return whether the vector is in the span of an echelon basis.
+
+    What is left of it goes to the row after the basis, and its pivot too if it is not zero.
+    """
+    for w in range(len(vector)):
+        basis[rank, w] = vector[w]
     for k in range(rank):
-        if vector[pivots[k] >> 6] >> np.uint64(pivots[k] & 63) & ONE:
+        if _has(basis, rank, pivots[k]):
             for w in range(len(vector)):
-                vector[w] ^= basis[k, w]
-    return not vector.any()
+                basis[rank, w] ^= basis[k, w]
+    for w in range(len(vector)):
+        if basis[rank, w]:
+            pivots[rank] = 64 * w + lowest_bit(basis[rank, w])
+            return False
+    return True

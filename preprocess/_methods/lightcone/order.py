@@ -11,8 +11,9 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.compiling import kernel
+from ..._base.kernel_types import Ints
 from ..._spaces.modes import String
-from .cones import RaggedLists, anticommutation, letter_table, times_of_each
+from .cones import RaggedLists, anticommutation, letter_table, lists_of, times_of_each
 from .gates import GateList
 
 
@@ -32,27 +33,33 @@ def in_sweep_order(gates: GateList, symmetries: list[String], n: int) -> GateLis
         return gates
     times = np.arange(len(gates.string))
     noises_before = np.searchsorted([time for time, _ in gates.noises], times, side="right")
-    neighbours = RaggedLists(anticommuting.indptr, anticommuting.indices)
+    neighbours = lists_of(anticommuting)
     order = _reverse_order(
         neighbours, times_of_each(gates.string, len(gates.strings)), noises_before
     )
     return gates.chosen(order[::-1])
 
 
-@kernel
-def _reverse_order(neighbours: RaggedLists, times: RaggedLists, noises_before: Array) -> Array:
+def _order_cost(neighbours: RaggedLists, times: RaggedLists, _: Array) -> float:
+    return np.diff(times.bounds) @ (4 + 1.5 * np.diff(neighbours.bounds))
+
+
+@kernel(cost=_order_cost)
+def _reverse_order(neighbours: RaggedLists, times: RaggedLists, noises_before: Ints) -> Array:
     """Return the indices of the gates in their new order, from the last to the first.
 
     `neighbours` lists the strings that anticommute with each string, and `times` its gates. No gate
     moves past noise. last[s] is the latest gate of string s that is still to be taken.
     """
     string: int | np.int64
-    ends = times.bounds[1:].copy()
-    last = np.full(len(ends), -1)
-    for string in range(len(ends)):
-        if ends[string] > times.bounds[string]:
-            last[string] = times.items[ends[string] - 1]
-    waits_for = np.zeros(len(ends), np.int64)
+    count = len(times.bounds) - 1
+    ends = np.empty(count, np.int64)
+    last = np.empty(count, np.int64)
+    waits_for = np.empty(count, np.int64)
+    for string in range(count):
+        ends[string] = times.bounds[string + 1]
+        last[string] = times.items[ends[string] - 1] if ends[string] > times.bounds[string] else -1
+        waits_for[string] = 0
     ready: list[tuple[np.int64, np.int64, np.int64]] = [
         (np.int64(0), np.int64(0), np.int64(0)) for _ in range(0)
     ]

@@ -16,7 +16,8 @@ from ..._spaces.string_table import table_of
 from .bounds import least_size, least_work
 from .cones import Cone, ConeFinder, anticommutation, letter_table, packed_on
 from .gates import GateList
-from .growth import UNSTORED, LocalGates, grow, needed_givens
+from .growth import grow, needed_givens
+from .local_gates import UNSTORED, LocalGates
 
 #: For each unit of max_dim: the Givens rotations that may be kept, and those that may be examined.
 GIVENS_PER_DIM = 5
