@@ -14,8 +14,8 @@ from .._base.compiling import kernel
 from .._base.kernel_types import FloatMatrix
 from .spin import Blocks
 
-#: Up to this size of the smaller block, matrix products are as quick as the kernel.
-_SMALL_BLOCK = 12
+#: Matrix products are as quick as the kernel while their arrays have at most this many entries.
+_MAX_CONTRACTED = 2**19
 
 
 def couple(first: Blocks, second: Blocks) -> Blocks:
@@ -24,8 +24,8 @@ def couple(first: Blocks, second: Blocks) -> Blocks:
     dtype = np.result_type(*first.values(), *second.values())
     for pair in itertools.product(first.values(), second.values()):
         left, right = sorted(pair, key=len, reverse=True)
-        coupled = _contracted if len(right) <= _SMALL_BLOCK else _accumulated
-        for block in coupled(left, right):
+        entries = (len(right) * (len(left) + len(right) - 1)) ** 2
+        for block in (_contracted if entries <= _MAX_CONTRACTED else _accumulated)(left, right):
             spin = len(block) - 1
             if spin not in result:
                 result[spin] = np.zeros(block.shape, dtype)

@@ -65,7 +65,8 @@ def states(rng):
     gs.expectation(
         gs.Circuit([gs.orbit(0, 1, 0, n)]), two_paths, gs.orbit(1, 0, 1, n), method="orbits"
     )
-    coupling.couple(*({k: rng.normal(size=(k + 1, k + 1, 2)) @ [1, 1j]} for k in (12, 13)))
+    with mock.patch.object(coupling, "_MAX_CONTRACTED", 0):
+        coupling.couple(*({k: rng.normal(size=(k + 1, k + 1, 2)) @ [1, 1j]} for k in (3, 4)))
 
 
 def closures(rng):
