@@ -78,7 +78,7 @@ class Amplitudes(Probabilities):
         """
         gates = self.simulator.representation.gates
         assert gates.identity_parts is not None
-        flat = flattened(gates.schedule, angles)
+        flat = flattened(angles, np.ones(1))
         result = jax.lax.complex(table[:, ::2], table[:, 1::2])
         for segment, counts in ir.segments(gates.schedule.steps):
             per_run = angles_of(segment, counts, flat).reshape(-1, len(segment.generators))
