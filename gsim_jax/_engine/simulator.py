@@ -15,7 +15,7 @@ from gsim_jax._engine.jax_extensions.meshes import mesh_around, placed, typed_li
 from gsim_jax._engine.jax_extensions.primitives import default_platform
 from gsim_jax._engine.jax_extensions.widening import has_float64, in_float64
 from gsim_jax._engine.measurements.fisher import FisherMatrices
-from gsim_jax._engine.measurements.sampling import sample_bits
+from gsim_jax._engine.measurements.on_kernel import KernelUse, samples_of
 from gsim_jax._engine.measurements.steps import measure_array, postprocess
 from gsim_jax._engine.noise.channels import evolve_with_noise
 from gsim_jax._engine.precision import Angles, Precision
@@ -138,7 +138,7 @@ class Simulator:
             return pick(self.fisher(flat), batch)
         first, steps = representation.measurement.first, representation.measurement.steps
         if isinstance(first, measurements.ArrayMeasurement):
-            return measure_array(first, steps, self._final(flat, rates), batch)
+            return measure_array(first, steps, self._final(flat, rates), batch, self._kernel_use)
         if self._is_noisy or not self._stages:
             table = measure_form(representation, self._final(flat, rates), batch)
         else:
@@ -160,17 +160,17 @@ class Simulator:
         batch: jax.Array | None,
         key: jax.Array,
     ) -> jax.Array:
-        """Return (states, shots, qubits) bits, or -1 for a state whose table has a NaN.
-
-        Each state has its own key, so its samples do not depend on the batch that it is in.
-        """
-        measurement = self.representation.measurement
+        """Return (states, shots, qubits) bits, or -1 for a state whose table has a NaN."""
         table = self._compiled(theta, rates, batch)
-        keys = jax.random.split(typed_like(key, table), measurement.states)
-        keys = keys if batch is None else keys[batch]
-        bits = sample_bits(measurement.steps[-1], table, batch, keys, shots)
-        has_nan = jnp.isnan(table).reshape(len(table), -1).any(1)
-        return jnp.where(has_nan[:, None, None], -1, bits)
+        measurement = self.representation.measurement
+        return samples_of(measurement, table, batch, key, shots, self._kernel_use)
+
+    @property
+    def _kernel_use(self) -> KernelUse:
+        diff, backend = self._options
+        if diff == "autodiff" or backend == "xla":
+            return KernelUse.NEVER
+        return KernelUse.ALWAYS if self.backend == "numba" else KernelUse.IF_LARGE
 
     @property
     def _is_noisy(self) -> bool:

@@ -6,7 +6,7 @@ Pfaffian of a submatrix of that.
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -27,15 +27,16 @@ _Submatrix = Callable[[jax.Array, jax.Array, jax.Array], jax.Array]
 
 def covariances(step: measurements.Covariances, x: jax.Array, batch: jax.Array | None) -> jax.Array:
     """Return Xᵀ Γ X as (states, terms, blocks, columns, columns)."""
-    return _congruence(pick(constant(step.initial, x.dtype), batch), x[None, None])
+    return congruence(pick(constant(step.initial, x.dtype), batch), x[None, None])
 
 
 @jax.custom_jvp
-def _congruence(initial: jax.Array, x: jax.Array) -> jax.Array:
+def congruence(initial: jax.Array, x: jax.Array) -> jax.Array:
+    """Return Xᵀ Γ X, which is differentiable in X alone."""
     return matmul(x.mT, matmul(initial, x))
 
 
-@_congruence.defjvp
+@congruence.defjvp
 def _congruence_jvp(
     primals: tuple[jax.Array, jax.Array], tangents: tuple[jax.Array, jax.Array]
 ) -> tuple[jax.Array, jax.Array]:
@@ -54,9 +55,9 @@ def weights_of(
 
 
 def pfaffians(
-    step: measurements.Pfaffians, matrices: jax.Array, batch: jax.Array | None
+    minors: Sequence[measurements.Minors], matrices: jax.Array, signs: jax.Array, logs: jax.Array
 ) -> jax.Array:
-    """Take the result of `covariances` to the (states, minors) table of Pfaffians."""
+    """Take the result of `covariances` and its weights to the (states, minors) table."""
     # Column -1 is then one of zeros.
     padded = jnp.pad(matrices, ((0, 0), (0, 0), (0, 0), (0, 1), (0, 1)))
 
@@ -66,7 +67,7 @@ def pfaffians(
         # Whole rows move faster, and the transpose is the negative.
         return -by_block[block, columns].T[columns]
 
-    return _all_minors(step, padded, submatrix, batch)
+    return _all_minors(minors, padded, submatrix, signs, logs)
 
 
 def pfaffians_of_columns(
@@ -79,19 +80,20 @@ def pfaffians_of_columns(
     rows = jnp.pad(x.mT, ((0, 0), (0, 1), (0, 0)))
 
     def submatrix(initial: jax.Array, block: jax.Array, columns: jax.Array) -> jax.Array:
-        return _congruence(initial[block], rows[block, columns].T)
+        return congruence(initial[block], rows[block, columns].T)
 
-    return _all_minors(step, pick(constant(first.initial, x.dtype), batch), submatrix, batch)
+    initial = pick(constant(first.initial, x.dtype), batch)
+    return _all_minors(step.minors, initial, submatrix, *weights_of(step.weights, x.dtype, batch))
 
 
 def _all_minors(
-    step: measurements.Pfaffians,
+    minors: Sequence[measurements.Minors],
     matrices: jax.Array,
     submatrix: _Submatrix,
-    batch: jax.Array | None,
+    signs: jax.Array,
+    logs: jax.Array,
 ) -> jax.Array:
-    signs, logs = weights_of(step.weights, matrices.dtype, batch)
-    tables = [_minors(minors, matrices, submatrix, signs, logs) for minors in step.minors]
+    tables = [_minors(alike, matrices, submatrix, signs, logs) for alike in minors]
     return jnp.concatenate(tables, axis=1)
 
 

@@ -17,7 +17,7 @@ from gsim_jax._engine.forms import matmul
 from gsim_jax._engine.jax_extensions.meshes import typed_like
 
 #: The rows that are left to the polynomial. With six, the first three derivatives are right.
-_POLYNOMIAL_ROWS = 6
+POLYNOMIAL_ROWS = 6
 #: A smaller pivot is rounding, and is replaced by this.
 _LEAST_PIVOT = 1e-30
 #: A matrix of more rows drops the eliminated ones, each time that those are a third.
@@ -49,9 +49,9 @@ class _Reduced(NamedTuple):
 def pfaffian(matrix: jax.Array) -> Scaled:
     """Return the Pfaffian of a real antisymmetric matrix of even size."""
     size = len(matrix)
-    if size <= _POLYNOMIAL_ROWS:
+    if size <= POLYNOMIAL_ROWS:
         return Scaled(_polynomial(matrix), jnp.zeros((), matrix.dtype))
-    reduced = _reduce(matrix, size, size - _POLYNOMIAL_ROWS)
+    reduced = _reduce(matrix, size, size - POLYNOMIAL_ROWS)
     return Scaled(reduced.sign * _polynomial(reduced.complement), reduced.log)
 
 
@@ -64,7 +64,7 @@ def nested_pfaffians(matrix: jax.Array, picks: jax.Array) -> Scaled:
     """
     extras = picks.shape[1]
     core = len(matrix) - extras
-    deferred = extras + _POLYNOMIAL_ROWS
+    deferred = extras + POLYNOMIAL_ROWS
     reduced = _reduce(matrix, core, core - deferred)
     # After a tiny pivot the deferred rows are tiny and the extras huge, until they are scaled.
     root = jnp.sqrt(jnp.minimum(reduced.least_pivot, 1.0))

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from gsim_jax._engine.constants import constant
+from gsim_jax._engine.cpu.fermions.conditioning import IMPOSSIBLE
 from gsim_jax._engine.forms import matmul
 from gsim_jax._engine.jax_extensions.meshes import typed_like
 from gsim_jax._engine.measurements.gaussian import weights_of
@@ -17,8 +18,6 @@ _AT_ONCE = 2**19
 #: The pairs are measured in at most this many panels, of at least so many pairs.
 _PANELS = 8
 _LEAST_PANEL = 8
-#: A term in which an outcome has a smaller probability than this is not conditioned on it.
-_IMPOSSIBLE = 1e-13
 
 #: A panel's rows of each term's covariance, and the signs and logarithms of the terms' weights.
 _Conditioned = tuple[jax.Array, tuple[jax.Array, jax.Array]]
@@ -136,7 +135,7 @@ def _measure_pair(
     bit = uniform < (1 - jnp.sum(shares * means) / shares.sum()) / 2
     value = jnp.where(bit, -1.0, 1.0).astype(means.dtype)
     probabilities = (1 + value * means) / 2
-    is_possible = jnp.abs(probabilities) > _IMPOSSIBLE
+    is_possible = jnp.abs(probabilities) > IMPOSSIBLE
     left = rows[:, mode] * jnp.where(is_possible, 1 / (means + value), 0.0)[:, None]
     right = rows[:, mode + 1]
     size = rows.shape[1]

@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 import jax
 
 from gsim_jax._engine.measurements import amplitudes, gaussian, tables
+from gsim_jax._engine.measurements.on_kernel import KernelUse, pfaffians_of
 from gsim_jax._preprocess import measurements
 
 #: Each takes its step, the array before it, and the indices of some states or None for all.
 _FUNCTIONS: dict[type, Callable[..., jax.Array]] = {
     measurements.Covariances: gaussian.covariances,
-    measurements.Pfaffians: gaussian.pfaffians,
     measurements.ModeEntropy: gaussian.entropy,
     measurements.Projections: amplitudes.projections,
     measurements.StringMeans: amplitudes.string_means,
@@ -29,14 +29,13 @@ def measure_array(
     steps: Sequence[measurements.Postprocessing],
     x: jax.Array,
     batch: jax.Array | None,
+    use: KernelUse,
 ) -> jax.Array:
     """Take the final array x through a first step that is no form, and through the later steps."""
-    is_wide = isinstance(first, measurements.Covariances) and x.shape[2] > x.shape[1]
-    if is_wide and steps and isinstance(steps[0], measurements.Pfaffians):
+    if steps and isinstance(steps[0], measurements.Pfaffians):
         assert isinstance(first, measurements.Covariances)
-        # Each target of an overlap brings its own columns, and no minor mixes two targets.
-        table = gaussian.pfaffians_of_columns(first, steps[0], x, batch)
-        return postprocess(steps[1:], table, batch)
+        assert isinstance(steps[1], measurements.LinearMap)
+        return postprocess(steps[2:], pfaffians_of(first, steps[0], steps[1], x, batch, use), batch)
     return postprocess(steps, _FUNCTIONS[type(first)](first, x, batch), batch)
 
 
