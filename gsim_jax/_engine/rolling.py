@@ -17,9 +17,11 @@ from gsim_jax._engine.repeats import likely_periods, repeats
 from gsim_jax._preprocess import Array, ir
 
 #: One more sweep delays the first call as much as tables of this many entries do.
-_SWEEP_WORK = 8_000
+_SWEEP_WORK = 50_000
 #: Up to this many sweeps side by side stay as they were written.
 _FEW_SWEEPS = 4
+#: Among more of them, a loop is unrolled if that adds at most this many entries.
+_SHORT_LOOP = 4_000
 
 
 class Regrouped(NamedTuple):
@@ -126,7 +128,7 @@ class _Roller:
         core, counts = ir.unwrapped(step)
         if not isinstance(core, ir.Segment) or core.joint:
             return None
-        if (math.prod(counts) - 1) * self._work[core.generators].sum() > _SWEEP_WORK:
+        if (math.prod(counts) - 1) * self._work[core.generators].sum() > _SHORT_LOOP:
             return None
         return bool(self._has_rotations[core.generators].any())
 

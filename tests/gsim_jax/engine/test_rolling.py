@@ -96,7 +96,7 @@ def test_noisy_layers_that_load_data_become_one_loop():
 def test_a_loop_must_repay_the_sweep_of_its_prefix():
     fields, bonds = dense.ising(20)
     layer = gs.Circuit(fields + bonds)
-    few, many = (steps_of([gs.Circuit(["X3"]), *[layer] * k], 20, "majorana") for k in (9, 300))
+    few, many = (steps_of([gs.Circuit(["X3"]), *[layer] * k], 20, "majorana") for k in (9, 1500))
     assert list(map(type, few)) == [Segment] and list(map(type, many)) == [Segment, Loop]
 
 
