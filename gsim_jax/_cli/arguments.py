@@ -23,6 +23,11 @@ def make_parser() -> argparse.ArgumentParser:
     )
     inspect.set_defaults(command="inspect")
     _add_shared_arguments(inspect)
+
+    about = "compile every kernel into the cache, so that no later run waits for one"
+    ahead = commands.add_parser("compile", help=about, description=f"{about.capitalize()}.")
+    ahead.set_defaults(command="compile")
+    _add_output_arguments(ahead)
     return parser
 
 
@@ -48,6 +53,11 @@ def _add_shared_arguments(command: argparse.ArgumentParser) -> None:
     add("--layers", type=count, metavar="L", help="default: enough to reach the ground state")
     add("--method", default="auto", help="force a simulation method")
     add("--max-dim", type=count, metavar="D", help="size limit (default: that of gs.expectation)")
+    _add_output_arguments(command)
+
+
+def _add_output_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
     add("--json", action="store_true", help="print the result as JSON")
     add("--quiet", action="store_true", help="show no progress")
 

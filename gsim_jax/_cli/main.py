@@ -15,7 +15,7 @@ _MAX_LISTED = 16
 
 
 class _CommandError(Exception):
-    """A GsimError in the command's words. That class cannot be imported without Numba."""
+    """A GsimError in the command's words. That class cannot be imported without NumPy and SciPy."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,7 +24,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     def command(signals: Signals) -> None:
         args = make_parser().parse_args(argv)
         commands = importlib.import_module("gsim_jax._cli.commands")
-        pointer = inspect_command(args)  # before `run` fills in defaults
+        # This is read before `run` fills in defaults.
+        pointer = "" if args.command == "compile" else inspect_command(args)
         try:
             report = commands.run(args, signals)
         except commands.GsimError as error:

@@ -10,7 +10,8 @@ import jax
 import numpy as np
 from jax.typing import DTypeLike
 
-from gsim_jax._preprocess import Array, compiler
+from gsim_jax._engine.cpu.kernel import long_vectors
+from gsim_jax._preprocess import Array
 from gsim_jax._training.control import EitherArray, dot, namespace, overwritten
 from gsim_jax._training.convergence import Point
 
@@ -20,11 +21,6 @@ SLOTS = 10
 _PACKED_FROM = 8192
 #: A loss is stiff if its second derivatives differ by more than this factor.
 _STIFF_FROM = 1e4
-#: A vector is multiplied with all rows in tiles of this many entries, which stay in cache.
-_TILE = 2048
-_SMALLEST = float(np.finfo(float).tiny)
-
-_kernel = compiler(fastmath={"reassoc", "contract"})
 
 
 class Pair(NamedTuple):
@@ -86,7 +82,7 @@ class PackedHistory(NamedTuple):
     most_curvature: float = 0.0
 
     def with_pair(self, slot: EitherArray, old: Point, new: Point) -> tuple["PackedHistory", Pair]:
-        sums = _pair_products(old.parameters, new.parameters, old.grad, new.grad)
+        sums = long_vectors.pair_products(old.parameters, new.parameters, old.grad, new.grad)
         step_squared, curvature, change_squared = sums
         history = self._widened_if_stiff(sums, new.grad.dtype)
         _store(history, slot, old.parameters, new.parameters, np.sqrt(step_squared))
@@ -95,16 +91,15 @@ class PackedHistory(NamedTuple):
         return history, Pair(number(curvature), number(change_squared))
 
     def products(self, vector: Array) -> Array:
-        return (self.lengths * _products(self.unit_rows, vector)).astype(vector.dtype)
+        products = long_vectors.row_products(self.unit_rows, vector)
+        return (self.lengths * products).astype(vector.dtype)
 
     def combination(self, weights: Array, factor: EitherArray, vector: EitherArray) -> Array:
-        total = np.empty_like(vector)
-        _combine(self.unit_rows, self.lengths * weights, float(factor), vector, total)
-        return total
+        return long_vectors.row_combination(
+            self.unit_rows, self.lengths * weights, float(factor), np.asarray(vector)
+        )
 
-    def _widened_if_stiff(
-        self, sums: tuple[float, float, float], dtype: DTypeLike
-    ) -> "PackedHistory":
+    def _widened_if_stiff(self, sums: list[float], dtype: DTypeLike) -> "PackedHistory":
         """Record the curvatures that a pair shows, and cast the rows to `dtype` if they are stiff.
 
         `sums` holds s · s, s · y and y · y.
@@ -124,60 +119,4 @@ def _store(history: PackedHistory, row: EitherArray, old: Array, new: Array, len
     has_direction = 0 < length < np.inf
     history.lengths[row] = length if has_direction else 0.0
     if has_direction:
-        _scale_difference(old, new, 1 / length, history.unit_rows[row])
-
-
-@_kernel
-def _pair_products(x0: Array, x1: Array, g0: Array, g1: Array) -> tuple[float, float, float]:
-    """Return s · s, s · y and y · y, for the step s = x1 - x0 and the change y = g1 - g0."""
-    step_squared = curvature = change_squared = 0.0
-    for i in range(len(x0)):
-        step = np.float64(x1[i] - x0[i])
-        change = np.float64(g1[i] - g0[i])
-        step_squared += step * step
-        curvature += step * change
-        change_squared += change * change
-    return step_squared, curvature, change_squared
-
-
-@compiler()  # Reordering would scale before it subtracts, and lose the digits of a short step.
-def _scale_difference(old: Array, new: Array, factor: float, out: Array) -> None:
-    for i in range(len(out)):
-        out[i] = (new[i] - old[i]) * factor
-
-
-@_kernel
-def _products(rows: Array, vector: Array) -> Array:
-    """Return rows @ vector. Each tile is scaled, and summed in the precision of the rows."""
-    products = np.zeros(len(rows))
-    unit = np.empty(_TILE, rows.dtype)
-    for begin in range(0, len(vector), _TILE):
-        tile = vector[begin : begin + _TILE]
-        size = 0.0
-        for i in range(len(tile)):
-            size += abs(tile[i])
-        if size < _SMALLEST:
-            continue
-        factor = 1 / size
-        for i in range(len(tile)):
-            unit[i] = tile[i] * factor
-        for slot in range(SLOTS):
-            step = rows[slot, begin : begin + _TILE]
-            change = rows[SLOTS + slot, begin : begin + _TILE]
-            along_step = along_change = rows.dtype.type(0)
-            for i in range(len(tile)):
-                along_step += step[i] * unit[i]
-                along_change += change[i] * unit[i]
-            products[slot] += size * along_step
-            products[SLOTS + slot] += size * along_change
-    return products
-
-
-@_kernel
-def _combine(rows: Array, weights: Array, factor: float, vector: Array, out: Array) -> None:
-    """Set `out` to weights @ rows + factor * vector."""
-    for i in range(len(out)):
-        total = factor * vector[i]
-        for row in range(2 * SLOTS):  # a constant count, so that the loop is unrolled
-            total += weights[row] * rows[row, i]
-        out[i] = total
+        long_vectors.scale_difference(old, new, 1 / length, history.unit_rows[row])

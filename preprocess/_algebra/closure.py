@@ -9,15 +9,14 @@ Gaussian elimination modulo primes.
 import contextlib
 import math
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-
-from tqdm import tqdm
 
 from .._base.checks import whole_number
 from .._base.errors import TooLargeError
 from .._base.limits import MAX_DIM, check_size
 from .._base.packed import pack
-from .._base.progress import progress_bar
+from .._base.progress import Bar, progress_bar
 from .._formats.operators import hermitian_list
 from .._operators.conservation import require_conserved_weight
 from .._operators.operator import Operator, OperatorLike, qubit_count, without_identity
@@ -66,7 +65,7 @@ class _ClosureRequest:
             self.basis, self.generators, self.n, self.weight, self.max_terms, "max_terms"
         )
 
-    def bar(self) -> tqdm:
+    def bar(self) -> AbstractContextManager[Bar]:
         delay = 0 if self.progress else 2
         return progress_bar(self.progress, desc="closure", unit=" dimensions", delay=delay)
 

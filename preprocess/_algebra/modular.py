@@ -10,13 +10,13 @@ import math
 
 import numpy as np
 import scipy.sparse as sp
-from tqdm import tqdm
 
 from .._base.arrays import Array
 from .._base.compiling import kernel
 from .._base.errors import GsimError
 from .._base.kernel_types import IntMatrix, Ints
 from .._base.limits import check_size
+from .._base.progress import Bar
 from .._spaces.space import Space, Terms
 from .coefficients import ExactCoefficients
 from .echelon import Echelon, Vectors, empty_echelon, insert_while_room, padded, primes
@@ -80,7 +80,7 @@ class ModularClosure:
     """
 
     def __init__(
-        self, space: Space, terms: Terms, exact: ExactCoefficients, max_dim: int, bar: tqdm
+        self, space: Space, terms: Terms, exact: ExactCoefficients, max_dim: int, bar: Bar
     ) -> None:
         self._space = space
         self._terms = terms

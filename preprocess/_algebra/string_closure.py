@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 import scipy.sparse as sp
-from tqdm import tqdm
 
 from .._base.arrays import Array, components, groups
 from .._base.packed import pack, products, syndromes, to_bits, unpack
+from .._base.progress import Bar
 from .._spaces.modes import ConservedStrings
 from .._spaces.strings import StringSpace
 from .algebra import Algebra
@@ -20,7 +20,7 @@ from .names import simple_name
 from .spanned import SpannedAlgebra
 
 
-def close_strings(space: StringSpace, generators: Array, bar: tqdm) -> SpannedAlgebra:
+def close_strings(space: StringSpace, generators: Array, bar: Bar) -> SpannedAlgebra:
     """Grow the empty `space` to the closure of these packed strings, and return their algebra."""
     space.index(generators, grow=True)
     generators = space.strings.copy()

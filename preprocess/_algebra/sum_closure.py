@@ -12,11 +12,11 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from tqdm import tqdm
 
 from .._base.arrays import components, groups
 from .._base.checks import ROUNDING
 from .._base.errors import GsimError
+from .._base.progress import Bar
 from .._spaces.space import Space, Terms
 from .adjoint import closure_defect, embed_rows, identity_vector
 from .coefficients import Summand, closest_values, exact_terms
@@ -32,7 +32,7 @@ _SMALLEST_GAP = 1e-9
 
 
 def close_sums(
-    space: Space, summands: list[Summand], at_least: int, max_dim: int, bar: tqdm
+    space: Space, summands: list[Summand], at_least: int, max_dim: int, bar: Bar
 ) -> tuple[int, Callable[[], sp.csr_array]]:
     """Return the algebra's dimension, and a function that computes its basis on demand.
 

@@ -17,7 +17,7 @@ from typing import Any, Generic, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 
-from .cache_files import has_cached
+from .cache_files import has_cached, kernel_prefix
 from .kernel_types import converter
 
 #: A kernel is compiled once it would have spent more microseconds than this in Python.
@@ -74,12 +74,16 @@ class Kernel(Generic[_Arguments, _Result]):
     def compiled(self) -> Callable[..., _Result]:
         """Return the machine code, from the cache if it is there. It checks no argument's type."""
         if self._code is None:
-            from .machine_code import compile_kernel, load_kernel  # noqa: PLC0415
-
-            with _LOCK:
-                self._code = self._code or load_kernel(self.function)
-                self._code = self._code or compile_kernel(self.function)
+            self.store()
+        assert self._code is not None
         return self._code
+
+    def store(self) -> None:
+        """Take the machine code from the cache, or else compile it and put it there."""
+        from .machine_code import compile_kernel, load_kernel  # noqa: PLC0415
+
+        with _LOCK:
+            self._code = load_kernel(self.function) or compile_kernel(self.function)
 
     @functools.cached_property
     def _converters(self) -> list[Callable[[Any], Any]]:
@@ -97,7 +101,7 @@ class Kernel(Generic[_Arguments, _Result]):
 
     def _load(self) -> None:
         """Take the machine code from the cache, if it is there. Only then is Numba imported."""
-        if has_cached(f"{self.function.__name__}-"):
+        if has_cached(kernel_prefix(self.function)):
             from .machine_code import load_kernel  # noqa: PLC0415
 
             with _LOCK:
@@ -140,10 +144,3 @@ def inlined(function: _Function) -> _Function:
     """Make a `subroutine` that is compiled into each of its callers, which saves a costly call."""
     vars(function)["is_inlined"] = True
     return function
-
-
-def compiler(**options: object) -> Callable[[Callable[..., object]], Any]:
-    """Return `numba.njit` with these options, free of the GIL and cached on disk if possible."""
-    from .machine_code import dispatcher  # noqa: PLC0415
-
-    return functools.partial(dispatcher, **options)

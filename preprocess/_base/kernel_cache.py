@@ -19,91 +19,56 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import CodeType
-from typing import TYPE_CHECKING
+from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
 
-from .cache_files import cache_folder, read_cached, write_cached
-
-if TYPE_CHECKING:
-    from numba.core.base import BaseContext
-    from numba.core.codegen import Codegen
-    from numba.core.compiler import CompileResult
+from .cache_files import kernel_prefix, read_cached, write_cached
 
 #: Numba's settings that change the code which it makes.
 _SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX", "USING_SVML")
 
 
-class KernelCache:
-    """A replacement for the cache of Numba's dispatcher, for one function and its options."""
+def load(function: Callable[..., object], signature: object) -> Any:
+    """Return Numba's `CompileResult` for the function, or None if there is no intact file."""
+    with contextlib.suppress(Exception):
+        from numba.core.compiler import CompileResult
+        from numba.core.registry import cpu_target
+        from numba.core.runtime import rtsys
 
-    def __init__(self, function: Callable[..., object], options: dict[str, object]) -> None:
-        self._function = function
-        self._options = {k: sorted(v) if isinstance(v, set) else v for k, v in options.items()}
-
-    @staticmethod
-    def can_replace(cache: object) -> bool:
-        """Whether this Numba's own cache is still called in the way that this one expects."""
-        kind: type = type(cache)
-        return _argument_counts(kind) == _argument_counts(KernelCache)
-
-    @property
-    def cache_path(self) -> str:
-        return str(cache_folder())
-
-    def load_overload(self, signature: object, context: "BaseContext") -> "CompileResult | None":
-        """Load the kernel for this signature, or return None if there is no intact file."""
-        with contextlib.suppress(Exception):
-            from numba.core.compiler import CompileResult
-            from numba.core.runtime import rtsys
-
-            if payload := read_cached(self._name(signature, context.codegen())):
-                # Compiled code needs only the runtime. The rest of Numba takes 0.3 s to load.
-                rtsys.initialize(context)
-                return CompileResult._rebuild(context, *pickle.loads(payload))
-        return None
-
-    def save_overload(self, signature: object, compiled: "CompileResult") -> None:
-        """Write the compiled kernel to its file atomically. A failure is ignored."""
-        with contextlib.suppress(Exception):
-            from numba.core.serialize import dumps
-
-            if compiled.library.has_dynamic_globals:  # addresses that hold in this process alone
-                return
-            write_cached(self._name(signature, compiled.codegen), dumps(compiled._reduce()))
-
-    def flush(self) -> None:
-        """No file is ever out of date, so there is nothing to clear."""
-
-    def _name(self, signature: object, codegen: "Codegen") -> str:
-        """Name the kernel's file by a digest of everything that affects its machine code."""
-        versions = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__)
-        settings = [getattr(numba.config, name, None) for name in _SETTINGS]
-        processor = codegen.magic_tuple()
-        key = (
-            self._source,
-            signature,
-            self._options,
-            versions,
-            np.__version__,
-            settings,
-            processor,
-        )
-        digest = hashlib.sha256(repr(key).encode()).hexdigest()[:32]
-        return f"{self._function.__name__}-{digest}.kernel"
-
-    @functools.cached_property
-    def _source(self) -> str:
-        return hashlib.sha256(b"\0".join(_dependencies(self._function, set()))).hexdigest()
+        context = cpu_target.target_context
+        if payload := read_cached(_file_name(function, signature, context)):
+            # Compiled code needs only the runtime. The rest of Numba takes 0.3 s to load.
+            rtsys.initialize(context)
+            return CompileResult._rebuild(context, *pickle.loads(payload))
+    return None
 
 
-@functools.cache
-def _argument_counts(kind: type) -> dict[str, int]:
-    """Count the arguments of each method of this class that loads or saves."""
-    methods = {name: getattr(kind, name) for name in dir(kind) if name.endswith("_overload")}
-    return {name: len(inspect.signature(method).parameters) for name, method in methods.items()}
+def save(function: Callable[..., object], signature: object, compiled: Any) -> None:
+    """Write Numba's `CompileResult` for the function to its file, if that can be done."""
+    try:
+        from numba.core.serialize import dumps
+
+        if compiled.library.has_dynamic_globals:  # addresses that hold in this process alone
+            return
+        name = _file_name(function, signature, compiled.target_context)
+        payload = dumps(compiled._reduce())
+    except Exception:
+        return
+    write_cached(name, payload)
+
+
+def _file_name(function: Callable[..., object], signature: object, context: Any) -> str:
+    """Name the kernel's file by a digest of everything that affects its machine code."""
+    options = _digest_of_file(str(Path(__file__).with_name("machine_code.py")))
+    source = hashlib.sha256(b"\0".join([options, *_dependencies(function, set())])).hexdigest()
+    versions = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__)
+    settings = [getattr(numba.config, name, None) for name in _SETTINGS]
+    processor = context.codegen().magic_tuple()
+    key = (source, signature, versions, np.__version__, settings, processor)
+    return f"{kernel_prefix(function)}{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.kernel"
 
 
 def globals_of(function: Callable[..., object]) -> list[object]:
@@ -124,8 +89,7 @@ def _dependencies(value: object, seen: set[int]) -> Iterator[bytes]:
         if id(function) in seen or function.__module__.startswith(("numpy.", "numba.")):
             return
         seen.add(id(function))
-        # The file holds any overloads of operators. It may have changed since it was imported, so
-        # the code that really runs counts too.
+        # The file may have changed since it was imported, so the code that really runs counts too.
         yield _digest_of_file(function.__code__.co_filename)
         for code in _with_inner(function.__code__):
             constants = [

@@ -1,16 +1,14 @@
 """Compile a kernel with Numba. No other module imports Numba, and this one is imported late."""
 
-import contextlib
 import inspect
 from collections.abc import Callable
 from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.core.registry import cpu_target
 from numba.extending import lower_builtin, register_jitable, type_callable
 
-from .kernel_cache import KernelCache, globals_of
+from .kernel_cache import globals_of, load, save
 from .kernel_types import array_form
 from .waiting import announce_wait
 from .words import lowest_bit, popcount
@@ -22,28 +20,18 @@ _registered: set[Callable[..., object]] = set()
 
 def load_kernel(function: Callable[..., Any]) -> Callable[..., Any] | None:
     """Return the function's machine code if the cache has it."""
-    cache = KernelCache(function, _OPTIONS)
-    loaded = cache.load_overload(_signature(function), cpu_target.target_context)
+    loaded = load(function, _signature(function))
     return None if loaded is None else loaded.entry_point
 
 
 def compile_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile the function for its annotated types, store it in the cache, and return its code."""
     signature = _signature(function)
-    with announce_wait("compiling kernels, which later runs will find in the cache"):
+    with announce_wait("Compiling kernels, which later runs will find in the cache"):
         _register_subroutines(function)
         compiled = numba.njit(signature, **_OPTIONS)(function)
-    KernelCache(function, _OPTIONS).save_overload(signature, compiled.overloads[signature])
+    save(function, signature, compiled.overloads[signature])
     return compiled.overloads[signature].entry_point
-
-
-def dispatcher(function: Callable[..., object], **options: object) -> Any:
-    options = {"nogil": True, "error_model": "numpy", **options}
-    made = numba.njit(**options)(function)
-    with contextlib.suppress(AttributeError):  # Numba has no public hook for a cache
-        if KernelCache.can_replace(made._cache):  # noqa: SLF001
-            made._cache = KernelCache(function, options)  # noqa: SLF001
-    return made
 
 
 def _signature(function: Callable[..., object]) -> tuple[numba.types.Type, ...]:

@@ -8,19 +8,17 @@ module beside this one serves only some layers of `gsim_jax`, which docs/archite
 
 from .._base.arrays import Array
 from .._base.checks import finite_array, whole_number
-from .._base.compiling import compiler
 from .._base.errors import require, warn
 from .._base.limits import MAX_DIM, check_entries, check_size
-from .._base.packed import popcount
 from .._ir import measurements, questions
 from .._ir.problem import MethodOptions, Request
 from .._ir.representation import Representation
 from .._operators.operator import OperatorLike
 from .._selection.attempts import Choice
-from .._selection.choice import select
-from .._selection.explanation import Explanation, explain_request
+from .._selection.explanation import Explanation
 from .._states.base import state_list
 from . import circuits, ir, kernels, lowering, paulis, public, starts, tools
+from .announced import explain_request, select
 from .public import *
 
 # fmt: off
@@ -31,8 +29,6 @@ __all__ = [
     # The same checks, limits and types on both sides.
     "Array", "OperatorLike", "MAX_DIM", "check_entries", "check_size", "finite_array", "require",
     "state_list", "warn", "whole_number",
-    # For Numba kernels.
-    "compiler", "popcount",
     # For some layers only.
     "circuits", "ir", "kernels", "lowering", "paulis", "starts", "tools",
 ]

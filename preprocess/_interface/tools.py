@@ -2,12 +2,12 @@
 
 from .._base.arrays import groups
 from .._base.binary import Span
-from .._base.cache_files import cache_folder, read_cached, write_cached
+from .._base.cache_files import cache_folder, failed_writes_raised, read_cached, write_cached
 from .._base.counting import spin_count
 from .._base.limits import ENTRIES_PER_DIM
 from .._base.packed import pack, set_bits
 from .._base.progress import progress_bar
-from .._base.waiting import announce_wait
+from .._base.waiting import announce_wait, quietly
 from .._formats.files import naming
 from .._operators.terms import as_scalar
 from .._states.constructors import bit_string
@@ -19,10 +19,12 @@ __all__ = [
     "as_scalar",
     "bit_string",
     "cache_folder",
+    "failed_writes_raised",
     "groups",
     "naming",
     "pack",
     "progress_bar",
+    "quietly",
     "read_cached",
     "set_bits",
     "spin_count",
