@@ -19,6 +19,7 @@ from preprocess._selection import choice
 def terminal(monkeypatch):
     """Call it to put standard error on a pseudo-terminal. It returns a function that reads that."""
     ours, theirs = pytest.importorskip("pty").openpty()
+    pytest.importorskip("termios").tcsetwinsize(theirs, (24, 100))
     monkeypatch.setattr(waiting, "_PATIENCE", 0.05)
     monkeypatch.setattr(waiting, "_NOTICE", waiting._Notice())
 
@@ -70,7 +71,7 @@ def test_a_bar_and_quiet_keep_the_line_free(terminal):
     with quietly(), announce_wait("Waiting"), progress_bar(None, desc="steps"):
         assert read() == ""
     with announce_wait("Waiting"), progress_bar(None, desc="steps"):
-        assert "Waiting" not in line_after(read("steps"))
+        assert line_after(read("steps")).startswith("steps")
 
 
 def test_a_pipe_gets_nothing(capfd, monkeypatch):
