@@ -11,6 +11,7 @@ light cone. If they all hold zeros, it can be skipped.
 """
 
 import heapq
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -98,6 +99,26 @@ def make_chains(first: Array, second: Array, position: Array) -> tuple[Chains, R
     lowest = np.minimum.reduceat(rotation_sources[0][of_link], begin)
     highest = np.maximum.reduceat(rotation_sources[1][of_link], begin)
     return chains, Reach(position, _monotonic(*row_sources), _monotonic(lowest, highest))
+
+
+def rows_handed_on(chains: Chains) -> Array:
+    """Count for each chain the rows that the next can take over one by one, as it finishes them.
+
+    That one must start on rows of its own, and end along the first rows of this one. Otherwise the
+    count is zero.
+    """
+
+    def count(leader: list[int], follower: list[int]) -> int:
+        if leader[0] not in follower[1:]:
+            return 0
+        head = follower[: follower.index(leader[0], 1)]
+        shared = follower[len(head) :]
+        are_distinct = len({*head, *leader}) == len(head) + len(leader)
+        return len(shared) if are_distinct and shared == leader[:-1][: len(shared)] else 0
+
+    rows = chains.row.tolist()
+    of_chains = (rows[begin:end] for begin, end in itertools.pairwise(chains.begin.tolist()))
+    return np.array([*itertools.starmap(count, itertools.pairwise(of_chains)), 0])
 
 
 class _RowQueues:

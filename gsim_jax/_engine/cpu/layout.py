@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
-from gsim_jax._engine.chains import Reach, make_chains, positions_of
+from gsim_jax._engine.chains import Reach, make_chains, positions_of, rows_handed_on
 from gsim_jax._engine.cpu.kernel.tables import (
     BUNDLE,
     CHAIN,
@@ -112,8 +112,9 @@ def _as_chains(
 
     links = np.flatnonzero(rotates)
     bounds = chains.begin - np.arange(len(chains.begin))
+    fields = (CHAIN, bounds[:-1], bounds[1:], rows_handed_on(chains) if is_scaled else 0)
     tables = OpTables(
-        ops=_indices(np.stack(np.broadcast_arrays(CHAIN, bounds[:-1], bounds[1:], 0), axis=1)),
+        ops=_indices(np.stack(np.broadcast_arrays(*fields), axis=1)),
         pairs=_indices(np.stack([chains.row[links - 1], chains.row[links]], axis=1) % height),
         slot=_indices(slots.of_each),
         first=_indices(np.searchsorted(chains.row[chains.begin[:-1]] // height, range(blocks + 1))),
@@ -123,7 +124,7 @@ def _as_chains(
         stride=depth * gates,
     )
     ops = Ops.SCALED_CHAINS if is_scaled else Ops.CHAINS
-    return KernelLayout(ops, tables, _NO_COMPONENTS, chains.begin, reach)
+    return KernelLayout(ops, tables, _NO_COMPONENTS, bounds, reach)
 
 
 def _indices(array: Array) -> Array:

@@ -3,6 +3,7 @@
 All gates are orthogonal, so the backward pass recovers each earlier array and stores none.
 """
 
+from gsim_jax._engine.cpu.kernel.chains import ChainPass, run_chains
 from gsim_jax._engine.cpu.kernel.components import (
     add_image,
     add_overlap,
@@ -12,7 +13,7 @@ from gsim_jax._engine.cpu.kernel.components import (
     padded,
 )
 from gsim_jax._engine.cpu.kernel.duals import product_terms
-from gsim_jax._engine.cpu.kernel.givens import Arrays, rotate_chain, rotate_pairs
+from gsim_jax._engine.cpu.kernel.givens import Arrays, rotate_pairs
 from gsim_jax._engine.cpu.kernel.scaling import multiply_rows, scales_of
 from gsim_jax._engine.cpu.kernel.tables import (
     ENTER,
@@ -70,17 +71,16 @@ def _run_ops(
     is_scaled: bool,
 ) -> None:
     tables = program.tables
+    if variant.ops in (Ops.CHAINS, Ops.SCALED_CHAINS):
+        run_chains(ChainPass(variant, tables, trig, arrays, is_scaled), *span)
+        return
     for op in loop_over(*span, reverse=len(arrays) > 1):
-        if variant.ops is Ops.GIVENS:
-            rotate_pairs(variant, tables, op, trig, arrays)
-        elif variant.ops is Ops.COMPONENTS:
-            for is_givens in cases(tables.ops.load(4 * op).equals(GIVENS)):
-                if is_givens:
-                    rotate_pairs(variant, tables, op, trig, arrays)
-                else:
-                    _run_component(variant, program, op, trig, arrays, work)
-        else:
-            rotate_chain(variant, tables, op, trig, arrays, is_scaled)
+        has_others = variant.ops is Ops.COMPONENTS
+        for is_givens in cases(tables.ops.load(4 * op).equals(GIVENS)) if has_others else [True]:
+            if is_givens:
+                rotate_pairs(variant, tables, op, trig, arrays)
+            else:
+                _run_component(variant, program, op, trig, arrays, work)
 
 
 def _run_component(

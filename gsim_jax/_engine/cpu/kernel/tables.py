@@ -59,7 +59,7 @@ class OpTables(NamedTuple, Generic[ArrayT, IntT]):
 
     - GIVENS rotates each pair of rows in pairs[begin:end] by the slot `operand`.
     - CHAIN rotates each pair k in pairs[begin:end] by slot[k]. The second row of each pair is the
-      first of the next.
+      first of the next. The next chain ends along the first `operand` rows of this one.
     - ENTER changes the basis: it multiplies rows[begin:end] by the transpose of the matrix at
       matrices[operand:]. Those two arrays are in `ComponentTables`.
     - LEAVE undoes that. The matrix that it reads follows the one of ENTER.
