@@ -6,6 +6,7 @@ import jax
 
 from experiments.benchmark import (
     algebra,
+    derivatives,
     device,
     equivariant,
     ising,
@@ -21,6 +22,7 @@ from experiments.benchmark import (
 
 GROUPS = {
     "ising": ising.rows,
+    "derivatives": derivatives.rows,
     "solving": solving.rows,
     "sequences": sequences.rows,
     "readouts": readouts.rows,

@@ -23,7 +23,7 @@ from experiments.benchmark.measure import (
 N = 200
 #: Each way to run the circuit: its name, its options, the least speed-up and the goal.
 _PATHS: list[tuple[str, dict[str, str], float, float]] = [
-    ('`method="auto"`', {}, 200, 400),
+    ('`method="auto"`', {}, 300, 500),
     ('`backend="xla"`', {"backend": "xla"}, 40, 80),
     ('`method="strings"`', {"method": "strings"}, 5, 20),
 ]

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from tests.differential.problem import Joint, Layers, steps_of
+from tests.differential.problem import Layers
 
 
 class Movable(NamedTuple):
@@ -27,7 +27,7 @@ class Movable(NamedTuple):
 
 
 class ByInput(NamedTuple):
-    """A size that cannot move, since it is a word's or is compiled into a Numba kernel."""
+    """A size that cannot move, since it is a word's or is compiled into a kernel."""
 
     wishes: dict
     #: The further wishes that take a draw past it.
@@ -108,6 +108,12 @@ MOVABLE = {
             "cpu.launch._THREAD_WORTHY": at(0, _KERNEL, _PLANES),
             "cpu.layout._MANY_GIVENS": at(1, _KERNEL, _PLANES),
             "cpu.layout._ROUND_LAYERS": batch(2, _KERNEL, _PLANES, layers=9),
+            "cpu.layout._SCALED_COLUMNS": at(0, _KERNEL, _PLANES, layers=9),
+            "cpu.layout._SCALED_DEPTH": at(
+                1000, _KERNEL, _PLANES, layers=9, also="_SCALED_COLUMNS"
+            ),
+            "cpu.scratch._TRIG_COLUMNS": batch(1, _KERNEL, _PLANES, layers=9),
+            "cpu.scratch._KEPT": at(0, _KERNEL, _PLANES),
             "cpu.layout._ROUND_GIVENS": at(5, _KERNEL, _PLANES),
             "measurements.givens_record._MAX_GIVENS": at(
                 0,
@@ -282,10 +288,6 @@ def _on_kernel(is_past):
     return lambda draw, method: is_past(draw) if draw.backend == "numba" else None
 
 
-def _turns(draw):
-    return sum(isinstance(step, Joint) for step in steps_of(draw))
-
-
 def _is_expanded(draw):
     return sum(name.endswith(("SMALL_COMPONENT", "DENSE_BUDGET")) for name in draw.moved) == 2
 
@@ -317,11 +319,6 @@ BY_INPUT = {
         {"angles": "large"},
         _on_kernel(lambda draw: draw.angles == "large" if _is_expanded(draw) else None),
     ),
-    "gsim_jax._engine.cpu.kernel.sweep._TRIG_COLUMNS": ByInput(
-        _KERNEL | _PLANES | {"n": 2, "generators": 6, "vmap": 0, "precision": "float64"},
-        {"layers": 1500},
-        _on_kernel(lambda draw: _turns(draw) > 8192),
-    ),
     "preprocess._models.sectors.MAX_STATES": ByInput(
         _ENERGY | {"family": "hopping", "weight": [4, 5]}, {"width": 70}, _has_large_sector
     ),
@@ -332,7 +329,9 @@ BY_INPUT = {
 
 #: Thresholds that the test cannot set, and crosses or not as its draws happen to fall.
 UNWATCHED = {
-    "gsim_jax._engine.cpu.kernel.simd.REGISTER": "the lanes of a vector, which the processor sets",
+    "the lanes of a vector register": "the processor sets them",
+    "gsim_jax._engine.cpu.kernel.scaling._RESET_BELOW": "scales are reset; see test_sweeps.py",
+    "gsim_jax._engine.cpu.kernel.scaling._LEAST_SCALE": "a round is not scaled; see test_sweeps.py",
     "gsim_jax._engine.cpu.kernel.tables.BUNDLE": "sparse rows are padded to a multiple",
     "gsim_jax._engine.cpu.kernel.tables.PAD": "basis changes are padded to a multiple",
     "gsim_jax._engine.cpu.launch._LEAST_LANES": "fewer columns take a tile each",

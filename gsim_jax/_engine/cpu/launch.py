@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,9 +22,9 @@ from gsim_jax._engine.cpu.kernel.tables import (
 from gsim_jax._engine.cpu.layout import lay_out
 from gsim_jax._engine.cpu.llvm.machine import register_width
 from gsim_jax._engine.cpu.llvm.records import Packed, pack
-from gsim_jax._engine.cpu.scratch import scratch_for
+from gsim_jax._engine.cpu.scratch import ScratchPlan
 from gsim_jax._engine.cpu.threads import run_on_threads, stop_flag, thread_count
-from gsim_jax._engine.cpu.tiling import cut_into_tiles
+from gsim_jax._engine.cpu.tiling import Tiling, cut_into_tiles
 from gsim_jax._preprocess import Array, lowering
 
 #: Below this many element updates, handing work to another thread costs more than it saves.
@@ -40,26 +40,26 @@ _FEW_ENTRIES = 2**16
 #: From this many columns on, a tile has 32 lanes if it runs only GIVENS ops.
 _WIDE_COLUMNS = 256
 
-_ABSENT = Samples(None, 0)
 _SUMS = ("value", "gradient")
 
 
 class _Share(NamedTuple):
-    """The `Tiles` of one thread, and how many they are."""
+    """The `Tiles` of one thread, and the memory that it needs for them."""
 
     tiles: Packed
-    size: int
+    scratch: ScratchPlan
 
 
-class _TilePlan(NamedTuple):
-    """The tiles of one width, both as a single list and split among the threads."""
+class _Launch(NamedTuple):
+    """How to run one kind of call. Each share of the tiles runs each range of samples in `cuts`."""
 
-    whole: _Share
-    per_thread: list[_Share]
-    #: The element updates for one lane.
-    work: float
-    #: Whether the tiles cover the whole array.
-    complete: bool
+    kernel: Callable[..., None]
+    shares: list[_Share]
+    cuts: list[tuple[int, int]]
+    #: The element updates of the whole call.
+    updates: float
+    #: The outputs that the kernel adds to, or does not cover.
+    zeroed: list[str]
 
 
 class Launcher:
@@ -84,7 +84,8 @@ class Launcher:
         # The length of an expansion depends on its angle, so it takes one sample at a time.
         expands = (layout.tables.ops[:, 0] == EXPAND).any()
         self._takes_groups = columns < _FEW_COLUMNS and start.size <= _FEW_ENTRIES and not expands
-        self._plans: dict[tuple[int, bool], _TilePlan] = {}
+        self._tilings: dict[tuple[int, bool], Tiling] = {}
+        self._launches: dict[tuple[object, ...], _Launch] = {}
 
     def run(self, arrays: dict[str, Array], count: int, from_start: bool) -> None:
         """Fill the outputs among `arrays`, which are named as in `Buffers`, for `count` samples.
@@ -92,28 +93,17 @@ class Launcher:
         Each has a first axis of samples, whose length may be one for an input. `from_start`
         promises that the forward pass begins with `start`, whose zeros can be skipped.
         """
-        columns, samples = self._tile_shape(count, measures="value" in arrays)
-        order = 1 + ("theta_tangent" in arrays)
-        variant = Variant(self._layout.ops, columns, samples, order, register_width())
-        kernel = SWEEP.compiled(variant)
-        plan = self._plan(columns, from_start)
-        for name in _SUMS if plan.complete else (*_SUMS, "target", "origin"):
-            if name in arrays:
-                arrays[name][...] = 0.0
-
-        # Threads divide the samples if those split evenly, and otherwise the tiles.
-        groups = math.ceil(count / samples)
-        updates = groups * plan.work * max(variant.lanes, _LEAST_LANES) * order**2
-        threads = thread_count() if updates >= _THREAD_WORTHY else 1
-        samples_divide = groups % threads == 0 or groups >= _MANY_GROUPS * threads
-        shares = [plan.whole] if samples_divide else plan.per_thread
-        pieces = max(min(threads // len(shares), groups), 1)
-        cuts = [min(samples * (groups * piece // pieces), count) for piece in range(pieces + 1)]
+        key = (count, from_start, *arrays)
+        if key not in self._launches:
+            self._launches[key] = self._launch(arrays.keys(), count, from_start)
+        kernel, shares, cuts, updates, zeroed = self._launches[key]
+        for name in zeroed:
+            arrays[name].fill(0.0)
         stop = stop_flag()
 
         def run_share(share: _Share, buffers: Packed, begin: int, end: int) -> None:
-            scratch = scratch_for(variant, self._program, share.size, "gradient" in arrays)
-            kernel(self._packed, share.tiles, buffers, pack(Job(begin, end, stop)), pack(scratch))
+            job = pack(Job(begin, end, stop))
+            kernel(self._packed, share.tiles, buffers, job, share.scratch.for_this_thread())
 
         # Threads that work on the same sample each add to sums of their own.
         sums = [name for name in _SUMS if name in arrays]
@@ -121,11 +111,43 @@ class Launcher:
         jobs = [
             (share, _buffers(arrays | own), *cut)
             for share, own in zip(shares, [{}, *own_sums])
-            for cut in itertools.pairwise(cuts)
+            for cut in cuts
         ]
         run_on_threads(run_share, jobs, stop, updates)
         for own, name in itertools.product(own_sums, sums):
             arrays[name] += own[name]
+
+    def _launch(self, names: Collection[str], count: int, from_start: bool) -> _Launch:
+        """Threads divide the samples if those split evenly, and otherwise the tiles."""
+        columns, samples = self._tile_shape(count, measures="value" in names)
+        order = 1 + ("theta_tangent" in names)
+        variant = Variant(self._layout.ops, columns, samples, order, register_width())
+        if (columns, from_start) not in self._tilings:
+            self._tilings[columns, from_start] = cut_into_tiles(
+                self._layout, self._start, columns, self._program.rounds, from_start
+            )
+        tiling = self._tilings[columns, from_start]
+
+        groups = math.ceil(count / samples)
+        updates = groups * float(tiling.work.sum()) * max(variant.lanes, _LEAST_LANES) * order**2
+        threads = thread_count() if updates >= _THREAD_WORTHY else 1
+        samples_divide = groups % threads == 0 or groups >= _MANY_GROUPS * threads
+        shares = [
+            _Share(
+                pack(tiles), ScratchPlan(variant, self._program, tiles.size, "gradient" in names)
+            )
+            for tiles in ([tiling.tiles] if samples_divide else tiling.split(threads))
+        ]
+        pieces = max(min(threads // len(shares), groups), 1)
+        cuts = [min(samples * (groups * piece // pieces), count) for piece in range(pieces + 1)]
+        zeroed = _SUMS if tiling.complete else (*_SUMS, "target", "origin")
+        return _Launch(
+            SWEEP.compiled(variant),
+            shares,
+            list(itertools.pairwise(cuts)),
+            updates,
+            [name for name in zeroed if name in names],
+        )
 
     def _tile_shape(self, count: int, measures: bool) -> tuple[int, int]:
         """Choose the columns and the samples of a tile, for `count` samples.
@@ -139,18 +161,6 @@ class Launcher:
         if columns < _LEAST_LANES:
             return 2 if measures and self._program.form.kind == PAIRED else 1, 1
         return 32 if self._layout.ops is Ops.GIVENS and columns >= _WIDE_COLUMNS else 16, 1
-
-    def _plan(self, columns: int, from_start: bool) -> _TilePlan:
-        key = (columns, from_start)
-        if key not in self._plans:
-            rounds = self._program.rounds
-            tiling = cut_into_tiles(self._layout, self._start, columns, rounds, from_start)
-            whole, *per_thread = (
-                _Share(pack(tiles), tiles.size)
-                for tiles in (tiling.tiles, *tiling.split(thread_count()))
-            )
-            self._plans[key] = _TilePlan(whole, per_thread, tiling.work.sum(), tiling.complete)
-        return self._plans[key]
 
 
 def all_variants() -> Iterator[Variant]:
@@ -168,4 +178,4 @@ def _buffers(arrays: dict[str, Array]) -> Packed:
         name: Samples(array, array.size // len(array) if len(array) > 1 else 0)
         for name, array in arrays.items()
     }
-    return pack(Buffers._make(given.get(name, _ABSENT) for name in Buffers._fields))
+    return pack(Buffers._make(map(given.get, Buffers._fields)))

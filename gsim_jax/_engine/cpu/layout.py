@@ -38,7 +38,7 @@ _MANY_GIVENS = 4
 _ROUND_LAYERS = 8
 _ROUND_GIVENS = 50_000
 #: Chains are scaled from this many columns on, if a round rotates a row this often on average.
-_SCALED_COLUMNS = 32
+_SCALED_COLUMNS = 16
 _SCALED_DEPTH = 4
 _NO_INDICES = np.zeros(0, np.uint32)
 _NO_COMPONENTS = ComponentTables(

@@ -7,6 +7,7 @@ import numpy as np
 
 from gsim_jax._engine.cpu.kernel.tables import ORDERS, PAD, Ops, Program, Scratch, Variant
 from gsim_jax._engine.cpu.kernel.trig import trig_rows
+from gsim_jax._engine.cpu.llvm.records import Packed, pack
 from gsim_jax._preprocess import Array
 
 #: The table of sines covers as many rounds as fill about this many columns.
@@ -20,36 +21,49 @@ _KEPT = 2**22
 _own = threading.local()
 
 
-def scratch_for(
-    variant: Variant, program: Program[Array, int], tiles: int, has_cotangent: bool
-) -> Scratch[Array, int]:
-    """Return memory for a sweep of so many tiles, which is valid until this thread asks again."""
-    # The gap makes the same row of a tile's arrays fall into different cache sets.
-    gap = _round_up(program.height * variant.lanes, _CACHE_PERIOD)
-    gap += _CACHE_PERIOD // (2 * variant.order)
-    spacing = gap * variant.order * (1 + has_cotangent)
-    trig_row = _round_up(program.tables.slots * variant.samples, PAD)
-    chunk = min(max(_TRIG_COLUMNS // trig_row, 1), program.rounds)
-    scales = PAD + _round_up(program.blocks * program.height * variant.samples, PAD)
-    x, work, trig, all_scales = carve(
-        spacing * tiles,
-        ORDERS + 3 * (program.components.widest + PAD) * variant.lanes,
-        chunk * trig_rows(variant) * trig_row,
-        chunk * scales if variant.ops is Ops.SCALED_CHAINS else 0,
-    )
-    return Scratch(x, spacing, gap, work, trig, trig_row, chunk, all_scales, scales)
+class ScratchPlan:
+    """How a sweep of so many tiles divides a thread's memory."""
+
+    def __init__(
+        self, variant: Variant, program: Program[Array, int], tiles: int, has_cotangent: bool
+    ) -> None:
+        # The gap makes the same row of a tile's arrays fall into different cache sets.
+        gap = _round_up(program.height * variant.lanes, _CACHE_PERIOD)
+        gap += _CACHE_PERIOD // (2 * variant.order)
+        spacing = gap * variant.order * (1 + has_cotangent)
+        trig_row = _round_up(program.tables.slots * variant.samples, PAD)
+        chunk = min(max(_TRIG_COLUMNS // trig_row, 1), program.rounds)
+        scales = PAD + _round_up(program.blocks * program.height * variant.samples, PAD)
+        self._integers = (spacing, gap, trig_row, chunk, scales)
+        sizes = (
+            spacing * tiles,
+            ORDERS + 3 * (program.components.widest + PAD) * variant.lanes,
+            chunk * trig_rows(variant) * trig_row,
+            chunk * scales if variant.ops is Ops.SCALED_CHAINS else 0,
+        )
+        self._bounds = [0, *itertools.accumulate(_round_up(size, _CACHE_LINE) for size in sizes)]
+
+    def for_this_thread(self) -> Packed:
+        """Return a `Scratch`, which is valid until this thread asks for memory again."""
+        if getattr(_own, "plan", None) is self:
+            return _own.scratch
+        memory = thread_memory(self._bounds[-1])
+        x, work, trig, scales = (memory[low:high] for low, high in itertools.pairwise(self._bounds))
+        scratch = pack(Scratch(x, work, trig, scales, *self._integers))
+        if len(memory) <= _KEPT:
+            _own.plan, _own.scratch = self, scratch
+        return scratch
 
 
-def carve(*sizes: int) -> list[Array]:
-    """Cut uninitialised arrays that start on cache lines from this thread's memory."""
-    bounds = [0, *itertools.accumulate(_round_up(size, _CACHE_LINE) for size in sizes)]
+def thread_memory(size: int) -> Array:
+    """Return at least so many uninitialised numbers, which start on a cache line."""
     memory = getattr(_own, "memory", None)
-    if memory is None or len(memory) < bounds[-1]:
-        memory = np.empty(bounds[-1] + _CACHE_LINE)
+    if memory is None or len(memory) < size:
+        memory = np.empty(size + _CACHE_LINE)
         memory = memory[-memory.ctypes.data // memory.itemsize % _CACHE_LINE :]
         if len(memory) <= _KEPT:
             _own.memory = memory
-    return [memory[begin:end] for begin, end in itertools.pairwise(bounds)]
+    return memory
 
 
 def _round_up(size: int, multiple: int) -> int:

@@ -184,15 +184,15 @@ class Job(NamedTuple, Generic[ArrayT, IntT]):
 class Scratch(NamedTuple, Generic[ArrayT, IntT]):
     """One thread's own memory, whose content on entry does not matter."""
 
-    #: The tiles, `spacing` numbers apart. The arrays of one tile lie `gap` numbers apart.
     x: Reals[ArrayT]
+    work: Reals[ArrayT]
+    #: The `Trig` and the `Scales` of each round in a chunk.
+    trig: Reals[ArrayT]
+    scales: Reals[ArrayT]
+    #: In x, tiles lie `spacing` numbers apart, and the arrays of one tile `gap` numbers.
     spacing: IntT
     gap: IntT
-    work: Reals[ArrayT]
-    #: The `Trig` of each of `chunk` rounds, whose rows have the length `trig_row`.
-    trig: Reals[ArrayT]
+    #: The length of a row of `Trig`, the rounds in a chunk, and the size of one `Scales`.
     trig_row: IntT
     chunk: IntT
-    #: The `Scales` of each of those rounds, `scales_size` numbers apart.
-    scales: Reals[ArrayT]
     scales_size: IntT

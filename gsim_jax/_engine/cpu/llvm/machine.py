@@ -2,6 +2,7 @@
 
 # ruff: noqa: PLC0415
 
+import array
 import ctypes
 import functools
 import hashlib
@@ -12,7 +13,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import llvmlite
-import numpy as np
 from llvmlite import ir
 
 from gsim_jax._engine.cpu.llvm.control import defining
@@ -111,8 +111,8 @@ class _MachineCode:
         self._function = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address)
 
     def __call__(self, *records: Packed) -> None:
-        words = np.array([word for record in records for word in record.words], np.uint64)
-        self._function(words.ctypes.data)
+        words = array.array("Q", sum((record.words for record in records), []))
+        self._function(words.buffer_info()[0])
 
 
 def _target_machine() -> "TargetMachine":

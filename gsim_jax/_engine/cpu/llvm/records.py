@@ -33,18 +33,25 @@ class Packed(NamedTuple):
 
 
 def pack(record: tuple[object, ...]) -> Packed:
-    """Turn a record into words. An array may be None, and must otherwise be contiguous."""
+    """Turn a record into words. Its arrays must be contiguous, and a None becomes zeros."""
     words: list[int] = []
     for kind, field in zip(_kinds(type(record)), record):
-        if isinstance(field, np.ndarray):
-            if field.dtype != kind or not field.flags.c_contiguous:
-                raise TypeError(f"{type(record).__name__} needs a contiguous array of {kind}.")
-            words.append(field.ctypes.data)
+        if kind is None:
+            words.append(int(field))  # type: ignore[call-overload]
+        elif field is None:
+            words += [0] * _word_count(kind)
         elif isinstance(field, tuple):
             words += pack(field).words
+        elif isinstance(field, np.ndarray) and field.dtype == kind and field.flags.c_contiguous:
+            words.append(field.ctypes.data)
         else:
-            words.append(0 if field is None else int(field))  # type: ignore[call-overload]
+            raise TypeError(f"{type(record).__name__} needs a contiguous array of {kind}.")
     return Packed(words, record)
+
+
+@functools.cache
+def _word_count(kind: np.dtype | type | None) -> int:
+    return sum(map(_word_count, _kinds(kind))) if isinstance(kind, type) else 1
 
 
 def unpack(words: Pointer, classes: Sequence[type]) -> list[object]:
