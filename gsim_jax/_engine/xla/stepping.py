@@ -13,6 +13,7 @@ from jax.typing import DTypeLike
 from gsim_jax._engine.constants import constant
 from gsim_jax._engine.sweeps import Undone
 from gsim_jax._engine.xla.expansion import expand, multiply
+from gsim_jax._engine.xla.indexing import added, item, lookup_table, replaced, rows_of, take
 from gsim_jax._engine.xla.tables import LayerTables, StepTables, layer_tables
 from gsim_jax._preprocess import Array, lowering
 
@@ -32,6 +33,16 @@ class XlaStepper:
         blocks, rows, _ = start.shape
         self.tables = layer_tables(compiled, blocks * rows)
 
+    @property
+    def rows_per_layer(self) -> int:
+        """The rows that all steps of a layer go through. One that is scattered counts twice."""
+        return sum(
+            steps.partner.size * (1 if steps.rows is None else 2)
+            + sum(2 * changes.rows.size for changes in steps.basis_changes.values())
+            + (0 if steps.expansion is None else steps.expansion.row.size)
+            for steps in self.tables.kinds
+        )
+
     def forward(self, theta: jax.Array, x: jax.Array) -> jax.Array:
         """Return the array x after all layers, for a `theta` of shape (layers, gates)."""
         layer = _Layer(self.tables, x.dtype)
@@ -45,6 +56,10 @@ class XlaStepper:
         start, gradient = jax.lax.scan(layer.undo, final, theta, reverse=True)
         assert start.y is not None
         return gradient, start.x.reshape(x.shape), start.y.reshape(x.shape)
+
+    def gradient(self, theta: jax.Array, x: jax.Array, y: jax.Array) -> jax.Array:
+        """Return only the cotangent of theta."""
+        return self.backward(theta, x, y)[0]
 
 
 class _Carry(NamedTuple):
@@ -60,11 +75,10 @@ _TakeStep = Callable[[_Carry, int | jax.Array], _Carry]
 
 
 class _Trig(NamedTuple):
-    """The angle of each slot, with its cosine and sine."""
+    """The angle of each slot, and a table with a row of their cosines and one of their sines."""
 
     angle: jax.Array
-    cos: jax.Array
-    sin: jax.Array
+    table: jax.Array
 
 
 class _StepRun(NamedTuple):
@@ -88,18 +102,19 @@ class _Layer:
         self._rate = as_constant(tables.rate)
 
     def apply(self, carry: _Carry, theta: jax.Array) -> tuple[_Carry, None]:
-        trig = _trig(self._rate * theta[self._angle])
+        trig = _trig(self._rate * rows_of(theta, self._angle))
         act = functools.partial(_apply_step, self._pools, trig)
         return self._through_steps(act, carry, reverse=False), None
 
     def undo(self, carry: _Carry, theta: jax.Array) -> tuple[_Carry, jax.Array]:
         """Return the array and its cotangent before the layer, and the gradient by its angles."""
-        trig = _trig(-self._rate * theta[self._angle])
+        trig = _trig(-self._rate * rows_of(theta, self._angle))
         act = functools.partial(_undo_step, self._pools, trig)
         carry = carry._replace(slot_gradient=jnp.zeros_like(trig.angle))
         x, y, slot_gradient = self._through_steps(act, carry, reverse=True)
         assert slot_gradient is not None
-        gradient = jnp.zeros_like(theta).at[self._angle].add(self._rate * slot_gradient)
+        as_given, negated = jnp.split(slot_gradient, 2)
+        gradient = added(jnp.zeros_like(theta), self._angle, self._rate * (as_given - negated))
         return _Carry(x, y), gradient
 
     def _through_steps(
@@ -110,7 +125,7 @@ class _Layer:
         def take_step(
             steps: StepTables[jax.Array], carry: _Carry, index: int | jax.Array
         ) -> _Carry:
-            return act(jax.tree.map(lambda table: table[index], steps), carry)
+            return act(jax.tree.map(lambda table: item(table, index), steps), carry)
 
         branches = [functools.partial(take_step, steps) for steps in self._kinds]
         runs = _runs(self._tables)
@@ -127,8 +142,9 @@ def _as_rows(x: jax.Array) -> jax.Array:
 
 
 def _trig(angle: jax.Array) -> _Trig:
-    # Without the barrier XLA may recompute these for every column.
-    return jax.lax.optimization_barrier(_Trig(angle, jnp.cos(angle), jnp.sin(angle)))
+    """Return the values for these angles, followed by those for the negated ones."""
+    cos, sin = jnp.cos(angle), jnp.sin(angle)
+    return _Trig(jnp.append(angle, -angle), lookup_table(cos, cos, sin, -sin).reshape(2, -1))
 
 
 def _runs(tables: LayerTables) -> list[_StepRun]:
@@ -182,12 +198,11 @@ def _undo_step(
     assert y is not None and slot_gradient is not None
     if step.expansion is not None:
         row, col, value, slot = step.expansion
-        slot_gradient = slot_gradient.at[slot].add(jnp.sum(y * multiply(x, row, col, value)))
+        slot_gradient = added(slot_gradient, slot, jnp.sum(y * multiply(x, row, col, value)))
     x = _change_basis(pools, step, x, _ENTER)
     y = _change_basis(pools, step, y, _ENTER)
-    slot_gradient = slot_gradient.at[step.slot].add(
-        jnp.sum(take(y, step.rows) * _partners(x, step), axis=1)
-    )
+    terms = take(y, step.rows) * rows_of(x, step.partner)
+    slot_gradient = added(slot_gradient, step.slot, terms.sum(axis=1))
     x = _finish_step(pools, trig, step, x)
     y = _finish_step(pools, trig, step, y)
     return _Carry(x, y, slot_gradient)
@@ -197,10 +212,11 @@ def _finish_step(
     pools: dict[int, jax.Array], trig: _Trig, step: StepTables[jax.Array], x: jax.Array
 ) -> jax.Array:
     """Rotate an array that is in the step's basis, change back, and apply the expansion."""
-    kept = trig.cos[step.slot][:, None] * take(x, step.rows)
-    gained = trig.sin[step.slot][:, None] * _partners(x, step)
-    rotated = kept + gained
-    x = rotated if step.rows is None else x.at[step.rows].set(rotated, mode="drop")
+    cos, sin = trig.table.at[:, step.slot].get(
+        mode="promise_in_bounds", wrap_negative_indices=False
+    )[..., None]
+    rotated = cos * take(x, step.rows) + sin * rows_of(x, step.partner)
+    x = rotated if step.rows is None else replaced(x, step.rows, rotated)
     x = _change_basis(pools, step, x, _LEAVE)
     if step.expansion is None:
         return x
@@ -212,15 +228,8 @@ def _change_basis(
     pools: dict[int, jax.Array], step: StepTables[jax.Array], x: jax.Array, direction: str
 ) -> jax.Array:
     for side, (rows, matrix) in step.basis_changes.items():
-        changed = jnp.einsum(direction, pools[side][matrix], take(x, rows), precision="highest")
-        x = x.at[rows].set(changed, mode="drop")
+        changed = jnp.einsum(
+            direction, rows_of(pools[side], matrix), take(x, rows), precision="highest"
+        )
+        x = replaced(x, rows, changed)
     return x
-
-
-def take(x: jax.Array, rows: jax.Array | None) -> jax.Array:
-    """Return these rows of x, with zeros for padding; or all of them, for None."""
-    return x if rows is None else x.at[rows].get(mode="fill", fill_value=0)
-
-
-def _partners(x: jax.Array, step: StepTables[jax.Array]) -> jax.Array:
-    return x.at[step.partner].get(mode="promise_in_bounds")

@@ -57,6 +57,7 @@ class LayerTables(NamedTuple):
     """All steps of a layer. Step t is entry position[t] of kinds[kind[t]].
 
     Slot s stands for the angle rate[s] * theta[angle[s]], whose sine and cosine are computed once.
+    Slot s + len(rate) stands for the negated angle.
     """
 
     kinds: list[StepTables[Array]]
@@ -116,7 +117,7 @@ def _expansions(couplings: ir.Couplings, step_of_factor: Array) -> list[_StepExp
 
 
 class _AngleSlots(NamedTuple):
-    """The distinct pairs of an angle and a rate, and then the same with the rates negated.
+    """The distinct pairs of an angle and a rate.
 
     Slot 0 has the rate zero, so padding rotates nothing.
     """
@@ -135,9 +136,7 @@ def _slots(givens: ir.Couplings, expansions: list[_StepExpansion]) -> _AngleSlot
         np.concatenate([[0j], of_rotations, of_expansions]), return_inverse=True
     )
     of_rotation, of_expansion = np.split(slot[1:], [len(of_rotations)])
-    angle = np.tile(pairs.real.astype(int), 2)
-    rate = np.append(pairs.imag, -pairs.imag)
-    return _AngleSlots(angle, rate, of_rotation, of_expansion)
+    return _AngleSlots(pairs.real.astype(int), pairs.imag, of_rotation, of_expansion)
 
 
 class _RowUpdates(NamedTuple):
@@ -151,7 +150,7 @@ class _RowUpdates(NamedTuple):
 
 def _row_updates(givens: ir.Couplings, step_of_factor: Array, slots: _AngleSlots) -> _RowUpdates:
     """Split each Givens rotation into the updates of its two rows, whose angles are opposite."""
-    negated = slots.of_rotation + len(slots.rate) // 2
+    negated = slots.of_rotation + len(slots.rate)
     return _RowUpdates(
         step=np.tile(step_of_factor[givens.factor], 2),
         row=np.append(givens.row, givens.col),

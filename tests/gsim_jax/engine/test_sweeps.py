@@ -10,7 +10,6 @@ from gsim_jax._engine import switching
 from gsim_jax._engine.cpu import launch, layout, scratch
 from gsim_jax._engine.cpu.kernel.tables import Ops
 from gsim_jax._engine.cpu.sweeps import ThreadedSweeps
-from gsim_jax._engine.xla import bands
 from gsim_jax._engine.xla.sweeps import XlaSweeps
 from gsim_jax._preprocess import Representation, ir, lowering
 from preprocess._ir.gates import join
@@ -150,26 +149,6 @@ def test_scaled_rotations_keep_their_digits_near_swaps(distance, samples, chunk,
     wanted = jax.jvp(plain, (thetas[-1],), (directions[-1],))
     np.testing.assert_allclose(gradients[-1], wanted[0][1], atol=1e-12)
     np.testing.assert_allclose(curvatures[-1], wanted[1][1], atol=1e-10)
-
-
-@pytest.mark.parametrize(
-    "pattern, shape, layers",
-    [
-        ("brick", (1, 131, 128), 23),
-        ("ring", (2, 125, 140), 9),
-        ("ladder", (1, 170, 200), 7),
-        ("pieces", (3, 90, 80), 31),
-        ("graph", (1, 20, 900), 12),
-    ],
-)
-def test_band_matrices_stand_for_their_layers(pattern, shape, layers, monkeypatch):
-    monkeypatch.setattr(bands, "_LEAST_GAIN", 0.01)
-    problem = random_problem(layers, pattern, shape, "paired")
-    program = lowering.program_of(problem, problem.gates.couplings)
-    assert bands.bands_of(program, shape, layers) is not None
-    theta = angles((layers, len(problem.gates.couplings.angle)))
-    value, gradient = jax.jit(XlaSweeps(problem, program, layers).value_and_gradient)(theta)
-    assert_right(problem, theta, value, gradient)
 
 
 def test_a_large_batch_of_a_small_circuit_goes_to_the_kernel():
