@@ -36,7 +36,8 @@ class DifferentiableSweeps:
             return self._tangent((theta, self.backward(theta, final, final)[1]), tangents)
 
         def pull(saved: _Arguments, cotangent: jax.Array) -> _Arguments:
-            gradient, _, before = self.backward(*saved, cotangent)
+            theta, final = saved
+            gradient, _, before = self.backward(theta, final, cotangent)
             return gradient, before
 
         plain = self._plain.forward
@@ -44,7 +45,7 @@ class DifferentiableSweeps:
 
     def final(self, theta: PyTree) -> jax.Array:
         def pull(inputs: _Arguments, final: jax.Array, cotangent: jax.Array) -> _Arguments:
-            return (self.gradient(*inputs, final, cotangent),)
+            return (self.gradient(inputs[0], final, cotangent),)
 
         return _differentiable(self._plain.final, pull, self._tangent)(theta)
 

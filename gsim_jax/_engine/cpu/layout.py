@@ -41,7 +41,7 @@ _ROUND_GIVENS = 50_000
 _SCALED_COLUMNS = 16
 _SCALED_DEPTH = 4
 _NO_INDICES = np.zeros(0, np.uint32)
-_NO_COMPONENTS = ComponentTables(
+_NO_COMPONENTS: ComponentTables[Array, int] = ComponentTables(
     _NO_INDICES, np.zeros(0), _NO_INDICES, _NO_INDICES, _NO_INDICES, np.zeros(0), 0
 )
 

@@ -19,7 +19,7 @@ from gsim_jax._engine.cpu.kernel.pauli_rotations import (
 )
 from gsim_jax._engine.cpu.llvm.records import pack
 from gsim_jax._engine.cpu.pauli_batches import RotationBatches, batches_of
-from gsim_jax._engine.cpu.scratch import thread_memory
+from gsim_jax._engine.cpu.scratch import carve
 from gsim_jax._engine.cpu.threads import run_on_threads, stop_flag, thread_count
 from gsim_jax._engine.jax_extensions import interrupts
 from gsim_jax._engine.jax_extensions.callbacks import call_host, with_tangents
@@ -107,7 +107,7 @@ def _run(
     stride = size // batches.cosets + _GAP
 
     def run_share(thread: int, own: tuple[int, int], steps: Array, cosets: tuple[int, int]) -> None:
-        buffer = thread_memory(2 * variant.arrays * stride)
+        (buffer,) = carve(2 * variant.arrays * stride)
         job = PauliJob(*own, steps, len(steps), *cosets, gradient[thread], buffer, stride)
         kernel(*shared, pack(job))
 

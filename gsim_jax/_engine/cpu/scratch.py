@@ -35,35 +35,33 @@ class ScratchPlan:
         chunk = min(max(_TRIG_COLUMNS // trig_row, 1), program.rounds)
         scales = PAD + _round_up(program.blocks * program.height * variant.samples, PAD)
         self._integers = (spacing, gap, trig_row, chunk, scales)
-        sizes = (
+        self._sizes = (
             spacing * tiles,
             ORDERS + 3 * (program.components.widest + PAD) * variant.lanes,
             chunk * trig_rows(variant) * trig_row,
             chunk * scales if variant.ops is Ops.SCALED_CHAINS else 0,
         )
-        self._bounds = [0, *itertools.accumulate(_round_up(size, _CACHE_LINE) for size in sizes)]
 
     def for_this_thread(self) -> Packed:
         """Return a `Scratch`, which is valid until this thread asks for memory again."""
         if getattr(_own, "plan", None) is self:
             return _own.scratch
-        memory = thread_memory(self._bounds[-1])
-        x, work, trig, scales = (memory[low:high] for low, high in itertools.pairwise(self._bounds))
-        scratch = pack(Scratch(x, work, trig, scales, *self._integers))
-        if len(memory) <= _KEPT:
+        scratch = pack(Scratch._make([*carve(*self._sizes), *self._integers]))
+        if sum(self._sizes) <= _KEPT:
             _own.plan, _own.scratch = self, scratch
         return scratch
 
 
-def thread_memory(size: int) -> Array:
-    """Return at least so many uninitialised numbers, which start on a cache line."""
+def carve(*sizes: int) -> list[Array]:
+    """Cut uninitialised arrays that start on cache lines from this thread's memory."""
+    bounds = [0, *itertools.accumulate(_round_up(size, _CACHE_LINE) for size in sizes)]
     memory = getattr(_own, "memory", None)
-    if memory is None or len(memory) < size:
-        memory = np.empty(size + _CACHE_LINE)
+    if memory is None or len(memory) < bounds[-1]:
+        memory = np.empty(bounds[-1] + _CACHE_LINE)
         memory = memory[-memory.ctypes.data // memory.itemsize % _CACHE_LINE :]
         if len(memory) <= _KEPT:
             _own.memory = memory
-    return memory
+    return [memory[begin:end] for begin, end in itertools.pairwise(bounds)]
 
 
 def _round_up(size: int, multiple: int) -> int:

@@ -92,8 +92,7 @@ def cut_into_tiles(
     total = work.sum(1) + work[:, -1] * (rounds - work.shape[1])
     is_run = (np.diff(chosen) == 1).all(1) & (chosen[:, -1] < columns)
     tables = (np.ascontiguousarray(table, np.uint32) for table in (block, chosen, is_run, spans))
-    tiles = Tiles._make([*tables, spans.shape[1], len(block)])
-    return Tiling(tiles, total, complete)
+    return Tiling(Tiles._make([*tables, spans.shape[1], len(block)]), total, complete)
 
 
 def _supports(start: Array, reach: Reach, columns: int) -> tuple[Array, Array]:

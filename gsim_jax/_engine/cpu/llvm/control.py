@@ -124,7 +124,7 @@ def routine(emit: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
                 function.attributes.add("noinline")
                 inner = map(Value, function.args)
                 own = _map_values(lambda _: next(inner), (arguments, tuple(keywords.items())))
-                emit(*own[0], **dict(own[1]))
+                emit(*own[0], **dict(own[1]))  # type: ignore[arg-type]
         BUILDER.get().call(module.globals[name], [value.llvm for value in values])
 
     return call
