@@ -1,4 +1,4 @@
-"""Choose between the Numba kernel and XLA as late as possible.
+"""Choose between the CPU kernel and XLA as late as possible.
 
 Only when a call is compiled is it known over how many elements `vmap` maps it, on which device it
 will run, and whether it is being exported. So each call is held in an operation that has both

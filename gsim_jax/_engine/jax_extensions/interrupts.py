@@ -1,4 +1,4 @@
-"""Ctrl-C while XLA is running the Numba kernel.
+"""Ctrl-C while XLA is running the CPU kernel.
 
 An exception in a callback ends XLA's program, but reaches the caller as a `JaxRuntimeError`. So the
 first use of the kernel replaces Python's default handler of SIGINT by one that acts the same, and
