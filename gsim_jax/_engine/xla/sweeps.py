@@ -16,9 +16,9 @@ from gsim_jax._engine.xla.stepping import XlaStepper
 from gsim_jax._engine.xla.whole import ArraySweeps, WholeMatrixSweeps
 from gsim_jax._preprocess import Representation, lowering
 
-#: Single steps compile fastest. So they keep all work below this cost, about three milliseconds,
+#: Single steps compile fastest. So they keep all work below this cost, about five milliseconds,
 #: and all work that diamonds would not speed up by this factor.
-_LEAST_COST = 2**25
+_LEAST_COST = 2**26
 _LEAST_GAIN = 1.25
 #: No narrower array repays the making of diamonds.
 _LEAST_COLUMNS = 8

@@ -119,10 +119,10 @@ def test_diamonds_stand_for_their_layers(
     [
         ("graph", (2, 20, 900), 12, WholeMatrixSweeps),
         ("graph", (2, 20, 30), 12, XlaStepper),
-        ("graph", (1, 300, 300), 5, XlaStepper),
-        ("brick", (1, 131, 128), 33, DiamondSweeps),
+        ("graph", (1, 300, 300), 9, XlaStepper),
+        ("brick", (1, 131, 128), 47, DiamondSweeps),
         ("brick", (1, 131, 128), 3, XlaStepper),
-        ("brick", (1, 300, 6), 230, XlaStepper),
+        ("brick", (1, 300, 6), 500, XlaStepper),
         ("ring", (2, 60, 110), 61, DiamondSweeps),
     ],
 )
