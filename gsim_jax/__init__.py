@@ -68,12 +68,12 @@ if _typing.TYPE_CHECKING:
     from gsim_jax._api import *
 else:
 
-    def _load_api() -> object:
+    def _load(name: str) -> object:
         """The imports make many objects and no garbage, so the collector would only slow them."""
         was_collecting = _gc.isenabled()
         _gc.disable()
         try:
-            return _importlib.import_module("gsim_jax._api")
+            return getattr(_importlib.import_module("gsim_jax._api"), name)
         finally:
             if was_collecting:
                 _gc.enable()
@@ -81,7 +81,7 @@ else:
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'gsim_jax' has no attribute {name!r}")
-        globals()[name] = getattr(_load_api(), name)
+        globals()[name] = _load(name)
         return globals()[name]
 
     def __dir__() -> list[str]:

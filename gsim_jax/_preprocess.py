@@ -19,3 +19,9 @@ if TYPE_CHECKING:
 else:
     _interface = importlib.import_module(f"{__name__}._interface")
     globals().update({name: getattr(_interface, name) for name in _interface.__all__})
+
+    def __getattr__(name: str) -> object:
+        """Load a released name on its first use."""
+        if name not in _interface.public.__all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(_interface.public, name)

@@ -16,7 +16,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from gsim_jax._preprocess import Array
 
@@ -58,6 +57,8 @@ def positions_of(first: Array, second: Array, blocks: int, height: int) -> Array
 
     This is the reverse Cuthill-McKee order, within each of the `blocks` blocks of `height` rows.
     """
+    from scipy.sparse.csgraph import reverse_cuthill_mckee  # noqa: PLC0415
+
     size = blocks * height
     ends = (np.append(first, second), np.append(second, first))
     graph = sp.csr_array((np.ones(len(ends[0]), bool), ends), (size, size))

@@ -13,7 +13,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
-import scipy.linalg
+import scipy  # its submodules load on first use
 
 from gsim_jax._preprocess import Array, Operator, check_size, circuits, pauli, paulis, tools
 

@@ -6,7 +6,7 @@ second random element couples only the roots that belong to the same ideal.
 """
 
 import numpy as np
-import scipy.linalg
+import scipy  # its submodules load on first use
 import scipy.sparse as sp
 
 from .._base.arrays import Array, dense_components, groups

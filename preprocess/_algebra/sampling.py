@@ -11,7 +11,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.linalg
+import scipy  # its submodules load on first use
 import scipy.sparse as sp
 
 from .._base.arrays import Array

@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.linalg
+import scipy  # its submodules load on first use
 
 from .._base.arrays import Array
 from .._base.matrices import Hermitian

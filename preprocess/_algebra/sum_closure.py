@@ -10,7 +10,7 @@ import functools
 from collections.abc import Callable
 
 import numpy as np
-import scipy.linalg
+import scipy  # its submodules load on first use
 import scipy.sparse as sp
 
 from .._base.arrays import components, groups

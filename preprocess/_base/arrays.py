@@ -5,11 +5,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
 
 Array: TypeAlias = NDArray[Any]
 #: A sum this much smaller than the sizes of its terms is a zero plus rounding.
 _CANCELLED = 4e-16
+#: Python labels a graph of up to this many nodes and edges as quickly as SciPy, which loads slowly.
+_SMALL_GRAPH = 500
 
 
 def groups(keys: Array) -> list[Array]:
@@ -45,14 +46,38 @@ def sum_duplicate_entries(
 
 
 def components(row: Array, col: Array, size: int) -> Array:
-    """Label each of `size` nodes with its connected component, given the edges (row, col)."""
+    """Label each of `size` nodes with its connected component, given the edges (row, col).
+
+    The components are numbered in the order of their first nodes.
+    """
+    if size + len(row) <= _SMALL_GRAPH:
+        return _small_components(np.asarray(row).tolist(), np.asarray(col).tolist(), size)
+    from scipy.sparse.csgraph import connected_components  # noqa: PLC0415
+
     graph = sp.coo_array((np.ones(len(row), bool), (row, col)), shape=(size, size))
     return connected_components(graph, directed=False)[1]
 
 
+def _small_components(row: list[int], col: list[int], size: int) -> Array:
+    """Join trees in which each node points to an earlier one, or to itself at the root."""
+    parent = list(range(size))
+
+    def root(node: int) -> int:
+        while parent[node] != node:
+            parent[node] = parent[parent[node]]
+            node = parent[node]
+        return node
+
+    for first, second in zip(map(root, row), map(root, col)):
+        parent[max(first, second)] = min(first, second)
+    labels: dict[int, int] = {}
+    return np.array([labels.setdefault(root(node), len(labels)) for node in range(size)], np.int32)
+
+
 def dense_components(adjacency: Array) -> Array:
     """Label each node with its connected component, given a dense boolean adjacency matrix."""
-    return connected_components(sp.csr_array(adjacency), directed=False)[1]
+    row, col = np.nonzero(adjacency)
+    return components(row, col, len(adjacency))
 
 
 def positions(keep: Array) -> Array:

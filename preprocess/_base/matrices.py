@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
+import scipy  # its submodules load on first use
 
 from .arrays import Array
 

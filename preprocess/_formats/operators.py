@@ -19,7 +19,6 @@ from .._operators.terms import IDENTITY, as_scalar, brief
 from .cleaning import clean
 from .files import naming, read_text
 from .libraries.objects import from_library, library_of
-from .molecules.files import read_molecular_file
 from .text.layouts import bracketed_complex
 from .text.parser import parse
 from .text.recognition import Interpretation, parse_any, recognise
@@ -89,6 +88,8 @@ def gates_of(operator: Operator) -> list[Operator]:
 
 def _read(path: str | os.PathLike[str], layout: str | None) -> Interpretation:
     """Parse an operator file, and issue a warning for each ambiguity in it."""
+    from .molecules.files import read_molecular_file  # noqa: PLC0415
+
     with naming(path):
         if layout is None and (molecule := read_molecular_file(path)) is not None:
             return Interpretation(molecule)

@@ -4,8 +4,6 @@ A `Request` crosses it one way, `select` chooses a method, and a `Representation
 module beside this one serves only some layers of `gsim_jax`, which docs/architecture.md lists.
 """
 
-# ruff: noqa: F403
-
 from .._base.arrays import Array
 from .._base.checks import finite_array, whole_number
 from .._base.errors import require, warn
@@ -19,7 +17,6 @@ from .._selection.explanation import Explanation
 from .._states.base import state_list
 from . import circuits, ir, kernels, lowering, paulis, public, starts, tools
 from .announced import explain_request, select
-from .public import *
 
 # fmt: off
 __all__ = [
@@ -29,8 +26,9 @@ __all__ = [
     # The same checks, limits and types on both sides.
     "Array", "OperatorLike", "MAX_DIM", "check_entries", "check_size", "finite_array", "require",
     "state_list", "warn", "whole_number",
+    # The released names.
+    "public",
     # For some layers only.
     "circuits", "ir", "kernels", "lowering", "paulis", "starts", "tools",
 ]
-__all__ += public.__all__
 # fmt: on

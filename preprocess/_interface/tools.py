@@ -4,6 +4,7 @@ from .._base.arrays import groups
 from .._base.binary import Span
 from .._base.cache_files import cache_folder, failed_writes_raised, read_cached, write_cached
 from .._base.counting import spin_count
+from .._base.lazy import cannot_defer
 from .._base.limits import ENTRIES_PER_DIM
 from .._base.packed import pack, set_bits
 from .._base.progress import progress_bar
@@ -19,6 +20,7 @@ __all__ = [
     "as_scalar",
     "bit_string",
     "cache_folder",
+    "cannot_defer",
     "failed_writes_raised",
     "groups",
     "naming",

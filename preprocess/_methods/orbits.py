@@ -14,7 +14,6 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import norm
 
 from .._base.counting import orbit_sizes
 from .._base.errors import GsimError
@@ -48,6 +47,8 @@ def with_rounding_estimate(representation: Representation) -> Representation:
 
     A nearly symmetric state has coordinates of norm up to 2^(n/2), and they must nearly cancel.
     """
+    from scipy.sparse.linalg import norm  # noqa: PLC0415
+
     form, noise = representation.measurement.first, representation.noise
     assert isinstance(form, LinearForm) and noise is not None
     n = next(n for n in itertools.count() if math.comb(n + 3, 3) >= representation.dim)

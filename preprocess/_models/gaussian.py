@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-import scipy.linalg
+import scipy  # its submodules load on first use
 
 from .._base.arrays import Array, groups
 from .._base.errors import TooLargeError

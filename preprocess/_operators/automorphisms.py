@@ -11,7 +11,6 @@ from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components, dijkstra
 
 from .._base.arrays import Array
 from .permutations import letters_of, permuted
@@ -36,6 +35,8 @@ class TermGraph:
     """
 
     def __init__(self, terms: Sequence[LabelledTerm], n: int) -> None:
+        from scipy.sparse.csgraph import connected_components  # noqa: PLC0415
+
         numbers: dict[Hashable, int] = {}
         labels = [numbers.setdefault(label, len(numbers)) for label, _ in terms]
         self._n = n
@@ -71,6 +72,8 @@ class TermGraph:
 
     def distances(self, qubits: Array) -> Array:
         """Return the length of the way to each qubit from the nearest of these, or n if none."""
+        from scipy.sparse.csgraph import dijkstra  # noqa: PLC0415
+
         steps = dijkstra(self._graph, indices=qubits, unweighted=True, min_only=True)
         return np.minimum(steps[: self._n] / 2, self._n).astype(np.int64)
 

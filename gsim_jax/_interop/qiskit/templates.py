@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
+import scipy  # its submodules load on first use
 
 from gsim_jax._circuits.formulas import Formula, substituted
 from gsim_jax._interop.steps import (

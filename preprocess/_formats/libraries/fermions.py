@@ -15,7 +15,6 @@ from ..._operators.integrals import check_dense_orbitals, nonzero_integrals, res
 from ..._operators.operator import Operator, add_all
 from ..._operators.products import Term, multiply
 from ..._operators.terms import IDENTITY, as_scalar
-from ..molecules.files import from_molecular_data
 
 if TYPE_CHECKING:
     from ffsim import FermionOperator
@@ -52,6 +51,8 @@ def from_openfermion_fermions(value: object) -> Operator:
     if isinstance(value, of.DiagonalCoulombHamiltonian):
         return _ladder_sum(_diagonal_coulomb_terms(value), len(value.one_body))
     if isinstance(value, of.MolecularData):
+        from ..molecules.files import from_molecular_data  # noqa: PLC0415
+
         return from_molecular_data(
             value.nuclear_repulsion, value.one_body_integrals, value.two_body_integrals
         )

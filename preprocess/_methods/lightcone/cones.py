@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..._base.arrays import Array
 from ..._base.compiling import kernel
@@ -112,6 +111,8 @@ class ConeFinder:
         self.terms = np.arange(distinct, table.shape[0])
         if self._anticommuting is not None and table.shape[1] > _LEAST_QUBITS:
             square = sp.csr_array(self._anticommuting, shape=(table.shape[0],) * 2)
+            from scipy.sparse.csgraph import reverse_cuthill_mckee  # noqa: PLC0415
+
             order = reverse_cuthill_mckee(sp.csr_array(square + square.T), symmetric_mode=True)
             self.terms = order[order >= distinct].astype(np.int64)
 
