@@ -36,6 +36,9 @@ def both_forms():
         if kernel.__name__ == "_grow":  # `coordinates` is workspace, and a failure has no rows
             theirs[3] = ours[3]
             expected = expected if found[0] >= 0 else (*expected[:2], found[2])
+        if kernel.__name__ == "entries_while_room":  # what lies past the entries is workspace
+            for own, other in zip(ours[-2:], theirs[-2:]):
+                other[found[1] :] = own[found[1] :]
         if kernel.__name__ == "connected_sets" and not len(found[1]):  # it stopped half way
             expected = (found[0], expected[1])
         assert _plain(found) == _plain(expected), kernel.__name__

@@ -10,8 +10,8 @@ from .._base.limits import MAX_DIM
 from .._operators.operator import Operator
 from .._spaces.bit_strings import BitStrings, ChosenStrings, grouped_by_flips
 from .._spaces.sector import Sector
-from .._spaces.sector_entries import connected_sets
 from .._spaces.string_table import table_of
+from .._spaces.term_groups import connected_sets
 
 #: The most bit strings that are diagonalised together.
 MAX_STATES = 2**16

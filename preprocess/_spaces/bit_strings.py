@@ -19,8 +19,9 @@ from .._operators.operator import Operator
 from .._operators.products import PHASES
 from .._operators.terms import controlled_strings
 from .._states.base import State
-from .sector_entries import Ranking, TermGroups, entries_while_room, reach_while_room
+from .sector_entries import Ranking, entries_while_room
 from .string_table import StringTable, look_up, table_of
+from .term_groups import TermGroups, reach_while_room
 
 #: The limit on bit strings times qubits, for each unit of max_dim. Each bit takes a byte.
 BITS_PER_DIM = 500

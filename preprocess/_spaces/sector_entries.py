@@ -1,18 +1,15 @@
-"""Kernels for the matrix entries of Pauli sums on sets of bit strings.
-
-Terms that flip the same bits x take a bit string b to the same b ^ x, so each group of them gives
-at most one entry in each column.
-"""
+"""The kernel for the matrix entries of Pauli sums on sets of bit strings."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.compiling import inlined, kernel, subroutine
+from .._base.compiling import Spend, kernel, subroutine
 from .._base.kernel_types import Complexes, Floats, Int32Matrix, Int32s, IntMatrix, Ints, WordMatrix
-from .._base.packed import ONE, lowest_bit, popcount
-from .string_table import StringTable, row_of
+from .._base.packed import ONE, as_keys, lowest_bit, popcount
+from .string_table import row_of
+from .term_groups import TermGroups, group_entry, negligible_for, two_sum
 
 
 class Ranking(NamedTuple):
@@ -27,17 +24,6 @@ class Ranking(NamedTuple):
     choose: IntMatrix
     offsets: Ints
     slots: Int32s
-
-
-class TermGroups(NamedTuple):
-    """Terms as packed `masks` (x, z, controls) and `values`, grouped by the bits x that they flip.
-
-    Group g has the terms bounds[g]:bounds[g + 1].
-    """
-
-    masks: WordMatrix
-    values: Complexes
-    bounds: Ints
 
 
 @subroutine
@@ -55,25 +41,6 @@ def _rank(words: Array, n: int, weight: int, choose: Array, offsets: Array) -> i
     if by_holes:
         rank = choose[n, n - weight] - 1 - rank
     return offsets[weight] + rank
-
-
-@subroutine
-def _two_sum(a: complex, b: complex) -> tuple[complex, complex]:
-    """Return the rounded sum, and exactly what the rounding lost (Knuth)."""
-    total = a + b
-    from_b = total - a
-    return total, (a - (total - from_b)) + (b - from_b)
-
-
-@subroutine
-def _negligible(values: Array) -> float:
-    """Return the magnitude up to which a signed sum of these values is only rounding."""
-    total = 0.0
-    smallest = np.inf
-    for value in values:
-        total += abs(value)
-        smallest = min(smallest, abs(value))
-    return min(2e-16 * total, 1e-12 * smallest)
 
 
 @subroutine
@@ -103,113 +70,66 @@ def _shift_diagonal(
     return kept
 
 
-@inlined
-def _entry(
-    states: Array, col: int, masks: Array, values: Array, low: int, high: int
-) -> tuple[complex, complex]:
-    """Return the entry of the terms low:high in column `col`, and its rounding error.
-
-    Each term whose controls are all 1 adds its value, with the sign that its Z's give.
-    """
-    words = states.shape[1]
-    total = error = 0j
-    for term in range(low, high):
-        parity = 0
-        missing = np.uint64(0)
-        for w in range(words):
-            parity += popcount(states[col, w] & masks[term, words + w])
-            missing |= masks[term, 2 * words + w] & ~states[col, w]
-        if not missing:
-            total, lost = _two_sum(total, -values[term] if parity & 1 else values[term])
-            error += lost
-    return _two_sum(total, error)
-
-
-def _cost(states: int, groups: TermGroups) -> float:
-    """Estimate the microseconds in Python to apply all the groups to so many bit strings."""
-    return (states + 1) * (6 * len(groups.bounds) + 0.7 * groups.masks.size)
-
-
-def _reach_cost(table: StringTable, groups: TermGroups, first: int, end: int) -> float:
-    return _cost(min(end, len(table.strings) - len(groups.bounds) + 2) - first, groups)
-
-
-@subroutine
-def _find_floors(groups: TermGroups, floors: Array) -> None:
-    """Write for each group the magnitude up to which its entries are only rounding."""
-    for g in range(len(floors)):
-        floors[g] = _negligible(groups.values[groups.bounds[g] : groups.bounds[g + 1]])
-
-
-@kernel(cost=_reach_cost, writes=("table",))
-def reach_while_room(table: StringTable, groups: TermGroups, first: int, end: int) -> int:
-    """Add the bit strings that the groups lead to from the rows `first` to `end`, new ones too.
-
-    Returns the first row that is not done.
-    """
-    states, slots, counter = table
+def _entries_twin(
+    spend: Spend,
+    ranking: Ranking,
+    groups: TermGroups,
+    first: int,
+    conserve: bool,
+    shifts: Array,
+    indices: Array,
+    out: Array,
+) -> tuple[int, int]:
+    """Take all columns of a group at once, and find their rows by a binary search."""
+    states = ranking.states
     masks, values, bounds = groups
-    target = np.empty(states.shape[1], np.uint64)
-    floors = np.empty(len(bounds) - 1)
-    _find_floors(groups, floors)
-    for col in range(first, end):
-        if col == counter[0] or counter[0] + len(floors) > len(states):
-            return col
-        for group, floor in enumerate(floors):
-            value, _ = _entry(states, col, masks, values, bounds[group], bounds[group + 1])
-            if max(abs(value.real), abs(value.imag)) > floor:
-                for w in range(len(target)):
-                    target[w] = states[col, w] ^ masks[bounds[group], w]
-                row_of(target, states, slots, counter, True)
-    return end
+    count, words = states.shape
+    # The first call pays for all groups, so that a large matrix goes straight to the kernel.
+    for_groups = len(bounds) * (40 + count * (0.06 if words == 1 else 0.25))
+    spend(0 if first else for_groups + len(values) * (25 + 0.03 * states.size))
+    keys = as_keys(states)
+    order = np.argsort(keys)
+    used = 0
+    for group in range(first, len(bounds) - 1):
+        if used + count > len(out):
+            return group, used
+        terms = slice(bounds[group], bounds[group + 1])
+        flips = masks[bounds[group], :words]
+        row = col = np.arange(count)
+        if flips.any():
+            if conserve and not len(ranking.slots):
+                col = col[2 * _ones(states & flips) == np.bitwise_count(flips).sum()]
+            targets = as_keys(states[col] ^ flips)
+            row = order[np.searchsorted(keys, targets, sorter=order) % max(count, 1)]
+            is_kept = (keys[row] == targets) & (row <= col)
+            row, col = row[is_kept], col[is_kept]
+        value, error = _group_entries(states[col], masks[terms], values[terms])
+        if not flips.any():
+            shifts[group] = _majority(value.tolist()).real if conserve else 0.0
+            value = (value - shifts[group]) + error.real
+        is_kept = np.hypot(value.real, value.imag) > negligible_for(values[terms])
+        end = used + np.count_nonzero(is_kept)
+        indices[used:end] = np.stack([np.full(end - used, group), row[is_kept], col[is_kept]], 1)
+        out[used:end] = value[is_kept]
+        used = int(end)
+    return len(bounds) - 1, used
 
 
-@kernel(cost=lambda table, groups, _: _cost(table.counter[0], groups))
-def connected_sets(table: StringTable, groups: TermGroups, limit: int) -> tuple[Array, Array]:
-    """Sort the table's rows into the connected sets of the terms. Return the order and their ends.
-
-    No ends are returned if a set has more than `limit` rows.
-    """
-    states, slots, counter = table
-    masks, values, bounds = groups
-    target = np.empty(states.shape[1], np.uint64)
-    floors = np.empty(len(bounds) - 1)
-    _find_floors(groups, floors)
-    order = np.empty(counter[0], np.int64)
-    ends = np.empty(counter[0], np.int64)
-    is_listed = np.zeros(counter[0], np.bool_)
-    done = listed = sets = 0
-    for seed in range(counter[0]):
-        if is_listed[seed]:
-            continue
-        first = listed
-        order[listed], is_listed[seed] = seed, True
-        listed += 1
-        while done < listed:
-            for group, floor in enumerate(floors):
-                value, _ = _entry(
-                    states, order[done], masks, values, bounds[group], bounds[group + 1]
-                )
-                if max(abs(value.real), abs(value.imag)) <= floor:
-                    continue
-                for w in range(len(target)):
-                    target[w] = states[order[done], w] ^ masks[bounds[group], w]
-                row = row_of(target, states, slots, counter, False)
-                if row >= 0 and not is_listed[row]:
-                    order[listed], is_listed[row] = row, True
-                    listed += 1
-            done += 1
-            if listed - first > limit:
-                return order, order[:0]
-        ends[sets] = listed
-        sets += 1
-    return order, ends[:sets]
+def _ones(words: Array) -> Array:
+    return np.bitwise_count(words).sum(1, dtype=np.int64)
 
 
-@kernel(
-    cost=lambda ranking, groups, *_: _cost(len(ranking.states), groups),
-    writes=("shifts", "indices", "out"),
-)
+def _group_entries(states: Array, masks: Array, values: Array) -> tuple[Array, Array]:
+    """Return `group_entry` for each of these bit strings."""
+    total = error = np.zeros(len(states), complex)
+    for (_, signs, controls), value in zip(masks.reshape(len(masks), 3, -1), values):
+        term = np.where(_ones(states & signs) & 1, -value, value)
+        total, lost = two_sum(total, np.where((controls & ~states).any(1), 0, term))
+        error = error + lost
+    return two_sum(total, error)
+
+
+@kernel(twin=_entries_twin, writes=("shifts", "indices", "out"))
 def entries_while_room(
     ranking: Ranking,
     groups: TermGroups,
@@ -240,7 +160,7 @@ def entries_while_room(
         low = bounds[group]
         high = bounds[group + 1]
         begin = used
-        negligible = _negligible(values[low:high])
+        negligible = negligible_for(values[low:high])
         flips = 0
         for w in range(words):
             flips += popcount(masks[low, w])
@@ -262,7 +182,7 @@ def entries_while_room(
             if not 0 <= row <= col:
                 continue
 
-            value, error = _entry(states, col, masks, values, low, high)
+            value, error = group_entry(states, col, masks, values, low, high)
             remainders[used - begin] = error.real
             if flips and abs(value) <= negligible:
                 continue
