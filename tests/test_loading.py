@@ -28,7 +28,7 @@ vector = gs.states.vector(np.exp(1j * np.arange(2**n)) / 2 ** (n / 2))
 path = gs.states.graph([(0, 1), (1, 2)], n)
 for circuit, states, methods in [
     (orbits, [path, gs.states.ghz(n)], ["schur", "orbits", "cycles"]),
-    (hops, [gs.states.dicke(n, 2), gs.states.slater(np.eye(n)[:, :2])], ["sector", "mggm"]),
+    (hops, [gs.states.dicke(n, 2), gs.states.slater(np.eye(n)[:2])], ["sector", "mggm"]),
     (chain, [gs.states.plus(n)], ["majorana"]),
     (free, [vector, path], ["strings", "lightcone", "vector"]),
 ]:

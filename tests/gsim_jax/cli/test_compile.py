@@ -12,7 +12,7 @@ from gsim_jax._engine.cpu.llvm import machine
 from gsim_jax._preprocess import kernels, tools
 from gsim_jax._training import history
 from gsim_jax._training.convergence import Point
-from preprocess._base import machine_code
+from preprocess._base import compiling, machine_code
 from tests.paths import ROOT
 
 SOURCES = {
@@ -26,13 +26,20 @@ def files_with(pattern):
     return {path.name for path, text in SOURCES.items() if re.search(pattern, text, re.M)}
 
 
-def test_the_command_finds_every_kernel_in_the_source():
-    decorators = re.findall(r"^\s*@(?:\w+\.)?kernel\(", "\n".join(SOURCES.values()), re.M)
-    assert len(kernels.every_kernel(*KERNEL_PACKAGES)) == len(decorators) > 20
+def count_of(pattern):
+    return len(re.findall(pattern, "\n".join(SOURCES.values()), re.M))
+
+
+def test_the_command_reaches_every_kernel_in_the_source(run):
+    with (
+        mock.patch.object(compiling.Kernel, "store", autospec=True) as by_numba,
+        mock.patch.object(machine.Kernel, "object_code", autospec=True) as by_llvm,
+    ):
+        run("compile")
+    stored, emitted = ({call.args[0] for call in own.call_args_list} for own in (by_numba, by_llvm))
+    assert len(stored) == count_of(r"^\s*@(?:\w+\.)?kernel\(") > 20
+    assert len(emitted) == count_of(r"^\w+ = Kernel\(") > 2
     assert files_with(r"^\s*(import|from) numba") == {"machine_code.py", "kernel_cache.py"}
-    # A new kernel in LLVM's instructions needs a place in `compile_kernels`.
-    emitted = files_with(r"^\w+ = Kernel\(")
-    assert emitted == {"sweep.py", "pauli_rotations.py", "long_vectors.py"}
 
 
 @pytest.mark.slow
