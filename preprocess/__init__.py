@@ -17,11 +17,13 @@ _HOME = "gsim_jax._preprocess"
 class _SameModules:
     """Finds each private module of this package as the one that is loaded under `_HOME`."""
 
-    def find_spec(self, name: str, *_: object) -> _ModuleSpec | None:
-        is_ours = name.startswith(f"{__name__}._") and _sys.modules.get(__name__) is _THIS
-        home = _HOME + name.removeprefix(__name__)
+    def find_spec(
+        self, fullname: str, path: object = None, target: object = None
+    ) -> _ModuleSpec | None:
+        is_ours = fullname.startswith(f"{__name__}._") and _sys.modules.get(__name__) is _THIS
+        home = _HOME + fullname.removeprefix(__name__)
         if is_ours and (home.rpartition(".")[0] in _sys.modules) and _util.find_spec(home):
-            return _ModuleSpec(name, self, loader_state=home)  # type: ignore[arg-type]
+            return _ModuleSpec(fullname, self, loader_state=home)  # type: ignore[arg-type]
         return None
 
     def create_module(self, spec: _ModuleSpec) -> None:
