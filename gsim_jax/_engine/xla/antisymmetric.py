@@ -25,7 +25,8 @@ def half_of_outer(x: jax.Array, y: jax.Array) -> jax.Array:
     """Return the half of A = (y xᵀ - x yᵀ) / 2, for arrays of the shape (panels, rows, columns)."""
     panels, side, _ = x.shape
     outer = matmul(y.reshape(panels * side, -1), x.reshape(panels * side, -1).T)
-    whole = ((outer - outer.T) / 2).reshape(panels, side, panels, side)
+    # On a mesh, JAX splits only one axis at a time.
+    whole = ((outer - outer.T) / 2).reshape(panels, side, -1).reshape(panels, side, panels, side)
     panel = np.arange(panels)[:, None]
     half = whole[panel, :, (panel - np.arange(panels // 2 + 1)) % panels]
     return jnp.swapaxes(half, 1, 2).reshape(panels, side, -1)

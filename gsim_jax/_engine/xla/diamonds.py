@@ -13,6 +13,7 @@ import numpy as np
 from jax import lax
 
 from gsim_jax._engine.constants import constant
+from gsim_jax._engine.jax_extensions.meshes import typed_like
 from gsim_jax._engine.xla.diamond_tables import DiamondTables
 from gsim_jax._engine.xla.indexing import entries, lookup_table, rows_of
 from gsim_jax._engine.xla.products import product
@@ -44,7 +45,8 @@ class Diamonds(NamedTuple):
 
 def multiplied_out(tables: DiamondTables, angles: jax.Array) -> Diamonds:
     """Return the matrices for these angles of the rotations."""
-    values = lookup_table(np.arange(2, dtype=angles.dtype), jnp.cos(angles), jnp.sin(angles))
+    zero_and_one = typed_like(jnp.arange(2, dtype=angles.dtype), angles)
+    values = lookup_table(zero_and_one, jnp.cos(angles), jnp.sin(angles))
     steps = rows_of(values, constant(tables.source))
     is_below = np.tri(steps.shape[1], k=-1, dtype=bool)[None, :, :, None]
     steps = jnp.where(is_below, -steps, steps)

@@ -2,8 +2,6 @@
 
 import jax
 
-from gsim_jax._preprocess import Array
-
 
 def take(x: jax.Array, rows: jax.Array | None) -> jax.Array:
     """Return these rows of x, with zeros for those out of range; or all of them, for None."""
@@ -39,7 +37,7 @@ def replaced(x: jax.Array, rows: jax.Array, values: jax.Array) -> jax.Array:
     return x.at[rows].set(values, mode="drop", wrap_negative_indices=False)
 
 
-def lookup_table(*pieces: jax.Array | Array) -> jax.Array:
+def lookup_table(*pieces: jax.Array) -> jax.Array:
     """Join vectors into one, whose entries are computed once however often they are gathered.
 
     A barrier ensures that on a GPU. On the CPU, XLA fuses across it, but not across a join of

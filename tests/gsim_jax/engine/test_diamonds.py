@@ -184,13 +184,17 @@ def test_diamonds_are_exported_for_any_batch_in_float32(chain):
 
 
 @pytest.mark.slow
-def test_diamonds_run_inside_shard_map(chain):
+@pytest.mark.parametrize("is_manual", [False, True])
+def test_diamonds_run_on_a_mesh(chain, is_manual):
     build, plain = chain
     thetas = angles((2, 9, 6))
-    mesh = jax.sharding.Mesh(np.array(jax.devices()[:1]), ("samples",))
+    mesh = jax.make_mesh((1,), ("samples",), (jax.sharding.AxisType.Explicit,))
     split = jax.P("samples")
     gradients = jax.vmap(jax.grad(build()))
-    found = jax.jit(jax.shard_map(gradients, mesh=mesh, in_specs=split, out_specs=split))(thetas)
+    if is_manual:
+        gradients = jax.shard_map(gradients, mesh=mesh, in_specs=split, out_specs=split)
+    with jax.set_mesh(mesh):
+        found = jax.jit(gradients)(jax.device_put(thetas, split))
     np.testing.assert_allclose(found, jax.vmap(jax.grad(plain))(thetas), atol=1e-11)
 
 
