@@ -10,6 +10,7 @@ from experiments.benchmark import (
     device,
     equivariant,
     ising,
+    lowering,
     programs,
     reach,
     reading,
@@ -23,6 +24,7 @@ from experiments.benchmark import (
 GROUPS = {
     "ising": ising.rows,
     "derivatives": derivatives.rows,
+    "lowering": lowering.rows,
     "solving": solving.rows,
     "sequences": sequences.rows,
     "readouts": readouts.rows,

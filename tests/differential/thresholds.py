@@ -59,6 +59,8 @@ _XLA = _LAYERS | {"backend": "xla"}
 _AUTO = {"method": "auto", "backend": "auto", "diff": "reversible"}
 _MODES = {"family": "fermions", "method": "majorana", "n": [4, 5, 6]}
 _PLANES = _MODES | {"terms": 1, "generators": [6, 10], "observables": 6}
+_DIAMONDS = _XLA | _PLANES | {"layers": 9}
+_DIAMONDS |= {"also": "_LEAST_COST sweeps._LEAST_COLUMNS _LEAST_GAIN"}
 _GAUSSIAN = _MODES | {"state": ["zeros", "bits", "product"], "sequence": False}
 _TURNS = _KERNEL | {"family": "unstructured", "method": "vector", "terms": 1, "generators": 12}
 _TURNS |= {"state": "product", "quirks": False}
@@ -84,11 +86,13 @@ MOVABLE = {
     **under(
         "gsim_jax._engine",
         {
-            "xla.bands._LEAST_ENTRIES": at(0, _XLA, _PLANES, layers=9),
-            "xla.bands._LEAST_GAIN": at(
-                1e-9, _XLA, _PLANES, via="least_cost", layers=2, also="_LEAST_ENTRIES"
-            ),
-            "xla.bands._SIDE": batch(2, _XLA, _PLANES, layers=9, also="_LEAST_ENTRIES _LEAST_GAIN"),
+            "xla.sweeps._LEAST_COST": at(0, _XLA, _PLANES, layers=9),
+            "xla.sweeps._LEAST_COLUMNS": at(0, _DIAMONDS, also="_LEAST_COST", observables=1),
+            "xla.sweeps._LEAST_GAIN": at(0, _DIAMONDS, also="_LEAST_COST sweeps._LEAST_COLUMNS"),
+            "xla.brickwork._MAX_CELL": batch(2, _DIAMONDS),
+            "xla.brickwork._MAX_STEPS": batch(1, _DIAMONDS),
+            "xla.diamond_tables._GROUP_ENTRIES": batch(200, _DIAMONDS),
+            "xla.diamond_tables._MAX_SIDE": batch(8, _DIAMONDS),
             "constants._ALWAYS_DENSE": at(0, _XLA, _MODES, also="_SPARSE_FROM"),
             "constants._SPARSE_FROM": at(2, _XLA, _MODES, also="constants._ALWAYS_DENSE"),
             "xla.evolution._MAX_DENSE": at(0, _EVOLUTION),
@@ -340,6 +344,7 @@ UNWATCHED = {
     "preprocess._methods.majorana.minors._SIZE_RATIO": "smaller minors get an array of their own",
     "preprocess._models.levels.LANCZOS_VECTORS": "a smaller matrix is diagonalised whole",
     "a minor of a quarter of the modes": "measurements/gaussian.py then gathers whole rows",
+    "twice as many columns as rows": "XLA forms the whole matrix; see test_diamonds.py",
     "four columns under vmap": "launch.py takes tiles of four columns from there on",
 }
 
