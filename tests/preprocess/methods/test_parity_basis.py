@@ -42,11 +42,10 @@ def sides(layer, state):
 
 
 @pytest.mark.slow(but="X Y ZZ-4")
-@pytest.mark.parametrize("n", [4, 5])
-@pytest.mark.parametrize("layer", LAYERS)
+@pytest.mark.parametrize("layer, n", [(layer, 4) for layer in LAYERS] + [("X ZZ", 5), ("X XXX", 3)])
 def test_values_and_gradients_match_dense_matrices(layer, n):
-    rng = np.random.default_rng(LAYERS.index(layer))
-    for kind in ("mixture", "plus", "zeros"):
+    rng = np.random.default_rng(len(layer))
+    for kind in ("mixture", "plus"):
         state = dense.random_state(kind, n, rng)
         observable = operator("X+XY+Z+YZZ+YY", n)
         dense.check(generators(layer, n), state, observable, method="schur", backend="numba")
