@@ -5,7 +5,7 @@ As in spin.py, a spin j is held as the whole number 2j, and its states are numbe
 
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -14,23 +14,33 @@ from .._base.compiling import kernel
 from .._base.kernel_types import FloatMatrix
 from .spin import Blocks
 
-#: Matrix products are as quick as the kernel while their arrays have at most this many entries.
-_MAX_CONTRACTED = 2**19
+#: Matrix products take twice as long as the kernel, which repays its loading past this many qubits.
+_MAX_CONTRACTED = 56
 
 
-def couple(first: Blocks, second: Blocks) -> Blocks:
-    """Return the spin blocks of a tensor product, from those of its two factors."""
-    result: Blocks = {}
-    dtype = np.result_type(*first.values(), *second.values())
+def coupled(factors: Iterable[Blocks], n: int) -> Blocks:
+    """Return the spin blocks of a tensor product on n qubits, from those of its factors."""
+    return functools.reduce(functools.partial(_couple, on_kernel=n > _MAX_CONTRACTED), factors)
+
+
+def _couple(first: Blocks, second: Blocks, on_kernel: bool) -> Blocks:
+    is_complex = any(map(np.iscomplexobj, [*first.values(), *second.values()]))
+    # For each spin, the real part of its block, and then any imaginary part.
+    sums: Blocks = {}
     for pair in itertools.product(first.values(), second.values()):
         left, right = sorted(pair, key=len, reverse=True)
-        entries = (len(right) * (len(left) + len(right) - 1)) ** 2
-        for block in (_contracted if entries <= _MAX_CONTRACTED else _accumulated)(left, right):
-            spin = len(block) - 1
-            if spin not in result:
-                result[spin] = np.zeros(block.shape, dtype)
-            result[spin] += block
-    return result
+        side = len(left) + len(right) - 1
+        sizes = range(side, side - 2 * len(right), -2)
+        for size in sizes:
+            if size - 1 not in sums:
+                sums[size - 1] = np.zeros((1 + is_complex, size, size))
+        totals = [sums[size - 1] for size in sizes]
+        if on_kernel:
+            _accumulate(left, right, totals)
+            continue
+        for total, block in zip(totals, _contracted(left, right)):
+            total += (block.real, block.imag) if is_complex else block
+    return {spin: own[0] + 1j * own[1] if is_complex else own[0] for spin, own in sums.items()}
 
 
 def _contracted(left: Array, right: Array) -> list[Array]:
@@ -63,24 +73,19 @@ def _by_total(a: int, b: int) -> Array:
     return table
 
 
-def _accumulated(left: Array, right: Array) -> Iterator[Array]:
-    """Yield the same blocks as `_contracted`, with a kernel that skips the zeros in `right`."""
-    a, b = len(left) - 1, len(right) - 1
-    pairs = list(itertools.product(_real_parts(left), _real_parts(right)))
-    for t, table in enumerate(np.ascontiguousarray(clebsch_gordan(a, b).transpose(0, 2, 1))):
-        size = a + b + 1 - 2 * t
-        block = np.zeros((size, size), np.result_type(left, right))
-        for (left_unit, left_part), (right_unit, right_part) in pairs:
-            part = np.zeros((size, size))
-            _add_coupled(left_part, right_part, table, t, part)
-            block += left_unit * right_unit * part
-        yield block
+def _accumulate(left: Array, right: Array, totals: list[Array]) -> None:
+    """Add the blocks of `_contracted` to `totals`. The kernel skips the zeros in `right`."""
+    tables = np.ascontiguousarray(clebsch_gordan(len(left) - 1, len(right) - 1).transpose(0, 2, 1))
+    for (p, left_part), (q, right_part) in itertools.product(_parts(left), _parts(right)):
+        signed = -right_part if p & q else right_part
+        for t, total in enumerate(totals):
+            _add_coupled(left_part, signed, tables[t], t, total[p ^ q])
 
 
-def _real_parts(block: Array) -> list[tuple[complex, Array]]:
-    """Write a matrix as a sum of real ones times 1 or i."""
-    parts = [(1, block.real), (1j, block.imag)]
-    return [(unit, np.ascontiguousarray(part)) for unit, part in parts if part.any()]
+def _parts(block: Array) -> list[tuple[int, Array]]:
+    """Write a matrix as a sum of real ones, each with its power of i."""
+    parts = (block.real, block.imag) if np.iscomplexobj(block) else (block,)
+    return list(enumerate(map(np.ascontiguousarray, parts)))
 
 
 def add_qubit(amplitudes: Array) -> dict[int, Array]:

@@ -11,7 +11,7 @@ from .._base.packed import all_bit_strings
 from .._operators.products import PhasedString
 from .adjacency import adjacency_of
 from .base import State, check_bit_strings
-from .coupling import couple
+from .coupling import coupled
 from .graph_components import convolve, graph_components
 from .spin import Blocks
 
@@ -57,7 +57,7 @@ class Graph(State):
 
     def spin_blocks(self) -> Blocks:
         components = graph_components(self.edges, self.n_qubits)
-        return functools.reduce(couple, (component.spin_blocks() for component in components))
+        return coupled((component.spin_blocks() for component in components), self.n_qubits)
 
     def orbit_means(self) -> Array:
         components = graph_components(self.edges, self.n_qubits)

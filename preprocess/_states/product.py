@@ -14,7 +14,7 @@ from .._base.limits import check_size
 from .._base.packed import ONE, all_bit_strings, lowest_bit
 from .._operators.products import PhasedString
 from .base import State, check_bit_strings
-from .coupling import couple
+from .coupling import coupled
 from .spin import Blocks, coherent, pure_block
 
 #: Each mixed qubit doubles the pure states of the ensemble.
@@ -121,7 +121,7 @@ class Product(State):
         for x, y, z in others:
             transverse = _transverse(x, y)
             density = np.array([[1 + z, np.conj(transverse)], [transverse, 1 - z]]) / 2
-            blocks = couple(blocks, {1: density})
+            blocks = coupled([blocks, {1: density}], self.n_qubits)
         return blocks
 
     def orbit_means(self) -> Array:

@@ -1,6 +1,5 @@
 """Stabiliser states, pure or mixed."""
 
-import functools
 import math
 from collections.abc import Callable, Iterable
 
@@ -27,7 +26,7 @@ from .._base.packed import (
 from .._operators.products import PHASES, PhasedString, phased_product
 from .._operators.symmetry import cyclic_shift, swap_first_two
 from .base import State, check_bit_strings
-from .coupling import couple
+from .coupling import coupled
 from .expandable import Expandable, check_amplitudes
 from .graphs import Graph
 from .product import Product
@@ -185,7 +184,7 @@ class Stabiliser(Expandable):
         n = self.n_qubits
         factors = self._factors()
         if len(factors) > 1:
-            return functools.reduce(couple, (factor.spin_blocks() for factor in factors))
+            return coupled((factor.spin_blocks() for factor in factors), self.n_qubits)
         if not (self.is_pure and self.is_symmetric and n > 2):  # two qubits may be a singlet
             return super().spin_blocks()
         vectors, _ = self.ensemble(np.tri(n + 1, n, -1, np.uint8))

@@ -11,7 +11,7 @@ from .._base.errors import GsimError
 from .._base.packed import from_bits, to_bits
 from .._operators.products import PhasedString
 from .base import State, check_bit_strings
-from .coupling import couple
+from .coupling import coupled
 from .expandable import check_amplitudes
 from .graph_components import convolve
 from .graphs import Graph
@@ -131,7 +131,7 @@ class Tensor(State):
         return vectors, probabilities
 
     def spin_blocks(self) -> Blocks:
-        return functools.reduce(couple, (factor.spin_blocks() for factor, _ in self.placed))
+        return coupled((factor.spin_blocks() for factor, _ in self.placed), self.n_qubits)
 
     def orbit_means(self) -> Array:
         """Convolve the factors' orbit sums. Convolving their magnitudes bounds the rounding."""

@@ -65,8 +65,7 @@ def states(rng):
     gs.expectation(
         gs.Circuit([gs.orbit(0, 1, 0, n)]), two_paths, gs.orbit(1, 0, 1, n), method="orbits"
     )
-    with mock.patch.object(coupling, "_MAX_CONTRACTED", 0):
-        coupling.couple(*({k: rng.normal(size=(k + 1, k + 1, 2)) @ [1, 1j]} for k in (3, 4)))
+    coupling.coupled([{k: rng.normal(size=(k + 1, k + 1, 2)) @ [1, 1j]} for k in (3, 4)], 100)
 
 
 def closures(rng):

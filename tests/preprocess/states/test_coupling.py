@@ -23,14 +23,14 @@ def coupled_basis(a, b, t):
     return np.array(vectors)
 
 
-@pytest.mark.parametrize("limit", [0, coupling._MAX_CONTRACTED])
+@pytest.mark.parametrize("limit", [-1, coupling._MAX_CONTRACTED])
 @pytest.mark.parametrize("units", [(0, 0), (1j, 0), (0, 1j), (1j, 1j)])
 def test_blocks_couple_as_their_kronecker_product(limit, units, monkeypatch):
     monkeypatch.setattr(coupling, "_MAX_CONTRACTED", limit)
     rng = np.random.default_rng(0)
     for a, b in [(0, 0), (3, 0), (1, 4), (3, 3), (5, 2)]:
         left, right = (rng.normal(size=(k + 1, k + 1, 2)) @ [1, i] for k, i in zip((a, b), units))
-        blocks = coupling.couple({a: left}, {b: right})
+        blocks = coupling.coupled([{a: left}, {b: right}], a + b)
         assert sorted(blocks) == list(range(abs(a - b), a + b + 1, 2))
         for spin, block in blocks.items():
             basis = coupled_basis(a, b, (a + b - spin) // 2)
