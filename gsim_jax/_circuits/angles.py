@@ -31,13 +31,26 @@ def checked_angles(circuit: AnyCircuit, theta: PyTree) -> tuple[jax.Array, ...]:
 
     A circuit with no angles gets one empty array.
     """
+    named = list(named_arrays(circuit, theta))
+    entries = _on_device([entry for entry, _ in named])
     arrays = [
         _checked_array(entry, shape, name)
-        for (entry, name), shape in zip(list(named_arrays(circuit, theta)), shapes(circuit))
+        for entry, (_, name), shape in zip(entries, named, shapes(circuit))
     ]
-    dtype = np.result_type(*(array.dtype for array in arrays)) if arrays else None
+    dtype = np.result_type(*{array.dtype for array in arrays}) if arrays else None
     widened = tuple(array if array.dtype == dtype else array.astype(dtype) for array in arrays)
     return tuple(_gate_angles(circuit, widened, jnp)) or (jnp.zeros(0),)
+
+
+def _on_device(entries: list[PyTree]) -> list[PyTree]:
+    """Move copies of all NumPy arrays of floats in one call, which compiles nothing."""
+    copies = {
+        k: entry.astype(jax.dtypes.canonicalize_dtype(entry.dtype))
+        for k, entry in enumerate(entries)
+        if type(entry) is np.ndarray and entry.dtype in (np.float32, np.float64)
+    }
+    moved = jax.device_put(copies) if copies else {}
+    return [moved.get(k, entry) for k, entry in enumerate(entries)]
 
 
 def _gate_angles(
@@ -77,7 +90,7 @@ def angles_of_gates(circuit: AnyCircuit, flat: ArrayT) -> ArrayT:
 def _checked_array(theta: PyTree, shape: tuple[int, ...], name: str) -> jax.Array:
     """Return one array of `theta` as real floats, or raise GsimError if it lacks this shape."""
     try:
-        theta = jnp.asarray(theta)
+        theta = theta if isinstance(theta, jax.Array) else jnp.asarray(theta)
     except (TypeError, ValueError) as error:
         raise GsimError(f"{name} must be an array of shape {shape}: {error}") from None
     if theta.shape != shape:
@@ -86,7 +99,7 @@ def _checked_array(theta: PyTree, shape: tuple[int, ...], name: str) -> jax.Arra
             f"{name} has shape {theta.shape}, but the circuit needs ({axes}) = {shape}. "
             "Reshape it, or use jax.vmap for a batch."
         )
-    if jnp.iscomplexobj(theta):
+    if jnp.issubdtype(theta.dtype, jnp.complexfloating):
         raise GsimError(f"{name} must be real.")
     return theta if theta.dtype in (jnp.float32, jnp.float64) else theta.astype(float)
 

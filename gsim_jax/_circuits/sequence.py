@@ -71,6 +71,12 @@ class Sequence:
         """The innermost parts, and how they nest."""
         return flatten_sequence(self)
 
+    @functools.cached_property
+    def owner_visits(self) -> "tuple[Visit, ...]":
+        """The visit of the part that each array of `theta` belongs to. Every call needs them."""
+        innermost = (visit for visit in visits(self) if not isinstance(visit.part, Sequence))
+        return tuple(visit for visit in innermost if has_angles(visit.part))
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and self.flattened == other.flattened
 
@@ -265,12 +271,9 @@ def unflatten_sequence(
     return whole
 
 
-def owner_visits(circuit: AnyCircuit) -> list[Visit]:
+def owner_visits(circuit: AnyCircuit) -> tuple[Visit, ...]:
     """List the visit of the part that each array of `theta` belongs to."""
-    if not isinstance(circuit, Sequence):
-        return [Visit(circuit, "", ())]
-    innermost = (visit for visit in visits(circuit) if not isinstance(visit.part, Sequence))
-    return [visit for visit in innermost if has_angles(visit.part)]
+    return circuit.owner_visits if isinstance(circuit, Sequence) else (Visit(circuit, "", ()),)
 
 
 def owners(circuit: AnyCircuit) -> list[Owner]:

@@ -11,7 +11,7 @@ from gsim_jax._preprocess import Array, Representation
 #: An array is built from its non-zero entries if they are fewer than
 #: (size - _ALWAYS_DENSE) / _SPARSE_FROM.
 _SPARSE_FROM = 16
-_ALWAYS_DENSE = 4096
+_ALWAYS_DENSE = 2**16
 
 
 def constant(array: Array, dtype: DTypeLike = np.int32) -> jax.Array:
@@ -22,9 +22,14 @@ def constant(array: Array, dtype: DTypeLike = np.int32) -> jax.Array:
     fits_int32 = array.size < 2**31
     if fits_int32 and np.count_nonzero(array) < (array.size - _ALWAYS_DENSE) // _SPARSE_FROM:
         at = np.flatnonzero(array)
-        flat = jnp.zeros(array.size, dtype).at[constant(at)].set(constant(array.flat[at], dtype))
+        flat = jnp.zeros(array.size, dtype).at[indices(at)].set(constant(array.flat[at], dtype))
         return flat.reshape(array.shape)
     return jax.lax.optimization_barrier(jnp.asarray(array.astype(dtype, copy=False)))
+
+
+def indices(array: Array) -> jax.Array:
+    """Return indices as a constant. Unsigned, they need no operation that wraps negative ones."""
+    return constant(array, np.uint32)
 
 
 def start_like(representation: Representation, theta: jax.Array) -> jax.Array:

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import scipy.sparse as sp
 
-from gsim_jax._engine.constants import constant
+from gsim_jax._engine.constants import constant, indices
 from gsim_jax._preprocess import Array, Representation, ir, measurements
 
 #: A matrix product costs about this much less for each multiplication than a gather does.
@@ -57,7 +57,7 @@ def sparse_product(matrix: sp.csr_array, features: jax.Array, batch: jax.Array |
         dense = pick(constant(matrix.toarray(), features.dtype), batch)
         return matmul(dense, features)
     coo = matrix.tocoo()
-    terms = constant(coo.data, features.dtype)[:, None] * features[constant(coo.col)]
+    terms = constant(coo.data, features.dtype)[:, None] * features[indices(coo.col)]
     sums = jax.ops.segment_sum(terms, constant(coo.row), rows, indices_are_sorted=True)
     return pick(sums, batch)
 
@@ -91,9 +91,9 @@ def _row_products(entries: Array, left: jax.Array, right: jax.Array) -> jax.Arra
     b, i, j = entries.T
     if blocks * rows * rows < min(width, _MATMUL_ADVANTAGE) * len(entries):
         gram = jnp.einsum("bisc,bjsc->bijs", left, right, precision="highest")
-        return gram.reshape(-1, items)[constant((b * rows + i) * rows + j)]
-    left_rows = left.reshape(-1, items, width)[constant(b * rows + i)]
-    right_rows = right.reshape(-1, items, width)[constant(b * rows + j)]
+        return gram.reshape(-1, items)[indices((b * rows + i) * rows + j)]
+    left_rows = left.reshape(-1, items, width)[indices(b * rows + i)]
+    right_rows = right.reshape(-1, items, width)[indices(b * rows + j)]
     return jnp.sum(left_rows * right_rows, axis=2)
 
 
@@ -102,10 +102,10 @@ def _with_monomials(
 ) -> jax.Array:
     """Append the listed products of the features, and multiply each row by its block's scale."""
     block = quadratic.entries[:, 0]
-    pieces = [features * scale[constant(block)]]
+    pieces = [features * scale[indices(block)]]
     for monomials in quadratic.monomials:
-        monomial = scale[constant(block[monomials[:, 0]])]
+        monomial = scale[indices(block[monomials[:, 0]])]
         for factor in monomials.T:
-            monomial = monomial * features[constant(factor)]
+            monomial = monomial * features[indices(factor)]
         pieces.append(monomial)
     return jnp.concatenate(pieces)

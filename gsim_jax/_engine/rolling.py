@@ -121,7 +121,7 @@ class _Roller:
                 yield from neighbours
             else:
                 generators, first, strides, _ = zip(*(_unrolled(s, depth) for s in neighbours))
-                yield ir.Segment(*map(np.hstack, (generators, first, strides)))
+                yield ir.Segment(np.hstack(generators), np.hstack(first), np.hstack(strides))
 
     def _kind(self, step: ir.Step) -> bool | None:
         """Steps of one kind may share a segment. A step that must stay on its own has None."""
@@ -166,7 +166,7 @@ def _form_of(step: ir.Step) -> Hashable:
         return step.times, tuple(map(_form_of, step.steps))
     if isinstance(step, ir.Segment):
         return tuple(step.generators.tolist()), tuple(step.strides.ravel().tolist()), step.joint
-    return type(step), step
+    return isinstance(step, ir.UniformNoise), step
 
 
 def _loop_of(items: _Items, begin: int, times: int, period: int, depth: int) -> ir.Loop | None:

@@ -1,6 +1,7 @@
 """The probabilities and amplitudes of bit strings as functions of the angles."""
 
 import itertools
+import math
 from collections.abc import Iterable, Sequence
 
 import jax
@@ -10,6 +11,7 @@ import numpy as np
 from gsim_jax._circuits.outline import is_noisy
 from gsim_jax._circuits.sequence import AnyCircuit
 from gsim_jax._engine.angles import angles_of, flattened
+from gsim_jax._engine.constants import indices
 from gsim_jax._engine.jax_extensions.pytrees import PyTree
 from gsim_jax._engine.measurements.sampling import sample_indices
 from gsim_jax._engine.precision import global_phase
@@ -28,6 +30,9 @@ from gsim_jax._preprocess import (
     select,
     tools,
 )
+
+#: Segments that run up to this many gates share one global phase, which is compiled only once.
+_SHORT_SEGMENT = 4_000
 
 
 class Probabilities(CircuitFunction):
@@ -80,9 +85,19 @@ class Amplitudes(Probabilities):
         assert gates.identity_parts is not None
         flat = flattened(angles, np.ones(1))
         result = jax.lax.complex(table[:, ::2], table[:, 1::2])
+        listed, shifts = [], []
         for segment, counts in ir.segments(gates.schedule.steps):
-            per_run = angles_of(segment, counts, flat).reshape(-1, len(segment.generators))
-            result *= global_phase(per_run, gates.identity_parts[segment.generators])
+            own = gates.identity_parts[segment.generators]
+            if not own.any():
+                continue
+            if math.prod(counts) * len(own) <= _SHORT_SEGMENT:
+                listed.append(ir.angle_indices(segment, counts).ravel())
+                shifts.append(np.tile(own, math.prod(counts)))
+            else:
+                result *= global_phase(angles_of(segment, counts, flat).reshape(-1, len(own)), own)
+        if listed:
+            together = flat[indices(np.concatenate(listed))]
+            result *= global_phase(together[None], np.concatenate(shifts))
         return result
 
     def _distribution(self, theta: PyTree) -> jax.Array:

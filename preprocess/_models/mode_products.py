@@ -40,7 +40,7 @@ def mode_products(modes: Modes, strings: Array) -> Iterator[ModeProducts]:
             rests, power = products(rests, np.arange(len(rests)), paths, column)
             powers += power
         _, first, kind = np.unique(as_keys(rests), return_index=True, return_inverse=True)
-        is_conserved = ~syndromes(rests[first], terms).any(1)
+        is_conserved = np.count_nonzero(syndromes(rests[first], terms), axis=1) == 0
         kept = np.flatnonzero(is_conserved[kind])
         for members in (kept[group] for group in groups(kind[kept])):
             (conserved,) = unpack(rests[members[:1]])

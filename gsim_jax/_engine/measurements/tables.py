@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gsim_jax._engine.constants import constant
+from gsim_jax._engine.constants import constant, indices
 from gsim_jax._engine.forms import pick, sparse_product
 from gsim_jax._engine.measurements.spectra import entropy, of_density
 from gsim_jax._preprocess import measurements, paulis
@@ -34,7 +34,7 @@ def walsh_hadamard(table: jax.Array, bits: int) -> jax.Array:
 
 def probabilities(step: measurements.ProbabilityPick, table: jax.Array, _: object) -> jax.Array:
     """Take the scaled means of Z strings to the probabilities of the wanted bit strings."""
-    table = walsh_hadamard(table, step.bits)[:, constant(step.indices)]
+    table = walsh_hadamard(table, step.bits)[:, indices(step.indices)]
     # Rounding may leave a zero slightly negative. Its derivatives stay as they are.
     return table - jax.lax.stop_gradient(jnp.minimum(table, 0.0))
 

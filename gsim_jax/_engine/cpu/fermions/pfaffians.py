@@ -85,12 +85,13 @@ class ThreadedPfaffians:
         of_groups = min(threads // of_items, self._tables.groups)
         gradients = [np.zeros(covariances.shape if backward else 0) for _ in range(of_groups)]
         stop = stop_flag()
-        sizes = (self._length**2, self._length)
+        area = self._length**2
+        blocks, side = covariances.shape[-3:-1]
 
         def run_share(share: tuple[int, int], first_group: int) -> None:
-            (work,) = carve(4 * sizes[0] + 6 * sizes[1])
-            shared = (*arrays, *covariances.shape[-3:-1], table, gradients[first_group])
-            job = MinorJob(*shared, *share, first_group, of_groups, work, *sizes, stop)
+            (work,) = carve(4 * area + 6 * self._length)
+            shared = (*arrays, blocks, side, table, gradients[first_group])
+            job = MinorJob(*shared, *share, first_group, of_groups, work, area, self._length, stop)
             kernel(self._packed, pack(job))
 
         shares = itertools.pairwise(items * k // of_items for k in range(of_items + 1))
