@@ -145,7 +145,7 @@ MOVABLE = {
             "noise.spin_blocks._STEP_ERRORS": batch(
                 0.1, _SPINS, method="schur", noise=True, sequence=False
             ),
-            "stages._CALLBACK_WORTHY": at(0, _LAYERS, _AUTO, via="worthy"),
+            "stages._CALLBACK_WORTHY": at(0, _LAYERS, _AUTO),
             "xla.stepping._MAX_RUNS": at(0, _XLA, _BLOCKS),
             "xla.stepping._MAX_UNROLLED": at(0, _XLA, _BLOCKS),
             "switching._BATCH_WORTHY": at(0, _LAYERS, _AUTO, vmap=9, keep="_CALLBACK_WORTHY"),
@@ -350,6 +350,10 @@ UNWATCHED = {
 
 #: Thresholds in what no draw asks for, with what happens past each.
 NOT_DRAWN = {
+    "gsim_jax._engine.stages._FEW_ROWS": "a light cone takes the kernel sooner; see test_stages.py",
+    "gsim_jax._engine.stages._MERGE_WORTHY": "collective rotations merge",
+    "gsim_jax._engine.stages._MERGED_COLUMNS": "collective rotations merge",
+    "preprocess._compiler.merging._LEAST_SIDE": "collective rotations merge",
     "gsim_jax._circuits.periods._MAX_KINDS": "the periods of further gates are not looked at",
     "gsim_jax._circuits.resets._BATCH": "reset qubits are checked in batches",
     "gsim_jax._circuits.sequence.MAX_NESTING": "theta becomes flat",
