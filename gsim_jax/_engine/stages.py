@@ -16,6 +16,7 @@ import jax.numpy as jnp
 from gsim_jax._engine.angles import angles_of
 from gsim_jax._engine.composite import RepeatedSweeps, SequentialSweeps
 from gsim_jax._engine.cpu.layout import BASIS_ENTRIES_PER_GIVENS, WORK_OF_EXPANDED_ENTRY
+from gsim_jax._engine.cpu.merged import MergedSweeps
 from gsim_jax._engine.cpu.pauli_rotations import ThreadedPauliRotations
 from gsim_jax._engine.cpu.sweeps import ThreadedSweeps
 from gsim_jax._engine.jax_extensions.primitives import default_platform
@@ -33,6 +34,11 @@ _CALLBACK_WORTHY = 20_000
 #: this many times more, unless the array has at most so many rows.
 _COST_IF_RESCHEDULED = 20
 _FEW_ROWS = 64
+#: From this many element updates on, merging collective rotations repays their Euler angles. An
+#: array with fewer columns than this gains more from sharing a tile among the samples of a `vmap`,
+#: which the expansion in a merged rotation rules out.
+_MERGE_WORTHY = 2_000_000
+_MERGED_COLUMNS = 16
 
 
 class GateStage(NamedTuple):
@@ -146,12 +152,22 @@ class StageBuilder:
         if segment.joint:
             return evolution_sweeps(representation, couplings, traced=self._diff == "autodiff")
         compiled = lowering.program_of(representation, couplings)
+        updates = layers * _work_of_layer(compiled) * columns
+
+        def kernel() -> Sweeps:
+            shape = (layers, len(segment.generators))
+            if updates >= _MERGE_WORTHY and columns >= _MERGED_COLUMNS:
+                merged = lowering.merged_gates(representation, couplings, compiled, shape)
+                if merged is not None:
+                    return MergedSweeps(representation, merged)
+            return ThreadedSweeps(representation, compiled)
+
         is_uneven = gates.is_rescheduled and layers == 1 and blocks * rows > _FEW_ROWS
         return self._on_backend(
             functools.partial(XlaSweeps, representation, compiled, layers),
-            functools.partial(ThreadedSweeps, representation, compiled),
-            updates=layers * _work_of_layer(compiled) * columns,
-            calls=calls,
+            kernel,
+            updates,
+            calls,
             cost_on_xla=_COST_IF_RESCHEDULED if is_uneven else 1,
         )
 

@@ -12,7 +12,8 @@ connected components, which act on disjoint rows, so each component A is compile
   of exp(θ A) x, which needs only products with A and a bound on its norm. The number of terms
   grows with |θ| times that bound.
 
-Both backends build their tables from the resulting `CompiledGates`, also called a program.
+Both backends build their tables from the resulting `CompiledGates`, also called a program. For the
+kernel, `merging.py` makes a shorter one where neighbouring factors are collective rotations.
 """
 
 import math
@@ -86,16 +87,19 @@ class _GivensEntries(NamedTuple):
 
 
 def program_of(representation: Representation, couplings: Couplings) -> CompiledGates:
-    """Compile some of the representation's gates, in the order in which they act on its array.
+    """Compile some of the representation's gates, in the order in which they act on its array."""
+    size = math.prod(representation.start.shape[:2])
+    return compile_program(in_acting_order(representation, couplings), size)
 
-    In the Heisenberg picture, that means the inverse factors from the last to the first.
-    """
-    if representation.is_heisenberg:
-        last = len(couplings.angle) - 1
-        couplings = couplings._replace(
-            angle=couplings.angle[::-1], factor=last - couplings.factor, value=-couplings.value
-        )
-    return compile_program(couplings, math.prod(representation.start.shape[:2]))
+
+def in_acting_order(representation: Representation, couplings: Couplings) -> Couplings:
+    """Return the factors, or in the Heisenberg picture their inverses from last to first."""
+    if not representation.is_heisenberg:
+        return couplings
+    last = len(couplings.angle) - 1
+    return couplings._replace(
+        angle=couplings.angle[::-1], factor=last - couplings.factor, value=-couplings.value
+    )
 
 
 def compile_program(couplings: Couplings, size: int) -> CompiledGates:
