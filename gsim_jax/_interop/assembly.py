@@ -5,7 +5,6 @@ can see. Steps that repeat become a loop, which is compiled once.
 """
 
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -73,7 +72,7 @@ def split_values(n: int, steps: Steps) -> tuple[Program, list[StepValue]]:
         offset = count
         if isinstance(step, LayersStep):
             values.append(value)
-            count += math.prod(value.shape)
+            count += step.layers * len(step.generators)
         elif value:
             if not isinstance(step, EvolutionStep):
                 offset = channel_offsets.setdefault(id(value), count)

@@ -78,8 +78,8 @@ def with_fixed_start(program: Program, leading: list[int], values: AnglesByIndex
 
 def with_traced_start(
     program: Program, leading: list[int], observables: list[Operator], options: RunOptions
-) -> tuple[Callable[[jax.Array], jax.Array], str]:
-    """Return a function from the program's values to (observables,), and the name of its method.
+) -> tuple[Callable[[jax.Array], jax.Array], str, int]:
+    """Return a function from the program's values to (observables,), its method and its size.
 
     The observables go through the other gates in the Heisenberg picture. The resulting Pauli
     strings are measured in the product state that the leading gates prepare.
@@ -103,7 +103,7 @@ def with_traced_start(
         table = jnp.concatenate([jnp.ones_like(bloch[:, :1]), bloch], axis=1)
         return matmul(table.ravel()[constant(measured.letters)].prod(axis=1), coefficients)
 
-    return function, method
+    return function, method, max(representation.start.size, measured.letters.size)
 
 
 def _fields(program: Program, leading: list[int]) -> tuple[np.ndarray, np.ndarray]:

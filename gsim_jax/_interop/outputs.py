@@ -88,6 +88,8 @@ class Compiled(NamedTuple):
 
     function: Callable[..., jax.Array]
     method: str
+    #: The number of entries in the largest array that one call is known to hold.
+    size: int = 1
 
 
 def build(
@@ -119,7 +121,7 @@ def build(
         return jax.tree.map(lambda index: values[int(index)], f)(values, *key_and_shots)
 
     static = (2,) if isinstance(output, SamplesOutput) else ()
-    return Compiled(jax.jit(function, static_argnums=static), f.method)
+    return Compiled(jax.jit(function, static_argnums=static), f.method, _size(f))
 
 
 def build_with_traced_start(
@@ -132,13 +134,13 @@ def build_with_traced_start(
     """
     if isinstance(output, ExpectationsOutput):
         observables = [Operator(dict(key)) for key in output.observables]
-        means, method = with_traced_start(program, leading, observables, options)
-        return Compiled(jax.jit(means), method)
+        means, method, size = with_traced_start(program, leading, observables, options)
+        return Compiled(jax.jit(means), method, size)
     if not isinstance(output, ProbabilitiesOutput) or len(output.qubits) > _MAX_STRING_QUBITS:
         raise GsimError("A state whose gates are traced gives only expectation values.")
     masks = map(sum, itertools.product(*((0, 1 << qubit) for qubit in output.qubits)))
     observables = [Operator({(0, mask, 0): 1.0}) for mask in masks]
-    means, method = with_traced_start(program, leading, observables, options)
+    means, method, size = with_traced_start(program, leading, observables, options)
     k, outcomes = len(output.qubits), output.outcomes
     index = None if outcomes is None else np.array([int(outcome, 2) for outcome in outcomes])
 
@@ -146,7 +148,12 @@ def build_with_traced_start(
         every = walsh_hadamard(means(values)[None], k)[0] / 2**k
         return every if index is None else every[constant(index)]
 
-    return Compiled(jax.jit(function), method)
+    return Compiled(jax.jit(function), method, size)
+
+
+def _size(f: CircuitFunction) -> int:
+    representation = f.simulator.representation
+    return max(representation.start.size, representation.measurement.outputs)
 
 
 def _state(start: InitialAmplitudes | None, n: int) -> State:
@@ -176,7 +183,7 @@ def _columns(
         parts = jnp.stack([found.real, found.imag])
         return jnp.zeros((2, len(states), 2**n), parts.dtype).at[..., constant(index)].set(parts)
 
-    return Compiled(jax.jit(function), f.method)
+    return Compiled(jax.jit(function), f.method, 2 * len(states) << n)
 
 
 def _from_sector(
@@ -191,4 +198,4 @@ def _from_sector(
     def function(values: jax.Array) -> jax.Array:
         return jax.ops.segment_sum(f(values), constant(index), 2 ** len(qubits))
 
-    return Compiled(jax.jit(function), f.method)
+    return Compiled(jax.jit(function), f.method, max(_size(f), 2 ** len(qubits)))

@@ -1,23 +1,37 @@
-"""Prepare a tape for `broadcast_expand`, so that a batch is split as `default.qubit` runs it."""
+"""Which batches run as one, and the split of the others into the tapes that they stand for."""
 
 import numpy as np
 import pennylane as qml
-from pennylane.devices.preprocess import null_postprocessing
 from pennylane.operation import Operator as QmlOperator
 from pennylane.tape import QuantumScript, QuantumScriptBatch
 from pennylane.typing import PostprocessingFn, Result, TensorLike
 
+from gsim_jax.pennylane._checks import builtin_name
 from gsim_jax.pennylane._operators import with_parameters
 
+#: With a batch of angles, these decompose into gates that each have a batch.
+_DECOMPOSABLE = {"Rot", "U2", "U3", "Prod", "BasicEntanglerLayers", "StronglyEntanglingLayers"}
+_DECOMPOSABLE |= {"AngleEmbedding", "IQPEmbedding", "QAOAEmbedding"}
 
-@qml.transform
-def prepare_batch(tape: QuantumScript) -> tuple[QuantumScriptBatch, PostprocessingFn]:
-    """Give a stand-in to each operation that PennyLane would split wrongly or not at all."""
-    if tape.batch_size is None:
-        return (tape,), null_postprocessing
-    with qml.QueuingManager.stop_recording():
-        ops = [op if _splits_well(op) else _Splittable(op) for op in tape.operations]
-    return (tape.copy(ops=ops),), lambda results: _with_counts_in_lists(results[0])
+
+def may_run_as_one(tape: QuantumScript) -> bool:
+    """Tell whether a tape's measurements take a batch. PennyLane drops the axis of a single row."""
+    is_builtin = all(type(mp).__module__.startswith("pennylane.") for mp in tape.measurements)
+    return tape.batch_size > 1 and is_builtin
+
+
+def decomposes_as_one(op: QmlOperator) -> bool:
+    return op.batch_size is None or builtin_name(op) in _DECOMPOSABLE
+
+
+def split_batch(tape: QuantumScript) -> tuple[QuantumScriptBatch, PostprocessingFn]:
+    """Return a tape for each row, and the function that stacks their results.
+
+    Each operation that PennyLane would split wrongly or not at all gets a stand-in.
+    """
+    ops = [op if _splits_well(op) else _Splittable(op) for op in tape.operations]
+    tapes, stack = qml.transforms.broadcast_expand(tape.copy(ops=ops))
+    return tapes, lambda results: _with_counts_in_lists(stack(results))
 
 
 def _splits_well(op: QmlOperator) -> bool:

@@ -48,7 +48,7 @@ class NoMethodError(UnsupportedError, TooLargeError):
 
 
 class HiddenBatchError(DeviceError):
-    """A template holds a batch of angles, but does not say so."""
+    """A batch cannot run as one, or a template holds a batch of angles but does not say so."""
 
     def __str__(self) -> str:
         return str(unsupported("A batch inside this operation", "map over it with jax.vmap"))
@@ -90,7 +90,7 @@ def is_variable(value: TensorLike) -> bool:
 
 def is_compiling() -> bool:
     """Whether this runs under `jax.jit`, where even a function of constants is traced."""
-    return isinstance(jax.lax.neg(0), jax.core.Tracer)
+    return isinstance(jax.lax.stop_gradient(0.0), jax.core.Tracer)
 
 
 def is_complex(value: TensorLike) -> bool:

@@ -9,7 +9,7 @@ from pennylane.devices import Device, ExecutionConfig
 from pennylane.devices.default_qubit import stopping_condition
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.devices.preprocess import decompose, null_postprocessing, validate_device_wires
-from pennylane.exceptions import WireError
+from pennylane.exceptions import DeviceError, WireError
 from pennylane.measurements import ShotsLike
 from pennylane.operation import Operator as QmlOperator
 from pennylane.tape import QuantumScript, QuantumScriptBatch
@@ -17,8 +17,8 @@ from pennylane.typing import PostprocessingFn, Result, ResultBatch, TensorLike
 from pennylane.wires import Wires, WiresLike
 
 from gsim_jax._interop.runner import Runner
-from gsim_jax._preprocess import MAX_DIM
-from gsim_jax.pennylane._batches import prepare_batch
+from gsim_jax._preprocess import MAX_DIM, GsimError
+from gsim_jax.pennylane._batches import may_run_as_one, split_batch
 from gsim_jax.pennylane._checks import HiddenBatchError, as_device_errors
 from gsim_jax.pennylane._derivatives import Derivatives, nested
 from gsim_jax.pennylane._dynamic import allocate_wires, is_dynamic, settle_leading_measurements
@@ -39,7 +39,7 @@ class GsimDevice(Device):
     """`qml.device("gsim.jax", wires=...)`, for JAX, Autograd and PyTorch.
 
     `method`, `diff`, `backend` and `max_dim` are those of `gs.expectation`, and `seed` is that of
-    `default.qubit`. After a run, `last_method` names the method that was used.
+    `default.qubit`. After a run, `last_method` names the method for that circuit.
     """
 
     def __init__(
@@ -68,7 +68,7 @@ class GsimDevice(Device):
 
     @last_method.setter
     def last_method(self, method: str | None) -> None:
-        self._runner.last_method = method
+        self._runner.last = method
 
     def supports_derivatives(
         self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
@@ -109,7 +109,7 @@ class GsimDevice(Device):
     def preprocess_transforms(
         self, execution_config: ExecutionConfig | None = None
     ) -> qml.CompilePipeline:
-        """Return the transforms that resolve dynamic wires, validate a tape and split its batch."""
+        """Return the transforms that resolve dynamic wires and validate a tape."""
         pipeline = qml.CompilePipeline()
         pipeline.add_transform(allocate_wires, self.wires)
         pipeline.add_transform(settle_leading_measurements)
@@ -117,8 +117,6 @@ class GsimDevice(Device):
             pipeline.add_transform(qml.defer_measurements)
         pipeline.add_transform(_validate)
         pipeline.add_transform(validate_device_wires, self.wires, name=self.name)
-        pipeline.add_transform(prepare_batch)
-        pipeline.add_transform(qml.transforms.broadcast_expand)
         return pipeline
 
     def execute(
@@ -154,13 +152,25 @@ class GsimDevice(Device):
         """Run any tape. One that comes straight from the user may still need the transforms."""
         with qml.QueuingManager.stop_recording(), as_device_errors():
             has_its_wires = not self.wires or self.wires.contains_wires(tape.wires)
-            if has_its_wires and tape.batch_size is None and not is_dynamic(tape):
+            if has_its_wires and not is_dynamic(tape):
                 return self._run(tape)
             tapes, postprocess = self.preprocess_transforms()((tape,))
             return postprocess(tuple(map(self._run, tapes)))[0]
 
     def _run(self, tape: QuantumScript) -> Result:
-        """Run a tape that has been through the transforms, or needs none."""
+        """Run a tape that has been through the transforms, or needs none.
+
+        A batch that is refused as a whole is split, so that each row finds its method or its error.
+        """
+        if tape.batch_size is None:
+            return self._results(tape)
+        if may_run_as_one(tape):
+            with contextlib.suppress(DeviceError, GsimError), self._seeds.unless_failed():
+                return self._results(tape)
+        tapes, stack = split_batch(tape)
+        return stack(tuple(map(self._results, tapes)))
+
+    def _results(self, tape: QuantumScript) -> Result:
         measurements = tape.measurements
         if not measurements:
             return ()
@@ -169,7 +179,7 @@ class GsimDevice(Device):
         try:
             run = self._translated(tape)
         except HiddenBatchError:
-            if (gates := _decomposed(tape)).batch_size is None:
+            if tape.batch_size is not None or (gates := _decomposed(tape)).batch_size is None:
                 raise
             return self._execute(gates)
         if not tape.shots:

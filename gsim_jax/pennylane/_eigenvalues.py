@@ -14,6 +14,7 @@ from pennylane.ops.qubit.observables import BasisStateProjector
 from pennylane.typing import Result, TensorLike
 from pennylane.wires import Wires
 
+from gsim_jax._interop.steps import MAX_DENSE_QUBITS
 from gsim_jax.pennylane._checks import NOT_HERMITIAN, real_part, unsupported
 
 #: PennyLane lists the eigenvalues on up to so many wires. If the factors share no basis, it must do
@@ -50,9 +51,16 @@ class FactoredMeasurement:
         self._gates = gates
 
     @classmethod
-    def of(cls, mp: MeasurementProcess) -> Self | None:
-        """Return the stand-in, or None if the measurement is to process its own samples."""
-        if mp.obs is None or len(mp.wires) <= _FEW_WIRES or not isinstance(mp, _OF_EIGENVALUES):
+    def of(cls, mp: MeasurementProcess, has_small_state: bool) -> Self | None:
+        """Return the stand-in, or None if the measurement is to process its own samples.
+
+        PennyLane diagonalises factors that overlap by one matrix. If that is wide, only a small
+        state vector takes it quickly.
+        """
+        if mp.obs is None or not isinstance(mp, _OF_EIGENVALUES):
+            return None
+        is_slow = not has_small_state and len(mp.wires) > MAX_DENSE_QUBITS
+        if len(mp.wires) <= _FEW_WIRES and not (is_slow and _overlap(mp.obs)):
             return None
         gates = None if getattr(mp, "all_outcomes", False) else _shared_basis(mp.obs)
         if gates is None and len(mp.wires) > _MAX_LISTED_WIRES:
@@ -86,6 +94,11 @@ def _factors(op: QmlOperator) -> Iterator[QmlOperator]:
         yield from _factors(op.base)
     elif not isinstance(op, qml.Identity):
         yield op
+
+
+def _overlap(op: QmlOperator) -> bool:
+    """Tell whether two factors share a wire."""
+    return sum(len(factor.wires) for factor in _factors(op)) > len(op.wires)
 
 
 def _shared_basis(observable: QmlOperator) -> list[QmlOperator] | None:

@@ -1,7 +1,7 @@
 """Translate PennyLane's operations into steps: by name, generator, decomposition or matrix."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pennylane as qml
@@ -13,6 +13,7 @@ from gsim_jax._interop.steps import (
     MAX_DENSE_QUBITS,
     PHASE,
     ChannelStep,
+    EvolutionStep,
     LayersStep,
     NamedStep,
     ProgramStep,
@@ -29,6 +30,7 @@ from gsim_jax._interop.steps import (
     unitary_step,
 )
 from gsim_jax._preprocess import paulis
+from gsim_jax.pennylane._batches import decomposes_as_one
 from gsim_jax.pennylane._channels import Channels, errors_of
 from gsim_jax.pennylane._checks import (
     HiddenBatchError,
@@ -76,19 +78,19 @@ class OperationTranslator:
     """Translates operations recursively, down to gates whose generator or matrix is known.
 
     In each method, `qubits` stand for the operation's wires, and `depth` counts how deeply it is
-    nested in wrappers and decompositions.
+    nested in wrappers and decompositions. In a batch of `rows`, a value may have a first axis
+    of that length.
     """
 
-    def __init__(self, wires: QubitOfWire) -> None:
+    def __init__(self, wires: QubitOfWire, rows: int | None = None) -> None:
         self._wires = wires
+        self._rows = rows
         self._channels = Channels()
 
     def steps(self, ops: Iterable[QmlOperator]) -> Steps:
         """Translate the operations. On many wires, constant Clifford angles become fixed steps."""
         steps = self._of_all(ops, depth=0)
-        if any(
-            isinstance(step, RotationStep) and getattr(value, "ndim", 0) for step, value in steps
-        ):
+        if any(shape != (self._rows,) for shape in _batch_shapes(steps)):
             raise HiddenBatchError
         return (
             steps
@@ -130,7 +132,8 @@ class OperationTranslator:
             return _flips(op.data[0], qubits)
         if isinstance(op, qml.SpecialUnitary):
             words = paulis.every_string(range(len(qubits)))[1:]
-            return exponential([PauliTerm(-op.data[0][k], w) for k, w in enumerate(words)], qubits)
+            angles = qml.math.transpose(op.data[0]) if op.batch_size else op.data[0]
+            return exponential([PauliTerm(-angles[k], w) for k, w in enumerate(words)], qubits)
         if isinstance(op, qml.ops.Controlled | qml.ops.Adjoint | qml.ops.Pow):
             return self._wrapped(op, qubits, depth)
         if name in EVOLUTIONS:
@@ -163,6 +166,8 @@ class OperationTranslator:
         PennyLane does so too, except for an outermost power with a trainable angle, which it
         decomposes.
         """
+        if op.batch_size is not None:  # each row may lie on another branch
+            raise HiddenBatchError
         if depth == 1 and op.has_decomposition and any(map(qml.math.requires_grad, op.data)):
             return self._of_all(_decomposition(op), depth)
         base = self._of_all([op.base], depth)
@@ -180,6 +185,8 @@ class OperationTranslator:
 
     def _decomposed(self, op: QmlOperator, qubits: tuple[int, ...], depth: int) -> Steps:
         """Translate an operation with no known generator, by its matrix or its decomposition."""
+        if not decomposes_as_one(op):
+            raise HiddenBatchError
         is_matrix = isinstance(op, qml.QubitUnitary | qml.DiagonalQubitUnitary)
         if (is_matrix or not op.has_decomposition) and _has_constant_matrix(op):
             return _of_matrix(op, qubits)
@@ -212,8 +219,25 @@ def check_operation(op: QmlOperator) -> None:
         raise unsupported("qml.allocate inside this operation", "allocate the wires outside it")
 
 
+def _batch_shapes(steps: Steps) -> Iterator[tuple[int, ...]]:
+    """Yield the further axes of each value that has more than its step needs."""
+    for step, value in steps:
+        if isinstance(step, RotationStep):
+            if getattr(value, "ndim", 0):
+                yield tuple(value.shape)
+        elif isinstance(step, EvolutionStep):
+            yield from (tuple(angle.shape) for angle in value if getattr(angle, "ndim", 0))
+        elif isinstance(step, LayersStep) and (axes := tuple(value.shape)[:-2]):
+            yield axes
+
+
 def _fixed_if_clifford(step: ProgramStep, value: StepValue) -> tuple[ProgramStep, StepValue]:
     if not isinstance(step, RotationStep) or not is_constant(value):
+        return step, value
+    if getattr(value, "ndim", 0):
+        angles = np.asarray(known_value(value), float)
+        if angles.any() and all(as_clifford(step, angle) for angle in angles[angles != 0]):
+            raise HiddenBatchError  # each row has Clifford gates of its own
         return step, value
     clifford = as_clifford(step, float(value))
     return (clifford, None) if clifford else (step, value)

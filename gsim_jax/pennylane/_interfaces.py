@@ -1,12 +1,12 @@
-"""Call a JAX function on the values of JAX, NumPy, Autograd or PyTorch.
+"""Call a program's function on the values of JAX, NumPy, Autograd or PyTorch.
 
 Autograd and PyTorch see the function as one primitive. Its derivative rules call the same primitive
-on a JAX transformation of the function, so derivatives of any order work.
+on a JAX transformation of the function, so derivatives of any order work. A small program gives its
+value and its gradient with no compilation.
 """
 
 import dataclasses
 import functools
-import itertools
 import weakref
 from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING
@@ -18,8 +18,10 @@ import pennylane as qml
 from autograd.extend import defvjp_argnum, primitive
 from pennylane.typing import TensorLike
 
+from gsim_jax._interop.runner import ProgramFunction
 from gsim_jax._preprocess import require
-from gsim_jax.pennylane._checks import NOT_UNITARY, is_compiling, real_part
+from gsim_jax.pennylane._arrays import is_plain_jax
+from gsim_jax.pennylane._checks import is_compiling
 from gsim_jax.pennylane._tensors import is_torch, numbers_of, torch_function
 
 if TYPE_CHECKING:
@@ -36,65 +38,52 @@ _COMPILED: weakref.WeakKeyDictionary[JaxFunction, dict[tuple[Transformation, ...
 )
 
 
-def flattened(values: list[TensorLike]) -> TensorLike:
-    """Join numbers and arrays into one real vector, with one operation for each run of numbers."""
-    one_of_each = {type(value): value for value in values}.values()
-    if all(isinstance(value, float) for value in one_of_each):
-        return np.array(values, float)
-    if any(map(is_torch, one_of_each)):
-        return _flattened_for_torch(values)
-    interface = qml.math.get_interface(*one_of_each)
-    library = {"jax": jnp, "autograd": qml.numpy}.get(interface, np)
-    pieces = []
-    for dimensions, group in itertools.groupby(values, lambda value: getattr(value, "ndim", 0)):
-        if dimensions:
-            pieces += [library.ravel(array) for array in group]
-        else:
-            pieces.append(library.array(list(group)))
-    return real_part(library.concatenate([piece * 1.0 for piece in pieces]), NOT_UNITARY)
-
-
-def _flattened_for_torch(values: list[TensorLike]) -> "Tensor":
-    """Join them on the tensors' device. PyTorch lets numbers on the CPU join those of any other."""
-    torch = require("torch", "pennylane")
-    tensors = [entry if is_torch(entry) else torch.tensor(np.asarray(entry)) for entry in values]
-    device = max((tensor.device for tensor in tensors), key=lambda entry: entry.type != "cpu")
-    if any(tensor.is_complex() for tensor in tensors):
-        tensors = [real_part(tensor, NOT_UNITARY) for tensor in tensors]
-    dtype = torch.float32 if device.type == "mps" else torch.float64  # Apple's GPU has no float64
-    return torch.cat([tensor.to(device, dtype).reshape(-1) for tensor in tensors])
-
-
-def call(function: JaxFunction, values: TensorLike) -> TensorLike:
-    """Apply the function, and return its result in the array library of the values.
+def call(function: ProgramFunction, values: TensorLike) -> TensorLike:
+    """Apply the function to values (size,) or (rows, size), in their array library.
 
     Outside JAX it runs in float64, as PennyLane's own devices do.
     """
-    if isinstance(values, jax.Array) or is_compiling():
-        return function(jnp.asarray(values))
-    if is_torch(values):
-        return _on_torch().apply(_TransformedFunction(function), values)
-    return _on_numpy(_TransformedFunction(function), values)
+    if values.ndim > 1 and len(values) > (most := function.most_rows):
+        parts = (values[first : first + most] for first in range(0, len(values), most))
+        return qml.math.concatenate([call(function, part) for part in parts])
+    whole = _TransformedFunction(function, values.ndim > 1)
+    if isinstance(values, jax.core.Tracer) or is_compiling():
+        return whole.compiled()(jnp.asarray(values))
+    if is_plain_jax(values) and (found := function.at_once(np.asarray(values, float))) is not None:
+        return jax.device_put(found.astype(np.float32 if values.dtype == np.float32 else float))
+    if isinstance(values, jax.Array):
+        return whole.compiled()(values)
+    return _on_torch().apply(whole, values) if is_torch(values) else _on_numpy(whole, values)
 
 
 @dataclasses.dataclass(frozen=True)
 class _TransformedFunction:
     """A function under some transformations, such as differentiation. Each is compiled once."""
 
-    root: JaxFunction
+    root: ProgramFunction
+    is_batch: bool
     transformations: tuple[Transformation, ...] = ()
 
     def then(
         self, transformation: Callable[..., JaxFunction], *arguments: Hashable
     ) -> "_TransformedFunction":
-        return _TransformedFunction(self.root, (*self.transformations, (transformation, arguments)))
+        longer = (*self.transformations, (transformation, arguments))
+        return _TransformedFunction(self.root, self.is_batch, longer)
+
+    def at_once(self, *arguments: np.ndarray) -> np.ndarray | None:
+        """Return the result from NumPy, or None if it is to come from compiled code."""
+        if self.transformations == ((_pullback, (0,)),):
+            return self.root.pullback_at_once(*arguments)
+        return None if self.transformations else self.root.at_once(*arguments)
 
     def compiled(self) -> JaxFunction:
-        if not self.transformations:
-            return self.root
-        known = _COMPILED.setdefault(self.root, {})
-        if self.transformations not in known:
-            reference = weakref.ref(self.root)  # so that the entry does not keep its key alive
+        batching: tuple[Transformation, ...] = ((jax.vmap, ()),) if self.is_batch else ()
+        transformations = batching + self.transformations
+        if not transformations:
+            return self.root.compiled
+        known = _COMPILED.setdefault(self.root.compiled, {})
+        if transformations not in known:
+            reference = weakref.ref(self.root.compiled)  # the entry must not keep its key alive
 
             def function(*arguments: jax.Array) -> jax.Array:
                 root = reference()
@@ -102,10 +91,10 @@ class _TransformedFunction:
                 return root(*arguments)
 
             transformed: JaxFunction = function
-            for transformation, arguments in self.transformations:
+            for transformation, arguments in transformations:
                 transformed = transformation(transformed, *arguments)
-            known[self.transformations] = jax.jit(transformed)
-        return known[self.transformations]
+            known[transformations] = jax.jit(transformed)
+        return known[transformations]
 
 
 def _pullback(function: JaxFunction, argnum: int) -> JaxFunction:
@@ -120,8 +109,11 @@ def _pushforward(function: JaxFunction, count: int) -> JaxFunction:
 
 @primitive
 def _on_numpy(function: _TransformedFunction, *arguments: TensorLike) -> np.ndarray:
+    arrays = [np.asarray(array, float) for array in arguments]
+    if (found := function.at_once(*arrays)) is not None:
+        return found
     with jax.enable_x64():
-        return np.array(function.compiled()(*(np.asarray(array, float) for array in arguments)))
+        return np.array(function.compiled()(*arrays))
 
 
 def _autograd_rule(

@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
 from pennylane import measurements as kinds
@@ -13,12 +12,11 @@ from pennylane.measurements import MeasurementProcess
 from pennylane.typing import TensorLike
 from pennylane.wires import Wires
 
-from gsim_jax._engine.measurements.tables import density_matrix
 from gsim_jax._interop.outputs import EntropyOutput, ExpectationsOutput, ProbabilitiesOutput
 from gsim_jax._interop.steps import MAX_DENSE_QUBITS, OperatorKey, key_of
 from gsim_jax._preprocess import Operator, TooLargeError, paulis
+from gsim_jax.pennylane._arrays import columns
 from gsim_jax.pennylane._checks import NOT_HERMITIAN, NoMethodError, real_part, unsupported
-from gsim_jax.pennylane._interfaces import call
 from gsim_jax.pennylane._operators import (
     PauliTerm,
     TooManyStringsError,
@@ -27,10 +25,7 @@ from gsim_jax.pennylane._operators import (
     too_many_strings,
 )
 from gsim_jax.pennylane._projectors import Words, merged, square, word_means, words_of
-from gsim_jax.pennylane._run import TapeRun
-
-#: Up to so many wires a state vector is small, and gives what Pauli strings would give slowly.
-_SMALL_STATE = 20
+from gsim_jax.pennylane._run import SMALL_STATE, TapeRun
 
 #: Gives one measurement's result, once all have said which expectation values they need.
 DeferredResult = Callable[[], TensorLike]
@@ -46,6 +41,8 @@ class ExactResults:
     def __init__(self, run: TapeRun) -> None:
         self._run = run
         self._observables: dict[OperatorKey, int] = {}
+        #: The indices in `_means` of the values that are wanted by themselves.
+        self._separate: list[int] = []
 
     def results(self, measurements: Sequence[MeasurementProcess]) -> list[TensorLike]:
         return [result() for result in list(map(self._deferred, measurements))]
@@ -53,6 +50,10 @@ class ExactResults:
     @functools.cached_property
     def _means(self) -> TensorLike:
         return self._run.outputs(ExpectationsOutput(tuple(self._observables)))
+
+    @functools.cached_property
+    def _separate_means(self) -> list[TensorLike]:
+        return columns(self._means, self._separate)
 
     @functools.cached_property
     def _state(self) -> TensorLike:
@@ -77,7 +78,7 @@ class ExactResults:
         if isinstance(mp, kinds.VnEntropyMP | kinds.MutualInfoMP):
             return functools.partial(self._entropy, mp)
         is_matrix = isinstance(mp, kinds.DensityMatrixMP)
-        is_large = len(run.wires) > _SMALL_STATE
+        is_large = len(run.wires) > SMALL_STATE
         if (is_matrix and is_large) or (run.is_noisy and (is_matrix or type(mp) is kinds.StateMP)):
             return self._density_matrix(qubits)
         return self._on_state(mp)
@@ -87,12 +88,14 @@ class ExactResults:
 
     def _on_state(self, mp: MeasurementProcess) -> DeferredResult:
         """Let PennyLane measure the state vector."""
-        return lambda: qml.devices.qubit.measure(mp.map_wires(dict(self._run.wires)), self._state)
+        return lambda: self._run.measure(mp.map_wires(dict(self._run.wires)), self._state)
 
     def _probabilities(self, mp: MeasurementProcess, qubits: tuple[int, ...]) -> TensorLike:
+        run, gates = self._run, mp.diagonalizing_gates()
+        if run.needs_state(gates):
+            return run.measure(qml.probs(qubits), run.state(gates))
         try:
-            output = ProbabilitiesOutput(qubits)
-            return self._run.outputs(output, mp.diagonalizing_gates())
+            return run.outputs(ProbabilitiesOutput(qubits), gates)
         except TooLargeError:
             if 2 ** len(qubits) <= self._run.max_dim:
                 raise
@@ -122,8 +125,8 @@ class ExactResults:
         )
 
         def result() -> TensorLike:
-            parts = call(_tomography, self._means[indices])
-            return parts[0] + 1j * parts[1]
+            means = self._means[..., indices]
+            return (_compiled_tomography if isinstance(means, jax.Array) else _tomography)(means)
 
         return result
 
@@ -136,7 +139,7 @@ class ExactResults:
             if run.vector is None and any(word.mask for _, word in words):
                 return self._with_projectors(words, is_variance)
         except TooManyStringsError:
-            if run.is_noisy or len(run.wires) > _SMALL_STATE:
+            if run.is_noisy or len(run.wires) > SMALL_STATE:
                 raise too_many_strings(mp.obs) from None
             return self._on_state(mp)
         if any(word.mask for _, word in words):
@@ -159,7 +162,8 @@ class ExactResults:
         ]
 
         def result() -> TensorLike:
-            means = dict(zip(projectors, word_means(self._run, projectors)))
+            table = word_means(self._run, projectors)
+            means = dict(zip(projectors, columns(table, list(range(len(projectors))))))
             mean, *others = (
                 sum(means[word] * value for value, word in terms if word.mask) + rest()
                 for terms, rest in zip(sums, of_strings)
@@ -172,8 +176,10 @@ class ExactResults:
         """Compute Σ w_i <P_i>, or with no weights the expectation value of the only operator."""
         indices = np.array([self._index(operator) for operator in operators])
         if weights is None:
-            return lambda: self._means[indices[0]]
-        return lambda: qml.math.dot(self._means[indices], weights)
+            position = len(self._separate)
+            self._separate.append(int(indices[0]))
+            return lambda: self._separate_means[position]
+        return lambda: qml.math.dot(self._means[..., indices], weights)
 
     def _variance(self, weights: TensorLike | None, operators: list[Operator]) -> DeferredResult:
         """Compute <H²> - <H>² for H = Σ w_i P_i, where <H²> = Σ w_i w_j Re <P_i P_j>."""
@@ -187,14 +193,21 @@ class ExactResults:
         return lambda: mean_square() - mean() ** 2
 
 
-@jax.jit
-def _tomography(means: jax.Array) -> jax.Array:
-    """Turn the expectation values of all 4^k strings into the density matrix, as (2, 2^k, 2^k).
+def _tomography(means: TensorLike) -> TensorLike:
+    """Turn the means of all 4^k strings, along the last axis, into Σ <P> P / 2^k."""
+    *batch, count = means.shape
+    table = means + 0j
+    side = 1
+    while side**2 < count:  # the last letter becomes the most significant bit so far
+        letters = qml.math.reshape(table, (-1, 4, side, side))
+        one, x, y, z = (letters[:, index] / 2 for index in range(4))
+        halves = [[one + z, x - 1j * y], [x + 1j * y, one - z]]
+        table = qml.math.concatenate([qml.math.concatenate(half, 2) for half in halves], 1)
+        side *= 2
+    return qml.math.reshape(table, (*batch, side, side))
 
-    The first axis has its real and imaginary parts, since `call` handles only real arrays.
-    """
-    matrix = density_matrix(means, len(means).bit_length() // 2)
-    return jnp.stack([matrix.real, matrix.imag])
+
+_compiled_tomography = jax.jit(_tomography)
 
 
 def _weighted_operators(words: Words) -> tuple[TensorLike | None, list[Operator]]:

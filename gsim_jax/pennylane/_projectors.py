@@ -60,15 +60,15 @@ def square(words: Words) -> Words:
 
 
 def word_means(run: TapeRun, words: Sequence[Word]) -> TensorLike:
-    """Return the exact expectation value of each word, as (words,).
+    """Return the exact expectation value of each word, along the last axis.
 
     All plain strings share one compiled function, and so do words that differ only in `bits`.
     """
     labels = list(run.wires)
     if run.vector is not None:
         state = run.state()
-        means = (qml.devices.qubit.measure(qml.expval(_operator(word)), state) for word in words)
-        return qml.math.stack(list(means))
+        means = [run.measure(qml.expval(_operator(word)), state) for word in words]
+        return qml.math.stack(means, axis=-1)
     groups: dict[Word | None, list[int]] = {}
     for index, word in enumerate(words):
         groups.setdefault(word._replace(bits=0) if word.mask else None, []).append(index)
@@ -80,7 +80,8 @@ def word_means(run: TapeRun, words: Sequence[Word]) -> TensorLike:
             pieces.append(run.outputs(ExpectationsOutput(keys)))
         else:
             pieces.append(_from_outcomes(run, labels, shared, [word.bits for word in members]))
-    return qml.math.concatenate(pieces)[np.argsort(list(itertools.chain(*groups.values())))]
+    order = np.argsort(list(itertools.chain(*groups.values())))
+    return qml.math.concatenate(pieces, axis=-1)[..., order]
 
 
 def _from_outcomes(
@@ -102,7 +103,8 @@ def _from_outcomes(
     outcomes = tuple(head + tail for head in heads for tail in tails)
     probabilities = run.outputs(ProbabilitiesOutput((*fixed, *listed), outcomes), rotations)
     signs = np.array([(-1.0) ** tail.count("1") for tail in tails])
-    return qml.math.dot(qml.math.reshape(probabilities, (len(heads), len(tails))), signs)
+    shape = (*probabilities.shape[:-1], len(heads), len(tails))
+    return qml.math.dot(qml.math.reshape(probabilities, shape), signs)
 
 
 def _operator(word: Word) -> QmlOperator:

@@ -33,7 +33,9 @@ def is_rotation(op: QmlOperator) -> bool:
     """Whether the gate is exp(iθG), with one angle θ and a generator G that is known."""
     if builtin_name(op) in ("FermionicSingleExcitation", "FermionicDoubleExcitation"):
         return True
-    return op.has_generator and op.num_params == 1 and not qml.math.ndim(op.data[0])
+    if not op.has_generator or op.num_params != 1:
+        return False
+    return qml.math.ndim(op.data[0]) == bool(builtin_name(op) and op.batch_size)
 
 
 def local_generator(op: QmlOperator) -> OperatorKey:
@@ -61,7 +63,7 @@ def evolution_steps(op: QmlOperator, wires: QubitOfWire) -> Steps | None:
     Return None for a product formula whose terms do not commute, which is no such exponential.
     """
     hamiltonian, time = _hamiltonian_and_time(op)
-    if qml.math.ndim(time):
+    if qml.math.ndim(time) and (op.name in _PRODUCTS or op.batch_size is None):
         raise HiddenBatchError
     terms = pauli_terms(hamiltonian, numbered(hamiltonian.wires))
     qubits = tuple(wires[wire] for wire in hamiltonian.wires)

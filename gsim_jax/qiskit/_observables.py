@@ -17,7 +17,6 @@ from gsim_jax._interop.outputs import ExpectationsOutput, Output, ProbabilitiesO
 from gsim_jax._interop.runner import Runner
 from gsim_jax._interop.steps import NamedStep, OperatorKey, ProgramStep, key_of
 from gsim_jax._preprocess import Array, GsimError, paulis
-from gsim_jax.qiskit._primitive import all_known
 
 #: Labels, with qubit 0 last, and their coefficients.
 Observable: TypeAlias = tuple[tuple[str, float], ...]
@@ -80,9 +79,8 @@ def _key_of(terms: Observable) -> OperatorKey:
 def _table(program: Program, output: Output, size: int, values: Array, runner: Runner) -> Array:
     """Evaluate an output of `size` numbers for each row of values, as (rows, size)."""
     table = np.zeros((len(values), size))
-    function_for = runner.lookup(program, output)
-    for row, angles in enumerate(values):
-        table[row] = function_for(all_known(angles))(angles)
+    for row, found in enumerate(runner.table(program, output, values)):
+        table[row] = found
     return table
 
 

@@ -13,7 +13,7 @@ from gsim_jax._circuits.formulas import Formulas
 from gsim_jax._interop.assembly import Program, split_values
 from gsim_jax._interop.qiskit.errors import as_qiskit_errors
 from gsim_jax._interop.qiskit.translation import check_circuit, translate
-from gsim_jax._interop.runner import FEW_QUBITS, KnownValues, Runner
+from gsim_jax._interop.runner import FEW_QUBITS, Runner
 from gsim_jax._interop.steps import RotationStep, Steps, as_clifford, is_phase
 from gsim_jax._preprocess import Array, GsimError
 
@@ -87,8 +87,3 @@ def bind(pub: EstimatorPub | SamplerPub) -> BoundProgram:
     if not np.isfinite(values).all():
         raise GsimError("These parameter values give an angle that is not a finite real number.")
     return BoundProgram(program, values, measured)
-
-
-def all_known(values: Array) -> KnownValues:
-    """Declare all values known. None is differentiated, so any may be fixed in the state."""
-    return lambda _: values

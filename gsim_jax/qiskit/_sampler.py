@@ -2,15 +2,15 @@
 
 from collections.abc import Iterable
 
-import jax
 import numpy as np
 from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, PrimitiveJob, SamplerPubResult
 from qiskit.primitives.containers import SamplerPubLike
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
+from gsim_jax._interop.keys import from_seed
 from gsim_jax._interop.runner import Runner
 from gsim_jax._preprocess import MAX_DIM, warn
-from gsim_jax.qiskit._primitive import Primitive, Seed, all_known, bind
+from gsim_jax.qiskit._primitive import Primitive, Seed, bind
 
 
 class GsimSampler(Primitive, BaseSamplerV2):
@@ -49,10 +49,9 @@ class GsimSampler(Primitive, BaseSamplerV2):
         qubits = tuple(sorted(set(measured.values())))
         # A classical bit that nothing is measured into takes the last column, which stays zero.
         bits = np.zeros((len(values), pub.shots, len(qubits) + 1), bool)
-        for row, angles in enumerate(values if qubits else ()):
-            sample = self._runner.sampler(program, qubits, all_known(angles))
-            key = jax.random.key(self._generator().integers(2**63))
-            bits[row, :, :-1] = sample(angles, key, pub.shots)
+        samplers = self._runner.samples(program, qubits, values, pub.shots) if qubits else ()
+        for row, sample in enumerate(samplers):
+            bits[row, :, :-1] = sample(from_seed(int(self._generator().integers(2**63))))
         bits = bits.reshape(*pub.shape, *bits.shape[1:])
         column = {clbit: qubits.index(qubit) for clbit, qubit in measured.items()}
         registers = {}

@@ -11,10 +11,9 @@ import pytest
 from pennylane.exceptions import DeviceError
 
 import gsim_jax as gs
-from gsim_jax._interop import outputs, runner, steps
+from gsim_jax._interop import outputs, steps
 from gsim_jax.pennylane import CircuitOperation
 from tests.dense import angles
-from tests.gsim_jax.pennylane.test_translation import dense_build
 
 pytestmark = pytest.mark.usefixtures("standard_promotion")
 Tape = qml.tape.QuantumScript
@@ -105,8 +104,7 @@ PAIRS = {
 }
 
 
-def test_pairs_of_gates_on_one_device(monkeypatch):
-    monkeypatch.setattr(runner, "build", dense_build)
+def test_pairs_of_gates_on_one_device():
     ours, theirs = (
         qml.device(name, wires=[0, 1, 2, "w"]) for name in ("gsim.jax", "default.qubit")
     )

@@ -83,6 +83,7 @@ def test_letters_beside_a_projector(letters):
 
 
 def test_outcomes_come_from_a_state_whose_gates_are_traced(monkeypatch):
+    monkeypatch.setattr(runner, "_COMPILATION_WORK", 0)
     monkeypatch.setattr(runner, "build", mock.Mock(side_effect=gs.GsimError))
     ops = gates(angles(4), range(4))
     tape = qml.tape.QuantumScript(ops, [qml.expval(qml.Projector([1, 0, 1, 1], [3, 0, 1, 2]))])

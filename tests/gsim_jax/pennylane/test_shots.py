@@ -137,3 +137,23 @@ def test_eigenvalues_that_are_too_many_to_list_are_refused():
     observable = qml.prod(*map(qml.Z, range(30))) + qml.X(0)
     with pytest.raises(DeviceError, match="share a basis"):
         node(lambda: qml.sample(observable), wires=30)()
+
+
+@pytest.mark.parametrize(
+    "k, letter, n",
+    [
+        (5, qml.X, 8),
+        (6, qml.X, 8),
+        (8, qml.X, 8),
+        pytest.param(8, qml.Z, 21, marks=pytest.mark.slow),
+    ],
+)
+def test_the_variance_of_a_wide_projector_plus_a_letter_on_its_wires(k, letter, n):
+    def circuit():
+        qml.RY(1.0, 0)
+        qml.RY(0.8, 1)
+        observable = qml.Projector([0] * k, range(k)) + letter(0)
+        return qml.var(observable)
+
+    wanted = node(circuit, "default.qubit", None, wires=8)()
+    assert node(circuit, shots=40_000, wires=n)() == pytest.approx(wanted, abs=0.04)

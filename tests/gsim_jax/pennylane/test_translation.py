@@ -1,27 +1,21 @@
 """Whatever the device accepts, it computes as `default.qubit` does."""
 
-import functools
-import itertools
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
 import pytest
-import scipy.linalg
 from pennylane.exceptions import DeviceError
 
 import gsim_jax as gs
-from gsim_jax._interop import outputs, runner, steps
 from gsim_jax.pennylane import CircuitOperation
-from tests.dense import angles, pure
+from tests.dense import angles
 from tests.gsim_jax.pennylane.random_tapes import (
     FRACTIONAL_WRAPPERS,
     GATES,
     WRAPPERS,
     random_circuit,
 )
-from tests.gsim_jax.questions import reduced
 
 pytestmark = pytest.mark.usefixtures("standard_promotion")
 Tape = qml.tape.QuantumScript
@@ -29,41 +23,6 @@ Tape = qml.tape.QuantumScript
 
 def run(ops, *measurements, device="gsim.jax"):
     return qml.execute([Tape(ops, measurements)], qml.device(device), diff_method="backprop")[0]
-
-
-def dense_build(program, start, output, options):
-    """Stands in for the compiled engine, so that hundreds of tapes are translated in seconds."""
-    n = program.n
-
-    def function(values):
-        unitary = np.eye(2**n)
-        for step, offset in zip(program.steps, program.offsets):
-            unitary = step_matrix(step, values[offset:], n) @ unitary
-        if isinstance(output, outputs.ColumnsOutput):
-            bits = itertools.product(*([0, 1 << n - 1 - q] for q in output.qubits))
-            found = unitary[:, [sum(own) for own in bits]].T
-            return np.stack([found.real, found.imag])
-        rho = pure(unitary[:, 0])
-        if isinstance(output, outputs.ProbabilitiesOutput):
-            return reduced(rho, output.qubits).diagonal().real
-        matrices = (gs.Operator(dict(key)).to_matrix(n) for key in output.observables)
-        return np.array([np.vdot(matrix, rho).real for matrix in matrices])
-
-    return outputs.Compiled(function, "dense")
-
-
-def step_matrix(step, values, n):
-    if isinstance(step, steps.LayersStep):
-        keys = step.generators * step.layers
-    else:
-        step = steps.as_generator(step)
-        keys = step.generators if isinstance(step, steps.EvolutionStep) else [step.generator]
-    exponents = [
-        -1j * angle * steps.on_qubits(key, step.qubits).to_matrix(n)
-        for key, angle in zip(keys, [1.0] if isinstance(step, steps.FixedStep) else values)
-    ]
-    factors = [sum(exponents)] if isinstance(step, steps.EvolutionStep) else exponents[::-1]
-    return functools.reduce(np.matmul, map(scipy.linalg.expm, factors))
 
 
 def written_out(op):
@@ -83,9 +42,8 @@ def is_unitary(op):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
-def test_random_gates_and_wrappers_agree_or_are_not_unitary(monkeypatch):
+def test_random_gates_and_wrappers_agree_or_are_not_unitary():
     """Each tape has one right outcome, and a failure of `default.qubit` fails the test."""
-    monkeypatch.setattr(runner, "build", dense_build)
     rng = np.random.default_rng(0)
     for gate in GATES:
         others = WRAPPERS[1:] + FRACTIONAL_WRAPPERS * gate([0, 1, 2, 3], 1.0).has_matrix
@@ -246,8 +204,7 @@ def test_a_circuit_operation_takes_a_batch(count, device):
         lambda x: qml.prod(qml.RX(x, 0), qml.QubitUnitary(qml.H.compute_matrix(), 0)),
     ],
 )
-def test_each_member_of_a_batch_is_run_once(gate, monkeypatch):
-    monkeypatch.setattr(runner, "build", dense_build)
+def test_each_member_of_a_batch_is_run_once(gate):
     batch = np.array([0.1, 0.7])
     wanted = [run([gate(x)], qml.state(), device="default.qubit") for x in batch]
     np.testing.assert_allclose(run([gate(batch)], qml.state()), wanted, atol=1e-12, strict=True)

@@ -59,6 +59,7 @@ def test_the_estimator_looks_a_program_up_once_for_all_rows():
 def test_new_values_and_bound_circuits_reuse_the_preprocessing(monkeypatch):
     built = []
     build = runner.build
+    monkeypatch.setattr(runner, "_COMPILATION_WORK", 0)
     monkeypatch.setattr(runner, "build", lambda *args: built.append(1) or build(*args))
     circuit, estimator = library.real_amplitudes(3, reps=1), GsimEstimator()
     for values in dense.angles((2, 6)):
