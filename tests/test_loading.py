@@ -1,7 +1,9 @@
 """A call loads only what it uses, and a circuit of a few qubits compiles no kernel."""
 
+import importlib
 import json
 import os
+import py_compile
 import pydoc
 import subprocess
 import sys
@@ -86,3 +88,17 @@ def test_a_private_module_has_one_copy_under_both_names():
     assert preprocess._starts.signs is signs and signs.__name__.startswith("gsim_jax.")
     with pytest.raises(ModuleNotFoundError):
         import preprocess._starts.nothing
+
+
+@pytest.mark.parametrize("has_source", [True, False])
+def test_imports_wait_only_where_there_is_source(has_source, tmp_path, monkeypatch):
+    source = tmp_path / "late.py"
+    lines = "from preprocess._base.lazy import cannot_defer\nif cannot_defer(globals()):\n"
+    source.write_text(lines + "    from math import e, pi as half_turn\n")
+    if not has_source:
+        py_compile.compile(source, tmp_path / "late.pyc")
+        source.unlink()
+    monkeypatch.syspath_prepend(tmp_path)
+    late = importlib.import_module("late")
+    del sys.modules["late"]
+    assert late.half_turn == pytest.approx(3.14159265) and ("e" in vars(late)) != has_source

@@ -1,6 +1,7 @@
 """Imports that wait for the first use of their names, so that a call loads only what it needs."""
 
 import ast
+import copy
 from typing import Any
 
 
@@ -38,6 +39,7 @@ def _deferred_imports(module: ast.Module) -> dict[str, ast.stmt]:
     for statement in block.body:
         assert isinstance(statement, ast.Import | ast.ImportFrom)
         for alias in statement.names:
-            alone = type(statement)(**vars(statement) | {"names": [alias]})
+            alone = copy.copy(statement)
+            alone.names = [alias]
             statements[alias.asname or alias.name] = alone
     return statements

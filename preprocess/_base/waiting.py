@@ -2,18 +2,22 @@
 
 import contextlib
 import contextvars
+import functools
 import math
 import os
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import ParamSpec, TypeVar
 
 #: A wait is announced once it has lasted this many seconds.
 _PATIENCE = 2.0
 #: Waits with a pause of fewer seconds between them count as one.
 _PAUSE = 1.0
 _USUAL_WIDTH = 80
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 _IS_QUIET = contextvars.ContextVar("is_quiet", default=False)
 
 
@@ -109,3 +113,19 @@ def announce_wait(reason: str) -> Iterator[None]:
         yield
     finally:
         _NOTICE.end(reason)
+
+
+def announced(
+    reason: str,
+) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
+    """Run a function within `announce_wait`. Its warnings still point at the user's line."""
+
+    def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+        @functools.wraps(function)
+        def call(*arguments: _Arguments.args, **named: _Arguments.kwargs) -> _Result:
+            with announce_wait(reason):
+                return function(*arguments, **named)
+
+        return call
+
+    return decorate

@@ -187,9 +187,9 @@ def _write_row(
     assert end <= len(values)
     first = used
     for term in range(len(factors)):
-        for at in range(np.uint64(first), np.uint64(used + ends[term])):
-            rows[at] = row
-            terms[at] = term
+        for entry in range(np.uint64(first), np.uint64(used + ends[term])):
+            rows[entry] = row
+            terms[entry] = term
         first = used + ends[term]
     for position, k in enumerate(order[: ends[-1]]):
         at = np.uint64(used + position)

@@ -38,7 +38,7 @@ def representatives(labels: WordMatrix, n: int) -> tuple[Array, Array]:
     periods = np.empty(len(labels), np.int64)
     codes = np.empty(2 * n, np.int64)
     for k in range(len(out)):
-        for w in range(out.shape[1]):
+        for w in range(labels.shape[1]):
             out[k, w] = labels[k, w]
         periods[k] = canonicalise(out[k], n, codes)
     return out, periods

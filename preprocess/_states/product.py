@@ -189,7 +189,7 @@ def _expectations_twin(spend: Spend, strings: Array, table: Array) -> Array:
     for w in range(half):
         x, z = strings[:, w], strings[:, half + w]
         rows = np.flatnonzero(((x | z) != 0) & (out != 0))
-        word = x[rows] | z[rows]
+        word: Array = x[rows] | z[rows]
         while len(rows):
             spend(20 + 0.06 * len(rows))
             lowest = word & -word

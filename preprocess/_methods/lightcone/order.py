@@ -41,7 +41,7 @@ def in_sweep_order(gates: GateList, symmetries: list[String], n: int) -> GateLis
 
 
 def _order_cost(neighbours: RaggedLists, times: RaggedLists, _: Array) -> float:
-    return np.diff(times.bounds) @ (4 + 1.5 * np.diff(neighbours.bounds))
+    return float((np.diff(times.bounds) * (4 + 1.5 * np.diff(neighbours.bounds))).sum())
 
 
 @kernel(cost=_order_cost)
