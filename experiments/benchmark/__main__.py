@@ -6,6 +6,7 @@ import jax
 
 from experiments.benchmark import (
     algebra,
+    cliffs,
     derivatives,
     device,
     equivariant,
@@ -28,6 +29,7 @@ GROUPS = {
     "solving": solving.rows,
     "sequences": sequences.rows,
     "readouts": readouts.rows,
+    "cliffs": cliffs.rows,
     "reach": reach.rows,
     "algebra": algebra.rows,
     "tables": tables.rows,

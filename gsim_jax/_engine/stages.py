@@ -28,8 +28,12 @@ from gsim_jax._engine.xla.pauli_rotations import XlaPauliSweeps
 from gsim_jax._engine.xla.sweeps import XlaSweeps
 from gsim_jax._preprocess import Representation, ir, lowering
 
-#: Below this many element updates, XLA is as fast as a callback and needs no Numba compilation.
+#: Below this many element updates, XLA is as fast as a callback and needs no kernel.
 _CALLBACK_WORTHY = 20_000
+#: From this many layers of this many gates on, XLA's loop alone takes as long as a callback, and
+#: much longer to compile.
+_MANY_LAYERS = 24
+_MANY_GATES = 16
 #: Gates that a method has rescheduled into one long layer make many uneven steps, which cost XLA
 #: this many times more, unless the array has at most so many rows.
 _COST_IF_RESCHEDULED = 20
@@ -60,12 +64,12 @@ class NoisyLoop(NamedTuple):
 
 
 Stage: TypeAlias = GateStage | NoisyLoop | ir.UniformNoise | ir.LocalNoise
-#: Segments share their sweeps if they agree in generators, `joint`, layers and number of calls.
-_SweepsKey: TypeAlias = tuple[tuple[int, ...], bool, int, int]
+#: Segments share their sweeps if they agree in generators, `joint` and layers.
+_SweepsKey: TypeAlias = tuple[tuple[int, ...], bool, int]
 
 
 class StageBuilder:
-    """Builds a representation's stages, and notes whether they will run on the Numba kernel."""
+    """Builds a representation's stages, and notes whether they will run on the CPU kernel."""
 
     def __init__(self, representation: Representation, diff: str, backend: str) -> None:
         self.uses_kernel = backend == "numba"
@@ -120,9 +124,9 @@ class StageBuilder:
     ) -> GateStage | None:
         """Return the stage of a segment whose `inner` loops are layers, within `outer` loops."""
         layers = math.prod(inner)
-        key = (tuple(segment.generators.tolist()), segment.joint, layers, math.prod(outer))
+        key = (tuple(segment.generators.tolist()), segment.joint, layers)
         if key not in self._shared_sweeps:
-            self._shared_sweeps[key] = self._sweeps(segment, layers, math.prod(outer))
+            self._shared_sweeps[key] = self._sweeps(segment, layers)
         sweeps = self._shared_sweeps[key]
 
         def angles(flat: jax.Array) -> jax.Array:
@@ -135,17 +139,18 @@ class StageBuilder:
 
         return None if sweeps is None else GateStage(sweeps, angles)
 
-    def _sweeps(self, segment: ir.Segment, layers: int, calls: int) -> Sweeps | None:
+    def _sweeps(self, segment: ir.Segment, layers: int) -> Sweeps | None:
         """Build the sweeps on the backend that was asked for, or that suits this much work."""
         representation = self._representation
         gates = representation.gates
         blocks, rows, columns = representation.start.shape
+        is_long = layers >= _MANY_LAYERS and len(segment.generators) >= _MANY_GATES
         rotations = gates.pauli_rotations and gates.pauli_rotations.of(segment.generators)
         if rotations and len(rotations.flips):
             on_xla = functools.partial(XlaPauliSweeps, representation, rotations)
             on_kernel = functools.partial(ThreadedPauliRotations, representation, rotations)
             updates = layers * len(rotations.flips) * rows // 2 * columns
-            return self._on_backend(on_xla, on_kernel, updates, calls)
+            return self._on_backend(on_xla, on_kernel, updates, is_long)
         couplings = gates.couplings.of(segment.generators)
         if not len(couplings.row):
             return None
@@ -167,7 +172,7 @@ class StageBuilder:
             functools.partial(XlaSweeps, representation, compiled, layers),
             kernel,
             updates,
-            calls,
+            is_long,
             cost_on_xla=_COST_IF_RESCHEDULED if is_uneven else 1,
         )
 
@@ -176,16 +181,17 @@ class StageBuilder:
         xla: Callable[[], Sweeps],
         kernel: Callable[[], Sweeps],
         updates: int,
-        calls: int,
+        is_long: bool,
         cost_on_xla: int = 1,
     ) -> Sweeps:
         """Return sweeps on XLA, or ones that switch to the kernel where it can run and is faster.
 
-        One pass through the circuit makes so many `calls`, each with so many `updates`.
+        One call makes so many `updates`. It must repay its callback, also in a loop.
         """
         if self._backend == "xla" or self._diff == "autodiff":
             return xla()
-        if self._backend == "auto" and calls * updates * cost_on_xla < _CALLBACK_WORTHY:
+        is_small = updates * cost_on_xla < _CALLBACK_WORTHY and not is_long
+        if self._backend == "auto" and is_small:
             return SwitchingSweeps(xla, kernel, updates)
         self.uses_kernel |= default_platform() == "cpu"
         return SwitchingSweeps(xla, kernel, math.inf, widens=self.uses_kernel)

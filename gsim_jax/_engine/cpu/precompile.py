@@ -2,6 +2,8 @@
 
 import itertools
 
+from gsim_jax._engine.cpu.fermions.conditioning import MEASURE_PAIRS
+from gsim_jax._engine.cpu.fermions.minors import MINORS
 from gsim_jax._engine.cpu.kernel.pauli_rotations import PAULI_ROTATIONS, PauliVariant
 from gsim_jax._engine.cpu.kernel.sweep import SWEEP
 from gsim_jax._engine.cpu.launch import all_variants
@@ -13,3 +15,6 @@ def compile_all() -> None:
         SWEEP.object_code(variant)
     for backward, order in itertools.product((False, True), (1, 2)):
         PAULI_ROTATIONS.object_code(PauliVariant(backward, order))
+    for backward in (False, True):
+        MINORS.object_code(backward)
+    MEASURE_PAIRS.object_code(None)

@@ -27,6 +27,7 @@ def network(n, layers, method):
         (4, 20, "strings", "xla"),
         (4, 20, "vector", "xla"),
         (4, 200, "vector", "numba"),
+        (2, 100, "vector", "xla"),
         (8, 1, "vector", "xla"),
         (8, 3, "vector", "xla"),
         (8, 4, "vector", "numba"),
@@ -34,6 +35,13 @@ def network(n, layers, method):
 )
 def test_only_enough_work_takes_the_kernel(n, layers, method, backend):
     assert network(n, layers, method).backend == backend
+
+
+@pytest.mark.parametrize("layers, backend", [(23, "xla"), (24, "numba")])
+def test_many_layers_of_many_gates_take_the_kernel(layers, backend):
+    fields, bonds = dense.ising(10)
+    f = gs.expectation(gs.Circuit(fields + bonds, layers), gs.states.plus(10), "Z3 Z4")
+    assert f.backend == backend
 
 
 @pytest.mark.slow

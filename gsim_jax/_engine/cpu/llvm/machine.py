@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 def _digest_of_source() -> str | None:
     """Hash the files that kernels are made from, or return None if they are not there to read."""
-    files = sorted(Path(__file__).parent.parent.glob("*/*.py"))
+    files = sorted(Path(__file__).parent.parent.rglob("*.py"))
     return hashlib.sha256(b"\0".join(map(Path.read_bytes, files))).hexdigest() if files else None
 
 
