@@ -145,9 +145,11 @@ def wide_variance() -> Iterator[Row]:
             qml.RY(angle, wire)
         return qml.var(qml.Projector([0, 1] * 4, range(8)) + qml.X(0))
 
+    def run(name: str) -> Any:
+        return qml.set_shots(qml.QNode(variance, qml.device(name)), 1000)()
+
     ours, theirs = (
-        seconds(qml.set_shots(qml.QNode(variance, qml.device(name)), 1000))
-        for name in ("gsim.jax", "default.qubit")
+        seconds(functools.partial(run, name), repeats=3) for name in ("gsim.jax", "default.qubit")
     )
     work = "The variance of a projector on 8 wires plus a letter, with shots"
     yield speedup(work, ours, theirs, least=LEVEL)

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import jax
 import numpy as np
 import scipy.special
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
 from gsim_jax._preprocess import Array
 
@@ -23,7 +23,7 @@ _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _FEW_COUNTERS = 4
 _COUNTERS_AT_ONCE = 2**14
 
-_Words: TypeAlias = int | Array
+_Words: TypeAlias = int | NDArray[np.integer]
 
 
 class HostKey(NamedTuple):
@@ -89,11 +89,11 @@ def _child(key: HostKey, index: int) -> HostKey:
 
 
 def _encrypted(key: HostKey, counter: _Words) -> tuple[_Words, _Words]:
-    words: tuple[_Words, ...] = (*key, key.high ^ key.low ^ _PARITY)
+    words = (*key, key.high ^ key.low ^ _PARITY)
     left, right = words[0], counter + words[1] & _WORD
     for group in range(1, 6):
         for shift in _ROTATIONS[1 - group % 2]:
-            left = left + right & _WORD  # type: ignore[operator]
+            left = left + right & _WORD
             right = (right << shift & _WORD | right >> 32 - shift) ^ left
         left = left + words[group % 3] & _WORD
         right = right + (words[(group + 1) % 3] + group & _WORD) & _WORD
