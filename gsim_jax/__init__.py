@@ -76,6 +76,10 @@ else:
             return getattr(_importlib.import_module("gsim_jax._api"), name)
         finally:
             if was_collecting:
+                # This moves them to the oldest generation, and saves the passes that would.
+                if not _gc.get_freeze_count():
+                    _gc.freeze()
+                    _gc.unfreeze()
                 _gc.enable()
 
     def __getattr__(name: str) -> object:
