@@ -12,6 +12,7 @@ from experiments.benchmark import (
     equivariant,
     ising,
     lowering,
+    latency,
     programs,
     reach,
     reading,
@@ -36,6 +37,7 @@ GROUPS = {
     "equivariant": equivariant.rows,
     "sector": sector.rows,
     "device": device.rows,
+    "latency": latency.rows,
     "programs": programs.rows,
     "reading": reading.rows,
 }

@@ -152,6 +152,8 @@ class Drawer:
         moved = [name for name in MOVABLE if self.rng.random() < 0.3]
         moved = moved if self.happens("moves", 0.6) else []
         moved = {*moved, *self._named("move"), *self._named("also")}
+        if self.is_foreign and self.seed % 3:  # or small programs would seldom reach the engine
+            moved.add("gsim_jax._interop.runner._COMPILATION_WORK")
         moved -= self._named("leave") | self._named("keep")
         traces_rates = is_native and has_slope and self.is_noisy and self.happens("rates", 0.3)
         precisions = ["float64"] * 10 + ["float32"] * 2

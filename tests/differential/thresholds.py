@@ -76,6 +76,8 @@ _FIXED = {
     "method": "auto",
 }
 _FOREIGN = {"method": "auto", "controlled": False, "n": [2, 3]}
+_COMPILED = _FOREIGN | {"also": "_COMPILATION_WORK"}
+_IN_NUMPY = _FOREIGN | {"keep": "_COMPILATION_WORK"}
 _DEVICE = _FOREIGN | {"route": "device"}
 _APART = {"n": 8, "generators": 3, "observables": 6, "sequence": False, "state": "product"}
 _LISTED = _STRINGS | {"state": "thermal", "n": 5, "generators": 1, "sequence": False}
@@ -160,13 +162,19 @@ MOVABLE = {
         "gsim_jax",
         {
             "_interop.outputs._MAX_LISTED_QUBITS": at(
-                0, _FOREIGN, route="sampler", measurement="marginal", keep="_FEW_MEASURED"
+                0, _COMPILED, route="sampler", measurement="marginal", keep="_FEW_MEASURED"
             ),
-            "_interop.runner.FEW_QUBITS": at(0, _FOREIGN, route="estimator"),
+            "_interop.runner.FEW_QUBITS": at(0, _COMPILED, route="estimator"),
+            "_interop.runner._COMPILATION_WORK": at(0, _FOREIGN, route="estimator"),
+            "_interop.dense.gates._WHOLE_QUBITS": at(
+                1, _IN_NUMPY, route="estimator", family="unstructured"
+            ),
             "_interop.runner._FEW_MEASURED": at(
                 0, _FOREIGN, route="sampler", measurement="samples"
             ),
-            "_interop.runner._QUICK_DIM": batch(4, _DEVICE, also="FEW_QUBITS", state="product"),
+            "_interop.runner._QUICK_DIM": batch(
+                4, _DEVICE, also="FEW_QUBITS _COMPILATION_WORK", state="product"
+            ),
             "_storage.circuits._MAX_JSON_NESTING": at(0, sequence=True, saved=True),
             "qiskit._observables._FEW_PROJECTORS": at(
                 0, _FOREIGN, route="estimator", measurement="outcomes"
@@ -175,7 +183,7 @@ MOVABLE = {
                 0, _FOREIGN, route="device_shots", family="unstructured", observables=6
             ),
             "pennylane._projectors._FEW_WIRES": at(0, _DEVICE, via="most", measurement="outcomes"),
-            "pennylane._measurements._SMALL_STATE": at(0, _DEVICE, measurement="amplitudes"),
+            "pennylane._run.SMALL_STATE": at(0, _DEVICE, measurement="amplitudes"),
             "pennylane._run._MAX_CONSTANT_COLUMNS": at(0, _DEVICE, via="limit", state="vector"),
         },
     ),
@@ -380,6 +388,13 @@ NOT_DRAWN = {
     "gsim_jax._circuits.periods._MAX_KINDS": "the periods of further gates are not looked at",
     "gsim_jax._circuits.resets._BATCH": "reset qubits are checked in batches",
     "gsim_jax._circuits.sequence.MAX_NESTING": "theta becomes flat",
+    "gsim_jax._interop.dense.program._AT_ONCE": "the rows of a batch run in groups",
+    "gsim_jax._interop.dense.program._MAX_AXES": "a larger state is compiled at once",
+    "gsim_jax._interop.dense.program._MAX_GENERATOR_ENTRIES": "an evolution is compiled at once",
+    "gsim_jax._interop.dense.program._MAX_PHASE": "larger phases are compiled at once",
+    "gsim_jax._interop.keys._COUNTERS_AT_ONCE": "random numbers are made in batches",
+    "gsim_jax._interop.keys._FEW_COUNTERS": "more random numbers are made as arrays",
+    "gsim_jax._interop.runner._BATCH_ENTRIES": "the rows of a batch run in groups",
     "gsim_jax._interop.outputs._MAX_STRING_QUBITS": "a traced start gives no probabilities",
     "gsim_jax._interop.runner._CACHED_PROGRAMS": "the oldest program is dropped",
     "gsim_jax._interop.steps.MAX_DENSE_QUBITS": "a matrix is decomposed, and not expanded",
@@ -391,6 +406,9 @@ NOT_DRAWN = {
     "gsim_jax._training.reuse._MOST_PROGRAMS": "the oldest program is dropped",
     "gsim_jax._training.variance._BATCH_NUMBERS": "samples are taken in batches",
     "gsim_jax._training.variance._MAX_BATCH": "samples are taken in batches",
+    "gsim_jax.pennylane._arrays._MANY_RESULTS": "compiled results are taken apart in a loop",
+    "gsim_jax.pennylane._run._COLUMNS_PER_ROW": "a batch of amplitudes is split",
+    "gsim_jax.pennylane._run._FEW_MATRIX_WIRES": "a basis change acts on the state vector",
     "gsim_jax.pennylane._operators._MAX_TRACED_WIRES": "a traced matrix is read from the state",
     "gsim_jax.pennylane._projectors._LISTED_LETTERS": "CNOTs gather the letters by a projector",
     "gsim_jax.pennylane._run._MAX_VECTOR_WIRES": "a StatePrep is decomposed",
