@@ -1,8 +1,4 @@
-"""JAX's default random numbers in NumPy, so that a seed gives the same ones with no compilation.
-
-The generator is Threefry-2x32 with 20 rounds (Salmon, Moraes, Dror and Shaw, 2011). Entry i of a
-stream, and key i of a split, is the encryption of the counter i.
-"""
+"""JAX's default random numbers in NumPy, so that a seed gives the same ones uncompiled."""
 
 import math
 from collections.abc import Sequence
@@ -11,26 +7,21 @@ from typing import NamedTuple, TypeAlias
 import jax
 import numpy as np
 import scipy.special
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
+from gsim_jax._engine.jax_extensions.threefry import IMPLEMENTATION, WORD, Words, encrypted
 from gsim_jax._preprocess import Array
 
-_IMPLEMENTATION = "threefry2x32"
-_WORD = 0xFFFFFFFF
-_PARITY = 0x1BD11BDA
-_ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 #: Up to so many counters are encrypted as Python's integers, and so many at once as arrays.
 _FEW_COUNTERS = 4
 _COUNTERS_AT_ONCE = 2**14
-
-_Words: TypeAlias = int | NDArray[np.integer]
 
 
 class HostKey(NamedTuple):
     """The two words of a random key whose value is known. A batch has arrays of uint32."""
 
-    high: _Words
-    low: _Words
+    high: Words
+    low: Words
 
 
 Key: TypeAlias = HostKey | jax.Array
@@ -44,9 +35,9 @@ def from_words(words: Sequence[int]) -> Key:
 def from_seed(seed: int) -> Key:
     """Return what `jax.random.key` makes of a seed of 64 bits."""
     implementation = getattr(jax.config, "jax_default_prng_impl", None)
-    if implementation != _IMPLEMENTATION or getattr(jax.config, "jax_random_seed_offset", 0):
+    if implementation != IMPLEMENTATION or getattr(jax.config, "jax_random_seed_offset", 0):
         return jax.random.key(seed)
-    return from_words(divmod(seed, _WORD + 1))
+    return from_words(divmod(seed, WORD + 1))
 
 
 def from_jax(key: jax.Array) -> Key:
@@ -54,7 +45,7 @@ def from_jax(key: jax.Array) -> Key:
     if isinstance(key, jax.core.Tracer):
         return key
     with jax.ensure_compile_time_eval():
-        is_default = str(jax.random.key_impl(key)) == _IMPLEMENTATION and key.size <= 2
+        is_default = str(jax.random.key_impl(key)) == IMPLEMENTATION and key.size <= 2
         return from_words(np.asarray(jax.random.key_data(key)).tolist()) if is_default else key
 
 
@@ -62,7 +53,7 @@ def for_jax(key: Key) -> jax.Array:
     if isinstance(key, HostKey):
         with jax.ensure_compile_time_eval():
             words = jax.device_put(np.array(key, np.uint32))
-            return jax.random.wrap_key_data(words, impl=_IMPLEMENTATION)
+            return jax.random.wrap_key_data(words, impl=IMPLEMENTATION)
     return key
 
 
@@ -85,19 +76,7 @@ def split(key: Key, count: int, index: int) -> Key:
 
 
 def _child(key: HostKey, index: int) -> HostKey:
-    return HostKey(*_encrypted(key, index))
-
-
-def _encrypted(key: HostKey, counter: _Words) -> tuple[_Words, _Words]:
-    words = (*key, key.high ^ key.low ^ _PARITY)
-    left, right = words[0], counter + words[1] & _WORD
-    for group in range(1, 6):
-        for shift in _ROTATIONS[1 - group % 2]:
-            left = left + right & _WORD
-            right = (right << shift & _WORD | right >> 32 - shift) ^ left
-        left = left + words[group % 3] & _WORD
-        right = right + (words[(group + 1) % 3] + group & _WORD) & _WORD
-    return left, right
+    return HostKey(*encrypted(key, index))
 
 
 def uniform(key: HostKey, count: int, dtype: DTypeLike = np.float64) -> Array:
@@ -106,14 +85,14 @@ def uniform(key: HostKey, count: int, dtype: DTypeLike = np.float64) -> Array:
     words = np.zeros((2, math.prod(shape)), np.uint64)
     if len(shape) == 1 and count <= _FEW_COUNTERS:
         for index in range(count):
-            words[:, index] = _encrypted(key, index)
+            words[:, index] = encrypted(key, index)
     else:
         table = np.array(key, np.uint32).reshape(2, -1)
         for first in range(0, words.shape[1], _COUNTERS_AT_ONCE):
             last = min(first + _COUNTERS_AT_ONCE, words.shape[1])
             rows, counters = np.divmod(np.arange(first, last), count)
             own = key if len(shape) == 1 else HostKey(*table.take(rows, axis=1))
-            words[:, first:last] = _encrypted(own, counters.astype(np.uint32))
+            words[:, first:last] = encrypted(own, counters.astype(np.uint32))
     words = words.reshape(2, *shape)
     if dtype == np.float32:
         return (((words[0] ^ words[1]) >> 9) / 2**23).astype(dtype)

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from gsim_jax._engine.constants import constant
-from gsim_jax._engine.cpu.fermions import threefry
+from gsim_jax._engine.cpu.fermions import random_keys
 from gsim_jax._engine.cpu.fermions.pfaffians import ThreadedPfaffians, updates_of
 from gsim_jax._engine.cpu.fermions.sampling import sample_modes
 from gsim_jax._engine.forms import pick
@@ -194,7 +194,7 @@ def samples_of(
     if not isinstance(step, measurements.ModeSampling) or table.dtype != jnp.float64:
         return on_xla(*arguments)
     is_large = len(table) * shots * table.shape[-1] ** 3 >= _SAMPLES_WORTHY
-    if not use.allows(is_large) or not threefry.is_reproduced(key):
+    if not use.allows(is_large) or not random_keys.is_reproduced(key):
         return on_xla(*arguments)
 
     def on_kernel(table: jax.Array, batch: jax.Array | None, key: jax.Array) -> jax.Array:

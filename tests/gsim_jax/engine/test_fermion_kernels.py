@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gsim_jax as gs
-from gsim_jax._engine.cpu.fermions import pfaffians, sampling, threefry
+from gsim_jax._engine.cpu.fermions import pfaffians, random_keys, sampling
 from gsim_jax._engine.measurements import on_kernel
 from preprocess._ir.measurements import Minors
 from tests import dense
@@ -113,15 +113,17 @@ def test_tangents_and_second_derivatives_match_a_state_vector(observable):
 
 def test_the_random_numbers_are_those_of_jax():
     key = jax.random.key(2**40 + 7)
-    assert threefry.is_reproduced(key) and not threefry.is_reproduced(jax.random.key(0, impl="rbg"))
+    assert random_keys.is_reproduced(key) and not random_keys.is_reproduced(
+        jax.random.key(0, impl="rbg")
+    )
     keys = jax.random.split(key, 50)
-    ours = threefry.split(tuple(np.asarray(jax.random.key_data(key))[:, None]), np.arange(50))
+    ours = random_keys.split(tuple(np.asarray(jax.random.key_data(key))[:, None]), np.arange(50))
     np.testing.assert_array_equal(np.transpose(ours), jax.random.key_data(keys))
     uniforms = jax.vmap(lambda key: jax.random.uniform(key, (5,)))(keys)
-    np.testing.assert_array_equal(threefry.uniform(ours, 5), uniforms)
+    np.testing.assert_array_equal(random_keys.uniform(ours, 5), uniforms)
     logs = np.log(np.asarray(uniforms)[::-1])
     wanted = jax.vmap(jax.random.categorical)(keys, logs)
-    np.testing.assert_array_equal(threefry.categorical(ours, logs), wanted)
+    np.testing.assert_array_equal(random_keys.categorical(ours, logs), wanted)
 
 
 @pytest.mark.slow(but="ring")

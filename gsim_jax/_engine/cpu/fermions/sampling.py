@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gsim_jax._engine.cpu.fermions import threefry
+from gsim_jax._engine.cpu.fermions import random_keys
 from gsim_jax._engine.cpu.fermions.conditioning import MEASURE_PAIRS, STRIP, ShotJob, Shots
 from gsim_jax._engine.cpu.fermions.wide_numbers import wide_numbers
 from gsim_jax._engine.cpu.llvm.records import pack
@@ -45,7 +45,7 @@ def _fill(step: measurements.ModeSampling, results: list[Array], arguments: list
     shots, qubits = results[0].shape[-2:]
     bits = results[0].reshape(-1, qubits)
     states = states.astype(int) % len(step.weights.signs)
-    words = threefry.split((key[..., :1], key[..., 1:]), states)
+    words = random_keys.split((key[..., :1], key[..., 1:]), states)
     high, low = (word.ravel() for word in words)
     signs, logs = (array.reshape(len(array), -1)[states.ravel()] for array in step.weights)
     logs = np.where(signs == 0, -np.inf, logs)
@@ -64,12 +64,12 @@ def _fill(step: measurements.ModeSampling, results: list[Array], arguments: list
     for first in range(0, len(bits), count):
         interrupts.check()
         state, shot = np.divmod(np.arange(first, min(first + count, len(bits))), shots)
-        keys = threefry.split((high[state], low[state]), shot)
-        term_keys, bit_keys = zip(*threefry.split(keys, np.arange(2)[:, None]))
+        keys = random_keys.split((high[state], low[state]), shot)
+        term_keys, bit_keys = zip(*random_keys.split(keys, np.arange(2)[:, None]))
         first_term = (state * terms).astype(np.int64)
         if terms > 1 and not step.jointly:
-            first_term += threefry.categorical(term_keys, logs[state])
-        found = threefry.uniform(bit_keys, qubits)
+            first_term += random_keys.categorical(term_keys, logs[state])
+        found = random_keys.uniform(bit_keys, qubits)
         of_terms = (padded, weights, pairs, strips, first_term, terms if step.jointly else 1)
         _measure(Shots(*of_terms, found, qubits, stop_flag()))
         found[:, pairs:] = found[:, pairs:] < 0.5
