@@ -41,7 +41,7 @@ for circuit, states, methods in [
             measurement(circuit, state)
         gs.explain(circuit, state, "Z0")
 """
-LIBRARIES = {"numba", "llvmlite.binding", "optax", "tqdm", "PIL", "scipy.special"}
+LIBRARIES = {"numba", "llvmlite.binding", "optax", "tqdm", "PIL", "scipy.linalg", "scipy.special"}
 
 
 def loaded_by(code, cache):

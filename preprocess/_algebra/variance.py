@@ -12,6 +12,7 @@ from typing import TypedDict
 from .._base.checks import ROUNDING
 from .._base.errors import GsimError, warn
 from .._base.limits import MAX_DIM
+from .._base.waiting import announced
 from .._formats.operators import hermitian, hermitian_list
 from .._operators.conservation import weight_leak
 from .._operators.operator import Operator, OperatorLike, qubit_count, without_identity
@@ -30,6 +31,7 @@ class _ClosureOptions(TypedDict, total=False):
     basis: str
 
 
+@announced("Decomposing the Lie algebra")
 def predicted_variance(
     generators: Iterable[OperatorLike],
     state: State,

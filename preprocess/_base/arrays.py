@@ -80,6 +80,23 @@ def dense_components(adjacency: Array) -> Array:
     return components(row, col, len(adjacency))
 
 
+def steps_from(graph: sp.csr_array, sources: Array) -> Array:
+    """Count the edges on the way to each node from the nearest source. It is inf with no way."""
+    if graph.shape[0] + graph.nnz > _SMALL_GRAPH:
+        from scipy.sparse.csgraph import dijkstra  # noqa: PLC0415
+
+        return dijkstra(graph, indices=sources, unweighted=True, min_only=True)
+    bounds, neighbours = graph.indptr.tolist(), graph.indices.tolist()
+    steps = dict.fromkeys(sources.tolist(), 0.0)
+    queue = list(steps)
+    for node in queue:
+        for other in neighbours[bounds[node] : bounds[node + 1]]:
+            if other not in steps:
+                steps[other] = steps[node] + 1
+                queue.append(other)
+    return np.array([steps.get(node, np.inf) for node in range(graph.shape[0])])
+
+
 def positions(keep: Array) -> Array:
     """Return each row's index among those that the mask keeps, and -1 for the others."""
     return np.where(keep, np.cumsum(keep) - 1, -1).astype(np.int32)

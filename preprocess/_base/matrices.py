@@ -11,6 +11,8 @@ from .arrays import Array
 WeightedColumns = tuple[Array, Array]
 #: An eigenvalue this much smaller than the largest is a zero plus rounding.
 _NEGLIGIBLE = 1e-15
+#: Up to this size NumPy's SVD is the same QR iteration as SciPy's, which is slow to load.
+_QR_ROWS = 25
 
 
 class Hermitian(NamedTuple):
@@ -77,7 +79,11 @@ def canonical_form(matrix: Array) -> CanonicalForm:
     if not (linked & same_half).any():
         left = np.flatnonzero(~odd)
         right = np.flatnonzero(odd)
-        u, rates, vt = scipy.linalg.svd(matrix[np.ix_(left, right)], lapack_driver="gesvd")
+        block = matrix[np.ix_(left, right)]
+        is_small = min(block.shape) <= _QR_ROWS
+        u, rates, vt = (
+            np.linalg.svd(block) if is_small else scipy.linalg.svd(block, lapack_driver="gesvd")
+        )
         basis_changes = [OrthogonalBasis(left, u), OrthogonalBasis(right, vt.T)]
         return CanonicalForm(basis_changes, left[: len(rates)], right[: len(rates)], rates)
     form, basis = scipy.linalg.schur(matrix)

@@ -8,6 +8,7 @@ from typing import TypeGuard
 import numpy as np
 
 from .._base.errors import GsimError, warn
+from .._base.waiting import announced
 from .._operators.operator import (
     Operator,
     OperatorLike,
@@ -57,6 +58,7 @@ def pauli(
 set_parser(pauli)
 
 
+@announced("Reading the operator")
 def read_operator(path: str | os.PathLike[str], *, layout: str | None = None) -> Operator:
     """Read the operator in a file, whose format and encoding are detected. Nothing is evaluated.
 

@@ -10,6 +10,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.checks import whole_number
 from .._base.errors import GsimError, require, warn
+from .._base.waiting import announced
 from .._operators.integrals import (
     Integrals,
     check_dense_orbitals,
@@ -30,6 +31,7 @@ _ZERO = 1e-13
 _STATIONARY = 3e-5
 
 
+@announced("Building the molecule's Hamiltonian")
 def molecular_hamiltonian(
     molecule: Mole | SCF | CASBase,
     active_electrons: int | tuple[int, int] | None = None,

@@ -19,6 +19,7 @@ from .._base.errors import GsimError, TooLargeError, warn
 from .._base.limits import MAX_DIM, without_advice
 from .._base.matrices import Hermitian, factorise
 from .._base.packed import count_letters, pack
+from .._base.waiting import announced
 from .._formats.operators import hermitian
 from .._operators.conservation import require_conserved_weight, weight_leak
 from .._operators.operator import Operator, OperatorLike, qubit_count, without_identity
@@ -44,6 +45,7 @@ _MAX_THERMAL_STATES = 4096
 _MAX_SYMMETRIC_QUBITS = 500
 
 
+@announced("Finding the ground state")
 def ground(hamiltonian: OperatorLike, weight: int | None = None) -> State:
     """Return the ground state, overall or at one Hamming weight.
 
@@ -62,6 +64,7 @@ def ground(hamiltonian: OperatorLike, weight: int | None = None) -> State:
     return state
 
 
+@announced("Finding the thermal state")
 def thermal(hamiltonian: OperatorLike, beta: float) -> State:
     """Return the thermal state exp(-beta H) / tr exp(-beta H)."""
     operator = without_identity(hermitian(hamiltonian, "Hamiltonian"))

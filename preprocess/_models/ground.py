@@ -10,6 +10,7 @@ from .._base.arrays import Array
 from .._base.errors import GsimError, TooLargeError, warn
 from .._base.limits import MAX_DIM, without_advice
 from .._base.matrices import Hermitian
+from .._base.waiting import announced
 from .._formats.operators import hermitian
 from .._operators.coefficients import HUGE, identity_coefficient, largest_coefficient
 from .._operators.conservation import weight_leak
@@ -35,6 +36,7 @@ class _Lowest(NamedTuple):
     scale: float
 
 
+@announced("Finding the ground energy")
 def ground_energy(
     hamiltonian: OperatorLike, *, n_qubits: int | None = None, weight: int | None = None
 ) -> float:

@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.arrays import Array
+from .._base.arrays import Array, components, steps_from
 from .permutations import letters_of, permuted
 from .products import Term
 
@@ -35,8 +35,6 @@ class TermGraph:
     """
 
     def __init__(self, terms: Sequence[LabelledTerm], n: int) -> None:
-        from scipy.sparse.csgraph import connected_components  # noqa: PLC0415
-
         numbers: dict[Hashable, int] = {}
         labels = [numbers.setdefault(label, len(numbers)) for label, _ in terms]
         self._n = n
@@ -47,7 +45,7 @@ class TermGraph:
         edges = (np.ones(len(letters.term)), (letters.qubit, n + letters.term))
         one_way = sp.csr_array(edges, (n + len(terms),) * 2)
         self._graph = one_way + one_way.T
-        self._component = connected_components(self._graph, directed=False)[1][:n]
+        self._component = components(letters.qubit, n + letters.term, n + len(terms))[:n]
 
     def automorphisms(self) -> list[Array]:
         """Return some random permutations that keep the terms. Qubit q goes to permutation[q]."""
@@ -72,9 +70,7 @@ class TermGraph:
 
     def distances(self, qubits: Array) -> Array:
         """Return the length of the way to each qubit from the nearest of these, or n if none."""
-        from scipy.sparse.csgraph import dijkstra  # noqa: PLC0415
-
-        steps = dijkstra(self._graph, indices=qubits, unweighted=True, min_only=True)
+        steps = steps_from(self._graph, qubits)
         return np.minimum(steps[: self._n] / 2, self._n).astype(np.int64)
 
     def _sample(self, path: list[Array], rng: np.random.Generator) -> Array | None:

@@ -10,6 +10,7 @@ from .._base.arrays import Array, sum_duplicate_entries
 from .._base.checks import whole_number
 from .._base.errors import GsimError
 from .._base.limits import MAX_DIM
+from .._base.waiting import announced
 from .._formats.operators import hermitian_list
 from .._operators.conservation import require_conserved_weight
 from .._operators.operator import Operator, OperatorLike, qubit_count, without_identity
@@ -104,6 +105,7 @@ def _scales(space: Space) -> Array:
     return np.sqrt(space.sizes()) if isinstance(space, MggmSpace) else np.ones(space.size)
 
 
+@announced("Building the adjoint representation")
 def adjoint_generators(
     generators: Iterable[OperatorLike],
     basis: str,
@@ -133,6 +135,7 @@ def adjoint_generators(
     return AdjointGenerators(space.names(), matrices)
 
 
+@announced("Computing the structure constants")
 def structure_constants(
     basis: str, n_qubits: int, weight: int | None = None, *, max_dim: int = MAX_DIM
 ) -> StructureConstants:

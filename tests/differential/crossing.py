@@ -16,8 +16,8 @@ from types import CodeType, FunctionType
 from unittest import mock
 
 import numpy as np
-from numba.core.dispatcher import Dispatcher
 
+from gsim_jax._preprocess import kernels
 from tests.differential.thresholds import MOVABLE
 
 WITNESS = "_witness_"
@@ -38,6 +38,9 @@ def module_of(name):
 def readers():
     """For each module, the thresholds that it defines or imports, by their names there."""
     found = {}
+    # A module that was first imported during a draw would keep a moved value.
+    parts = ("_preprocess", "_engine", "_circuits", "_functions", "_interop", "_storage")
+    kernels.every_kernel(*(f"gsim_jax.{part}" for part in parts))
     homes = {name: module_of(name) for name in MOVABLE}
     ours = [own for path, own in sys.modules.items() if path.startswith("gsim_jax.")]
     for name, home in homes.items():
@@ -53,8 +56,10 @@ def readers():
 
 def _is_in_kernel(constant, module):
     """Numba would compile a moved value in, and keep it on disk."""
-    kernels = [own.py_func for own in vars(module).values() if isinstance(own, Dispatcher)]
-    return any(constant in code.co_names for own in kernels for code in _codes(own.__code__))
+    defined = [own for own in vars(module).values() if callable(own)]
+    compiled = [own.function for own in defined if isinstance(own, kernels.Kernel)]
+    compiled += [own for own in defined if hasattr(own, "is_inlined")]
+    return any(constant in code.co_names for own in compiled for code in _codes(own.__code__))
 
 
 class _Witnessed(ast.NodeTransformer):
