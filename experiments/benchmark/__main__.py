@@ -11,8 +11,8 @@ from experiments.benchmark import (
     device,
     equivariant,
     ising,
-    lowering,
     latency,
+    lowering,
     programs,
     reach,
     reading,
@@ -20,6 +20,7 @@ from experiments.benchmark import (
     sector,
     sequences,
     solving,
+    startup,
     tables,
 )
 
@@ -27,6 +28,7 @@ GROUPS = {
     "ising": ising.rows,
     "derivatives": derivatives.rows,
     "lowering": lowering.rows,
+    "startup": startup.rows,
     "solving": solving.rows,
     "sequences": sequences.rows,
     "readouts": readouts.rows,
@@ -52,6 +54,7 @@ def main() -> None:
         if name not in GROUPS:
             parser.error(f"unknown group {name!r}; choose from {names}")
     jax.config.update("jax_enable_x64", True)
+    startup.load_kernels()
     for name in chosen:
         print(f"\n### {name}\n\n| Work | Measured | Target | Met |\n|---|---|---|---|")
         for row in GROUPS[name]():

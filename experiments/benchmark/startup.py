@@ -8,6 +8,8 @@ import tempfile
 import time
 from collections.abc import Iterator
 
+import preprocess
+from experiments._models import ising_strings
 from experiments.benchmark import peers
 from experiments.benchmark.measure import Row
 
@@ -69,6 +71,12 @@ def rows(repeats: int = 3) -> Iterator[Row]:
         times = [[_seconds(program, cache) for program in pair] for _ in range(2 * repeats)]
     ours, alone = map(min, zip(*times))
     yield _ratio("A gradient on two qubits, against `import jax` alone", ours, alone, 2.5, 1.5)
+
+
+def load_kernels() -> None:
+    """Fill the cache, and set up enough that this process goes on to use compiled kernels."""
+    subprocess.check_output([sys.executable, "-m", "gsim_jax", "compile"])
+    preprocess.adjoint_generators(ising_strings(200), "strings")
 
 
 def _empty_and_warm(arguments: list[str]) -> tuple[float, float]:

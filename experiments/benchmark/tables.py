@@ -17,7 +17,7 @@ from experiments.benchmark.measure import Row, seconds, speedup
 
 EARLIER = "ad7dd9f"
 _ROOT = Path(__file__).parents[2]
-#: Both versions run this in a process of their own. A small size first loads the kernels.
+#: Both versions run this in a process of their own. Half a second of calls loads the kernels.
 _TIMER = """
 import math, timeit
 import gsim_jax as gs, preprocess
@@ -29,9 +29,13 @@ def chain(n, angle=0.0):
     across = [math.cos(angle) * b + math.sin(angle) * a for a, b in zip(x, z)]
     return turned + [a @ b for a, b in zip(across, across[1:])]
 
-for n, repeats in ((4, 1), ({n}, {repeats})):
-    generators = {generators}
-    best = min(timeit.repeat(lambda: {call}, "import gc; gc.enable()", number=1, repeat=repeats))
+n = {n}
+generators = {generators}
+timer = timeit.Timer(lambda: {call}, "import gc; gc.enable()")
+spent = 0.0
+while spent < 0.5:
+    spent += timer.timeit(1)
+best = min(timer.repeat({repeats}, 1))
 print(best)
 """
 
