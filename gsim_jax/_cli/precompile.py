@@ -4,8 +4,6 @@ import time
 
 from gsim_jax._cli.report import Report
 from gsim_jax._engine.cpu import precompile
-from gsim_jax._engine.cpu.fermions.conditioning import MEASURE_PAIRS
-from gsim_jax._engine.cpu.fermions.minors import MINORS
 from gsim_jax._engine.cpu.kernel import long_vectors
 from gsim_jax._preprocess import GsimError, kernels, tools
 from gsim_jax._training.history import SLOTS
@@ -17,7 +15,7 @@ KERNEL_PACKAGES = ("gsim_jax._preprocess", "gsim_jax._engine")
 def compile_kernels() -> Report:
     """Compile what the cache lacks. Raise GsimError if that cannot be stored."""
     began = time.perf_counter()
-    steps = [_compile_small_kernels, precompile.compile_all]
+    steps = [precompile.compile_all, lambda: long_vectors.compile_all(2 * SLOTS)]
     steps += [kernel.store for kernel in kernels.every_kernel(*KERNEL_PACKAGES)]
     try:
         folder = tools.cache_folder()
@@ -40,11 +38,3 @@ def compile_kernels() -> Report:
     return Report(
         {"cache": str(folder), "files": len(sizes), "megabytes": megabytes, "seconds": seconds}
     )
-
-
-def _compile_small_kernels() -> None:
-    """Compile the kernels of L-BFGS, and those for samples and Pfaffians of free fermions."""
-    long_vectors.compile_all(2 * SLOTS)
-    MEASURE_PAIRS.object_code(None)
-    for backward in (False, True):
-        MINORS.object_code(backward)

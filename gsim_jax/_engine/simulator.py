@@ -12,6 +12,7 @@ from gsim_jax._engine.constants import start_like
 from gsim_jax._engine.digest import digest
 from gsim_jax._engine.forms import is_one_form, measure_form, pick
 from gsim_jax._engine.jax_extensions.meshes import mesh_around, placed, typed_like
+from gsim_jax._engine.jax_extensions.notices import announce_compilations
 from gsim_jax._engine.jax_extensions.primitives import default_platform
 from gsim_jax._engine.jax_extensions.widening import has_float64, in_float64
 from gsim_jax._engine.measurements.fisher import FisherMatrices
@@ -36,12 +37,10 @@ def check_options(diff: str, backend: str) -> None:
     if backend not in ("auto", "numba", "xla"):
         raise GsimError(f'backend must be "auto", "numba" or "xla", not {backend!r}.')
     if backend == "numba" and diff == "autodiff":
-        raise GsimError(
-            'JAX cannot differentiate the Numba kernel; use backend="xla" with autodiff.'
-        )
+        raise GsimError('JAX cannot differentiate the CPU kernel; use backend="xla" with autodiff.')
     if backend == "numba" and default_platform() != "cpu":
         raise GsimError(
-            'The Numba kernel runs on the CPU only; use backend="xla" on this device, or work '
+            'The CPU kernel runs on the CPU only; use backend="xla" on this device, or work '
             'under jax.default_device("cpu").'
         )
 
@@ -55,6 +54,7 @@ class Simulator:
     """
 
     def __init__(self, representation: Representation, diff: str, backend: str) -> None:
+        announce_compilations()
         self.representation = representation
         self._options = (diff, backend)
         self._diff = diff

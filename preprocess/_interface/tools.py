@@ -8,7 +8,7 @@ from .._base.lazy import cannot_defer
 from .._base.limits import ENTRIES_PER_DIM
 from .._base.packed import pack, set_bits
 from .._base.progress import progress_bar
-from .._base.waiting import announce_wait, quietly
+from .._base.waiting import announce_wait, on_terminal, quietly
 from .._formats.files import naming
 from .._operators.terms import as_scalar
 from .._states.constructors import bit_string
@@ -24,6 +24,7 @@ __all__ = [
     "failed_writes_raised",
     "groups",
     "naming",
+    "on_terminal",
     "pack",
     "progress_bar",
     "quietly",

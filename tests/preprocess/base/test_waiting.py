@@ -5,6 +5,7 @@ import select
 import sys
 import time
 
+import jax
 import numpy as np
 import pytest
 
@@ -99,3 +100,20 @@ def test_a_set_up_is_announced(terminal, monkeypatch):
     monkeypatch.setattr(choice, "search", lambda *given: seen.append(read("...")) or search(*given))
     gs.expectation(gs.Circuit(["X0"]), gs.states.zeros(1), "Z0")
     assert "Choosing a method" in seen[0]
+
+
+def test_a_compilation_by_xla_is_announced_and_erased(terminal):
+    read, seen = terminal(), []
+    f = gs.expectation(gs.Circuit(["X0"]), gs.states.zeros(1), "Z0")
+
+    def while_compiling(event, value, **_):
+        if event.endswith("backend_compile_duration"):
+            seen.append(read("XLA"))
+
+    jax.monitoring.register_scalar_listener(while_compiling)
+    try:
+        jax.jit(f).lower(np.zeros((1, 1))).compile()
+    finally:
+        jax.monitoring.unregister_scalar_listener(while_compiling)
+    assert line_after(seen[-1]) == "gsim-jax: Waiting for XLA to compile ..."
+    assert line_after(seen[-1] + read("\r")) == ""
