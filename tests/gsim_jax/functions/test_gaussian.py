@@ -133,13 +133,17 @@ def test_derivatives_are_right_where_the_pfaffians_vanish(model, angle):
 
 
 @pytest.mark.slow(but="1.0")
-@pytest.mark.parametrize("scale", [0.0, 1.0])
-def test_second_derivatives_match_differences_of_the_dense_answers(scale):
+@pytest.mark.parametrize(
+    ("scale", "options"),
+    [(0.0, {"backend": "numba"}), (0.0, {"diff": "autodiff"}), (1.0, {"diff": "autodiff"})],
+    ids=["0.0-kernel", "0.0", "1.0"],
+)
+def test_second_derivatives_match_differences_of_the_dense_answers(scale, options):
     theta = scale * dense.angles((2, 9))
     direction = dense.angles((2, 9), 1) / np.pi
     case = case_of("ising", dense.random_state("plus", N, None), theta)
     target = dense.random_state("ghz", N, None)
-    arguments = {"method": "majorana", "diff": "autodiff"}
+    arguments = {"method": "majorana", **options}
     answers = [
         (gs.overlap, target[0], lambda rho: np.trace(rho @ target[1]).real),
         (lambda *a, **k: gs.entropy(*a, 2, **k), [1, 2], lambda r: questions.entropy(r, [1, 2], 2)),
