@@ -22,7 +22,7 @@ class MethodOptions(NamedTuple):
     """The options that a method's set-up must obey."""
 
     max_dim: int
-    #: The cost of the cheapest plan so far. A method may give up once it passes that.
+    #: The cost of the best plan so far, over all layers. A method may give up once it passes that.
     cost_to_beat: float = math.inf
 
 

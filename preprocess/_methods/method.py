@@ -1,29 +1,39 @@
 """What a method offers: a plan for each kind of question that it can answer."""
 
 import enum
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from .._base.errors import GsimError
+from .._circuit.schedule import run_counts
 from .._ir.problem import Problem
 from .._ir.questions import Question
 from .._ir.representation import Representation
 from .._states.base import State
+from .._states.mixture import Mixture
+from .._states.product import Product
+from .._states.tensor import Tensor
 
 #: The letters of all Pauli errors.
 ANY_NOISE = "XYZ"
+#: A mean that needs a Pfaffian, or a pass through amplitudes, takes up to this many times longer.
+_SLOW_MEAN = 2000
 
 
 class Plan(NamedTuple):
     """How to set a method up for one problem, and roughly what one layer will then cost.
 
-    The unit of cost is one Givens rotation of one column. The cost is infinite where only the
-    set-up can tell whether the method fits.
+    The unit of cost is one Givens rotation of one column among many. The cost is infinite where
+    only the set-up can tell whether the method fits.
     """
 
     cost: float
     build: Callable[[], Representation]
+    #: What the measurement costs once, beside all layers, where that may be the larger part.
+    measuring: float = 0.0
 
 
 #: It raises GsimError, and so may the plan's `build`, if the method does not fit the problem.
@@ -98,6 +108,27 @@ class Method:
 def givens_cost(rotations: float, columns: float) -> float:
     """Return the cost of Givens rotations on every column. Few columns leave vector lanes idle."""
     return rotations * max(columns, min(6 * columns, 16))
+
+
+def cost_of_means(states: Sequence[State]) -> float:
+    """Return what one string's means in these states take to find, in those of a product state."""
+    total = 0.0
+    for state in states:
+        if isinstance(state, Mixture):
+            total += cost_of_means([member for _, member in state.members()])
+        elif isinstance(state, Tensor):
+            total += max(cost_of_means([factor]) for factor, _ in state.placed)
+        elif isinstance(state, Product) or state.is_stabiliser or state.is_symmetric:
+            total += 1
+        else:
+            total += min(2**state.n_qubits, _SLOW_MEAN)
+    return total
+
+
+def layer_count(problem: Problem) -> float:
+    """Return how often a generator's gate runs, on average. It is at least one."""
+    runs = run_counts(problem.schedule.steps, len(problem.generators))
+    return max(runs.sum() / max(np.count_nonzero(runs), 1), 1.0)
 
 
 def finished_plan(representation: Representation) -> Plan:

@@ -7,7 +7,8 @@ vectors do those evolve instead, in the Heisenberg picture.
 """
 
 import math
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Sequence
 from functools import partial
 
 from .._base.arrays import Array
@@ -26,6 +27,7 @@ from .._ir.questions import (
 )
 from .._ir.representation import Representation
 from .._operators.conservation import require_conserved_weight
+from .._operators.operator import Operator
 from .._spaces.sector import Sector
 from .common.amplitudes import (
     all_probabilities,
@@ -50,7 +52,8 @@ def plan_expectations(problem: Problem) -> Plan:
         return hilbert_representation(problem, sector.size, generators, states, observables)
 
     columns = min(len(problem.states), sector.size)
-    return Plan(_cost(problem, sector, columns), build)
+    measuring = measuring_cost(problem, sector.weights, columns)
+    return Plan(_cost(problem, sector, columns), build, measuring)
 
 
 def plan_probabilities(problem: Problem) -> Plan:
@@ -97,7 +100,12 @@ def plan_fisher(problem: Problem) -> Plan:
 
 
 def _cost(problem: Problem, sector: Sector, columns: int) -> float:
-    return givens_cost(mixed_pairs(problem, sector.weights), columns)
+    return givens_cost(mixed_pairs(problem.generators, problem.n, sector.weights), columns)
+
+
+def measuring_cost(problem: Problem, weights: Collection[int], columns: int) -> float:
+    """Estimate the cost of the observables' entries, at these Hamming weights."""
+    return givens_cost(mixed_pairs(problem.observables, problem.n, weights), columns)
 
 
 def conserves_weight(problem: Problem) -> bool:
@@ -120,20 +128,18 @@ def sector_of(problem: Problem) -> Sector:
     return Sector(problem.n, weights, problem.max_dim)
 
 
-def mixed_pairs(problem: Problem, weights: Collection[int]) -> float:
-    """Estimate how many pairs of amplitudes one layer mixes, at these Hamming weights.
+def mixed_pairs(operators: Sequence[Operator], n: int, weights: Collection[int]) -> float:
+    """Estimate how many pairs of rows the operators join, at these Hamming weights.
 
     A term that flips f qubits needs f / 2 ones among them, which leaves C(n - f, k - f / 2) ways to
-    arrange the others at weight k. A diagonal term counts as flipping two.
+    arrange the others at weight k. It joins their real and their imaginary parts. A diagonal term
+    counts as flipping two.
     """
+    masks = (mask for each in operators for mask in {x for x, _, _ in each.by_term} or {0})
     pairs = 0.0
-    for generator in problem.generators:
-        flip_masks = {x for x, _, _ in generator.by_term} or {0}
-        for mask in flip_masks:
-            flips = max(mask.bit_count(), 2)
-            others = problem.n - flips
-            ones_left = (weight - flips // 2 for weight in weights)
-            pairs += sum(math.comb(others, k) for k in ones_left if 0 <= k <= others)
+    for flips, count in Counter(max(mask.bit_count(), 2) for mask in masks).items():
+        ones_left = (weight - flips // 2 for weight in weights)
+        pairs += 2 * count * sum(math.comb(n - flips, k) for k in ones_left if 0 <= k <= n - flips)
     return pairs
 
 

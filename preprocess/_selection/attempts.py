@@ -2,9 +2,9 @@
 
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from .._base.errors import GsimError, TooLargeError
 from .._base.limits import check_entries
@@ -14,7 +14,14 @@ from .._ir.problem import MethodOptions, Problem
 from .._ir.representation import Representation
 from .._methods.method import FrameUse, Method, Plan, Role
 from .._methods.registry import METHODS
+from .costs import planned_time
 from .representatives import with_representatives
+from .running_time import running_time
+
+Finish: TypeAlias = Callable[[Representation], Representation]
+
+#: The share of its time that is added for each method that comes before one in the registry.
+_HANDICAP = 0.015
 
 
 class Choice(NamedTuple):
@@ -31,11 +38,14 @@ class Offer(NamedTuple):
     method: Method
     options: MethodOptions
     plan: Plan
-    #: What counts in the contest with other plans.
-    cost: float
+    #: The microseconds that a value and gradient will take.
+    time: float
+    #: Whether the plan has been built, and the time is that of its arrays.
+    is_built: bool = False
 
-    def plus(self, handicap: float) -> "Offer":
-        return self._replace(cost=self.cost + handicap)
+
+def best_time(offers: Sequence[Offer]) -> float:
+    return min((offer.time for offer in offers), default=math.inf)
 
 
 class Miss(NamedTuple):
@@ -47,18 +57,22 @@ class Miss(NamedTuple):
 
 
 class Attempts:
-    """The answers of the methods to the variants of one problem. None is asked the same twice."""
+    """The answers of the methods to the variants of one problem. None is asked the same twice.
 
-    def __init__(self, variants: Sequence[Problem]) -> None:
+    `finish` makes a representation of this problem answer the question that the user asked.
+    """
+
+    def __init__(self, variants: Sequence[Problem], finish: Finish) -> None:
         self.variants = variants
+        self._finish = finish
         self._options = variants[0].options
-        self._answers: dict[tuple[Method, MethodOptions], Plan | GsimError] = {}
+        self._answers: dict[tuple[Method, MethodOptions], Offer | GsimError] = {}
 
     def ask(
         self, role: Role, max_dim: int | None = None, cost_to_beat: float = math.inf
     ) -> list[Offer]:
         """Return the plans of the methods in this role, under a lower limit if one is given."""
-        max_dim = self._options.max_dim if max_dim is None else max_dim
+        max_dim = self._options.max_dim if max_dim is None else min(max_dim, self._options.max_dim)
         options = self._options._replace(max_dim=max_dim, cost_to_beat=cost_to_beat)
         offers = []
         for method in self._in_role(role) if max_dim else ():
@@ -74,20 +88,39 @@ class Attempts:
         if (method, options) not in self._answers:
             try:
                 variants = [replace(problem, options=options) for problem in self._put_to(method)]
-                self._answers[method, options] = _plan_any(method, variants)
+                self._answers[method, options] = _offer_any(method, variants, self._finish)
             except GsimError as error:
                 self._answers[method, options] = _without_traceback(error)
         answer = self._answers[method, options]
-        return [Offer(method, options, answer, answer.cost)] if isinstance(answer, Plan) else []
+        return [answer] if isinstance(answer, Offer) else []
 
-    def build_cheapest(self, offers: list[Offer]) -> Choice | None:
-        """Build the plans in the order of their cost, and return the first that succeeds."""
-        for method, options, plan, _ in sorted(offers, key=lambda offer: offer.cost):
-            try:
-                return Choice(method.name, plan.cost, plan.build())
-            except GsimError as error:
-                self._answers[method, options] = _without_traceback(error)
+    def refined(self, offers: list[Offer], up_to: float = math.inf) -> list[Offer]:
+        """Build and time anew each plan that may be the fastest, if it takes at most `up_to`.
+
+        Return the fastest of the built plans, and the others that may still beat it.
+        """
+        best = sorted((offer for offer in offers if offer.is_built), key=_rank)[:1]
+        waiting = []
+        for offer in sorted((offer for offer in offers if not offer.is_built), key=_rank):
+            if offer.time > up_to or offer.time >= best_time(best):
+                waiting.append(offer)
+            elif representation := self._built(offer):
+                best = [min([*best, _timed(offer, representation)], key=_rank)]
+        return best + [offer for offer in waiting if offer.time < best_time(best)]
+
+    def build_fastest(self, offers: list[Offer]) -> Choice | None:
+        """Build the plans in the order of their times, and return the first that succeeds."""
+        for offer in sorted(offers, key=_rank):
+            if representation := self._built(offer):
+                return Choice(offer.method.name, offer.plan.cost, representation)
         return None
+
+    def _built(self, offer: Offer) -> Representation | None:
+        try:
+            return offer.plan.build()
+        except GsimError as error:
+            self._answers[offer.method, offer.options] = _without_traceback(error)
+            return None
 
     def misses(self) -> list[Miss]:
         """List the methods that do not fit under the user's own options."""
@@ -119,7 +152,17 @@ class Attempts:
                 yield method
 
 
-def _plan_any(method: Method, variants: Sequence[Problem]) -> Plan:
+def _rank(offer: Offer) -> float:
+    """Return the time, with a small handicap for a more general method, whose set-up is longer."""
+    return offer.time * (1 + _HANDICAP * list(METHODS).index(offer.method.name))
+
+
+def _timed(offer: Offer, representation: Representation) -> Offer:
+    plan = offer.plan._replace(build=lambda: representation)
+    return offer._replace(plan=plan, time=running_time(representation), is_built=True)
+
+
+def _offer_any(method: Method, variants: Sequence[Problem], finish: Finish) -> Offer:
     """Return the plan for the first variant that has one. If its build fails, it tries the next."""
     errors: list[tuple[Problem, GsimError]] = []
 
@@ -138,14 +181,15 @@ def _plan_any(method: Method, variants: Sequence[Problem]) -> Plan:
         problem, plan = first
         while True:
             try:
-                return _finished(plan.build(), problem)
+                return finish(_finished(plan.build(), problem))
             except GsimError as error:
                 errors.append((problem, _without_traceback(error)))
             problem, plan = next(waiting)
 
     waiting = plans()
     first = next(waiting)
-    return Plan(first[1].cost, build)
+    problem, plan = first
+    return Offer(method, problem.options, plan._replace(build=build), planned_time(plan, problem))
 
 
 def _in_order(method: Method, variants: Sequence[Problem]) -> Sequence[Problem]:

@@ -1,19 +1,23 @@
 """The one route from a request to a representation, for every question and every method."""
 
+import contextlib
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 from .._base.errors import GsimError
 from .._ir.problem import Problem, Request
-from .._ir.questions import EvolvedObservables, FinalAmplitudes, FisherMatrix
+from .._ir.questions import EvolvedObservables, FinalAmplitudes, FisherMatrix, OfState
 from .._ir.variants import variants
 from .._methods.registry import METHODS
 from .._operators.operator import without_identity
 from .attempts import Attempts, Choice, Miss
 from .constants import without_constants
-from .formulations import formulations
+from .costs import are_few_strings
+from .formulations import Formulation, as_string_means, formulations
 from .refusal import refusal
-from .rule import cheapest
+from .rule import ByMeans, fastest
+from .string_means import string_count
 
 
 class SearchResult(NamedTuple):
@@ -46,16 +50,35 @@ def search(request: Request, method: str) -> SearchResult:
             continue
         if method != "auto" and not METHODS[method].answers(formulation.question):
             continue
-        attempts = Attempts(prepared_variants(request._replace(question=formulation.question)))
+        attempts = _attempts(request, formulation)
         if method == "auto":
-            choice = cheapest(attempts)
+            choice = fastest(attempts, _by_means(request, formulation))
         else:
-            choice = attempts.build_cheapest(attempts.ask_method(METHODS[method], request.options))
+            choice = attempts.build_fastest(attempts.ask_method(METHODS[method], request.options))
         misses += attempts.misses()
         if choice is not None:
-            finished = formulation.finish(choice.representation)
-            return SearchResult(choice._replace(representation=finished), misses, errors)
+            return SearchResult(choice, misses, errors)
     return SearchResult(None, misses, errors)
+
+
+def _attempts(request: Request, formulation: Formulation) -> Attempts:
+    problems = prepared_variants(request._replace(question=formulation.question))
+    return Attempts(problems, formulation.finish)
+
+
+def _by_means(request: Request, formulation: Formulation) -> ByMeans:
+    """Return the rival of a question about the state. With no time to beat, it waits its turn."""
+
+    def rival(to_beat: float) -> Attempts | None:
+        question = formulation.question
+        if to_beat == math.inf or not isinstance(question, OfState):
+            return None
+        with contextlib.suppress(GsimError):
+            if are_few_strings(string_count(request, question), to_beat):
+                return _attempts(request, as_string_means(request, question))
+        return None
+
+    return rival
 
 
 def prepared_variants(request: Request) -> list[Problem]:

@@ -1,5 +1,6 @@
 """Equivalent ways to put one question, so that more methods can answer it."""
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -61,14 +62,19 @@ def _of_sector(request: Request) -> Iterator[Formulation]:
 
 def _of_state(request: Request, question: OfState) -> Iterator[Formulation]:
     """Ask the question itself, and then for the means of the Pauli strings that answer it."""
+    yield Formulation(question, functools.partial(_labelled, question))
+    yield as_string_means(request, question)
 
-    def labelled(representation: Representation) -> Representation:
-        if isinstance(question, OutcomeProbabilities):
-            return representation.with_labels(bit_labels(question.rows))
-        return representation
 
-    yield Formulation(question, labelled)
+def as_string_means(request: Request, question: OfState) -> Formulation:
+    """Raise TooLargeError if the question takes too many Pauli strings."""
     observables, outputs, steps = from_string_means(request, question)
-    yield Formulation(
-        Expectations(observables), lambda means: labelled(means.then(outputs, *steps))
+    return Formulation(
+        Expectations(observables), lambda means: _labelled(question, means.then(outputs, *steps))
     )
+
+
+def _labelled(question: OfState, representation: Representation) -> Representation:
+    if isinstance(question, OutcomeProbabilities):
+        return representation.with_labels(bit_labels(question.rows))
+    return representation

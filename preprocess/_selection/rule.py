@@ -1,62 +1,75 @@
-"""The rule by which "auto" chooses: ask first where asking is cheap, and take the cheapest plan.
+"""The rule by which "auto" chooses: ask first where asking is cheap, and take the fastest plan.
 
-An offer is one method's plan with its cost. A contest is a list of offers, of which the cheapest
-that can be built wins. A later contest is held only if the earlier ones have no winner.
+An offer is one method's plan, with the estimated time of its value and gradient. A contest is a
+list of offers, of which the fastest that can be built wins. A later contest is held only if the
+earlier ones have no winner.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
 
 from .._methods.method import Role
 from . import costs
-from .attempts import Attempts, Choice, Offer
-from .costs import NEGLIGIBLE_COST, SMALL_BASIS, TRUSTED_ROUNDING_GROWTH
+from .attempts import Attempts, Choice, Offer, best_time
+from .costs import NEGLIGIBLE_TIME, QUICK_TIME, SMALL_BASIS, TRUSTED_ROUNDING_GROWTH
+
+#: Takes the time to beat, and puts the question as means of Pauli strings if those are few enough.
+ByMeans: TypeAlias = Callable[[float], Attempts | None]
 
 
-def cheapest(attempts: Attempts) -> Choice | None:
-    """Build the cheapest plan of the first contest that has one, or return None."""
-    for offers in _contests(attempts):
-        if choice := attempts.build_cheapest(offers):
+def fastest(attempts: Attempts, by_means: ByMeans) -> Choice | None:
+    """Build the fastest plan of the first contest that has one, or return None."""
+    for offers in _contests(attempts, by_means):
+        if choice := attempts.build_fastest(offers):
             if choice.representation.rounding_growth > TRUSTED_ROUNDING_GROWTH:
-                return attempts.build_cheapest(attempts.ask(Role.LAST_RESORT)) or choice
+                return attempts.build_fastest(attempts.ask(Role.LAST_RESORT)) or choice
             return choice
     return None
 
 
-def _contests(attempts: Attempts) -> Iterator[list[Offer]]:
-    """Yield lists of plans that compete. A search is limited by the best cost before it."""
-    ask, variants, problem = attempts.ask, attempts.variants, attempts.variants[0]
+def _contests(attempts: Attempts, by_means: ByMeans) -> Iterator[list[Offer]]:
+    """Yield lists of plans that compete. A search is limited by the best time before it."""
+    ask, variants = attempts.ask, attempts.shrunk
 
     # On very many qubits, light cones are found sooner than modes.
-    symmetric = ask(Role.SYMMETRY)
-    if costs.is_wide_and_shallow(variants) and _cost(symmetric) > NEGLIGIBLE_COST:
-        to_beat = min(_cost(symmetric), costs.free_fermion_cost(problem))
-        if cones := ask(Role.LIGHT_CONE, cost_to_beat=to_beat):
-            yield symmetric + cones
+    offers = ask(Role.SYMMETRY)
+    if costs.is_wide_and_shallow(variants) and best_time(offers) > NEGLIGIBLE_TIME:
+        to_beat = min(best_time(offers), costs.free_fermion_time(variants[0]))
+        if cones := ask(Role.LIGHT_CONE, cost_to_beat=costs.budget(to_beat)):
+            yield offers + cones
 
-    # A method with structure, unless a small basis or a state vector is cheaper still.
-    if offers := ask(Role.FREE_FERMIONS) + ask(Role.SYMMETRY):
-        offers += ask(Role.BASIS, max_dim=costs.basis_against_structure(problem, _cost(offers)))
-        if _cost(offers) > NEGLIGIBLE_COST:
-            offers += ask(Role.STATE_VECTOR, cost_to_beat=_cost(offers))
-        yield [offer for offer in offers if offer.cost < math.inf]
+    # These methods know their size from a test of the generators. Quick plans are built at once.
+    offers = attempts.refined(ask(Role.FREE_FERMIONS) + offers, up_to=QUICK_TIME)
+    if (to_beat := best_time(offers)) > NEGLIGIBLE_TIME:
+        offers += ask(Role.STATE_VECTOR, cost_to_beat=costs.budget(to_beat))
+    offers = attempts.refined([each for each in offers if each.time < math.inf], up_to=QUICK_TIME)
 
-    # With no structure, the state vector competes with a light cone or a basis. It is charged
-    # NEGLIGIBLE_COST extra, so that the others win where all are cheap.
-    vector = [offer.plus(NEGLIGIBLE_COST) for offer in ask(Role.STATE_VECTOR)]
-    max_dim = costs.basis_against_state_vector(problem, _cost(vector))
-    rivals = []
-    if costs.is_shallow(variants):
-        rivals = ask(Role.BASIS, max_dim=min(max_dim, SMALL_BASIS))
-        if _cost(vector + rivals) > NEGLIGIBLE_COST:
-            rivals += ask(Role.LIGHT_CONE, cost_to_beat=_cost(vector + rivals))
-    offers = vector + (rivals or ask(Role.BASIS, max_dim=max_dim))
-    yield [offer for offer in offers if offer.cost < math.inf]
+    # The others must search. They do so again if the best plan fails, or proves far slower.
+    searched = 0.0
+    while (to_beat := best_time(offers)) > max(NEGLIGIBLE_TIME, costs.FAR_SLOWER * searched):
+        found = _searches(attempts, to_beat) or _searches(by_means(to_beat), to_beat)
+        offers = attempts.refined(offers + found)
+        searched = math.inf if found else to_beat
+    yield offers
 
     # Whatever fits within the user's own limit.
     for role in (Role.BASIS, Role.LAST_RESORT, Role.STATE_VECTOR, Role.LIGHT_CONE):
         yield ask(role)
 
 
-def _cost(offers: list[Offer]) -> float:
-    return min((offer.cost for offer in offers), default=math.inf)
+def _searches(attempts: Attempts | None, to_beat: float) -> list[Offer]:
+    """Look for light cones and for a basis, each only as far as it could be faster."""
+    if attempts is None:
+        return []
+    ask, variants = attempts.ask, attempts.shrunk
+    # With no time to beat, a light cone may grow for seconds, so a small basis comes first.
+    bases = attempts.refined(ask(Role.BASIS, max_dim=SMALL_BASIS)) if to_beat == math.inf else []
+    to_beat = min(to_beat, best_time(bases))
+    cones = []
+    if to_beat > NEGLIGIBLE_TIME and costs.is_shallow(variants, to_beat):
+        cones = attempts.refined(ask(Role.LIGHT_CONE, cost_to_beat=costs.budget(to_beat)))
+    if not bases and (not cones or costs.may_beat_light_cones(variants[0])):
+        to_beat = min(to_beat, best_time(cones))
+        bases = ask(Role.BASIS, max_dim=costs.basis_budget(variants[0], to_beat))
+    return bases + cones

@@ -43,12 +43,7 @@ def from_string_means(request: Request, question: OfState) -> FromMeans:
         )
         return FromMeans(list(map(_as_operator, question.targets, bases)), len(bases), ())
     if isinstance(question, SubsystemEntropy):
-        is_noisy = any(
-            isinstance(own, NoiseInstruction) for own in leaves(request.outline.instructions)
-        )
-        stays_pure = not is_noisy and all(state.is_pure for state in request.states)
-        sides = [question.inside, question.outside] if stays_pure else [question.inside]
-        qubits = block_qubits(min(sides, key=len))
+        qubits = _smaller_side(request, question)
         _check_bits(
             2 * len(qubits), _MAX_STRING_BITS, f"Take at most {_MAX_STRING_BITS // 2} qubits."
         )
@@ -65,6 +60,25 @@ def from_string_means(request: Request, question: OfState) -> FromMeans:
         return FromMeans(means, n, (ProbabilityPick(n, np.arange(2**n)), sampling))
     index = question.rows @ (1 << np.arange(count)[::-1])
     return FromMeans(means, len(index), (ProbabilityPick(count, index),))
+
+
+def string_count(request: Request, question: OfState) -> int:
+    """Count the strings of `from_string_means`, or for targets the fewest that pure ones have."""
+    if isinstance(question, TargetOverlaps):
+        return len(question.targets) << request.n
+    if isinstance(question, SubsystemEntropy):
+        return 4 ** len(_smaller_side(request, question))
+    return 2 ** len(question.zs)
+
+
+def _smaller_side(request: Request, question: SubsystemEntropy) -> list[int]:
+    """Return the subsystem's qubits, or the others if they are fewer and the state is pure."""
+    is_noisy = any(
+        isinstance(own, NoiseInstruction) for own in leaves(request.outline.instructions)
+    )
+    stays_pure = not is_noisy and all(state.is_pure for state in request.states)
+    sides = [question.inside, question.outside] if stays_pure else [question.inside]
+    return block_qubits(min(sides, key=len))
 
 
 def _string_basis(state: State) -> list[int]:

@@ -13,18 +13,15 @@ states are fewer than the observables, they run through that layer instead.
 
 import math
 
-import numpy as np
-
 from ..._base.errors import TooLargeError
 from ..._base.limits import check_entries
 from ..._base.progress import progress_bar
-from ..._circuit.schedule import run_counts
 from ..._ir.problem import Problem
 from ..._ir.questions import Expectations
 from ..._operators.terms import expanded_size, strings
 from ..._spaces.modes import String
 from ..._states.base import common_symmetries
-from ..method import ANY_NOISE, FrameUse, Method, Plan, Role, givens_cost
+from ..method import ANY_NOISE, FrameUse, Method, Plan, Role, givens_cost, layer_count
 from .assembly import assemble
 from .gates import GateList, gate_list_of
 from .order import in_sweep_order
@@ -32,19 +29,29 @@ from .tables import GIVENS_PER_DIM, WORK_PER_DIM, TableBuilder
 
 #: Against another method's plan, it may examine this many Givens rotations for each that it could
 #: keep and still be cheaper.
-_WORK_PER_GIVENS = 0.5
+_WORK_PER_GIVENS = 1
+#: A search of this much work is over before JAX has compiled anything, so it may examine more.
+_SHORT_WORK = 300_000
+_SHORT_WORK_PER_GIVENS = 10
+#: Writing out one string of the observables takes as long as examining this many.
+_WORK_PER_TERM = 20
 #: It gives way to that plan if, after this fraction of the terms, it expects to keep too many.
 _SAMPLE = 0.02
 
 
 def plan_expectations(problem: Problem) -> Plan:
     """Build the tables of all light cones, since only their size tells the cost."""
-    runs = run_counts(problem.schedule.steps, len(problem.generators))
-    layers = max(runs.sum() / max(np.count_nonzero(runs), 1), 1.0)
     columns = min(len(problem.states), len(problem.observables))
-    affordable = problem.options.cost_to_beat * layers / givens_cost(1, columns)
+    affordable = problem.options.cost_to_beat / givens_cost(1, columns)
     max_givens = min(GIVENS_PER_DIM * problem.max_dim, affordable)
-    work = min(WORK_PER_DIM * problem.max_dim, _WORK_PER_GIVENS * affordable)
+    work = min(
+        WORK_PER_DIM * problem.max_dim,
+        _SHORT_WORK_PER_GIVENS * affordable,
+        _SHORT_WORK + _WORK_PER_GIVENS * affordable,
+    )
+    writing = _WORK_PER_TERM * sum(map(expanded_size, problem.observables))
+    if affordable < math.inf and writing > work:
+        raise TooLargeError("The observables have too many strings to beat another method.")
     gates, terms, symmetries = _prepare(problem, gate_list_of(problem))
     builder = TableBuilder(problem, terms, symmetries, max_givens, work)
     tables = []
@@ -57,7 +64,7 @@ def plan_expectations(problem: Problem) -> Plan:
             kept += len(table.gate)
             if affordable < math.inf and done > _SAMPLE and kept > max_givens * min(1.2 * done, 1):
                 raise TooLargeError("Its table would be larger than that of another method.")
-    cost = givens_cost(kept, columns) / layers
+    cost = givens_cost(kept, columns) / layer_count(problem)
     return Plan(cost, lambda: assemble(problem, gates, terms, tables))
 
 

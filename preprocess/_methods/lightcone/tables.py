@@ -1,6 +1,7 @@
 """Build the table of Givens rotations for each light cone, within limits on size and work."""
 
 import functools
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from ..._base.packed import pack
 from ..._ir.problem import Problem
 from ..._spaces.modes import String
 from ..._spaces.string_table import table_of
+from ..method import cost_of_means
 from .bounds import least_size, least_work
 from .cones import Cone, ConeFinder, anticommutation, letter_table, packed_on
 from .gates import GateList
@@ -29,6 +31,8 @@ _GIVENS_PER_STRING = 12
 _BOUNDED_FROM = 2**17
 #: Strings of more words than this count against the limit in proportion.
 _FREE_WORDS = 16
+#: The work of one string's mean in a product state. It counts only against another method's plan.
+_WORK_OF_MEAN = 0.1
 
 
 class ConeTable(NamedTuple):
@@ -134,6 +138,10 @@ class TableBuilder:
 
         strings, givens, active = grown
         states = self._problem.states
+        if self._problem.options.cost_to_beat < math.inf:
+            self.work -= _WORK_OF_MEAN * len(active) * cost_of_means(states)
+            if self.work < 0:
+                return None
         if len(cone.qubits):
             means = np.array([state.expect_on(cone.qubits, strings[active]) for state in states])
         else:  # the identity, from a projector, has a cone to itself

@@ -13,6 +13,8 @@ sector of their values is then a block with its own rotation.
   propagate the measured modes in the Heisenberg picture, as `gaussian` describes.
 """
 
+from collections.abc import Callable
+
 from ..._base.errors import GsimError
 from ..._base.limits import check_entries, check_size
 from ..._ir.problem import Problem
@@ -60,32 +62,36 @@ def plan_expectations(problem: Problem) -> Plan:
 def _plan_pfaffians(problem: Problem) -> Plan:
     terms = sum(map(expanded_size, problem.observables)) + len(problem.projectors)
     check_size(terms, _MAX_LONG_STRINGS, "The observables have {} strings", None)
-    return Plan(_gaussian_cost(problem, terms), lambda: long_strings(problem))
+    return _gaussian_plan(problem, lambda: long_strings(problem), terms)
 
 
 def plan_state_question(problem: Problem) -> Plan:
     question = problem.question
     if isinstance(question, OutcomeProbabilities):
-        cost = _gaussian_cost(problem, len(question.rows), len(question.zs))
-        return Plan(cost, lambda: outcomes(problem, question))
-    cost = _gaussian_cost(problem, 1)
+        pfaffians, pairs = len(question.rows), len(question.zs)
+        return _gaussian_plan(problem, lambda: outcomes(problem, question), pfaffians, pairs)
     if isinstance(question, Samples):
-        return Plan(cost, lambda: samples(problem, question))
+        return _gaussian_plan(problem, lambda: samples(problem, question))
     if isinstance(question, TargetOverlaps):
-        return Plan(cost, lambda: overlap(problem, question))
+        return _gaussian_plan(problem, lambda: overlap(problem, question))
     assert isinstance(question, SubsystemEntropy)
-    return Plan(cost, lambda: entropy(problem, question))
+    return _gaussian_plan(problem, lambda: entropy(problem, question))
 
 
-def _gaussian_cost(problem: Problem, pfaffians: int, pairs: int | None = None) -> float:
-    """Estimate the cost of so many Pfaffians on so many pairs of modes, which default to n.
+def _gaussian_plan(
+    problem: Problem,
+    build: Callable[[], Representation],
+    pfaffians: int = 1,
+    pairs: int | None = None,
+) -> Plan:
+    """Plan for so many Pfaffians on so many pairs of modes, which default to n.
 
     Raise GsimError unless the gates are free fermions.
     """
     fermions = as_fermions(problem.with_observables([]))
     check_entries(fermions.modes.count**2, problem.max_dim, "The states' covariances")
     pairs = pairs or problem.n
-    return givens_cost(len(fermions.gates), 2 * pairs) + pfaffians * pairs**3 / 4
+    return Plan(givens_cost(len(fermions.gates), 2 * pairs), build, pfaffians * pairs**3 / 4)
 
 
 METHOD = Method(

@@ -54,13 +54,15 @@ from ..common.hilbert import (
     stays_real,
 )
 from ..method import FrameUse, Method, Plan, Role, givens_cost
-from ..sector import conserves_weight, mixed_pairs, sector_of
+from ..sector import conserves_weight, measuring_cost, mixed_pairs, sector_of
 from .basis import Subspace, basis_of, certain_flips, flips_of
 from .gates import BasisGates, gates_on, prefers_matrix
 from .support import VisitedStrings, track_support
 
 #: Observables with more strings than this for each distinct flip are measured as sparse matrices.
 _STRINGS_PER_FLIP = 16
+#: What the strings with one flip cost to measure, for each amplitude.
+_COST_OF_MEAN = 20
 #: Above this cost, the plan first tracks the state's support, if the circuit has at most so many
 #: gates and as long as the support has at most so many bit strings.
 _COSTLY = 2**24
@@ -83,7 +85,7 @@ def _plan(build: Build, problem: Problem) -> Plan:
     is_fixed = fixed_generators(problem.schedule, len(problem.generators))
     free = list(itertools.compress(problem.generators, ~is_fixed))
     least_size = 2 ** certain_flips(free, n, problem.max_dim).dim
-    cost = _cost(problem)
+    cost, measuring = _costs(problem)
     has_fixed_flips = not all(map(is_diagonal, itertools.compress(problem.generators, is_fixed)))
     is_short = run_counts(problem.schedule.steps, len(problem.generators)).sum() <= _FEW_GATES
     if cost > _COSTLY and has_fixed_flips and is_short and least_size <= _SMALL_SUPPORT:
@@ -91,7 +93,7 @@ def _plan(build: Build, problem: Problem) -> Plan:
             visited = track_support(problem, _SMALL_SUPPORT)
             cost = givens_cost(sum(map(len, visited.acted_on)), len(problem.states))
             return Plan(cost, functools.partial(_built_on, visited, build, problem))
-    return Plan(cost, functools.partial(_built, build, problem))
+    return Plan(cost, functools.partial(_built, build, problem), measuring)
 
 
 def _built(build: Build, problem: Problem) -> Representation:
@@ -113,28 +115,33 @@ def _built_on(visited: VisitedStrings, build: Build, problem: Problem) -> Repres
     return gates.added_to(build(problem, visited.basis, gates), problem)
 
 
-def _cost(problem: Problem) -> float:
-    """Estimate the cost of one layer from the conserved parities and Hamming weights.
+def _costs(problem: Problem) -> tuple[float, float]:
+    """Estimate the costs of a layer and of the observables, from conserved parities and weights.
 
-    It is infinite where only a search can tell whether the gates reach few enough bit strings.
+    They are infinite where only a search can tell whether the gates reach few enough bit strings.
     """
     n = problem.n
     rank = Span(set(flips_of(problem.generators, n))).dim
-    if problem.options.cost_to_beat < math.inf and rank >= n - 1:
-        raise GsimError("The gates conserve no parity that the other methods do not use.")
     weights = problem.hamming_weights()
     columns = len(problem.states)
     if len(weights) <= n // 2 and conserves_weight(problem):
+        if problem.options.cost_to_beat < math.inf and rank >= n - 1:
+            raise GsimError('The gates conserve no parity that "sector" does not use.')
         # Each further parity leaves about half of the sector.
         log_fraction = min(rank + 1 - n, 0)
         log_size = math.log2(sum(math.comb(n, weight) for weight in weights))
         if log_size + log_fraction > math.log2(problem.max_dim) + 2 or log_size > 64:
-            return math.inf
-        return givens_cost(mixed_pairs(problem, weights), columns) * 2.0**log_fraction
+            return math.inf, math.inf
+        cost = givens_cost(mixed_pairs(problem.generators, n, weights), columns)
+        share = 2.0**log_fraction
+        return share * cost, share * measuring_cost(problem, weights, columns)
     rank = rank if len(weights) == 1 else n
     if rank > math.log2(problem.max_dim):
-        return math.inf
-    return 2.0**rank * sum(map(expanded_size, problem.generators)) * columns
+        return math.inf, math.inf
+    flips = sum(len({x for x, _, _ in each.by_term}) for each in problem.observables)
+    rotations = sum(map(expanded_size, problem.generators))
+    amplitudes = 2.0**rank * columns
+    return amplitudes * rotations, amplitudes * _COST_OF_MEAN * flips
 
 
 def _factors(problem: Problem, basis: ChosenStrings) -> list[list[WeightedColumns]]:
@@ -210,7 +217,7 @@ def _amplitudes(problem: Problem, basis: ChosenStrings, gates: BasisGates) -> Re
 def _plan_amplitudes(problem: Problem) -> Plan:
     if problem.options.cost_to_beat < math.inf:
         raise GsimError("It would list the same amplitudes as the method that already fits.")
-    return Plan(_cost(problem), functools.partial(_built, _amplitudes, problem))
+    return Plan(_costs(problem)[0], functools.partial(_built, _amplitudes, problem))
 
 
 METHOD = Method(

@@ -6,6 +6,8 @@ import pytest
 
 import gsim_jax as gs
 from experiments._models import equivariant_generators
+from experiments.benchmark import workloads
+from preprocess._selection import running_time
 from tests.dense import angles, ising, total
 from tests.generators import HEISENBERG
 
@@ -58,8 +60,10 @@ def neighbours(n):
         ("majorana", 80, neighbours(40), gs.states.bits("0011" * 10), "Z0", None),
     ],
 )
-def test_auto_finds_the_symmetry(method, dim, generators, state, observable, noise):
-    f = gs.expectation(gs.Circuit(generators, 1, noise), state, observable)
+def test_auto_finds_the_symmetry_of_a_deep_circuit(
+    method, dim, generators, state, observable, noise
+):
+    f = gs.expectation(gs.Circuit(generators, 200, noise), state, observable)
     assert (f.method, f.dim) == (method, dim)
 
 
@@ -107,13 +111,74 @@ def test_a_problem_too_large_for_every_method_names_the_limit(message):
         TOO_LARGE[message]()
 
 
-@pytest.mark.parametrize("n, method", [(511, "majorana"), (512, "lightcone")])
-def test_a_wide_and_shallow_chain_goes_to_the_light_cone(n, method):
+@pytest.mark.parametrize("n", [511, 512])
+def test_a_wide_and_shallow_chain_goes_to_the_light_cone(n):
     """From |+>, the first fields do nothing, and each bond scales the X of its qubits by cos 2θ."""
     fields, bonds = ising(n)
     circuit = gs.Circuit(fields + bonds)
     f = gs.expectation(circuit, gs.states.plus(n), total(fields), backend="xla")
     theta = angles(circuit.shape)
     cosines = np.pad(np.cos(2 * theta[0, n:]), 1, constant_values=1)
-    assert f.method == method
+    assert f.method == "lightcone"
     assert f(theta) == pytest.approx(cosines[:-1] @ cosines[1:], abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    "function, options, wanted",
+    [
+        (gs.expectation, {"observable": "Z9"}, lambda p: 1 - 2 * p),
+        (gs.probabilities, {"qubits": [9]}, lambda p: [1 - p, p]),
+        (gs.entropy, {"qubits": [9], "order": 2}, lambda p: -np.log(p**2 + (1 - p) ** 2)),
+    ],
+)
+def test_a_light_cone_beats_a_large_sector_whatever_is_measured(function, options, wanted):
+    """On |10>, XX + YY + ZZ moves the one to the other qubit with the probability sin² 2θ."""
+    circuit = workloads.heisenberg(workloads.chain(20), 1)
+    f = function(circuit, workloads.neel(20), **options)
+    theta = angles(circuit.shape) * (np.arange(19) < 10)
+    assert f.method == "lightcone"
+    np.testing.assert_allclose(f(theta), wanted(np.sin(2 * theta[0, 4]) ** 2), atol=1e-12)
+
+
+@pytest.mark.parametrize("layers, method", [(1, "lightcone"), (12, "sector")])
+def test_the_depth_decides_between_a_light_cone_and_a_sector(layers, method):
+    circuit = workloads.heisenberg(workloads.chain(12), layers)
+    assert gs.expectation(circuit, workloads.neel(12), "Z5").method == method
+
+
+@pytest.mark.parametrize(
+    "options, method", [({}, "vector"), ({"outcomes": ["0" * 14]}, "majorana")]
+)
+def test_the_measurement_decides_between_pfaffians_and_amplitudes(options, method):
+    circuit = workloads.ising(workloads.chain(14), 7)
+    assert gs.probabilities(circuit, gs.states.zeros(14), **options).method == method
+
+
+def test_a_light_cone_gives_way_where_each_of_its_strings_needs_a_pfaffian():
+    edges = workloads.chain(150)
+    energy = workloads.ising_energy(edges)
+    for state, method in (
+        (gs.states.plus(150), "lightcone"),
+        (gs.states.ground(energy), "majorana"),
+    ):
+        assert gs.expectation(workloads.ising(edges, 5), state, 0.5 * energy).method == method
+
+
+@pytest.mark.parametrize(
+    "method, n, layers",
+    [
+        ("strings", 8, 90),
+        ("strings", 8, 100),
+        ("majorana", 10, 23),
+        ("majorana", 10, 24),
+        ("lightcone", 20, 2),
+        ("lightcone", 20, 4),
+    ],
+)
+def test_the_estimate_knows_which_sweeps_the_engine_keeps_on_xla(method, n, layers, monkeypatch):
+    edges = workloads.chain(n)
+    observable = total(workloads.sites("X", n))
+    f = gs.expectation(workloads.ising(edges, layers), gs.states.plus(n), observable, method=method)
+    monkeypatch.setattr(running_time, "CALLBACK", np.inf)
+    counts_a_callback = running_time.running_time(f.simulator.representation) == np.inf
+    assert counts_a_callback == (f.backend == "numba") == (layers in (4, 24, 100))

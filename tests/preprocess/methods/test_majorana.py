@@ -61,7 +61,7 @@ def test_wick_is_refused_for_a_state_that_is_not_gaussian():
     state = random_state("graph", 6, np.random.default_rng(3))
     with pytest.raises(gs.GsimError, match="Gaussian"):
         gs.expectation(gs.Circuit(generators), state[0], "X0 X3", method="majorana")
-    assert check(generators, state, "X0 X3").method == "strings"
+    assert check(generators, state, "X0 X3").method == "lightcone"
 
 
 @pytest.mark.slow(but="4-True-cycles")
