@@ -190,18 +190,8 @@ MOVABLE = {
     **under(
         "preprocess",
         {
-            "_selection.costs.NEGLIGIBLE_COST": at(0, _AUTO, family="fermions"),
-            "_selection.costs._SHALLOW": at(0, _AUTO, family="unstructured", n=4, generators=8),
-            "_selection.costs.SMALL_BASIS": batch(
-                2, _AUTO, family="unstructured", n=4, generators=8
-            ),
-            "_selection.costs._TINY_BASIS": batch(
-                2, _AUTO, family="unstructured", n=4, generators=8
-            ),
-            "_selection.costs._COST_PER_STRING": at(
-                1e-9, _AUTO, _MODES, method="auto", also="NEGLIGIBLE_COST"
-            ),
-            "_selection.costs._WIDE": at(1, _CONE, method="auto", width=70, also="NEGLIGIBLE_COST"),
+            "_selection.costs.NEGLIGIBLE_TIME": at(1e9, _AUTO, family="fermions", layers=4),
+            "_selection.costs._WIDE": at(1, _CONE, method="auto", width=70),
             "_selection.costs.TRUSTED_ROUNDING_GROWTH": at(0, _AUTO, _SPINS, noise=True),
             "_operators.coefficients.HUGE": at(0.4, family="weight", method="auto"),
             "_selection.constants._MAX_STRINGS": at(0, _LAYERS, family="weight", also="HUGE"),
@@ -375,6 +365,10 @@ UNWATCHED = {
     "gsim_jax._engine.cpu.pauli_batches.RUN_BITS": "a flip of lower bits stays in its run",
     "preprocess._methods.majorana.minors._SIZE_RATIO": "smaller minors get an array of their own",
     "preprocess._models.levels.LANCZOS_VECTORS": "a smaller matrix is diagonalised whole",
+    "preprocess._selection.costs._SHALLOW": "light cones are no longer tried before a basis",
+    "preprocess._selection.costs.SMALL_BASIS": "a basis is no longer tried before light cones",
+    "preprocess._selection.costs._LARGE_ORBIT": "light cones are tried only if nothing else fits",
+    "preprocess._selection.costs.QUICK_TIME": "a plan is built only after the searches",
     "a minor of a quarter of the modes": "measurements/gaussian.py then gathers whole rows",
     "twice as many columns as rows": "XLA forms the whole matrix; see test_diamonds.py",
     "four columns under vmap": "launch.py takes tiles of four columns from there on",
@@ -425,6 +419,10 @@ NOT_DRAWN = {
     "preprocess._states.vector._BATCH": "NumPy takes the strings in batches",
     "preprocess._formats.text.runs._MAX_DIGITS": "the parser reads the qubit, and not a batch",
     "preprocess._formats.text.tables._BATCH_ROWS": "a table is read in batches",
+    "preprocess._selection.invariants._SMALL_FACTOR": "equal tensor factors keep their places",
+    "preprocess._selection.representatives._FIRST_STATES": "symmetries are searched for twice",
+    "preprocess._selection.representatives._MAX_LETTERS": "the observables stay whole",
+    "preprocess._selection.representatives._MAX_ORBIT_STRINGS": "the observables stay whole",
     "preprocess._selection.constants._MAX_PAIRS": "a huge term is no longer tested",
     "preprocess._methods.lightcone.growth._MAX_OPENING": "later commuting gates do not prune",
     "preprocess._methods.majorana.terms._MAX_DEPTH": "a nested mixture is not split further",

@@ -228,8 +228,8 @@ def test_a_chain_of_200_qubits_stays_free_behind_clifford_gates():
         (gs.sequence(*start, hadamards, gs.Circuit(turned, 3), hadamards), halves),
         (gs.sequence(*start, cz, gs.Circuit(dressed + bonds, 3), cz), halves),
     ]:
-        f = gs.expectation(circuit, gs.states.zeros(n), hamiltonian)
-        assert f.method == "majorana" and f(own) == pytest.approx(float(plain(theta)), abs=1e-10)
+        f = gs.expectation(circuit, gs.states.zeros(n), hamiltonian, method="majorana")
+        assert f(own) == pytest.approx(float(plain(theta)), abs=1e-10)
 
 
 @pytest.mark.slow

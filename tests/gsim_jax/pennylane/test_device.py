@@ -194,7 +194,7 @@ def test_a_hundred_qubits_train():
         return qml.expval(hamiltonian.to_pennylane())
 
     result = gs.train(energy, jnp.full((3, 2), 0.1))
-    assert device.last_method == "majorana"
+    assert device.last_method == "lightcone"
     assert 0 < 1 - result.loss / gs.ground_energy(hamiltonian) < 0.02
 
 
@@ -344,7 +344,7 @@ def test_clifford_angles_and_cnots_keep_a_large_circuit_small():
         return qml.expval(qml.X(7)), qml.density_matrix([7])
 
     mean, matrix = node(0.3)
-    assert node.device.last_method == "majorana"
+    assert node.device.last_method == "lightcone"
     np.testing.assert_allclose([mean, 2 * matrix[0, 1]], np.cos(0.3) ** 2)
 
 

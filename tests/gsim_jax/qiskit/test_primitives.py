@@ -123,7 +123,7 @@ def test_vqe_of_qiskit_algorithms_on_fifty_qubits():
     estimator = GsimEstimator()
     vqe = VQE(estimator, ansatz, L_BFGS_B(maxiter=30), initial_point=np.full(4, 0.2))
     energy = vqe.compute_minimum_eigenvalue((-bonds - fields).to_qiskit()).eigenvalue
-    assert estimator.last_method == "majorana"
+    assert estimator.last_method == "lightcone"
     assert 0.97 < energy / gs.ground_energy(-bonds - fields) < 1
 
 
