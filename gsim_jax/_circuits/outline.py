@@ -83,11 +83,15 @@ class _Outliner:
     def _errors(self, noise: ErrorRates, on_every_qubit: bool) -> list[circuits.NoiseInstruction]:
         """Return the channel with each string once, or nothing if it has no effect."""
         indices = list(map(self._index, noise.rates))
+        rates = self.rates[len(self.rates) - len(indices) :]
         channel = []
         for (x, z), positions in noise.by_string.items():
             same_string = [indices[position] for position in positions]
-            index = same_string[0] if len(same_string) == 1 else self._index_of_sum(same_string)
-            if x | z and any(self.rates[each] != 0 for each in same_string):
+            total = math.fsum(rates[position] for position in positions)
+            index = (
+                same_string[0] if len(positions) == 1 else self._index_of_sum(same_string, total)
+            )
+            if x | z and total != 0:
                 channel.append((x, z, index))
         return [circuits.NoiseInstruction(tuple(channel), on_every_qubit)] if channel else []
 
@@ -100,9 +104,8 @@ class _Outliner:
         key = ("fixed", rate) if isinstance(rate, float) else ("traced", id(rate))
         return self._indices.setdefault(key, len(self.rates) - 1)
 
-    def _index_of_sum(self, indices: list[int]) -> int:
-        """Record the sum of the rates at these indices, and return its index as `_index` does."""
-        total = math.fsum(self.rates[index] for index in indices)
+    def _index_of_sum(self, indices: list[int], total: float) -> int:
+        """Record the total of the rates at these indices, and return its index as `_index` does."""
         self.sums.append(total)
         key = ("sum", tuple(sorted(indices))) if math.isnan(total) else ("fixed", total)
         return self._indices.setdefault(key, self._rate_count + len(self.sums) - 1)

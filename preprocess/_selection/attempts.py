@@ -22,6 +22,10 @@ Finish: TypeAlias = Callable[[Representation], Representation]
 
 #: The share of its time that is added for each method that comes before one in the registry.
 _HANDICAP = 0.015
+#: Free fermions keep a problem unless a rival saves this share of their time, or so many
+#: microseconds. A smaller gain is within the estimate's error, and programs read `f.method`.
+_LEAD_SHARE = 0.25
+_LEAD_TIME = 60
 
 
 class Choice(NamedTuple):
@@ -154,6 +158,8 @@ class Attempts:
 
 def _rank(offer: Offer) -> float:
     """Return the time, with a small handicap for a more general method, whose set-up is longer."""
+    if offer.method.role is Role.FREE_FERMIONS:
+        return max(offer.time * (1 - _LEAD_SHARE), offer.time - _LEAD_TIME)
     return offer.time * (1 + _HANDICAP * list(METHODS).index(offer.method.name))
 
 

@@ -57,3 +57,9 @@ def test_traced_rates_of_a_repeated_error_add_up():
     value, gradient = both(0.1, 0.2)
     np.testing.assert_allclose([value, *gradient], [0.3, -2, -2])
     assert np.isnan(both(-0.1, 0.2)[0])
+
+
+def test_a_rate_may_equal_the_total_of_an_earlier_repeated_string():
+    parts = [gs.channel({"X0": 0.125, "-X0": 0.125}), gs.channel({"Y0": 0.25, "-Y0": 0.125})]
+    f = gs.expectation(gs.sequence(gs.Circuit(["Z0"]), *parts), gs.states.zeros(1), "Z0")
+    assert f((np.zeros((1, 1)),)) == pytest.approx(0.5 * 0.25)

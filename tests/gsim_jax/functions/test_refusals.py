@@ -28,7 +28,7 @@ BAD_INPUT = {
     "observables is empty": lambda: gs.expectation(CHAIN, PLUS, []),
     "diff must": lambda: expect(["X0"], diff="forward"),
     "backend must": lambda: expect(["X0"], backend="gpu"),
-    "cannot differentiate the Numba": lambda: expect(["X0"], diff="autodiff", backend="numba"),
+    "cannot differentiate the CPU": lambda: expect(["X0"], diff="autodiff", backend="numba"),
     "no amplitudes": lambda: gs.amplitudes(gs.Circuit([]), gs.states.product([[0, 0, 0.5]])),
 }
 
