@@ -87,6 +87,14 @@ def _joined_for_torch(values: list[TensorLike]) -> "Tensor":
     return torch.cat([tensor.to(device, dtype).reshape(-1) for tensor in tensors])
 
 
+def stacked(numbers: list[TensorLike]) -> TensorLike:
+    """Stack coefficients. PyTorch would round Python's to float32, even beside its own float64."""
+    dtypes = {str(number.dtype) for number in numbers if is_torch(number)}
+    if dtypes & {"torch.float64", "torch.complex128"}:
+        numbers = [number if is_torch(number) else np.asarray(number) for number in numbers]
+    return qml.math.stack(numbers)
+
+
 def columns(table: TensorLike, indices: list[int]) -> list[TensorLike]:
     """Return these entries along the last axis, each as an array of its own."""
     if is_plain_jax(table):

@@ -15,7 +15,7 @@ from pennylane.wires import Wires
 from gsim_jax._interop.outputs import EntropyOutput, ExpectationsOutput, ProbabilitiesOutput
 from gsim_jax._interop.steps import MAX_DENSE_QUBITS, OperatorKey, key_of
 from gsim_jax._preprocess import Operator, TooLargeError, paulis
-from gsim_jax.pennylane._arrays import columns
+from gsim_jax.pennylane._arrays import columns, stacked
 from gsim_jax.pennylane._checks import NOT_HERMITIAN, NoMethodError, real_part, unsupported
 from gsim_jax.pennylane._operators import (
     PauliTerm,
@@ -218,7 +218,7 @@ def _weighted_operators(words: Words) -> tuple[TensorLike | None, list[Operator]
     terms = [PauliTerm(value, (word.x, word.z, 0)) for value, word in words]
     if not any_traced(terms):
         return None, [constant_sum(terms, "observable")]
-    weights = qml.math.stack([term.coefficient for term in terms])
+    weights = stacked([term.coefficient for term in terms])
     return real_part(weights, NOT_HERMITIAN), [Operator({term.string: 1.0}) for term in terms]
 
 

@@ -108,3 +108,12 @@ def test_results_and_gradients_return_to_the_tensors_device(monkeypatch):
     result = NODE.device.execute(qml.tape.QuantumScript(ops, [qml.expval(qml.Z(0))]))
     result.backward()
     assert result.device == x.grad.device == x.device
+
+
+def test_a_constant_coefficient_keeps_its_digits_beside_a_tensor():
+    @qml.qnode(qml.device("gsim.jax", wires=2))
+    def energy(weight):
+        return qml.expval(qml.Hamiltonian([weight, 0.3], [qml.Z(0), qml.Z(1)]))
+
+    weight = torch.tensor(0.5, dtype=torch.float64, requires_grad=True)
+    assert energy(weight).item() == pytest.approx(0.8, abs=1e-14)
