@@ -162,11 +162,19 @@ class GsimDevice(Device):
 
         A batch that is refused as a whole is split, so that each row finds its method or its error.
         """
-        if tape.batch_size is None:
-            return self._results(tape)
-        if may_run_as_one(tape):
+        if tape.batch_size is not None and may_run_as_one(tape):
             with contextlib.suppress(DeviceError, GsimError), self._seeds.unless_failed():
                 return self._results(tape)
+        try:
+            return self._row_by_row(tape)
+        except HiddenBatchError:  # a template's batch shows in its gates, and shares the rows
+            if (gates := _decomposed(tape)).batch_size is None:
+                raise
+            return self._execute(gates) if tape.batch_size is None else self._row_by_row(gates)
+
+    def _row_by_row(self, tape: QuantumScript) -> Result:
+        if tape.batch_size is None:
+            return self._results(tape)
         tapes, stack = split_batch(tape)
         return stack(tuple(map(self._results, tapes)))
 
@@ -176,12 +184,7 @@ class GsimDevice(Device):
             return ()
         for mp in measurements:
             check_measurement(mp, bool(tape.shots))
-        try:
-            run = self._translated(tape)
-        except HiddenBatchError:
-            if tape.batch_size is not None or (gates := _decomposed(tape)).batch_size is None:
-                raise
-            return self._execute(gates)
+        run = self._translated(tape)
         if not tape.shots:
             return nested(ExactResults(run).results(measurements))
         by_entry = tuple(map(nested, zip(*sampled(run, measurements, tape.shots, self._seeds))))

@@ -187,3 +187,13 @@ def test_many_results_are_taken_apart_in_their_order(count):
     np.testing.assert_array_equal(jax.jit(jax.vmap(stacked))(table), table[:, :0:-1])
     gradient = jax.grad(jax.jit(lambda row: (stacked(row) ** 2).sum()))(table[0])
     np.testing.assert_allclose(gradient, 2 * table[0].at[0].set(0))
+
+
+@pytest.mark.parametrize("rows", [1, 3])
+def test_a_template_that_hides_its_batch_shares_the_rows_of_a_split_tape(rows):
+    x = angles((rows,))
+    layers = qml.StronglyEntanglingLayers(spread(x, 2, 2, 3), range(2))
+    whole = Tape([qml.RY(x, 0), qml.PCPhase(x, 3, [0, 1]), layers], [qml.probs([1, 0])])
+    (found,) = qml.execute([whole], qml.device("gsim.jax"))
+    (expected,) = qml.execute([whole], qml.device("default.qubit"))
+    np.testing.assert_allclose(found, expected, atol=1e-12, strict=True)
