@@ -38,7 +38,8 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
         assert (path := page.parent / target if target else page).exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            plain = (re.sub(r"[^\w -]", "", heading).lower() for heading in headings)
+            assert anchor in [heading.replace(" ", "-") for heading in plain]
 
 
 def test_every_public_name_is_documented():

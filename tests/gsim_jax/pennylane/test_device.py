@@ -194,7 +194,7 @@ def test_a_hundred_qubits_train():
         return qml.expval(hamiltonian.to_pennylane())
 
     result = gs.train(energy, jnp.full((3, 2), 0.1))
-    assert device.last_method == "lightcone"
+    assert device.last_method == "majorana"
     assert 0 < 1 - result.loss / gs.ground_energy(hamiltonian) < 0.02
 
 

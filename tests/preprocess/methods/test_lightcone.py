@@ -128,8 +128,14 @@ def test_with_no_list_of_clashes_it_takes_all_gates(monkeypatch):
 
 
 def test_the_table_grows_in_proportion_to_the_qubits():
-    sizes = [gs.expectation(*qaoa(nx.circular_ladder_graph(n), 2)).dim for n in (100, 200)]
-    assert 1.8 < sizes[1] / sizes[0] < 2.2
+    def size(n, is_symmetric):
+        circuit, state, cost = qaoa(nx.circular_ladder_graph(n), 2)
+        # One stronger bond leaves only a reflection.
+        first = circuit.generators[0] + (0 if is_symmetric else 0.5) * gs.pauli("Z0 Z1")
+        return gs.expectation(gs.Circuit([first, *circuit.generators[1:]], 2), state, cost).dim
+
+    assert 1.8 < size(200, is_symmetric=False) / size(100, is_symmetric=False) < 2.2
+    assert size(200, is_symmetric=True) == size(100, is_symmetric=True)
 
 
 def test_a_result_that_no_gate_can_change():
