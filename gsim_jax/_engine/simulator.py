@@ -14,6 +14,7 @@ from gsim_jax._engine.forms import is_one_form, measure_form, pick
 from gsim_jax._engine.jax_extensions.meshes import mesh_around, placed, typed_like
 from gsim_jax._engine.jax_extensions.notices import announce_compilations
 from gsim_jax._engine.jax_extensions.primitives import default_platform
+from gsim_jax._engine.jax_extensions.split_tangents import with_checked_tangents
 from gsim_jax._engine.jax_extensions.widening import has_float64, in_float64
 from gsim_jax._engine.measurements.fisher import FisherMatrices
 from gsim_jax._engine.measurements.on_kernel import KernelUse, samples_of
@@ -80,7 +81,7 @@ class Simulator:
         and `batch` has the indices of some states, or is None for all.
         """
         run = self._in_float64 if self._precision.needs_float64(theta) else self._compiled
-        return run(theta, rates, batch)
+        return run(*with_checked_tangents((theta, rates)), batch)
 
     def sample(
         self,

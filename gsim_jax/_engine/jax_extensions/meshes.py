@@ -23,16 +23,16 @@ def typed_like(arrays: _Tree, *models: PyTree) -> _Tree:
 
 def _varying_like(arrays: _Tree, models: PyTree) -> _Tree:
     """Type the arrays as varying along each manual axis along which one of `models` does."""
-    axes = frozenset().union(*map(_varying_axes, jax.tree.leaves(models)))
+    axes = frozenset().union(*map(varying_axes, jax.tree.leaves(models)))
 
     def cast(array: jax.Array) -> jax.Array:
-        missing = tuple(axes - _varying_axes(array))
+        missing = tuple(axes - varying_axes(array))
         return jax.lax.pcast(array, missing, to="varying") if missing else array
 
     return jax.tree.map(cast, arrays)
 
 
-def _varying_axes(array: jax.Array) -> frozenset[Hashable]:
+def varying_axes(array: jax.Array) -> frozenset[Hashable]:
     return jax.typeof(array).manual_axis_type.varying
 
 

@@ -56,6 +56,26 @@ def check_sharded(outputs, mesh):
     check(by_states, [exact(THETAS[0], state)[0] for state in range(3)])
 
 
+def check_split_tangents(outputs, mesh):
+    """The derivative of a jvp is right if the angles vary as its tangents do, or else refused."""
+
+    def total_slope(prepare):
+        @jax.shard_map(mesh=mesh, in_specs=(P(), P("a")), out_specs=P("a"))
+        def slopes(theta, tangents):
+            return jax.vmap(lambda own: jax.jvp(outputs, (prepare(theta),), (own,))[1][0])(tangents)
+
+        return jax.jit(lambda theta: slopes(theta, THETAS).sum())
+
+    step = 1e-6 * THETAS.sum(0)
+    wanted = (exact(THETAS[0] + step)[1] - exact(THETAS[0] - step)[1]) / 2e-6
+    found = jax.grad(total_slope(lambda theta: jax.lax.pcast(theta, "a", to="varying")))(THETAS[0])
+    np.testing.assert_allclose(found, wanted, atol=1e-6)
+    shared = total_slope(lambda theta: theta)
+    check(shared(THETAS[0]), np.vdot(exact(THETAS[0])[1], THETAS.sum(0)))
+    with np.testing.assert_raises_regex(gs.GsimError, "Let the angles vary"):
+        jax.grad(shared)(THETAS[0])
+
+
 def main():
     jax.config.update("jax_num_cpu_devices", 4)
     jax.config.update("jax_enable_x64", True)
@@ -71,6 +91,7 @@ def main():
     check_gradients(outputs_of(gs.depolarizing(0.3), backend="xla"), explicit, damping=0.6)
     check_sharded(kernel, explicit)
     check_sharded(kernel, auto)
+    check_split_tangents(kernel, auto)
 
 
 if __name__ == "__main__":
