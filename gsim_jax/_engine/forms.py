@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import scipy.sparse as sp
 
 from gsim_jax._engine.constants import constant, indices
@@ -11,6 +12,8 @@ from gsim_jax._preprocess import Array, Representation, ir, measurements
 _MATMUL_ADVANTAGE = 16
 #: A matrix of at most this many entries is multiplied as a dense one, however sparse it is.
 _ALWAYS_DENSE = 1024
+#: Up to this many products, all pairs of rows are multiplied, which XLA compiles in fewer steps.
+_FEW_PRODUCTS = 512
 
 
 def measure_form(
@@ -89,6 +92,11 @@ def _row_products(entries: Array, left: jax.Array, right: jax.Array) -> jax.Arra
     """
     blocks, rows, items, width = left.shape
     b, i, j = entries.T
+    if len(entries) * rows * left.size <= _FEW_PRODUCTS:
+        wanted = np.zeros((len(entries), blocks, rows, rows, 1, 1))
+        wanted[np.arange(len(entries)), b, i, j] = 1.0
+        products = (left[:, :, None] * right[:, None])[None]
+        return jnp.sum(constant(wanted, left.dtype) * products, axis=(1, 2, 3, 5))
     if blocks * rows * rows < min(width, _MATMUL_ADVANTAGE) * len(entries):
         gram = jnp.einsum("bisc,bjsc->bijs", left, right, precision="highest")
         return gram.reshape(-1, items)[indices((b * rows + i) * rows + j)]

@@ -141,6 +141,8 @@ MOVABLE = {
             "measurements.gaussian._AT_ONCE": batch(1, _GAUSSIAN, _XLA, measurement="outcomes"),
             "measurements.pfaffian._SMALL": at(12, _GAUSSIAN, _XLA, measurement="overlap", n=8),
             "forms._ALWAYS_DENSE": at(-(10**9), _XLA, _STRINGS),
+            "forms._FEW_PRODUCTS": at(10**6, _XLA, _PLANES),
+            "xla.indexing._FEW_PAIRS": at(10**6, _XLA, _PLANES),
             "forms._MATMUL_ADVANTAGE": at(0, _XLA, _PLANES, states=5, state="vector"),
             "xla.tables._DENSE_FROM": at(0, _XLA, _PLANES),
             "simulator._LARGE": at(0, _KERNEL, vmap=3),

@@ -1,6 +1,11 @@
 """Gathers and scatters. No index counts from the end, which saves XLA a pass over the indices."""
 
 import jax
+import jax.numpy as jnp
+
+#: Up to this many pairs of an index and an entry, a sum compares all pairs. XLA fuses that with its
+#: neighbours, where it would compile a scatter on its own.
+_FEW_PAIRS = 256
 
 
 def take(x: jax.Array, rows: jax.Array | None) -> jax.Array:
@@ -29,6 +34,9 @@ def item(x: jax.Array, index: int | jax.Array) -> jax.Array:
 
 def added(x: jax.Array, index: jax.Array, terms: jax.Array) -> jax.Array:
     """Return x with the terms added at these indices, but for those out of range."""
+    if x.ndim == index.ndim == 1 and x.size * index.size <= _FEW_PAIRS:
+        is_its_own = index[:, None] == jnp.arange(len(x), dtype=index.dtype)[None]
+        return x + jnp.where(is_its_own, terms[:, None], 0).sum(0)
     return x.at[index].add(terms, mode="drop", wrap_negative_indices=False)
 
 
