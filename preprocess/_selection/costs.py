@@ -38,6 +38,8 @@ _TIME_PER_STRING = 4
 _SHALLOW = 100
 _QUBITS_PER_DEPTH = 4
 _TIME_PER_DEPTH = 2
+#: Against free fermions, that is only this many, or one for every _QUBITS_PER_ROTATION qubits.
+_SHALLOW_FOR_FERMIONS = 30
 #: Pauli orbits with more strings than this are not written out to look for light cones.
 _LARGE_ORBIT = 500
 #: It is wide from _WIDE qubits on, if it has _QUBITS_PER_ROTATION for each of those rotations.
@@ -66,7 +68,7 @@ def budget(time: float) -> float:
     return givens_cost(max(on_xla, (time - LEAST_TIME - CALLBACK) / LONE_GIVENS), 1)
 
 
-def basis_budget(problem: Problem, time: float) -> int:
+def basis_budget(problem: Problem, time: float, has_modes: bool) -> int:
     """Return the size of the largest basis that is worth a search against this time, or 0."""
     if time == math.inf:
         return problem.max_dim
@@ -78,6 +80,9 @@ def basis_budget(problem: Problem, time: float) -> int:
     if strings > patience / _TIME_PER_ELEMENT:
         return 0
     found = patience / (_TIME_PER_ELEMENT + _TIME_PER_MEAN * cost_of_means(problem.states))
+    # Strings are products of modes, so only a few of them or their cycles can beat free fermions.
+    if has_modes and not on_ring(problem.generators, problem.n):
+        found = min(found, SMALL_BASIS)
     return int(min(affordable, found, problem.max_dim))
 
 
@@ -91,9 +96,15 @@ def may_beat_light_cones(problem: Problem) -> bool:
     return bool(problem.noise) or on_ring(problem.generators, problem.n)
 
 
-def is_shallow(variants: Sequence[Problem], time: float) -> bool:
-    """Tell whether light cones may be small, and faster than this time."""
-    deepest = max(_SHALLOW, variants[0].n / _QUBITS_PER_DEPTH)
+def is_shallow(variants: Sequence[Problem], time: float, has_modes: bool) -> bool:
+    """Tell whether light cones may be small, and faster than this time.
+
+    `has_modes` tells that free fermions fit, which gain on light cones with every layer.
+    """
+    n = variants[0].n
+    deepest = max(_SHALLOW, n / _QUBITS_PER_DEPTH)
+    if has_modes:
+        deepest = max(_SHALLOW_FOR_FERMIONS, n / _QUBITS_PER_ROTATION)
     return min(map(_rotations_per_qubit, variants)) <= min(deepest, time / _TIME_PER_DEPTH)
 
 

@@ -48,7 +48,9 @@ def _contests(attempts: Attempts, by_means: ByMeans) -> Iterator[list[Offer]]:
     # The others must search. They do so again if the best plan fails, or proves far slower.
     searched = 0.0
     while (to_beat := best_time(offers)) > max(NEGLIGIBLE_TIME, costs.FAR_SLOWER * searched):
-        found = _searches(attempts, to_beat) or _searches(by_means(to_beat), to_beat)
+        has_modes = any(offer.method.role is Role.FREE_FERMIONS for offer in offers)
+        found = _searches(attempts, to_beat, has_modes)
+        found = found or _searches(by_means(to_beat), to_beat, has_modes)
         offers = attempts.refined(offers + found)
         searched = math.inf if found else to_beat
     yield offers
@@ -58,7 +60,7 @@ def _contests(attempts: Attempts, by_means: ByMeans) -> Iterator[list[Offer]]:
         yield ask(role)
 
 
-def _searches(attempts: Attempts | None, to_beat: float) -> list[Offer]:
+def _searches(attempts: Attempts | None, to_beat: float, has_modes: bool) -> list[Offer]:
     """Look for light cones and for a basis, each only as far as it could be faster."""
     if attempts is None:
         return []
@@ -67,9 +69,9 @@ def _searches(attempts: Attempts | None, to_beat: float) -> list[Offer]:
     bases = attempts.refined(ask(Role.BASIS, max_dim=SMALL_BASIS)) if to_beat == math.inf else []
     to_beat = min(to_beat, best_time(bases))
     cones = []
-    if to_beat > NEGLIGIBLE_TIME and costs.is_shallow(variants, to_beat):
+    if to_beat > NEGLIGIBLE_TIME and costs.is_shallow(variants, to_beat, has_modes):
         cones = attempts.refined(ask(Role.LIGHT_CONE, cost_to_beat=costs.budget(to_beat)))
     if not bases and (not cones or costs.may_beat_light_cones(variants[0])):
         to_beat = min(to_beat, best_time(cones))
-        bases = ask(Role.BASIS, max_dim=costs.basis_budget(variants[0], to_beat))
+        bases = ask(Role.BASIS, max_dim=costs.basis_budget(variants[0], to_beat, has_modes))
     return bases + cones

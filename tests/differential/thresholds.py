@@ -367,6 +367,7 @@ UNWATCHED = {
     "gsim_jax._engine.cpu.pauli_batches.RUN_BITS": "a flip of lower bits stays in its run",
     "preprocess._methods.majorana.minors._SIZE_RATIO": "smaller minors get an array of their own",
     "preprocess._models.levels.LANCZOS_VECTORS": "a smaller matrix is diagonalised whole",
+    "preprocess._selection.costs._SHALLOW_FOR_FERMIONS": "light cones are not tried beside modes",
     "preprocess._selection.costs._SHALLOW": "light cones are no longer tried before a basis",
     "preprocess._selection.costs.SMALL_BASIS": "a basis is no longer tried before light cones",
     "preprocess._selection.costs._LARGE_ORBIT": "light cones are tried only if nothing else fits",

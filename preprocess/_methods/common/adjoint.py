@@ -49,9 +49,9 @@ def grow_from_observables(space: Space, problem: Problem) -> Couplings:
     Return the generators' couplings on its rows.
     """
     generators = space.generator_terms(problem.generators)
-    for observable in problem.observables:
-        labels, _ = space.terms(observable)
-        space.index(labels, grow=True)
+    of_observables = (space.terms(observable)[0] for observable in problem.observables)
+    if listed := [labels for labels in of_observables if len(labels)]:
+        space.index(np.concatenate(listed), grow=True)
     if not space.size:
         labels, _ = space.identity()
         space.index(labels, grow=True)
