@@ -10,6 +10,7 @@ simulator           The entry: angles and error rates in, the measurement's resu
 measurements/       What is measured on the final X: Pfaffians, entropies, samples and more.
 noise/              Pauli channels between the gates, with checkpoints for their gradient.
 precision, digest   When to compute in float64; when two simulators are equal.
+rolling             Makes loops of steps that repeat, with `fixed_angles` and `repeats`.
 stages              Cuts the schedule into noiseless sweeps and noise, and picks each backend.
 reversible          The passes from the angles to a final array or its form.
 adjoints            Makes sweeps differentiable, by undoing their gates.
@@ -20,7 +21,7 @@ xla/                The backend in plain JAX, for any device.
 sweeps              The interface that both backends implement.
 forms, angles       Linear and quadratic measurements; the angles of each segment.
 chains, fusion      Orders in which the backends can run commuting rotations.
-constants           Host arrays inside traced functions.
+constants, joining  Host arrays inside traced functions; many arrays of angles as one vector.
 jax_extensions/     Custom derivatives, callbacks, local float64 and device meshes.
 
 Some names mean the same throughout. `x` is the array and `y` its cotangent. `theta` holds angles,
