@@ -62,6 +62,8 @@ def from_bits(bits: Array) -> Array:
 
 def as_keys(words: Array) -> Array:
     """View each row of words as one scalar, so that rows can be sorted and searched."""
+    if words.shape[1] == 0:  # such as the strings of a light cone with no qubits
+        return np.zeros(len(words), words.dtype)
     if words.shape[1] == 1:
         return words[:, 0]
     return np.ascontiguousarray(words).view(f"V{8 * words.shape[1]}").ravel()

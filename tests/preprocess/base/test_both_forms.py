@@ -169,3 +169,12 @@ def test_the_compiled_form_can_take_over_at_any_point(microseconds, monkeypatch)
     circuit = gs.Circuit([cost, " + ".join(fields)])
     f = gs.expectation(circuit, gs.states.plus(n), cost, method="lightcone", backend="xla")
     assert f(np.array([[0.3, 0.2]])) == pytest.approx(n / 2 * np.sin(1.2) * np.sin(0.8))
+
+
+def test_strings_on_no_qubits_are_all_the_same_in_python():
+    from preprocess._spaces import string_table
+
+    identities = np.zeros((3, 0), np.uint64)
+    table = string_table.table_of(identities[:0], 2)
+    rows = string_table.look_up_twin(lambda _: None, identities, table, True)
+    assert rows.tolist() == [0, 0, 0] and table.counter[0] == 1
