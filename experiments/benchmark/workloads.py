@@ -42,7 +42,7 @@ def sites(letter: str, n: int) -> list[str]:
 
 def bonds(words: str, edges: Edges) -> list[str]:
     """For each edge, the sum of these pairs of letters, as in "XX YY"."""
-    return [" + ".join(f"{p}{a} {q}{b}" for p, q in words.split()) for a, b in edges]
+    return [" + ".join(f"{w[0]}{a} {w[1]}{b}" for w in words.split()) for a, b in edges]
 
 
 def total(terms: Iterable[str]) -> gs.Operator:
@@ -88,7 +88,8 @@ def heisenberg(edges: Edges, layers: int, shared: bool = False) -> gs.Circuit:
 
 def hopping(n: int, layers: int, interacting: bool = False, noise: Any = None) -> gs.Circuit:
     hops = [gs.rbs(a, b) for a, b in bricks(chain(n))]
-    return gs.Circuit(hops + (bonds("ZZ", chain(n)) if interacting else []), layers, noise)
+    interactions = bonds("ZZ", chain(n)) if interacting else []
+    return gs.Circuit([*hops, *interactions], layers, noise)
 
 
 def efficient(n: int, layers: int, entangler: str = "CZ") -> Any:
