@@ -23,7 +23,7 @@ from gsim_jax._engine.cpu.layout import lay_out
 from gsim_jax._engine.cpu.llvm.machine import register_width
 from gsim_jax._engine.cpu.llvm.records import Packed, pack
 from gsim_jax._engine.cpu.scratch import ScratchPlan
-from gsim_jax._engine.cpu.threads import run_on_threads, stop_flag, thread_count
+from gsim_jax._engine.cpu.threads import even_shares, run_on_threads, stop_flag, thread_count
 from gsim_jax._engine.cpu.tiling import Tiling, cut_into_tiles
 from gsim_jax._preprocess import Array, lowering
 
@@ -139,12 +139,12 @@ class Launcher:
             for tiles in ([tiling.tiles] if samples_divide else tiling.split(threads))
         ]
         pieces = max(min(threads // len(shares), groups), 1)
-        cuts = [min(samples * (groups * piece // pieces), count) for piece in range(pieces + 1)]
+        cuts = [(samples * a, min(samples * b, count)) for a, b in even_shares(groups, pieces)]
         zeroed = _SUMS if tiling.complete else (*_SUMS, "target", "origin")
         return _Launch(
             SWEEP.compiled(variant),
             shares,
-            list(itertools.pairwise(cuts)),
+            cuts,
             updates,
             [name for name in zeroed if name in names],
         )

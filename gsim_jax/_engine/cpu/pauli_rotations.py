@@ -20,7 +20,7 @@ from gsim_jax._engine.cpu.kernel.pauli_rotations import (
 from gsim_jax._engine.cpu.llvm.records import pack
 from gsim_jax._engine.cpu.pauli_batches import RotationBatches, batches_of
 from gsim_jax._engine.cpu.scratch import carve
-from gsim_jax._engine.cpu.threads import run_on_threads, stop_flag, thread_count
+from gsim_jax._engine.cpu.threads import even_shares, run_on_threads, stop_flag, thread_count
 from gsim_jax._engine.jax_extensions import interrupts
 from gsim_jax._engine.jax_extensions.callbacks import call_host, with_tangents
 from gsim_jax._engine.sweeps import TwoWaySweeps, Undone
@@ -113,17 +113,13 @@ def _run(
 
     work_of_batch = variant.arrays * size * batches.rotations / len(batches.runs)
     if count >= threads or work_of_batch < _THREAD_WORTHY:
-        shares = enumerate(_shares(count, min(threads, count)))
+        shares = enumerate(even_shares(count, min(threads, count)))
         jobs = [(k, share, steps, (0, batches.cosets)) for k, share in shares]
         run_on_threads(run_share, jobs, stop, updates)
     else:
         for step in steps:
             interrupts.check()
-            shares = enumerate(_shares(batches.cosets, threads))
+            shares = enumerate(even_shares(batches.cosets, threads))
             jobs = [(k, (0, count), step[None], share) for k, share in shares]
             run_on_threads(run_share, jobs, stop, updates / len(steps))
     return gradient.sum(0)
-
-
-def _shares(count: int, threads: int) -> list[tuple[int, int]]:
-    return list(itertools.pairwise(count * k // threads for k in range(threads + 1)))

@@ -3,6 +3,7 @@
 import concurrent.futures
 import contextlib
 import functools
+import itertools
 import os
 import threading
 from collections.abc import Callable, Sequence
@@ -23,6 +24,11 @@ def thread_count() -> int:
     if asked.isdecimal() and int(asked):
         return int(asked)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def even_shares(count: int, threads: int) -> list[tuple[int, int]]:
+    """Cut range(count) into so many nearly equal ranges, each as (begin, end)."""
+    return list(itertools.pairwise(count * k // threads for k in range(threads + 1)))
 
 
 def stop_flag() -> Array:

@@ -11,7 +11,7 @@ from gsim_jax._engine.cpu.fermions.minors import MINORS, MinorJob, MinorTables
 from gsim_jax._engine.cpu.fermions.wide_numbers import wide_numbers
 from gsim_jax._engine.cpu.llvm.records import pack
 from gsim_jax._engine.cpu.scratch import carve
-from gsim_jax._engine.cpu.threads import run_on_threads, stop_flag, thread_count
+from gsim_jax._engine.cpu.threads import even_shares, run_on_threads, stop_flag, thread_count
 from gsim_jax._engine.jax_extensions.callbacks import call_host
 from gsim_jax._preprocess import Array, measurements
 
@@ -94,7 +94,7 @@ class ThreadedPfaffians:
             job = MinorJob(*shared, *share, first_group, of_groups, work, area, self._length, stop)
             kernel(self._packed, pack(job))
 
-        shares = itertools.pairwise(items * k // of_items for k in range(of_items + 1))
+        shares = even_shares(items, of_items)
         run_on_threads(run_share, list(itertools.product(shares, range(of_groups))), stop, updates)
         return gradients
 

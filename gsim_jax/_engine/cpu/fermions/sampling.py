@@ -1,7 +1,6 @@
 """Sample Gaussian states on the host. A key gives the bits that it gives on XLA."""
 
 import functools
-import itertools
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +11,7 @@ from gsim_jax._engine.cpu.fermions.conditioning import MEASURE_PAIRS, STRIP, Sho
 from gsim_jax._engine.cpu.fermions.wide_numbers import wide_numbers
 from gsim_jax._engine.cpu.llvm.records import pack
 from gsim_jax._engine.cpu.scratch import carve
-from gsim_jax._engine.cpu.threads import run_on_threads, stop_flag, thread_count
+from gsim_jax._engine.cpu.threads import even_shares, run_on_threads, stop_flag, thread_count
 from gsim_jax._engine.jax_extensions import interrupts
 from gsim_jax._engine.jax_extensions.callbacks import call_host
 from gsim_jax._preprocess import Array, measurements
@@ -89,5 +88,4 @@ def _measure(shots: Shots[Array, int]) -> None:
     def run_share(first: int, end: int) -> None:
         kernel(packed, pack(ShotJob(first, end, *carve(size, 2 * shots.terms))))
 
-    shares = itertools.pairwise(count * k // threads for k in range(threads + 1))
-    run_on_threads(run_share, list(shares), shots.stop, updates)
+    run_on_threads(run_share, even_shares(count, threads), shots.stop, updates)
